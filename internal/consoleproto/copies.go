@@ -1,0 +1,163 @@
+package consoleproto
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"time"
+)
+
+// Data channels. Line n uses the channel with ID n.
+const (
+	ControlChannel = 0
+	MaxLines       = 254
+	CopiesChannel  = 255
+)
+
+const (
+	recordHeader = 1 + 4 + 2
+	// maxCopies keeps a message of the copies channel within one packet, since
+	// the loss of any fragment would lose all of it.
+	maxCopies = 1100
+	// maxRecent bounds the messages that a Repeater holds.
+	maxRecent = 256
+)
+
+// repeatAfter is when a message is copied, from the time it was sent. The first
+// copy follows closely, so that a single loss costs next to nothing, and the
+// later ones outlast a burst of losses.
+var repeatAfter = [...]time.Duration{15 * time.Millisecond, 50 * time.Millisecond, 140 * time.Millisecond}
+
+// ErrRecord is the error for a malformed message on the copies channel.
+var ErrRecord = errors.New("malformed copy")
+
+// Record is a copy of a message of a reliable channel.
+type Record struct {
+	Channel uint8
+	// Number counts the messages of one channel and direction from 0.
+	Number  uint32
+	Message []byte
+}
+
+// AppendTo appends the record's wire form. Message must be under 64 KiB.
+func (r Record) AppendTo(b []byte) []byte {
+	b = binary.BigEndian.AppendUint32(append(b, r.Channel), r.Number)
+	b = binary.BigEndian.AppendUint16(b, uint16(len(r.Message)))
+	return append(b, r.Message...)
+}
+
+// ParseRecords reads a message of the copies channel. The records alias data.
+func ParseRecords(data []byte) ([]Record, error) {
+	var records []Record
+	for len(data) > 0 {
+		if len(data) < recordHeader {
+			return nil, fmt.Errorf("%w: %d octets are too few for a header", ErrRecord, len(data))
+		}
+		end := recordHeader + int(binary.BigEndian.Uint16(data[5:]))
+		if end > len(data) {
+			return nil, fmt.Errorf("%w: a record of %d octets has only %d", ErrRecord, end, len(data))
+		}
+		records = append(records, Record{data[0], binary.BigEndian.Uint32(data[1:]), data[recordHeader:end:end]})
+		data = data[end:]
+	}
+	return records, nil
+}
+
+// Sequencer merges the reliable channels with the copies, so that each message
+// is handled once and in order. The zero value is ready to use.
+type Sequencer struct {
+	channels [256]struct{ arrived, handled uint32 }
+}
+
+// Reliable counts a message that arrived on a reliable channel, and reports
+// whether to handle it.
+func (s *Sequencer) Reliable(channel uint8) bool {
+	number := s.channels[channel].arrived
+	s.channels[channel].arrived++
+	return s.Copy(Record{Channel: channel, Number: number})
+}
+
+// Copy reports whether to handle a record's message.
+func (s *Sequencer) Copy(r Record) bool {
+	next := &s.channels[r.Channel].handled
+	if r.Number != *next {
+		return false
+	}
+	*next++
+	return true
+}
+
+// Repeater numbers the messages that are sent and says when to copy them. Time
+// is an input. The zero value is ready to use.
+type Repeater struct {
+	sent   [256]uint32
+	recent []repeated // Oldest first.
+}
+
+type repeated struct {
+	Record
+	sentAt time.Time
+	copies int
+}
+
+func (r repeated) due() time.Time { return r.sentAt.Add(repeatAfter[r.copies]) }
+
+// Add takes a message that was sent on a reliable channel, and keeps the slice.
+func (r *Repeater) Add(now time.Time, channel uint8, message []byte) {
+	record := Record{channel, r.sent[channel], message}
+	r.Skip(channel)
+	if recordHeader+len(message) <= maxCopies && len(r.recent) < maxRecent {
+		r.recent = append(r.recent, repeated{Record: record, sentAt: now})
+	}
+}
+
+// Skip counts a message that was sent and is not worth copying.
+func (r *Repeater) Skip(channel uint8) { r.sent[channel]++ }
+
+// Next returns the time at which to call Due, if there is one.
+func (r *Repeater) Next() (next time.Time, ok bool) {
+	for _, m := range r.recent {
+		if due := m.due(); !ok || due.Before(next) {
+			next, ok = due, true
+		}
+	}
+	return next, ok
+}
+
+// Due returns the messages to send on the copies channel now. With a message
+// that is due go the recent ones before it on its channel, without which the
+// receiver could not use it.
+func (r *Repeater) Due(now time.Time) [][]byte {
+	var lastDue [256]int
+	for i, m := range r.recent {
+		if !m.due().After(now) {
+			lastDue[m.Channel] = i + 1
+		}
+	}
+	var out [][]byte
+	kept := r.recent[:0]
+	for i, m := range r.recent {
+		if i < lastDue[m.Channel] {
+			out = pack(out, m.Record)
+		}
+		for m.copies < len(repeatAfter) && !m.due().After(now) {
+			m.copies++
+		}
+		if m.copies < len(repeatAfter) {
+			kept = append(kept, m)
+		}
+	}
+	clear(r.recent[len(kept):])
+	r.recent = kept
+	return out
+}
+
+// pack adds a record to the last message, or to a new one if that is full.
+func pack(messages [][]byte, r Record) [][]byte {
+	last := len(messages) - 1
+	if last < 0 || len(messages[last])+recordHeader+len(r.Message) > maxCopies {
+		return append(messages, r.AppendTo(nil))
+	}
+	messages[last] = r.AppendTo(messages[last])
+	return messages
+}

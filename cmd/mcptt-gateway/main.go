@@ -1,0 +1,30 @@
+// Command mcptt-gateway bridges MCPTT networks to browser consoles.
+package main
+
+import (
+	"fmt"
+	"os"
+
+	"github.com/alecthomas/kong"
+)
+
+var commands []kong.Option
+
+// register adds a command: a struct with kong's tags and a method Run() error.
+// Each command's file calls it from init.
+func register(name, help string, command any, tags ...string) {
+	commands = append(commands, kong.DynamicCommand(name, help, "", command, tags...))
+}
+
+func main() {
+	if len(os.Args) == 1 {
+		os.Args = append(os.Args, "--help")
+	}
+	options := append(commands, kong.Name("mcptt-gateway"), kong.ConfigureHelp(kong.HelpOptions{Compact: true}),
+		kong.Description("A gateway between MCPTT networks, radios and browser consoles."))
+	// Not kong's Fatal: its prefix would hide "file:line:" from editors.
+	if err := kong.Parse(&struct{}{}, options...).Run(); err != nil {
+		fmt.Fprintln(os.Stderr, err)
+		os.Exit(1)
+	}
+}

@@ -1,0 +1,80 @@
+package plugin
+
+//go:generate go run ./internal/protogen
+
+import (
+	"log/slog"
+	"math"
+	"os"
+	"os/signal"
+	"syscall"
+	"time"
+
+	"github.com/hashicorp/go-hclog"
+	goplugin "github.com/hashicorp/go-plugin"
+	"google.golang.org/grpc"
+
+	"github.com/mcptt-bridge/mcptt-bridge/plugin/internal/link"
+)
+
+// Version is the version of the contract. Host and plugin must have the same.
+const Version = link.Version
+
+// closeLimit is how long Close may take once the host has died.
+const closeLimit = time.Second
+
+// Serve runs the plugin for the host that launched this process, and returns
+// when the host has closed it. If the host dies, Serve closes the plugin and
+// exits. If no host launched the process, Serve says so and exits.
+//
+// Serve makes [Setup.Log] the default logger of package slog.
+func Serve(p Plugin) {
+	// Once the host is dead a log line raises SIGPIPE, which must not cut the
+	// clean-up short. SIGHUP is for the host, even when sent by program name.
+	signal.Ignore(syscall.SIGPIPE, syscall.SIGHUP)
+
+	s := newServer(p)
+	// go-plugin replaces os.Stderr; the handler keeps the pipe that the host reads.
+	s.log = slog.New(slog.NewJSONHandler(os.Stderr, &slog.HandlerOptions{Level: &s.level, ReplaceAttr: readable}))
+	slog.SetDefault(s.log)
+	go s.exitIfOrphaned(os.Getppid())
+
+	goplugin.Serve(&goplugin.ServeConfig{
+		HandshakeConfig: link.Handshake(),
+		Plugins:         link.Plugins(s),
+		Logger:          hclog.NewNullLogger(),
+		GRPCServer: func(options []grpc.ServerOption) *grpc.Server {
+			return grpc.NewServer(append(options,
+				grpc.MaxRecvMsgSize(math.MaxInt32), // Start carries every record.
+				grpc.InitialWindowSize(link.Window), grpc.InitialConnWindowSize(link.Window))...)
+		},
+	})
+	s.closePlugin()
+}
+
+// readable logs a duration as "1.5s", where JSON would have nanoseconds.
+func readable(_ []string, attr slog.Attr) slog.Attr {
+	if attr.Value.Kind() == slog.KindDuration {
+		return slog.String(attr.Key, attr.Value.Duration().String())
+	}
+	return attr
+}
+
+// exitIfOrphaned covers a host that dies before it opens the stream, whose end
+// is otherwise the sign.
+func (s *server) exitIfOrphaned(parent int) {
+	for os.Getppid() == parent {
+		select {
+		case <-s.connected:
+			return
+		case <-time.After(100 * time.Millisecond):
+		}
+	}
+	s.exit()
+}
+
+func (s *server) exit() {
+	time.AfterFunc(closeLimit, func() { os.Exit(1) })
+	s.closePlugin()
+	os.Exit(1)
+}

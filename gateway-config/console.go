@@ -1,0 +1,122 @@
+package gatewayconfig
+
+import (
+	"net"
+	"net/netip"
+	"net/url"
+	"strings"
+	"time"
+)
+
+// minTokenKey is the fewest characters of a key that signs tokens.
+const minTokenKey = 32
+
+// Console configures the listeners for browsers.
+type Console struct {
+	// The address for HTTP and WebSocket. Without it there are no consoles.
+	Listen string `yaml:"listen" format:"address"`
+	// The one UDP address for all WebRTC. By default port 8189 at the address of `listen`.
+	WebRTC string `yaml:"webrtc" format:"address"`
+	// The addresses to give as ICE candidates in place of the local ones, as behind NAT.
+	Advertise []netip.Addr `yaml:"advertise"`
+	// A TCP address for WebRTC, for consoles whose UDP is blocked.
+	ICETCP string `yaml:"ice_tcp" format:"address"`
+	// The console's address as browsers see it. Required for OpenID Connect, and to reach plain HTTP by a host name.
+	PublicURL string `yaml:"public_url" format:"url"`
+	// The path under which requests arrive, if a proxy does not strip it.
+	PathPrefix string `yaml:"path_prefix" format:"path-prefix"`
+	// The certificate for HTTPS.
+	TLS TLS `yaml:"tls"`
+	// Serve plain HTTP on an address other than loopback, as behind a proxy that ends TLS.
+	AllowPlainHTTP bool `yaml:"allow_plain_http" default:"false"`
+	// Other sites whose pages may use the API, such as `https://cad.example.org`. Those of `gateways` are always allowed.
+	Origins []string `yaml:"origins" format:"origin"`
+	// The addresses or networks of reverse proxies, whose X-Forwarded-For is believed.
+	TrustedProxies Networks `yaml:"trusted_proxies"`
+	// The console addresses of the other nodes, to which a console moves when this one fails.
+	Gateways []string `yaml:"gateways" format:"url"`
+	// The key that signs tokens, of 32 characters or more. Nodes that share it accept each other's. By default one is made and kept in `state_dir`.
+	TokenKey Secret `yaml:"token_key"`
+	// How long a sign-in lasts.
+	TokenLifetime time.Duration `yaml:"token_lifetime" default:"16h" range:"1s,8760h"`
+	// Sign-in by OpenID Connect.
+	OIDC *OIDC `yaml:"oidc"`
+	// STUN and TURN servers for consoles. None is used unless it is listed.
+	ICEServers []ICEServer `yaml:"ice_servers"`
+}
+
+// Enabled reports whether there are consoles at all.
+func (c *Console) Enabled() bool { return c.Listen != "" }
+
+// OIDC names an OpenID Connect provider (TS 33.180 annex B).
+type OIDC struct {
+	// The provider's issuer URL.
+	Issuer string `yaml:"issuer" required:"true" format:"url"`
+	// The gateway's client ID. Its redirect URI is `api/v1/oidc/callback` under `public_url`.
+	ClientID string `yaml:"client_id" required:"true"`
+	// The client secret, unless the client is public.
+	ClientSecret Secret `yaml:"client_secret"`
+	// The scopes to ask for beside `openid`. The provider must grant them all.
+	Scopes []string `yaml:"scopes" default:"3gpp:mc:ptt_service"`
+	// The claim that holds the user's MCPTT ID.
+	Claim string `yaml:"claim" default:"mcptt_id"`
+	// The audience for which the provider's own access tokens must be issued to count as bearer tokens. By default `client_id`.
+	Audience string `yaml:"audience"`
+	// The authorities that the provider's certificate is checked against. Without it the system's are used.
+	CA string `yaml:"ca" format:"file"`
+}
+
+// ICEServer is a STUN or TURN server.
+type ICEServer struct {
+	// Its addresses, such as `turn:turn.example.org:3478?transport=tcp`.
+	URLs []string `yaml:"urls" required:"true" format:"ice-url"`
+	// For TURN, the secret from which short-lived credentials are made: coturn's `static-auth-secret`.
+	Secret Secret `yaml:"secret"`
+	// How long such a credential can be used.
+	Lifetime time.Duration `yaml:"lifetime" default:"1h" range:"1s,168h"`
+}
+
+func (c *Console) check(d *decoder) {
+	if !c.Enabled() {
+		if d.hasKeys(c) && !d.given(&c.Listen) {
+			d.report(&c.Listen, "is missing, so the other console settings have no effect; add it, such as 127.0.0.1:8080")
+		}
+		return
+	}
+	if c.WebRTC == "" {
+		host, _, _ := net.SplitHostPort(c.Listen)
+		if host == "localhost" {
+			host = "127.0.0.1"
+		}
+		c.WebRTC = net.JoinHostPort(host, "8189")
+	}
+	if !d.given(&c.TLS.Cert) && !c.AllowPlainHTTP && !isLoopback(c.Listen) {
+		d.report(&c.Listen, "%s would carry passwords in plain HTTP; set tls.cert and tls.key, or behind a proxy that ends TLS set allow_plain_http: true", c.Listen)
+	}
+	if c.OIDC != nil && !d.given(&c.PublicURL) {
+		d.report(&c.OIDC, "needs to know where the provider should send users back; set console.public_url")
+	}
+	if c.TokenKey.IsSet() && len(c.TokenKey.Reveal()) < minTokenKey {
+		d.report(&c.TokenKey, "is too short to sign tokens; use %d or more random characters, as from `openssl rand -hex 32`", minTokenKey)
+	}
+	if len(c.Gateways) > 0 && !d.given(&c.TokenKey) {
+		d.report(&c.Gateways, "the other nodes could not read this node's tokens; give them all the same console.token_key")
+	}
+}
+
+func (o *OIDC) check(d *decoder) {
+	setDefault(&o.Audience, o.ClientID)
+	checkAuthorities(d, &o.CA)
+	if u, err := url.Parse(o.Issuer); err == nil && u.Scheme == "http" && !isLoopbackHost(u.Hostname()) {
+		d.report(&o.Issuer, "anyone on the path could forge the provider's keys over plain HTTP; use https")
+	}
+}
+
+func (s *ICEServer) check(d *decoder) {
+	for _, address := range s.URLs {
+		if strings.HasPrefix(address, "turn") && !d.given(&s.Secret) {
+			d.report(&s.Secret, "is missing; a TURN server needs the secret that it shares with the gateway")
+			return
+		}
+	}
+}

@@ -1,0 +1,134 @@
+package gatewayconfig
+
+import (
+	"slices"
+	"time"
+)
+
+// Controlling configures the built-in controlling function.
+type Controlling struct {
+	// This function's service address, to which participating functions send.
+	URI string `yaml:"uri" required:"true" format:"sip-uri"`
+	// The participating functions that serve the users.
+	Participating []ParticipatingFunction `yaml:"participating" required:"true"`
+	// The addresses or networks that may send as a participating function. By default those of all next hops.
+	Trusted Networks `yaml:"trusted"`
+	// RTP and floor control.
+	Media Media `yaml:"media"`
+	// The record of calls, talk bursts and emergencies.
+	Records Records `yaml:"records"`
+	// The floor control server (TS 24.380 clause 6.3).
+	Floor FloorServer `yaml:"floor"`
+	// How long a prearranged call lasts with nobody talking (T4).
+	Inactivity time.Duration `yaml:"inactivity" default:"30s" range:"100ms,24h"`
+	// How long an invited user may take to answer.
+	RingTimeout time.Duration `yaml:"ring_timeout" default:"30s" range:"100ms,10m"`
+	// The session interval of RFC 4028.
+	SessionExpires time.Duration `yaml:"session_expires" default:"30m" range:"90s,24h"`
+	// The Resource-Priority header (RFC 8101) of each kind of call.
+	ResourcePriority ResourcePriority `yaml:"resource_priority"`
+	// Limits on size, number and rate.
+	Limits ControllingLimits `yaml:"limits"`
+	// The groups that are hosted here.
+	Groups []HostedGroup `yaml:"groups"`
+	// Whether private calls are hosted here.
+	PrivateCalls bool `yaml:"private_calls" default:"true"`
+
+	// TrustsNextHops has the meaning of [Upstream.TrustsNextHops].
+	TrustsNextHops bool `yaml:"-"`
+}
+
+// ParticipatingFunction is the way to some users.
+type ParticipatingFunction struct {
+	// Its service address.
+	URI string `yaml:"uri" required:"true" format:"sip-uri"`
+	// Where its requests go, in order of preference.
+	NextHop []Endpoint `yaml:"next_hop" required:"true"`
+	// The MCPTT IDs that it serves. One function may leave this out, and serves everyone else.
+	Users []string `yaml:"users" format:"uri"`
+}
+
+// FloorServer holds the floor server's timers (TS 24.380 clause 11) and policy.
+type FloorServer struct {
+	// How long a talker may send no speech before the floor is freed.
+	T1 time.Duration `yaml:"t1" default:"4s" range:"10ms,6s"`
+	// The longest talk burst.
+	T2 time.Duration `yaml:"t2" default:"30s" range:"100ms,18h"`
+	// How long a talker may go on after Floor Revoke.
+	T3 time.Duration `yaml:"t3" default:"3s" range:"0s,1m"`
+	// The time between transmissions of Floor Idle.
+	T7 time.Duration `yaml:"t7" default:"1s" range:"10ms,1m"`
+	// The time between transmissions of Floor Revoke.
+	T8 time.Duration `yaml:"t8" default:"1s" range:"10ms,1m"`
+	// The time between transmissions of Floor Granted to a queued user.
+	T20 time.Duration `yaml:"t20" default:"1s" range:"10ms,1m"`
+	// How often Floor Idle is sent, the first time included.
+	C7 int `yaml:"c7" default:"10" range:"1,100"`
+	// How often Floor Granted is sent to a queued user, the first time included.
+	C20 int `yaml:"c20" default:"3" range:"1,100"`
+	// How many requests may wait. With 0 a request for a busy floor is denied.
+	QueueSize int `yaml:"queue_size" default:"10" range:"0,253"`
+	// The floor priority from which a request pre-empts a talker.
+	PreemptivePriority int `yaml:"preemptive_priority" default:"10" range:"1,255"`
+}
+
+// ControllingLimits bounds the controlling function.
+type ControllingLimits struct {
+	BodyLimits `yaml:",inline"`
+	// Calls at one time. Emergencies are admitted beyond it.
+	Calls int `yaml:"calls" default:"2000" range:"1,1000000"`
+	// New calls per second. Emergencies are admitted beyond it.
+	CallRate int `yaml:"call_rate" default:"1000" range:"1,1000000"`
+	// Participants in one call.
+	Participants int `yaml:"participants" default:"1000" range:"2,100000"`
+}
+
+// HostedGroup is a group whose calls the controlling function hosts.
+type HostedGroup struct {
+	// The MCPTT group ID.
+	ID string `yaml:"id" required:"true" format:"uri"`
+	// The name in logs. By default the user part of `id`.
+	Name string `yaml:"name"`
+	// A prearranged call invites the members; a chat call is joined.
+	Type string `yaml:"type" default:"prearranged" enum:"prearranged,chat"`
+	// The one codec of the group's calls. By default the first of `media.codecs` that the caller offers.
+	Codec string `yaml:"codec" enum:"AMR-WB,opus,PCMU,PCMA"`
+	// The MCPTT IDs of the members.
+	Members []string `yaml:"members" required:"true" format:"uri"`
+	// Invite and admit only members who are affiliated.
+	RequireAffiliation bool `yaml:"require_affiliation" default:"false"`
+}
+
+func (c *Controlling) check(d *decoder) {
+	c.TrustsNextHops = !d.given(&c.Trusted)
+	served, rest := d.unique("user"), false
+	for i := range c.Participating {
+		f := &c.Participating[i]
+		if c.TrustsNextHops {
+			c.Trusted = c.Trusted.with(f.NextHop)
+		}
+		for j := range f.Users {
+			served.add(&f.Users[j], f.Users[j])
+		}
+		if len(f.Users) == 0 && rest {
+			d.report(&f.Users, "is missing, and only one participating function can serve everyone else; list this one's users")
+		}
+		rest = rest || len(f.Users) == 0
+	}
+	ids := d.unique("group")
+	for i := range c.Groups {
+		g := &c.Groups[i]
+		ids.add(&g.ID, g.ID)
+		setDefault(&g.Name, userPart(g.ID))
+		if g.Codec != "" && !slices.Contains(c.Media.Codecs, g.Codec) {
+			d.report(&g.Codec, "%s is not among media.codecs; add it there", g.Codec)
+		}
+		members := d.unique("member")
+		for j, member := range g.Members {
+			members.add(&g.Members[j], member)
+			if !rest && !served.has(member) {
+				d.report(&g.Members[j], "no participating function serves %s; add it to the users of one", member)
+			}
+		}
+	}
+}

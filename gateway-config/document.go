@@ -1,0 +1,194 @@
+package gatewayconfig
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"regexp"
+	"strconv"
+	"strings"
+	"unicode/utf8"
+
+	"go.yaml.in/yaml/v3"
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/encoding/unicode/utf32"
+)
+
+const (
+	maxFile = 64 << 20
+	// Aliases can make a small file stand for an endless one.
+	maxAliasedNodes = 2_000_000
+	maxDepth        = 100
+)
+
+var newlines = strings.NewReplacer("\r\n", "\n", "\r", "\n")
+
+// toUTF8 decodes text as editors save it, and ends its lines with LF.
+func toUTF8(data []byte) (string, *Problem) {
+	if wide := wideEncoding(data); wide != nil {
+		var err error
+		if data, err = wide.NewDecoder().Bytes(data); err != nil {
+			return "", &Problem{Line: 1, Message: "the file's encoding is broken; save it as UTF-8"}
+		}
+	}
+	text := newlines.Replace(strings.TrimLeft(string(data), "\uFEFF"))
+	line := 1
+	for _, r := range text {
+		switch {
+		case r == '\n':
+			line++
+		case r == utf8.RuneError:
+			return "", &Problem{Line: line, Message: "this line is not UTF-8, and its code page cannot be told; save the file as UTF-8"}
+		case r < ' ' && r != '\t', r >= 0x7f && r < 0xa0:
+			return "", &Problem{Line: line, Message: fmt.Sprintf("this line holds the control character %U; remove it", r)}
+		}
+	}
+	return text, nil
+}
+
+// wideEncoding detects UTF-16 and UTF-32 as YAML 1.2 section 5.2 says.
+func wideEncoding(data []byte) encoding.Encoding {
+	if len(data) < 4 {
+		return nil
+	}
+	switch head := string(data[:4]); {
+	case head == "\xff\xfe\x00\x00", head[1:] == "\x00\x00\x00":
+		return utf32.UTF32(utf32.LittleEndian, utf32.IgnoreBOM)
+	case head[:2] == "\x00\x00":
+		return utf32.UTF32(utf32.BigEndian, utf32.IgnoreBOM)
+	case head[:2] == "\xff\xfe", head[1] == 0:
+		return unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)
+	case head[:2] == "\xfe\xff", head[0] == 0:
+		return unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)
+	}
+	return nil
+}
+
+// parseDocument returns the file's one document, with aliases and merges expanded.
+func parseDocument(data []byte) (*yaml.Node, *Problem) {
+	text, problem := toUTF8(data)
+	if problem != nil {
+		return nil, problem
+	}
+	var root *yaml.Node
+	for documents := yaml.NewDecoder(strings.NewReader(text)); ; {
+		var document yaml.Node
+		err := documents.Decode(&document)
+		switch {
+		case errors.Is(err, io.EOF) && root == nil:
+			return nil, &Problem{Line: 1, Message: "there are no settings; `mcptt-gateway init` writes a file to start from"}
+		case errors.Is(err, io.EOF):
+			return (&expander{}).expand(root, 0, false)
+		case err != nil:
+			return nil, syntaxProblem(err, text)
+		case isNull(document.Content[0]):
+		case root != nil:
+			return nil, &Problem{Line: document.Line, Message: "a second document begins here and would be ignored; remove the ---"}
+		default:
+			root = document.Content[0]
+		}
+	}
+}
+
+var (
+	syntaxError = regexp.MustCompile(`^yaml: (?:line (\d+): )?(.*)`)
+	badIndent   = regexp.MustCompile(`(?m)^ *[\t\x{A0}][ \t\x{A0}]*[^\s#\x{A0}]`)
+)
+
+func syntaxProblem(err error, text string) *Problem {
+	if at := badIndent.FindStringIndex(text); at != nil {
+		return &Problem{Line: 1 + strings.Count(text[:at[0]], "\n"), Message: "this line is indented with a tab or a no-break space; use spaces"}
+	}
+	line, cause := 1, err.Error()
+	if m := syntaxError.FindStringSubmatch(cause); m != nil {
+		line, _ = strconv.Atoi(m[1])
+		cause = m[2]
+	}
+	if strings.HasPrefix(cause, "unknown anchor") { // Its name may be a password that begins with *.
+		cause = "a value that begins with * names no anchor"
+	}
+	return &Problem{Line: max(line, 1), Message: "not valid YAML here or below: " + cause +
+		"; check the indentation, and put a value with special characters in quotes"}
+}
+
+func isNull(n *yaml.Node) bool { return n == nil || n.Kind == yaml.ScalarNode && n.Tag == "!!null" }
+
+// expander copies a tree without its aliases, merge keys and comments.
+type expander struct{ aliased int }
+
+func (e *expander) expand(n *yaml.Node, depth int, aliased bool) (*yaml.Node, *Problem) {
+	if aliased {
+		e.aliased++
+	}
+	if depth > maxDepth || e.aliased > maxAliasedNodes {
+		return nil, &Problem{Line: n.Line, Message: "nesting or aliases go on without end; write the values out"}
+	}
+	if n.Kind == yaml.AliasNode {
+		return e.expand(n.Alias, depth+1, true)
+	}
+	out := &yaml.Node{Kind: n.Kind, Style: n.Style, Tag: n.Tag, Value: n.Value, Line: n.Line}
+	for _, child := range n.Content {
+		expanded, problem := e.expand(child, depth+1, aliased)
+		if problem != nil {
+			return nil, problem
+		}
+		out.Content = append(out.Content, expanded)
+	}
+	if n.Kind == yaml.MappingNode {
+		out.Content = merge(out.Content)
+	}
+	return out, nil
+}
+
+// merge replaces each "<<" with the pairs it names, unless their keys are taken.
+func merge(pairs []*yaml.Node) []*yaml.Node {
+	var own, offered []*yaml.Node
+	for i := 0; i < len(pairs); i += 2 {
+		key, value := pairs[i], pairs[i+1]
+		switch {
+		case key.Tag == "!!merge" && value.Kind == yaml.MappingNode:
+			offered = append(offered, value.Content...)
+		case key.Tag == "!!merge" && isListOfMappings(value):
+			for _, mapping := range value.Content {
+				offered = append(offered, mapping.Content...)
+			}
+		default:
+			own = append(own, key, value)
+		}
+	}
+	if len(offered) == 0 {
+		return own
+	}
+	taken := map[string]bool{}
+	for i := 0; i < len(own); i += 2 {
+		taken[own[i].Value] = true
+	}
+	for i := 0; i < len(offered); i += 2 {
+		if !taken[offered[i].Value] {
+			taken[offered[i].Value] = true
+			own = append(own, offered[i], offered[i+1])
+		}
+	}
+	return own
+}
+
+func isListOfMappings(n *yaml.Node) bool {
+	for _, item := range n.Content {
+		if item.Kind != yaml.MappingNode {
+			return false
+		}
+	}
+	return n.Kind == yaml.SequenceNode
+}
+
+func encodeSection(n *yaml.Node) (Section, error) {
+	var text bytes.Buffer
+	encoder := yaml.NewEncoder(&text)
+	encoder.SetIndent(2)
+	if err := errors.Join(encoder.Encode(n), encoder.Close()); err != nil {
+		return nil, fmt.Errorf("cannot be passed to the plugin: %w; use plain YAML", err)
+	}
+	return text.Bytes(), nil
+}

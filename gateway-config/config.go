@@ -60,6 +60,8 @@ type SIP struct {
 	TLS SIPTLS `yaml:"tls"`
 	// The DNS server for SRV and address look-ups, with its port. Without it the system's is used.
 	DNS string `yaml:"dns" format:"address"`
+	// The Resource-Priority values with which a request is admitted under overload.
+	EmergencyPriorities []string `yaml:"emergency_priorities" default:"[mcpttp.15, mcpttp.10]" format:"resource-priority"`
 	// Limits on incoming SIP.
 	Limits SIPLimits `yaml:"limits"`
 }
@@ -87,11 +89,13 @@ type SIPTLS struct {
 // SIPLimits bounds what peers can send.
 type SIPLimits struct {
 	// The largest SIP message. A larger one gets 413.
-	MessageSize Size `yaml:"message_size" default:"32KiB" range:"2KiB,1MiB"`
-	// New requests per second from one address outside `sip.trusted`. More get 503.
-	RequestRate int `yaml:"request_rate" default:"200" range:"1,1000000"`
+	MessageSize Size `yaml:"message_size" default:"65535" range:"2KiB,1MiB"`
+	// New requests per second in all. More get 503.
+	RequestRate int `yaml:"request_rate" default:"2000" range:"1,1000000"`
+	// New requests per second from one address outside `sip.trusted`.
+	SourceRate int `yaml:"source_rate" default:"100" range:"1,1000000"`
 	// Incoming TCP and TLS connections.
-	Connections int `yaml:"connections" default:"10000" range:"1,1000000"`
+	Connections int `yaml:"connections" default:"4096" range:"1,1000000"`
 }
 
 // Admin configures the listener for operators.

@@ -1,0 +1,290 @@
+package sipua
+
+import (
+	"math/rand/v2"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
+)
+
+// maxOpenRequests bounds the requests of one dialog that await our answer.
+const maxOpenRequests = 16
+
+// Cause says why a dialog ended, in a form fit for logs and metric labels.
+type Cause string
+
+// The ways in which a dialog ends without [Dialog.Bye].
+const (
+	// RemoteBye is the peer's BYE.
+	RemoteBye Cause = "remote_bye"
+	// Cancelled is a CANCEL that crossed our 2xx.
+	Cancelled Cause = "cancelled"
+	// NoAck is a 2xx of ours that was never acknowledged.
+	NoAck Cause = "no_ack"
+	// Expired is a session that was not refreshed in time.
+	Expired Cause = "session_expired"
+	// Lost is a request of ours that got 481 or 408, or could not be delivered.
+	Lost Cause = "dialog_lost"
+)
+
+// End tells how a dialog ended. Any BYE that was due has been sent.
+type End struct {
+	Cause Cause
+	// Message is the BYE for RemoteBye, the response for Lost, and otherwise nil.
+	Message *Message
+}
+
+// DialogHandler follows a dialog.
+type DialogHandler struct {
+	// OnRequest takes the peer's re-INVITE, UPDATE, INFO, REFER and the like, and
+	// must see to a final response. BYE, OPTIONS and plain refreshes (no body, or
+	// only an unchanged SDP) never get here. The 2xx to a re-INVITE without SDP
+	// must carry an offer. If OnRequest is nil such requests are refused.
+	OnRequest func(*Incoming)
+	// OnAnswer gets a message whose SDP answer has changed and that no other
+	// callback sees: an ACK, or the 2xx to a refresh.
+	OnAnswer func(*Message)
+	// OnEnd runs once when the dialog ends, unless [Dialog.Bye] ended it.
+	OnEnd func(End)
+}
+
+// Dialog is a dialog made by INVITE, in either role.
+type Dialog struct {
+	*path
+	handler DialogHandler
+	caller  bool
+	ended   bool
+	timer   sessionTimer
+	media   negotiated
+
+	open     []*Incoming // the peer's requests that await our answer or its ACK
+	offer    *Incoming   // the one among them that changes the session
+	unacked  *acceptance
+	changes  []*Change // ours; the first may be under way
+	farewell *Request  // a BYE that waits for the ACK
+}
+
+// acceptance is a 2xx of ours that awaits its ACK.
+type acceptance struct {
+	invite  *Incoming
+	timer   *loop.Timer
+	offered bool       // so the ACK brings the answer
+	before  negotiated // to return to if the 2xx was never sent
+}
+
+// ID returns the dialog's identity, for Target-Dialog and Replaces.
+func (d *Dialog) ID() DialogID { return d.DialogID }
+
+// LocalContact returns the URI of our Contact.
+func (d *Dialog) LocalContact() string { return AddressURI(d.contact) }
+
+// RemoteContact returns the URI of the peer's latest Contact.
+func (d *Dialog) RemoteContact() string { return d.Target }
+
+// Route returns a route for new requests to the dialog's peer, by way of the
+// nearest proxy if there is one.
+func (d *Dialog) Route() *Route { return d.route() }
+
+// SetHandler replaces the handler.
+func (d *Dialog) SetHandler(handler DialogHandler) { d.handler = handler }
+
+// Bye ends the dialog, with "Reason: SIP;cause=" unless the cause is zero. The
+// BYE waits for the ACK of our 2xx if that is still due (RFC 3261 §15). No handler
+// runs afterwards. It does nothing on a dialog that has ended or is nil.
+func (d *Dialog) Bye(cause int, headers ...Header) {
+	if d == nil {
+		return
+	}
+	if d.handler = (DialogHandler{}); d.ended {
+		return
+	}
+	bye := byeRequest(cause, headers)
+	d.farewell = &bye
+	d.stop()
+	if d.unacked == nil {
+		d.remove()
+	}
+}
+
+// end ends the dialog for a cause that is not the application's.
+func (d *Dialog) end(end End) {
+	switch {
+	case end.Cause == RemoteBye, end.Cause == Cancelled, end.Cause == Lost && end.Message.Status == 481:
+		d.farewell = nil
+	case d.farewell == nil:
+		bye := byeRequest(408, nil)
+		d.farewell = &bye
+	}
+	d.stop()
+	d.remove()
+	onEnd := d.handler.OnEnd
+	d.handler = DialogHandler{}
+	call(onEnd, end)
+}
+
+// stop gives up all that is under way.
+func (d *Dialog) stop() {
+	d.ended = true
+	d.timer.stop()
+	for _, in := range slices.Clone(d.open) {
+		if in.Pending() {
+			in.abort()
+		}
+	}
+	for _, c := range slices.Clone(d.changes) {
+		c.abort()
+	}
+}
+
+func (d *Dialog) remove() {
+	d.stopResending()
+	if d.farewell != nil {
+		d.exchange(*d.farewell, func(answer) {}).start()
+		d.farewell = nil
+	}
+	delete(d.ua.dialogs, d.LocalTag)
+	d.ua.host.Forget(recordPrefix + d.LocalTag)
+}
+
+func (d *Dialog) receive(in *Incoming) {
+	switch {
+	case !d.inOrder(in):
+	case in.Method == "BYE":
+		in.Respond(Response{})
+		d.end(End{RemoteBye, in.Message})
+	case d.ended:
+		in.Reject(481, "")
+	case in.Method == "OPTIONS":
+		in.Respond(Response{Headers: []Header{{"Allow", dialogMethods}}})
+	case len(d.open) >= maxOpenRequests:
+		in.rejectForNow()
+	case in.Method == "INVITE" || in.Method == "UPDATE":
+		d.receiveChange(in)
+	case d.handler.OnRequest == nil:
+		in.RejectMethod("INVITE", "ACK", "CANCEL", "BYE", "UPDATE", "OPTIONS")
+	default:
+		d.adopt(in)
+		d.handler.OnRequest(in)
+	}
+}
+
+func (d *Dialog) adopt(in *Incoming) { in.dialog, d.open = d, append(d.open, in) }
+
+// receiveChange takes a re-INVITE (RFC 3261 §14.2) or an UPDATE (RFC 3311 §5.2).
+func (d *Dialog) receiveChange(in *Incoming) {
+	if in.refuseInterval() {
+		return
+	}
+	if in.Method == "UPDATE" && len(in.Body) == 0 {
+		d.adopt(in)
+		in.Respond(Response{PeerRefreshes: !d.timer.ours})
+		return
+	}
+	switch {
+	case d.offering(), d.unacked != nil && d.unacked.offered:
+		in.Reject(491, "")
+		return
+	case d.offer != nil:
+		in.rejectForNow()
+		return
+	}
+	d.adopt(in)
+	d.offer = in
+	d.stopResending() // A peer that goes on to the next offer has seen our 2xx.
+	switch {
+	case d.media.isRefresh(in.Message):
+		in.Respond(Response{ContentType: sdpType, Body: d.media.local, PeerRefreshes: !d.timer.ours})
+	case d.handler.OnRequest == nil:
+		in.Reject(488, "")
+	default:
+		d.handler.OnRequest(in)
+	}
+}
+
+func (in *Incoming) rejectForNow() {
+	in.Reject(500, "an earlier request is still open", H("Retry-After", strconv.Itoa(1+rand.IntN(3)))) //nolint:gosec // Jitter.
+}
+
+// confirm sends our 2xx to an INVITE or UPDATE, and takes on what it settles.
+func (d *Dialog) confirm(in *Incoming, m *Message, peerRefreshes bool) {
+	before := d.media
+	d.retarget(in.Message)
+	d.Flow = d.Flow.movedTo(in.flow())
+	d.media.update(m, in.Message)
+	advertise(m)
+	d.timer.grant(in.Message, m, peerRefreshes)
+	d.restartTimer()
+	d.save()
+	if in.Method != "INVITE" {
+		in.finish(m)
+		return
+	}
+	in.answered = true
+	d.ua.host.Respond(in.tx, m.encode())
+	d.offer = nil
+	d.unacked = &acceptance{invite: in, offered: sdpOf(in.Message) == nil, before: before}
+	d.resendAfter(t1, transactionTime)
+}
+
+// resendAfter repeats the 2xx until its ACK (RFC 3261 §13.3.1.4).
+func (d *Dialog) resendAfter(delay, left time.Duration) {
+	d.unacked.timer = d.ua.loop.After(min(delay, left), func() {
+		if left <= delay {
+			d.end(End{Cause: NoAck})
+			return
+		}
+		d.ua.host.Resend(d.unacked.invite.tx)
+		d.resendAfter(min(2*delay, t2), left-delay)
+	})
+}
+
+func (d *Dialog) stopResending() {
+	if unacked := d.unacked; unacked != nil {
+		d.unacked = nil
+		unacked.timer.Stop()
+		unacked.invite.release()
+	}
+}
+
+func (d *Dialog) receiveAck(ack *Message) {
+	if d.unacked == nil || d.unacked.invite.cseq != ack.cseq {
+		return
+	}
+	if d.ended {
+		d.remove()
+		return
+	}
+	changed := d.unacked.offered && d.media.changedBy(ack)
+	if changed {
+		d.media.remote = sdpOf(ack)
+	}
+	d.stopResending()
+	if changed {
+		call(d.handler.OnAnswer, ack)
+	}
+}
+
+// acceptanceLost handles a CANCEL that reached the host before our 2xx did.
+func (d *Dialog) acceptanceLost(in *Incoming) {
+	switch {
+	case in.tag("To") == "":
+		d.end(End{Cause: Cancelled})
+	case d.ended:
+		d.remove()
+	default:
+		d.media, in.cancelled = d.unacked.before, true
+		d.stopResending()
+		in.OnCancel(in.onCancel)
+	}
+}
+
+// released notes that a request of the peer is over, which may let one of ours go.
+func (d *Dialog) released(in *Incoming) {
+	d.open = slices.DeleteFunc(d.open, func(other *Incoming) bool { return other == in })
+	if d.offer == in {
+		d.offer = nil
+	}
+	d.sendNextChange()
+}

@@ -1,0 +1,137 @@
+package sipua
+
+import (
+	"time"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
+	"github.com/mcptt-bridge/mcptt-bridge/plugin"
+)
+
+// maxResends bounds how often challenges and corrections send a request again.
+const maxResends = 5
+
+// exchange takes one request to its final response, through as many
+// transactions as dead hops, challenges and corrections call for.
+type exchange struct {
+	ua     *UA
+	method string
+	route  *Route
+	auth   *authorizer
+	// build returns the request with a new CSeq, each time it is sent.
+	build func(to plugin.Destination) *Message
+	// correct reports whether a refusal has taught build to do better.
+	correct     func(refusal *Message) bool
+	provisional func(*Message)
+	// final runs once, unless the exchange is abandoned.
+	final func(answer)
+	// unwanted takes a 2xx to an INVITE that final does not get: forked, or late.
+	unwanted func(answer)
+
+	hops       []*hop // the first is being tried
+	current    *transaction
+	silence    *loop.Timer
+	resends    int
+	challenged map[string]bool
+	failedOver bool
+	cancelled  bool
+}
+
+func (x *exchange) start() {
+	if x.hops = x.route.inOrder(); len(x.hops) > 0 {
+		x.send()
+		return
+	}
+	x.ua.loop.Post(func() {
+		if !x.cancelled {
+			x.final(answer{Message: localResponse(x.method, 503, "no route to the Request-URI")})
+		}
+	})
+}
+
+func (x *exchange) send() {
+	next := x.hops[0]
+	request := x.build(next.to)
+	x.auth.sign(request)
+	x.current = &transaction{ua: x.ua, exchange: x, request: request, hop: next}
+	x.current.id = x.ua.host.Send(request.encode(), next.to)
+	x.ua.sent[x.current.id] = x.current
+	if x.route.probed && len(x.hops) > 1 {
+		x.silence = x.ua.loop.After(silenceLimit, x.leaveSilentHop)
+	}
+}
+
+func (x *exchange) leaveSilentHop() {
+	x.current.cancel()
+	x.route.mark(x.hops[0], "no response")
+	x.failOver()
+}
+
+func (x *exchange) failOver() {
+	x.hops, x.failedOver, x.challenged = x.hops[1:], true, nil
+	x.send()
+}
+
+func (x *exchange) receive(a answer) {
+	if a.tx != x.current {
+		if a.OK() && x.method == "INVITE" {
+			x.unwanted(a)
+		}
+		return
+	}
+	x.silence.Stop()
+	if a.Status < 200 {
+		if a.Status > 100 && !x.cancelled {
+			call(x.provisional, a.Message)
+		}
+		return
+	}
+	if a.Local {
+		x.route.mark(a.tx.hop, a.Phrase)
+	}
+	if x.current = nil; x.cancelled || !x.resend(a) {
+		x.final(a)
+	}
+}
+
+// resend sends the request again if that may overcome a refusal.
+func (x *exchange) resend(a answer) bool {
+	// A server's own 503 sends us elsewhere (RFC 3263 §4.3), but only where the
+	// hops are different servers and not two ways to one peer.
+	if a.Status == 503 && len(x.hops) > 1 && (a.Local || x.route.probed) {
+		x.failOver()
+		return true
+	}
+	if a.OK() || x.resends == maxResends {
+		return false
+	}
+	if x.challenged == nil {
+		x.challenged = map[string]bool{}
+	}
+	if !x.auth.learn(a.Message, x.challenged) && (x.correct == nil || !x.correct(a.Message)) {
+		return false
+	}
+	x.resends++
+	x.send()
+	return true
+}
+
+// cancel asks for an early end. The final response is still reported.
+func (x *exchange) cancel() {
+	x.silence.Stop()
+	if !x.cancelled && x.current != nil {
+		x.current.cancel()
+	}
+	x.cancelled = true
+}
+
+// abandon cancels the request and reports nothing more.
+func (x *exchange) abandon() {
+	x.cancel()
+	x.current = nil
+}
+
+// retryAfter reads Retry-After, which may carry a comment.
+func retryAfter(m *Message) (time.Duration, bool) {
+	value, _, _ := cut(m.Header("Retry-After"), '(')
+	return parseSeconds(value)
+}

@@ -1,0 +1,214 @@
+package sipua
+
+import (
+	"net/netip"
+	"slices"
+	"strings"
+
+	"github.com/mcptt-bridge/mcptt-bridge/plugin"
+)
+
+// extensions are the option tags that a peer may require.
+var extensions = []string{"timer", "norefersub", "multiple-refer", "tdialog", "replaces"}
+
+// dialogMethods is what a peer may send in a dialog.
+const dialogMethods = "INVITE, ACK, CANCEL, BYE, UPDATE, OPTIONS, INFO, REFER, MESSAGE"
+
+// Response is a response to send.
+type Response struct {
+	// Status is 200 if left zero.
+	Status int
+	// Warning is the text of a Warning with code 399.
+	Warning string
+	// Contact is used by responses that make a dialog, and by others if set.
+	// Inside a dialog the dialog's Contact is used.
+	Contact     Contact
+	Headers     []Header
+	ContentType string
+	Body        []byte
+	// PeerRefreshes leaves the refreshing of an accepted session to the caller,
+	// if it can refresh and has not itself said who does (RFC 4028 §9).
+	PeerRefreshes bool
+}
+
+// Incoming is a received request. Only its first final response counts, so it
+// is safe to answer one that has been answered or cancelled.
+type Incoming struct {
+	*Message
+	// Source is the address of the peer's socket.
+	Source netip.AddrPort
+	// Trusted reports whether Source is one of the host's trusted peers.
+	Trusted bool
+
+	ua        *UA
+	tx        plugin.ServerTx
+	origin    plugin.Origin
+	localTag  string
+	dialog    *Dialog // the one it is in or has made
+	answered  bool
+	cancelled bool
+	onCancel  func()
+}
+
+// requestID is the same for copies of a request that took different paths. A
+// proxy may fork one request to two of our users, hence the URI.
+type requestID struct {
+	callID, fromTag, method, uri string
+	cseq                         uint32
+}
+
+func (in *Incoming) id() requestID {
+	return requestID{in.CallID(), in.tag("From"), in.Method, in.RequestURI, in.cseq}
+}
+
+// Pending reports whether the request still awaits its final response.
+func (in *Incoming) Pending() bool { return !in.answered }
+
+// Route returns a route for new requests to whoever sent this one.
+func (in *Incoming) Route() *Route { return in.path(Contact{}).route() }
+
+// OnCancel sets what runs if the request ends before our final response: by
+// CANCEL, by the host's time limit, or because its dialog ended. The peer has
+// then been answered already.
+func (in *Incoming) OnCancel(cancelled func()) {
+	in.onCancel = cancelled
+	if in.cancelled && cancelled != nil {
+		in.ua.loop.Post(cancelled)
+	}
+}
+
+// Respond sends a provisional or final response. An INVITE outside a dialog gets
+// its 2xx from [Incoming.Accept].
+func (in *Incoming) Respond(r Response) {
+	if in.answered {
+		return
+	}
+	m := in.response(r)
+	switch {
+	case m.Status < 200:
+		in.ua.host.Respond(in.tx, m.encode())
+	case m.OK() && in.dialog != nil && (in.Method == "INVITE" || in.Method == "UPDATE"):
+		in.dialog.confirm(in, m, r.PeerRefreshes)
+	case m.OK() && in.Method == "INVITE":
+		in.Accept(r, DialogHandler{})
+	default:
+		in.finish(m)
+	}
+}
+
+// Reject sends a final response, with a 399 Warning unless the text is empty.
+func (in *Incoming) Reject(status int, warning string, headers ...Header) {
+	in.Respond(Response{Status: status, Warning: warning, Headers: headers})
+}
+
+// RejectMethod refuses the request's method and lists those that are allowed:
+// 405 for a method of SIP, 501 for any other.
+func (in *Incoming) RejectMethod(allowed ...string) {
+	status := 501
+	if slices.Contains(strings.Split(dialogMethods+", REGISTER, PUBLISH, SUBSCRIBE, NOTIFY, PRACK", ", "), in.Method) {
+		status = 405
+	}
+	in.Reject(status, "", H("Allow", strings.Join(allowed, ", ")))
+}
+
+// Accept answers an INVITE outside a dialog with a 2xx, which is repeated until
+// the ACK. The dialog is never nil: if the INVITE was cancelled, even by a CANCEL
+// that crosses this call, it ends with [Cancelled].
+func (in *Incoming) Accept(r Response, handler DialogHandler) *Dialog {
+	d := &Dialog{path: in.path(r.Contact), handler: handler}
+	if in.answered {
+		d.ended = true
+		in.ua.loop.Post(func() { call(d.handler.OnEnd, End{Cause: Cancelled}) })
+		return d
+	}
+	m := in.response(r)
+	in.dialog, in.ua.dialogs[d.LocalTag] = d, d
+	d.confirm(in, m, r.PeerRefreshes)
+	return d
+}
+
+// response builds a response as RFC 3261 §8.2.6 and §12.1.1 ask.
+func (in *Incoming) response(r Response) *Message {
+	if r.Status == 0 {
+		r.Status = 200
+	}
+	m := &Message{Method: in.Method, Status: r.Status, Phrase: phrase(r.Status), headers: in.Copy("Via", "From")}
+	m.add("To", in.taggedTo())
+	m.headers = append(m.headers, in.Copy("Call-ID", "CSeq")...)
+	if r.Warning != "" {
+		m.add("Warning", "399 "+in.origin.Listener.Advertised+" "+quote(r.Warning))
+	}
+	m.setContent(r.Headers, r.ContentType, r.Body)
+	switch {
+	case r.Status >= 300 || r.Status == 100:
+	case in.dialog != nil && (in.Method == "INVITE" || in.Method == "UPDATE"):
+		m.setDefault("Contact", in.dialog.contact)
+	case in.Method == "INVITE" || in.Method == "SUBSCRIBE" || r.Contact != Contact{}:
+		m.setDefault("Contact", in.ua.contactHeader(r.Contact, in.origin.Listener))
+		m.headers = append(m.headers, in.Copy("Record-Route")...)
+	}
+	return m
+}
+
+func (in *Incoming) taggedTo() string {
+	if in.tag("To") != "" {
+		return in.Header("To")
+	}
+	return in.Header("To") + ";tag=" + in.localTag
+}
+
+// finish sends a final response that needs no ACK from us to wait for.
+func (in *Incoming) finish(m *Message) {
+	in.answered = true
+	in.ua.host.Respond(in.tx, m.encode())
+	in.release()
+}
+
+func (in *Incoming) release() {
+	delete(in.ua.received, in.tx)
+	if id := in.id(); in.ua.opening[id] == in {
+		delete(in.ua.opening, id)
+	}
+	if in.dialog != nil {
+		in.dialog.released(in)
+	}
+}
+
+func (in *Incoming) cancelledByPeer() {
+	if in.answered {
+		in.dialog.acceptanceLost(in) // Only a 2xx to an INVITE is kept once answered.
+		return
+	}
+	in.answered, in.cancelled = true, true
+	in.release()
+	if in.onCancel != nil {
+		in.onCancel()
+	}
+}
+
+// abort answers a request whose dialog has ended (RFC 3261 §15.1.2).
+func (in *Incoming) abort() {
+	in.Reject(487, "")
+	in.cancelled = true
+	in.OnCancel(in.onCancel)
+}
+
+// refuseExtensions answers 420 if the request requires what we lack (RFC 3261 §8.2.2.3).
+func (in *Incoming) refuseExtensions() bool {
+	unknown := slices.DeleteFunc(in.Headers("Require"), func(tag string) bool {
+		return slices.Contains(extensions, strings.ToLower(tag))
+	})
+	if len(unknown) > 0 {
+		in.Reject(420, "", H("Unsupported", strings.Join(unknown, ", ")))
+	}
+	return len(unknown) > 0
+}
+
+// advertise tells the peer what we can do in a dialog.
+func advertise(m *Message) {
+	m.setDefault("Allow", dialogMethods)
+	missing := slices.DeleteFunc(slices.Clone(extensions), func(tag string) bool { return m.Has("Supported", tag) })
+	if len(missing) > 0 {
+		m.add("Supported", strings.Join(missing, ", "))
+	}
+}

@@ -1,0 +1,256 @@
+package sipua
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+// Header is one header line. No name or value can inject another line: control
+// characters are sent as spaces.
+type Header struct{ Name, Value string }
+
+// H returns a Header.
+func H(name, value string) Header { return Header{name, value} }
+
+// Message is a request or a response as it was received. It is never changed
+// afterwards, so it may be kept.
+type Message struct {
+	// Method is the request's method; in a response, that of its request.
+	Method string
+	// RequestURI is empty in a response.
+	RequestURI string
+	// Status is 0 in a request.
+	Status int
+	// Phrase is a response's reason phrase.
+	Phrase string
+	// Local marks a response that no peer sent: 408 for a timeout, 503 for a
+	// transport failure, 481 for a dialog that is over, 487 for a request
+	// withdrawn unsent. Phrase gives the cause.
+	Local bool
+	Body  []byte
+
+	headers []Header
+	cseq    uint32
+}
+
+var errMalformed = errors.New("malformed SIP message")
+
+// compactNames is IANA's list of one-letter header names.
+var compactNames = map[string]string{
+	"a": "Accept-Contact", "b": "Referred-By", "c": "Content-Type", "d": "Request-Disposition",
+	"e": "Content-Encoding", "f": "From", "i": "Call-ID", "j": "Reject-Contact", "k": "Supported",
+	"l": "Content-Length", "m": "Contact", "o": "Event", "r": "Refer-To", "s": "Subject", "t": "To",
+	"u": "Allow-Events", "v": "Via", "x": "Session-Expires", "y": "Identity",
+}
+
+func longName(name string) string {
+	if len(name) == 1 {
+		if long, ok := compactNames[strings.ToLower(name)]; ok {
+			return long
+		}
+	}
+	return name
+}
+
+// Parse reads one whole message. The body is all that follows the headers,
+// since the transport has already framed it, and aliases data.
+func Parse(data []byte) (*Message, error) {
+	m := &Message{}
+	start, rest := cutLine(bytes.TrimLeft(data, "\r\n"))
+	if err := m.parseStartLine(start); err != nil {
+		return nil, err
+	}
+	if err := m.parseHeaders(rest); err != nil {
+		return nil, err
+	}
+	for _, name := range []string{"From", "To", "Call-ID"} {
+		if m.Header(name) == "" {
+			return nil, fmt.Errorf("%w: no %s header", errMalformed, name)
+		}
+	}
+	if err := m.parseCSeq(); err != nil {
+		return nil, err
+	}
+	return m, nil
+}
+
+func cutLine(data []byte) (line string, rest []byte) {
+	first, rest, _ := bytes.Cut(data, []byte("\n"))
+	return string(bytes.TrimSuffix(first, []byte("\r"))), rest
+}
+
+func (m *Message) parseStartLine(line string) error {
+	words := strings.Fields(line)
+	switch {
+	case len(words) >= 2 && strings.EqualFold(words[0], "SIP/2.0"):
+		status, err := strconv.Atoi(words[1])
+		if err != nil || status < 100 || status > 699 {
+			return fmt.Errorf("%w: the status is not a number from 100 to 699", errMalformed)
+		}
+		m.Status, m.Phrase = status, strings.Join(words[2:], " ")
+	case len(words) == 3 && strings.EqualFold(words[2], "SIP/2.0"):
+		m.Method, m.RequestURI = words[0], words[1]
+	default:
+		return fmt.Errorf("%w: the first line is neither a request nor a status", errMalformed)
+	}
+	return nil
+}
+
+func (m *Message) parseHeaders(data []byte) error {
+	for {
+		var line string
+		if line, data = cutLine(data); line == "" {
+			m.Body = data
+			return nil
+		}
+		if len(data) > 0 && isSpace(data[0]) {
+			line, data = unfold(line, data)
+		}
+		name, value, found := strings.Cut(line, ":")
+		if name = strings.TrimSpace(name); !found || name == "" {
+			return fmt.Errorf("%w: header line %d has no name", errMalformed, len(m.headers)+1)
+		}
+		m.add(longName(name), strings.TrimSpace(value))
+	}
+}
+
+func isSpace(c byte) bool { return c == ' ' || c == '\t' }
+
+// unfold joins a header line with the lines that continue it.
+func unfold(line string, data []byte) (string, []byte) {
+	parts := []string{line}
+	for len(data) > 0 && isSpace(data[0]) {
+		line, data = cutLine(data)
+		parts = append(parts, strings.TrimSpace(line))
+	}
+	return strings.Join(parts, " "), data
+}
+
+func (m *Message) parseCSeq() error {
+	words := strings.Fields(m.Header("CSeq"))
+	if len(words) != 2 {
+		return fmt.Errorf("%w: CSeq is not a number and a method", errMalformed)
+	}
+	number, err := strconv.ParseUint(words[0], 10, 32)
+	if err != nil || m.Status == 0 && words[1] != m.Method {
+		return fmt.Errorf("%w: CSeq does not fit the request", errMalformed)
+	}
+	m.cseq, m.Method = uint32(number), words[1]
+	return nil
+}
+
+// Header returns the first line of the named header, or "". Names match in any
+// case and in their compact forms.
+func (m *Message) Header(name string) string {
+	name = longName(name)
+	for _, h := range m.headers {
+		if strings.EqualFold(h.Name, name) {
+			return h.Value
+		}
+	}
+	return ""
+}
+
+// Headers returns every value of the named header, from repeated lines and
+// comma-separated lists alike.
+func (m *Message) Headers(name string) []string {
+	var values []string
+	for _, h := range m.Copy(name) {
+		values = append(values, split(h.Value, ',')...)
+	}
+	return values
+}
+
+// Copy returns the lines of the named headers, to pass them on in another message.
+func (m *Message) Copy(names ...string) []Header {
+	var lines []Header
+	for _, name := range names {
+		name = longName(name)
+		for _, h := range m.headers {
+			if strings.EqualFold(h.Name, name) {
+				lines = append(lines, Header{name, h.Value})
+			}
+		}
+	}
+	return lines
+}
+
+// Has reports whether a header lists a token, in any case: Has("Supported",
+// "timer"), or Has("Privacy", "id"), whose list is separated by semicolons.
+func (m *Message) Has(name, token string) bool {
+	for _, value := range m.Headers(name) {
+		if slices.ContainsFunc(split(value, ';'), func(item string) bool { return strings.EqualFold(item, token) }) {
+			return true
+		}
+	}
+	return false
+}
+
+// CallID returns the Call-ID.
+func (m *Message) CallID() string { return m.Header("Call-ID") }
+
+// ContentType returns the Content-Type with its parameters.
+func (m *Message) ContentType() string { return m.Header("Content-Type") }
+
+// OK reports whether the message is a 2xx response.
+func (m *Message) OK() bool { return m.Status/100 == 2 }
+
+// Warning returns the text of the first Warning with code 399 (TS 24.379 §4.4), or "".
+func (m *Message) Warning() string {
+	for _, value := range m.Headers("Warning") {
+		if rest, ok := strings.CutPrefix(value, "399 "); ok {
+			_, text, _ := strings.Cut(strings.TrimSpace(rest), " ")
+			return unquote(strings.TrimSpace(text))
+		}
+	}
+	return ""
+}
+
+// ReasonCause returns the status in "Reason: SIP;cause=" (RFC 3326), or 0.
+func (m *Message) ReasonCause() int {
+	for _, value := range m.Headers("Reason") {
+		if cause, err := strconv.ParseUint(param(value, "cause"), 10, 16); err == nil && Token(value) == "sip" {
+			return int(cause)
+		}
+	}
+	return 0
+}
+
+func (m *Message) tag(header string) string { return param(m.Header(header), "tag") }
+
+func (m *Message) add(name, value string) { m.headers = append(m.headers, Header{name, value}) }
+
+// setDefault adds a header unless the application gave its own.
+func (m *Message) setDefault(name, value string) {
+	if m.Header(name) == "" {
+		m.add(name, value)
+	}
+}
+
+func (m *Message) setContent(headers []Header, contentType string, body []byte) {
+	m.headers = append(m.headers, headers...)
+	if m.Body = body; len(body) > 0 && contentType != "" {
+		m.add("Content-Type", contentType)
+	}
+}
+
+// encode is the only place where text becomes a message, and so the one guard
+// against injection.
+func (m *Message) encode() []byte {
+	b := make([]byte, 0, 768+len(m.Body))
+	if m.Status == 0 {
+		b = fmt.Appendf(b, "%s %s SIP/2.0\r\n", escape(m.Method, tokenMarks), escape(m.RequestURI, uriMarks))
+	} else {
+		b = fmt.Appendf(b, "SIP/2.0 %d %s\r\n", m.Status, oneLine(m.Phrase))
+	}
+	for _, h := range m.headers {
+		if !strings.EqualFold(longName(h.Name), "Content-Length") {
+			b = fmt.Appendf(b, "%s: %s\r\n", escape(h.Name, tokenMarks), oneLine(h.Value))
+		}
+	}
+	return append(fmt.Appendf(b, "Content-Length: %d\r\n\r\n", len(m.Body)), m.Body...)
+}

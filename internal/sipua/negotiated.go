@@ -1,0 +1,70 @@
+package sipua
+
+import (
+	"bytes"
+	"io"
+	"mime/multipart"
+	"slices"
+	"strings"
+)
+
+const sdpType = "application/sdp"
+
+// negotiated is the SDP that each side last sent in an accepted exchange. With
+// it a dialog tells a refresh from a change, and refreshes by itself.
+type negotiated struct{ local, remote []byte }
+
+func (n *negotiated) update(ours, theirs *Message) {
+	if sdp := sdpOf(ours); sdp != nil {
+		n.local = sdp
+	}
+	if sdp := sdpOf(theirs); sdp != nil {
+		n.remote = sdp
+	}
+}
+
+// isRefresh reports whether a request brings nothing new.
+func (n *negotiated) isRefresh(request *Message) bool {
+	if len(request.Body) == 0 {
+		return n.local != nil
+	}
+	sdp, alone := findSDP(request)
+	return alone && n.local != nil && sameSession(sdp, n.remote)
+}
+
+func (n *negotiated) changedBy(theirs *Message) bool {
+	sdp := sdpOf(theirs)
+	return sdp != nil && !sameSession(sdp, n.remote)
+}
+
+// sameSession ignores the o= line: some peers raise its version with no change,
+// and others change the session without raising it.
+func sameSession(a, b []byte) bool { return slices.Equal(sessionLines(a), sessionLines(b)) }
+
+func sessionLines(sdp []byte) []string {
+	lines := strings.FieldsFunc(string(sdp), func(r rune) bool { return r == '\r' || r == '\n' })
+	return slices.DeleteFunc(lines, func(line string) bool { return strings.HasPrefix(line, "o=") })
+}
+
+func sdpOf(m *Message) []byte {
+	sdp, _ := findSDP(m)
+	return sdp
+}
+
+// findSDP returns a copy of a message's SDP, or nil, and whether it is the only body.
+func findSDP(m *Message) (sdp []byte, alone bool) {
+	if Token(m.ContentType()) == sdpType && len(m.Body) > 0 {
+		return bytes.Clone(m.Body), true
+	}
+	parts := multipart.NewReader(bytes.NewReader(m.Body), param(m.ContentType(), "boundary"))
+	for {
+		part, err := parts.NextRawPart()
+		if err != nil {
+			return nil, false
+		}
+		if Token(part.Header.Get("Content-Type")) == sdpType {
+			sdp, _ = io.ReadAll(part)
+			return sdp, false
+		}
+	}
+}

@@ -1,0 +1,156 @@
+package sipua
+
+import (
+	"cmp"
+	"strconv"
+	"time"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
+	"github.com/mcptt-bridge/mcptt-bridge/plugin"
+)
+
+// defaultRingLimit matches the shortest Timer C of a proxy (RFC 3261 §16.6).
+const defaultRingLimit = 3 * time.Minute
+
+// Request is a request to send. Inside a dialog, URI, From, To, Contact, Route
+// and Credentials are the dialog's and are ignored here.
+type Request struct {
+	// Method is needed only by [UA.Send] and [Dialog.Request].
+	Method string
+	// URI is the Request-URI.
+	URI string
+	// From is our URI. To is the peer's, by default the Request-URI.
+	From, To string
+	// Contact is used by requests that need one, and by others if set.
+	Contact     Contact
+	Headers     []Header
+	ContentType string
+	Body        []byte
+	// Route is where the request goes; nil means to the host in URI.
+	Route *Route
+	// Credentials answer digest challenges, to this request and in its dialog.
+	Credentials *Credentials
+	// RingLimit is how long an INVITE may stay unanswered before it is
+	// cancelled; three minutes if zero.
+	RingLimit time.Duration
+}
+
+func newRequest(method, target, from, to, callID string, cseq uint32) *Message {
+	return &Message{Method: method, RequestURI: target, cseq: cseq, headers: []Header{
+		{"Max-Forwards", "70"}, {"From", from}, {"To", to}, {"Call-ID", callID},
+		{"CSeq", strconv.FormatUint(uint64(cseq), 10) + " " + method},
+	}}
+}
+
+// series numbers the requests outside a dialog that share a Call-ID.
+type series struct {
+	ua          *UA
+	callID, tag string
+	cseq        uint32
+	auth        *authorizer
+}
+
+func (ua *UA) newSeries(credentials *Credentials) *series {
+	return &series{ua: ua, callID: newID() + newID(), tag: newID(), auth: newAuthorizer(credentials)}
+}
+
+// exchange prepares the next request. complete, if not nil, adds to each copy sent.
+func (s *series) exchange(r Request, complete func(*Message), final func(answer)) *exchange {
+	route := r.Route
+	if route == nil {
+		route = directRoute(parseURI(r.URI))
+	}
+	build := func(to plugin.Destination) *Message {
+		s.cseq++
+		m := newRequest(r.Method, r.URI, Address(r.From)+";tag="+s.tag, Address(cmp.Or(r.To, r.URI)), s.callID, s.cseq)
+		m.setContent(r.Headers, r.ContentType, r.Body)
+		if needsContact(r.Method) || r.Contact != (Contact{}) {
+			m.setDefault("Contact", s.ua.contactHeader(r.Contact, s.ua.listenerFor(to)))
+		}
+		call(complete, m)
+		return m
+	}
+	return &exchange{ua: s.ua, method: r.Method, route: route, auth: s.auth, build: build, final: final}
+}
+
+func needsContact(method string) bool {
+	return method == "INVITE" || method == "SUBSCRIBE" || method == "REFER" || method == "REGISTER"
+}
+
+// Send sends a request that makes no dialog, such as MESSAGE. done gets its
+// final response, which is a local 408 or 503 if none came.
+func (ua *UA) Send(r Request, done func(response *Message)) {
+	ua.newSeries(r.Credentials).exchange(r, nil, func(a answer) { call(done, a.Message) }).start()
+}
+
+// InviteHandler follows an INVITE. Exactly one of OnAnswer and OnFailure runs,
+// unless the INVITE is cancelled first.
+type InviteHandler struct {
+	// OnProvisional gets each response from 101 to 199.
+	OnProvisional func(response *Message)
+	// OnAnswer gets the dialog, already acknowledged. It should call
+	// [Dialog.SetHandler] or [Dialog.Bye].
+	OnAnswer func(dialog *Dialog, response *Message)
+	// OnFailure gets the refusal. A timeout, or the ring limit, is a local 408;
+	// a transport failure is a local 503.
+	OnFailure func(response *Message)
+}
+
+// Invitation is an INVITE that we sent outside a dialog.
+type Invitation struct {
+	callID   string
+	exchange *exchange
+	ringing  *loop.Timer
+}
+
+// Invite sends an INVITE, which must carry an offer. Of several answers to a
+// forked INVITE the first is taken and the others are ended.
+func (ua *UA) Invite(r Request, handler InviteHandler) *Invitation {
+	r.Method = "INVITE"
+	s, timer := ua.newSeries(r.Credentials), sessionTimer{interval: defaultInterval}
+	inv := &Invitation{callID: s.callID}
+	complete := func(m *Message) {
+		advertise(m)
+		timer.propose(m)
+	}
+	inv.exchange = s.exchange(r, complete, func(a answer) {
+		inv.ringing.Stop()
+		if !a.OK() {
+			call(handler.OnFailure, a.Message)
+			return
+		}
+		d := &Dialog{path: a.path(), timer: timer, caller: true}
+		ua.dialogs[d.LocalTag] = d
+		d.accepted(a)
+		if handler.OnAnswer != nil {
+			handler.OnAnswer(d, a.Message)
+		}
+	})
+	inv.exchange.provisional, inv.exchange.correct, inv.exchange.unwanted = handler.OnProvisional, timer.raise, endUnwanted
+	inv.ringing = ua.loop.After(cmp.Or(r.RingLimit, defaultRingLimit), func() {
+		inv.Cancel()
+		call(handler.OnFailure, localResponse("INVITE", 408, "no answer within the ring limit"))
+	})
+	inv.exchange.start()
+	return inv
+}
+
+// CallID returns the INVITE's Call-ID.
+func (inv *Invitation) CallID() string { return inv.callID }
+
+// Cancel gives the INVITE up, and no handler runs afterwards. An answer that
+// crosses the CANCEL is ended by BYE. It does nothing once the INVITE has been
+// answered or has failed, or on a nil Invitation.
+func (inv *Invitation) Cancel() {
+	if inv != nil {
+		inv.ringing.Stop()
+		inv.exchange.abandon()
+	}
+}
+
+// endUnwanted ends a dialog that nobody waits for (RFC 3261 §13.2.2.4).
+func endUnwanted(a answer) {
+	p := a.path()
+	p.acknowledge(a)
+	p.exchange(byeRequest(0, nil), func(answer) {}).start()
+}

@@ -1,0 +1,93 @@
+package sipua
+
+import (
+	"time"
+
+	"github.com/mcptt-bridge/mcptt-bridge/plugin"
+)
+
+// The timers of RFC 3261 §17.
+const (
+	t1              = 500 * time.Millisecond
+	t2              = 4 * time.Second
+	transactionTime = 64 * t1
+)
+
+// maxForks bounds the 2xx with different tags that one INVITE acts on.
+const maxForks = 16
+
+// transaction is our view of one of the host's client transactions.
+type transaction struct {
+	ua       *UA
+	id       plugin.ClientTx
+	exchange *exchange
+	request  *Message
+	hop      *hop
+	settled  bool
+	acks     map[string]sentAck // by the tag of the 2xx
+}
+
+type sentAck struct {
+	message []byte
+	to      plugin.Destination
+}
+
+// answer is a response with how it came. A local one has no origin, and no
+// transaction if nothing was sent.
+type answer struct {
+	*Message
+	origin plugin.Origin
+	tx     *transaction
+}
+
+func (a answer) flow() flow {
+	route := a.tx.exchange.route
+	return flow{Transport: a.tx.hop.to.Transport, Source: a.origin.Source, Dialled: a.tx.hop.to, Pinned: route.pinned, NAT: route.nat}
+}
+
+func (tx *transaction) receive(m *Message, origin plugin.Origin) {
+	switch {
+	case m.OK() && tx.request.Method == "INVITE":
+		if ack, repeated := tx.acks[m.tag("To")]; repeated {
+			tx.ua.host.Ack(ack.message, ack.to)
+			return
+		}
+		if len(tx.acks) == maxForks {
+			tx.ua.drop(dropStray)
+			return
+		}
+		if !tx.settled {
+			tx.settled = true
+			tx.ua.loop.After(transactionTime, tx.forget)
+		}
+	case tx.settled:
+		return
+	case m.Status >= 200:
+		tx.forget()
+	}
+	tx.exchange.receive(answer{m, origin, tx})
+}
+
+func (tx *transaction) fail(event plugin.Failed) {
+	status := 503
+	if event.Timeout {
+		status = 408
+	}
+	tx.receive(localResponse(tx.request.Method, status, event.Reason), plugin.Origin{})
+}
+
+func (tx *transaction) forget() { delete(tx.ua.sent, tx.id) }
+
+func (tx *transaction) acknowledge(tag string, message []byte, to plugin.Destination) {
+	if tx.acks == nil {
+		tx.acks = map[string]sentAck{}
+	}
+	tx.acks[tag] = sentAck{message, to}
+	tx.ua.host.Ack(message, to)
+}
+
+func (tx *transaction) cancel() {
+	if tx.request.Method == "INVITE" && !tx.settled {
+		tx.ua.host.Cancel(tx.id)
+	}
+}

@@ -1,0 +1,271 @@
+// Package sipua is the SIP user agent inside a plugin. The host owns transports
+// and transactions; this package owns what lies above them: dialogs, session
+// timers, next hops, digest authentication, and the soft state of REGISTER,
+// PUBLISH and SUBSCRIBE.
+//
+// Everything but [New] and [UA.Receive] must be called on the plugin's loop.
+// Callbacks run there too, never from within the call that registered them,
+// and any of them may be nil.
+package sipua
+
+import (
+	"log/slog"
+	"net/netip"
+	"strings"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
+	"github.com/mcptt-bridge/mcptt-bridge/plugin"
+)
+
+// Reasons given to Config.Drop.
+const (
+	dropMalformed = "sip_malformed"
+	dropOverload  = "sip_overload"
+	dropStray     = "sip_stray"
+)
+
+// Config is what a UA is made from. Every field is needed.
+type Config struct {
+	Loop  *loop.Loop
+	Host  plugin.Host
+	Setup plugin.Setup
+	// OnRequest takes each request outside a dialog. It must see to a final
+	// response, at once or later.
+	OnRequest func(*Incoming)
+	// Drop counts discarded input. It must be safe for concurrent use.
+	Drop func(reason string)
+}
+
+// UA is a plugin's user agent.
+type UA struct {
+	loop      *loop.Loop
+	host      plugin.Host
+	setup     plugin.Setup
+	log       *slog.Logger
+	onRequest func(*Incoming)
+	drop      func(reason string)
+
+	received map[plugin.ServerTx]*Incoming // unanswered, or awaiting the ACK of a 2xx
+	opening  map[requestID]*Incoming       // those of them that are outside a dialog
+	sent     map[plugin.ClientTx]*transaction
+	dialogs  map[string]*Dialog // by local tag, which is random
+	events   map[string]usage   // subscriptions in either role, by local tag
+}
+
+// usage is something that lives in a dialog (RFC 5057).
+type usage interface {
+	owns(*Message) bool
+	receive(*Incoming)
+}
+
+// New returns a user agent. It ends, by BYE with cause 503, every dialog that a
+// dead predecessor left in Setup.Records.
+func New(cfg Config) *UA {
+	ua := &UA{
+		loop: cfg.Loop, host: cfg.Host, setup: cfg.Setup, log: cfg.Setup.Log,
+		onRequest: cfg.OnRequest, drop: cfg.Drop,
+		received: map[plugin.ServerTx]*Incoming{},
+		opening:  map[requestID]*Incoming{},
+		sent:     map[plugin.ClientTx]*transaction{},
+		dialogs:  map[string]*Dialog{},
+		events:   map[string]usage{},
+	}
+	ua.loop.Post(ua.endOrphans)
+	return ua
+}
+
+// Counts is what a UA holds. All are zero once its work has ended.
+type Counts struct {
+	// Dialogs counts those made by INVITE.
+	Dialogs int
+	// Subscriptions counts those in both roles.
+	Subscriptions int
+	// Incoming counts requests that await our final response or the peer's ACK.
+	Incoming int
+	// Outgoing counts our requests that await a final response, probes aside.
+	Outgoing int
+}
+
+// Counts tells what the UA holds.
+func (ua *UA) Counts() Counts {
+	counts := Counts{Dialogs: len(ua.dialogs), Subscriptions: len(ua.events), Incoming: len(ua.received)}
+	for _, tx := range ua.sent {
+		if !tx.settled && tx.request.Method != "OPTIONS" {
+			counts.Outgoing++
+		}
+	}
+	return counts
+}
+
+// Receive takes the host's events, from any goroutine, and never blocks. It is
+// the whole of a plugin's Receive.
+func (ua *UA) Receive(event plugin.Event) {
+	switch event := event.(type) {
+	case plugin.Request:
+		ua.admitRequest(event)
+	case plugin.Response:
+		ua.admitResponse(event)
+	case plugin.Cancelled:
+		ua.loop.Post(func() {
+			if in := ua.received[event.Tx]; in != nil {
+				in.cancelledByPeer()
+			}
+		})
+	case plugin.Failed:
+		ua.postFailure(event)
+	}
+}
+
+func (ua *UA) postFailure(event plugin.Failed) {
+	ua.loop.Post(func() {
+		if tx := ua.sent[event.Tx]; tx != nil {
+			tx.fail(event)
+		}
+	})
+}
+
+func (ua *UA) admitRequest(event plugin.Request) {
+	m, err := Parse(event.Message)
+	if err != nil || m.Status != 0 {
+		ua.drop(dropMalformed)
+		return
+	}
+	in := &Incoming{Message: m, Source: event.Source, Trusted: event.Trusted, ua: ua, tx: event.Tx, origin: event.Origin}
+	if in.localTag = m.tag("To"); in.localTag == "" {
+		in.localTag = event.ToTag
+	}
+	if ua.loop.Offer(func() { ua.dispatch(in) }) {
+		return
+	}
+	ua.drop(dropOverload)
+	if m.Method != "ACK" {
+		ua.host.Respond(in.tx, in.response(Response{Status: 503, Headers: []Header{{"Retry-After", "1"}}}).encode())
+	}
+}
+
+func (ua *UA) admitResponse(event plugin.Response) {
+	m, err := Parse(event.Message)
+	if err != nil || m.Status == 0 {
+		ua.drop(dropMalformed)
+		ua.postFailure(plugin.Failed{Tx: event.Tx, Reason: "the response is malformed"})
+		return
+	}
+	deliver := func() {
+		if tx := ua.sent[event.Tx]; tx != nil {
+			tx.receive(m, event.Origin)
+		} else {
+			ua.drop(dropStray)
+		}
+	}
+	// What the host delivers only once is bounded by our own requests.
+	if repeatable := m.Status < 200 || m.OK() && m.Method == "INVITE"; !repeatable {
+		ua.loop.Post(deliver)
+	} else if !ua.loop.Offer(deliver) {
+		ua.drop(dropOverload)
+	}
+}
+
+func (ua *UA) dispatch(in *Incoming) {
+	if in.Method == "ACK" {
+		if d := ua.dialogs[in.localTag]; d != nil && d.owns(in.Message) {
+			d.receiveAck(in.Message)
+		} else {
+			ua.drop(dropStray)
+		}
+		return
+	}
+	ua.received[in.tx] = in
+	if !loop.Guard(ua.log, func() { ua.deliver(in) }) {
+		in.Reject(500, "")
+	}
+}
+
+func (ua *UA) deliver(in *Incoming) {
+	switch {
+	case in.refuseExtensions():
+	case in.tag("To") != "":
+		if u := ua.usageOf(in); u != nil {
+			u.receive(in)
+		} else {
+			in.Reject(481, "")
+		}
+	case in.Method == "BYE", in.Method == "UPDATE", in.Method == "INFO", in.Method == "NOTIFY", in.Method == "PRACK":
+		in.Reject(481, "")
+	case ua.opening[in.id()] != nil:
+		in.Reject(482, "") // The same request by a second path, RFC 3261 §8.2.2.2.
+	case in.Method == "INVITE" && in.refuseInterval():
+	default:
+		ua.opening[in.id()] = in
+		ua.onRequest(in)
+	}
+}
+
+func (ua *UA) usageOf(in *Incoming) usage {
+	if d := ua.dialogs[in.localTag]; d != nil && d.owns(in.Message) {
+		return d
+	}
+	if u := ua.events[in.localTag]; u != nil && u.owns(in.Message) {
+		return u
+	}
+	return nil
+}
+
+// Contact describes one of our Contacts. The UA adds the host's routing token,
+// address and transport.
+type Contact struct {
+	// ID goes in the user part; [UA.ContactID] gets it back from a Request-URI.
+	ID string
+	// Params are header parameters, as in "+g.3gpp.mcptt;isfocus".
+	Params string
+}
+
+// ContactID returns the Contact.ID in a URI, if that is one of our Contacts.
+func (ua *UA) ContactID(contactURI string) (string, bool) {
+	id, ours := strings.CutPrefix(UserPart(contactURI), ua.setup.ContactUser(""))
+	if !ours {
+		return "", false
+	}
+	return id, true
+}
+
+func (ua *UA) contactHeader(contact Contact, listener plugin.Listener) string {
+	value := "<sip:" + ua.setup.ContactUser(escape(contact.ID, userMarks)) + "@" + listener.Advertised
+	if listener.Transport != plugin.UDP {
+		value += ";transport=" + string(listener.Transport)
+	}
+	if contact.Params == "" {
+		return value + ">"
+	}
+	return value + ">;" + strings.TrimPrefix(contact.Params, ";")
+}
+
+// listenerFor picks the listener that a destination can best reach. The address
+// family matters most, then loopback or not, then the transport.
+func (ua *UA) listenerFor(to plugin.Destination) plugin.Listener {
+	peer, _ := netip.ParseAddr(to.Host) // A name counts as IPv4 beyond loopback.
+	var best plugin.Listener
+	bestScore := -1
+	for _, listener := range ua.setup.Listeners {
+		score, local := 0, listener.Address.Addr()
+		if strings.HasPrefix(listener.Advertised, "[") == peer.Is6() {
+			score += 4
+		}
+		if local.IsUnspecified() || local.IsLoopback() == peer.IsLoopback() {
+			score += 2
+		}
+		if listener.Transport == to.Transport {
+			score++
+		}
+		if score > bestScore {
+			best, bestScore = listener, score
+		}
+	}
+	return best
+}
+
+// call runs a callback that may be nil.
+func call[T any](callback func(T), value T) {
+	if callback != nil {
+		callback(value)
+	}
+}

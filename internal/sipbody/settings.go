@@ -1,0 +1,50 @@
+package sipbody
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/safexml"
+)
+
+// SettingsType is the media type of a client's published settings (RFC 4354, TS 24.379 §7.4).
+const SettingsType = "application/poc-settings+xml"
+
+// AnswerMode says how a client takes calls.
+type AnswerMode string
+
+// The answer modes.
+const (
+	Automatic AnswerMode = "automatic"
+	Manual    AnswerMode = "manual"
+)
+
+// Settings are one client's settings.
+type Settings struct {
+	ClientID   string
+	AnswerMode AnswerMode // Empty if not published.
+}
+
+// ParseSettings reads the first entity of a document.
+func ParseSettings(body []byte, limits Limits) (Settings, error) {
+	return parseXML(body, "poc-settings", limits, func(root *safexml.Element) (Settings, error) {
+		entity := root.Find("entity")
+		mode := AnswerMode(strings.ToLower(entity.Value("am-settings", "answer-mode")))
+		if mode == "auto" { // As the Answer-Mode header spells it.
+			mode = Automatic
+		}
+		if mode != "" && mode != Automatic && mode != Manual {
+			return Settings{}, fmt.Errorf("answer-mode %.20q is neither automatic nor manual", mode)
+		}
+		return Settings{ClientID: entity.Attr("id"), AnswerMode: mode}, nil
+	})
+}
+
+// Marshal writes the document.
+func (s Settings) Marshal() []byte {
+	entity := safexml.New("entity").With("id", s.ClientID)
+	if s.AnswerMode != "" {
+		entity.Add(safexml.New("am-settings", safexml.Leaf("answer-mode", string(s.AnswerMode))))
+	}
+	return safexml.New("poc-settings", entity).In("urn:oma:params:xml:ns:poc:poc-settings").Marshal()
+}

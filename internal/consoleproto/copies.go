@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 )
 
@@ -21,6 +22,8 @@ const (
 	maxCopies = 1100
 	// maxRecent bounds the messages that a Repeater holds.
 	maxRecent = 256
+	// keepQuiet is by when the reliable channel has repaired a loss itself.
+	keepQuiet = 600 * time.Millisecond
 )
 
 // repeatAfter is when a message is copied, from the time it was sent. The first
@@ -97,27 +100,38 @@ type Repeater struct {
 type repeated struct {
 	Record
 	sentAt time.Time
-	copies int
+	left   []time.Duration // The copies still to send.
 }
 
-func (r repeated) due() time.Time { return r.sentAt.Add(repeatAfter[r.copies]) }
+func (r repeated) dueBy(now time.Time) bool { return len(r.left) > 0 && now.Sub(r.sentAt) >= r.left[0] }
 
 // Add takes a message that was sent on a reliable channel, and keeps the slice.
 func (r *Repeater) Add(now time.Time, channel uint8, message []byte) {
-	record := Record{channel, r.sent[channel], message}
-	r.Skip(channel)
-	if recordHeader+len(message) <= maxCopies && len(r.recent) < maxRecent {
-		r.recent = append(r.recent, repeated{Record: record, sentAt: now})
-	}
+	r.add(now, channel, message, repeatAfter[:])
 }
 
-// Skip counts a message that was sent and is not worth copying.
-func (r *Repeater) Skip(channel uint8) { r.sent[channel]++ }
+// AddQuiet is Add for a message that is not urgent. It is copied only along
+// with a later one, which its loss would otherwise hold up.
+func (r *Repeater) AddQuiet(now time.Time, channel uint8, message []byte) {
+	r.add(now, channel, message, nil)
+}
+
+func (r *Repeater) add(now time.Time, channel uint8, message []byte, schedule []time.Duration) {
+	record := Record{channel, r.sent[channel], message}
+	r.sent[channel]++
+	r.recent = slices.DeleteFunc(r.recent, func(m repeated) bool { return now.Sub(m.sentAt) > keepQuiet })
+	if recordHeader+len(message) <= maxCopies && len(r.recent) < maxRecent {
+		r.recent = append(r.recent, repeated{record, now, schedule})
+	}
+}
 
 // Next returns the time at which to call Due, if there is one.
 func (r *Repeater) Next() (next time.Time, ok bool) {
 	for _, m := range r.recent {
-		if due := m.due(); !ok || due.Before(next) {
+		if len(m.left) == 0 {
+			continue
+		}
+		if due := m.sentAt.Add(m.left[0]); !ok || due.Before(next) {
 			next, ok = due, true
 		}
 	}
@@ -130,7 +144,7 @@ func (r *Repeater) Next() (next time.Time, ok bool) {
 func (r *Repeater) Due(now time.Time) [][]byte {
 	var lastDue [256]int
 	for i, m := range r.recent {
-		if !m.due().After(now) {
+		if m.dueBy(now) {
 			lastDue[m.Channel] = i + 1
 		}
 	}
@@ -140,10 +154,11 @@ func (r *Repeater) Due(now time.Time) [][]byte {
 		if i < lastDue[m.Channel] {
 			out = pack(out, m.Record)
 		}
-		for m.copies < len(repeatAfter) && !m.due().After(now) {
-			m.copies++
+		quiet := len(m.left) == 0
+		for m.dueBy(now) {
+			m.left = m.left[1:]
 		}
-		if m.copies < len(repeatAfter) {
+		if quiet || len(m.left) > 0 {
 			kept = append(kept, m)
 		}
 	}

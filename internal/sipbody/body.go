@@ -176,7 +176,7 @@ func (s *splitter) addPart(raw []byte) error {
 	if s.seen++; s.seen > s.limit {
 		return fmt.Errorf("%w: more than %d", ErrTooManyParts, s.limit)
 	}
-	header, content, err := CutHeader(raw)
+	header, content, err := cutHeader(raw)
 	if err != nil {
 		return fmt.Errorf("part %d of the body: %w", s.seen, err)
 	}

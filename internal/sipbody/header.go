@@ -10,21 +10,16 @@ import (
 // Field is one header field.
 type Field struct{ Name, Value string }
 
-// Header holds the fields of a MIME part, of a URI, or of a message that is read from a file.
+// Header holds the fields of a MIME part or of a URI.
 type Header []Field
-
-// compactNames are the one-letter forms of the headers that bodies and calls depend on (RFC 3261 §7.3.3).
-var compactNames = map[string]string{
-	"a": "Accept-Contact", "c": "Content-Type", "f": "From", "i": "Call-ID", "l": "Content-Length", "m": "Contact", "t": "To",
-}
 
 var fieldName = regexp.MustCompile("^[\\w.!%*+`'~-]+$")
 
-// Values returns the values of the fields with this name, in any case and in its compact form.
+// Values returns the values of the fields with this name, in any case.
 func (h Header) Values(name string) []string {
 	var values []string
 	for _, f := range h {
-		if strings.EqualFold(f.Name, name) || strings.EqualFold(compactNames[strings.ToLower(f.Name)], name) {
+		if strings.EqualFold(f.Name, name) {
 			values = append(values, f.Value)
 		}
 	}
@@ -39,8 +34,8 @@ func (h Header) Get(name string) string {
 	return ""
 }
 
-// CutHeader reads fields up to the first empty line, and returns what follows that.
-func CutHeader(data []byte) (header Header, rest []byte, err error) {
+// cutHeader reads fields up to the first empty line, and returns what follows that.
+func cutHeader(data []byte) (header Header, rest []byte, err error) {
 	var folded [][]string
 	rest = data
 	for raw := range bytes.Lines(data) {

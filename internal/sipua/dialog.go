@@ -145,7 +145,7 @@ func (d *Dialog) remove() {
 		d.farewell = nil
 	}
 	delete(d.ua.dialogs, d.LocalTag)
-	d.ua.host.Forget(recordPrefix + d.LocalTag)
+	d.forget()
 }
 
 func (d *Dialog) receive(in *Incoming) {

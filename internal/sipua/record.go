@@ -5,37 +5,53 @@ import (
 	"strings"
 )
 
-// recordPrefix starts the key of each dialog's record, and gives its format's version.
+// recordPrefix starts the key of each record, and gives its format's version.
 const recordPrefix = "dialog/1/"
 
-// save leaves with the host what a successor needs to end the dialog. Credentials
-// are no part of that.
-func (d *Dialog) save() {
-	if d.ended {
-		return
-	}
-	record, err := json.Marshal(d.path)
-	if err != nil {
-		d.ua.log.Error("cannot save a dialog", "call_id", d.CallID, "error", err)
-		return
-	}
-	d.ua.host.Save(recordPrefix+d.LocalTag, record)
+// record is what a successor needs to end a dialog. Credentials are no part of it.
+type record struct {
+	path
+	// Event is set for a subscription that we serve, and empty for a session.
+	Event string `json:",omitempty"`
 }
 
-// endOrphans ends the dialogs of a dead predecessor. A record is forgotten only
-// once its BYE has had an outcome, so a second crash loses none.
+func (p *path) save(event string) {
+	data, err := json.Marshal(record{*p, event})
+	if err != nil {
+		p.ua.log.Error("cannot save a dialog", "call_id", p.CallID, "error", err)
+		return
+	}
+	p.ua.host.Save(recordPrefix+p.LocalTag, data)
+}
+
+func (p *path) forget() { p.ua.host.Forget(recordPrefix + p.LocalTag) }
+
+func (d *Dialog) save() {
+	if !d.ended {
+		d.path.save("")
+	}
+}
+
+// endOrphans ends the sessions of a dead predecessor, and has its subscribers
+// come again. A record is forgotten only once that request has had an outcome,
+// so a second crash loses none.
 func (ua *UA) endOrphans() {
-	for key, record := range ua.setup.Records {
+	for key, data := range ua.setup.Records {
 		if !strings.HasPrefix(key, recordPrefix) {
 			continue
 		}
-		p := &path{ua: ua}
-		if err := json.Unmarshal(record, p); err != nil {
+		orphan := &record{path: path{ua: ua}}
+		if err := json.Unmarshal(data, orphan); err != nil {
 			ua.log.Warn("cannot read a dialog's record", "key", key, "error", err)
 			ua.host.Forget(key)
 			continue
 		}
-		p.exchange(byeRequest(503, nil), func(answer) { ua.host.Forget(key) }).start()
+		last := byeRequest(503, nil)
+		if orphan.Event != "" {
+			last = notifyRequest(orphan.Event, "terminated;reason=deactivated")
+			orphan.contact = ua.contactHeader(Contact{}, ua.listenerFor(orphan.destinations()[0]))
+		}
+		orphan.exchange(last, func(answer) { ua.host.Forget(key) }).start()
 	}
 	ua.setup.Records = nil
 }

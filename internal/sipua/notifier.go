@@ -1,0 +1,168 @@
+package sipua
+
+import (
+	"cmp"
+	"time"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
+	"github.com/mcptt-bridge/mcptt-bridge/plugin"
+)
+
+// NotifierHandler serves a subscription.
+type NotifierHandler struct {
+	// State returns the whole current state, each time a NOTIFY is about to go.
+	// It must not be nil. An empty body says that nothing is known yet.
+	State func() (contentType string, body []byte)
+	// OnEnd runs once when the subscriber leaves, lets the subscription run out
+	// or cannot be reached. It does not run after [Notifier.Terminate].
+	OnEnd func()
+}
+
+// Notifier is the serving side of a subscription (RFC 6665 §4.2). It answers
+// refreshes itself and has one NOTIFY under way at most.
+type Notifier struct {
+	*path
+	event   string
+	handler NotifierHandler
+
+	deadline      time.Time
+	expiry, check *loop.Timer
+	due, busy     bool
+	reason        string // why it ends; empty while it is active
+}
+
+// AcceptSubscription answers a SUBSCRIBE outside a dialog with a 2xx, for as long
+// as it asks, and sends the first NOTIFY. With Expires 0 that is also the last.
+func (in *Incoming) AcceptSubscription(r Response, handler NotifierHandler) *Notifier {
+	n := &Notifier{path: in.path(r.Contact), event: in.Header("Event"), handler: handler}
+	if in.answered {
+		n.reason = "timeout"
+		in.ua.loop.Post(n.remove)
+		return n
+	}
+	in.ua.events[n.LocalTag] = n
+	n.grant(in, r)
+	return n
+}
+
+// Notify sends the current state. Calls that come faster than the subscriber
+// answers are merged into one NOTIFY.
+func (n *Notifier) Notify() {
+	if n.reason == "" {
+		n.queue()
+	}
+}
+
+// Terminate ends the subscription with a last NOTIFY, for which State is still
+// called. The reason is one of RFC 6665 §4.1.3: "noresource" or "rejected" to end
+// it for good, "deactivated" to have the subscriber come again.
+func (n *Notifier) Terminate(reason string) {
+	n.handler.OnEnd = nil
+	n.end(cmp.Or(reason, "noresource"))
+}
+
+func (n *Notifier) end(reason string) {
+	if n.reason == "" {
+		n.reason = reason
+		n.queue()
+	}
+}
+
+func (n *Notifier) grant(in *Incoming, r Response) {
+	expires, ok := parseSeconds(in.Header("Expires"))
+	if !ok {
+		expires = time.Hour
+	}
+	r.Headers = append([]Header{{"Expires", formatSeconds(expires)}, {"Contact", n.contact}}, r.Headers...)
+	in.Respond(r)
+	n.expiry.Stop()
+	if expires == 0 {
+		n.end("timeout")
+		return
+	}
+	n.deadline = time.Now().Add(expires)
+	n.expiry = n.ua.loop.After(expires, func() { n.end("timeout") })
+	n.queue()
+}
+
+func (n *Notifier) receive(in *Incoming) {
+	switch {
+	case !n.inOrder(in):
+	case n.reason != "":
+		in.Reject(481, "")
+	case in.Method != "SUBSCRIBE":
+		in.RejectMethod("SUBSCRIBE")
+	case Token(in.Header("Event")) != Token(n.event):
+		in.Reject(489, "")
+	default:
+		n.retarget(in.Message)
+		n.Flow = in.flow()
+		n.grant(in, Response{})
+	}
+}
+
+func (n *Notifier) queue() {
+	if n.due = true; !n.busy {
+		n.busy = true
+		n.ua.loop.Post(n.send)
+	}
+}
+
+func (n *Notifier) send() {
+	n.due = false
+	n.check.Stop()
+	contentType, body := n.handler.State()
+	last, state := n.reason != "", "active;expires="+formatSeconds(max(time.Until(n.deadline).Round(time.Second), time.Second))
+	if last {
+		state = "terminated;reason=" + n.reason
+	}
+	r := notifyRequest(n.event, state)
+	r.ContentType, r.Body = contentType, body
+	x := n.exchange(r, func(a answer) {
+		if !last {
+			n.delivered(a.Message)
+		}
+	})
+	x.build = func(plugin.Destination) *Message {
+		m := n.next(r)
+		if !last {
+			n.save(n.event)
+		}
+		return m
+	}
+	if x.start(); last {
+		n.remove()
+	}
+}
+
+func notifyRequest(event, state string) Request {
+	return Request{Method: "NOTIFY", Headers: []Header{{"Event", event}, {"Subscription-State", state}}}
+}
+
+// delivered ends the subscription on any failure that names no time to try
+// again (§4.2.2). A quiet one is checked now and then, since it may be for ever.
+func (n *Notifier) delivered(response *Message) {
+	n.busy = false
+	wait, later := retryAfter(response)
+	switch {
+	case !response.OK() && !later:
+		n.reason = "timeout"
+		n.remove()
+	case n.due:
+		n.queue()
+	case response.OK():
+		n.check = n.ua.loop.After(2*maxQuiet, n.Notify)
+	default:
+		n.check = n.ua.loop.After(min(max(wait, firstRetry), maxQuiet), n.Notify)
+	}
+}
+
+func (n *Notifier) remove() {
+	n.expiry.Stop()
+	n.check.Stop()
+	delete(n.ua.events, n.LocalTag)
+	n.forget()
+	if n.handler.OnEnd != nil {
+		n.handler.OnEnd()
+	}
+}

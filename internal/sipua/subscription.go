@@ -1,0 +1,148 @@
+package sipua
+
+import (
+	"slices"
+	"time"
+)
+
+// SubscriptionHandler follows a subscription of ours.
+type SubscriptionHandler struct {
+	OnStatus func(Status)
+	// OnNotify gets each NOTIFY that has a body, already answered.
+	OnNotify func(notify *Message)
+}
+
+// Subscription keeps a subscription alive (RFC 6665 §4.1), and makes a new one
+// when it is lost. Only if the notifier ends it as rejected, noresource or
+// invariant does it wait for Refresh.
+type Subscription struct {
+	lease
+	request  Request
+	event    string
+	onNotify func(*Message)
+
+	series *series  // of the current subscription; nil between two
+	path   *path    // once a 2xx or a NOTIFY has made the dialog
+	ending *Message // a terminating NOTIFY that overtook our response
+}
+
+// Subscribe subscribes to an event package until Close. It asks for expires at a
+// time; zero means [Forever].
+func (ua *UA) Subscribe(r Request, event string, expires time.Duration, handler SubscriptionHandler) *Subscription {
+	r.Method, r.Headers = "SUBSCRIBE", append([]Header{{"Event", event}}, r.Headers...)
+	s := &Subscription{request: r, event: Token(event), onNotify: handler.OnNotify}
+	s.open(ua, s, expires, handler.OnStatus)
+	return s
+}
+
+func (s *Subscription) ask(expires time.Duration, final func(answer)) *exchange {
+	r := withExpires(s.request, expires)
+	if s.path != nil {
+		return s.path.exchange(r, func(a answer) {
+			if expires == 0 {
+				s.awaitLastNotify(a.Message)
+			}
+			s.conclude(a, final)
+		})
+	}
+	if s.series == nil {
+		s.series = s.ua.newSeries(r.Credentials)
+		s.ua.events[s.series.tag] = s
+	}
+	return s.series.exchange(r, nil, func(a answer) { s.conclude(a, final) })
+}
+
+// conclude passes a response on, unless the subscription ended while it was awaited.
+func (s *Subscription) conclude(a answer, final func(answer)) {
+	notify := s.ending
+	if notify == nil {
+		final(a)
+		return
+	}
+	s.ending, s.busy = nil, false
+	s.terminated(notify)
+}
+
+func (s *Subscription) awaitLastNotify(response *Message) {
+	if s.series != nil && response.OK() {
+		s.timer = s.ua.loop.After(t2, s.forget)
+	} else {
+		s.forget()
+	}
+}
+
+func (s *Subscription) granted(a answer) (time.Duration, bool) {
+	if s.path == nil {
+		s.path = a.path()
+	} else if a.tag("To") == s.path.RemoteTag {
+		s.path.retarget(a.Message)
+	}
+	return parseSeconds(a.Header("Expires"))
+}
+
+func (s *Subscription) refused(response *Message) bool {
+	established := s.held
+	s.forget()
+	return established && response.Status == 481
+}
+
+func (s *Subscription) forget() {
+	if s.series != nil {
+		delete(s.ua.events, s.series.tag)
+	}
+	s.series, s.path, s.held = nil, nil, false
+}
+
+// owns takes the first notifier of a forked SUBSCRIBE; the others get 481.
+func (s *Subscription) owns(m *Message) bool {
+	if s.path != nil {
+		return s.path.owns(m)
+	}
+	return m.CallID() == s.series.callID
+}
+
+func (s *Subscription) receive(in *Incoming) {
+	switch {
+	case in.Method != "NOTIFY":
+		in.RejectMethod("NOTIFY")
+		return
+	case Token(in.Header("Event")) != s.event:
+		in.Reject(489, "")
+		return
+	case s.path == nil: // The NOTIFY has overtaken the 2xx (§4.1.2.4).
+		s.path = in.path(s.request.Contact)
+		s.path.CSeq, s.path.auth = s.series.cseq, s.series.auth
+	case !s.path.inOrder(in):
+		return
+	}
+	s.path.retarget(in.Message)
+	in.Respond(Response{})
+	if len(in.Body) > 0 && !s.closed {
+		call(s.onNotify, in.Message)
+	}
+	s.follow(in.Message)
+}
+
+// follow acts on a NOTIFY's Subscription-State (§4.1.3).
+func (s *Subscription) follow(notify *Message) {
+	state := notify.Header("Subscription-State")
+	switch left, limited := parseSeconds(param(state, "expires")); {
+	case Token(state) == "terminated" && s.busy:
+		s.ending = notify
+	case Token(state) == "terminated":
+		s.terminated(notify)
+	case limited && left < 2*maxQuiet && !s.busy && !s.closed:
+		s.renewWithin(left)
+	}
+}
+
+func (s *Subscription) terminated(notify *Message) {
+	s.forget()
+	s.timer.Stop()
+	state := notify.Header("Subscription-State")
+	if !slices.Contains([]string{"rejected", "noresource", "invariant"}, Token(param(state, "reason"))) {
+		asked, _ := parseSeconds(param(state, "retry-after"))
+		s.schedule(max(between(firstRetry/2, firstRetry), min(asked, time.Hour)))
+	}
+	call(s.onStatus, Status{Message: notify})
+}

@@ -1,0 +1,78 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"slices"
+	"strings"
+
+	"golang.org/x/term"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/decode"
+	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
+)
+
+type decodeCommand struct {
+	Input   []string     `arg:"" optional:"" sep:"none" help:"Hex, or files of hex, pcap, pcapng, a SIP INVITE or 200, or mcptt-info. Without any, or with -, standard input."`
+	JSON    bool         `help:"Print a JSON array, for scripts."`
+	Dialect mcpc.Dialect `enum:"extended,rel19,rel13" default:"extended" help:"The dialect of MCPC: ${enum}."`
+}
+
+func init() {
+	register("decode", "Explain MCPC, floor control and MBMS messages, or show the Connect for an INVITE.", &decodeCommand{})
+}
+
+func (c *decodeCommand) Run() error {
+	if len(c.Input) == 0 {
+		if term.IsTerminal(int(os.Stdin.Fd())) {
+			fmt.Fprintln(os.Stderr, "Paste hex, a SIP INVITE or an mcptt-info body, then press Ctrl-D.")
+		}
+		c.Input = []string{"-"}
+	}
+	printer := decode.NewPrinter(os.Stdout, c.JSON)
+	decoder := decode.Decoder{Dialect: c.Dialect, Report: printer.Print}
+	if !slices.ContainsFunc(c.Input, namesFile) {
+		return errors.Join(decodeArguments(decoder, c.Input), printer.Close())
+	}
+	var errs []error
+	for _, name := range c.Input {
+		if len(c.Input) > 1 {
+			decoder.Report = func(e decode.Entry) {
+				e.File = name
+				printer.Print(e)
+			}
+		}
+		errs = append(errs, decodeFile(decoder, name))
+	}
+	return errors.Join(append(errs, printer.Close())...)
+}
+
+func namesFile(argument string) bool {
+	_, err := os.Stat(argument)
+	return err == nil || argument == "-"
+}
+
+// decodeArguments joins the arguments again, since the shell splits hex that is not quoted.
+func decodeArguments(decoder decode.Decoder, arguments []string) error {
+	err := decoder.Decode(strings.NewReader(strings.Join(arguments, " ")))
+	if errors.Is(err, decode.ErrNotHex) {
+		return fmt.Errorf("there is no file %.200q, and %w", arguments[0], errors.Unwrap(err))
+	}
+	return err
+}
+
+func decodeFile(decoder decode.Decoder, name string) error {
+	if name == "-" {
+		return decoder.Decode(os.Stdin)
+	}
+	file, err := os.Open(name)
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	if err := decoder.Decode(file); err != nil {
+		return fmt.Errorf("%s: %w", name, err)
+	}
+	return nil
+}

@@ -1,0 +1,166 @@
+package media
+
+import (
+	"time"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/codec"
+)
+
+const (
+	// maxConcealed is how many frames of one gap are invented. After that, invention sounds worse than silence.
+	maxConcealed = 5
+	// warmUp is how many packets a new chain hears first when it takes over in mid-burst.
+	warmUp = 3
+)
+
+// converter turns one burst of one source into one format. It walks along a chain, which does the work, and which it
+// may have in common with the converters of other legs.
+type converter struct {
+	from   codec.Name
+	format codec.Format // AMR-WB is octet-aligned here, whatever the sink wants.
+	share  *share
+
+	chain  *chain
+	cursor int // The next link of the chain.
+	run    int // How many links just before the cursor were this leg's own packets.
+
+	started  bool
+	previous packet // The last input, without its payload.
+	seq      uint16
+	clock    time.Duration // Of the next output, from the start of the burst.
+}
+
+func newConverter(from codec.Name, to *codec.Format, in *share) *converter {
+	if in == nil {
+		in = &share{depth: 1}
+	}
+	return &converter{from: from, format: codec.Format{Name: to.Name, ModeSet: to.ModeSet, OctetAlign: true}, share: in}
+}
+
+func (c *converter) serves(format *codec.Format) bool {
+	return format.Name == c.format.Name && format.ModeSet == c.format.ModeSet
+}
+
+// modeFor is the lowest AMR-WB mode that any of the converter's listeners asks for, and whether it has listeners.
+func (c *converter) modeFor(routes []*route) (mode codec.Mode, wanted bool) {
+	mode = codec.NoMode
+	for _, r := range routes {
+		if r.via != c {
+			continue
+		}
+		if c.format.Name != codec.AMRWB {
+			return 0, true
+		}
+		mode, wanted = min(mode, c.format.Mode(codec.Mode(r.out.request.Load()))), true
+	}
+	return mode, wanted
+}
+
+// convert emits the frames for the next packet. It returns a reason if the packet was dropped.
+func (c *converter) convert(p *packet, mode codec.Mode, emit func(packet)) (dropped string) {
+	gap, lost := c.gapBefore(p)
+	c.started, c.previous = true, *p
+	c.previous.payload = nil
+	in := input{payload: p.payload, lost: lost, mode: mode}
+
+	c.share.mu.Lock()
+	defer c.share.mu.Unlock()
+	if !c.follow(in) && !c.branch(in) {
+		return DropNoCodec
+	}
+	if c.cursor == c.chain.length {
+		c.chain.extend(in)
+	}
+	l := c.chain.link(c.cursor)
+	c.clock += max(gap-time.Duration(l.lost)*codec.FrameDuration, 0)
+	c.emit(l, emit)
+	if l.damaged {
+		return DropMalformed
+	}
+	return ""
+}
+
+// gapBefore is the time between the last packet's end and this one, and how many frames of it to conceal. A gap with
+// no packet missing is a talker who is silent.
+func (c *converter) gapBefore(p *packet) (gap time.Duration, lost int) {
+	if !c.started {
+		return 0, 0
+	}
+	elapsed := time.Duration(int32(p.timestamp-c.previous.timestamp)) * time.Second / time.Duration(c.from.ClockRate())
+	gap = max(elapsed-c.previous.duration, 0)
+	missing := time.Duration(p.seq-c.previous.seq-1) * c.previous.duration
+	return gap, min(int(min(gap, missing)/codec.FrameDuration), maxConcealed)
+}
+
+// follow reports whether the converter's chain has this input next, or can have it added.
+func (c *converter) follow(in input) bool {
+	if c.chain == nil || c.cursor < c.chain.oldest() {
+		return false
+	}
+	if c.cursor == c.chain.length || c.chain.link(c.cursor).is(in) {
+		return true
+	}
+	// If only this leg lost packets, it steps over their frames. The gap shows, and the listener conceals it.
+	for i, skipped := c.cursor, 0; i < c.chain.length && skipped < in.lost; i++ {
+		skipped += len(c.chain.link(i).ends)
+		if next := i + 1; next < c.chain.length && c.chain.link(next).resumes(in) {
+			c.cursor, c.run = next, 0
+			c.seq += uint16(skipped)
+			return true
+		}
+	}
+	return false
+}
+
+// branch moves to another leg's chain that has this input, or else to a new one.
+func (c *converter) branch(in input) bool {
+	next, at := c.share.find(c.from, c.format.Name, in)
+	if next == nil {
+		var err error
+		if next, err = c.share.newChain(c.from, c.format.Name); err != nil {
+			return false
+		}
+		if c.chain != nil {
+			next.warm(c.chain, c.cursor-min(c.run, warmUp), c.cursor)
+		}
+	}
+	next.users++
+	c.leave()
+	c.chain, c.cursor, c.run = next, at, 0
+	return true
+}
+
+func (c *converter) emit(l *link, emit func(packet)) {
+	start := 0
+	for _, end := range l.ends {
+		emit(packet{seq: c.seq, timestamp: ticks(c.clock, c.format.Name), payload: l.frames[start:end], duration: codec.FrameDuration})
+		start = end
+		c.seq++
+		c.clock += codec.FrameDuration
+	}
+	c.cursor++
+	c.run++
+}
+
+// finish emits the burst's tail and lets go of the chain. A leg that merely leaves does not end it for the others.
+func (c *converter) finish(why parting, emit func(packet)) {
+	c.share.mu.Lock()
+	defer c.share.mu.Unlock()
+	if c.chain == nil {
+		return
+	}
+	if c.cursor == c.chain.length && (why == ending || c.chain.users == 1) {
+		c.chain.end()
+	}
+	if c.chain.ended && c.cursor == c.chain.length-1 {
+		c.emit(c.chain.link(c.cursor), emit)
+	}
+	c.leave()
+}
+
+func (c *converter) leave() {
+	if c.chain != nil {
+		c.share.release(c.chain)
+		c.chain = nil
+	}
+}

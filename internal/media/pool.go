@@ -1,0 +1,73 @@
+package media
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+
+	"golang.org/x/sys/unix"
+)
+
+// ErrNoPort means that every port of the range is in use.
+var ErrNoPort = errors.New("no free media port")
+
+// portKind is also the parity of the port number. RTCP that a peer sends to a speech port + 1 thus reaches at worst a
+// control port, which ignores it.
+type portKind int
+
+const (
+	speechPort portKind = iota
+	controlPort
+)
+
+// portPool hands out the port that has rested longest, so that an old call's stragglers do not reach a new one.
+type portPool struct {
+	Address
+	free [2][]uint16
+}
+
+func newPortPool(address Address, first, last uint16) (*portPool, error) {
+	if !address.Bind.IsValid() {
+		return nil, errors.New("a media address is empty")
+	}
+	address.Bind, address.Advertise = address.Bind.Unmap(), address.Advertise.Unmap()
+	probe, err := openSocket(address.Bind.Is6())
+	if err == nil {
+		err = probe.bind(netip.AddrPortFrom(address.Bind, 0))
+		probe.close()
+	}
+	if err != nil {
+		return nil, fmt.Errorf("media address %s cannot be used on this machine: %w", address.Bind, err)
+	}
+	pool := &portPool{Address: address}
+	for number := int(first); number <= int(last); number++ {
+		pool.give(uint16(number))
+	}
+	return pool, nil
+}
+
+func (p *portPool) take(kind portKind) (*socket, uint16, error) {
+	s, err := openSocket(p.Bind.Is6())
+	if err != nil {
+		return nil, 0, fmt.Errorf("opening a media socket: %w", err)
+	}
+	for range len(p.free[kind]) {
+		number := p.free[kind][0]
+		p.free[kind] = p.free[kind][1:]
+		address := netip.AddrPortFrom(p.Bind, number)
+		if err = s.bind(address); err == nil {
+			return s, number, nil
+		}
+		p.give(number)
+		if !errors.Is(err, unix.EADDRINUSE) {
+			s.close()
+			return nil, 0, fmt.Errorf("binding media port %s: %w", address, err)
+		}
+	}
+	s.close()
+	return nil, 0, fmt.Errorf("%w on %s", ErrNoPort, p.Bind)
+}
+
+func (p *portPool) give(number uint16) {
+	p.free[number%2] = append(p.free[number%2], number)
+}

@@ -1,0 +1,207 @@
+package media
+
+import (
+	"net/netip"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/codec"
+)
+
+// Source is one stream of incoming RTP, and where it goes.
+type Source struct {
+	drop func(string)
+	// after runs a function, on another goroutine, behind the packets that have reached the source.
+	after func(func())
+
+	mu        sync.Mutex
+	format    codec.Format
+	protected bool
+	holding   bool
+	held      backlog
+	routes    []*route
+	written   batch
+	repacked  []byte
+	burst     burst
+	heard     time.Time
+	notify    func()
+	transcoding
+}
+
+// NewSource returns a source that is fed through Receive, such as a microphone. It holds nothing that needs closing
+// once it forwards to no sink. Drop may be nil.
+func NewSource(format codec.Format, drop func(reason string)) *Source {
+	return &Source{format: format, drop: orIgnore(drop), after: func(run func()) { go run() }}
+}
+
+// Receive forwards one whole RTP packet before it returns, and does not keep the slice.
+func (s *Source) Receive(rtp []byte) { s.receive(rtp, time.Now(), nil) }
+
+// Forward replaces the sinks; with none, speech is discarded. A sink that stays notices nothing. One that is added
+// gets every packet from now on, and one that is removed gets nothing once Forward has returned.
+func (s *Source) Forward(sinks ...Sink) {
+	s.mu.Lock()
+	defer s.unlock(nil)
+	routes := s.routesTo(sinks)
+	if len(routes) == 0 {
+		s.held = nil
+		s.endBurst(time.Now(), leaving)
+	}
+	s.retireConverters(routes)
+	s.routes, s.holding = routes, false
+	if len(s.held) > 0 {
+		s.after(s.catchUp)
+	}
+}
+
+// Hold stops the forwarding, but keeps the latest second of speech for the sinks of the next Forward. If that names
+// none, what was kept is discarded.
+func (s *Source) Hold() {
+	s.mu.Lock()
+	defer s.unlock(nil)
+	s.endBurst(time.Now(), leaving)
+	s.routes, s.holding = nil, true
+}
+
+// Drain ends the burst, and calls done once all that has been received is sent, down to what the codecs held back.
+// A Floor Release sent from then on cannot overtake the last word. Done runs on another goroutine and must not block.
+func (s *Source) Drain(done func()) {
+	s.after(func() {
+		defer done()
+		s.mu.Lock()
+		defer s.unlock(nil)
+		now := time.Now()
+		s.releaseHeld(now)
+		s.endBurst(now, ending)
+	})
+}
+
+// SetProtected says whether the speech is SRTP under a key that we do not have. Such packets go unchanged to Speech
+// and Bearer sinks, and to no others.
+func (s *Source) SetProtected(protected bool) {
+	s.mu.Lock()
+	defer s.unlock(nil)
+	if protected != s.protected {
+		s.endBurst(time.Now(), leaving)
+		s.protected = protected
+	}
+}
+
+// LastHeard is when speech last came, forwarded or not; zero if it never has. A timer that every packet should restart
+// can look here when it expires.
+func (s *Source) LastHeard() time.Time {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.heard
+}
+
+// Notify has heard called once, on another goroutine, when speech next comes, forwarded or not. It replaces an earlier
+// request; nil cancels it.
+func (s *Source) Notify(heard func()) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.notify = heard
+}
+
+func (s *Source) setFormat(format codec.Format) {
+	s.mu.Lock()
+	defer s.unlock(nil)
+	if format != s.format {
+		s.endBurst(time.Now(), leaving)
+		s.format = format
+	}
+}
+
+// unlock ends an operation. What it wrote is flushed now, or with a reader's batch if one is given.
+func (s *Source) unlock(into *batch) {
+	defer s.mu.Unlock()
+	if into == nil {
+		s.written.flush()
+		return
+	}
+	*into = append(*into, s.written...)
+	clear(s.written)
+	s.written = s.written[:0]
+}
+
+// routesTo keeps the routes that exist, so that their streams go on undisturbed.
+func (s *Source) routesTo(sinks []Sink) []*route {
+	known := make(map[*Outlet]*route, len(s.routes))
+	for _, r := range s.routes {
+		known[r.out] = r
+	}
+	routes := make([]*route, 0, len(sinks))
+	for _, sink := range sinks {
+		out := sink.outlet()
+		r, exists := known[out]
+		if !exists {
+			r = &route{out: out}
+		}
+		known[out] = nil // A sink named twice is served once.
+		routes = append(routes, r)
+	}
+	return slices.DeleteFunc(routes, func(r *route) bool { return r == nil })
+}
+
+// receive returns the AMR-WB mode that the packet asks us to send.
+func (s *Source) receive(datagram []byte, now time.Time, into *batch) codec.Mode {
+	s.mu.Lock()
+	defer s.unlock(into)
+	s.releaseHeld(now)
+	p, ok := s.parse(datagram)
+	if !ok {
+		return codec.NoMode
+	}
+	s.heard = now
+	if s.notify != nil {
+		go s.notify()
+		s.notify = nil
+	}
+	if s.holding {
+		s.held.keep(datagram, netip.AddrPort{}, now, s.drop)
+	} else {
+		s.forward(&p, datagram, now)
+	}
+	if s.format.Name != codec.AMRWB || p.duration == 0 {
+		return codec.NoMode
+	}
+	return codec.ModeRequest(p.payload)
+}
+
+// parse reports whether a datagram is speech. The duration stays zero if the payload cannot be read.
+func (s *Source) parse(datagram []byte) (packet, bool) {
+	p, ok := parseRTP(datagram)
+	switch {
+	case ok && s.protected:
+		return p, true
+	case !ok || !p.unpad():
+		s.drop(DropMalformed)
+	case len(p.payload) == 0: // A keep-alive.
+		s.burst.skip(&p)
+	case p.payloadType != s.format.PayloadType:
+		s.burst.skip(&p)
+		s.drop(DropPayloadType)
+	default:
+		p.duration = s.format.Duration(p.payload)
+		return p, true
+	}
+	return p, false
+}
+
+func (s *Source) catchUp() {
+	s.mu.Lock()
+	defer s.unlock(nil)
+	s.releaseHeld(time.Now())
+}
+
+func (s *Source) releaseHeld(now time.Time) {
+	if s.holding || len(s.held) == 0 {
+		return
+	}
+	for _, kept := range s.held.take(now, s.drop) {
+		if p, ok := s.parse(kept.data); ok {
+			s.forward(&p, kept.data, now)
+		}
+	}
+}

@@ -1,0 +1,67 @@
+package media
+
+import (
+	"net/netip"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/codec"
+)
+
+// Speech is a UDP port for RTP. It is the Source of what its peer says, and a Sink for what its peer should hear.
+type Speech struct {
+	*Source
+	port
+	sender
+}
+
+// OpenSpeech opens a speech port on an address of the same family as peer, which is any address of the peer's, or
+// zero. Slots count through the suitable addresses: legs with different slots get different ones if there are enough.
+//
+// Its Source starts as after [Source.Hold], so that words which overtake the signalling are not lost.
+func (e *Engine) OpenSpeech(peer netip.Addr, slot int) (*Speech, error) {
+	s := &Speech{Source: NewSource(codec.Format{}, e.drop)}
+	s.kind, s.protocol = speechPort, s
+	s.holding = true
+	s.after = func(run func()) { s.reader.post(&s.port, run) }
+	s.start(codec.Format{}, s.send)
+	if err := e.bind(&s.port, peer, slot, s.Close); err != nil {
+		return nil, err
+	}
+	return s, nil
+}
+
+// SetPeer says whom the port talks to, and in which format. It may be called again, in mid-burst too. Packets that
+// came just before the first call are judged then.
+func (s *Speech) SetPeer(peer Peer, format codec.Format) {
+	s.setFormat(format)
+	s.out.setFormat(format)
+	s.setPeer(peer)
+}
+
+// Share names the call that the port's speech belongs to; "" names none. Ports with the same key transcode the frames
+// that they have in common only once.
+func (s *Speech) Share(key string) {
+	s.engine.leaveShare(s.setShare(s.engine.joinShare(key)))
+}
+
+// Close stops the forwarding and frees the port. It may be called twice. As a Sink the port then discards speech.
+func (s *Speech) Close() {
+	s.engine.unbind(&s.port)
+	s.Forward()
+	s.Share("")
+}
+
+func (*Speech) classify(datagram []byte) class {
+	if isRTCP(datagram) {
+		return report
+	}
+	if _, ok := parseRTP(datagram); !ok {
+		return malformed
+	}
+	return wellFormed
+}
+
+func (s *Speech) deliver(datagram []byte) {
+	if request := s.receive(datagram, s.reader.now, &s.reader.written); request != codec.NoMode {
+		s.out.request.Store(uint32(request))
+	}
+}

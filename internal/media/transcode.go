@@ -1,0 +1,183 @@
+package media
+
+import (
+	"bytes"
+	"slices"
+	"time"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/codec"
+)
+
+// A packet that comes ahead of its turn waits this long, or for this many more, before the gap counts as loss.
+const (
+	reorderWait  = 50 * time.Millisecond
+	reorderDepth = 3
+)
+
+// parting is why a source stops transcoding a burst.
+type parting bool
+
+const (
+	ending  parting = false // The talker has finished.
+	leaving parting = true  // The talker may go on, for other legs.
+)
+
+// transcoding is the part of a Source that puts packets in order and feeds them to its converters. All but the share
+// lasts for one burst.
+type transcoding struct {
+	share      *share
+	converters []*converter
+	ordered    bool   // Whether expected is set.
+	expected   uint16 // The sequence number whose turn it is.
+	waiting    []packet
+	giveUp     time.Time
+	timer      *time.Timer
+	aligned    []byte
+}
+
+func (s *Source) setShare(next *share) (previous *share) {
+	s.mu.Lock()
+	defer s.unlock(nil)
+	if next != s.share {
+		s.endBurst(time.Now(), leaving)
+	}
+	previous, s.share = s.share, next
+	return previous
+}
+
+func (s *Source) converterTo(format *codec.Format) *converter {
+	for _, c := range s.converters {
+		if c.serves(format) {
+			return c
+		}
+	}
+	c := newConverter(s.format.Name, format, s.share)
+	s.converters = append(s.converters, c)
+	return c
+}
+
+// transcode passes a packet on at once if it is the next in order.
+func (s *Source) transcode(p *packet, now time.Time) {
+	if p.duration == 0 {
+		s.drop(DropMalformed)
+		return
+	}
+	if !s.ordered {
+		s.ordered, s.expected = true, p.seq
+		s.wakeAt(s.burst.over(), now)
+	}
+	switch ahead := int16(p.seq - s.expected); {
+	case ahead < 0:
+		s.drop(DropLate)
+	case ahead == 0:
+		s.convert(p, now)
+		s.convertWaiting(now, false)
+	default:
+		s.wait(*p, now)
+	}
+}
+
+func (s *Source) wait(p packet, now time.Time) {
+	i, repeated := slices.BinarySearchFunc(s.waiting, p.seq, func(w packet, seq uint16) int { return int(int16(w.seq - seq)) })
+	if repeated {
+		s.drop(DropLate)
+		return
+	}
+	if len(s.waiting) == 0 {
+		s.giveUp = now.Add(reorderWait)
+		s.wakeAt(s.giveUp, now)
+	}
+	p.payload = bytes.Clone(p.payload)
+	s.waiting = slices.Insert(s.waiting, i, p)
+	if len(s.waiting) > reorderDepth {
+		s.expected = s.waiting[0].seq
+		s.convertWaiting(now, false)
+	}
+}
+
+// convertWaiting passes on the waiting packets whose turn has come, or all of them.
+func (s *Source) convertWaiting(now time.Time, all bool) {
+	for len(s.waiting) > 0 && (all || s.waiting[0].seq == s.expected) {
+		s.convert(&s.waiting[0], now)
+		s.waiting = slices.Delete(s.waiting, 0, 1)
+	}
+}
+
+func (s *Source) convert(p *packet, now time.Time) {
+	s.expected = p.seq + 1
+	in := *p
+	if s.format.Name == codec.AMRWB {
+		// One packing and no mode request, so that the same frames look the same on every leg.
+		s.aligned, _ = s.format.Repack(s.aligned[:0], p.payload, true) // It has a duration, so it parses.
+		s.aligned[0] = byte(codec.NoMode) << 4
+		in.payload = s.aligned
+	}
+	for _, c := range s.converters {
+		if mode, wanted := c.modeFor(s.routes); wanted {
+			if reason := c.convert(&in, mode, s.emitter(c, now)); reason != "" {
+				s.drop(reason)
+			}
+		}
+	}
+}
+
+// emitter returns a function that writes a converter's output to its routes.
+func (s *Source) emitter(c *converter, now time.Time) func(packet) {
+	return func(p packet) {
+		for _, r := range s.routes {
+			if r.via == c {
+				s.write(r, p, c.format, now)
+			}
+		}
+	}
+}
+
+// retireConverters finishes those that none of the given routes needs.
+func (s *Source) retireConverters(routes []*route) {
+	s.converters = slices.DeleteFunc(s.converters, func(c *converter) bool {
+		_, wanted := c.modeFor(routes)
+		if !wanted {
+			c.finish(leaving, s.emitter(c, time.Now()))
+		}
+		return !wanted
+	})
+	if len(s.converters) == 0 {
+		s.finishTranscoding(time.Now(), leaving)
+	}
+}
+
+func (s *Source) finishTranscoding(now time.Time, why parting) {
+	s.convertWaiting(now, true)
+	for _, c := range s.converters {
+		c.finish(why, s.emitter(c, now))
+	}
+	s.converters, s.ordered = nil, false
+	if s.timer != nil {
+		s.timer.Stop()
+	}
+}
+
+// wakeAt sets the one timer. Packets in order do not touch it: when it fires early, tick sets it again.
+func (s *Source) wakeAt(when, now time.Time) {
+	if s.timer == nil {
+		s.timer = time.AfterFunc(when.Sub(now), func() { s.after(s.tick) })
+	} else {
+		s.timer.Reset(when.Sub(now))
+	}
+}
+
+func (s *Source) tick() {
+	s.mu.Lock()
+	defer s.unlock(nil)
+	now := time.Now()
+	switch {
+	case !s.ordered:
+	case !now.Before(s.burst.over()):
+		s.endBurst(now, ending)
+	case len(s.waiting) > 0 && now.Before(s.giveUp):
+		s.wakeAt(s.giveUp, now)
+	default:
+		s.convertWaiting(now, true)
+		s.wakeAt(s.burst.over(), now)
+	}
+}

@@ -1,0 +1,351 @@
+import { Emitter } from "./emitter.js";
+import { McpttError } from "./errors.js";
+import { parseProfile, signOut } from "./http.js";
+import { Dialer } from "./link/dialer.js";
+import { Microphone } from "./microphone.js";
+import { Rejoiner, saveCall } from "./rejoin.js";
+import { Switchboard } from "./switchboard.js";
+
+/**
+ * @import { Call, CallEnd, Position, Urgency } from "./call.js"
+ * @import { Profile } from "./http.js"
+ * @import { Link } from "./link/link.js"
+ * @import { SavedCall } from "./rejoin.js"
+ * @import { Talk } from "./talk.js"
+ */
+
+/**
+ * @typedef {object} ClientOptions
+ * @property {(string | URL)[]} gateways Console addresses, the preferred one first. Those that they name are added.
+ * @property {string | (() => string | Promise<string>)} token A function is asked before every connection.
+ * @property {SavedCall[]} [rejoin] The `savedCalls` of an earlier page.
+ * @property {number} [lines] By default one for each group and three more.
+ * @property {RTCConfiguration} [rtc] Overrides the profile's ICE servers, for example.
+ * @property {(call: Call) => "busy" | "busy_on_gsm_call" | "not_accepted" | undefined} [refuse] Is asked about every
+ *   incoming call when its Connect comes.
+ * @property {(message: Uint8Array, call: Call) => boolean | Promise<boolean>} [onKeyMessage] Gets the MIKEY-SAKKE
+ *   I_MESSAGE of a private call. Unless it gives true, the call is refused with Not Accepted and cause 1.
+ *
+ * @typedef {object} LinkStatus
+ * @property {"connecting" | "live" | "reconnecting" | "closed"} state Calls exist only while it is `live`.
+ * @property {string} [gateway] While live.
+ * @property {McpttError} [error] Why it is not live.
+ *
+ * @typedef {object} CallOptions
+ * @property {Urgency} [urgency]
+ * @property {boolean} [broadcast] For a group call.
+ * @property {boolean} [fullDuplex] For a private call: no floor control.
+ * @property {"automatic" | "manual" | "forced"} [answer] For a private call: how the other user should answer.
+ *
+ * @typedef {object} TalkOptions
+ * @property {boolean} [override] Pre-empt whoever is talking.
+ * @property {Urgency} [urgency] For a call that this press has to start.
+ * @property {boolean} [keepOnBlur] For a key, such as a pedal, whose release the page sees without the focus.
+ *
+ * @typedef {object} Alert
+ * @property {string} user
+ * @property {string} group
+ * @property {boolean} active False when it is cancelled.
+ * @property {Position} [location]
+ * @property {string} [alias]
+ * @property {string} [organisation]
+ *
+ * @typedef {"affiliating" | "affiliated" | "refused" | "unknown"} Affiliation
+ *
+ * @typedef {object} ClientEvents
+ * @property {LinkStatus} link
+ * @property {Profile} profile Before the link first goes live, at every new link, and when the configuration changes.
+ * @property {Call} call A new call, incoming or outgoing.
+ * @property {Alert} alert An emergency alert, or its cancellation.
+ * @property {{group: string, urgency: Urgency, user?: string}} urgency A group's state changed outside any call here.
+ * @property {{group: string, status: Affiliation}} affiliation
+ */
+
+/** Two for private calls and one for emergencies. */
+const SPARE_LINES = 3;
+
+/**
+ * A signed-in user's presence at the gateway. It keeps itself connected, and returns to its group calls after a fault.
+ * @extends {Emitter<ClientEvents>}
+ */
+export class Client extends Emitter {
+  /** @type {LinkStatus} */
+  link = { state: "closed" };
+  /** @type {Profile | undefined} */
+  profile;
+  /** @type {Alert[]} The alerts that stand. A lost link does not clear them. */
+  alerts = [];
+  /** @type {Map<string, Affiliation>} By group. */
+  affiliations = new Map();
+  microphone = new Microphone();
+  #options;
+  #dialer;
+  #rejoiner;
+  /** @type {Switchboard | undefined} */
+  #board;
+  /** Removes the page's listeners. */
+  #listening = new AbortController();
+
+  /** @param {ClientOptions} options */
+  constructor(options) {
+    super();
+    if (!options.token) throw new McpttError("unauthorized", "a client needs a token: sign in first");
+    this.#options = options;
+    this.#rejoiner = new Rejoiner(
+      async (request) => (await this.#live().place(request)).whenConnected(),
+      options.rejoin,
+    );
+    this.#dialer = new Dialer({
+      gateways: options.gateways ?? [],
+      token: () => this.#token(),
+      lines: (profile) => this.#linesFor(profile),
+      rtc: options.rtc,
+      onUp: (link, gateway, profile) => this.#up(link, gateway, profile),
+      onDown: (error, final) => (final ? this.#stop(error) : this.#down(error)),
+    });
+    this.microphone.on("change", () => this.#board?.link.peer.setMicrophone(this.microphone.track));
+  }
+
+  /** @returns {Call[]} The calls that have not ended. */
+  get calls() {
+    return this.#board?.calls ?? [];
+  }
+
+  /** @returns {MediaStream[]} The speech of each line, line 1 first. Empty unless the link is live. */
+  get streams() {
+    return this.#board?.link.peer.streams ?? [];
+  }
+
+  /** @returns {SavedCall[]} What to store on `pagehide`, and pass as `rejoin` after a reload. */
+  get savedCalls() {
+    const present = this.calls.filter((call) => call.group && call.state === "connected");
+    return [...this.#rejoiner.pending, ...present.map(saveCall)];
+  }
+
+  /**
+   * Resolves when the link is live. While no gateway answers it keeps trying, and `link` says what is wrong. It rejects
+   * only when trying again cannot help, as with `unauthorized`, or after `close`.
+   */
+  async connect() {
+    if (this.link.state === "closed") this.#start();
+    let status = this.link;
+    while (status.state !== "live" && status.state !== "closed") status = await this.once("link");
+    if (status.state === "closed") throw status.error ?? new McpttError("not_connected", "the client was closed");
+  }
+
+  /** Leaves every call, disconnects, and closes the microphone. */
+  close() {
+    this.#stop(undefined);
+    this.microphone.close();
+  }
+
+  /** Closes the client and revokes its token. */
+  async signOut() {
+    this.close();
+    for (const { group } of this.#rejoiner.pending) this.#rejoiner.forget(group);
+    await signOut(this.#dialer.home, await this.#token());
+  }
+
+  /**
+   * Starts or joins a group's call, without asking for the floor. Resolves as soon as the call is under way.
+   * @param {string} group
+   * @param {CallOptions} [options]
+   * @returns {Promise<Call>}
+   */
+  async callGroup(group, { urgency, broadcast } = {}) {
+    return this.#live().callGroup(group, { urgency, broadcast });
+  }
+
+  /**
+   * Calls one user. Resolves as soon as the call is under way.
+   * @param {string} user
+   * @param {CallOptions} [options]
+   * @returns {Promise<Call>}
+   */
+  async callUser(user, { urgency, fullDuplex, answer } = {}) {
+    return this.#live().place({ kind: "private", target: user, urgency, full_duplex: fullDuplex, answer });
+  }
+
+  /**
+   * Presses the talk key, and ends any earlier press. A group that has no call is called. Throws `not_connected`, or
+   * `forbidden` for an override without the right.
+   * @param {Call | string | (Call | string)[]} targets Calls, or the IDs of groups.
+   * @param {TalkOptions} [options]
+   * @returns {Talk}
+   */
+  talk(targets, options = {}) {
+    return this.#live().talk([targets].flat(), options);
+  }
+
+  /**
+   * Raises an emergency alert in a group.
+   * @param {string} group
+   * @param {Position} [position]
+   */
+  async raiseAlert(group, position) {
+    const location = position && { latitude: position.latitude, longitude: position.longitude };
+    await this.#live().link.request({ type: "alert", group, active: true, location });
+  }
+
+  /**
+   * Cancels an emergency alert: this user's own, unless another is named.
+   * @param {string} group
+   * @param {string} [user]
+   */
+  async cancelAlert(group, user) {
+    const board = this.#live();
+    await board.link.request({ type: "alert", group, active: false, user });
+    this.#alert({ group, user: user ?? board.profile.user.id, active: false });
+  }
+
+  /**
+   * Measures the present link. The counts run from when it went live.
+   * @returns {Promise<{roundTripMs: number | undefined, speechPackets: number, lostPackets: number}>}
+   */
+  async statistics() {
+    return this.#live().link.peer.statistics();
+  }
+
+  #start() {
+    this.#listening = new AbortController();
+    const { signal } = this.#listening;
+    addEventListener("blur", () => this.#board?.blur(), { signal });
+    addEventListener("pagehide", () => this.#suspend(), { signal });
+    addEventListener("pageshow", (event) => event.persisted && this.#dialer.start(), { signal });
+    addEventListener("online", () => this.link.state === "live" || this.#dialer.start(), { signal });
+    this.#dialer.start();
+    this.#setLink({ state: "connecting" });
+  }
+
+  /** Closing the link is what releases the floor here: a page that is going away has no time to drain. */
+  #suspend() {
+    this.#dialer.stop();
+    this.#down(new McpttError("not_connected", "the user left the page"));
+  }
+
+  /** @param {McpttError | undefined} error */
+  #stop(error) {
+    if (this.link.state === "closed") return;
+    this.#listening.abort();
+    this.#dialer.stop();
+    this.#dropBoard({ state: "closed", error }, "left");
+  }
+
+  /** @param {McpttError} error */
+  #down(error) {
+    this.#dropBoard({ state: this.link.state === "connecting" ? "connecting" : "reconnecting", error }, "link_lost");
+  }
+
+  /**
+   * @param {LinkStatus} status
+   * @param {CallEnd["reason"]} reason
+   */
+  #dropBoard(status, reason) {
+    const board = this.#board;
+    this.#board = undefined;
+    this.link = status;
+    this.#rejoiner.setOnline(false);
+    this.affiliations.clear();
+    board?.close(reason);
+    // A listener of the calls' ends may have closed the client.
+    if (this.link === status) this.emit("link", status);
+  }
+
+  /**
+   * @param {Link} link
+   * @param {string} gateway
+   * @param {Profile} profile
+   */
+  #up(link, gateway, profile) {
+    if (this.#board) this.#dropBoard({ state: "reconnecting" }, "link_lost");
+    const board = new Switchboard(link, profile, {
+      microphone: this.microphone,
+      screening: this.#options,
+      onCall: (call) => this.#added(call),
+      onNotice: (message) => this.#notice(message, board),
+    });
+    this.profile = profile;
+    this.emit("profile", profile);
+    if (this.link.state === "closed") return board;
+    this.#board = board;
+    link.peer.setMicrophone(this.microphone.track);
+    this.#rejoiner.setOnline(true);
+    this.#setLink({ state: "live", gateway });
+    return board;
+  }
+
+  /** @param {Call} call */
+  #added(call) {
+    const { group } = call;
+    if (group) {
+      call.on("connected", () => this.#rejoiner.forget(group));
+      call.on("ended", ({ reason }) => {
+        if (reason === "left") this.#rejoiner.forget(group);
+        else if (call.connect && (reason === "fault" || reason === "link_lost")) this.#rejoiner.lost(call);
+      });
+    }
+    this.emit("call", call);
+  }
+
+  /**
+   * @param {any} message
+   * @param {Switchboard} board
+   */
+  #notice({ type, ...message }, board) {
+    switch (type) {
+      case "alert":
+        return this.#alert({ ...message, active: !!message.active });
+      case "urgency":
+        return this.emit("urgency", { ...message, urgency: message.urgency || "normal" });
+      case "affiliation":
+        this.affiliations.set(message.group, message.status);
+        return this.emit("affiliation", message);
+      case "profile":
+        return this.#reconfigure(parseProfile(message.profile), board);
+      case "draining":
+        return this.#dialer.move("other_gateway", () => board.canMove);
+    }
+  }
+
+  /**
+   * @param {Profile} profile
+   * @param {Switchboard} board
+   */
+  #reconfigure(profile, board) {
+    this.profile = board.profile = profile;
+    // Lines are fixed for the life of a link, and a new link must not cost the user a call.
+    if (this.#linesFor(profile) > this.streams.length)
+      this.#dialer.move("same_gateway", () => board.calls.length === 0);
+    this.emit("profile", profile);
+  }
+
+  /** @param {Alert} alert */
+  #alert(alert) {
+    const known = this.alerts.find(({ user, group }) => user === alert.user && group === alert.group);
+    // A new link repeats the alerts that stand, which must not sound again.
+    if (alert.active ? JSON.stringify(known) === JSON.stringify(alert) : !known) return;
+    this.alerts = this.alerts.filter((other) => other !== known).concat(alert.active ? [alert] : []);
+    this.emit("alert", alert);
+  }
+
+  /** @param {Profile} profile */
+  #linesFor(profile) {
+    return Math.max(1, Math.min(this.#options.lines ?? profile.groups.length + SPARE_LINES, profile.maxLines));
+  }
+
+  #token() {
+    const { token } = this.#options;
+    return typeof token === "function" ? token() : token;
+  }
+
+  #live() {
+    if (!this.#board) throw new McpttError("not_connected", "the link to the gateway is not live");
+    return this.#board;
+  }
+
+  /** @param {LinkStatus} status */
+  #setLink(status) {
+    this.link = status;
+    this.emit("link", status);
+  }
+}

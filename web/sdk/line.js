@@ -1,0 +1,255 @@
+import { Call } from "./call.js";
+import { Key } from "./key.js";
+import { FloorParticipant } from "./machines/participant.js";
+import { SessionMachine } from "./machines/session.js";
+import { nameOf, PacketError } from "./wire/app.js";
+import { decodeFloor, encodeFloor, FLOOR_CONTROL, Floor, Indicator } from "./wire/floor.js";
+import { CALL_CONTROL, decodeCallControl, encodeCallControl, ReasonCause, ReasonCode } from "./wire/mcpc.js";
+
+/**
+ * @import { CallEnd } from "./call.js"
+ * @import { ClientOptions } from "./client.js"
+ * @import { Profile } from "./http.js"
+ * @import { SessionEvent, Verdict } from "./machines/session.js"
+ * @import { FloorMessage } from "./wire/floor.js"
+ * @import { Connect } from "./wire/mcpc.js"
+ */
+
+/**
+ * @typedef {object} LineHost
+ * @property {() => Profile} profile
+ * @property {Pick<ClientOptions, "refuse" | "onKeyMessage">} screening
+ * @property {(packet: Uint8Array<ArrayBuffer>) => void} send
+ * @property {(message: object) => Promise<unknown>} request
+ * @property {() => void} updateTransmit
+ * @property {(call: Call) => void} onCall
+ */
+
+const ACCEPTED = { code: ReasonCode.accepted };
+const UNUSABLE_KEY = { code: ReasonCode.notAccepted, cause: ReasonCause.authenticationFailed };
+const REFUSALS = {
+  busy: { code: ReasonCode.busy },
+  busy_on_gsm_call: { code: ReasonCode.busy, cause: ReasonCause.busyOnGsmCall },
+  not_accepted: { code: ReasonCode.notAccepted },
+};
+const MAX_EARLY_FLOOR_MESSAGES = 16;
+
+/** One pre-established session. The control channel says which call it carries, and its own channel runs that call. */
+export class Line {
+  /** @type {Call | undefined} */
+  call;
+  /** @type {Key} of the present call */
+  key;
+  #number;
+  #stream;
+  #host;
+  #ssrc = crypto.getRandomValues(new Uint32Array(1))[0];
+  #machine = new SessionMachine(this.#ssrc);
+  /** @type {any} the latest `call` message */
+  #details = {};
+  /** @type {"awaited" | "screening" | "answered"} how far the present call's Connect has got */
+  #connect = "answered";
+  /** @type {FloorMessage[]} kept for the floor participant that the Connect will start (TS 24.380 §6.2.4.2.2) */
+  #earlyFloor = [];
+
+  /**
+   * @param {number} number
+   * @param {MediaStream} stream
+   * @param {LineHost} host
+   */
+  constructor(number, stream, host) {
+    this.#number = number;
+    this.#stream = stream;
+    this.#host = host;
+    this.key = this.#newKey();
+  }
+
+  /** @param {any} details a `call` message */
+  announce(details) {
+    const isNew = details.call !== this.#details.call;
+    if (isNew && details.state === "ended" && this.call) return;
+    if (isNew) this.end({ reason: "released" });
+    if (isNew && details.outgoing) this.#step({ type: "originated" });
+    if (!isNew && this.#details.state === "incoming" && details.state === "connected") this.#step({ type: "answered" });
+    this.#details = details;
+    if (isNew) this.#begin();
+    else if (details.state !== "ended") this.call?.update(this.#describe());
+    if (details.state === "ended") this.end(details.end ?? { reason: "released" });
+  }
+
+  /** @param {CallEnd} end */
+  end(end) {
+    const { call } = this;
+    if (!call) return;
+    this.call = undefined;
+    this.#connect = "answered";
+    this.#earlyFloor = [];
+    this.#step({ type: "left" });
+    this.key.stop();
+    call.update({ state: "ended", end, talker: undefined, fullDuplex: false });
+  }
+
+  /**
+   * Whether a packet is the Connect of a call that the control channel has yet to announce.
+   * @param {Uint8Array} packet
+   */
+  isEarly(packet) {
+    const message = nameOf(packet) === CALL_CONTROL ? tolerate(decodeCallControl, packet) : undefined;
+    if (message?.type !== "connect") return false;
+    if (this.#details.state !== "connected") return true;
+    const isRepeat = this.#machine.state === "in_use" && message.session.uri === this.call?.connect?.session.uri;
+    return this.#connect === "answered" && !isRepeat;
+  }
+
+  /** @param {Uint8Array} packet */
+  receive(packet) {
+    if (nameOf(packet) === FLOOR_CONTROL) return this.#receiveFloor(tolerate(decodeFloor, packet));
+    const message = tolerate(decodeCallControl, packet);
+    if (message?.type === "connect") this.#receiveConnect(message);
+    if (message?.type !== "disconnect") return;
+    if (this.#connect === "screening") this.#connect = "answered";
+    this.#step({ type: "disconnect", disconnect: message });
+  }
+
+  #begin() {
+    const call = new Call(this.#details.call, this.#number, this.#stream, this.#host);
+    this.call = call;
+    this.key = this.#newKey();
+    this.#connect = "awaited";
+    call.update({ ...this.#describe(), muted: !this.#details.outgoing });
+    this.#host.onCall(call);
+  }
+
+  #newKey() {
+    return new Key({
+      user: this.#host.profile().user,
+      send: (message) => this.#host.send(encodeFloor({ ...message, indicator: this.#indicatorFor(message) })),
+      show: (changes) => this.call?.update(changes),
+      updateTransmit: this.#host.updateTransmit,
+    });
+  }
+
+  /** @returns {Partial<Call>} */
+  #describe() {
+    const { state, kind, group, peer, alias, session, location, ...rest } = this.#details;
+    return {
+      state: state === "ended" || (state === "connected" && !this.call?.connect) ? "connecting" : state,
+      kind: kind || undefined,
+      outgoing: !!rest.outgoing,
+      group,
+      peer,
+      alias,
+      session,
+      location,
+      urgency: rest.urgency || "normal",
+      broadcast: !!rest.broadcast,
+      protected: !!rest.protected,
+      participants: rest.participants ?? [],
+    };
+  }
+
+  /** @param {FloorMessage | undefined} message */
+  #receiveFloor(message) {
+    if (!message) return;
+    if (this.#connect === "answered") this.key.receive(message);
+    else this.#earlyFloor = [...this.#earlyFloor, message].slice(-MAX_EARLY_FLOOR_MESSAGES);
+  }
+
+  /** @param {Connect} connect */
+  #receiveConnect(connect) {
+    const { call } = this;
+    if (!call || this.#connect === "screening") return;
+    if (this.#machine.state === "in_use") return this.#answer(connect, ACCEPTED);
+    // A repeat for a call that is refused or disconnected must not start it again.
+    if (this.#connect === "answered") return;
+    this.#connect = "screening";
+    const answer = (/** @type {Verdict} */ verdict) => {
+      if (this.call === call && this.#connect === "screening") this.#answer(connect, verdict);
+    };
+    this.#screen(connect, call).then(answer, (error) => {
+      answer(connect.keyMessage ? UNUSABLE_KEY : REFUSALS.not_accepted);
+      reportError(error);
+    });
+  }
+
+  /**
+   * Asks the application about an incoming call (TS 24.380 §9.2.2.3.2).
+   * @param {Connect} connect
+   * @param {Call} call
+   * @returns {Promise<Verdict>}
+   */
+  async #screen({ keyMessage }, call) {
+    const { refuse, onKeyMessage } = this.#host.screening;
+    const refusal = refuse?.(call);
+    if (refusal) return REFUSALS[refusal] ?? REFUSALS.not_accepted;
+    return !keyMessage || (await onKeyMessage?.(keyMessage, call)) === true ? ACCEPTED : UNUSABLE_KEY;
+  }
+
+  /**
+   * @param {Connect} connect
+   * @param {Verdict} verdict
+   */
+  #answer(connect, verdict) {
+    this.#connect = "answered";
+    this.#step({ type: "connect", connect, verdict });
+    for (const message of this.#earlyFloor.splice(0)) this.key.receive(message);
+  }
+
+  /** @param {SessionEvent} event */
+  #step(event) {
+    for (const effect of this.#machine.step(event)) {
+      if (effect.type === "send") this.#host.send(encodeCallControl(effect.message));
+      else if (effect.type === "connected") this.#connected(effect.connect, effect.sendUserId);
+      // The Call itself ends with the control message, which has the reason.
+      else this.key.stop();
+    }
+  }
+
+  /**
+   * @param {Connect} connect
+   * @param {boolean} sendUserId
+   */
+  #connected(connect, sendUserId) {
+    const { user, rights } = this.#host.profile();
+    const floor = connect.streams?.control === 0 ? undefined : this.#details.floor;
+    const participant =
+      floor &&
+      new FloorParticipant({
+        ssrc: this.#ssrc,
+        userId: user.id,
+        sendUserId,
+        priority: rights.priority,
+        overridePriority: rights.overridePriority ?? 0,
+        maxPriority: floor.priority ?? 0,
+        queueing: !!floor.queueing,
+      });
+    this.key.start(participant, floor);
+    this.call?.update({ state: "connected", connect, fullDuplex: !floor && this.call.kind === "private" });
+    this.#host.updateTransmit();
+  }
+
+  /**
+   * The Floor Indicator that marks a request or a release in a call that is not a normal one.
+   * @param {FloorMessage} message
+   */
+  #indicatorFor({ type }) {
+    if (!this.call || (type !== Floor.request && type !== Floor.release)) return undefined;
+    const urgency = { normal: 0, emergency: Indicator.emergency, imminent_peril: Indicator.imminentPeril };
+    return urgency[this.call.urgency] | (this.call.broadcast ? Indicator.broadcast : 0) || undefined;
+  }
+}
+
+/**
+ * A packet that is malformed or of an unknown kind is ignored (TS 24.380 §8.1.4).
+ * @template Message
+ * @param {(packet: Uint8Array) => Message} decode
+ * @param {Uint8Array} packet
+ */
+function tolerate(decode, packet) {
+  try {
+    return decode(packet);
+  } catch (error) {
+    if (error instanceof PacketError) return undefined;
+    throw error;
+  }
+}

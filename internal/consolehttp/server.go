@@ -1,0 +1,165 @@
+// Package consolehttp is the console's listener: the HTTP routes and the
+// WebSocket of docs/console-protocol.md, and the files of the console and the SDK.
+package consolehttp
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/auth"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/tlsconfig"
+	"github.com/mcptt-bridge/mcptt-bridge/web"
+)
+
+// Reasons for Options.Drop.
+const (
+	dropConnections = "http_connection_limit"
+	dropHost        = "http_unknown_host"
+	dropOrigin      = "http_foreign_origin"
+	dropSignIn      = "sign_in_refused"
+	dropToken       = "console_bad_token"
+	dropHello       = "console_bad_hello"
+)
+
+// ConnectFunc makes a console for a user whose token is valid, and returns the
+// SDP answer. It runs on the request's goroutine and may block until ctx ends,
+// which it does once the function has returned. A *consoleproto.Error reaches
+// the client as it is.
+//
+// The bridge calls end to close the WebSocket with a bye. It never blocks, and
+// may be called at any time, from any goroutine, more than once.
+//
+// Unless there is an error, hangUp is called exactly once, from some goroutine,
+// when the connection is over for any reason: the WebSocket closed, the token
+// expired or was revoked, the user was removed, or end was called.
+type ConnectFunc func(ctx context.Context, who auth.Identity, hello consoleproto.Hello, end func(*consoleproto.Error)) (answer string, hangUp func(), err error)
+
+// Options is what a Server needs. All are required.
+type Options struct {
+	Config  *gatewayconfig.Participating
+	Connect ConnectFunc
+	Log     *slog.Logger
+	Drop    func(reason string)
+}
+
+// Server is a running listener. Its methods are safe for concurrent use. Reload
+// and Close can block, so they stay off the event loop.
+type Server struct {
+	connect ConnectFunc
+	log     *slog.Logger
+	drop    func(reason string)
+
+	auth     *auth.Authority
+	certs    *tlsconfig.Source // Nil for plain HTTP.
+	assets   assets
+	listener net.Listener
+	http     *http.Server
+	served   chan struct{}
+
+	reloading sync.Mutex
+	site      atomic.Pointer[site]
+	draining  atomic.Bool
+	sockets   sockets
+}
+
+// Listen binds console.listen and starts to serve.
+func Listen(o Options) (*Server, error) {
+	s := &Server{connect: o.Connect, log: o.Log, drop: o.Drop, served: make(chan struct{})}
+	s.site.Store(newSite(o.Config))
+	var err error
+	if s.assets, err = loadAssets(web.Files); err != nil {
+		return nil, err
+	}
+	if files := o.Config.Console.TLS; files.Enabled() {
+		if s.certs, err = tlsconfig.New(files, o.Log); err != nil {
+			return nil, fmt.Errorf("console.tls: %w", err)
+		}
+	}
+	if s.auth, err = auth.New(o.Config, o.Log); err != nil {
+		return nil, err
+	}
+	tcp, err := net.Listen("tcp", o.Config.Console.Listen)
+	if err != nil {
+		return nil, fmt.Errorf("console.listen: %w", err)
+	}
+	s.listener = newCappedListener(tcp, s)
+	if s.certs != nil {
+		s.listener = tls.NewListener(s.listener, s.certs.Server())
+	}
+	s.http = &http.Server{
+		Handler:           http.HandlerFunc(s.route),
+		ReadHeaderTimeout: 10 * time.Second,
+		ReadTimeout:       20 * time.Second,
+		WriteTimeout:      time.Minute,
+		IdleTimeout:       time.Minute,
+		MaxHeaderBytes:    32 << 10,
+		// Failed handshakes are anyone's to cause.
+		ErrorLog: slog.NewLogLogger(o.Log.Handler(), slog.LevelDebug),
+	}
+	go s.serve()
+	return s, nil
+}
+
+func (s *Server) serve() {
+	defer close(s.served)
+	if err := s.http.Serve(s.listener); !errors.Is(err, http.ErrServerClosed) {
+		s.log.Error("the console's listener failed", "error", err)
+	}
+}
+
+// Addr is the address that was bound.
+func (s *Server) Addr() net.Addr { return s.listener.Addr() }
+
+// Reload applies a configuration, and ends the consoles whose tokens it makes
+// void. The listening address, the choice between HTTP and HTTPS, and state_dir
+// cannot change.
+func (s *Server) Reload(config *gatewayconfig.Participating) error {
+	s.reloading.Lock()
+	defer s.reloading.Unlock()
+	old := s.site.Load().config
+	switch {
+	case config.Console.Listen != old.Console.Listen:
+		return errors.New("a change of console.listen needs a restart")
+	case config.Console.TLS.Enabled() != old.Console.TLS.Enabled():
+		return errors.New("turning console.tls on or off needs a restart")
+	case config.StateDir != old.StateDir:
+		return errors.New("a change of state_dir needs a restart")
+	}
+	if s.certs != nil {
+		if err := s.certs.Reload(config.Console.TLS); err != nil {
+			return fmt.Errorf("console.tls: %w", err)
+		}
+	}
+	if err := s.auth.Reload(config); err != nil {
+		return err
+	}
+	s.site.Store(newSite(config))
+	for _, socket := range s.sockets.all() {
+		socket.recheck()
+	}
+	return nil
+}
+
+// Drain refuses new consoles from now on. Those that are connected stay.
+func (s *Server) Drain() { s.draining.Store(true) }
+
+// Close ends every console with a bye, frees the port, and returns when every
+// hangUp has returned.
+func (s *Server) Close() error {
+	err := s.http.Close()
+	<-s.served
+	s.sockets.closeAll(errShuttingDown)
+	return err
+}
+
+var errShuttingDown = consoleproto.Errorf(consoleproto.CodeUnavailable, "the gateway is shutting down")

@@ -1,0 +1,270 @@
+// Package host runs SIP plugins. It owns the SIP sockets and transactions,
+// launches each plugin as a child process, routes requests to it by Request-URI,
+// and replaces it if it dies or hangs. It knows nothing of what the plugins do.
+//
+// The transaction state machines are sipgo's, and follow [sip.SetTimers]. One
+// goroutine drives them all, so a plugin sees messages in the order of the wire.
+package host
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"hash/maphash"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
+	"github.com/mcptt-bridge/mcptt-bridge/plugin"
+	"github.com/mcptt-bridge/mcptt-bridge/plugin/host/internal/transport"
+	"github.com/mcptt-bridge/mcptt-bridge/plugin/internal/pb"
+)
+
+// intake is how many messages may wait for the loop before their readers do.
+const intake = 256
+
+// Host is a running host. Its methods are safe for concurrent use.
+type Host struct {
+	options  Options
+	log      *slog.Logger
+	policy   atomic.Pointer[Policy]
+	stack    *transport.Stack
+	loop     *loop.Loop
+	intake   chan struct{}
+	plugins  []*supervisor
+	seed     maphash.Seed
+	draining atomic.Bool
+
+	received, sent, retransmitted atomic.Uint64
+	transactions                  atomic.Int64
+
+	stop        context.CancelFunc
+	supervising sync.WaitGroup
+	reloading   sync.Mutex
+	closing     sync.Once
+
+	// The rest belongs to the loop.
+	servers     map[serverKey]*serverTx
+	serversByID map[uint64]*serverTx
+	lastServer  uint64
+	attempts    map[attemptKey]*attempt
+	admission   admission
+	locator     *locator
+}
+
+// Start binds the listeners and launches the plugins. It returns once all are
+// up, or with the first failure. The context covers only the start.
+func Start(ctx context.Context, options Options) (*Host, error) {
+	if err := options.check(); err != nil {
+		return nil, err
+	}
+	lifetime, stop := context.WithCancel(context.WithoutCancel(ctx))
+	h := newHost(options.withDefaults(), stop)
+	h.locator = newLocator(lifetime, h.loop, h.options.DNSServer)
+	if err := h.start(ctx, lifetime); err != nil {
+		h.Close()
+		return nil, err
+	}
+	return h, nil
+}
+
+func newHost(options Options, stop context.CancelFunc) *Host {
+	h := &Host{
+		options: options, log: options.Log, stop: stop,
+		loop: loop.Start(options.Log), intake: make(chan struct{}, intake), seed: maphash.MakeSeed(),
+		servers: map[serverKey]*serverTx{}, serversByID: map[uint64]*serverTx{}, attempts: map[attemptKey]*attempt{},
+	}
+	h.policy.Store(options.Policy.withDefaults())
+	h.admission.seed, h.admission.epoch = h.seed, time.Now()
+	for _, p := range options.Plugins {
+		h.plugins = append(h.plugins, newSupervisor(h, p))
+	}
+	return h
+}
+
+func (h *Host) start(ctx, lifetime context.Context) error {
+	if err := h.listen(); err != nil {
+		return err
+	}
+	var launches errgroup.Group
+	for _, s := range h.plugins {
+		launches.Go(func() error {
+			p, err := s.launch(ctx)
+			if err == nil {
+				h.supervising.Go(func() { s.supervise(lifetime, p) })
+			}
+			return s.named(err)
+		})
+	}
+	return launches.Wait()
+}
+
+// Listeners returns the bound listeners, in the order of [Options.Listen].
+func (h *Host) Listeners() []plugin.Listener { return h.stack.Listeners() }
+
+// Ready returns nil while every plugin is up and the host is not draining, which
+// is when OPTIONS gets 200. Otherwise it says why not.
+func (h *Host) Ready() error {
+	if h.draining.Load() {
+		return errors.New("draining")
+	}
+	for _, s := range h.plugins {
+		if s.current.Load() == nil {
+			return s.named(errDown)
+		}
+	}
+	return nil
+}
+
+// Stats is a snapshot of a host.
+type Stats struct {
+	// Received and Sent count SIP messages. Retransmitted is the part of Sent
+	// that repeated an earlier message.
+	Received, Sent, Retransmitted uint64
+	// Transactions and Connections are those now open.
+	Transactions, Connections int
+	Plugins                   []PluginStats
+}
+
+// PluginStats is a snapshot of a plugin's process.
+type PluginStats struct {
+	Name string
+	// PID is zero while the plugin is down.
+	PID      int
+	Restarts int
+}
+
+// Stats returns the current figures.
+func (h *Host) Stats() Stats {
+	stats := Stats{
+		Received: h.received.Load(), Sent: h.sent.Load(), Retransmitted: h.retransmitted.Load(),
+		Transactions: int(h.transactions.Load()), Connections: h.stack.Connections(),
+	}
+	for _, s := range h.plugins {
+		described := PluginStats{Name: s.spec.Name, Restarts: int(s.restarts.Load())}
+		if p := s.current.Load(); p != nil {
+			described.PID = p.cmd.Process.Pid
+		}
+		stats.Plugins = append(stats.Plugins, described)
+	}
+	return stats
+}
+
+// Status returns the named plugin's description of itself.
+func (h *Host) Status(ctx context.Context, name string) (json.RawMessage, error) {
+	client, err := h.client(name)
+	if err != nil {
+		return nil, err
+	}
+	document, err := client.Status(ctx, &pb.Empty{})
+	return document.GetContent(), plain(err)
+}
+
+// Metrics returns the named plugin's metrics in the Prometheus text format.
+func (h *Host) Metrics(ctx context.Context, name string) ([]byte, error) {
+	client, err := h.client(name)
+	if err != nil {
+		return nil, err
+	}
+	document, err := client.Metrics(ctx, &pb.Empty{})
+	return document.GetContent(), plain(err)
+}
+
+func (h *Host) client(name string) (pb.PluginClient, error) {
+	for _, s := range h.plugins {
+		if s.spec.Name != name {
+			continue
+		}
+		if p := s.current.Load(); p != nil {
+			return p.client, nil
+		}
+		return nil, s.named(errDown)
+	}
+	return nil, fmt.Errorf("no plugin is called %q", name)
+}
+
+// Reload applies a new policy, and new configurations to the plugins that the
+// map names. If one refuses, all is put back as it was. The result holds, by
+// plugin, the changed keys that take effect only at its next start.
+func (h *Host) Reload(ctx context.Context, policy Policy, configs map[string]plugin.Config) (map[string][]string, error) {
+	h.reloading.Lock()
+	defer h.reloading.Unlock()
+	needRestart := map[string][]string{}
+	var undo []func()
+	for _, s := range h.plugins {
+		old := s.currentConfig()
+		config, named := configs[s.spec.Name]
+		if !named {
+			config = old
+		}
+		keys, err := s.reload(ctx, config, policy.Trace != nil)
+		if err != nil {
+			for _, putBack := range undo {
+				putBack()
+			}
+			return nil, s.named(err)
+		}
+		if len(keys) > 0 {
+			needRestart[s.spec.Name] = keys
+		}
+		undo = append(undo, func() {
+			if _, err := s.reload(context.WithoutCancel(ctx), old, h.policy.Load().Trace != nil); err != nil {
+				s.log.Error("the plugin refused its previous configuration and keeps the new one", "error", err)
+			}
+		})
+	}
+	h.policy.Store(policy.withDefaults())
+	return needRestart, nil
+}
+
+// Drain makes OPTIONS fail, and has the plugins refuse new work and finish what
+// runs. At the context's deadline they end what is left, which may take two more
+// seconds. Cancelling the context stops the wait. Close follows either way.
+func (h *Host) Drain(ctx context.Context) error {
+	h.draining.Store(true)
+	var drains errgroup.Group
+	for _, s := range h.plugins {
+		if p := s.current.Load(); p != nil {
+			drains.Go(func() error { return s.named(p.drain(ctx)) })
+		}
+	}
+	return drains.Wait()
+}
+
+// Close stops the plugins and closes the sockets.
+func (h *Host) Close() {
+	h.closing.Do(func() {
+		h.stop()
+		h.supervising.Wait()
+		_ = h.loop.Call(context.Background(), func() {}) // The plugins' last commands go out first.
+		if h.stack != nil {
+			h.stack.Close()
+		}
+		h.loop.Post(h.endTransactions)
+		h.loop.Stop()
+	})
+}
+
+func (h *Host) endTransactions() {
+	for _, s := range h.servers {
+		s.remove()
+	}
+	for _, a := range h.attempts {
+		a.remove()
+	}
+}
+
+// submit runs a task on the loop. It waits while the loop is behind, which
+// pushes back on the socket or stream that the task came from.
+func (h *Host) submit(task func()) {
+	h.intake <- struct{}{}
+	h.loop.Post(func() {
+		<-h.intake
+		task()
+	})
+}

@@ -1,0 +1,152 @@
+package transport
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"net"
+	"net/netip"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/mcptt-bridge/mcptt-bridge/plugin/host/internal/message"
+)
+
+const (
+	// messageLimit is how long a peer may take over a handshake, over its first
+	// message, or over any message once begun.
+	messageLimit = 32 * time.Second
+	// idleLimit outlasts the usual registration and session refresh intervals.
+	idleLimit = 2 * time.Hour
+	// lingerLimit is how long a closing connection may take over its last writes.
+	lingerLimit = time.Second
+	// A peer that leaves more than this unread is cut off.
+	trustedBacklog, untrustedBacklog = 16 << 20, 256 << 10
+)
+
+var errNotReading = errors.New("the peer does not read")
+
+// conn is a TCP or TLS connection, with a queue so that no sender waits for it.
+type conn struct {
+	path  Path
+	alive context.Context //nolint:containedctx // The connection's lifetime, not a call's.
+	end   context.CancelCauseFunc
+	// local is set once the connection is up.
+	local atomic.Pointer[netip.AddrPort]
+	wake  chan struct{}
+
+	mu     sync.Mutex
+	queued []byte
+}
+
+func newConn(path Path) *conn {
+	c := &conn{path: path, wake: make(chan struct{}, 1)}
+	c.alive, c.end = context.WithCancelCause(context.Background())
+	c.path.conn = c
+	return c
+}
+
+func (c *conn) run(establish func(context.Context) (net.Conn, error)) {
+	options := &c.path.stack.options
+	socket, err := establish(c.alive)
+	if err != nil {
+		options.Drop("sip_connection_failed")
+		options.Log.Debug("a SIP connection failed", "peer", c.path.Remote, "error", err)
+		c.end(err)
+		return
+	}
+	c.local.Store(new(addrPort(socket.LocalAddr())))
+	context.AfterFunc(c.alive, func() { _ = socket.SetWriteDeadline(time.Now().Add(lingerLimit)) })
+	c.path.stack.running.Go(func() { c.end(c.read(socket)) })
+	c.write(socket)
+	_ = socket.Close()
+}
+
+func (c *conn) send(data []byte) error {
+	if err := context.Cause(c.alive); err != nil {
+		return err
+	}
+	c.path.stack.options.Observe(c.path, true, data)
+	return c.queue(data)
+}
+
+func (c *conn) queue(data []byte) error {
+	options := &c.path.stack.options
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if n := len(c.queued); n > trustedBacklog || (n > untrustedBacklog && !options.Trusted(c.path.Remote.Addr())) {
+		options.Drop("sip_slow_peer")
+		c.end(errNotReading)
+		return errNotReading
+	}
+	c.queued = append(c.queued, data...)
+	select {
+	case c.wake <- struct{}{}:
+	default:
+	}
+	return nil
+}
+
+// write runs until the connection has ended and the queue has had its last chance.
+func (c *conn) write(socket net.Conn) {
+	for last := false; !last; {
+		select {
+		case <-c.wake:
+		case <-c.alive.Done():
+			last = true
+		}
+		c.mu.Lock()
+		data := c.queued
+		c.queued = nil
+		c.mu.Unlock()
+		if _, err := socket.Write(data); err != nil {
+			c.end(err)
+			return
+		}
+	}
+}
+
+func (c *conn) read(socket net.Conn) error {
+	options := &c.path.stack.options
+	reader := bufio.NewReader(socket)
+	wait := messageLimit
+	if options.Trusted(c.path.Remote.Addr()) {
+		wait = idleLimit
+	}
+	for ; ; wait = idleLimit {
+		if err := c.awaitMessage(socket, reader, wait); err != nil {
+			return err
+		}
+		_ = socket.SetReadDeadline(time.Now().Add(messageLimit)) // If this fails, so does the read.
+		frame, err := message.ReadFrame(reader, options.Limits().MessageSize)
+		if err == nil || errors.Is(err, message.ErrLostStep) {
+			options.Observe(c.path, false, frame.Data)
+			options.Receive(c.path, frame)
+		}
+		if err != nil {
+			return err
+		}
+	}
+}
+
+// awaitMessage skips the line ends between messages, and answers two of them
+// with one, which is the keep-alive of RFC 5626 §4.4.1.
+func (c *conn) awaitMessage(socket net.Conn, reader *bufio.Reader, wait time.Duration) error {
+	for lines := 0; ; {
+		if reader.Buffered() == 0 {
+			_ = socket.SetReadDeadline(time.Now().Add(wait)) // If this fails, so does the read.
+		}
+		switch b, err := reader.ReadByte(); {
+		case err != nil:
+			return err
+		case b == '\r':
+		case b != '\n':
+			return reader.UnreadByte()
+		default:
+			if lines++; lines%2 == 0 {
+				_ = c.queue([]byte("\r\n")) // A failure ends the connection.
+			}
+		}
+	}
+}

@@ -1,0 +1,139 @@
+package host
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/netip"
+	"time"
+
+	"github.com/mcptt-bridge/mcptt-bridge/plugin"
+)
+
+// Options configure a host. Only Listen and Plugins are required.
+type Options struct {
+	Listen  []Listen
+	Plugins []Plugin
+	Policy
+	TLS TLS
+	// DNSServer is the ip:port of a DNS server to ask instead of the system's.
+	DNSServer string
+	// HangTimeout is how long a plugin may fail its health check before it is
+	// replaced. The default is 3 s.
+	HangTimeout time.Duration
+	// Log takes the host's lines and the plugins'. The default is [slog.Default].
+	Log *slog.Logger
+	// Drop, if set, is told of each message or connection that the host drops or
+	// refuses, by a short constant. It must be safe for concurrent use.
+	Drop func(reason string)
+}
+
+// Listen is a SIP listener.
+type Listen struct {
+	// Address is "udp://", "tcp://" or "tls://", an IP address and a port. Port 0
+	// picks a free one.
+	Address string
+	// Advertise is the host, or host:port, for Via and Contact. The default is
+	// the bound address, or for a wildcard the machine's first.
+	Advertise string
+}
+
+// Plugin is a plugin to launch.
+type Plugin struct {
+	// Name must be unique. It appears in the log and determines the routing token.
+	Name string
+	// Command is the program and its arguments.
+	Command []string
+	// SHA256, in hexadecimal, pins the program. It is checked at every launch.
+	SHA256 string
+	Config plugin.Config
+}
+
+// TLS names PEM files. Each new connection uses what they hold at that moment.
+type TLS struct {
+	// CertFile and KeyFile are needed for a TLS listener. They are also shown to
+	// a server that asks for a client certificate.
+	CertFile, KeyFile string
+	// ClientCAFile, if set, admits only clients with a certificate that it signed.
+	ClientCAFile string
+	// RootCAFile, if set, replaces the system's roots for outgoing connections.
+	RootCAFile string
+}
+
+// Policy is the part of the options that [Host.Reload] can change. A limit of
+// zero means its default.
+type Policy struct {
+	// Trusted peers are marked so for the plugins, and have rate limits apart
+	// from everyone else's.
+	Trusted []netip.Prefix
+	// MaxMessageSize is in bytes. A larger request gets 413. The default is 65535.
+	MaxMessageSize int
+	// RequestRate is how many requests outside a dialog may come each second from
+	// all trusted peers, and again from all others. More get 503. The default is 2000.
+	RequestRate int
+	// SourceRate is how many requests may come each second from one untrusted
+	// address, outside dialogs and again inside them. The default is 100.
+	SourceRate int
+	// MaxConnections bounds TCP and TLS connections. Trusted peers may exceed it,
+	// and any other address gets a quarter at most. The default is 4096.
+	MaxConnections int
+	// EmergencyPriorities are Resource-Priority values (RFC 4412), such as
+	// "mcpttp.15", that take a trusted peer's request past the rate limits.
+	EmergencyPriorities []string
+	// Trace, if set, is given every SIP message and the plugins' packets. It must
+	// not block or keep the payload, and must be safe for concurrent use.
+	Trace func(Packet)
+}
+
+// Packet is a message for the trace. A SIP message still holds its credentials.
+type Packet struct {
+	// SIP is false for a packet of a plugin.
+	SIP       bool
+	Transport plugin.Transport
+	From, To  netip.AddrPort
+	Payload   []byte
+}
+
+func (o Options) withDefaults() Options {
+	o.HangTimeout = cmp.Or(o.HangTimeout, 3*time.Second)
+	o.Log = cmp.Or(o.Log, slog.Default())
+	if o.Drop == nil {
+		o.Drop = func(string) {}
+	}
+	return o
+}
+
+func (p Policy) withDefaults() *Policy {
+	p.MaxMessageSize = cmp.Or(p.MaxMessageSize, 65535)
+	p.RequestRate = cmp.Or(p.RequestRate, 2000)
+	p.SourceRate = cmp.Or(p.SourceRate, 100)
+	p.MaxConnections = cmp.Or(p.MaxConnections, 4096)
+	return &p
+}
+
+func (o Options) check() error {
+	if len(o.Listen) == 0 || len(o.Plugins) == 0 {
+		return errors.New("a host needs a listener and a plugin")
+	}
+	names := map[string]bool{}
+	for _, p := range o.Plugins {
+		if p.Name == "" || names[p.Name] {
+			return fmt.Errorf("plugin %q: each plugin needs a name of its own", p.Name)
+		}
+		if len(p.Command) == 0 {
+			return fmt.Errorf("plugin %s: it has no command", p.Name)
+		}
+		names[p.Name] = true
+	}
+	return nil
+}
+
+func (p *Policy) trusts(address netip.Addr) bool {
+	for _, prefix := range p.Trusted {
+		if prefix.Contains(address.WithZone("")) {
+			return true
+		}
+	}
+	return false
+}

@@ -1,0 +1,203 @@
+package host
+
+import (
+	"errors"
+	"hash/maphash"
+	"net/netip"
+	"strconv"
+
+	"github.com/emiago/sipgo/sip"
+
+	"github.com/mcptt-bridge/mcptt-bridge/plugin/host/internal/message"
+	"github.com/mcptt-bridge/mcptt-bridge/plugin/host/internal/transport"
+	"github.com/mcptt-bridge/mcptt-bridge/plugin/internal/pb"
+)
+
+var errRequestURI = errors.New("malformed Request-URI")
+
+// refusal is a final response that the host gives on its own account.
+type refusal struct {
+	status int
+	reason string
+	// drop is the label for the metrics.
+	drop string
+	// detail goes in a Warning header.
+	detail string
+}
+
+var (
+	tooLarge      = refusal{413, "Request Entity Too Large", "sip_too_large", "the message is over the size limit"}
+	noRoute       = refusal{404, "Not Found", "sip_no_route", "no plugin serves this Request-URI"}
+	noDialog      = refusal{481, "Call/Transaction Does Not Exist", "sip_no_route", "no plugin serves this Request-URI"}
+	noTransaction = refusal{481, "Call/Transaction Does Not Exist", "sip_stray_cancel", "nothing to cancel"}
+	overloaded    = refusal{503, "Service Unavailable", "sip_overload", "too many requests"}
+	pluginDown    = refusal{503, "Service Unavailable", "sip_plugin_down", "the plugin is starting"}
+)
+
+func malformed(cause error) refusal {
+	return refusal{400, "Bad Request", "sip_malformed", cause.Error()}
+}
+
+func (r refusal) response(request *message.Message, tag string) *message.Message {
+	headers := []message.Header{{Name: "Warning", Value: `399 gateway "` + r.detail + `"`}}
+	if r.status == sip.StatusServiceUnavailable {
+		headers = append(headers, message.Header{Name: "Retry-After", Value: "1"})
+	}
+	return request.Reply(r.status, r.reason, tag, headers...)
+}
+
+func (h *Host) listen() error {
+	files := h.options.TLS
+	certificates, err := transport.LoadCertificates(transport.Files{
+		Cert: files.CertFile, Key: files.KeyFile, ClientCA: files.ClientCAFile, RootCA: files.RootCAFile,
+	}, h.log)
+	if err != nil {
+		return err
+	}
+	h.stack = transport.New(transport.Options{
+		Receive: h.receive, Observe: h.observe, Trusted: h.trusts, Limits: h.limits,
+		Drop: h.options.Drop, Log: h.log, Certificates: certificates,
+	})
+	for _, l := range h.options.Listen {
+		if err := h.stack.Listen(l.Address, l.Advertise); err != nil {
+			return err
+		}
+	}
+	h.stack.Serve()
+	return nil
+}
+
+func (h *Host) trusts(address netip.Addr) bool { return h.policy.Load().trusts(address) }
+
+func (h *Host) limits() transport.Limits {
+	policy := h.policy.Load()
+	return transport.Limits{MessageSize: policy.MaxMessageSize, Connections: policy.MaxConnections}
+}
+
+func (h *Host) observe(path transport.Path, sent bool, data []byte) {
+	from, to, count := path.Remote, path.Local(), &h.received
+	if sent {
+		from, to, count = to, from, &h.sent
+	}
+	count.Add(1)
+	if trace := h.policy.Load().Trace; trace != nil {
+		trace(Packet{SIP: true, Transport: path.Transport, From: from, To: to, Payload: data})
+	}
+}
+
+// receive runs on a socket's reader, and passes sound messages to the loop.
+func (h *Host) receive(from transport.Path, frame message.Frame) {
+	m, err := message.Parse(frame.Data)
+	if m == nil {
+		h.options.Drop("sip_not_sip")
+		return
+	}
+	if err == nil {
+		err = m.Check()
+	}
+	if m.Method != "" && m.Get("Via") != "" {
+		m.Stamp(from.Remote)
+	}
+	var uri sip.Uri
+	if err == nil && m.Method != "" && sip.ParseUri(m.URI, &uri) != nil {
+		err = errRequestURI
+	}
+	switch {
+	case frame.TooLarge:
+		h.refuse(from, m, tooLarge)
+	case err != nil:
+		h.refuse(from, m, malformed(err))
+	case m.Method == "":
+		h.submit(func() { h.onResponse(from, m) })
+	default:
+		h.submit(func() { h.onRequest(from, m, &uri) })
+	}
+}
+
+func (h *Host) onRequest(from transport.Path, request *message.Message, uri *sip.Uri) {
+	key := keyOf(from, request)
+	known := h.servers[key]
+	switch {
+	case request.Method == "ACK":
+		h.onAck(from, request, uri, known)
+	case request.Method == "CANCEL" && known == nil:
+		h.refuse(from, request, noTransaction)
+	case request.Method == "CANCEL":
+		_ = from.Send(request.Reply(sip.StatusOK, "OK", known.tag).Bytes()) // The peer repeats it if this is lost.
+		known.preempt(sip.StatusRequestTerminated, "Request Terminated")
+	case known != nil:
+		known.repeat(from)
+	case request.Method == "OPTIONS" && request.ToTag() == "":
+		h.onOptions(from, request)
+	default:
+		h.onNewRequest(from, request, uri, key)
+	}
+}
+
+func (h *Host) onOptions(from transport.Path, request *message.Message) {
+	tag := h.statelessTag(from, request)
+	response := request.Reply(sip.StatusOK, "OK", tag)
+	if h.Ready() != nil {
+		response = request.Reply(pluginDown.status, pluginDown.reason, tag, message.Header{Name: "Retry-After", Value: "1"})
+	}
+	_ = from.Send(response.Bytes()) // The peer repeats it if this is lost.
+}
+
+func (h *Host) onNewRequest(from transport.Path, request *message.Message, uri *sip.Uri, key serverKey) {
+	owner, why := h.route(request, uri)
+	if owner == nil {
+		h.refuse(from, request, why)
+		return
+	}
+	trusted := h.trusts(from.Remote.Addr())
+	if !h.admission.admit(h.policy.Load(), from.Remote.Addr(), trusted, request) {
+		h.refuse(from, request, overloaded)
+		return
+	}
+	h.startServerTx(from, request, key, owner, trusted)
+}
+
+// onAck ends a transaction that failed. The ACK of a 2xx goes to the plugin,
+// even from a peer that gave it the INVITE's branch.
+func (h *Host) onAck(from transport.Path, ack *message.Message, uri *sip.Uri, known *serverTx) {
+	if known != nil && !known.accepted() {
+		known.acknowledge()
+		return
+	}
+	if ack.ToTag() == h.statelessTag(from, ack) {
+		return
+	}
+	owner, why := h.route(ack, uri)
+	trusted := h.trusts(from.Remote.Addr())
+	switch {
+	case owner == nil:
+		h.options.Drop(why.drop)
+	case !h.admission.admit(h.policy.Load(), from.Remote.Addr(), trusted, ack):
+		h.options.Drop(overloaded.drop)
+	default:
+		owner.offer(&pb.Event{Kind: &pb.Event_Request{Request: incoming(from, ack, trusted)}})
+	}
+}
+
+// refuse answers without keeping state, so that refusals cost no memory
+// (RFC 3261 §8.2.7). What cannot be answered is only counted.
+func (h *Host) refuse(from transport.Path, m *message.Message, why refusal) {
+	h.options.Drop(why.drop)
+	h.log.Debug("refused a SIP message", "peer", from.Remote, "status", why.status, "reason", why.detail)
+	if m.Method != "" && m.Method != "ACK" && m.Get("Via") != "" {
+		_ = from.Send(why.response(m, h.statelessTag(from, m)).Bytes()) // The peer repeats it if this is lost.
+	}
+}
+
+// statelessTag is the same for a request, its retransmissions and its ACK.
+func (h *Host) statelessTag(from transport.Path, request *message.Message) string {
+	return strconv.FormatUint(maphash.Comparable(h.seed, keyOf(from, request)), 36)
+}
+
+func incoming(from transport.Path, m *message.Message, trusted bool) *pb.Incoming {
+	_, index := from.Listener()
+	return &pb.Incoming{
+		Message: m.Bytes(), Source: from.Remote.String(), Transport: string(from.Transport),
+		Listener: uint32(index), Trusted: trusted, //nolint:gosec // A small index.
+	}
+}

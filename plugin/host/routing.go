@@ -1,0 +1,92 @@
+package host
+
+import (
+	"crypto/sha256"
+	"encoding/hex"
+	"fmt"
+	"net/url"
+	"strings"
+
+	"github.com/emiago/sipgo/sip"
+
+	"github.com/mcptt-bridge/mcptt-bridge/plugin/host/internal/message"
+	"github.com/mcptt-bridge/mcptt-bridge/plugin/internal/pb"
+)
+
+// routes are a plugin's claims. They outlive its process, so that its requests
+// get 503 while it restarts instead of going to another plugin.
+type routes struct {
+	claimed map[string]bool
+	rest    bool
+}
+
+func parseRoutes(claims *pb.Routes) (*routes, error) {
+	r := &routes{claimed: map[string]bool{}, rest: claims.GetRest()}
+	for _, text := range claims.GetUris() {
+		var uri sip.Uri
+		if sip.ParseUri(text, &uri) != nil {
+			return nil, fmt.Errorf("it claims %q, which is not a URI", text)
+		}
+		r.claimed[routeKey(text, &uri)] = true
+	}
+	return r, nil
+}
+
+// tokenFor derives a plugin's routing token. It is an address, not a secret.
+func tokenFor(name string) string {
+	sum := sha256.Sum256([]byte(name))
+	return "p" + hex.EncodeToString(sum[:4])
+}
+
+// routeKey reduces a URI to what routing compares.
+func routeKey(text string, uri *sip.Uri) string {
+	if uri.Scheme != "sip" && uri.Scheme != "sips" {
+		bare, _, _ := strings.Cut(text, ";")
+		return strings.ToLower(bare)
+	}
+	user, err := url.PathUnescape(uri.User)
+	if err != nil {
+		user = uri.User
+	}
+	return user + "@" + strings.ToLower(uri.Host)
+}
+
+// route finds the process for a request, or says why there is none. It never
+// looks at the Call-ID, since both ends of a dialog can be plugins of this host.
+func (h *Host) route(request *message.Message, uri *sip.Uri) (*process, refusal) {
+	s, complete := h.claimant(request.URI, uri)
+	switch {
+	case !complete:
+		return nil, pluginDown
+	case s != nil:
+		return s.current.Load(), pluginDown
+	case request.ToTag() != "":
+		return nil, noDialog
+	default:
+		return nil, noRoute
+	}
+}
+
+// claimant tries tokens, then claimed URIs, then whoever takes the rest. The
+// answer is incomplete if it could change once every plugin has stated its claims.
+func (h *Host) claimant(text string, uri *sip.Uri) (found *supervisor, complete bool) {
+	token, _, _ := strings.Cut(uri.User, "-")
+	for _, s := range h.plugins {
+		if s.token == token {
+			return s, true
+		}
+	}
+	key := routeKey(text, uri)
+	complete = true
+	for _, s := range h.plugins {
+		switch r := s.routes.Load(); {
+		case r == nil:
+			complete = false
+		case r.claimed[key]:
+			return s, true
+		case r.rest && found == nil:
+			found = s
+		}
+	}
+	return found, complete
+}

@@ -63,7 +63,7 @@ func openCapture(input io.Reader, ng bool) (func() (frame, error), error) {
 func (d Decoder) capture(input io.Reader, ng bool) (err error) {
 	number, found := 0, false
 	defer func() {
-		if cause := recover(); cause != nil { // pcapgo trusts the lengths in a file.
+		if cause := recover(); cause != nil { // A fault in pcapgo should not hide the frames before it.
 			err = fmt.Errorf("the capture is damaged after frame %d: %v", number, cause)
 		}
 	}()
@@ -95,6 +95,9 @@ func (f frame) udp(fragments *ip4defrag.IPv4Defragmenter) (origin Entry, payload
 	origin.Time = f.info.Timestamp.UTC()
 	if f.info.CaptureLength < f.info.Length {
 		origin.Note = fmt.Sprintf("only %d of the frame's %d octets were captured", f.info.CaptureLength, f.info.Length)
+	}
+	if f.link == layers.LinkTypeIPv4 || f.link == layers.LinkTypeIPv6 {
+		f.link = layers.LinkTypeRaw // The same frames, under the one name that gopacket decodes.
 	}
 	packet := gopacket.NewPacket(f.data, f.link, gopacket.NoCopy)
 	stack := packet.Layers()

@@ -22,6 +22,8 @@ var (
 	label     = regexp.MustCompile(`^\pL[\pL\d_.-]*:?$`)
 	// appHeader is the start of an APP packet whose name starts with MC, or is not on this line.
 	appHeader = regexp.MustCompile(`(?i)^[89ab].cc(.{0,15}$|.{12}4d43)`)
+	// tcpdumpSummary is the line above each of tcpdump's dumps.
+	tcpdumpSummary = regexp.MustCompile(`\bIP6? \S+ > \S+: `)
 	// dumpLine is an offset, then what Wireshark, xxd, hexdump -C and tcpdump -X put after it.
 	dumpLine = regexp.MustCompile(`^(?:0x)?([[:xdigit:]]{4,8})(?::\s+(.*)|\s+([[:xdigit:]]{2}(?:\s.*)?))?$`)
 )
@@ -73,7 +75,7 @@ func (p *paste) start(origin Entry, dump bool) {
 }
 
 func (p *paste) addLine(number int, line string) error {
-	if line == "" {
+	if line == "" || tcpdumpSummary.MatchString(line) {
 		p.open = nil
 		return nil
 	}

@@ -21,7 +21,7 @@ func toUTF8(data []byte) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	data = bytes.TrimSpace(data)
+	data = bytes.Trim(data, " \t\r\n\x00") // Some senders count a C string's terminator.
 	if marked {
 		return data, nil
 	}

@@ -1,0 +1,68 @@
+package decode
+
+import (
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sdp"
+)
+
+// outside returns other implementations' traffic, which is kept beside the repository because it is not ours to copy.
+func outside(t *testing.T, pattern string) []string {
+	const folder = "../../../shared/outside"
+	if _, err := os.Stat(folder); err != nil {
+		t.Skip("no traffic of other implementations beside the repository")
+	}
+	files, err := filepath.Glob(filepath.Join(folder, "*", pattern))
+	require.NoError(t, err)
+	require.NotEmpty(t, files)
+	return files
+}
+
+func TestOutsidePackets(t *testing.T) {
+	for _, file := range outside(t, "*.hex") {
+		for _, e := range entriesOf(t, readFile(t, file)) {
+			want := OK
+			if strings.HasSuffix(e.Label, "-ignore") {
+				want = Ignored
+			}
+			require.Equal(t, want, e.Status, "%s:%d: %s", file, e.Line, e.Reason)
+			if want == OK && e.Label != "" {
+				kind, _, _ := strings.Cut(e.Label, "-")
+				require.Contains(t, strings.ToLower(e.Message), kind)
+			}
+		}
+	}
+}
+
+func TestOutsideCaptures(t *testing.T) {
+	for _, file := range outside(t, "*.pcap") {
+		var frames []string
+		for _, e := range entriesOf(t, readFile(t, file)) {
+			require.Equal(t, OK, e.Status, "frame %d: %s", e.Frame, e.Reason)
+			frames = append(frames, strconv.Itoa(e.Frame))
+		}
+		want, err := exec.CommandContext(t.Context(), "tshark", "-n", "-r", file,
+			"-Y", `udp.payload[8:3] == "MCP"`, "-T", "fields", "-e", "frame.number").Output()
+		require.NoError(t, err)
+		require.Equal(t, strings.Fields(string(want)), frames)
+	}
+}
+
+func TestOutsideSignalling(t *testing.T) {
+	for _, file := range append(outside(t, "*.sip"), outside(t, "*.xml")...) {
+		require.Equal(t, "Connect", entriesOf(t, readFile(t, file))[0].Message, file)
+	}
+	for _, file := range outside(t, "*.sdp") {
+		session, err := sdp.Parse([]byte(readFile(t, file)))
+		require.NoError(t, err)
+		require.NotEmpty(t, session.Speech.Formats)
+		require.True(t, session.HasFloorControl())
+	}
+}

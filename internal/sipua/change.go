@@ -176,7 +176,7 @@ func (c *Change) retryDelay(refusal *Message) (time.Duration, bool) {
 }
 
 func between(least, most time.Duration) time.Duration {
-	return least + rand.N(most-least+1) //nolint:gosec // Jitter.
+	return least + rand.N(most-least+1)
 }
 
 // accepted takes on what the peer's 2xx to an INVITE or UPDATE settles.

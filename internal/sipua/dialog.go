@@ -204,7 +204,7 @@ func (d *Dialog) receiveChange(in *Incoming) {
 }
 
 func (in *Incoming) rejectForNow() {
-	in.Reject(500, "an earlier request is still open", H("Retry-After", strconv.Itoa(1+rand.IntN(3)))) //nolint:gosec // Jitter.
+	in.Reject(500, "an earlier request is still open", H("Retry-After", strconv.Itoa(1+rand.IntN(3))))
 }
 
 // confirm sends our 2xx to an INVITE or UPDATE, and takes on what it settles.

@@ -2,10 +2,10 @@ package sipua
 
 import (
 	"bytes"
-	"io"
-	"mime/multipart"
 	"slices"
 	"strings"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
 )
 
 const sdpType = "application/sdp"
@@ -53,18 +53,10 @@ func sdpOf(m *Message) []byte {
 
 // findSDP returns a copy of a message's SDP, or nil, and whether it is the only body.
 func findSDP(m *Message) (sdp []byte, alone bool) {
-	if Token(m.ContentType()) == sdpType && len(m.Body) > 0 {
-		return bytes.Clone(m.Body), true
+	parts, err := sipbody.Split(m.ContentType(), m.Body, sipbody.Limits{})
+	if err != nil {
+		return nil, false
 	}
-	parts := multipart.NewReader(bytes.NewReader(m.Body), param(m.ContentType(), "boundary"))
-	for {
-		part, err := parts.NextRawPart()
-		if err != nil {
-			return nil, false
-		}
-		if Token(part.Header.Get("Content-Type")) == sdpType {
-			sdp, _ = io.ReadAll(part)
-			return sdp, false
-		}
-	}
+	sdp = parts.Find(sdpType)
+	return bytes.Clone(sdp), sdp != nil && len(parts) == 1
 }

@@ -1,0 +1,75 @@
+# Run `make help` for the targets.
+
+GOLANGCI_VERSION := v2.15.0
+NFPM_VERSION     := v2.45.2
+
+# Tools live outside the checkout, where a fresh clone finds them again.
+CACHE    ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/mcptt-bridge
+GOLANGCI ?= $(CACHE)/golangci-lint-$(GOLANGCI_VERSION)/golangci-lint
+NFPM     ?= $(CACHE)/nfpm-$(NFPM_VERSION)/nfpm
+export PATH := $(CACHE)/node/node_modules/.bin:$(PATH):/usr/sbin:/sbin
+
+VERSION  ?= $(shell scripts/version)
+FUZZTIME ?= 30s
+NODE_MODULES := node_modules/.package-lock.json
+
+.PHONY: help build test test-go test-js test-browser prepare deps compile-tests lint lint-tools bench fuzz dist clean
+
+help: ## List the targets
+	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 16
+
+build: ## Build bin/mcptt-gateway and bin/mcptt-plugin
+	CGO_ENABLED=0 go build -ldflags '-X main.version=$(VERSION)' -o bin/ ./cmd/...
+
+test: ## Install what is missing, then run every test
+	@$(MAKE) --no-print-directory -j3 prepare
+	@$(MAKE) --no-print-directory -j1 --keep-going test-go test-js test-browser
+
+test-go: deps ## Run the Go tests with the race detector
+	CGO_ENABLED=1 go test -race -timeout 12m ./...
+
+test-js: $(NODE_MODULES) ## Run the JavaScript unit tests
+	npm run --silent test:unit
+
+test-browser: deps $(NODE_MODULES) build ## Run the tests in Chromium
+	MCPTT_GATEWAY='$(CURDIR)/bin/mcptt-gateway' npm run --silent test:browser
+
+# Downloads wait for the network and compilers for the processor, so they overlap well.
+prepare: deps $(NODE_MODULES) build compile-tests
+
+deps: ## Install the system packages that the tests use
+	@scripts/install-deps '$(CACHE)'
+
+# On a machine with no C compiler yet, test-go does this later.
+compile-tests:
+	@if command -v cc >/dev/null; then CGO_ENABLED=1 go build -race ./...; fi
+
+$(NODE_MODULES): package.json package-lock.json | deps
+	npm ci --ignore-scripts
+
+lint: lint-tools ## Run golangci-lint, Biome and tsc
+	@status=0; \
+	'$(GOLANGCI)' run --allow-parallel-runners ./... || status=1; \
+	npm run --silent lint || status=1; \
+	npm run --silent typecheck || status=1; \
+	exit $$status
+
+lint-tools: $(GOLANGCI) $(NODE_MODULES)
+
+$(GOLANGCI):
+	CGO_ENABLED=0 GOBIN='$(@D)' go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_VERSION)
+
+$(NFPM):
+	CGO_ENABLED=0 GOBIN='$(@D)' go install github.com/goreleaser/nfpm/v2/cmd/nfpm@$(NFPM_VERSION)
+
+bench: deps $(NODE_MODULES) build ## Measure against rtpengine and Janus, and write bench.json
+	MCPTT_GATEWAY='$(CURDIR)/bin/mcptt-gateway' go run ./test/bench $(BENCHFLAGS)
+
+fuzz: ## Run every fuzz target for FUZZTIME
+	@scripts/fuzz '$(FUZZTIME)'
+
+dist: $(NFPM) ## Build a tarball and a .deb in dist/, for GOARCH
+	packaging/build '$(VERSION)' '$(NFPM)'
+
+clean: ## Remove what was built
+	rm -rf bin dist node_modules bench.json

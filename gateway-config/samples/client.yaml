@@ -1,0 +1,35 @@
+# A gateway in front of an MCPTT server that accepts only clients. Each user who
+# signs in is registered there with credentials of their own. A reverse proxy
+# on this machine ends TLS and passes /dispatch/ on.
+version: 1
+
+sip:
+  listen: udp://192.0.2.10:5060
+
+plugins:
+  - name: participating
+    config:
+      uri: sip:gateway@console.example.org
+      upstream:
+        mode: client
+        uri: sip:participating@mcptt.example.org
+        next_hop: udp://192.0.2.30:5060
+      media:
+        # Some servers relay no speech between two legs on one address.
+        address: [192.0.2.10, 192.0.2.11]
+      console:
+        listen: 127.0.0.1:8080
+        public_url: https://console.example.org/dispatch
+        path_prefix: /dispatch
+        trusted_proxies: 127.0.0.1
+        webrtc: 192.0.2.10:8189
+      groups:
+        - {id: "sip:fire@example.org", name: Fire}
+      users:
+        - id: sip:north@example.org
+          public_id: sip:north@ims.example.org
+          # password_hash: "the output of mcptt-gateway hash-password"
+          groups: [sip:fire@example.org]
+          client:
+            password: {env: NORTH_SIP_PASSWORD}
+            access_token: {env: NORTH_ACCESS_TOKEN}

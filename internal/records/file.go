@@ -21,7 +21,7 @@ type file struct {
 }
 
 func (f *file) open() error {
-	handle, err := os.OpenFile(f.path, os.O_RDWR|os.O_APPEND|os.O_CREATE, 0o640) //nolint:gosec // Readable by a log shipper's group.
+	handle, err := os.OpenFile(f.path, os.O_RDWR|os.O_APPEND|os.O_CREATE, 0o640)
 	if err != nil {
 		return err
 	}

@@ -242,9 +242,7 @@ func (h *Host) Close() {
 		h.stop()
 		h.supervising.Wait()
 		_ = h.loop.Call(context.Background(), func() {}) // The plugins' last commands go out first.
-		if h.stack != nil {
-			h.stack.Close()
-		}
+		h.stack.Close()
 		h.loop.Post(h.endTransactions)
 		h.loop.Stop()
 	})

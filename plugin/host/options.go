@@ -2,6 +2,7 @@ package host
 
 import (
 	"cmp"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -16,7 +17,12 @@ type Options struct {
 	Listen  []Listen
 	Plugins []Plugin
 	Policy
-	TLS TLS
+	// ServerTLS is needed for a TLS listener. Its GetConfigForClient can renew a
+	// certificate without a restart.
+	ServerTLS *tls.Config
+	// ClientTLS is for outgoing connections, each of which gets its ServerName
+	// from the destination. The default checks servers against the system's roots.
+	ClientTLS *tls.Config
 	// DNSServer is the ip:port of a DNS server to ask instead of the system's.
 	DNSServer string
 	// HangTimeout is how long a plugin may fail its health check before it is
@@ -48,17 +54,6 @@ type Plugin struct {
 	// SHA256, in hexadecimal, pins the program. It is checked at every launch.
 	SHA256 string
 	Config plugin.Config
-}
-
-// TLS names PEM files. Each new connection uses what they hold at that moment.
-type TLS struct {
-	// CertFile and KeyFile are needed for a TLS listener. They are also shown to
-	// a server that asks for a client certificate.
-	CertFile, KeyFile string
-	// ClientCAFile, if set, admits only clients with a certificate that it signed.
-	ClientCAFile string
-	// RootCAFile, if set, replaces the system's roots for outgoing connections.
-	RootCAFile string
 }
 
 // Policy is the part of the options that [Host.Reload] can change. A limit of

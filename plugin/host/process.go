@@ -50,7 +50,7 @@ func (s *supervisor) spawn(ctx context.Context) (*process, error) {
 		return nil, err
 	}
 	p := &process{
-		cmd:    exec.Command(s.spec.Command[0], s.spec.Command[1:]...), //nolint:gosec,noctx // The operator's command; it outlives ctx.
+		cmd:    exec.Command(s.spec.Command[0], s.spec.Command[1:]...),
 		events: link.NewOutbox[*pb.Event](), drop: s.host.options.Drop,
 		ended: make(chan struct{}), requests: map[uint64]*clientTx{},
 	}
@@ -86,7 +86,7 @@ func (s *supervisor) spawn(ctx context.Context) (*process, error) {
 // secureConfig is made anew for each launch, as go-plugin never resets its hash.
 func secureConfig(checksum string) (pin *goplugin.SecureConfig, err error) {
 	if checksum == "" {
-		return nil, nil //nolint:nilnil // No pin is not an error.
+		return nil, nil
 	}
 	sum, err := hex.DecodeString(checksum)
 	if err != nil || len(sum) != sha256.Size {
@@ -102,7 +102,7 @@ func (p *process) connect(ctx context.Context) error {
 	}
 	if address.Network() == "unix" {
 		// There is only ever one connection, and a killed plugin would leave the file.
-		defer os.Remove(address.String()) //nolint:errcheck // At worst it stays.
+		defer os.Remove(address.String())
 	}
 	protocol, err := p.launcher.Client()
 	if err != nil {

@@ -47,16 +47,9 @@ func (r refusal) response(request *message.Message, tag string) *message.Message
 }
 
 func (h *Host) listen() error {
-	files := h.options.TLS
-	certificates, err := transport.LoadCertificates(transport.Files{
-		Cert: files.CertFile, Key: files.KeyFile, ClientCA: files.ClientCAFile, RootCA: files.RootCAFile,
-	}, h.log)
-	if err != nil {
-		return err
-	}
 	h.stack = transport.New(transport.Options{
 		Receive: h.receive, Observe: h.observe, Trusted: h.trusts, Limits: h.limits,
-		Drop: h.options.Drop, Log: h.log, Certificates: certificates,
+		Drop: h.options.Drop, Log: h.log, ServerTLS: h.options.ServerTLS, ClientTLS: h.options.ClientTLS,
 	})
 	for _, l := range h.options.Listen {
 		if err := h.stack.Listen(l.Address, l.Advertise); err != nil {
@@ -198,6 +191,6 @@ func incoming(from transport.Path, m *message.Message, trusted bool) *pb.Incomin
 	_, index := from.Listener()
 	return &pb.Incoming{
 		Message: m.Bytes(), Source: from.Remote.String(), Transport: string(from.Transport),
-		Listener: uint32(index), Trusted: trusted, //nolint:gosec // A small index.
+		Listener: uint32(index), Trusted: trusted,
 	}
 }

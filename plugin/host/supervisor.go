@@ -105,7 +105,7 @@ func (s *supervisor) settings(config plugin.Config, tracing bool) *pb.Settings {
 	for level < slog.LevelError && !s.log.Enabled(context.Background(), level) {
 		level++
 	}
-	return &pb.Settings{Yaml: config.YAML, File: config.File, Dir: config.Dir, LogLevel: int32(level), Tracing: tracing} //nolint:gosec // -4 to 8.
+	return &pb.Settings{Yaml: config.YAML, File: config.File, Dir: config.Dir, LogLevel: int32(level), Tracing: tracing}
 }
 
 func (s *supervisor) claim(claims *pb.Routes) error {

@@ -30,7 +30,7 @@ var errNotReading = errors.New("the peer does not read")
 // conn is a TCP or TLS connection, with a queue so that no sender waits for it.
 type conn struct {
 	path  Path
-	alive context.Context //nolint:containedctx // The connection's lifetime, not a call's.
+	alive context.Context
 	end   context.CancelCauseFunc
 	// local is set once the connection is up.
 	local atomic.Pointer[netip.AddrPort]

@@ -32,7 +32,7 @@ func (s *Stack) Listen(url, advertise string) error {
 	if err != nil {
 		return fmt.Errorf("cannot listen on %q: write it as udp://127.0.0.1:5060 or tls://[::]:5061", url)
 	}
-	if l.Transport == plugin.TLS && !s.options.Certificates.canServe() {
+	if l.Transport == plugin.TLS && s.options.ServerTLS == nil {
 		return fmt.Errorf("cannot listen on %s: TLS needs a certificate and its key", url)
 	}
 	switch err := l.bind(Unmap(address)); {

@@ -1,6 +1,7 @@
 package transport
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"errors"
@@ -63,7 +64,7 @@ func (s *Stack) adopt(l *listener, socket net.Conn) error {
 		}
 		ctx, cancel := context.WithTimeout(ctx, messageLimit)
 		defer cancel()
-		return handshake(ctx, tls.Server(socket, s.options.Certificates.server()))
+		return handshake(ctx, tls.Server(socket, s.options.ServerTLS))
 	})
 	return err
 }
@@ -94,7 +95,9 @@ func (s *Stack) dial(ctx context.Context, path Path, name string) (net.Conn, err
 	if err != nil || path.Transport == plugin.TCP {
 		return socket, err
 	}
-	return handshake(ctx, tls.Client(socket, s.options.Certificates.client(name)))
+	config := cmp.Or(s.options.ClientTLS, &tls.Config{}).Clone()
+	config.ServerName = name
+	return handshake(ctx, tls.Client(socket, config))
 }
 
 func handshake(ctx context.Context, socket *tls.Conn) (net.Conn, error) {

@@ -5,6 +5,7 @@ package transport
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -26,10 +27,11 @@ type Options struct {
 	// Limits returns the current limits.
 	Limits func() Limits
 	// Trusted peers are exempt from the limits on connections.
-	Trusted      func(netip.Addr) bool
-	Drop         func(reason string)
-	Log          *slog.Logger
-	Certificates *Certificates
+	Trusted func(netip.Addr) bool
+	Drop    func(reason string)
+	Log     *slog.Logger
+	// ServerTLS is needed for a TLS listener. ClientTLS may be nil.
+	ServerTLS, ClientTLS *tls.Config
 }
 
 // Limits bound what a peer can make the stack hold.
@@ -166,7 +168,7 @@ func Unmap(address netip.AddrPort) netip.AddrPort {
 }
 
 func addrPort(address net.Addr) netip.AddrPort {
-	return Unmap(address.(interface{ AddrPort() netip.AddrPort }).AddrPort()) //nolint:forcetypeassert // Always UDP or TCP.
+	return Unmap(address.(interface{ AddrPort() netip.AddrPort }).AddrPort())
 }
 
 func isClosed(err error) bool { return errors.Is(err, net.ErrClosed) }

@@ -1,0 +1,92 @@
+package gateway
+
+import (
+	"context"
+	"crypto/sha256"
+	"crypto/subtle"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"net/netip"
+	"net/url"
+	"strings"
+	"syscall"
+	"time"
+
+	"golang.org/x/net/netutil"
+)
+
+const (
+	// pluginWait is how long a page waits for the plugins before it does without.
+	pluginWait       = 2 * time.Second
+	adminTimeout     = 10 * time.Second
+	adminConnections = 256
+)
+
+func listenAdmin(address string) (net.Listener, error) {
+	listener, err := net.Listen("tcp", address)
+	if errors.Is(err, syscall.EADDRINUSE) {
+		return nil, fmt.Errorf("cannot listen on %s (admin.listen): %w; stop the program that holds the port, or choose another", address, syscall.EADDRINUSE)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("cannot listen on %s (admin.listen): %w", address, err)
+	}
+	return netutil.LimitListener(listener, adminConnections), nil
+}
+
+func (g *Gateway) serveAdmin() {
+	mux := http.NewServeMux()
+	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
+	mux.HandleFunc("GET /readyz", g.serveReady)
+	mux.HandleFunc("GET /metrics", g.guard(g.serveMetrics))
+	mux.HandleFunc("GET /status", g.guard(g.serveStatus))
+	g.admin = &http.Server{
+		Handler: mux, ReadTimeout: adminTimeout, WriteTimeout: adminTimeout, MaxHeaderBytes: 16 << 10,
+		ErrorLog: slog.NewLogLogger(g.log.Handler(), slog.LevelDebug),
+	}
+	go func() {
+		if err := g.admin.Serve(g.adminListener); !errors.Is(err, http.ErrServerClosed) {
+			g.log.Error("the admin listener has stopped", "error", err)
+		}
+	}()
+}
+
+func (g *Gateway) serveReady(w http.ResponseWriter, _ *http.Request) {
+	if err := g.host.Ready(); err != nil {
+		http.Error(w, err.Error(), http.StatusServiceUnavailable)
+		return
+	}
+	fmt.Fprintln(w, "ready")
+}
+
+// guard asks for the token if there is one. Without one it serves only requests
+// that come from this machine and name it, which stops DNS rebinding.
+func (g *Gateway) guard(next http.HandlerFunc) http.HandlerFunc {
+	return func(w http.ResponseWriter, r *http.Request) {
+		switch token := g.config.Load().Admin.Token; {
+		case token.IsSet() && !hasToken(r, token.Reveal()):
+			w.Header().Set("WWW-Authenticate", "Bearer")
+			http.Error(w, "this needs admin.token as a bearer token", http.StatusUnauthorized)
+		case !token.IsSet() && (!isLoopback(r.RemoteAddr) || !isLoopback(r.Host)):
+			http.Error(w, "without admin.token, this is served only as localhost or a loopback address", http.StatusForbidden)
+		default:
+			ctx, cancel := context.WithTimeout(r.Context(), pluginWait)
+			defer cancel()
+			next(w, r.WithContext(ctx))
+		}
+	}
+}
+
+func hasToken(r *http.Request, token string) bool {
+	scheme, given, _ := strings.Cut(r.Header.Get("Authorization"), " ")
+	want, got := sha256.Sum256([]byte(token)), sha256.Sum256([]byte(strings.TrimSpace(given)))
+	return strings.EqualFold(scheme, "Bearer") && subtle.ConstantTimeCompare(want[:], got[:]) == 1
+}
+
+func isLoopback(hostPort string) bool {
+	name := (&url.URL{Host: hostPort}).Hostname()
+	address, err := netip.ParseAddr(name)
+	return strings.EqualFold(name, "localhost") || (err == nil && address.IsLoopback())
+}

@@ -1,0 +1,129 @@
+package gateway
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"strings"
+
+	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
+	"github.com/mcptt-bridge/mcptt-bridge/plugin"
+)
+
+var errNoFile = errors.New("this gateway was not started from a file")
+
+// reloadFile reads the file again, and says in the log what came of it.
+func (g *Gateway) reloadFile(ctx context.Context) {
+	var needRestart []string
+	config, err := g.readFile()
+	if err == nil {
+		needRestart, err = g.reload(ctx, config)
+	}
+	if err != nil {
+		g.countReload("refused")
+		for problem := range strings.Lines(err.Error()) {
+			g.log.Error("the reload was refused and nothing has changed", "error", strings.TrimSpace(problem))
+		}
+		return
+	}
+	g.countReload("applied")
+	if len(needRestart) > 0 {
+		g.log.Warn("some changes take effect only after a restart", "keys", strings.Join(needRestart, ", "))
+	}
+	g.log.Info("reloaded the configuration", "file", g.options.File)
+}
+
+func (g *Gateway) readFile() (*gatewayconfig.Config, error) {
+	if g.options.File == "" {
+		return nil, errNoFile
+	}
+	return gatewayconfig.Load(g.options.File)
+}
+
+// reload applies a configuration whole or not at all, and returns the changed
+// keys that it could not apply.
+func (g *Gateway) reload(ctx context.Context, config *gatewayconfig.Config) ([]string, error) {
+	old := g.config.Load()
+	rollback, err := g.reloadCertificates(old.SIP.TLS.TLS, config.SIP.TLS.TLS)
+	if err != nil {
+		return nil, err
+	}
+	tracer := g.trace
+	if config.Trace != old.Trace {
+		if tracer, err = g.openTrace(config.Trace); err != nil {
+			return nil, errors.Join(err, rollback())
+		}
+	}
+	g.setLevel(config.Log) // The plugins take it from the host.
+	byPlugin, err := g.host.Reload(ctx, policy(config.SIP, tracer), g.pluginConfigs(config))
+	if err != nil {
+		g.setLevel(old.Log)
+		if tracer != g.trace {
+			g.closeTrace(tracer)
+		}
+		return nil, errors.Join(err, rollback())
+	}
+	if tracer != g.trace {
+		g.closeTrace(g.trace)
+		g.trace = tracer
+	}
+	g.config.Store(g.applied(config))
+	return restartKeys(g.initial, config, byPlugin), nil
+}
+
+func (g *Gateway) reloadCertificates(old, next gatewayconfig.TLS) (rollback func() error, err error) {
+	if g.certificates == nil || !next.Enabled() {
+		return func() error { return nil }, nil
+	}
+	return func() error { return g.certificates.Reload(old) }, g.certificates.Reload(next)
+}
+
+// applied is the configuration as it takes effect. The admin listener stays where
+// it is, so it keeps the token that suits that address.
+func (g *Gateway) applied(config *gatewayconfig.Config) *gatewayconfig.Config {
+	effective, old := *config, g.config.Load()
+	if config.Admin.Listen != g.initial.Admin.Listen {
+		effective.Admin = old.Admin
+	}
+	if !config.SIP.TLS.Enabled() {
+		effective.SIP.TLS = old.SIP.TLS
+	}
+	return &effective
+}
+
+func (g *Gateway) pluginConfigs(config *gatewayconfig.Config) map[string]plugin.Config {
+	configs := map[string]plugin.Config{}
+	for _, p := range config.Plugins {
+		configs[p.Name] = g.pluginConfig(config, p)
+	}
+	return configs
+}
+
+func restartKeys(running, next *gatewayconfig.Config, byPlugin map[string][]string) []string {
+	var keys []string
+	for key, same := range map[string]bool{
+		"log.format":    running.Log.Format == next.Log.Format,
+		"admin.listen":  running.Admin.Listen == next.Admin.Listen,
+		"sip.listen":    slices.Equal(running.SIP.Listen, next.SIP.Listen),
+		"sip.advertise": running.SIP.Advertise == next.SIP.Advertise,
+		"sip.dns":       running.SIP.DNS == next.SIP.DNS,
+		"sip.tls.cert":  running.SIP.TLS.Enabled() == next.SIP.TLS.Enabled(),
+		"sip.tls.ca":    running.SIP.TLS.CA == next.SIP.TLS.CA,
+		"plugins":       slices.EqualFunc(running.Plugins, next.Plugins, sameProgram),
+	} {
+		if !same {
+			keys = append(keys, key)
+		}
+	}
+	for name, own := range byPlugin {
+		for _, key := range own {
+			keys = append(keys, "plugins["+name+"].config."+key)
+		}
+	}
+	slices.Sort(keys)
+	return keys
+}
+
+func sameProgram(a, b gatewayconfig.Plugin) bool {
+	return a.Name == b.Name && a.Command == b.Command && a.SHA256 == b.SHA256 && slices.Equal(a.Args, b.Args)
+}

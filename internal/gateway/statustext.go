@@ -1,0 +1,118 @@
+package gateway
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/json"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+	"text/tabwriter"
+	"time"
+	"unicode"
+)
+
+// Text returns the status for a person: each array of objects in a plugin's
+// status is a table, and each other member a line.
+func (s *Status) Text() string {
+	var text strings.Builder
+	fmt.Fprintf(&text, "mcptt-gateway %s, pid %d, started %s: %s\n",
+		printable(s.Version), s.PID, s.Started.Format(time.DateTime), printable(cmp.Or(s.Problem, "ready")))
+	fmt.Fprintf(&text, "SIP: %s\n", printable(strings.Join(s.SIP, ", ")))
+	for _, p := range s.Plugins {
+		fmt.Fprintf(&text, "\nPlugin %s, pid %d, restarts %d\n", printable(p.Name), p.PID, p.Restarts)
+		if p.Problem != "" {
+			fmt.Fprintf(&text, "  %s\n", printable(p.Problem))
+		}
+		for _, m := range members(p.Status) {
+			writeMember(&text, m)
+		}
+	}
+	return text.String()
+}
+
+type member struct {
+	name  string
+	value json.RawMessage
+}
+
+// members returns an object's members in their order, or nil for any other value.
+func members(object json.RawMessage) []member {
+	decoder := json.NewDecoder(bytes.NewReader(object))
+	if open, err := decoder.Token(); err != nil || open != json.Delim('{') {
+		return nil
+	}
+	var found []member
+	for decoder.More() {
+		key, err := decoder.Token()
+		m := member{name: fmt.Sprint(key)}
+		if err != nil || decoder.Decode(&m.value) != nil {
+			return nil
+		}
+		found = append(found, m)
+	}
+	return found
+}
+
+func writeMember(w io.Writer, m member) {
+	var rows []json.RawMessage
+	switch err := json.Unmarshal(m.value, &rows); {
+	case err != nil || (len(rows) > 0 && members(rows[0]) == nil):
+		fmt.Fprintf(w, "  %s: %s\n", printable(m.name), cell(m.value))
+	case len(rows) == 0:
+		fmt.Fprintf(w, "  %s: none\n", printable(m.name))
+	default:
+		fmt.Fprintf(w, "  %s: %d\n", printable(m.name), len(rows))
+		writeTable(w, rows)
+	}
+}
+
+func writeTable(w io.Writer, rows []json.RawMessage) {
+	var columns []string
+	cells := make([]map[string]string, len(rows))
+	for i, row := range rows {
+		cells[i] = map[string]string{}
+		for _, m := range members(row) {
+			name := strings.ToUpper(printable(m.name))
+			if cells[i][name] = cell(m.value); !slices.Contains(columns, name) {
+				columns = append(columns, name)
+			}
+		}
+	}
+	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
+	fmt.Fprintln(table, "    "+strings.Join(columns, "\t"))
+	for _, row := range cells {
+		line := make([]string, len(columns))
+		for i, name := range columns {
+			line[i] = cmp.Or(row[name], "-")
+		}
+		fmt.Fprintln(table, "    "+strings.Join(line, "\t"))
+	}
+	table.Flush()
+}
+
+func cell(value json.RawMessage) string {
+	var text string
+	if json.Unmarshal(value, &text) == nil {
+		if when, err := time.Parse(time.RFC3339Nano, text); err == nil {
+			return when.Format(time.DateTime)
+		}
+		return printable(text)
+	}
+	var list []string
+	if json.Unmarshal(value, &list) == nil {
+		return printable(strings.Join(list, ", "))
+	}
+	return printable(string(value))
+}
+
+// printable keeps a name from the network from steering the terminal.
+func printable(text string) string {
+	return strings.Map(func(r rune) rune {
+		if unicode.IsPrint(r) {
+			return r
+		}
+		return '?'
+	}, text)
+}

@@ -53,7 +53,7 @@ func newAMRDecoder(format Format) (Decoder, error) {
 		return nil, err
 	}
 	d := &amrDecoder{octetAlign: format.OctetAlign}
-	d.state = d.call(amrDecoderInit)
+	d.state, d.frame[0] = d.call(amrDecoderInit), frameNoData<<3
 	return d, nil
 }
 
@@ -64,7 +64,7 @@ func (d *amrDecoder) Decode(dst []int16, payload []byte) ([]int16, error) {
 	}
 	for _, frame := range p.frames[:p.count] {
 		// The library ignores the quality bit, and would play a damaged frame.
-		if !frame.good() || frame.kind() == frameLost {
+		if !frame.good() || frame.kind() >= frameLost {
 			dst = d.Conceal(dst)
 			continue
 		}
@@ -75,10 +75,15 @@ func (d *amrDecoder) Decode(dst []int16, payload []byte) ([]int16, error) {
 	return dst, nil
 }
 
-// Conceal relies on the decoder: with no data it extrapolates speech, or goes on with comfort noise.
+// Conceal plays the last frame of speech once more, because the library's own concealment drops by more than 12 dB at
+// once and takes the next good frame down with it. After that, or after comfort noise, the library does the work.
 func (d *amrDecoder) Conceal(dst []int16) []int16 {
+	if d.frame[0]>>3 == frameSID {
+		d.frame[0] = frameNoData << 3
+	}
+	dst = d.decodeFrame(dst)
 	d.frame[0] = frameNoData << 3
-	return d.decodeFrame(dst)
+	return dst
 }
 
 func (d *amrDecoder) decodeFrame(dst []int16) []int16 {

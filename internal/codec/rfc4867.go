@@ -14,6 +14,7 @@ const NoMode Mode = 15
 const (
 	allModes = 1<<9 - 1
 
+	frameSID    = 9
 	frameLost   = 14
 	frameNoData = 15
 

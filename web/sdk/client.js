@@ -139,11 +139,15 @@ export class Client extends Emitter {
     this.microphone.close();
   }
 
-  /** Closes the client and revokes its token. */
+  /** Closes the client and revokes its token at every gateway. */
   async signOut() {
     this.close();
     for (const { group } of this.#rejoiner.pending) this.#rejoiner.forget(group);
-    await signOut(this.#dialer.home, await this.#token());
+    const token = await this.#token();
+    const { home, gateways } = this.#dialer;
+    // Each node keeps its own revocations. One that is down must not hold the user up.
+    for (const other of gateways) if (other !== home) signOut(other, token).catch(() => {});
+    await signOut(home, token);
   }
 
   /**

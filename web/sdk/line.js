@@ -1,10 +1,11 @@
 import { Call } from "./call.js";
 import { Key } from "./key.js";
 import { FloorParticipant } from "./machines/participant.js";
-import { SessionMachine } from "./machines/session.js";
+import { ACCEPTED, SessionMachine } from "./machines/session.js";
+import { screen } from "./screening.js";
 import { nameOf, PacketError } from "./wire/app.js";
 import { decodeFloor, encodeFloor, FLOOR_CONTROL, Floor, Indicator } from "./wire/floor.js";
-import { CALL_CONTROL, decodeCallControl, encodeCallControl, ReasonCause, ReasonCode } from "./wire/mcpc.js";
+import { CALL_CONTROL, decodeCallControl, encodeCallControl } from "./wire/mcpc.js";
 
 /**
  * @import { CallEnd } from "./call.js"
@@ -25,13 +26,6 @@ import { CALL_CONTROL, decodeCallControl, encodeCallControl, ReasonCause, Reason
  * @property {(call: Call) => void} onCall
  */
 
-const ACCEPTED = { code: ReasonCode.accepted };
-const UNUSABLE_KEY = { code: ReasonCode.notAccepted, cause: ReasonCause.authenticationFailed };
-const REFUSALS = {
-  busy: { code: ReasonCode.busy },
-  busy_on_gsm_call: { code: ReasonCode.busy, cause: ReasonCause.busyOnGsmCall },
-  not_accepted: { code: ReasonCode.notAccepted },
-};
 const MAX_EARLY_FLOOR_MESSAGES = 16;
 
 /** One pre-established session. The control channel says which call it carries, and its own channel runs that call. */
@@ -90,13 +84,13 @@ export class Line {
   }
 
   /**
-   * Whether a packet is the Connect of a call that the control channel has yet to announce.
+   * Whether a packet is a Connect that must wait: for its call's announcement, or for the verdict on the one before.
    * @param {Uint8Array} packet
    */
   isEarly(packet) {
     const message = nameOf(packet) === CALL_CONTROL ? tolerate(decodeCallControl, packet) : undefined;
     if (message?.type !== "connect") return false;
-    if (this.#details.state !== "connected") return true;
+    if (this.#details.state !== "connected" || this.#connect === "screening") return true;
     const isRepeat = this.#machine.state === "in_use" && message.session.uri === this.call?.connect?.session.uri;
     return this.#connect === "answered" && !isRepeat;
   }
@@ -108,7 +102,7 @@ export class Line {
     if (message?.type === "connect") this.#receiveConnect(message);
     if (message?.type !== "disconnect") return;
     if (this.#connect === "screening") this.#connect = "answered";
-    this.#step({ type: "disconnect", disconnect: message });
+    this.#step({ type: "disconnect_received", disconnect: message });
   }
 
   #begin() {
@@ -166,23 +160,9 @@ export class Line {
     const answer = (/** @type {Verdict} */ verdict) => {
       if (this.call === call && this.#connect === "screening") this.#answer(connect, verdict);
     };
-    this.#screen(connect, call).then(answer, (error) => {
-      answer(connect.keyMessage ? UNUSABLE_KEY : REFUSALS.not_accepted);
-      reportError(error);
-    });
-  }
-
-  /**
-   * Asks the application about an incoming call (TS 24.380 §9.2.2.3.2).
-   * @param {Connect} connect
-   * @param {Call} call
-   * @returns {Promise<Verdict>}
-   */
-  async #screen({ keyMessage }, call) {
-    const { refuse, onKeyMessage } = this.#host.screening;
-    const refusal = refuse?.(call);
-    if (refusal) return REFUSALS[refusal] ?? REFUSALS.not_accepted;
-    return !keyMessage || (await onKeyMessage?.(keyMessage, call)) === true ? ACCEPTED : UNUSABLE_KEY;
+    const verdict = screen(connect, call, this.#host.screening);
+    if (verdict instanceof Promise) verdict.then(answer);
+    else answer(verdict);
   }
 
   /**
@@ -191,7 +171,7 @@ export class Line {
    */
   #answer(connect, verdict) {
     this.#connect = "answered";
-    this.#step({ type: "connect", connect, verdict });
+    this.#step({ type: "connect_received", connect, verdict });
     for (const message of this.#earlyFloor.splice(0)) this.key.receive(message);
   }
 

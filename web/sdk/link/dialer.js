@@ -36,7 +36,7 @@ export function retryPauseMs(rounds) {
 export class Dialer {
   /** The gateway that accepted the token last, or else the first. Only its refusal is final. */
   home;
-  #gateways;
+  gateways;
   #options;
   /** @type {Link | undefined} */
   #live;
@@ -46,9 +46,9 @@ export class Dialer {
   /** @param {DialerOptions} options */
   constructor(options) {
     this.#options = options;
-    this.#gateways = [...new Set(options.gateways.map(baseUrl))];
-    if (this.#gateways.length === 0) throw new McpttError("bad_request", "name at least one gateway");
-    this.home = this.#gateways[0];
+    this.gateways = [...new Set(options.gateways.map(baseUrl))];
+    if (this.gateways.length === 0) throw new McpttError("bad_request", "name at least one gateway");
+    this.home = this.gateways[0];
   }
 
   start() {
@@ -84,7 +84,7 @@ export class Dialer {
   #dial(gateway, failures) {
     this.#attempt(gateway, (error) => {
       const final = gateway === this.home && FINAL_CODES.includes(error.code);
-      const rounds = (failures + 1) / this.#gateways.length;
+      const rounds = (failures + 1) / this.gateways.length;
       const pause = Number.isInteger(rounds) ? retryPauseMs(rounds) : 0;
       if (!final) this.#pause(pause, () => this.#dial(this.#following(gateway), failures + 1));
       this.#options.onDown(error, final);
@@ -156,7 +156,7 @@ export class Dialer {
   async #learnGateways(gateway) {
     try {
       const { gateways } = await getInfo(gateway);
-      this.#gateways = [...new Set([...this.#gateways, ...gateways.map(baseUrl)])];
+      this.gateways = [...new Set([...this.gateways, ...gateways.map(baseUrl)])];
     } catch {
       // The list stays as it is until the next connection.
     }
@@ -164,7 +164,7 @@ export class Dialer {
 
   /** @param {string} gateway */
   #following(gateway) {
-    return this.#gateways[(this.#gateways.indexOf(gateway) + 1) % this.#gateways.length];
+    return this.gateways[(this.gateways.indexOf(gateway) + 1) % this.gateways.length];
   }
 
   /**

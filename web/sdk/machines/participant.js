@@ -20,7 +20,7 @@ import { Floor, Indicator, QueuePosition } from "../wire/floor.js";
  *
  * @typedef {{type: "started", implicit?: boolean, granted?: boolean, rejoin?: boolean}
  *   | {type: "pressed", override: boolean}
- *   | {type: "released" | "position_asked" | "media" | "ended"}
+ *   | {type: "released" | "position_asked" | "media_received" | "ended"}
  *   | {type: "received", message: FloorMessage}
  *   | {type: "expired", timer: Timer}} ParticipantEvent
  *
@@ -82,7 +82,7 @@ export class FloorParticipant {
         return this.#askPosition();
       case "received":
         return this.#received(event.message);
-      case "media": // §6.2.4.3.4, §6.2.4.4.7, §6.2.4.6.6, §6.2.4.9.2
+      case "media_received": // §6.2.4.3.4, §6.2.4.4.7, §6.2.4.6.6, §6.2.4.9.2
         return this.#in("has_permission") || this.#startTimer("T103");
       case "expired":
         return this.#running.delete(event.timer) && this.#expired(event.timer);

@@ -8,8 +8,8 @@ import { ReasonCode } from "../wire/mcpc.js";
 /**
  * @typedef {{code: number, cause?: number}} Verdict The answer to a Connect that would start a call.
  *
- * @typedef {{type: "connect", connect: Connect, verdict?: Verdict}
- *   | {type: "disconnect", disconnect: Disconnect}
+ * @typedef {{type: "connect_received", connect: Connect, verdict?: Verdict}
+ *   | {type: "disconnect_received", disconnect: Disconnect}
  *   | {type: "originated"}
  *   | {type: "answered", fromControllingFunction?: boolean}
  *   | {type: "left"}
@@ -22,7 +22,7 @@ import { ReasonCode } from "../wire/mcpc.js";
  *   | {type: "ended", reason: EndReason, cause?: number}} SessionEffect
  */
 
-const ACCEPTED = { code: ReasonCode.accepted };
+export const ACCEPTED = { code: ReasonCode.accepted };
 
 export class SessionMachine {
   /** @type {"not_in_use" | "in_use" | "start_stop"} */
@@ -46,9 +46,9 @@ export class SessionMachine {
   step(event) {
     if (this.state === "start_stop") return [];
     switch (event.type) {
-      case "connect":
+      case "connect_received":
         return this.#connect(event.connect, event.verdict ?? ACCEPTED);
-      case "disconnect":
+      case "disconnect_received":
         return this.#disconnect(event.disconnect);
       case "originated": // §9.2.2.3.5
         this.#begin(false);

@@ -12,7 +12,7 @@ import { opaque, pair, readMembers, sized, text, uint16, writeMembers } from "./
  * @property {boolean} [ackRequired]
  * @property {number} [priority]
  * @property {number} [duration] In seconds.
- * @property {{code: number, text: string}} [cause] Of a Deny or a Revoke.
+ * @property {{code: number, text: string}} [cause] Of a Deny or a Revoke, in which the codes mean different things.
  * @property {{position: number, priority: number}} [queue]
  * @property {string} [grantedParty]
  * @property {boolean} [mayRequest]

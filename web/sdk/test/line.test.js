@@ -1,0 +1,88 @@
+import assert from "node:assert/strict";
+import { test } from "node:test";
+import { encodeFloor, Floor } from "../wire/floor.js";
+import { encodeCallControl } from "../wire/mcpc.js";
+import { connectPacket, openBoard } from "./board.js";
+import { randomSource, settle } from "./support.js";
+
+const KEY = { keyMessage: Uint8Array.of(1, 26, 0, 255) };
+const disconnectPacket = (call) =>
+  encodeCallControl({ type: "disconnect", ssrc: 1, session: { type: 3, uri: `sip:call-${call}@cf` } });
+
+for (const [name, screening, fields, want] of [
+  ["a key message with nobody to take it", {}, KEY, [2, 1]],
+  ["a key message that the application turns down", { onKeyMessage: () => false }, KEY, [2, 1]],
+  ["a key message that the application takes", { onKeyMessage: async (key) => key[1] === 26 }, KEY, [0, undefined]],
+  ["an application that is busy on a GSM call", { refuse: () => "busy_on_gsm_call" }, {}, [1, 4]],
+]) {
+  test(`the Acknowledge for ${name}`, async (t) => {
+    const rig = openBoard(t, { screening });
+    const call = await rig.connect(1, {}, fields);
+    assert.deepEqual([rig.packets[0].code, rig.packets[0].cause], want);
+    assert.equal(call.state, want[0] === 0 ? "connected" : "connecting");
+  });
+}
+
+test("a verdict that comes after the Disconnect is dropped", async (t) => {
+  let accept;
+  const rig = openBoard(t, { screening: { onKeyMessage: () => new Promise((resolve) => (accept = resolve)) } });
+  const call = await rig.connect(1, {}, KEY);
+  rig.sequencer.packet(1, disconnectPacket(1));
+  accept(true);
+  await settle();
+  assert.deepEqual([rig.sent(), call.state], [["acknowledge"], "connecting"]);
+});
+
+test("a repeated Connect is acknowledged and changes nothing, and rubbish is ignored", async (t) => {
+  const rig = openBoard(t);
+  const call = await rig.connect(1);
+  await rig.floor(1, "taken", { grantedParty: "sip:alice@x", functionalAlias: "sip:engine@x" });
+  for (const packet of [new Uint8Array(), Uint8Array.of(0x80, 204, 0, 9), connectPacket(1)])
+    rig.sequencer.packet(1, packet);
+  await rig.pass(60_000);
+  assert.deepEqual(rig.sent(), ["acknowledge", "acknowledge"]);
+  assert.deepEqual(call.talker, { id: "sip:alice@x", alias: "sip:engine@x", self: false });
+});
+
+test("a call that has ended takes no more commands, and says why it did not connect", async (t) => {
+  const rig = openBoard(t);
+  rig.announce(1, 1, "calling", { outgoing: true });
+  const [call] = rig.calls;
+  const connected = call.whenConnected();
+  rig.announce(1, 1, "ended", { end: { reason: "rejected", status: 403, warning: "116 not a member" } });
+  await assert.rejects(connected, { code: "rejected", status: 403, warning: "116 not a member" });
+  await assert.rejects(call.upgrade("emergency"), { code: "wrong_state" });
+  await call.leave();
+  assert.deepEqual(rig.requests, []);
+});
+
+test("however the two channels interleave, each call gets its own Connect and its own talker", async (t) => {
+  const random = randomSource();
+  const rig = openBoard(t);
+  const [control, packets] = [[], []];
+  const announce = (call, state) =>
+    control.push([call, 1, state, { after: packets.length, end: { reason: "released" } }]);
+  const calls = 300;
+  for (let call = 1; call <= calls; call++) {
+    announce(call, "connected");
+    packets.push(connectPacket(call), encodeFloor({ type: Floor.taken, ssrc: 1, grantedParty: `user-${call}` }));
+    if (random.below(3) === 0) packets.push(connectPacket(call));
+    const ending = random.below(3);
+    if (ending === 0) packets.push(disconnectPacket(call));
+    announce(call, "ended");
+    if (ending === 1) packets.push(disconnectPacket(call));
+  }
+  const talkers = [];
+  rig.calls.push = (call) => {
+    call.on("talker", (talker) => talker && talkers.push([call.id, call.connect.session.uri, talker.id]));
+  };
+  while (control.length + packets.length > 0) {
+    const burst = 1 + random.below(6);
+    if (random.below(5) < 2) for (const message of control.splice(0, burst)) rig.announce(...message);
+    else for (const packet of packets.splice(0, burst)) rig.sequencer.packet(1, packet);
+    await settle();
+  }
+  const want = Array.from({ length: calls }, (_, n) => [n + 1, `sip:call-${n + 1}@cf`, `user-${n + 1}`]);
+  assert.deepEqual(talkers, want);
+  assert.deepEqual(rig.board.calls, []);
+});

@@ -15,7 +15,7 @@ import (
 var declaredEncoding = regexp.MustCompile(`^<\?xml[^>]*\sencoding\s*=\s*["']([^"']*)["']`)
 
 // toUTF8 believes the octets first and the declaration second: text is often converted with its declaration left as
-// it was. Undeclared text that is not UTF-8 is Latin-1.
+// it was. Undeclared text with no UTF-8 in it is Latin-1; a mix of the two is left for the parser to refuse.
 func toUTF8(data []byte) ([]byte, error) {
 	data, marked, err := textenc.Unicode(data)
 	if err != nil {
@@ -28,7 +28,7 @@ func toUTF8(data []byte) ([]byte, error) {
 	label := "latin1"
 	if match := declaredEncoding.FindSubmatch(data); match != nil {
 		label = strings.ToLower(string(match[1]))
-	} else if utf8.Valid(data) {
+	} else if utf8.Valid(data) || holdsUTF8(data) {
 		return data, nil
 	}
 	if strings.HasPrefix(label, "utf") {
@@ -39,4 +39,9 @@ func toUTF8(data []byte) ([]byte, error) {
 		return nil, fmt.Errorf("the XML declares the unknown encoding %.40q; use UTF-8", label)
 	}
 	return encoding.NewDecoder().Bytes(data)
+}
+
+// holdsUTF8 reports whether any character is well-formed UTF-8 beyond ASCII.
+func holdsUTF8(data []byte) bool {
+	return bytes.ContainsFunc(data, func(r rune) bool { return r >= utf8.RuneSelf && r != utf8.RuneError })
 }

@@ -89,6 +89,7 @@ func TestMarshalFollowsTheSchema(t *testing.T) {
 func TestParseNamesTheFault(t *testing.T) {
 	for text, cause := range map[string]string{
 		"":                                   "0 root elements",
+		changed("chat", "\xe8"):              "invalid UTF-8",
 		clean + clean:                        "2 root elements",
 		"<presence/>":                        "root is <presence>",
 		clean[:100]:                          "unexpected EOF",

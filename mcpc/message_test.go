@@ -144,7 +144,10 @@ func FuzzPackets(f *testing.F) {
 	addSeeds(f)
 	f.Fuzz(func(t *testing.T, datagram []byte) {
 		var pieces [][]byte
-		for packet := range mcpc.Packets(datagram) {
+		for packet, err := range mcpc.Packets(datagram) {
+			if err == nil {
+				require.Equal(t, packet.Raw, packet.WithSSRC(packet.SSRC))
+			}
 			pieces = append(pieces, packet.Raw)
 		}
 		require.Equal(t, string(datagram), string(slices.Concat(pieces...)), "every octet is accounted for")

@@ -22,7 +22,8 @@ export function build(directory, name) {
   return path;
 }
 
-let binary = process.env.GATEWAY && resolve(process.env.GATEWAY);
+const named = process.env.MCPTT_GATEWAY ?? process.env.GATEWAY;
+let binary = named && resolve(named);
 
 export function gatewayBinary() {
   binary ??= build("./cmd/mcptt-gateway", "mcptt-gateway");

@@ -1,0 +1,170 @@
+import assert from "node:assert/strict";
+import { execFile } from "node:child_process";
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
+import { after, test } from "node:test";
+import { promisify } from "node:util";
+import { build, temporaryDirectory } from "./harness/gateway.js";
+import {
+  inPage,
+  launchBrowser,
+  level,
+  loudest,
+  openClient,
+  sleep,
+  startController,
+  startGateway,
+  toneMs,
+  until,
+  uri,
+} from "./harness/index.js";
+
+const browser = await launchBrowser({ after });
+
+async function scriptedSite(t, clientOptions, gatewayOptions) {
+  const controller = await startController(t);
+  const gateway = await startGateway(t, { controller, ...gatewayOptions });
+  return { controller, gateway, page: await openClient(t, browser, gateway, "bob", clientOptions) };
+}
+
+test("SIPp calls with AMR-WB: Connect, speech and floor both ways, Disconnect, and the line is used again", async (t) => {
+  const program = build("./examples/sipp", "sipp-example");
+  const { gateway, page } = await scriptedSite(t);
+  const recording = join(temporaryDirectory(t), "heard.wav");
+  const sipp = (...flags) => promisify(execFile)(program, [`-gateway=127.0.0.1:${gateway.ports.sip}`, ...flags]);
+  // The page answers by itself, so that it is done before SIPp hangs up.
+  const answered = page.evaluate(async () => {
+    const call = await client.once("call");
+    const talker = await call.once("talker");
+    await call.once("talker");
+    await press(call).once("granted");
+    await probe.say([[1000, 600]]);
+    talk.release();
+    return { talker, heard: probe.heard(), end: await call.once("ended") };
+  });
+  await page.evaluate(() => {});
+
+  const { stdout } = await sipp("-duration=4s", `-record=${recording}`);
+  assert.match(stdout, /has the floor.*released the floor/s);
+  const { talker, heard, end } = await answered;
+  assert.deepEqual([talker.id, end.reason], [uri("sipp"), "released"]);
+  assert.ok(toneMs(heard, 600) > 600, `the page heard the tone for ${toneMs(heard, 600)} ms`);
+  const wav = readFileSync(recording);
+  const far = Array.from({ length: (wav.length - 44) / 2 }, (_, n) => wav.readInt16LE(44 + 2 * n) / 32768);
+  assert.ok(toneMs(far, 1000, 16_000) > 400, `the far end heard the tone for ${toneMs(far, 1000, 16_000)} ms`);
+  assert.equal(toneMs(far, 600, 16_000), 0);
+
+  await sipp("-duration=1s");
+  const [first, second] = await page.evaluate(() => calls.map(({ line, peer, connect }) => ({ line, peer, connect })));
+  const { session, group, invitingUser, ackRequired } = first.connect;
+  assert.deepEqual([session.type, group, invitingUser, ackRequired], [3, uri("fire"), uri("sipp"), true]);
+  assert.match(session.uri, /^sip:call-\d+@127\.0\.0\.1:\d+$/);
+  assert.deepEqual([first.peer, second.line], [uri("sipp"), first.line]);
+  assert.notEqual(second.connect.session.uri, session.uri);
+});
+
+const BURST = [
+  [500, 40],
+  [1000, 200],
+  [1500, 40],
+];
+
+/**
+ * A browser that is starved of CPU drops audio of its own accord, so a burst gets a few tries. A cut made by the
+ * product would show in every one of them.
+ */
+async function assertWholeBurst(sendBurst) {
+  const seen = [];
+  while (seen.length < 4) {
+    const samples = await sendBurst();
+    seen.push([toneMs(samples, 500), toneMs(samples, 1500)]);
+    if (seen.at(-1).every((ms) => ms >= 32)) return;
+  }
+  assert.fail(`of the first and last 40 ms, these many arrived: ${JSON.stringify(seen)}`);
+}
+
+test("the first and last 40 ms of a burst arrive in each direction", async (t) => {
+  const { controller, gateway, page } = await scriptedSite(t);
+  await assertWholeBurst(async () => {
+    const start = Date.now();
+    // The speech starts with the answer, ahead of the Acknowledge, and the BYE follows its last packet.
+    const leg = await controller.invite(gateway, { group: "fire" });
+    leg.taken("alice");
+    await leg.play(BURST);
+    await leg.bye();
+    await sleep(600);
+    return page.evaluate((since) => probe.heard(Date.now() - since), start);
+  });
+
+  const leg = await controller.invite(gateway, { group: "fire" });
+  await inPage(page, () => client.calls[0]?.state === "connected");
+  await assertWholeBurst(async () => {
+    const [samples, messages] = [leg.heard.length, leg.floorMessages.length];
+    await page.evaluate(async (burst) => {
+      await press(client.calls[0]).once("granted");
+      await probe.say(burst);
+      talk.release();
+    }, BURST);
+    const release = await leg.floorMessage("release", messages);
+    return leg.heard.slice(samples, release.samples);
+  });
+});
+
+test("field 8 puts the User ID in floor messages, and a key message is refused unless it is taken", async (t) => {
+  const configure = () => ({ onKeyMessage: (message) => message[0] === 1 });
+  const { controller, gateway, page } = await scriptedSite(t, { configure, microphone: false });
+  for (const indication of [true, false]) {
+    const leg = await controller.invite(gateway, { group: "fire", indication });
+    await inPage(page, () => client.calls[0]?.state === "connected");
+    await page.evaluate(() =>
+      press(client.calls[0])
+        .once("granted")
+        .then(() => talk.release()),
+    );
+    const messages = [await leg.floorMessage("request"), await leg.floorMessage("release")];
+    for (const { userId } of messages) assert.equal(userId, indication ? uri("bob") : undefined);
+    await leg.bye();
+    await inPage(page, () => client.calls.length === 0);
+  }
+
+  const refused = await controller.invite(gateway, { keyMessage: [2, 26, 0, 255] });
+  await until("the refused call's BYE", () => refused.ended);
+  const bye = controller.requests.findLast(({ method }) => method === "BYE");
+  assert.match(bye.header("reason"), /cause=488/);
+  assert.equal(await inPage(page, () => calls[2].end?.reason), "refused");
+
+  const taken = await controller.invite(gateway, { keyMessage: [1, 26, 0, 255] });
+  assert.deepEqual(await inPage(page, () => calls[3]?.connect && [...calls[3].connect.keyMessage]), [1, 26, 0, 255]);
+  await taken.play([[800, 400]]);
+  assert.equal(loudest(await page.evaluate(() => probe.heard(300)), [800]), undefined, "ciphertext was played");
+});
+
+test("two clients: a press starts the call, the second is queued and unheard, and a private call is full duplex", async (t) => {
+  const gateway = await startGateway(t, {
+    users: { bob: { alias: uri("north") }, carol: { answer: "manual" }, dave: {} },
+  });
+  const [bob, carol, dave] = await Promise.all(["bob", "carol", "dave"].map((u) => openClient(t, browser, gateway, u)));
+  const hears = (page, hertz) =>
+    until(`a tone of ${hertz} Hz`, async () => level(await page.evaluate(() => probe.heard(300)), hertz) > 0.5);
+  await Promise.all([bob.evaluate(() => probe.hum(500)), carol.evaluate(() => probe.hum(900))]);
+
+  await bob.evaluate((group) => void press(group), uri("fire"));
+  await inPage(carol, () => calls[0]?.state === "incoming");
+  await carol.evaluate(() => calls[0].answer());
+  assert.deepEqual(await inPage(carol, () => calls[0].talker), { id: uri("bob"), alias: uri("north"), self: false });
+  await hears(carol, 500);
+  assert.equal(await carol.evaluate(async () => (await press(calls[0]).once("queued")).position), 1);
+  await sleep(500);
+  assert.equal(toneMs(await dave.evaluate(() => probe.heard(1000)), 900), 0);
+  await bob.evaluate(() => talk.release());
+  await hears(dave, 900);
+  assert.deepEqual(await carol.evaluate(() => (talk.release(), talk.log)), ["queued", "granted"]);
+  await dave.close();
+
+  await bob.evaluate((user) => client.callUser(user, { fullDuplex: true }).then(() => probe.hum(700)), uri("carol"));
+  await inPage(carol, () => calls[1]?.state === "incoming");
+  await carol.evaluate(() => calls[1].answer().then(() => probe.hum(1300)));
+  await Promise.all([hears(carol, 700), hears(bob, 1300)]);
+  await carol.evaluate(() => calls[1].leave());
+  assert.equal(await inPage(bob, () => calls[1].end?.reason), "released");
+});

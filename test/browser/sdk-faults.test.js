@@ -1,0 +1,122 @@
+import assert from "node:assert/strict";
+import { after, test } from "node:test";
+import {
+  inPage,
+  launchBrowser,
+  level,
+  openClient,
+  startController,
+  startForwarder,
+  startGateway,
+  until,
+  uri,
+} from "./harness/index.js";
+
+const browser = await launchBrowser({ after });
+
+const hears = (page, hertz) =>
+  until(`a tone of ${hertz} Hz`, async () => level(await page.evaluate(() => probe.heard(200)), hertz) > 0.5);
+
+/** Puts the page in a group call in which it holds the floor. */
+async function talking(controller, gateway, page) {
+  const leg = await controller.invite(gateway, { group: "fire" });
+  await inPage(page, () => client.calls[0]?.state === "connected");
+  await page.evaluate(() =>
+    press(client.calls[0])
+      .once("granted")
+      .then(() => probe.hum(500)),
+  );
+  return leg;
+}
+
+const floorIsFree = (leg) => leg.ended || leg.floorMessages.at(-1).type !== leg.floorMessages[0].type;
+
+test("the floor is free within 3 s of a talking tab's death", async (t) => {
+  const controller = await startController(t);
+  const gateway = await startGateway(t, { controller });
+  const page = await openClient(t, browser, gateway, "bob");
+  const leg = await talking(controller, gateway, page);
+  const session = await page.context().newCDPSession(page);
+  session.send("Page.crash").catch(() => {});
+  await page.waitForEvent("crash");
+  await until("the floor to be free", () => floorIsFree(leg), 3000);
+});
+
+test("a cut link shows as lost, frees the floor, and the call is rejoined when it is back", async (t) => {
+  const [controller, forwarder] = [await startController(t), startForwarder(t)];
+  const gateway = await startGateway(t, { controller, forwarder });
+  const page = await openClient(t, browser, gateway, "bob");
+  const leg = await talking(controller, gateway, page);
+
+  forwarder.cut();
+  await until("the floor to be free", () => floorIsFree(leg));
+  await inPage(page, () => client.link.state === "reconnecting");
+  const down = await page.evaluate(() => [client.calls.length, calls[0].end.reason, talk.active]);
+  assert.deepEqual(down, [0, "link_lost", false]);
+
+  forwarder.restore();
+  const rejoined = await controller.leg(1);
+  assert.equal(rejoined.invite.target, leg.session);
+  assert.doesNotMatch(rejoined.invite.body, /mc_implicit_request/);
+  rejoined.hum(800);
+  await hears(page, 800);
+  assert.deepEqual(
+    [rejoined.heard.length, await page.evaluate(() => links)],
+    [0, ["connecting", "live", "reconnecting", "live"]],
+  );
+});
+
+test("two clients are back in their group call within 3 s of the kill of either plugin", async (t) => {
+  const gateway = await startGateway(t, { users: { bob: {}, carol: {} } });
+  const pages = await Promise.all(["bob", "carol"].map((user) => openClient(t, browser, gateway, user)));
+  const [bob, carol] = pages;
+  const inNewCall = (page) => inPage(page, () => client.calls.some((call) => call.state === "connected" && !call.old));
+  await bob.evaluate((group) => client.callGroup(group).then(() => {}), uri("fire"));
+  await Promise.all(pages.map(inNewCall));
+
+  for (const [plugin, hertz] of [
+    ["participating", 500],
+    ["controlling", 900],
+  ]) {
+    for (const page of pages) await page.evaluate(() => calls.map((call) => (call.old = true)));
+    const start = Date.now();
+    gateway.signalPlugin(plugin);
+    await Promise.all(pages.map(inNewCall));
+    const took = Date.now() - start;
+    t.diagnostic(`${plugin}: back after ${took} ms`);
+    assert.ok(took < 3000, `${plugin}: back after ${took} ms`);
+    await bob.evaluate(([group, tone]) => void (probe.hum(tone), press(group)), [uri("fire"), hertz]);
+    await hears(carol, hertz);
+    await bob.evaluate(() => talk.release());
+  }
+});
+
+test("a client moves on when its gateway drains, and is heard again within 5 s when the next one dies", async (t) => {
+  const controller = await startController(t);
+  const urls = [];
+  // The nodes learn each other's addresses by a reload, since their ports are not known before they start.
+  const nodes = await Promise.all([0, 1, 2].map(() => startGateway(t, { controller })));
+  urls.push(...nodes.map(({ url }) => url));
+  for (const node of nodes) await node.reload((_, { console }) => Object.assign(console, { gateways: urls }));
+  const page = await openClient(t, browser, nodes[0], "bob");
+  const first = await controller.invite(nodes[0], { group: "fire" });
+  await inPage(page, () => client.calls[0]?.state === "connected");
+
+  nodes[0].signal("SIGTERM");
+  (await controller.leg(1)).hum(500);
+  await hears(page, 500);
+  assert.equal(await page.evaluate(() => client.link.gateway), urls[1]);
+  await nodes[0].exited;
+
+  // A frozen node closes no connection, like one whose power fails.
+  const start = Date.now();
+  t.after(() => nodes[1].signalPlugin("participating", "SIGCONT"));
+  nodes[1].signalPlugin("participating", "SIGSTOP");
+  const third = await controller.leg(2);
+  third.hum(900);
+  await hears(page, 900);
+  const took = Date.now() - start;
+  t.diagnostic(`heard again after ${took} ms`);
+  assert.ok(took < 5000, `heard again after ${took} ms`);
+  assert.deepEqual([third.session, await page.evaluate(() => client.link.gateway)], [first.session, urls[2]]);
+});

@@ -3,14 +3,14 @@
 /** @import { Client, Group } from "../../web/sdk/index.js" */
 
 const form = /** @type {HTMLFormElement} */ (document.querySelector("form"));
-const status = /** @type {HTMLElement} */ (document.querySelector("[role=status]"));
+const notice = /** @type {HTMLElement} */ (document.querySelector("[role=status]"));
 const list = /** @type {HTMLElement} */ (document.querySelector("ul"));
 /** @type {Map<string | undefined, HTMLElement>} where each group's activity is shown */
 const activity = new Map();
 
 /** @param {string} text */
 function tell(text) {
-  status.textContent = text;
+  notice.textContent = text;
 }
 
 form.onsubmit = (event) => {

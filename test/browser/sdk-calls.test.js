@@ -158,7 +158,8 @@ test("two clients: a press starts the call, the second is queued and unheard, an
   assert.equal(toneMs(await dave.evaluate(() => probe.heard(1000)), 900), 0);
   await bob.evaluate(() => talk.release());
   await hears(dave, 900);
-  assert.deepEqual(await carol.evaluate(() => (talk.release(), talk.log)), ["queued", "granted"]);
+  assert.deepEqual(await carol.evaluate(() => talk.log), ["queued", "granted"]);
+  await carol.evaluate(() => talk.release());
   await dave.close();
 
   await bob.evaluate((user) => client.callUser(user, { fullDuplex: true }).then(() => probe.hum(700)), uri("carol"));

@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { after, test } from "node:test";
+import { Floor } from "../../web/sdk/wire/floor.js";
 import {
   inPage,
   launchBrowser,
@@ -11,6 +12,7 @@ import {
   until,
   uri,
 } from "./harness/index.js";
+import { freePort } from "./harness/ports.js";
 
 const browser = await launchBrowser({ after });
 
@@ -29,7 +31,7 @@ async function talking(controller, gateway, page) {
   return leg;
 }
 
-const floorIsFree = (leg) => leg.ended || leg.floorMessages.at(-1).type !== leg.floorMessages[0].type;
+const floorIsFree = (leg) => leg.ended || leg.floorMessages.at(-1).type === Floor.release;
 
 test("the floor is free within 3 s of a talking tab's death", async (t) => {
   const controller = await startController(t);
@@ -85,7 +87,8 @@ test("two clients are back in their group call within 3 s of the kill of either 
     const took = Date.now() - start;
     t.diagnostic(`${plugin}: back after ${took} ms`);
     assert.ok(took < 3000, `${plugin}: back after ${took} ms`);
-    await bob.evaluate(([group, tone]) => void (probe.hum(tone), press(group)), [uri("fire"), hertz]);
+    await bob.evaluate((tone) => probe.hum(tone), hertz);
+    await bob.evaluate(() => void press(client.calls[0]));
     await hears(carol, hertz);
     await bob.evaluate(() => talk.release());
   }
@@ -93,11 +96,22 @@ test("two clients are back in their group call within 3 s of the kill of either 
 
 test("a client moves on when its gateway drains, and is heard again within 5 s when the next one dies", async (t) => {
   const controller = await startController(t);
-  const urls = [];
-  // The nodes learn each other's addresses by a reload, since their ports are not known before they start.
-  const nodes = await Promise.all([0, 1, 2].map(() => startGateway(t, { controller })));
-  urls.push(...nodes.map(({ url }) => url));
-  for (const node of nodes) await node.reload((_, { console }) => Object.assign(console, { gateways: urls }));
+  const forwarder = startForwarder(t);
+  const ports = [await freePort(), await freePort(), await freePort()];
+  const urls = ports.map((port, n) => `http://${n === 1 ? forwarder.address : "127.0.0.1"}:${port}/`);
+  const nodes = await Promise.all(
+    ports.map((http, n) =>
+      startGateway(t, {
+        controller,
+        ports: { http },
+        forwarder: n === 1 ? forwarder : undefined,
+        edit(_, participating) {
+          participating.console.gateways = urls.filter((url) => url !== urls[n]);
+          participating.console.origins = [new URL(urls[0]).origin];
+        },
+      }),
+    ),
+  );
   const page = await openClient(t, browser, nodes[0], "bob");
   const first = await controller.invite(nodes[0], { group: "fire" });
   await inPage(page, () => client.calls[0]?.state === "connected");
@@ -108,10 +122,10 @@ test("a client moves on when its gateway drains, and is heard again within 5 s w
   assert.equal(await page.evaluate(() => client.link.gateway), urls[1]);
   await nodes[0].exited;
 
-  // A frozen node closes no connection, like one whose power fails.
+  // The cut hides the closing of its connections, as when a machine loses power.
   const start = Date.now();
-  t.after(() => nodes[1].signalPlugin("participating", "SIGCONT"));
-  nodes[1].signalPlugin("participating", "SIGSTOP");
+  forwarder.cut();
+  nodes[1].signal("SIGKILL");
   const third = await controller.leg(2);
   third.hum(900);
   await hears(page, 900);

@@ -46,13 +46,12 @@ const tokenOf = (name) => `${name}-${secret}`;
  * - `groups`, `users`: by short name, each with further keys of its entry. Every user is in every group.
  * - `controller`: anything with the SIP `port` of a controlling function. Without it the built-in one runs.
  * - `forwarder`: consoles reach the gateway through it.
+ * - `ports`: any of `sip`, `admin`, `http` and `webrtc` that must be known beforehand.
  * - `edit(config, participating, controlling)`: changes the configuration before it is written.
  */
-export async function startGateway(
-  t,
-  { groups = { fire: {} }, users = { bob: {} }, controller, forwarder, edit } = {},
-) {
-  const ports = await freePorts("sip", "admin", "http", "webrtc");
+export async function startGateway(t, options = {}) {
+  const { groups = { fire: {} }, users = { bob: {} }, controller, forwarder, edit } = options;
+  const ports = { ...(await freePorts("sip", "admin", "http", "webrtc")), ...options.ports };
   const directory = temporaryDirectory(t);
   const participating = participatingConfig(ports, groups, users, controller?.port ?? ports.sip);
   participating.state_dir = join(directory, "state");

@@ -115,7 +115,7 @@ func (in *Incoming) RejectMethod(allowed ...string) {
 // the ACK. The dialog is never nil: if the INVITE was cancelled, even by a CANCEL
 // that crosses this call, it ends with [Cancelled].
 func (in *Incoming) Accept(r Response, handler DialogHandler) *Dialog {
-	d := &Dialog{path: in.path(r.Contact), handler: handler}
+	d := &Dialog{path: in.path(r.Contact), handler: handler, timer: sessionTimer{interval: in.ua.sessionInterval}}
 	if in.answered {
 		d.ended = true
 		in.ua.loop.Post(func() { call(d.handler.OnEnd, End{Cause: Cancelled}) })

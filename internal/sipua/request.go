@@ -107,7 +107,7 @@ type Invitation struct {
 // forked INVITE the first is taken and the others are ended.
 func (ua *UA) Invite(r Request, handler InviteHandler) *Invitation {
 	r.Method = "INVITE"
-	s, timer := ua.newSeries(r.Credentials), sessionTimer{interval: defaultInterval}
+	s, timer := ua.newSeries(r.Credentials), sessionTimer{interval: ua.sessionInterval}
 	inv := &Invitation{callID: s.callID}
 	complete := func(m *Message) {
 		advertise(m)

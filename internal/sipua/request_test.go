@@ -1,6 +1,7 @@
 package sipua
 
 import (
+	"net/netip"
 	"testing"
 	"time"
 
@@ -128,12 +129,23 @@ func TestProbesFindADeadHopAndItsReturn(t *testing.T) {
 		send(2)
 		b.reply(probes[0], 200)
 		send(1)
-		b.sleep(probeInterval)
+		b.sleep(defaultProbeInterval)
 		probes = b.expectAll("OPTIONS", "OPTIONS")
 		b.do(route.Close)
 		b.reply(probes[0], 200)
 		b.reply(probes[1], 200)
 		b.expectIdle()
+	})
+}
+
+func TestRouteLearnsTheAddressOfAName(t *testing.T) {
+	onBench(t, func(b *bench) {
+		var route *Route
+		b.do(func() { route, _ = b.ua.NewRoute("tls://core.example.org") })
+		require.False(b, route.Leads(b.origin.Source.Addr()))
+		b.reply(b.expect("OPTIONS"), 200)
+		require.True(b, route.Leads(b.origin.Source.Addr()))
+		require.False(b, route.Leads(netip.MustParseAddr("192.0.2.10")))
 	})
 }
 

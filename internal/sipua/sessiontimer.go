@@ -80,9 +80,8 @@ func (t *sessionTimer) grant(request, response *Message, peerRefreshes bool) {
 	if least, ok := parseSeconds(request.Header("Min-SE")); ok {
 		t.minimum = max(t.minimum, least)
 	}
-	t.interval = defaultInterval
 	if asked, ok := parseSeconds(request.Header("Session-Expires")); ok {
-		t.interval = min(asked, defaultInterval)
+		t.interval = min(asked, t.interval)
 	}
 	t.interval = max(t.interval, t.minimum, minInterval)
 	t.agreed = knowsTimer(request)

@@ -81,8 +81,11 @@ func TestRefusedRefreshEndsOnlyASessionThatAgreedToIt(t *testing.T) {
 
 func TestIntervalIsRaisedAfter422(t *testing.T) {
 	onBench(t, func(b *bench) {
+		b.do(func() { b.ua.SetSessionInterval(2 * time.Minute) })
 		b.invite(Request{})
-		b.reply(b.expect("INVITE"), 422, "Min-SE: 3600")
+		first := b.expect("INVITE")
+		require.Equal(b, "120", first.Header("Session-Expires"))
+		b.reply(first, 422, "Min-SE: 3600")
 		again := b.expect("INVITE")
 		require.Equal(b, []Header{{"CSeq", "2 INVITE"}, {"Session-Expires", "3600"}, {"Min-SE", "3600"}}, again.Copy("CSeq", "x", "Min-SE"))
 		b.reply(again, 422, "Min-SE: 3600")

@@ -46,6 +46,7 @@ func (a answer) flow() flow {
 }
 
 func (tx *transaction) receive(m *Message, origin plugin.Origin) {
+	tx.hop.heardFrom(origin.Source.Addr())
 	switch {
 	case m.OK() && tx.request.Method == "INVITE":
 		if ack, repeated := tx.acks[m.tag("To")]; repeated {

@@ -12,6 +12,7 @@ import (
 	"log/slog"
 	"net/netip"
 	"strings"
+	"time"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
 	"github.com/mcptt-bridge/mcptt-bridge/plugin"
@@ -45,6 +46,8 @@ type UA struct {
 	onRequest func(*Incoming)
 	drop      func(reason string)
 
+	sessionInterval, probeInterval time.Duration
+
 	received map[plugin.ServerTx]*Incoming // unanswered, or awaiting the ACK of a 2xx
 	opening  map[requestID]*Incoming       // those of them that are outside a dialog
 	sent     map[plugin.ClientTx]*transaction
@@ -64,6 +67,7 @@ func New(cfg Config) *UA {
 	ua := &UA{
 		loop: cfg.Loop, host: cfg.Host, setup: cfg.Setup, log: cfg.Setup.Log,
 		onRequest: cfg.OnRequest, drop: cfg.Drop,
+		sessionInterval: defaultInterval, probeInterval: defaultProbeInterval,
 		received: map[plugin.ServerTx]*Incoming{},
 		opening:  map[requestID]*Incoming{},
 		sent:     map[plugin.ClientTx]*transaction{},
@@ -73,6 +77,15 @@ func New(cfg Config) *UA {
 	ua.loop.Post(ua.endOrphans)
 	return ua
 }
+
+// SetSessionInterval sets the Session-Expires that new dialogs ask for, and the
+// longest that they grant. It is half an hour at first, and 90 s at least.
+func (ua *UA) SetSessionInterval(interval time.Duration) {
+	ua.sessionInterval = max(interval, minInterval)
+}
+
+// SetProbeInterval sets the time between probes of a next hop, 2 s at first.
+func (ua *UA) SetProbeInterval(interval time.Duration) { ua.probeInterval = interval }
 
 // Counts is what a UA holds. All are zero once its work has ended.
 type Counts struct {

@@ -5,8 +5,6 @@ import (
 	"math/rand/v2"
 	"net/netip"
 	"strings"
-
-	"github.com/pion/webrtc/v4"
 )
 
 // opusParameters asks for mono with in-band FEC, and for next to no packets in
@@ -24,10 +22,6 @@ func (s *Server) answer(o *offer, peer *Peer) string {
 	for i, section := range o.sections {
 		mids[i] = section.mid
 	}
-	setup := "passive"
-	if o.dtls.Role == webrtc.DTLSRoleServer {
-		setup = "active"
-	}
 	var w sdpWriter
 	w.line("v=0\r\no=- %d 1 IN IP4 0.0.0.0\r\ns=-\r\nt=0 0", rand.Int64())
 	w.line("a=ice-lite")
@@ -42,7 +36,7 @@ func (s *Server) answer(o *offer, peer *Peer) string {
 		w.line("a=ice-ufrag:%s", peer.transport.credentials.UsernameFragment)
 		w.line("a=ice-pwd:%s", peer.transport.credentials.Password)
 		w.line("a=fingerprint:%s %s", s.fingerprint.Algorithm, strings.ToUpper(s.fingerprint.Value))
-		w.line("a=setup:%s", setup)
+		w.line("a=setup:passive")
 		if i == 0 {
 			for _, candidate := range s.candidates {
 				w.line("a=candidate:%s", candidate)
@@ -72,8 +66,8 @@ func (w *sdpWriter) audio(s section, o *offer, peer *Peer) {
 	case s.line > 0:
 		w.line("a=sendonly")
 		w.line("a=msid:line%d line%[1]d", s.line)
-		w.line("a=ssrc:%d cname:line%d", peer.lines[s.line-1].header.SSRC, s.line)
-	case o.microphone != nil:
+		w.line("a=ssrc:%d cname:line%d", peer.lines[s.line-1].ssrc, s.line)
+	case o.microphone:
 		w.line("a=recvonly")
 	default:
 		w.line("a=inactive")

@@ -5,6 +5,8 @@ import (
 	"math/rand/v2"
 	"net"
 	"net/netip"
+	"os"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -20,7 +22,13 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/internal/rtc/rtctest"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+func TestMain(m *testing.M) {
+	if spec := os.Getenv(crowdVariable); spec != "" {
+		playCrowd(spec)
+		return
+	}
+	goleak.VerifyTestMain(m)
+}
 
 var opus = codec.Format{Name: codec.Opus, PayloadType: 96}
 
@@ -55,6 +63,18 @@ func newTalker(sinks ...media.Sink) *talker {
 	t := &talker{source: media.NewSource(opus, nil), header: rtp.Header{Version: 2, PayloadType: opus.PayloadType, SSRC: 7}}
 	t.source.Forward(sinks...)
 	return t
+}
+
+// talkersFor gives each so many consoles a talker on their first line.
+func talkersFor(consoles []*rtctest.Console, listeners int) (talkers []*talker) {
+	for group := range slices.Chunk(consoles, listeners) {
+		var sinks []media.Sink
+		for _, console := range group {
+			sinks = append(sinks, console.Line(1))
+		}
+		talkers = append(talkers, newTalker(sinks...))
+	}
+	return talkers
 }
 
 func (t *talker) say(payload []byte) {

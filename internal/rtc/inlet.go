@@ -10,12 +10,8 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
 )
 
-const (
-	// maxPacket is the longest packet that is sent or taken.
-	maxPacket = 1500
-	// inletQueue is how many packets may wait for a peer's ICE agent.
-	inletQueue = 128
-)
+// inletQueue is how many packets may wait for a peer's goroutine.
+const inletQueue = 128
 
 // socket is a UDP or TCP socket as an inlet uses it. Neither method blocks.
 type socket interface {
@@ -23,14 +19,6 @@ type socket interface {
 	send(packet []byte, to netip.AddrPort) bool
 	release(addresses []netip.AddrPort)
 }
-
-type received struct {
-	from netip.AddrPort
-	n    int
-	data [maxPacket]byte
-}
-
-var receivedPool = sync.Pool{New: func() any { return new(received) }}
 
 // inlet is one peer's share of one socket. To pion it is the net.PacketConn of
 // a local candidate.
@@ -44,46 +32,63 @@ type inlet struct {
 	// routes is guarded by the router's lock.
 	routes []netip.AddrPort
 
-	queue   chan *received
+	queue   chan *packet
 	closed  chan struct{}
 	closing sync.Once
 }
 
-// deliver runs on the socket's reader. RTCP, which has shown the console to be
-// alive and has no other use, ends here, and so does an idle microphone.
-func (in *inlet) deliver(packet []byte, from netip.AddrPort) {
-	if isRTCP(packet) || isMedia(packet) && !in.peer.microphone.admits(packet) {
+// deliver runs on the socket's reader, and passes on only what needs more work.
+// RTCP has shown the console to be alive, and has no other use.
+func (in *inlet) deliver(data []byte, from netip.AddrPort) {
+	if isRTCP(data) || isMedia(data) && !in.peer.microphone.wants(data) {
 		return
 	}
-	r, _ := receivedPool.Get().(*received)
-	r.from, r.n = from, copy(r.data[:], packet)
+	if path := in.peer.path.Load(); isSTUN(data) && path != nil && path.inlet == in && path.to == from && path.confirm(data) {
+		return
+	}
+	p := getPacket()
+	p.from, p.audible, p.n = from, in.peer.microphone.open.Load(), copy(p.data[:], data)
 	select {
-	case in.queue <- r:
+	case in.queue <- p:
 	default:
-		receivedPool.Put(r)
+		packets.Put(p)
 		in.router.drop(DropReceiveQueue)
 	}
 }
 
+// ReadFromAddrPort gives pion the next STUN or DTLS packet, and meanwhile uses
+// its goroutine for the microphone. Speech thus stays off the shared reader,
+// and ahead of any Floor Release that came after it.
 func (in *inlet) ReadFromAddrPort(b []byte) (int, netip.AddrPort, error) {
-	select {
-	case r := <-in.queue:
-		defer receivedPool.Put(r)
-		return copy(b, r.data[:r.n]), r.from, nil
-	case <-in.closed:
-		return 0, netip.AddrPort{}, net.ErrClosed
+	for {
+		select {
+		case <-in.closed:
+			return 0, netip.AddrPort{}, net.ErrClosed
+		case p := <-in.queue:
+			if !isMedia(p.bytes()) {
+				n, from := copy(b, p.bytes()), p.from
+				packets.Put(p)
+				return n, from, nil
+			}
+			in.peer.microphone.receive(p)
+			packets.Put(p)
+		}
 	}
 }
 
-func (in *inlet) WriteToAddrPort(packet []byte, to netip.AddrPort) (int, error) {
-	if isSTUN(packet) {
+func (in *inlet) WriteToAddrPort(data []byte, to netip.AddrPort) (int, error) {
+	if isSTUN(data) {
 		// A lite agent only answers, and only checks that carry its password.
 		in.router.learn(in, to)
 	}
-	if !in.socket.send(packet, to) {
+	in.send(data, to)
+	return len(data), nil
+}
+
+func (in *inlet) send(data []byte, to netip.AddrPort) {
+	if !in.socket.send(data, to) {
 		in.peer.end(errTooSlow)
 	}
-	return len(packet), nil
 }
 
 var errTooSlow = consoleproto.Errorf(consoleproto.CodeTooSlow, "the console does not take its messages in time")
@@ -116,7 +121,7 @@ func newCandidateMux(peer *Peer, s sockets) candidateMux {
 		mux = append(mux, &inlet{
 			peer: peer, socket: socket, router: router,
 			alias:  &net.UDPAddr{IP: router.local.Addr().AsSlice(), Port: len(mux) + 1},
-			queue:  make(chan *received, inletQueue),
+			queue:  make(chan *packet, inletQueue),
 			closed: make(chan struct{}),
 		})
 	}
@@ -128,6 +133,9 @@ func newCandidateMux(peer *Peer, s sockets) candidateMux {
 	}
 	return mux
 }
+
+// byAlias returns the inlet whose alias has that port.
+func (m candidateMux) byAlias(port uint16) *inlet { return m[port-1] }
 
 func (m candidateMux) GetListenAddresses() []net.Addr {
 	aliases := make([]net.Addr, len(m))

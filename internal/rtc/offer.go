@@ -17,8 +17,8 @@ type offer struct {
 	dtls       webrtc.DTLSParameters
 	sections   []section
 	lines      int
-	microphone *uint32 // Its SSRC; nil when the console will not send.
-	maxMessage uint32  // The longest message that the console takes.
+	microphone bool   // The console will send.
+	maxMessage uint32 // The longest message that the console takes.
 }
 
 // section is one m-line.
@@ -83,18 +83,11 @@ func (o *offer) addAudio(mid string, media *sdp.MediaDescription) error {
 	}
 	o.sections = append(o.sections, section{mid: mid, line: o.lines, payloadType: payloadType})
 	switch inactive := has(media, "inactive"); {
-	case o.lines > 0 && (inactive || has(media, "sendonly")):
+	case o.lines == 0:
+		o.microphone = !inactive && !has(media, "recvonly")
+	case inactive || has(media, "sendonly"):
 		return badOffer("must make line %d recvonly", o.lines)
-	case o.lines > 0 || inactive || has(media, "recvonly"):
-		return nil
 	}
-	source, _ := media.Attribute("ssrc")
-	number, _, _ := strings.Cut(source, " ")
-	ssrc, err := strconv.ParseUint(number, 10, 32)
-	if err != nil {
-		return badOffer("must name the microphone's SSRC in a=ssrc")
-	}
-	o.microphone = new(uint32(ssrc))
 	return nil
 }
 
@@ -119,7 +112,7 @@ func (o *offer) readTransport(session *sdp.SessionDescription) error {
 		Fingerprints: []webrtc.DTLSFingerprint{{Algorithm: strings.ToLower(algorithm), Value: digest}},
 	}
 	if values["setup"] == "passive" {
-		o.dtls.Role = webrtc.DTLSRoleServer
+		return badOffer("must have a=setup:actpass (RFC 8842 §5.2)")
 	}
 	return nil
 }

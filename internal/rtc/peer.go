@@ -41,15 +41,16 @@ type Peer struct {
 	handlers   Handlers
 	transport  *transport
 	lines      []line
+	encrypter  encrypter
 	microphone microphone
 
 	life context.Context
 	// end closes the peer. The first cause counts.
 	end context.CancelCauseFunc
 
-	writer atomic.Pointer[webrtc.TrackLocalWriter] // Set while speech can be sent.
-	heard  atomic.Bool                             // A packet came since the last look.
-	spoke  atomic.Bool                             // Speech went since the last look.
+	path  atomic.Pointer[path]
+	heard atomic.Bool // A packet came since the last look.
+	spoke atomic.Bool // Speech went since the last look.
 
 	handling sync.Mutex // Held while a handler runs.
 
@@ -110,7 +111,8 @@ func (p *Peer) run(o *offer, copies bool) {
 	}
 	<-p.life.Done()
 
-	p.writer.Store(nil)
+	p.encrypter.set(nil)
+	p.microphone.open.Store(false)
 	p.mu.Lock()
 	p.channels = nil
 	p.liveness.stop()
@@ -137,12 +139,12 @@ func (p *Peer) open(o *offer, copies bool) error {
 	if err := t.secure(ctx, o); err != nil {
 		return err
 	}
-	writer, err := t.openSpeech(o.microphone)
+	send, receive, err := t.keys.contexts()
 	if err != nil {
 		return fmt.Errorf("starting SRTP: %w", err)
 	}
-	p.writer.Store(&writer)
-	p.microphone.ssrc.Store(o.microphone)
+	p.encrypter.set(send)
+	p.microphone.start(receive)
 
 	t.sctp.OnDataChannel(func(*webrtc.DataChannel) { p.end(errStrayChannel) })
 	t.sctp.OnError(func(error) { p.end(errStrayChannel) })

@@ -12,11 +12,6 @@ import (
 // maxRoutes bounds the addresses of one console on one socket.
 const maxRoutes = 32
 
-// The kinds of packet that share a port (RFC 7983 §7, RFC 5761 §4).
-func isSTUN(packet []byte) bool  { return len(packet) > 0 && packet[0] < 4 }
-func isMedia(packet []byte) bool { return len(packet) > 1 && packet[0]>>6 == 2 }
-func isRTCP(packet []byte) bool  { return isMedia(packet) && packet[1] >= 192 && packet[1] <= 223 }
-
 // router finds the peer for each packet that reaches one socket. An ICE check
 // names its peer; anything else must come from an address that has passed one.
 type router struct {

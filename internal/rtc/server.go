@@ -3,8 +3,9 @@
 //
 // It drives pion/webrtc through its ORTC objects and writes the SDP answer
 // itself, so that a line costs an SSRC and a data channel but no transceiver.
-// Beneath pion it owns the sockets, where it batches speech on the way out and
-// sheds what nobody would read on the way in.
+// Beneath pion it owns the sockets. Speech goes between them and pion/srtp
+// directly, in batches on the way out, and what nobody would read is shed on
+// the way in.
 package rtc
 
 import (

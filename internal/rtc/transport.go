@@ -5,13 +5,13 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net/netip"
 	"time"
 
-	"github.com/pion/dtls/v3"
 	"github.com/pion/ice/v4"
 	"github.com/pion/interceptor"
 	"github.com/pion/logging"
-	"github.com/pion/transport/v5/packetio"
+	"github.com/pion/stun/v4"
 	"github.com/pion/transport/v5/stdnet"
 	"github.com/pion/webrtc/v4"
 
@@ -19,9 +19,11 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/internal/rtc/channels"
 )
 
-// transport is pion's part of a peer: ICE, DTLS, SRTP and SCTP.
+// transport is pion's part of a peer: ICE, DTLS and SCTP.
 type transport struct {
 	api         *webrtc.API
+	mux         candidateMux
+	keys        keyExporter
 	credentials webrtc.ICEParameters
 	ice         *webrtc.ICETransport
 	dtls        *webrtc.DTLSTransport
@@ -36,17 +38,10 @@ type sharedLogger struct{ logging.LeveledLogger }
 
 func (l sharedLogger) NewLogger(string) logging.LeveledLogger { return l.LeveledLogger }
 
-func settings(peer *Peer) webrtc.SettingEngine {
+func (t *transport) settings(maxMessage int) webrtc.SettingEngine {
 	s := webrtc.SettingEngine{LoggerFactory: silence}
-	s.BufferFactory = func(kind packetio.BufferPacketType, _ uint32) io.ReadWriteCloser {
-		if kind == packetio.RTPBufferPacket {
-			return tap(peer.microphone.receive)
-		}
-		return tap(func([]byte) {})
-	}
-
 	s.SetLite(true)
-	s.SetICEUDPMux(newCandidateMux(peer, peer.server.sockets))
+	s.SetICEUDPMux(t.mux)
 	s.SetNet(&stdnet.Net{}) // Without interfaces, which spares listing them.
 	s.SetNetworkTypes([]webrtc.NetworkType{webrtc.NetworkTypeUDP4, webrtc.NetworkTypeUDP6})
 	s.SetICEMulticastDNSMode(ice.MulticastDNSModeDisabled)
@@ -54,19 +49,20 @@ func settings(peer *Peer) webrtc.SettingEngine {
 
 	s.SetDTLSInsecureSkipHelloVerify(true) // ICE has verified the address.
 	s.SetDTLSRetransmissionInterval(250 * time.Millisecond)
-	s.SetSRTPProtectionProfiles(dtls.SRTP_AEAD_AES_128_GCM, dtls.SRTP_AEAD_AES_256_GCM, dtls.SRTP_AES128_CM_HMAC_SHA1_80)
+	t.keys.configure(&s)
 
 	channels.Configure(&s)
-	s.SetSCTPMaxReceiveBufferSize(uint32(max(128<<10, 2*peer.server.config.MaxMessage)))
+	s.SetSCTPMaxReceiveBufferSize(uint32(max(128<<10, 2*maxMessage)))
 	return s
 }
 
 func newTransport(peer *Peer) (*transport, error) {
-	t := &transport{api: webrtc.NewAPI(
-		webrtc.WithSettingEngine(settings(peer)),
+	t := &transport{mux: newCandidateMux(peer, peer.server.sockets)}
+	t.api = webrtc.NewAPI(
+		webrtc.WithSettingEngine(t.settings(peer.server.config.MaxMessage)),
 		webrtc.WithMediaEngine(&webrtc.MediaEngine{}),
 		webrtc.WithInterceptorRegistry(&interceptor.Registry{}),
-	)}
+	)
 	gatherer, err := t.api.NewICEGatherer(webrtc.ICEGatherOptions{})
 	if err != nil {
 		return nil, err
@@ -79,7 +75,20 @@ func newTransport(peer *Peer) (*transport, error) {
 	if t.credentials, err = gather(gatherer); err != nil {
 		return nil, errors.Join(err, gatherer.Close())
 	}
+	t.ice.OnSelectedCandidatePairChange(func(pair *webrtc.ICECandidatePair) { peer.path.Store(t.path(pair)) })
 	return t, nil
+}
+
+func (t *transport) path(pair *webrtc.ICECandidatePair) *path {
+	address, err := netip.ParseAddr(pair.Remote.Address)
+	if err != nil {
+		return nil
+	}
+	return &path{
+		inlet:    t.mux.byAlias(pair.Local.Port),
+		to:       netip.AddrPortFrom(address, pair.Remote.Port),
+		password: stun.NewShortTermIntegrity(t.credentials.Password),
+	}
 }
 
 // gather puts the agent on the sockets, so that the first ICE check finds it.
@@ -107,26 +116,6 @@ func (t *transport) secure(ctx context.Context, o *offer) error {
 		return fmt.Errorf("the DTLS handshake failed: %w", err)
 	}
 	return nil
-}
-
-// openSpeech returns the writer for all lines. SRTP protects whatever SSRC a
-// header names, so one RTPSender does for them.
-func (t *transport) openSpeech(microphone *uint32) (webrtc.TrackLocalWriter, error) {
-	var track writerTrack
-	sender, err := t.api.NewRTPSender(&track, t.dtls)
-	if err != nil {
-		return nil, err
-	}
-	if err := sender.Send(sender.GetParameters()); err != nil || microphone == nil {
-		return track.writer, err
-	}
-	receiver, err := t.api.NewRTPReceiver(webrtc.RTPCodecTypeAudio, t.dtls)
-	if err != nil {
-		return nil, err
-	}
-	return track.writer, receiver.Receive(webrtc.RTPReceiveParameters{Encodings: []webrtc.RTPDecodingParameters{
-		{RTPCodingParameters: webrtc.RTPCodingParameters{SSRC: webrtc.SSRC(*microphone)}},
-	}})
 }
 
 func (t *transport) openChannels(ctx context.Context, o *offer) ([]*webrtc.DataChannel, error) {
@@ -158,29 +147,3 @@ func (t *transport) drain() {
 func (t *transport) close() {
 	_, _, _ = t.sctp.Stop(), t.dtls.Stop(), t.ice.GracefulStop()
 }
-
-// writerTrack is a track that only keeps the writer which pion binds it to.
-type writerTrack struct{ writer webrtc.TrackLocalWriter }
-
-func (t *writerTrack) Bind(c webrtc.TrackLocalContext) (webrtc.RTPCodecParameters, error) {
-	t.writer = c.WriteStream()
-	return webrtc.RTPCodecParameters{}, nil
-}
-
-func (*writerTrack) Unbind(webrtc.TrackLocalContext) error { return nil }
-func (*writerTrack) ID() string                            { return "lines" }
-func (*writerTrack) RID() string                           { return "" }
-func (*writerTrack) StreamID() string                      { return "lines" }
-func (*writerTrack) Kind() webrtc.RTPCodecType             { return webrtc.RTPCodecTypeAudio }
-
-// tap stands in for the buffer of an SRTP stream, and hands each packet on as
-// it is decrypted.
-type tap func(packet []byte)
-
-func (t tap) Write(packet []byte) (int, error) {
-	t(packet)
-	return len(packet), nil
-}
-
-func (tap) Read([]byte) (int, error) { return 0, io.EOF }
-func (tap) Close() error             { return nil }

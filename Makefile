@@ -27,6 +27,7 @@ test: ## Install what is missing, then run every test
 
 test-go: deps ## Run the Go tests with the race detector
 	CGO_ENABLED=1 go test -race -timeout 12m ./...
+	CGO_ENABLED=1 go test -race -tags portable ./internal/media
 
 test-js: $(NODE_MODULES) ## Run the JavaScript unit tests
 	npm run --silent test:unit
@@ -62,8 +63,8 @@ $(GOLANGCI):
 $(NFPM):
 	CGO_ENABLED=0 GOBIN='$(@D)' go install github.com/goreleaser/nfpm/v2/cmd/nfpm@$(NFPM_VERSION)
 
-bench: deps $(NODE_MODULES) build ## Measure against rtpengine and Janus, and write bench.json
-	MCPTT_GATEWAY='$(CURDIR)/bin/mcptt-gateway' go run ./test/bench $(BENCHFLAGS)
+bench: deps $(NODE_MODULES) ## Measure against rtpengine and Janus, and write bench.json
+	go run ./test/bench $(BENCHFLAGS)
 
 fuzz: ## Run every fuzz target for FUZZTIME
 	@scripts/fuzz '$(FUZZTIME)'

@@ -139,3 +139,6 @@ type Section []byte
 
 // String hides the text, which may hold secrets.
 func (Section) String() string { return redacted }
+
+// MarshalText hides it likewise.
+func (Section) MarshalText() ([]byte, error) { return []byte(redacted), nil }

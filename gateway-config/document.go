@@ -11,9 +11,8 @@ import (
 	"unicode/utf8"
 
 	"go.yaml.in/yaml/v3"
-	"golang.org/x/text/encoding"
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/encoding/unicode/utf32"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/textenc"
 )
 
 const (
@@ -27,11 +26,9 @@ var newlines = strings.NewReplacer("\r\n", "\n", "\r", "\n")
 
 // toUTF8 decodes text as editors save it, and ends its lines with LF.
 func toUTF8(data []byte) (string, *Problem) {
-	if wide := wideEncoding(data); wide != nil {
-		var err error
-		if data, err = wide.NewDecoder().Bytes(data); err != nil {
-			return "", &Problem{Line: 1, Message: "the file's encoding is broken; save it as UTF-8"}
-		}
+	data, _, err := textenc.Unicode(data)
+	if err != nil || bytes.IndexByte(data, 0) >= 0 {
+		return "", &Problem{Line: 1, Message: "the file is not text in UTF-8 or UTF-16; save it as UTF-8"}
 	}
 	text := newlines.Replace(strings.TrimLeft(string(data), "\uFEFF"))
 	line := 1
@@ -46,24 +43,6 @@ func toUTF8(data []byte) (string, *Problem) {
 		}
 	}
 	return text, nil
-}
-
-// wideEncoding detects UTF-16 and UTF-32 as YAML 1.2 section 5.2 says.
-func wideEncoding(data []byte) encoding.Encoding {
-	if len(data) < 4 {
-		return nil
-	}
-	switch head := string(data[:4]); {
-	case head == "\xff\xfe\x00\x00", head[1:] == "\x00\x00\x00":
-		return utf32.UTF32(utf32.LittleEndian, utf32.IgnoreBOM)
-	case head[:2] == "\x00\x00":
-		return utf32.UTF32(utf32.BigEndian, utf32.IgnoreBOM)
-	case head[:2] == "\xff\xfe", head[1] == 0:
-		return unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)
-	case head[:2] == "\xfe\xff", head[0] == 0:
-		return unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)
-	}
-	return nil
 }
 
 // parseDocument returns the file's one document, with aliases and merges expanded.
@@ -93,8 +72,9 @@ func parseDocument(data []byte) (*yaml.Node, *Problem) {
 }
 
 var (
-	syntaxError = regexp.MustCompile(`^yaml: (?:line (\d+): )?(.*)`)
-	badIndent   = regexp.MustCompile(`(?m)^ *[\t\x{A0}][ \t\x{A0}]*[^\s#\x{A0}]`)
+	syntaxError   = regexp.MustCompile(`^yaml: (?:line (\d+): )?(.*)`)
+	unknownAnchor = regexp.MustCompile(`^unknown anchor '(.*)'`)
+	badIndent     = regexp.MustCompile(`(?m)^ *[\t\x{A0}][ \t\x{A0}]*[^\s#\x{A0}]`)
 )
 
 func syntaxProblem(err error, text string) *Problem {
@@ -106,7 +86,9 @@ func syntaxProblem(err error, text string) *Problem {
 		line, _ = strconv.Atoi(m[1])
 		cause = m[2]
 	}
-	if strings.HasPrefix(cause, "unknown anchor") { // Its name may be a password that begins with *.
+	if m := unknownAnchor.FindStringSubmatch(cause); m != nil { // Its name may be a password that begins with *.
+		before, _, _ := strings.Cut(text, "*"+m[1])
+		line = 1 + strings.Count(before, "\n")
 		cause = "a value that begins with * names no anchor"
 	}
 	return &Problem{Line: max(line, 1), Message: "not valid YAML here or below: " + cause +

@@ -11,6 +11,8 @@ import (
 	"regexp"
 	"strconv"
 	"strings"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
 )
 
 // maxURI is what the one-octet length of an MCPC identity field can hold.
@@ -43,6 +45,7 @@ func normalise(format, text, dir string) (string, error) {
 	}
 	switch format {
 	case "sip-uri", "uri":
+		text = identity.Key(text) // So that equal identities are equal strings.
 		return text, checkURI(text, format == "uri")
 	case "host":
 		_, _, err := splitHost(text)

@@ -1,0 +1,124 @@
+package consolehttp
+
+import (
+	"net/http"
+	"runtime"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/coder/websocket"
+	"github.com/stretchr/testify/require"
+
+	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
+)
+
+func TestClosingTheSocketHangsUp(t *testing.T) {
+	r := newRig(t)
+	conn, c := r.connect(r.signIn())
+	require.Equal(t, bob, c.who.User)
+	require.NoError(t, conn.CloseNow())
+	r.requireHangUp(c)
+}
+
+func TestBridgeEndsTheSocket(t *testing.T) {
+	r := newRig(t)
+	conn, c := r.connect("application")
+	c.end(consoleproto.Errorf(consoleproto.CodeTooSlow, "first"))
+	c.end(consoleproto.Errorf(consoleproto.CodeLimit, "second"))
+	r.requireBye(conn, consoleproto.CodeTooSlow, "first")
+	r.requireHangUp(c)
+
+	r.requireBye(r.dial(hello("application", "end early")), consoleproto.CodeTooSlow, "ended early")
+	r.requireHangUp(<-r.consoles)
+}
+
+func TestRefusedHellos(t *testing.T) {
+	r := newRig(t)
+	r.requireBye(r.dial([]byte("{")), consoleproto.CodeBadRequest, "")
+	r.requireBye(r.dial([]byte(`{"type": "hello", "protocol": 2}`)), consoleproto.CodeUnsupportedProtocol, "")
+	r.requireBye(r.dial(hello("guess", "offer")), consoleproto.CodeUnauthorized, "not valid")
+	r.requireBye(r.dial(hello("application", strings.Repeat("a", 120<<10))), consoleproto.CodeLimit, "40 lines")
+	r.requireBye(r.dial(hello("application", "refuse")), consoleproto.CodeLimit, "too many consoles")
+	r.requireBye(r.dial(hello("application", "panic")), consoleproto.CodeUnavailable, "failed")
+	require.Empty(t, r.consoles)
+}
+
+func TestSignOutEndsOnlyThatTokensConsoles(t *testing.T) {
+	r := newRig(t)
+	token := r.signIn()
+	conn, c := r.connect(token)
+	otherConn, other := r.connect(r.signIn())
+	require.Equal(t, http.StatusNoContent, r.do("POST", consoleproto.PathSignOut, "", "Authorization", "Bearer "+token).status)
+	r.requireBye(conn, consoleproto.CodeUnauthorized, "signed out")
+	r.requireHangUp(c)
+	r.requireBye(r.dial(hello(token, "offer")), consoleproto.CodeUnauthorized, "signed out")
+
+	other.end(consoleproto.Errorf(consoleproto.CodeTooSlow, "was still there"))
+	r.requireBye(otherConn, consoleproto.CodeTooSlow, "was still there")
+}
+
+func TestExpiryEndsTheConsole(t *testing.T) {
+	r := newRig(t, func(c *gatewayconfig.Participating) { c.Console.TokenLifetime = 3 * time.Second })
+	conn, c := r.connect(r.signIn())
+	r.requireBye(conn, consoleproto.CodeUnauthorized, "expired")
+	r.requireHangUp(c)
+}
+
+func TestReloadKeepsConsolesUntilTheirUserGoes(t *testing.T) {
+	r := newRig(t)
+	conn, c := r.connect("application")
+	r.reload()
+	require.ErrorContains(t, r.server.Reload(r.config(func(c *gatewayconfig.Participating) {
+		c.Console.Listen, c.Users[0].Tokens = "127.0.0.1:2", nil
+	})), "needs a restart")
+	r.reload(func(c *gatewayconfig.Participating) { c.Users = c.Users[1:] })
+	r.requireBye(conn, consoleproto.CodeUnauthorized, "not configured")
+	r.requireHangUp(c)
+}
+
+func TestDrainThenClose(t *testing.T) {
+	r := newRig(t)
+	conn, c := r.connect("application")
+	r.server.Drain()
+	r.requireBye(r.dial(hello("application", "offer")), consoleproto.CodeUnavailable, "shutting down")
+	require.Len(t, r.server.sockets.all(), 1)
+	require.NoError(t, r.server.Close())
+	select {
+	case <-c.hungUp:
+	default:
+		t.Fatal("Close returned before the hang-up")
+	}
+	r.requireBye(conn, consoleproto.CodeUnavailable, "shutting down")
+}
+
+func TestChatterEndsTheConsole(t *testing.T) {
+	r := newRig(t)
+	conn, c := r.connect("application")
+	for range 500 {
+		require.NoError(t, conn.Write(t.Context(), websocket.MessageText, []byte(`{"type": "later"}`)))
+	}
+	r.requireBye(conn, consoleproto.CodeLimit, "too many messages")
+	r.requireHangUp(c)
+}
+
+// A hello is some 50 kB, of which nothing may be kept.
+func TestHeldSocketIsCheap(t *testing.T) {
+	const sockets = 100
+	r := newRig(t)
+	inUse := func() int64 {
+		var stats runtime.MemStats
+		runtime.GC()
+		runtime.GC()
+		runtime.ReadMemStats(&stats)
+		return int64(stats.HeapAlloc)
+	}
+	before := inUse()
+	for range sockets {
+		require.IsType(t, consoleproto.Answer{}, r.read(r.dial(hello("application", strings.Repeat("a", 50<<10)))))
+	}
+	each := (inUse() - before) / sockets
+	t.Logf("%d bytes of heap for both ends of a socket", each)
+	require.Less(t, each, int64(40<<10))
+}

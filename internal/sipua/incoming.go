@@ -1,7 +1,6 @@
 package sipua
 
 import (
-	"net/netip"
 	"slices"
 	"strings"
 
@@ -35,8 +34,6 @@ type Response struct {
 // is safe to answer one that has been answered or cancelled.
 type Incoming struct {
 	*Message
-	// Source is the address of the peer's socket.
-	Source netip.AddrPort
 	// Trusted reports whether Source is one of the host's trusted peers.
 	Trusted bool
 

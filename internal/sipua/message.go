@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"net/netip"
 	"slices"
 	"strconv"
 	"strings"
@@ -31,7 +32,9 @@ type Message struct {
 	// transport failure, 481 for a dialog that is over, 487 for a request
 	// withdrawn unsent. Phrase gives the cause.
 	Local bool
-	Body  []byte
+	// Source is the address of the peer's socket, and not valid in a local response.
+	Source netip.AddrPort
+	Body   []byte
 
 	headers []Header
 	cseq    uint32

@@ -32,21 +32,19 @@ type sentAck struct {
 	to      plugin.Destination
 }
 
-// answer is a response with how it came. A local one has no origin, and no
-// transaction if nothing was sent.
+// answer is a response with its transaction, which is nil if nothing was sent.
 type answer struct {
 	*Message
-	origin plugin.Origin
-	tx     *transaction
+	tx *transaction
 }
 
 func (a answer) flow() flow {
 	route := a.tx.exchange.route
-	return flow{Transport: a.tx.hop.to.Transport, Source: a.origin.Source, Dialled: a.tx.hop.to, Pinned: route.pinned, NAT: route.nat}
+	return flow{Transport: a.tx.hop.to.Transport, Source: a.Source, Dialled: a.tx.hop.to, Pinned: route.pinned, NAT: route.nat}
 }
 
-func (tx *transaction) receive(m *Message, origin plugin.Origin) {
-	tx.hop.heardFrom(origin.Source.Addr())
+func (tx *transaction) receive(m *Message) {
+	tx.hop.heardFrom(m.Source.Addr())
 	switch {
 	case m.OK() && tx.request.Method == "INVITE":
 		if ack, repeated := tx.acks[m.tag("To")]; repeated {
@@ -66,7 +64,7 @@ func (tx *transaction) receive(m *Message, origin plugin.Origin) {
 	case m.Status >= 200:
 		tx.forget()
 	}
-	tx.exchange.receive(answer{m, origin, tx})
+	tx.exchange.receive(answer{m, tx})
 }
 
 func (tx *transaction) fail(event plugin.Failed) {
@@ -74,7 +72,7 @@ func (tx *transaction) fail(event plugin.Failed) {
 	if event.Timeout {
 		status = 408
 	}
-	tx.receive(localResponse(tx.request.Method, status, event.Reason), plugin.Origin{})
+	tx.receive(localResponse(tx.request.Method, status, event.Reason))
 }
 
 func (tx *transaction) forget() { delete(tx.ua.sent, tx.id) }

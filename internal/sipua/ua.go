@@ -143,7 +143,8 @@ func (ua *UA) admitRequest(event plugin.Request) {
 		ua.drop(dropMalformed)
 		return
 	}
-	in := &Incoming{Message: m, Source: event.Source, Trusted: event.Trusted, ua: ua, tx: event.Tx, origin: event.Origin}
+	m.Source = event.Source
+	in := &Incoming{Message: m, Trusted: event.Trusted, ua: ua, tx: event.Tx, origin: event.Origin}
 	if in.localTag = m.tag("To"); in.localTag == "" {
 		in.localTag = event.ToTag
 	}
@@ -163,9 +164,10 @@ func (ua *UA) admitResponse(event plugin.Response) {
 		ua.postFailure(plugin.Failed{Tx: event.Tx, Reason: "the response is malformed"})
 		return
 	}
+	m.Source = event.Source
 	deliver := func() {
 		if tx := ua.sent[event.Tx]; tx != nil {
-			tx.receive(m, event.Origin)
+			tx.receive(m)
 		} else {
 			ua.drop(dropStray)
 		}

@@ -21,6 +21,8 @@ type Controlling struct {
 	Floor FloorServer `yaml:"floor"`
 	// How long a prearranged call lasts with nobody talking (T4).
 	Inactivity time.Duration `yaml:"inactivity" default:"30s" range:"100ms,24h"`
+	// How long a group call waits for participants that a fault took away.
+	RejoinWindow time.Duration `yaml:"rejoin_window" default:"10s" range:"0s,10m"`
 	// How long an invited user may take to answer.
 	RingTimeout time.Duration `yaml:"ring_timeout" default:"30s" range:"100ms,10m"`
 	// The session interval of RFC 4028.
@@ -62,6 +64,8 @@ type FloorServer struct {
 	T8 time.Duration `yaml:"t8" default:"1s" range:"10ms,1m"`
 	// The time between transmissions of Floor Granted to a queued user.
 	T20 time.Duration `yaml:"t20" default:"1s" range:"10ms,1m"`
+	// How long speech is still relayed after Floor Release, which can overtake the last word.
+	ReleaseDelay time.Duration `yaml:"release_delay" default:"60ms" range:"1ms,1s"`
 	// How often Floor Idle is sent, the first time included.
 	C7 int `yaml:"c7" default:"10" range:"1,100"`
 	// How often Floor Granted is sent to a queued user, the first time included.

@@ -7,10 +7,14 @@ import (
 	"slices"
 	"strings"
 
+	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/controlling"
 	"github.com/mcptt-bridge/mcptt-bridge/plugin"
 )
 
-var constructors = map[string]func() plugin.Plugin{}
+var constructors = map[string]func() plugin.Plugin{
+	gatewayconfig.ControllingPlugin: controlling.New,
+}
 
 // New returns the named plugin, not yet started.
 func New(name string) (plugin.Plugin, error) {

@@ -16,11 +16,12 @@ type request struct {
 	member    *member
 	priority  uint8 // The lower of the requested and the negotiated one.
 	rank      int
+	alias     string
 	trackInfo []byte
 }
 
 func (m *Machine) newRequest(p *member, message floor.Message) request {
-	r := request{member: p, trackInfo: message.TrackInfo}
+	r := request{member: p, alias: cmp.Or(message.FunctionalAlias, p.Alias), trackInfo: message.TrackInfo}
 	if message.Priority != nil {
 		r.priority = min(*message.Priority, p.MaxPriority)
 	}

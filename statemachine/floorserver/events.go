@@ -11,7 +11,7 @@ type ID uint64
 // Participant is what signalling has established about one leg of the call.
 type Participant struct {
 	ID          ID
-	User, Alias string // Shown to the others in Floor Taken, unless Anonymous.
+	User, Alias string // Shown to the others in Floor Taken, unless Anonymous. A Floor Request may name another alias.
 	Anonymous   bool
 	AudioSSRC   uint32 // Named in Floor Granted and Floor Taken.
 

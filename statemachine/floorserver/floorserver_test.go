@@ -2,6 +2,7 @@ package floorserver_test
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -111,6 +112,14 @@ func TestFieldsOfGrantedAndTaken(t *testing.T) {
 	require.Contains(t, m.Step(request(2, 0)), fs.Send{To: 1, Message: floor.Message{
 		Type: floor.Taken, SSRC: 7, MayRequest: new(true), Sequence: new(uint16(7)), AudioSSRC: new(uint32(102)), Indicator: indicator,
 	}})
+}
+
+func TestRequestNamesTheAlias(t *testing.T) {
+	effects := server(fs.Config{}).Step(fs.Received{From: 1, Message: floor.Message{Type: floor.Request, FunctionalAlias: "sip:chief@x"}})
+	require.True(t, slices.ContainsFunc(effects, func(effect sm.Effect) bool {
+		send, ok := effect.(fs.Send)
+		return ok && send.Message.Type == floor.Taken && send.Message.FunctionalAlias == "sip:chief@x"
+	}))
 }
 
 func TestDenials(t *testing.T) {

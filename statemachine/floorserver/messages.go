@@ -41,7 +41,7 @@ func (m *Machine) sendTaken(p *member) {
 		Type: floor.Taken, Sequence: new(m.sequence), MayRequest: new(m.mayTalk(p)), AudioSSRC: new(talker.AudioSSRC),
 	}
 	if !talker.Anonymous {
-		taken.GrantedParty, taken.FunctionalAlias = talker.User, talker.Alias
+		taken.GrantedParty, taken.FunctionalAlias = talker.User, m.holder.alias
 	}
 	m.send(p, taken)
 }

@@ -1,0 +1,130 @@
+package controlling
+
+import (
+	"cmp"
+	"crypto/rand"
+	"slices"
+	"time"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
+)
+
+// forever is the only lifetime that an affiliation may have (TS 24.379 §9.2.2.3.3).
+const forever = "4294967295"
+
+// publication is what one participating function says of a member: the affiliated clients.
+// Each node that serves the user has its own.
+type publication struct {
+	etag    string
+	clients []string
+}
+
+// publish takes an affiliation or its withdrawal (RFC 3903).
+func (f *function) publish(r request) *refusal {
+	g, m, refused := f.membership(r)
+	if refused != nil {
+		return refused
+	}
+	expires := cmp.Or(r.Header("Expires"), forever)
+	if expires != forever && expires != "0" {
+		return briefExpiry
+	}
+	etag := r.Header("SIP-If-Match")
+	earlier := slices.IndexFunc(m.publications, func(p publication) bool { return p.etag == etag })
+	if etag != "" && earlier < 0 {
+		return unknownETag
+	}
+
+	var clients []string
+	switch body := r.content.Parts.Find(sipbody.PresenceType); {
+	case body != nil:
+		presence, err := sipbody.ParsePresence(body, f.bodyLimits())
+		if err != nil {
+			return unreadable(err)
+		}
+		clients, m.publishID = clientsOf(m.id, presence), presence.PublishID
+	case earlier >= 0:
+		clients = m.publications[earlier].clients
+	case expires != "0":
+		return malformed("the PUBLISH has no " + sipbody.PresenceType + " body")
+	}
+
+	// A first PUBLISH is news even for a known client: its node may have restarted.
+	arrived := earlier < 0 || slices.ContainsFunc(clients, func(c string) bool { return !slices.Contains(m.clients(), c) })
+	m.unpublish(earlier, clients)
+	p := publication{etag: rand.Text(), clients: clients}
+	stands := expires != "0" && len(clients) > 0
+	if stands {
+		m.publications = append(m.publications[max(len(m.publications)+1-perUser, 0):], p)
+	}
+	r.Respond(sipua.Response{Headers: []sipua.Header{sipua.H("SIP-ETag", p.etag), sipua.H("Expires", expires)}})
+	m.watchers.notify()
+	if stands && arrived {
+		f.welcome(g, m)
+	}
+	return nil
+}
+
+func clientsOf(user string, presence sipbody.Presence) (clients []string) {
+	for _, tuple := range presence.Tuples {
+		for _, affiliation := range tuple.Affiliations {
+			if identity.Equal(tuple.ID, user) && len(clients) < perUser {
+				clients = append(clients, affiliation.Client)
+			}
+		}
+	}
+	return clients
+}
+
+// unpublish removes what a PUBLISH replaces: the publication that its entity tag names, or
+// else what was said of its clients. With neither, it speaks for the whole user.
+func (m *member) unpublish(index int, clients []string) {
+	if index >= 0 {
+		m.publications = slices.Delete(m.publications, index, index+1)
+		return
+	}
+	for i := range m.publications {
+		p := &m.publications[i]
+		p.clients = slices.DeleteFunc(p.clients, func(c string) bool { return len(clients) == 0 || slices.Contains(clients, c) })
+	}
+	m.publications = slices.DeleteFunc(m.publications, func(p publication) bool { return len(p.clients) == 0 })
+}
+
+func (m *member) clients() (clients []string) {
+	for _, p := range m.publications {
+		clients = append(clients, p.clients...)
+	}
+	slices.Sort(clients)
+	return slices.Compact(clients)
+}
+
+// welcome brings a member who has just affiliated up to date: late entry, and standing alerts.
+func (f *function) welcome(g *group, m *member) {
+	if c := g.call; c != nil && c.invitesMembers() {
+		c.guard(func() { c.inviteAbsent(m) })
+	}
+	for _, other := range g.members {
+		if other.alert != nil {
+			f.sendAlert(g, m, other.alert)
+		}
+	}
+}
+
+// watchAffiliation is TS 24.379 §9.2.2.3.4.
+func (f *function) watchAffiliation(r request) *refusal {
+	g, m, refused := f.membership(r)
+	if refused != nil {
+		return refused
+	}
+	m.watchers.accept(r, sipua.Contact{ID: "affiliation"}, func() (string, []byte) {
+		tuple := sipbody.Tuple{ID: m.id}
+		expires := time.Now().Add(sipua.Forever).UTC().Format(time.RFC3339)
+		for _, client := range m.clients() {
+			tuple.Affiliations = append(tuple.Affiliations, sipbody.Affiliation{Client: client, Expires: expires})
+		}
+		return sipbody.PresenceType, sipbody.Presence{Entity: g.ID, Tuples: []sipbody.Tuple{tuple}, PublishID: m.publishID}.Marshal()
+	})
+	return nil
+}

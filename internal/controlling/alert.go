@@ -1,0 +1,81 @@
+package controlling
+
+import (
+	"cmp"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/records"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
+)
+
+// alert takes an emergency alert or its cancellation (TS 24.379 §12.1.3). A member's alert
+// is never refused: not for want of an affiliation, nor while draining.
+func (f *function) alert(r request) *refusal {
+	info := r.content.Info
+	if info.Alert == mcpttinfo.Absent {
+		return notAnAlert
+	}
+	g, sender, refused := f.membership(r)
+	if refused != nil {
+		return refused
+	}
+	r.Respond(sipua.Response{})
+	f.spreadAlert(g, partyOf(r))
+	f.sendMessage(g, sender, mcpttinfo.Info{
+		CallingUserID: sender.id, Alert: info.Alert, OriginatedBy: info.OriginatedBy,
+		ClientID: info.ClientID, AlertReceived: mcpttinfo.True,
+	}, nil)
+	return nil
+}
+
+// spreadAlert notes what a member says in alert-ind, and tells the others.
+func (f *function) spreadAlert(g *group, from *party) {
+	raised, sender := from.info.Alert == mcpttinfo.True, g.member(from.user)
+	if raised {
+		sender.alert = from
+	} else if whose := g.member(cmp.Or(from.info.OriginatedBy, from.user)); whose != nil {
+		whose.alert = nil
+	}
+	f.recordEmergency(records.Emergency{Type: "alert", Group: g.ID}, raised, from)
+	for _, m := range g.audience() {
+		if m != sender {
+			f.sendAlert(g, m, from)
+		}
+	}
+}
+
+func (f *function) sendAlert(g *group, to *member, from *party) {
+	f.sendMessage(g, to, mcpttinfo.Info{
+		CallingUserID: from.user, FunctionalAlias: from.alias, Organization: from.info.Organization,
+		Alert: from.info.Alert, OriginatedBy: from.info.OriginatedBy,
+	}, from.location)
+}
+
+// sendMessage sends a member news of the group.
+func (f *function) sendMessage(g *group, to *member, info mcpttinfo.Info, location *sipbody.Location) {
+	info.RequestURI, info.CallingGroupID = to.id, g.ID
+	r, served := f.requestTo(to.id, describe(info, location), sipua.H("Resource-Priority", f.config.ResourcePriority.Emergency))
+	if !served {
+		return
+	}
+	r.Method = "MESSAGE"
+	f.ua.Send(r, func(response *sipua.Message) {
+		if !response.OK() {
+			f.log.Debug("a member was not reached by MESSAGE", "group", g.ID, "user", to.id, "status", response.Status)
+		}
+	})
+}
+
+func (f *function) recordEmergency(record records.Emergency, raised bool, by *party) {
+	record.Action, record.By = "cancelled", by.user
+	if raised {
+		record.Action = "raised"
+	}
+	if by.location != nil {
+		record.Location = &records.Location{Latitude: by.location.Latitude, Longitude: by.location.Longitude}
+	}
+	f.records.Write(record)
+	f.meters.emergencies.WithLabelValues(record.Type, record.Action).Inc()
+	f.log.Warn("emergency", "type", record.Type, "action", record.Action, "by", record.By, "group", record.Group, "call", record.Call)
+}

@@ -1,0 +1,289 @@
+package controlling
+
+import (
+	"crypto/rand"
+	"log/slog"
+	mathrand "math/rand/v2"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/codec"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/records"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
+	"github.com/mcptt-bridge/mcptt-bridge/statemachine/floorserver"
+)
+
+// How a call ended, for the metrics and the records.
+const (
+	outcomeCompleted = "completed"
+	outcomeInactive  = "inactive"
+	outcomeCancelled = "cancelled"
+	outcomeNoAnswer  = "no_answer"
+	outcomeRefused   = "refused"
+	outcomeLost      = "lost"
+	outcomeShutdown  = "shutdown"
+	outcomeFault     = "fault"
+)
+
+// call is one hosted call. All its code runs under guard.
+type call struct {
+	f   *function
+	id  string
+	log *slog.Logger
+
+	kind      string // The session-type.
+	group     *group // Nil in a private call.
+	callee    string // Empty in a group call.
+	caller    *party
+	format    codec.Format
+	broadcast bool
+	urgency   urgency
+	// inviter is whom an invitation names: the caller, or whoever last changed the urgency.
+	inviter *party
+
+	legs    []*leg
+	lastLeg floorserver.ID
+	waiting *leg // The caller's, until somebody is there to hear it.
+	floor   floorControl
+	ssrc    uint32 // Of the floor control server.
+
+	watchers    map[string]*watchers // Of the conference event, by identity.Key.
+	rosterTimer *loop.Timer
+	linger      *loop.Timer // Runs while legs that were lost may come back.
+
+	started, answered time.Time
+	ended             bool
+}
+
+func (f *function) newCall(caller *party, format codec.Format) *call {
+	id := strings.ToLower(rand.Text()[:16])
+	c := &call{
+		f: f, id: id, log: f.log.With("call", id), caller: caller, inviter: caller, format: format,
+		ssrc: mathrand.Uint32(), watchers: map[string]*watchers{}, started: time.Now(),
+	}
+	f.calls[id] = c
+	return c
+}
+
+// guard runs the call's code, so that a panic in it ends this call and no other.
+func (c *call) guard(task func()) {
+	if c.ended || loop.Guard(c.log, task) {
+		return
+	}
+	c.f.meters.Drop(internalError.reason)
+	c.end(outcomeFault, unavailable)
+}
+
+func (c *call) after(delay time.Duration, task func()) *loop.Timer {
+	return c.f.loop.After(delay, func() { c.guard(task) })
+}
+
+// contact is the call's session identity.
+func (c *call) contact() sipua.Contact {
+	return sipua.Contact{ID: c.id, Params: "+g.3gpp.mcptt;" + serviceTag + ";isfocus"}
+}
+
+// start sets the call up for the INVITE that made it.
+func (c *call) start(r request) {
+	c.urgency = urgencyOf(r.content.Info)
+	c.f.meters.calls.WithLabelValues(c.kind).Inc()
+	c.f.records.Write(records.CallStart{Call: c.record()})
+	c.log.Info("call started", "type", c.kind, "caller", c.caller.user, "target", c.target(), "codec", c.format.Name)
+
+	l, refused := c.receiveLeg(r)
+	if refused != nil {
+		c.f.refuse(r.Incoming, refused)
+		c.end(outcomeRefused, nil)
+		return
+	}
+	c.waiting = l
+	r.OnCancel(func() { c.guard(func() { c.end(outcomeCancelled, nil) }) })
+	if c.urgency != normal {
+		c.noteUrgency(l, c.caller, c.urgency)
+	}
+	if c.group == nil {
+		c.inviteCallee(r)
+		return
+	}
+	c.startFloor()
+	if c.kind == mcpttinfo.Chat {
+		c.answerCaller()
+	}
+	if c.invitesMembers() {
+		c.inviteAbsent(c.group.audience()...)
+	}
+	c.endIfDeserted()
+}
+
+// join adds a member who asks to enter the running call.
+func (c *call) join(r request, warning string) {
+	asked := urgencyOf(r.content.Info)
+	if asked == normal && c.count((*leg).connected) >= c.f.config.Limits.Participants {
+		c.f.refuse(r.Incoming, callFull)
+		return
+	}
+	l, refused := c.receiveLeg(r)
+	if refused != nil {
+		c.f.refuse(r.Incoming, refused)
+		return
+	}
+	for _, other := range slices.Clone(c.legs) {
+		if other.invitation != nil && identity.Equal(other.user, l.user) { // The two INVITEs crossed.
+			c.remove(other, nil)
+		}
+	}
+	c.answerCaller()
+	if asked != normal && asked >= c.urgency {
+		c.changeUrgency(l, partyOf(r), asked)
+	}
+	l.answer(warning)
+}
+
+func (c *call) invitesMembers() bool { return c.kind == mcpttinfo.Prearranged || c.urgency != normal }
+
+func (c *call) answerCaller(headers ...sipua.Header) {
+	if l := c.waiting; l != nil {
+		c.waiting, c.answered = nil, time.Now()
+		c.f.meters.setup.WithLabelValues(c.kind).Observe(c.answered.Sub(c.started).Seconds())
+		l.answer("", headers...)
+	}
+}
+
+func (c *call) count(matches func(*leg) bool) (n int) {
+	for _, l := range c.legs {
+		if matches(l) {
+			n++
+		}
+	}
+	return n
+}
+
+// has reports whether a user is in the call, or on the way in.
+func (c *call) has(user string) bool {
+	return slices.ContainsFunc(c.legs, func(l *leg) bool { return identity.Equal(l.user, user) })
+}
+
+// remove takes a leg out of the call, and ends its signalling if that is still up.
+func (c *call) remove(l *leg, why *refusal) {
+	c.legs = slices.DeleteFunc(c.legs, func(other *leg) bool { return other == l })
+	wasConnected := l.connected()
+	l.close(why)
+	if wasConnected {
+		c.leaveFloor(l)
+		c.rosterChanged()
+	}
+}
+
+// left handles a dialog that the other side, or a fault, has ended.
+func (c *call) left(l *leg, end sipua.End) {
+	cause := 0
+	if end.Cause == sipua.RemoteBye {
+		cause = end.Message.ReasonCause()
+	} else if end.Cause != sipua.Cancelled {
+		cause = unavailable.status
+	}
+	lost := cause == unavailable.status
+	c.log.Debug("a participant left", "user", l.user, "how", end.Cause, "cause", cause)
+	c.remove(l, nil)
+	switch {
+	case c.group == nil && lost:
+		c.end(outcomeLost, unavailable)
+	case c.group == nil:
+		c.end(outcomeCompleted, &refusal{status: cause}) // A refusal after an early 200 travels this way.
+	case lost:
+		c.awaitRejoin()
+	default:
+		c.endIfDeserted()
+	}
+}
+
+func (c *call) awaitRejoin() {
+	c.linger.Stop()
+	c.linger = c.after(c.f.config.RejoinWindow, func() {
+		c.linger = nil
+		if c.deserted() {
+			c.end(outcomeLost, nil)
+		}
+	})
+}
+
+func (c *call) deserted() bool {
+	present := c.count(func(l *leg) bool { return l.invitation == nil })
+	talkerGone := c.broadcast && c.count(func(l *leg) bool { return l.invitation == nil && l.originator }) == 0
+	return present == 0 || talkerGone || c.kind != mcpttinfo.Chat && len(c.legs) < 2
+}
+
+func (c *call) endIfDeserted() {
+	switch {
+	case c.linger != nil || !c.deserted():
+	case c.waiting != nil:
+		c.end(outcomeNoAnswer, noAnswer)
+	default:
+		c.end(outcomeCompleted, nil)
+	}
+}
+
+// reconfigure applies a new configuration to the running call.
+func (c *call) reconfigure() {
+	c.configureFloor()
+	if c.group == nil {
+		return
+	}
+	if c.waiting != nil && c.group.member(c.waiting.user) == nil {
+		c.end(outcomeRefused, notMember)
+		return
+	}
+	for _, l := range slices.Clone(c.legs) {
+		if c.group.member(l.user) == nil {
+			c.remove(l, notMember)
+		}
+	}
+	c.endIfDeserted()
+}
+
+// end releases all that the call holds. The reason, if any, goes to every participant. It
+// also runs after a panic, so it relies on little and guards each leg on its own.
+func (c *call) end(outcome string, why *refusal) {
+	if c.ended {
+		return
+	}
+	c.ended = true
+	delete(c.f.calls, c.id)
+	if c.group != nil {
+		c.group.call = nil
+	}
+	for _, l := range c.legs {
+		loop.Guard(c.log, func() { l.close(why) })
+	}
+	c.legs = nil
+	c.linger.Stop()
+	c.rosterTimer.Stop()
+	c.stopFloor()
+	for _, w := range c.watchers {
+		w.terminate("noresource")
+	}
+	c.f.meters.calls.WithLabelValues(c.kind).Dec()
+	c.f.meters.outcomes.WithLabelValues(c.kind, outcome).Inc()
+	c.f.records.Write(records.CallEnd{Call: c.record(), Started: c.started, Answered: c.answered, Outcome: outcome})
+	c.log.Info("call ended", "outcome", outcome)
+}
+
+func (c *call) groupID() string {
+	if c.group == nil {
+		return ""
+	}
+	return c.group.ID
+}
+
+func (c *call) target() string { return c.groupID() + c.callee }
+
+func (c *call) record() records.Call {
+	return records.Call{
+		ID: c.id, Type: c.kind, Caller: c.caller.user, Callee: c.callee, Group: c.groupID(),
+		Priority: c.urgency.String(), Broadcast: c.broadcast,
+	}
+}

@@ -1,0 +1,67 @@
+package controlling
+
+import (
+	"cmp"
+	"net/netip"
+
+	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/trust"
+)
+
+// directory knows the participating functions: where they send from, and whom each serves.
+type directory struct {
+	peers   *trust.Peers
+	servers []*server
+	byUser  map[string]*server // By identity.Key.
+	rest    *server
+}
+
+type server struct {
+	uri   string
+	route *sipua.Route
+	// address is that of the first next hop, and shows which family its media will be in.
+	// It is zero if the hop is a name.
+	address netip.Addr
+}
+
+func newDirectory(ua *sipua.UA, functions []gatewayconfig.ParticipatingFunction, peers *trust.Peers) (*directory, error) {
+	d := &directory{peers: peers, byUser: map[string]*server{}}
+	for _, function := range functions {
+		var hops []string
+		for _, hop := range function.NextHop {
+			hops = append(hops, hop.String())
+		}
+		route, err := ua.NewRoute(hops...)
+		if err != nil {
+			d.close()
+			return nil, err
+		}
+		s := &server{uri: function.URI, route: route}
+		s.address, _ = netip.ParseAddr(function.NextHop[0].Host)
+		d.servers = append(d.servers, s)
+		for _, user := range function.Users {
+			d.byUser[identity.Key(user)] = s
+		}
+		if len(function.Users) == 0 {
+			d.rest = s
+		}
+	}
+	return d, nil
+}
+
+func (d *directory) serverOf(user string) *server {
+	return cmp.Or(d.byUser[identity.Key(user)], d.rest)
+}
+
+// close stops the probes and look-ups. It does nothing on a nil directory.
+func (d *directory) close() {
+	if d == nil {
+		return
+	}
+	d.peers.Close()
+	for _, s := range d.servers {
+		s.route.Close()
+	}
+}

@@ -1,0 +1,192 @@
+package controlling
+
+import (
+	"time"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/records"
+	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
+	"github.com/mcptt-bridge/mcptt-bridge/mcpc/floor"
+	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
+	"github.com/mcptt-bridge/mcptt-bridge/statemachine"
+	"github.com/mcptt-bridge/mcptt-bridge/statemachine/floorserver"
+)
+
+// floorControl is a call's floor control server and what its effects need.
+type floorControl struct {
+	server *floorserver.Machine // Nil in a call without floor control.
+	timers loop.Timers[statemachine.Timer]
+	legs   map[floorserver.ID]*leg
+	talker *leg
+	burst  records.TalkBurst
+}
+
+func (c *call) startFloor() {
+	c.floor.server, c.floor.legs = floorserver.New(c.floorConfig()), map[floorserver.ID]*leg{}
+}
+
+func (c *call) configureFloor() {
+	if c.floor.server != nil {
+		c.floor.server.Configure(c.floorConfig())
+	}
+}
+
+func (c *call) floorConfig() floorserver.Config {
+	settings := c.f.config.Floor
+	config := floorserver.Config{
+		SSRC:               c.ssrc,
+		Indicator:          [...]floor.Indicator{0, floor.ImminentPerilCall, floor.EmergencyCall}[c.urgency],
+		PreemptivePriority: uint8(settings.PreemptivePriority),
+		QueueSize:          settings.QueueSize,
+		Drain:              settings.ReleaseDelay,
+
+		T1: settings.T1, T2: settings.T2, T4: c.f.config.Inactivity,
+		T3: max(settings.T3, time.Millisecond), // Zero would mean the default.
+		T7: settings.T7, T8: settings.T8, T20: settings.T20, C7: settings.C7, C20: settings.C20,
+	}
+	if c.broadcast {
+		config.Indicator |= floor.BroadcastCall
+	}
+	return config
+}
+
+func (c *call) stopFloor() {
+	c.floor.timers.StopAll()
+	if c.floor.talker != nil {
+		c.recordBurst("call_ended")
+	}
+}
+
+func (l *leg) participant() floorserver.Participant {
+	p := floorserver.Participant{
+		ID: l.id, User: l.user, Alias: l.alias, Anonymous: l.hidden, AudioSSRC: l.audioSSRC,
+		Originator: l.originator, Emergency: l.emergency,
+		ReceiveOnly: !l.hasFloorControl() || !l.remote.Speech.Direction.Sends(),
+	}
+	if l.hasFloorControl() {
+		agreed := l.call.f.floorParameters().Within(l.remote.Control.Floor)
+		p.Queueing = agreed.Queueing
+		if agreed.Priority != nil {
+			p.MaxPriority = *agreed.Priority
+		}
+	}
+	return p
+}
+
+func (c *call) joinFloor(l *leg, implicitRequest bool) {
+	if c.floor.server != nil {
+		c.floor.legs[l.id] = l
+		c.stepFloor(floorserver.Joined{Participant: l.participant(), Implicit: implicitRequest})
+		if c.floor.talker != l {
+			l.speech.Forward() // What it said before it had joined is for nobody.
+			l.listen()
+		}
+	}
+	c.routeSpeech()
+}
+
+func (c *call) leaveFloor(l *leg) {
+	if c.floor.server != nil {
+		c.stepFloor(floorserver.Left{ID: l.id})
+		delete(c.floor.legs, l.id)
+	}
+	c.routeSpeech()
+}
+
+func (c *call) floorRightsChanged(l *leg) {
+	if c.floor.server != nil {
+		c.stepFloor(floorserver.Changed{Participant: l.participant()})
+	}
+	c.routeSpeech()
+}
+
+// controlReceived runs on a reader of the media engine.
+func (l *leg) controlReceived(datagram []byte) {
+	f := l.call.f
+	if !f.loop.Offer(func() { l.call.guard(func() { l.readControl(datagram) }) }) {
+		f.meters.Drop("overload")
+	}
+}
+
+func (l *leg) readControl(datagram []byte) {
+	c := l.call
+	if !l.connected() || !l.hasFloorControl() {
+		c.f.meters.Drop("floor_outside_call")
+		return
+	}
+	if c.f.host.Tracing() {
+		c.f.host.Trace(l.remote.Control.Address, l.control.Local(), datagram)
+	}
+	for packet, err := range mcpc.Packets(datagram) {
+		var message floor.Message
+		if err == nil {
+			message, err = floor.Unmarshal(packet.Raw)
+		}
+		if err != nil {
+			c.f.meters.Drop("floor_malformed")
+			continue
+		}
+		c.stepFloor(floorserver.Received{From: l.id, Message: message})
+	}
+}
+
+func (l *leg) sendFloor(message floor.Message) {
+	if !l.hasFloorControl() {
+		return
+	}
+	c := l.call
+	if wanted := l.remote.Control.Floor.FloorSSRC; wanted != nil {
+		message.SSRC = *wanted
+	}
+	packet, err := message.Marshal()
+	if err != nil {
+		c.log.Error("a floor message could not be written", "type", message.Type, "error", err)
+		return
+	}
+	l.control.Send(packet)
+	if c.f.host.Tracing() {
+		c.f.host.Trace(l.control.Local(), l.remote.Control.Address, packet)
+	}
+}
+
+func (c *call) stepFloor(event floorserver.Event) {
+	for _, effect := range c.floor.server.Step(event) {
+		switch effect := effect.(type) {
+		case floorserver.Send:
+			c.floor.legs[effect.To].sendFloor(effect.Message)
+		case floorserver.StartForwarding:
+			c.startBurst(c.floor.legs[effect.Talker], effect.Priority)
+		case floorserver.StopForwarding:
+			c.endBurst(effect.Reason)
+		case floorserver.Inactive:
+			c.inactive()
+		case statemachine.StartTimer:
+			c.floor.timers.Start(c.f.loop, effect.Timer, effect.After, func() { c.guard(func() { c.floorTimerExpired(effect.Timer) }) })
+		case statemachine.StopTimer:
+			c.floor.timers.Stop(effect.Timer)
+		case statemachine.Ignored:
+			c.f.meters.Drop("floor_unexpected")
+		}
+	}
+}
+
+func (c *call) floorTimerExpired(timer statemachine.Timer) {
+	if timer != floorserver.Drain {
+		c.stepFloor(floorserver.Expired{Timer: timer})
+		return
+	}
+	// On a busy machine the last speech may still be waiting in the socket.
+	c.floor.talker.speech.Drain(func() {
+		c.f.loop.Post(func() { c.guard(func() { c.stepFloor(floorserver.Expired{Timer: timer}) }) })
+	})
+}
+
+// inactive ends a prearranged call. A chat call lasts, unless the server waits to shut down.
+func (c *call) inactive() {
+	switch {
+	case c.kind == mcpttinfo.Prearranged:
+		c.end(outcomeInactive, nil)
+	case c.kind == mcpttinfo.Chat && c.f.draining:
+		c.end(outcomeShutdown, unavailable)
+	}
+}

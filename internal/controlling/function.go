@@ -1,0 +1,164 @@
+package controlling
+
+import (
+	"errors"
+	"log/slog"
+
+	"golang.org/x/time/rate"
+
+	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/invitation"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/records"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/trust"
+	"github.com/mcptt-bridge/mcptt-bridge/plugin"
+)
+
+// function is the controlling function. Its first group of fields is fixed at the start;
+// the rest belongs to the loop.
+type function struct {
+	log     *slog.Logger
+	host    plugin.Host
+	loop    *loop.Loop
+	ua      *sipua.UA
+	media   *media.Engine
+	records *records.Writer
+	meters  *meters
+
+	config    *gatewayconfig.Controlling
+	directory *directory
+	groups    map[string]*group // By identity.Key.
+	calls     map[string]*call  // By the ID in their session identity.
+	callRate  *rate.Limiter
+	draining  bool
+}
+
+// configure applies a configuration. Only what it no longer allows is ended.
+func (f *function) configure(config *gatewayconfig.Controlling, peers *trust.Peers) error {
+	directory, err := newDirectory(f.ua, config.Participating, peers)
+	if err != nil {
+		return err
+	}
+	f.directory.close()
+	f.config, f.directory = config, directory
+	f.ua.SetSessionInterval(config.SessionExpires)
+	f.callRate = rate.NewLimiter(rate.Limit(config.Limits.CallRate), config.Limits.CallRate)
+	f.configureGroups()
+	for _, c := range f.calls {
+		c.guard(c.reconfigure)
+	}
+	return nil
+}
+
+// shutDown ends all work in a way that tells the peers to try again elsewhere.
+func (f *function) shutDown() {
+	for _, c := range f.calls {
+		c.guard(func() { c.end(outcomeShutdown, unavailable) })
+	}
+	for _, g := range f.groups {
+		for _, m := range g.members {
+			m.watchers.terminate("deactivated")
+		}
+	}
+}
+
+// serve takes every request outside a dialog.
+func (f *function) serve(in *sipua.Incoming) {
+	var refused *refusal
+	if !loop.Guard(f.log, func() { refused = f.dispatch(in) }) {
+		refused = internalError
+	}
+	if refused != nil {
+		f.refuse(in, refused)
+	}
+}
+
+func (f *function) dispatch(in *sipua.Incoming) *refusal {
+	if !f.directory.peers.Contains(in.Source.Addr()) {
+		return untrusted
+	}
+	var handle func(request) *refusal
+	switch event := sipua.Token(in.Header("Event")); {
+	case in.Method == "INVITE":
+		handle = f.invite
+	case in.Method == "MESSAGE":
+		handle = f.alert
+	case in.Method != "PUBLISH" && in.Method != "SUBSCRIBE":
+		in.RejectMethod("INVITE", "ACK", "CANCEL", "BYE", "UPDATE", "OPTIONS", "MESSAGE", "PUBLISH", "SUBSCRIBE")
+		return nil
+	case f.draining:
+		return unavailable
+	case in.Method == "PUBLISH" && event == "presence":
+		handle = f.publish
+	case in.Method == "SUBSCRIBE" && event == "presence":
+		handle = f.watchAffiliation
+	case in.Method == "SUBSCRIBE" && event == "conference":
+		handle = f.watchConference
+	default:
+		return unknownEvent
+	}
+	r, refused := f.read(in)
+	if refused != nil {
+		return refused
+	}
+	return handle(r)
+}
+
+// request is a received request with its body read.
+type request struct {
+	*sipua.Incoming
+	content invitation.Content
+}
+
+func (f *function) read(in *sipua.Incoming) (request, *refusal) {
+	content, err := invitation.ReadContent(in.Message, f.bodyLimits())
+	if err != nil {
+		return request{}, unreadable(err)
+	}
+	return request{in, content}, nil
+}
+
+func unreadable(err error) *refusal {
+	switch {
+	case errors.Is(err, invitation.ErrEncrypted):
+		return undecryptable
+	case errors.Is(err, sipbody.ErrTooManyParts), errors.Is(err, sipbody.ErrTooDeep):
+		return &refusal{status: 413, warning: err.Error(), reason: "body_limit"}
+	default:
+		return malformed(err.Error())
+	}
+}
+
+func (f *function) bodyLimits() sipbody.Limits {
+	return sipbody.Limits{Parts: f.config.Limits.MIMEParts, XMLDepth: f.config.Limits.XMLDepth}
+}
+
+func (f *function) refuse(in *sipua.Incoming, r *refusal) {
+	if !in.Pending() {
+		return
+	}
+	f.meters.Drop(r.reason)
+	f.log.Debug("refused a request", "method", in.Method, "source", in.Source, "status", r.status, "warning", r.warning)
+	in.Reject(r.status, r.warning, r.headers...)
+}
+
+// requestTo returns a request to the participating function that serves a user.
+func (f *function) requestTo(user string, parts sipbody.Parts, headers ...sipua.Header) (sipua.Request, bool) {
+	server := f.directory.serverOf(user)
+	if server == nil {
+		return sipua.Request{}, false
+	}
+	r := sipua.Request{URI: server.uri, From: f.config.URI, Route: server.route, Headers: append([]sipua.Header{
+		sipua.H("Accept-Contact", "*;+g.3gpp.mcptt;require;explicit"),
+		sipua.H("Accept-Contact", "*;"+serviceTag+";require;explicit"),
+		sipua.H("P-Asserted-Identity", sipua.Address(f.config.URI)),
+		sipua.H("P-Asserted-Service", "urn:urn-7:3gpp-service.ims.icsi.mcptt"),
+	}, headers...)}
+	r.ContentType, r.Body = parts.Marshal()
+	return r, true
+}
+
+const serviceTag = `+g.3gpp.icsi-ref="urn%3Aurn-7%3A3gpp-service.ims.icsi.mcptt"`

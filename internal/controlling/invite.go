@@ -1,0 +1,148 @@
+package controlling
+
+import (
+	"github.com/mcptt-bridge/mcptt-bridge/internal/codec"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/invitation"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sdp"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
+)
+
+// inviteAbsent invites those of the members who are not in the call (TS 24.379 §10.1.1.4.1.1).
+func (c *call) inviteAbsent(members ...*member) {
+	present := make(map[string]bool, len(c.legs))
+	for _, l := range c.legs {
+		present[identity.Key(l.user)] = true
+	}
+	for _, m := range members {
+		if c.urgency == normal && len(c.legs) >= c.f.config.Limits.Participants {
+			return
+		}
+		if present[identity.Key(m.id)] {
+			continue
+		}
+		l, refused := c.newLeg(m.id, c.f.directory.serverOf(m.id).address, true)
+		if refused != nil {
+			c.f.meters.Drop(refused.reason)
+			c.log.Warn("a member could not be invited", "user", m.id, "why", refused.warning)
+			continue
+		}
+		l.local.Speech.Formats = sdp.Formats(c.format.Name)
+		l.invite(sipua.InviteHandler{
+			OnAnswer: func(_ *sipua.Dialog, response *sipua.Message) { c.memberAnswered(l, response) },
+			OnFailure: func(response *sipua.Message) {
+				c.log.Debug("a member did not answer", "user", l.user, "status", response.Status)
+				c.remove(l, nil)
+				c.endIfDeserted()
+			},
+		})
+	}
+}
+
+func (c *call) memberAnswered(l *leg, response *sipua.Message) {
+	if refused := l.takeAnswer(response); refused != nil {
+		c.f.meters.Drop(refused.reason)
+		c.remove(l, refused)
+		c.endIfDeserted()
+		return
+	}
+	c.answerCaller() // First, so that its implicit floor request is what the member hears of.
+	l.enter(false)
+}
+
+// inviteCallee passes a private call on (TS 24.379 §11.1.1.4.1). The key, and the speech
+// that it protects, are for the two users alone.
+func (c *call) inviteCallee(r request) {
+	offer := r.content.SDP
+	l, refused := c.newLeg(c.callee, c.f.directory.serverOf(c.callee).address, offer.HasFloorControl())
+	if refused != nil {
+		c.end(outcomeRefused, refused)
+		return
+	}
+	speech := l.local.Speech
+	speech.Formats, speech.Secure, speech.KeyMessage = sdp.Formats(c.format.Name), offer.Speech.Secure, offer.Speech.KeyMessage
+	if isProtected(offer.Speech) { // Nothing can be repacked.
+		speech.Formats = []codec.Format{c.format}
+	}
+	l.invite(sipua.InviteHandler{
+		OnProvisional: func(response *sipua.Message) {
+			r.Respond(sipua.Response{Status: response.Status, Contact: c.contact(), Headers: response.Copy("P-Answer-State")})
+		},
+		OnAnswer:  func(_ *sipua.Dialog, response *sipua.Message) { c.calleeAnswered(l, response) },
+		OnFailure: c.calleeFailed,
+	}, r.Copy("Answer-Mode", "Priv-Answer-Mode")...)
+}
+
+func (c *call) calleeAnswered(l *leg, response *sipua.Message) {
+	if refused := l.takeAnswer(response); refused != nil {
+		c.end(outcomeRefused, refused)
+		return
+	}
+	caller := c.waiting
+	caller.local.Speech.KeyMessage = l.remote.Speech.KeyMessage
+	if isProtected(caller.remote.Speech) {
+		caller.speech.SetProtected(true)
+		l.speech.SetProtected(true)
+	}
+	if l.hasFloorControl() {
+		c.startFloor()
+	} else {
+		caller.local.Control = nil
+	}
+	c.answerCaller(response.Copy("P-Answer-State")...)
+	l.enter(false)
+}
+
+func (c *call) calleeFailed(response *sipua.Message) {
+	outcome := outcomeRefused
+	if response.Status == 408 || response.Status == 480 {
+		outcome = outcomeNoAnswer
+	}
+	c.end(outcome, relayed(response))
+}
+
+func isProtected(speech *sdp.Speech) bool { return speech.Secure || len(speech.KeyMessage) > 0 }
+
+// invite sends the leg's INVITE. The handler runs under the call's guard, and once the leg
+// has its dialog.
+func (l *leg) invite(handler sipua.InviteHandler, headers ...sipua.Header) {
+	c := l.call
+	headers = append(headers, c.inviter.privacy()...)
+	if c.urgency != normal {
+		headers = append(headers, c.resourcePriority())
+	}
+	r, _ := c.f.requestTo(l.user, l.body(c.infoFor(l), c.inviter.location), headers...) // The user is known to be served.
+	r.Contact, r.RingLimit = c.contact(), c.f.config.RingTimeout
+	l.told = c.urgency
+	l.invitation = c.f.ua.Invite(r, sipua.InviteHandler{
+		OnProvisional: func(response *sipua.Message) {
+			if handler.OnProvisional != nil {
+				c.guard(func() { handler.OnProvisional(response) })
+			}
+		},
+		OnAnswer: func(dialog *sipua.Dialog, response *sipua.Message) {
+			l.invitation, l.dialog = nil, dialog
+			dialog.SetHandler(l.dialogHandler())
+			c.guard(func() { handler.OnAnswer(dialog, response) })
+		},
+		OnFailure: func(response *sipua.Message) { c.guard(func() { handler.OnFailure(response) }) },
+	})
+}
+
+// takeAnswer applies the SDP answer in a 2xx or an ACK.
+func (l *leg) takeAnswer(message *sipua.Message) *refusal {
+	content, err := invitation.ReadContent(message, l.call.f.bodyLimits())
+	if err != nil || content.SDP == nil {
+		return noCodec
+	}
+	return l.setRemote(*content.SDP)
+}
+
+// infoFor describes the call to one of its participants.
+func (c *call) infoFor(l *leg) mcpttinfo.Info {
+	info := c.inviter.info
+	info.SessionType, info.RequestURI, info.CallingGroupID = c.kind, l.user, c.groupID()
+	info.CallingUserID, info.FunctionalAlias = c.inviter.user, c.inviter.alias
+	return c.withState(info)
+}

@@ -1,0 +1,78 @@
+package controlling
+
+import (
+	"time"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/records"
+	"github.com/mcptt-bridge/mcptt-bridge/statemachine/floorserver"
+)
+
+// stragglers is how long after a burst its talker's speech may still arrive without
+// counting as speech without permission.
+const stragglers = time.Second
+
+// routeSpeech connects whoever may talk to all who listen.
+func (c *call) routeSpeech() {
+	if c.floor.server != nil {
+		if talker := c.floor.talker; talker != nil && talker.connected() {
+			c.relayFrom(talker)
+		}
+		return
+	}
+	if c.count((*leg).connected) > 1 { // Until then the first words are held for the other side.
+		for _, l := range c.legs {
+			c.relayFrom(l)
+		}
+	}
+}
+
+func (c *call) relayFrom(talker *leg) {
+	sinks := make([]media.Sink, 0, len(c.legs))
+	for _, l := range c.legs {
+		if l != talker && l.connected() && l.remote.Speech.Direction.Receives() {
+			l.speech.SetSSRC(talker.audioSSRC) // As Floor Taken names it.
+			sinks = append(sinks, l.speech)
+		}
+	}
+	talker.speech.Forward(sinks...)
+}
+
+func (c *call) startBurst(talker *leg, priority uint8) {
+	c.floor.talker = talker
+	c.floor.burst = records.TalkBurst{Call: c.id, Group: c.groupID(), Talker: talker.user, Priority: int(priority), Started: time.Now()}
+	c.relayFrom(talker)
+	talker.listen()
+}
+
+func (c *call) endBurst(reason floorserver.Reason) {
+	c.floor.talker.speech.Forward()
+	c.floor.talker.lostFloor = time.Now()
+	c.recordBurst(string(reason))
+}
+
+func (c *call) recordBurst(outcome string) {
+	c.floor.talker, c.floor.burst.Outcome = nil, outcome
+	c.f.records.Write(c.floor.burst)
+	c.f.meters.bursts.WithLabelValues(outcome).Inc()
+}
+
+// listen reports the leg's speech to the floor control server, a few times per T1. A leg
+// that is silent costs nothing.
+func (l *leg) listen() {
+	c := l.call
+	l.listenTimer.Stop()
+	l.speech.Notify(func() { c.f.loop.Post(func() { c.guard(l.heard) }) })
+}
+
+func (l *leg) heard() {
+	c := l.call
+	if !l.connected() {
+		return
+	}
+	if c.floor.talker == l || time.Since(l.lostFloor) > stragglers {
+		c.stepFloor(floorserver.MediaReceived{From: l.id})
+	}
+	l.listenTimer.Stop()
+	l.listenTimer = c.after(c.f.config.Floor.T1/8, l.listen)
+}

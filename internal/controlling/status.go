@@ -1,0 +1,114 @@
+package controlling
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/metrics"
+)
+
+type meters struct {
+	*metrics.Registry
+	calls                         *prometheus.GaugeVec
+	legs                          prometheus.Gauge
+	outcomes, bursts, emergencies *prometheus.CounterVec
+	setup                         *prometheus.HistogramVec
+}
+
+func newMeters() *meters {
+	r := metrics.New()
+	return &meters{
+		Registry:    r,
+		calls:       r.Gauge("hosted_calls", "Calls that are hosted now.", "type"),
+		legs:        r.Gauge("hosted_legs", "Legs of hosted calls, ringing ones included.").WithLabelValues(),
+		outcomes:    r.Counter("hosted_calls_total", "Hosted calls that have ended.", "type", "outcome"),
+		bursts:      r.Counter("hosted_talk_bursts_total", "Talk bursts in hosted calls, by how they ended.", "outcome"),
+		emergencies: r.Counter("hosted_emergencies_total", "Emergencies, imminent perils and alerts.", "type", "action"),
+		setup:       r.Latency("hosted_call_setup_seconds", "From the caller's INVITE to its 200.", "type"),
+	}
+}
+
+type status struct {
+	Draining bool          `json:"draining"`
+	Dialogs  int           `json:"dialogs"`
+	Ports    int           `json:"media_ports"`
+	Groups   []groupStatus `json:"groups"`
+	Calls    []callStatus  `json:"calls"`
+	Hops     []hopStatus   `json:"next_hops"`
+}
+
+type groupStatus struct {
+	Group      string `json:"group"`
+	Name       string `json:"name"`
+	Type       string `json:"type"`
+	Members    int    `json:"members"`
+	Affiliated int    `json:"affiliated"`
+	Alerts     int    `json:"alerts"`
+}
+
+type callStatus struct {
+	Call         string `json:"call"`
+	Type         string `json:"type"`
+	Caller       string `json:"caller"`
+	Target       string `json:"target"`
+	Urgency      string `json:"urgency"`
+	Codec        string `json:"codec"`
+	Participants int    `json:"participants"`
+	Talker       string `json:"talker"`
+	Seconds      int    `json:"seconds"`
+}
+
+type hopStatus struct {
+	Function string `json:"participating"`
+	Hop      string `json:"next_hop"`
+	State    string `json:"state"`
+}
+
+func (f *function) status() status {
+	ports := f.media.Counts()
+	s := status{
+		Draining: f.draining, Dialogs: f.ua.Counts().Dialogs, Ports: ports.Speech + ports.Control,
+		Groups: []groupStatus{}, Calls: []callStatus{},
+	}
+	for _, config := range f.config.Groups {
+		s.Groups = append(s.Groups, f.groups[identity.Key(config.ID)].status())
+	}
+	for _, c := range slices.SortedFunc(maps.Values(f.calls), func(a, b *call) int { return a.started.Compare(b.started) }) {
+		s.Calls = append(s.Calls, c.status())
+	}
+	for _, server := range f.directory.servers {
+		for _, hop := range server.route.Status() {
+			s.Hops = append(s.Hops, hopStatus{Function: server.uri, Hop: hop.URL, State: cmp.Or(hop.Fault, "up")})
+		}
+	}
+	return s
+}
+
+func (g *group) status() groupStatus {
+	s := groupStatus{Group: g.ID, Name: g.Name, Type: g.Type, Members: len(g.members)}
+	for _, m := range g.members {
+		if m.affiliated() {
+			s.Affiliated++
+		}
+		if m.alert != nil {
+			s.Alerts++
+		}
+	}
+	return s
+}
+
+func (c *call) status() callStatus {
+	s := callStatus{
+		Call: c.id, Type: c.kind, Caller: c.caller.user, Target: c.target(), Urgency: cmp.Or(c.urgency.String(), "normal"),
+		Codec: string(c.format.Name), Participants: c.count((*leg).connected), Seconds: int(time.Since(c.started).Seconds()),
+	}
+	if c.floor.talker != nil {
+		s.Talker = c.floor.talker.user
+	}
+	return s
+}

@@ -1,0 +1,162 @@
+package controlling
+
+import (
+	"cmp"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/records"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
+	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
+)
+
+// urgency is how urgent a call is; a greater value outranks a lesser.
+type urgency int
+
+const (
+	normal urgency = iota
+	imminentPeril
+	emergency
+)
+
+func (u urgency) String() string { return [...]string{"", "imminent_peril", "emergency"}[u] }
+
+func urgencyOf(info mcpttinfo.Info) urgency {
+	switch mcpttinfo.True {
+	case info.Emergency:
+		return emergency
+	case info.ImminentPeril:
+		return imminentPeril
+	default:
+		return normal
+	}
+}
+
+var emergencyStands = &refusal{403, "the call is an emergency call, which outranks imminent peril", "emergency_stands", nil}
+
+// changedBy returns what a re-INVITE makes of the urgency (TS 24.379 §6.3.3.1.17).
+func (u urgency) changedBy(info mcpttinfo.Info) (urgency, *refusal) {
+	if info.Emergency == mcpttinfo.True && info.ImminentPeril == mcpttinfo.True {
+		return u, badIndicators
+	}
+	if u == emergency && info.Emergency == mcpttinfo.False || u == imminentPeril && info.ImminentPeril == mcpttinfo.False {
+		u = normal
+	}
+	asked := urgencyOf(info)
+	if asked != normal && asked < u {
+		return u, emergencyStands
+	}
+	return max(u, asked), nil
+}
+
+// withState sets the indicators that say how the call stands.
+func (c *call) withState(info mcpttinfo.Info) mcpttinfo.Info {
+	alert := mcpttinfo.Bool(info.Alert == mcpttinfo.True)
+	info.Emergency, info.ImminentPeril, info.Alert, info.Broadcast = mcpttinfo.Absent, mcpttinfo.Absent, mcpttinfo.Absent, mcpttinfo.Absent
+	switch c.urgency {
+	case emergency:
+		info.Emergency, info.Alert = mcpttinfo.True, alert
+		if m := c.group.member(info.CallingUserID); m != nil && m.alert == nil { // It has been cancelled since.
+			info.Alert = mcpttinfo.False
+		}
+	case imminentPeril:
+		info.ImminentPeril = mcpttinfo.True
+	case normal:
+	}
+	if c.broadcast {
+		info.Broadcast = mcpttinfo.True
+	}
+	return info
+}
+
+// cancelling adds the indicator that ends an urgency.
+func cancelling(info mcpttinfo.Info, ended urgency) mcpttinfo.Info {
+	switch ended {
+	case emergency:
+		info.Emergency = mcpttinfo.False
+	case imminentPeril:
+		info.ImminentPeril = mcpttinfo.False
+	case normal:
+	}
+	return info
+}
+
+func (c *call) resourcePriority() sipua.Header {
+	values := c.f.config.ResourcePriority
+	return sipua.H("Resource-Priority", [...]string{values.Normal, values.ImminentPeril, values.Emergency}[c.urgency])
+}
+
+// noteUrgency records that a participant has raised an urgency, and any alert with it.
+func (c *call) noteUrgency(l *leg, by *party, raised urgency) {
+	l.emergency = raised == emergency
+	c.f.recordEmergency(records.Emergency{Type: raised.String(), Group: c.groupID(), Call: c.id}, true, by)
+	if c.group != nil && by.info.Alert == mcpttinfo.True {
+		c.f.spreadAlert(c.group, by)
+	}
+}
+
+// changeUrgency upgrades the call or cancels its urgency, and tells everybody else
+// (TS 24.379 §10.1.1.4.7, §10.1.1.4.8). A second user's emergency is news too.
+func (c *call) changeUrgency(l *leg, by *party, to urgency) {
+	from := c.urgency
+	if to == from && (l.emergency || to != emergency) && by.info.Alert != mcpttinfo.True {
+		return
+	}
+	c.urgency, c.inviter, l.told = to, by, to
+	if to < from {
+		c.cancelUrgency(by, from)
+	}
+	if to != normal {
+		c.noteUrgency(l, by, to)
+		c.broadcast = c.broadcast && l.originator // Whoever is in danger must be able to talk.
+	}
+	c.configureFloor()
+	for _, other := range c.legs {
+		other.emergency = other.emergency && to == emergency
+		if other.connected() {
+			c.floorRightsChanged(other)
+		}
+		if other.connected() && other != l {
+			other.tellUrgency()
+		}
+	}
+	if c.group != nil && to != normal {
+		c.inviteAbsent(c.group.audience()...)
+	}
+}
+
+func (c *call) cancelUrgency(by *party, ended urgency) {
+	c.f.recordEmergency(records.Emergency{Type: ended.String(), Group: c.groupID(), Call: c.id}, false, by)
+	if c.group == nil {
+		return
+	}
+	whose := c.group.member(cmp.Or(by.info.OriginatedBy, by.user))
+	if by.info.Alert == mcpttinfo.False && whose != nil && whose.alert != nil {
+		c.f.spreadAlert(c.group, by)
+	}
+	news := cancelling(mcpttinfo.Info{CallingUserID: by.user}, ended)
+	if by.hidden {
+		news.CallingUserID = mcpc.AnonymousUser
+	}
+	for _, m := range c.group.audience() {
+		if !c.has(m.id) {
+			c.f.sendMessage(c.group, m, news, nil)
+		}
+	}
+}
+
+// tellUrgency sends the call's new state in a re-INVITE. A participant who refuses it stays.
+func (l *leg) tellUrgency() {
+	c := l.call
+	info := c.infoFor(l)
+	if l.told > c.urgency {
+		info = cancelling(info, l.told)
+	}
+	l.told = c.urgency
+	r := sipua.Request{Headers: append(c.inviter.privacy(), c.resourcePriority())}
+	r.ContentType, r.Body = l.body(info, c.inviter.location).Marshal()
+	l.dialog.ReInvite(r, sipua.ReInviteHandler{OnFinal: func(response *sipua.Message) {
+		if response.OK() && l.connected() {
+			c.guard(func() { l.answerChanged(response) })
+		}
+	}})
+}

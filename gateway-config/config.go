@@ -60,7 +60,7 @@ type SIP struct {
 	TLS SIPTLS `yaml:"tls"`
 	// The DNS server for SRV and address look-ups, with its port. Without it the system's is used.
 	DNS string `yaml:"dns" format:"address"`
-	// The Resource-Priority values with which a request is admitted under overload.
+	// The Resource-Priority values with which a trusted peer's request passes the rate limits.
 	EmergencyPriorities []string `yaml:"emergency_priorities" default:"[mcpttp.15, mcpttp.10]" format:"resource-priority"`
 	// Limits on incoming SIP.
 	Limits SIPLimits `yaml:"limits"`
@@ -90,7 +90,7 @@ type SIPTLS struct {
 type SIPLimits struct {
 	// The largest SIP message. A larger one gets 413.
 	MessageSize Size `yaml:"message_size" default:"65535" range:"2KiB,1MiB"`
-	// New requests per second in all. More get 503.
+	// New requests per second from all peers in `sip.trusted`, and again from all others. More get 503.
 	RequestRate int `yaml:"request_rate" default:"2000" range:"1,1000000"`
 	// New requests per second from one address outside `sip.trusted`.
 	SourceRate int `yaml:"source_rate" default:"100" range:"1,1000000"`

@@ -64,12 +64,17 @@ func (d *decoder) fail(at *place, format string, args ...any) {
 
 func (d *decoder) decode(v reflect.Value, at *place, tag reflect.StructTag) {
 	d.places[v.Addr().Interface()] = at
+	_, isScalar := scalarParsers[v.Type()]
+	isSecret := v.Type() == reflect.TypeFor[Secret]()
+	isMapping := v.Kind() == reflect.Struct && !isScalar && !isSecret
 	n := at.node
 	if isNull(n) {
+		// A section or list may be left with only comments in it, but a lost value must not become the default.
+		if n != nil && (isScalar || isSecret) {
+			d.fail(at, "has no value; give it one, in quotes if it begins with #, or remove the key")
+		}
 		at.node, n = nil, defaultNode(tag)
 	}
-	_, isScalar := scalarParsers[v.Type()]
-	isMapping := v.Kind() == reflect.Struct && !isScalar && v.Type() != reflect.TypeFor[Secret]()
 	var err error
 	switch {
 	case isMapping:

@@ -74,12 +74,23 @@ func parseDocument(data []byte) (*yaml.Node, *Problem) {
 var (
 	syntaxError   = regexp.MustCompile(`^yaml: (?:line (\d+): )?(.*)`)
 	unknownAnchor = regexp.MustCompile(`^unknown anchor '(.*)'`)
-	badIndent     = regexp.MustCompile(`(?m)^ *[\t\x{A0}][ \t\x{A0}]*[^\s#\x{A0}]`)
 )
 
+// slips are causes of bad syntax that the parser's own message would not reveal.
+var slips = []struct {
+	pattern *regexp.Regexp
+	message string
+}{
+	{regexp.MustCompile(`(?m)^ *[\t\x{A0}][ \t\x{A0}]*[^\s#\x{A0}]`), "this line is indented with a tab or a no-break space; use spaces"},
+	{regexp.MustCompile(`(?m)^[ -]*(\w+:|-)\x{A0}`), "this line has a no-break space before its value; type a plain space"},
+	{regexp.MustCompile("(?m)^```"), "this line is a Markdown fence; remove it"},
+}
+
 func syntaxProblem(err error, text string) *Problem {
-	if at := badIndent.FindStringIndex(text); at != nil {
-		return &Problem{Line: 1 + strings.Count(text[:at[0]], "\n"), Message: "this line is indented with a tab or a no-break space; use spaces"}
+	for _, slip := range slips {
+		if at := slip.pattern.FindStringIndex(text); at != nil {
+			return &Problem{Line: 1 + strings.Count(text[:at[0]], "\n"), Message: slip.message}
+		}
 	}
 	line, cause := 1, err.Error()
 	if m := syntaxError.FindStringSubmatch(cause); m != nil {

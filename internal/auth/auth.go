@@ -78,15 +78,17 @@ func New(config *gatewayconfig.Participating, log *slog.Logger) (*Authority, err
 	if a.revoked, err = loadRevocations(dir, log); err != nil {
 		return nil, err
 	}
-	if err := a.Reload(config); err != nil {
+	apply, err := a.Prepare(config)
+	if err != nil {
 		return nil, err
 	}
+	apply()
 	return a, nil
 }
 
-// Reload applies a configuration, or after an error nothing. Identities that
-// were handed out should then be put to Check again.
-func (a *Authority) Reload(config *gatewayconfig.Participating) error {
+// Prepare returns a function that puts a configuration into effect. Identities
+// that were handed out should then be put to Check again.
+func (a *Authority) Prepare(config *gatewayconfig.Participating) (apply func(), err error) {
 	key := a.ownKey
 	if config.Console.TokenKey.IsSet() {
 		key = config.Console.TokenKey.Reveal()
@@ -97,9 +99,8 @@ func (a *Authority) Reload(config *gatewayconfig.Participating) error {
 		byLogin: map[string]*gatewayconfig.User{},
 		byToken: map[string]*gatewayconfig.User{},
 	}
-	var err error
 	if p.sealer, err = newSealer(key); err != nil {
-		return err
+		return nil, err
 	}
 	if config.Console.OIDC != nil {
 		var previous *provider
@@ -107,14 +108,13 @@ func (a *Authority) Reload(config *gatewayconfig.Participating) error {
 			previous = old.provider
 		}
 		if p.provider, err = newProvider(&config.Console, previous, a.log); err != nil {
-			return err
+			return nil, err
 		}
 	}
 	for i := range config.Users {
 		p.index(&config.Users[i])
 	}
-	a.policy.Store(p)
-	return nil
+	return func() { a.policy.Store(p) }, nil
 }
 
 func (p *policy) index(user *gatewayconfig.User) {

@@ -50,6 +50,12 @@ func start(t testing.TB, config *gatewayconfig.Participating) *Authority {
 	return a
 }
 
+func reload(t *testing.T, a *Authority, config *gatewayconfig.Participating) {
+	apply, err := a.Prepare(config)
+	require.NoError(t, err)
+	apply()
+}
+
 func signIn(t *testing.T, a *Authority) (string, Identity) {
 	t.Helper()
 	token, err := a.SignIn(t.Context(), desk, "bob", "right")
@@ -130,12 +136,12 @@ func TestReloadEndsWhatItMakesVoid(t *testing.T) {
 		a := start(t, newConfig(t, dir))
 		_, who := signIn(t, a)
 		config := newConfig(t, dir)
-		require.NoError(t, a.Reload(config))
+		reload(t, a, config)
 		_, err := a.Check(who)
 		require.NoError(t, err)
 
 		change(config)
-		require.NoError(t, a.Reload(config))
+		reload(t, a, config)
 		_, err = a.Check(who)
 		require.ErrorContains(t, err, why)
 	}
@@ -146,7 +152,7 @@ func TestTokenMovedToAnotherUserEndsItsConnections(t *testing.T) {
 	a := start(t, config)
 	who := requireValid(t, a, "application")
 	config.Users[0].Tokens, config.Users[1].Tokens = nil, config.Users[0].Tokens
-	require.NoError(t, a.Reload(config))
+	reload(t, a, config)
 	_, err := a.Check(who)
 	require.ErrorContains(t, err, "withdrawn")
 }

@@ -58,6 +58,8 @@ type Server struct {
 	connect ConnectFunc
 	log     *slog.Logger
 	drop    func(reason string)
+	// As configured at the start.
+	listen, stateDir string
 
 	auth     *auth.Authority
 	certs    *tlsconfig.Source // Nil for plain HTTP.
@@ -75,6 +77,7 @@ type Server struct {
 // Listen binds console.listen and starts to serve.
 func Listen(o Options) (*Server, error) {
 	s := &Server{connect: o.Connect, log: o.Log, drop: o.Drop, served: make(chan struct{})}
+	s.listen, s.stateDir = o.Config.Console.Listen, o.Config.StateDir
 	s.site.Store(newSite(o.Config))
 	var err error
 	if s.assets, err = loadAssets(web.Files); err != nil {
@@ -120,29 +123,36 @@ func (s *Server) serve() {
 // Addr is the address that was bound.
 func (s *Server) Addr() net.Addr { return s.listener.Addr() }
 
+// NeedRestart names the keys in which config differs from what the server started
+// with, and which Reload cannot apply.
+func (s *Server) NeedRestart(config *gatewayconfig.Participating) (keys []string) {
+	if config.Console.Listen != s.listen {
+		keys = append(keys, "console.listen")
+	}
+	if config.Console.TLS.Enabled() != (s.certs != nil) {
+		keys = append(keys, "console.tls")
+	}
+	if config.StateDir != s.stateDir {
+		keys = append(keys, "state_dir")
+	}
+	return keys
+}
+
 // Reload applies a configuration, and ends the consoles whose tokens it makes
-// void. The listening address, the choice between HTTP and HTTPS, and state_dir
-// cannot change.
+// void. After an error nothing has changed.
 func (s *Server) Reload(config *gatewayconfig.Participating) error {
 	s.reloading.Lock()
 	defer s.reloading.Unlock()
-	old := s.site.Load().config
-	switch {
-	case config.Console.Listen != old.Console.Listen:
-		return errors.New("a change of console.listen needs a restart")
-	case config.Console.TLS.Enabled() != old.Console.TLS.Enabled():
-		return errors.New("turning console.tls on or off needs a restart")
-	case config.StateDir != old.StateDir:
-		return errors.New("a change of state_dir needs a restart")
+	apply, err := s.auth.Prepare(config)
+	if err != nil {
+		return err
 	}
-	if s.certs != nil {
+	if s.certs != nil && config.Console.TLS.Enabled() {
 		if err := s.certs.Reload(config.Console.TLS); err != nil {
 			return fmt.Errorf("console.tls: %w", err)
 		}
 	}
-	if err := s.auth.Reload(config); err != nil {
-		return err
-	}
+	apply()
 	s.site.Store(newSite(config))
 	for _, socket := range s.sockets.all() {
 		socket.recheck()

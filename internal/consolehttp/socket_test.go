@@ -70,10 +70,13 @@ func TestReloadKeepsConsolesUntilTheirUserGoes(t *testing.T) {
 	r := newRig(t)
 	conn, c := r.connect("application")
 	r.reload()
-	require.ErrorContains(t, r.server.Reload(r.config(func(c *gatewayconfig.Participating) {
-		c.Console.Listen, c.Users[0].Tokens = "127.0.0.1:2", nil
-	})), "needs a restart")
-	r.reload(func(c *gatewayconfig.Participating) { c.Users = c.Users[1:] })
+	require.Empty(t, r.server.NeedRestart(r.config()))
+	require.Error(t, r.server.Reload(r.config(func(c *gatewayconfig.Participating) {
+		c.Console.OIDC, c.Users[0].Tokens = &gatewayconfig.OIDC{CA: "no such file"}, nil
+	})))
+	moved := r.config(func(c *gatewayconfig.Participating) { c.Console.Listen, c.Users = "127.0.0.1:2", c.Users[1:] })
+	require.NoError(t, r.server.Reload(moved))
+	require.Equal(t, []string{"console.listen"}, r.server.NeedRestart(moved))
 	r.requireBye(conn, consoleproto.CodeUnauthorized, "not configured")
 	r.requireHangUp(c)
 }

@@ -9,6 +9,7 @@ import (
 	"os"
 	"os/exec"
 	"runtime"
+	"slices"
 	"sync/atomic"
 	"syscall"
 	"testing"
@@ -134,6 +135,37 @@ func BenchmarkSpeech(b *testing.B) {
 		})
 		b.ReportMetric(spent/float64(b.N*streams), "cpu-µs/packet")
 	})
+}
+
+// BenchmarkRoundTrip gives the time that a message takes there and back, on a
+// link that adds no delay but may lose packets.
+func BenchmarkRoundTrip(b *testing.B) {
+	for _, c := range []struct {
+		loss   int32
+		copies bool
+	}{{0, true}, {10, true}, {10, false}} {
+		b.Run(fmt.Sprintf("loss=%d/copies=%t", c.loss, c.copies), func(b *testing.B) {
+			g, link := startBehindLink(b, rtc.Config{})
+			back := make(chan struct{})
+			client, console := dial(b, g, consoleclient.Options{
+				NoCopies: !c.copies,
+				OnEvent:  func(*consoleclient.Client, consoleclient.Event) { back <- struct{}{} },
+			})
+			link.lossPercent.Store(c.loss)
+			var times []time.Duration
+			pace(b, func() {
+				start := time.Now()
+				require.NoError(b, client.SendRaw(1, []byte("request")))
+				console.Send(1, []byte(rtctest.Next(b, console.Messages).Data))
+				rtctest.Next(b, back)
+				times = append(times, time.Since(start))
+			})
+			slices.Sort(times)
+			for _, percentile := range []int{50, 95, 99} {
+				b.ReportMetric(times[len(times)*percentile/100].Seconds()*1e3, fmt.Sprintf("p%d-ms", percentile))
+			}
+		})
+	}
 }
 
 // BenchmarkIdle gives what a console costs to connect and to keep, with the

@@ -104,7 +104,7 @@ var (
 // link is a NAT in front of a gateway, for one console, that can lose packets.
 type link struct{ lossPercent atomic.Int32 }
 
-func startBehindLink(t *testing.T, config rtc.Config) (*rtctest.Gateway, *link) {
+func startBehindLink(t testing.TB, config rtc.Config) (*rtctest.Gateway, *link) {
 	config.Advertise = []netip.Addr{outside}
 	g, l := rtctest.Start(t, config), &link{}
 	front, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(netip.AddrPortFrom(outside, g.Addr().Port())))

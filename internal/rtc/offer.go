@@ -131,7 +131,8 @@ func opusPayloadType(media *sdp.MediaDescription) (uint8, bool) {
 		number, codec, _ := strings.Cut(attribute.Value, " ")
 		if attribute.Key == "rtpmap" && strings.EqualFold(codec, "opus/48000/2") {
 			payloadType, err := strconv.ParseUint(number, 10, 7)
-			return uint8(payloadType), err == nil
+			// With the marker, 64 to 95 would read as RTCP (RFC 5761 §4).
+			return uint8(payloadType), err == nil && (payloadType < 64 || payloadType > 95)
 		}
 	}
 	return 0, false

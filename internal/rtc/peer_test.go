@@ -79,6 +79,14 @@ func TestOneTalkerReachesMoreLinesThanABatchHolds(t *testing.T) {
 	require.ElementsMatch(t, want, got)
 }
 
+func TestSpeechAllocatesNothing(t *testing.T) {
+	g, link := startBehindLink(t, rtc.Config{})
+	_, console := dial(t, g, consoleclient.Options{})
+	link.lossPercent.Store(100) // Or the console's own allocations would count.
+	talker, payload := newTalker(console.Line(1)), frame(0, 0)
+	require.Zero(t, testing.AllocsPerRun(1000, func() { talker.say(payload) }))
+}
+
 func TestClosedMicrophoneReachesNobodyAndWorksAfterARollover(t *testing.T) {
 	t.Parallel()
 	client, console := dial(t, rtctest.Start(t, rtc.Config{}), consoleclient.Options{})

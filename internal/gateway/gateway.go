@@ -9,6 +9,7 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
+	"net/netip"
 	"os"
 	"sync/atomic"
 	"time"
@@ -120,7 +121,7 @@ func (g *Gateway) closeTrace(w *trace.Writer) {
 
 func (g *Gateway) hostOptions(config *gatewayconfig.Config) (options host.Options, err error) {
 	sip := config.SIP
-	options = host.Options{Policy: policy(sip, g.trace), DNSServer: sip.DNS, Log: g.log, Drop: g.metrics.Drop}
+	options = host.Options{Policy: policy(config, g.trace), DNSServer: sip.DNS, Log: g.log, Drop: g.metrics.Drop}
 	for _, endpoint := range sip.Listen {
 		address := endpoint.Transport + "://" + net.JoinHostPort(endpoint.Host, fmt.Sprint(endpoint.Port))
 		options.Listen = append(options.Listen, host.Listen{Address: address, Advertise: sip.Advertise})
@@ -144,9 +145,10 @@ func (g *Gateway) hostOptions(config *gatewayconfig.Config) (options host.Option
 	return options, nil
 }
 
-func policy(sip gatewayconfig.SIP, tracer *trace.Writer) host.Policy {
+func policy(config *gatewayconfig.Config, tracer *trace.Writer) host.Policy {
+	sip := config.SIP
 	p := host.Policy{
-		Trusted: sip.Trusted, EmergencyPriorities: sip.EmergencyPriorities,
+		Trusted: sip.Trusted, Known: servers(config), EmergencyPriorities: sip.EmergencyPriorities,
 		MaxMessageSize: int(sip.Limits.MessageSize), MaxConnections: sip.Limits.Connections,
 		RequestRate: sip.Limits.RequestRate, SourceRate: sip.Limits.SourceRate,
 	}
@@ -154,6 +156,20 @@ func policy(sip gatewayconfig.SIP, tracer *trace.Writer) host.Policy {
 		p.Trace = tracer.Write
 	}
 	return p
+}
+
+// servers are the MCPTT servers that the built-in plugins talk to. One group call
+// brings an INVITE for each member, which a stranger's rate would not allow.
+func servers(config *gatewayconfig.Config) (networks []netip.Prefix) {
+	for _, p := range config.Plugins {
+		if p.Participating != nil {
+			networks = append(networks, p.Participating.Upstream.Trusted...)
+		}
+		if p.Controlling != nil {
+			networks = append(networks, p.Controlling.Trusted...)
+		}
+	}
+	return networks
 }
 
 func commandOf(p gatewayconfig.Plugin) ([]string, error) {

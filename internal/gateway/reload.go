@@ -49,13 +49,13 @@ func (g *Gateway) reload(ctx context.Context, config *gatewayconfig.Config) ([]s
 		return nil, err
 	}
 	tracer := g.trace
-	if config.Trace != old.Trace {
+	if config.Trace.File != old.Trace.File {
 		if tracer, err = g.openTrace(config.Trace); err != nil {
 			return nil, errors.Join(err, rollback())
 		}
 	}
 	g.setLevel(config.Log) // The plugins take it from the host.
-	byPlugin, err := g.host.Reload(ctx, policy(config.SIP, tracer), g.pluginConfigs(config))
+	byPlugin, err := g.host.Reload(ctx, policy(config, tracer), g.pluginConfigs(config))
 	if err != nil {
 		g.setLevel(old.Log)
 		if tracer != g.trace {
@@ -66,6 +66,9 @@ func (g *Gateway) reload(ctx context.Context, config *gatewayconfig.Config) ([]s
 	if tracer != g.trace {
 		g.closeTrace(g.trace)
 		g.trace = tracer
+	}
+	if tracer != nil {
+		tracer.SetMaxSize(int64(config.Trace.MaxSize))
 	}
 	g.config.Store(g.applied(config))
 	return restartKeys(g.initial, config, byPlugin), nil

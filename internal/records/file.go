@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"os"
+	"syscall"
 	"time"
 )
 
@@ -43,6 +44,11 @@ func (f *file) flush() error {
 			return err
 		}
 	}
+	// The lock keeps another process's write, half done, from looking torn.
+	// Where there are no locks, the worst that follows is an empty line.
+	descriptor := int(f.handle.Fd())
+	_ = syscall.Flock(descriptor, syscall.LOCK_EX)
+	defer func() { _ = syscall.Flock(descriptor, syscall.LOCK_UN) }()
 	if f.torn() {
 		if _, err := f.handle.WriteString("\n"); err != nil {
 			return err

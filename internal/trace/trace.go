@@ -9,6 +9,7 @@ import (
 	"io/fs"
 	"log/slog"
 	"os"
+	"sync/atomic"
 	"time"
 
 	"github.com/gopacket/gopacket"
@@ -42,6 +43,7 @@ type Writer struct {
 	packets chan stamped
 	closing chan struct{}
 	done    chan error
+	maxSize atomic.Int64
 
 	file   *os.File
 	buffer *bufio.Writer
@@ -57,12 +59,16 @@ type stamped struct {
 // Open starts a trace. An earlier one is kept as Path + ".1".
 func Open(options Options) (*Writer, error) {
 	w := &Writer{options: options, packets: make(chan stamped, backlog), closing: make(chan struct{}), done: make(chan error, 1)}
+	w.SetMaxSize(options.MaxSize)
 	if err := w.begin(); err != nil {
 		return nil, fmt.Errorf("cannot write the trace: %w", err)
 	}
 	go func() { w.done <- errors.Join(w.run(), w.finish()) }()
 	return w, nil
 }
+
+// SetMaxSize changes Options.MaxSize.
+func (w *Writer) SetMaxSize(size int64) { w.maxSize.Store(size) }
 
 // Write queues a copy of the packet. It never blocks, and is safe for concurrent use.
 func (w *Writer) Write(packet host.Packet) {
@@ -104,9 +110,10 @@ func (w *Writer) write(packet stamped) error {
 	if err != nil {
 		return err
 	}
-	data := whole[:min(int64(len(whole)), w.options.MaxSize-fileHeader-packetHeader)]
+	limit := w.maxSize.Load()
+	data := whole[:min(int64(len(whole)), limit-fileHeader-packetHeader)]
 	size := packetHeader + int64(len(data))
-	if w.size+size > w.options.MaxSize {
+	if w.size+size > limit {
 		if err := errors.Join(w.finish(), w.begin()); err != nil {
 			return err
 		}

@@ -12,21 +12,23 @@ import (
 )
 
 const (
-	// sourceSlots is the number of buckets that untrusted sources are hashed
+	// sourceSlots is the number of buckets that strangers are hashed
 	// into, so that no number of them makes the host grow.
 	sourceSlots = 1 << 14
+	// inDialogFactor lets each call that was admitted be acknowledged, changed and ended.
+	inDialogFactor = 4
 	// These bound the bytes that open transactions hold. New work gets half, so
 	// that what runs can always be ended.
-	trustedMemory, untrustedMemory = 1 << 30, 256 << 20
+	knownMemory, strangerMemory = 1 << 30, 256 << 20
 )
 
-// admission decides which requests get a transaction. Trusted and untrusted
-// peers draw on separate allowances, so a flood cannot shut the SIP core out.
+// admission decides which requests get a transaction. Known peers and
+// strangers draw on separate allowances, so a flood cannot shut the SIP core out.
 type admission struct {
-	seed               maphash.Seed
-	epoch              time.Time
-	trusted, untrusted allowance
-	sources            [sourceSlots]struct{ fresh, inDialog bucket }
+	seed             maphash.Seed
+	epoch            time.Time
+	known, strangers allowance
+	sources          [sourceSlots]struct{ fresh, inDialog bucket }
 }
 
 type allowance struct {
@@ -34,30 +36,30 @@ type allowance struct {
 	held  int
 }
 
-func (a *admission) of(trusted bool) *allowance {
-	if trusted {
-		return &a.trusted
+func (a *admission) of(known bool) *allowance {
+	if known {
+		return &a.known
 	}
-	return &a.untrusted
+	return &a.strangers
 }
 
-func (a *admission) admit(policy *Policy, source netip.Addr, trusted bool, request *message.Message) bool {
+func (a *admission) admit(policy *Policy, source netip.Addr, request *message.Message) bool {
 	now := int64(time.Since(a.epoch))
 	// A radio leaves a call by a REFER outside the dialog that it names (RFC 4538).
 	inDialog := request.ToTag() != "" || request.Get("Target-Dialog") != ""
-	if trusted {
+	if policy.knows(source) {
 		if inDialog || isEmergency(policy, request) {
-			return a.trusted.held < trustedMemory
+			return a.known.held < knownMemory
 		}
-		return a.trusted.held < trustedMemory/2 && a.trusted.fresh.take(now, policy.RequestRate)
+		return a.known.held < knownMemory/2 && a.known.fresh.take(now, policy.RequestRate)
 	}
 	// Anyone can write a To tag, so even that has its limit.
 	own := &a.sources[maphash.Comparable(a.seed, transport.Source(source))%sourceSlots]
 	if inDialog {
-		return a.untrusted.held < untrustedMemory && own.inDialog.take(now, policy.SourceRate)
+		return a.strangers.held < strangerMemory && own.inDialog.take(now, inDialogFactor*policy.SourceRate)
 	}
-	return a.untrusted.held < untrustedMemory/2 &&
-		own.fresh.take(now, policy.SourceRate) && a.untrusted.fresh.take(now, policy.RequestRate)
+	return a.strangers.held < strangerMemory/2 &&
+		own.fresh.take(now, policy.SourceRate) && a.strangers.fresh.take(now, policy.RequestRate)
 }
 
 func isEmergency(policy *Policy, request *message.Message) bool {

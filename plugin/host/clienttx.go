@@ -123,7 +123,8 @@ func via(path transport.Path, branch string) string {
 // onResponse takes a response that is new to its attempt, or any 2xx to an INVITE.
 func (c *clientTx) onResponse(a *attempt, from transport.Path, response *message.Message) {
 	live := slices.Contains(c.live, a)
-	if live && response.Status == sip.StatusServiceUnavailable && c.canAdvance() {
+	// Only the last address to be tried may answer 503 for them all.
+	if live && response.Status == sip.StatusServiceUnavailable && (c.canAdvance() || a != c.live[len(c.live)-1]) {
 		c.onFailure(a, errors.New("the server answered 503"))
 		return
 	}
@@ -132,7 +133,7 @@ func (c *clientTx) onResponse(a *attempt, from transport.Path, response *message
 	}
 	c.choose(a)
 	final := response.Status >= sip.StatusOK
-	event := &pb.Event{Tx: c.id, Kind: &pb.Event_Response{Response: incoming(from, response, c.host.trusts(from.Remote.Addr()))}}
+	event := &pb.Event{Tx: c.id, Kind: &pb.Event_Response{Response: c.host.incoming(from, response)}}
 	if final && !c.done {
 		c.owner.events.Put(event)
 		c.finish()

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"log/slog"
 	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/mcptt-bridge/mcptt-bridge/plugin"
@@ -59,22 +60,24 @@ type Plugin struct {
 // Policy is the part of the options that [Host.Reload] can change. A limit of
 // zero means its default.
 type Policy struct {
-	// Trusted peers are marked so for the plugins, and have rate limits apart
-	// from everyone else's.
+	// Trusted peers are marked so for the plugins.
 	Trusted []netip.Prefix
+	// Known peers are not marked, but share the limits of the trusted ones.
+	// Everyone else is a stranger.
+	Known []netip.Prefix
 	// MaxMessageSize is in bytes. A larger request gets 413. The default is 65535.
 	MaxMessageSize int
 	// RequestRate is how many requests outside a dialog may come each second from
-	// all trusted peers, and again from all others. More get 503. The default is 2000.
+	// all known peers, and again from all strangers. More get 503. The default is 2000.
 	RequestRate int
-	// SourceRate is how many requests may come each second from one untrusted
-	// address, outside dialogs and again inside them. The default is 100.
+	// SourceRate is how many requests may come each second from one stranger
+	// outside dialogs. Four times as many may come inside them. The default is 100.
 	SourceRate int
-	// MaxConnections bounds TCP and TLS connections. Trusted peers may exceed it,
-	// and any other address gets a quarter at most. The default is 4096.
+	// MaxConnections bounds TCP and TLS connections. Known peers may exceed it,
+	// and one stranger gets a quarter at most. The default is 4096.
 	MaxConnections int
 	// EmergencyPriorities are Resource-Priority values (RFC 4412), such as
-	// "mcpttp.15", that take a trusted peer's request past the rate limits.
+	// "mcpttp.15", that take a known peer's request past the rate limits.
 	EmergencyPriorities []string
 	// Trace, if set, is given every SIP message and the plugins' packets. It must
 	// not block or keep the payload, and must be safe for concurrent use.
@@ -124,11 +127,12 @@ func (o Options) check() error {
 	return nil
 }
 
-func (p *Policy) trusts(address netip.Addr) bool {
-	for _, prefix := range p.Trusted {
-		if prefix.Contains(address.WithZone("")) {
-			return true
-		}
-	}
-	return false
+func (p *Policy) trusts(address netip.Addr) bool { return contains(p.Trusted, address) }
+
+func (p *Policy) knows(address netip.Addr) bool {
+	return p.trusts(address) || contains(p.Known, address)
+}
+
+func contains(networks []netip.Prefix, address netip.Addr) bool {
+	return slices.ContainsFunc(networks, func(network netip.Prefix) bool { return network.Contains(address.WithZone("")) })
 }

@@ -48,7 +48,7 @@ func (r refusal) response(request *message.Message, tag string) *message.Message
 
 func (h *Host) listen() error {
 	h.stack = transport.New(transport.Options{
-		Receive: h.receive, Observe: h.observe, Trusted: h.trusts, Limits: h.limits,
+		Receive: h.receive, Observe: h.observe, Known: h.knows, Limits: h.limits,
 		Drop: h.options.Drop, Log: h.log, ServerTLS: h.options.ServerTLS, ClientTLS: h.options.ClientTLS,
 	})
 	for _, l := range h.options.Listen {
@@ -60,7 +60,7 @@ func (h *Host) listen() error {
 	return nil
 }
 
-func (h *Host) trusts(address netip.Addr) bool { return h.policy.Load().trusts(address) }
+func (h *Host) knows(address netip.Addr) bool { return h.policy.Load().knows(address) }
 
 func (h *Host) limits() transport.Limits {
 	policy := h.policy.Load()
@@ -142,12 +142,11 @@ func (h *Host) onNewRequest(from transport.Path, request *message.Message, uri *
 		h.refuse(from, request, why)
 		return
 	}
-	trusted := h.trusts(from.Remote.Addr())
-	if !h.admission.admit(h.policy.Load(), from.Remote.Addr(), trusted, request) {
+	if !h.admission.admit(h.policy.Load(), from.Remote.Addr(), request) {
 		h.refuse(from, request, overloaded)
 		return
 	}
-	h.startServerTx(from, request, key, owner, trusted)
+	h.startServerTx(from, request, key, owner)
 }
 
 // onAck ends a transaction that failed. The ACK of a 2xx goes to the plugin,
@@ -161,14 +160,13 @@ func (h *Host) onAck(from transport.Path, ack *message.Message, uri *sip.Uri, kn
 		return
 	}
 	owner, why := h.route(ack, uri)
-	trusted := h.trusts(from.Remote.Addr())
 	switch {
 	case owner == nil:
 		h.options.Drop(why.drop)
-	case !h.admission.admit(h.policy.Load(), from.Remote.Addr(), trusted, ack):
+	case !h.admission.admit(h.policy.Load(), from.Remote.Addr(), ack):
 		h.options.Drop(overloaded.drop)
 	default:
-		owner.offer(&pb.Event{Kind: &pb.Event_Request{Request: incoming(from, ack, trusted)}})
+		owner.offer(&pb.Event{Kind: &pb.Event_Request{Request: h.incoming(from, ack)}})
 	}
 }
 
@@ -187,10 +185,10 @@ func (h *Host) statelessTag(from transport.Path, request *message.Message) strin
 	return strconv.FormatUint(maphash.Comparable(h.seed, keyOf(from, request)), 36)
 }
 
-func incoming(from transport.Path, m *message.Message, trusted bool) *pb.Incoming {
+func (h *Host) incoming(from transport.Path, m *message.Message) *pb.Incoming {
 	_, index := from.Listener()
 	return &pb.Incoming{
 		Message: m.Bytes(), Source: from.Remote.String(), Transport: string(from.Transport),
-		Listener: uint32(index), Trusted: trusted,
+		Listener: uint32(index), Trusted: h.policy.Load().trusts(from.Remote.Addr()),
 	}
 }

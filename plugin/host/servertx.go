@@ -60,17 +60,17 @@ type serverTx struct {
 	written atomic.Pointer[sip.Response]
 }
 
-func (h *Host) startServerTx(from transport.Path, request *message.Message, key serverKey, owner *process, trusted bool) {
+func (h *Host) startServerTx(from transport.Path, request *message.Message, key serverKey, owner *process) {
 	h.lastServer++
 	s := &serverTx{host: h, id: h.lastServer, key: key, owner: owner, request: request, tag: rand.Text()[:16]}
-	event := incoming(from, request, trusted)
+	event := h.incoming(from, request)
 	event.ToTag = s.tag
 	if !owner.events.Offer(&pb.Event{Tx: s.id, Kind: &pb.Event_Request{Request: event}}) {
 		h.refuse(from, request, overloaded)
 		return
 	}
 
-	allowance, size := h.admission.of(trusted), txOverhead+2*(len(event.GetMessage())-len(request.Body))
+	allowance, size := h.admission.of(h.knows(key.source)), txOverhead+2*(len(event.GetMessage())-len(request.Body))
 	allowance.held += size
 	s.release = func() { allowance.held -= size }
 	request.Body = nil

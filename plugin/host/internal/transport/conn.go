@@ -22,7 +22,7 @@ const (
 	// lingerLimit is how long a closing connection may take over its last writes.
 	lingerLimit = time.Second
 	// A peer that leaves more than this unread is cut off.
-	trustedBacklog, untrustedBacklog = 16 << 20, 256 << 10
+	knownBacklog, strangerBacklog = 16 << 20, 256 << 10
 )
 
 var errNotReading = errors.New("the peer does not read")
@@ -75,7 +75,7 @@ func (c *conn) queue(data []byte) error {
 	options := &c.path.stack.options
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if n := len(c.queued); n > trustedBacklog || (n > untrustedBacklog && !options.Trusted(c.path.Remote.Addr())) {
+	if n := len(c.queued); n > knownBacklog || (n > strangerBacklog && !options.Known(c.path.Remote.Addr())) {
 		options.Drop("sip_slow_peer")
 		c.end(errNotReading)
 		return errNotReading
@@ -111,7 +111,7 @@ func (c *conn) read(socket net.Conn) error {
 	options := &c.path.stack.options
 	reader := bufio.NewReader(socket)
 	wait := messageLimit
-	if options.Trusted(c.path.Remote.Addr()) {
+	if options.Known(c.path.Remote.Addr()) {
 		wait = idleLimit
 	}
 	for ; ; wait = idleLimit {

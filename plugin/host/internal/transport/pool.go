@@ -13,7 +13,7 @@ import (
 )
 
 const (
-	// sourceShare keeps one untrusted source to this fraction of the connections.
+	// sourceShare keeps one stranger to this fraction of the connections.
 	sourceShare = 4
 	// connectLimit covers the TCP and TLS handshakes. It allows for one lost SYN.
 	connectLimit = 3 * time.Second
@@ -114,7 +114,7 @@ func (s *Stack) add(key connKey, path Path, establish func(context.Context) (net
 		return Path{}, net.ErrClosed
 	}
 	source, limit := Source(path.Remote.Addr()), s.options.Limits().Connections
-	if !s.options.Trusted(path.Remote.Addr()) && (len(s.conns) >= limit || s.perSource[source]*sourceShare >= limit) {
+	if !s.options.Known(path.Remote.Addr()) && (len(s.conns) >= limit || s.perSource[source]*sourceShare >= limit) {
 		return Path{}, errTooManyConnections
 	}
 	c := newConn(path)

@@ -26,10 +26,10 @@ type Options struct {
 	Observe func(path Path, sent bool, data []byte)
 	// Limits returns the current limits.
 	Limits func() Limits
-	// Trusted peers are exempt from the limits on connections.
-	Trusted func(netip.Addr) bool
-	Drop    func(reason string)
-	Log     *slog.Logger
+	// Known peers are exempt from the limits on connections.
+	Known func(netip.Addr) bool
+	Drop  func(reason string)
+	Log   *slog.Logger
 	// ServerTLS is needed for a TLS listener. ClientTLS may be nil.
 	ServerTLS, ClientTLS *tls.Config
 }

@@ -10,6 +10,7 @@ import (
 	"context"
 	"encoding/json"
 	"log/slog"
+	"net"
 	"net/netip"
 )
 
@@ -66,6 +67,8 @@ type Setup struct {
 	// Records are the dialog records, by key, that a dead predecessor saved and
 	// did not forget. They stay with the host until this plugin forgets them.
 	Records map[string][]byte
+	// Resolver asks the DNS server that the host asks. Nil means the system's.
+	Resolver *net.Resolver
 	// Log writes to the host's log, at the host's level.
 	Log *slog.Logger
 }

@@ -82,11 +82,12 @@ func (s *server) origin(in *pb.Incoming) Origin {
 
 func (s *server) Start(ctx context.Context, request *pb.StartRequest) (*pb.Routes, error) {
 	setup := Setup{
-		Name:    request.GetName(),
-		Config:  s.apply(request.GetSettings()),
-		Token:   request.GetToken(),
-		Records: map[string][]byte{},
-		Log:     s.log,
+		Name:     request.GetName(),
+		Config:   s.apply(request.GetSettings()),
+		Token:    request.GetToken(),
+		Records:  map[string][]byte{},
+		Log:      s.log,
+		Resolver: link.Resolver(request.GetDnsServer()),
 	}
 	for _, record := range request.GetRecords() {
 		setup.Records[string(record.GetKey())] = record.GetValue()

@@ -6,6 +6,8 @@ import (
 	"os"
 
 	"github.com/alecthomas/kong"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/profiling"
 )
 
 var commands []kong.Option
@@ -17,6 +19,7 @@ func register(name, help string, command any, tags ...string) {
 }
 
 func main() {
+	profiling.Enable()
 	if len(os.Args) == 1 {
 		os.Args = append(os.Args, "--help")
 	}

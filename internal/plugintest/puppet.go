@@ -142,6 +142,9 @@ func (p *puppet) obey(o order) {
 	case "log":
 		p.setup.Log.Debug("quiet " + o.Key)
 		p.setup.Log.Warn(o.Key, "call", "c1", "lines", 3)
+	case "resolve":
+		addresses, _ := p.setup.Resolver.LookupHost(context.Background(), o.Key) // The test sees that there are none.
+		p.report(addresses)
 	case "hang":
 		p.hung.Store(true)
 	case "panic":

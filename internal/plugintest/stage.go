@@ -135,6 +135,12 @@ func (p *Puppet) Trace(from, to netip.AddrPort, payload []byte) {
 // Log logs "quiet TEXT" for debugging, and then the text as a warning.
 func (p *Puppet) Log(text string) { p.order(order{Verb: "log", Key: text}) }
 
+// Resolve looks a name up with the resolver that the plugin was given.
+func (p *Puppet) Resolve(name string) []string {
+	p.order(order{Verb: "resolve", Key: name})
+	return Expect[[]string](p)
+}
+
 // Hang makes Health block.
 func (p *Puppet) Hang() { p.order(order{Verb: "hang"}) }
 

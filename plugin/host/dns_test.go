@@ -121,3 +121,9 @@ func TestNameWithAPortSkipsSRVAndKeepsOrder(t *testing.T) {
 	r.puppet.Send(NewRequest("BYE", far), plugin.Destination{Host: "unknown.test"})
 	require.Contains(t, Expect[plugin.Failed](r.puppet).Reason, `no address for "unknown.test"`)
 }
+
+func TestPluginAsksTheSameServer(t *testing.T) {
+	r := prepare(t)
+	r.hops(0)
+	require.Equal(t, []string{"127.0.0.1"}, r.puppet.Resolve("hop.test"))
+}

@@ -9,6 +9,7 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
 	"github.com/mcptt-bridge/mcptt-bridge/plugin"
 	"github.com/mcptt-bridge/mcptt-bridge/plugin/host/internal/transport"
+	"github.com/mcptt-bridge/mcptt-bridge/plugin/internal/link"
 )
 
 const (
@@ -36,7 +37,7 @@ type lookup struct {
 }
 
 func newLocator(lifetime context.Context, l *loop.Loop, server string) *locator {
-	resolver := transport.NewResolver(server)
+	resolver := link.Resolver(server)
 	return &locator{
 		loop: l, names: map[plugin.Destination]*lookup{},
 		resolve: func(to plugin.Destination) ([]netip.AddrPort, error) {

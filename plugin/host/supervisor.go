@@ -80,7 +80,9 @@ func (s *supervisor) launch(ctx context.Context) (*process, error) {
 func (s *supervisor) start(ctx context.Context, p *process) error {
 	ctx, cancel := context.WithTimeout(ctx, callLimit)
 	defer cancel()
-	request := &pb.StartRequest{Name: s.spec.Name, Token: s.token, Settings: s.settings(s.config, s.tracing)}
+	request := &pb.StartRequest{
+		Name: s.spec.Name, Token: s.token, Settings: s.settings(s.config, s.tracing), DnsServer: s.host.options.DNSServer,
+	}
 	for _, l := range s.host.Listeners() {
 		request.Listeners = append(request.Listeners,
 			&pb.Listener{Transport: string(l.Transport), Address: l.Address.String(), Advertised: l.Advertised})

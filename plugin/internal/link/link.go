@@ -1,9 +1,10 @@
 // Package link is what the two ends of the plugin contract share: the
-// handshake, and the queue that feeds each direction of the stream.
+// handshake, the resolver, and the queue that feeds each direction of the stream.
 package link
 
 import (
 	"context"
+	"net"
 	"time"
 
 	goplugin "github.com/hashicorp/go-plugin"
@@ -46,4 +47,14 @@ func (p *grpcPlugin) GRPCServer(_ *goplugin.GRPCBroker, s *grpc.Server) error {
 
 func (*grpcPlugin) GRPCClient(_ context.Context, _ *goplugin.GRPCBroker, conn *grpc.ClientConn) (any, error) {
 	return pb.NewPluginClient(conn), nil
+}
+
+// Resolver returns the system's resolver, or one that asks the given ip:port.
+func Resolver(server string) *net.Resolver {
+	if server == "" {
+		return net.DefaultResolver
+	}
+	return &net.Resolver{PreferGo: true, Dial: func(ctx context.Context, network, _ string) (net.Conn, error) {
+		return new(net.Dialer).DialContext(ctx, network, server)
+	}}
 }

@@ -117,6 +117,7 @@ type StartRequest struct {
 	Token string `protobuf:"bytes,4,opt,name=token,proto3" json:"token,omitempty"`
 	// What a dead predecessor saved and did not forget.
 	Records       []*Record `protobuf:"bytes,5,rep,name=records,proto3" json:"records,omitempty"`
+	DnsServer     string    `protobuf:"bytes,6,opt,name=dns_server,json=dnsServer,proto3" json:"dns_server,omitempty"` // The ip:port that the host asks. Empty for the system's.
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -184,6 +185,13 @@ func (x *StartRequest) GetRecords() []*Record {
 		return x.Records
 	}
 	return nil
+}
+
+func (x *StartRequest) GetDnsServer() string {
+	if x != nil {
+		return x.DnsServer
+	}
+	return ""
 }
 
 type Settings struct {
@@ -1201,13 +1209,15 @@ const file_plugin_proto_rawDesc = "" +
 	"\fplugin.proto\x12\x0fmcptt.plugin.v1\"\a\n" +
 	"\x05Empty\"$\n" +
 	"\bDocument\x12\x18\n" +
-	"\acontent\x18\x01 \x01(\fR\acontent\"\xdb\x01\n" +
+	"\acontent\x18\x01 \x01(\fR\acontent\"\xfa\x01\n" +
 	"\fStartRequest\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x125\n" +
 	"\bsettings\x18\x02 \x01(\v2\x19.mcptt.plugin.v1.SettingsR\bsettings\x127\n" +
 	"\tlisteners\x18\x03 \x03(\v2\x19.mcptt.plugin.v1.ListenerR\tlisteners\x12\x14\n" +
 	"\x05token\x18\x04 \x01(\tR\x05token\x121\n" +
-	"\arecords\x18\x05 \x03(\v2\x17.mcptt.plugin.v1.RecordR\arecords\"{\n" +
+	"\arecords\x18\x05 \x03(\v2\x17.mcptt.plugin.v1.RecordR\arecords\x12\x1d\n" +
+	"\n" +
+	"dns_server\x18\x06 \x01(\tR\tdnsServer\"{\n" +
 	"\bSettings\x12\x12\n" +
 	"\x04yaml\x18\x01 \x01(\fR\x04yaml\x12\x12\n" +
 	"\x04file\x18\x02 \x01(\tR\x04file\x12\x10\n" +

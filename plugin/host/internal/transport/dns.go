@@ -18,16 +18,6 @@ const (
 	maxTargets = 8
 )
 
-// NewResolver returns the system's resolver, or one that asks the given ip:port.
-func NewResolver(server string) *net.Resolver {
-	if server == "" {
-		return net.DefaultResolver
-	}
-	return &net.Resolver{PreferGo: true, Dial: func(ctx context.Context, network, _ string) (net.Conn, error) {
-		return new(net.Dialer).DialContext(ctx, network, server)
-	}}
-}
-
 // DefaultPort is the port of a transport when nothing names one.
 func DefaultPort(transport plugin.Transport) uint16 {
 	if transport == plugin.TLS {

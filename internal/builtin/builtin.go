@@ -7,13 +7,15 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/mcptt-bridge/mcptt-bridge/bridge"
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/controlling"
 	"github.com/mcptt-bridge/mcptt-bridge/plugin"
 )
 
 var constructors = map[string]func() plugin.Plugin{
-	gatewayconfig.ControllingPlugin: controlling.New,
+	gatewayconfig.ControllingPlugin:   controlling.New,
+	gatewayconfig.ParticipatingPlugin: bridge.New,
 }
 
 // New returns the named plugin, not yet started.

@@ -1,0 +1,147 @@
+package bridge
+
+import (
+	"reflect"
+	"slices"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
+)
+
+// affiliation is a PUBLISH of the groups that a user wants, and the SUBSCRIBE
+// that learns what came of it, since a 200 confirms nothing (TS 24.379 §9.2).
+type affiliation struct {
+	user     *user
+	group    string // "" in client mode, where one document has all groups.
+	to       controller
+	document sipbody.Presence
+
+	publication  *sipua.Publication
+	subscription *sipua.Subscription
+	notified     *sipbody.Presence // The latest NOTIFY.
+}
+
+func (p *presence) publish(group string, document sipbody.Presence) {
+	a := p.affiliations[group]
+	if a != nil && reflect.DeepEqual(a.document, document) {
+		return
+	}
+	u, sent := p.user, document
+	sent.PublishID = newID()
+	to := u.f.settings.controllerOf(group)
+	r := u.towards(to, u.infoAbout(group), sipbody.Part{Type: sipbody.PresenceType, Content: sent.Marshal()})
+	if a != nil {
+		a.document = document
+		a.publication.Update(r.ContentType, r.Body)
+		return
+	}
+	a = &affiliation{user: u, group: group, to: to, document: document}
+	a.publication = u.f.ua.Publish(r, affiliationEvent, 0, a.published)
+	if p.affiliations == nil {
+		p.affiliations = map[string]*affiliation{}
+	}
+	p.affiliations[group] = a
+}
+
+func (a *affiliation) published(status sipua.Status) {
+	switch {
+	case !status.Active && slices.Contains([]int{403, 404, 486, 603}, status.Message.Status):
+		a.user.warnUnless(status, "the affiliation was refused")
+		a.setAll(consoleproto.AffiliationRefused)
+	case !status.Active:
+		a.setAll(consoleproto.AffiliationUnknown)
+	case a.subscription == nil:
+		a.subscribe()
+	case a.notified != nil:
+		a.apply()
+	}
+}
+
+func (a *affiliation) subscribe() {
+	u := a.user
+	r := u.towards(a.to, u.infoAbout(a.group))
+	r.Contact, r.Headers = contact(u.contactID()), append(r.Headers, sipua.H("Accept", sipbody.PresenceType))
+	a.subscription = u.f.ua.Subscribe(r, affiliationEvent, 0, sipua.SubscriptionHandler{
+		OnNotify: a.takeNotify,
+		OnStatus: func(status sipua.Status) {
+			if status.Active {
+				return
+			}
+			if a.notified != nil { // The server may have restarted, and lost the publication too.
+				a.publication.Refresh()
+			}
+			a.notified = nil
+			a.setAll(consoleproto.AffiliationUnknown)
+		},
+	})
+}
+
+func (a *affiliation) takeNotify(notify *sipua.Message) {
+	limits := a.user.f.settings.bodyLimits
+	parts, _ := sipbody.Split(notify.ContentType(), notify.Body, limits) // With no parts the next step fails.
+	state, err := sipbody.ParsePresence(parts.Find(sipbody.PresenceType), limits)
+	if err != nil {
+		a.user.f.metrics.Drop("notify_malformed")
+		return
+	}
+	a.notified = &state
+	a.apply()
+}
+
+func (a *affiliation) apply() {
+	for _, group := range a.groups() {
+		status := a.statusIn(*a.notified, group)
+		if status == consoleproto.Affiliating && a.user.presence.status[group] == consoleproto.Affiliated {
+			a.publication.Refresh() // The server has dropped it: ask again, and learn why.
+		}
+		a.user.presence.setStatus(group, status)
+	}
+}
+
+func (a *affiliation) statusIn(state sipbody.Presence, group string) consoleproto.AffiliationStatus {
+	ours := a.document.Tuples[0]
+	for _, tuple := range state.Tuples {
+		for _, listed := range tuple.Affiliations {
+			about := slices.ContainsFunc(ours.Affiliations, func(own sipbody.Affiliation) bool { return own.Client == listed.Client })
+			if a.group == "" {
+				about = identity.Equal(listed.Group, group)
+			}
+			if about && identity.Equal(tuple.ID, ours.ID) && (listed.Status == "" || listed.Status == sipbody.Affiliated) {
+				return consoleproto.Affiliated
+			}
+		}
+	}
+	return consoleproto.Affiliating
+}
+
+func (a *affiliation) groups() (ids []string) {
+	if a.group != "" {
+		return []string{a.group}
+	}
+	for _, wanted := range a.document.Tuples[0].Affiliations {
+		ids = append(ids, wanted.Group)
+	}
+	return ids
+}
+
+func (a *affiliation) setAll(status consoleproto.AffiliationStatus) {
+	for _, group := range a.groups() {
+		a.user.presence.setStatus(group, status)
+	}
+}
+
+func (a *affiliation) refresh() {
+	a.publication.Refresh()
+	if a.subscription != nil {
+		a.subscription.Refresh()
+	}
+}
+
+func (a *affiliation) close() {
+	if a.subscription != nil {
+		a.subscription.Close()
+	}
+	a.publication.Close()
+}

@@ -1,0 +1,118 @@
+package bridge
+
+import (
+	"cmp"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
+)
+
+// signOn is a user's standing at a server that accepts only clients: a
+// registration, and after it the service settings (TS 24.379 §7.2).
+type signOn struct {
+	user         *user
+	accessToken  string
+	registration *sipua.Registration
+	settings     *sipua.Publication
+	ready        bool // The settings have had an answer, so affiliations may follow.
+	failed       bool
+}
+
+func (u *user) clientCredentials() *sipua.Credentials {
+	if !u.Client.Password.IsSet() {
+		return nil
+	}
+	return &sipua.Credentials{Username: cmp.Or(u.Client.Username, sipua.UserPart(u.PublicID)), Password: u.Client.Password.Reveal()}
+}
+
+// accessToken prefers that of the latest console to sign in by OpenID Connect.
+func (u *user) accessToken() string {
+	for _, con := range devicesOf[*console](u) {
+		if con.accessToken.IsSet() {
+			return con.accessToken.Reveal()
+		}
+	}
+	return u.Client.AccessToken.Reveal()
+}
+
+func (p *presence) updateSignOn() {
+	u := p.user
+	switch wanted := u.f.settings.clientMode() && u.signedIn(); {
+	case wanted && p.signOn == nil:
+		s := &signOn{user: u, accessToken: u.accessToken()}
+		s.registration = u.f.ua.Register(s.register(), u.f.settings.Upstream.RegisterExpires, s.registered)
+		p.signOn = s
+	case wanted && p.signOn.accessToken != u.accessToken():
+		p.signOn.renew()
+	case !wanted && p.signOn != nil:
+		p.signOn.close()
+		p.signOn = nil
+	}
+}
+
+func (s *signOn) authorisation() sipbody.Part {
+	return infoPart(mcpttinfo.Info{AccessToken: s.accessToken, ClientID: s.user.clientID()})
+}
+
+func (s *signOn) register() sipua.Request {
+	u := s.user
+	r := sipua.Request{
+		URI:  cmp.Or(u.f.settings.Upstream.Registrar, domainOf(u.PublicID, u.f.settings.Upstream.URI)),
+		From: u.PublicID, Contact: contact(u.contactID()),
+		Route: u.f.settings.controller.route, Credentials: u.clientCredentials(),
+	}
+	r.ContentType, r.Body = sipbody.Parts{s.authorisation()}.Marshal()
+	return r
+}
+
+func (s *signOn) publish() sipua.Request {
+	u := s.user
+	settings := sipbody.Settings{ClientID: u.clientID(), AnswerMode: sipbody.AnswerMode(u.Answer)}
+	return u.towards(u.f.settings.controller, s.authorisation(), sipbody.Part{Type: sipbody.SettingsType, Content: settings.Marshal()})
+}
+
+func (s *signOn) registered(status sipua.Status) {
+	u, recovered := s.user, s.failed && status.Active
+	u.warnUnless(status, "the server did not register the user")
+	switch s.failed = !status.Active; {
+	case s.failed:
+		for group := range u.presence.status {
+			u.presence.setStatus(group, consoleproto.AffiliationUnknown)
+		}
+	case s.settings == nil:
+		s.settings = u.f.ua.Publish(s.publish(), settingsEvent, 0, func(status sipua.Status) {
+			u.warnUnless(status, "the server did not take the user's settings")
+			s.ready = true
+			u.presence.update()
+		})
+	case recovered:
+		u.presence.refresh()
+	}
+}
+
+// renew sends a new access token.
+func (s *signOn) renew() {
+	s.accessToken = s.user.accessToken()
+	r := s.register()
+	s.registration.Update(r.ContentType, r.Body)
+	if s.settings != nil {
+		r = s.publish()
+		s.settings.Update(r.ContentType, r.Body)
+	}
+}
+
+func (s *signOn) refresh() {
+	s.registration.Refresh()
+	if s.settings != nil {
+		s.settings.Refresh()
+	}
+}
+
+func (s *signOn) close() {
+	if s.settings != nil {
+		s.settings.Close()
+	}
+	s.registration.Close()
+}

@@ -1,0 +1,297 @@
+package bridge
+
+import (
+	"errors"
+	"reflect"
+	"time"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sdp"
+	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
+	"github.com/mcptt-bridge/mcptt-bridge/mcpc/floor"
+)
+
+// heldMessages bounds the floor messages that wait in either direction.
+const heldMessages = 16
+
+// floorRelay is a call's floor control. The participating function does not
+// arbitrate (TS 24.380 §6.4): it forwards, holds the client to the user's rights,
+// and follows who has the floor.
+type floorRelay struct {
+	enabled  bool
+	priority uint8 // The highest that was negotiated.
+	queueing bool
+	implicit bool // The call request was accepted as a floor request.
+
+	holding   bool
+	requested time.Time // When a request that has had no answer was made.
+	queued    bool
+	ssrc      uint32 // The client's.
+	burst     burst
+
+	early    []mcpc.Packet // From the network, before the client is in the call.
+	draining bool
+	behind   [][]byte // From the client, waiting for the end of its speech.
+}
+
+// propose sets what we ask for, from the client's wishes and the user's rights.
+func (r *floorRelay) propose(c *call, client sdp.Floor) {
+	r.priority, r.queueing = c.user.highestPriority(), client.Queueing
+	if client.Priority != nil {
+		r.priority = min(r.priority, *client.Priority)
+	}
+}
+
+// negotiate answers the controlling function's offer.
+func (r *floorRelay) negotiate(c *call, client sdp.Floor, offer sdp.Session) {
+	r.propose(c, client)
+	r.narrow(offer)
+}
+
+// settle takes the controlling function's answer.
+func (r *floorRelay) settle(c *call, answer sdp.Session) {
+	if r.narrow(answer); !r.enabled {
+		return
+	}
+	agreed := answer.Control.Floor.Within(c.network.local.Control.Floor)
+	if r.implicit = agreed.ImplicitRequest; r.implicit {
+		r.requested = c.started
+	}
+	if agreed.AudioSSRC != nil {
+		c.network.speech.SetSSRC(*agreed.AudioSSRC)
+	}
+	c.network.local.Control.Floor = c.floorParameters() // A later offer is no floor request.
+}
+
+func (r *floorRelay) narrow(remote sdp.Session) {
+	if r.enabled = remote.HasFloorControl(); !r.enabled {
+		return
+	}
+	theirs := remote.Control.Floor
+	r.queueing = r.queueing && theirs.Queueing
+	if theirs.Priority != nil {
+		r.priority = min(r.priority, *theirs.Priority)
+	}
+}
+
+// floorParameters are ours in the SDP towards the controlling function.
+func (c *call) floorParameters() sdp.Floor {
+	ours := sdp.Floor{Queueing: c.floor.queueing, NoFloorControl: c.incoming != nil && !c.floor.enabled}
+	if c.floor.priority > 0 && !c.user.Rights.ReceiveOnly {
+		ours.Priority = new(c.floor.priority)
+	}
+	return ours
+}
+
+func (c *call) fromNetwork(datagram []byte) {
+	for packet := range c.f.packets(datagram) {
+		switch {
+		case packet.Name != mcpc.NameFloorControl || !c.open && len(c.floor.early) == heldMessages:
+			c.f.metrics.Drop("floor_unexpected")
+		case c.open:
+			c.floorFromNetwork(packet)
+		default:
+			c.floor.early = append(c.floor.early, packet)
+		}
+	}
+}
+
+func (c *call) releaseEarlyFloorMessages() {
+	for _, packet := range c.floor.early {
+		c.floorFromNetwork(packet)
+	}
+	c.floor.early = nil
+}
+
+// floorFromNetwork opens the microphone before the client hears of a grant, or
+// the first word would be cut. A subtype that we do not know passes untouched.
+func (c *call) floorFromNetwork(packet mcpc.Packet) {
+	m, err := floor.Unmarshal(packet.Raw)
+	switch {
+	case err == nil:
+		c.follow(m)
+	case !errors.Is(err, mcpc.ErrUnknownMessage):
+		c.f.dropPacket(err)
+		return
+	}
+	c.leg.sendControl(packet.Raw)
+}
+
+func (c *call) follow(m floor.Message) {
+	switch m.Type {
+	case floor.Granted:
+		if m.AudioSSRC != nil {
+			c.network.speech.SetSSRC(*m.AudioSSRC)
+		}
+		c.floorAnswered("granted")
+		c.beginBurst(c.user.ID, m)
+		c.setHolding(true)
+	case floor.Taken:
+		if m.AudioSSRC != nil {
+			c.leg.talkerChanged(*m.AudioSSRC)
+		}
+		shared := m.Indicator&(floor.DualFloor|floor.MultiTalker) != 0 || identity.Equal(m.GrantedParty, c.user.ID)
+		if !shared || !c.floor.holding {
+			c.beginBurst(m.GrantedParty, m)
+			c.setHolding(false)
+		}
+	case floor.Idle:
+		c.endBurst("released")
+		c.setHolding(false)
+	case floor.Revoke:
+		if c.floor.holding {
+			c.endBurst("revoked")
+		}
+		c.setHolding(false)
+	case floor.Deny:
+		c.floorAnswered("denied")
+	case floor.QueuePositionInfo:
+		c.floorAnswered("queued")
+	default:
+	}
+}
+
+func (c *call) floorAnswered(outcome string) {
+	if !c.floor.requested.IsZero() {
+		c.f.metrics.floorAccess.WithLabelValues(outcome).Observe(time.Since(c.floor.requested).Seconds())
+	}
+	c.floor.requested, c.floor.queued = time.Time{}, outcome == "queued"
+}
+
+func (c *call) setHolding(holding bool) {
+	if c.floor.holding != holding {
+		c.floor.holding = holding
+		c.leg.routeMicrophone()
+	}
+}
+
+// floorFromClient takes a packet from a leg, whose call may be nil.
+func (f *function) floorFromClient(c *call, packet mcpc.Packet) {
+	if c == nil || !c.open || !c.floor.enabled || packet.Name != mcpc.NameFloorControl {
+		f.metrics.Drop("floor_unexpected")
+		return
+	}
+	m, err := floor.Unmarshal(packet.Raw)
+	switch {
+	case errors.Is(err, mcpc.ErrUnknownMessage):
+		c.sendFloor(packet.Raw)
+	case err != nil:
+		f.dropPacket(err)
+	case m.Type == floor.Request && c.user.Rights.ReceiveOnly:
+		c.tellClient(floor.Message{Type: floor.Deny, DenyCause: floor.DenyReceiveOnly})
+	case !c.user.maySend(m):
+		f.metrics.Drop("floor_forbidden")
+	default:
+		c.forwardFloor(m, packet.Raw)
+	}
+}
+
+// maySend excludes what only a floor server sends, and what acts on other users
+// unless this one may pre-empt.
+func (u *user) maySend(m floor.Message) bool {
+	switch m.Type {
+	case floor.Request, floor.Release, floor.QueuePositionRequest, floor.Ack, floor.MediaFlowControl:
+		return true
+	case floor.RevokeRequest, floor.QueuedRequests:
+		return u.Rights.Preempt
+	default:
+		return false
+	}
+}
+
+func (c *call) forwardFloor(m floor.Message, raw []byte) {
+	allowed := c.withinRights(m)
+	packet, err := allowed.Marshal()
+	if err != nil {
+		c.f.dropPacket(err)
+		return
+	}
+	// The same length means that no repeated or malformed field slipped past the check.
+	if len(packet) == len(raw) && reflect.DeepEqual(allowed, m) {
+		packet = raw
+	}
+	c.floor.ssrc = m.SSRC
+	switch {
+	case m.Type == floor.Request && c.floor.requested.IsZero():
+		c.floor.requested = time.Now()
+	case m.Type == floor.Release:
+		c.floor.requested, c.floor.queued = time.Time{}, false
+		c.finishSpeech()
+	}
+	c.sendFloor(packet)
+}
+
+// withinRights makes a message say no more of the user than the gateway knows.
+func (c *call) withinRights(m floor.Message) floor.Message {
+	if highest := min(c.floor.priority, c.user.highestPriority()); m.Priority != nil && *m.Priority > highest {
+		m.Priority = &highest
+	}
+	if m.UserID != "" {
+		m.UserID = c.user.ID
+	}
+	if m.Type == floor.Request || m.FunctionalAlias != "" {
+		m.FunctionalAlias = c.user.Alias
+	}
+	m.TrackInfo = nil // It speaks for participants behind a non-controlling function.
+	claimed := m.Indicator
+	if c.urgency != consoleproto.UrgencyEmergency || !c.user.Rights.Emergency {
+		m.Indicator &^= floor.EmergencyCall
+	}
+	if !c.urgent() || !c.user.Rights.Emergency {
+		m.Indicator &^= floor.ImminentPerilCall
+	}
+	if m.Indicator != claimed {
+		m.Indicator |= floor.NormalCall
+	}
+	return m
+}
+
+// finishSpeech holds the client's floor messages back until its last word has left.
+func (c *call) finishSpeech() {
+	if !c.floor.holding || c.floor.draining {
+		return
+	}
+	c.floor.draining = true
+	c.leg.microphone().Drain(func() {
+		c.f.loop.Post(func() { c.guard(c.speechFinished) })
+	})
+}
+
+func (c *call) speechFinished() {
+	if c.ended {
+		return
+	}
+	c.setHolding(false)
+	for _, packet := range c.floor.behind {
+		c.network.sendControl(packet)
+	}
+	c.floor.draining, c.floor.behind = false, nil
+}
+
+func (c *call) sendFloor(packet []byte) {
+	switch {
+	case !c.floor.draining:
+		c.network.sendControl(packet)
+	case len(c.floor.behind) < heldMessages:
+		c.floor.behind = append(c.floor.behind, packet)
+	default:
+		c.f.metrics.Drop("floor_unexpected")
+	}
+}
+
+// giveUpFloor releases the floor, or withdraws the request, for a client that cannot or may not.
+func (c *call) giveUpFloor() {
+	if c.floor.holding {
+		c.tellClient(floor.Message{Type: floor.Revoke, RevokeCause: floor.RevokeOther})
+	} else if !c.floor.queued && c.floor.requested.IsZero() {
+		return
+	}
+	c.forwardFloor(floor.Message{Type: floor.Release, SSRC: c.floor.ssrc}, nil)
+}
+
+func (c *call) tellClient(m floor.Message) {
+	if packet, err := m.Marshal(); err == nil {
+		c.leg.sendControl(packet)
+	}
+}

@@ -1,0 +1,234 @@
+package bridge
+
+import (
+	"cmp"
+	"net/netip"
+	"slices"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/codec"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/invitation"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sdp"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
+)
+
+// onDemand is a dialog with a radio that lasts for one call, and so needs no MCPC.
+type onDemand struct {
+	radio
+	id   string
+	call *call
+
+	// Towards the radio:
+	to       address
+	replaces *radioSession
+	first    codec.Format // What to offer first.
+	dialing  *sipua.Invitation
+	// From the radio:
+	invite *sipua.Incoming
+}
+
+func newOnDemand(c *call, to address, replaces *radioSession) *onDemand {
+	l := &onDemand{id: newID(), call: c, to: to, replaces: replaces}
+	l.owner = l
+	l.first, _ = c.incoming.SDP.Speech.Choose(c.f.settings.codecs...)
+	if replaces != nil {
+		if own, ok := c.incoming.SDP.Speech.Match(replaces.format); ok {
+			l.first = own
+		}
+	}
+	return l
+}
+
+// onDemandLeg returns nil if the user has no radio, or has this very call on it.
+func (u *user) onDemandLeg(c *call) leg {
+	addresses := u.radioAddresses()
+	repeated := slices.ContainsFunc(u.calls, func(other *call) bool {
+		_, ok := other.leg.(*onDemand)
+		return ok && identity.Equal(other.session, c.session) && identity.Equal(other.group, c.group)
+	})
+	if len(addresses) == 0 || repeated {
+		return nil
+	}
+	return newOnDemand(c, addresses[0], nil)
+}
+
+// sameOnTheWire reports whether protected packets, which cannot be changed, suit both formats.
+func sameOnTheWire(a, b codec.Format) bool {
+	return a.Name == b.Name && a.PayloadType == b.PayloadType && a.OctetAlign == b.OctetAlign
+}
+
+func (l *onDemand) name() string { return l.id }
+
+func (l *onDemand) guard(task func()) { l.call.guard(task) }
+
+func (l *onDemand) currentCall() *call { return l.call }
+
+func (l *onDemand) close(why ending) { l.call.end(why) }
+
+func (l *onDemand) checkOffer(sdp.Session) *refusal { return nil }
+
+func (l *onDemand) serveRefer(request) *refusal { return noSuchSession }
+
+func (l *onDemand) speechFormat() codec.Format {
+	if l.streams == nil {
+		return l.first
+	}
+	return cmp.Or(l.format, l.first)
+}
+
+func (l *onDemand) floorWishes() sdp.Floor {
+	if l.invite == nil {
+		return sdp.Floor{Queueing: true}
+	}
+	return l.remoteFloor()
+}
+
+func (l *onDemand) floorParameters() sdp.Floor { return l.call.floorParameters() }
+
+func (l *onDemand) open(f *function, near netip.Addr, floorControl bool) (refused *refusal) {
+	var receive func([]byte)
+	if floorControl {
+		receive = guarded(l, func(datagram []byte) {
+			for packet := range f.packets(datagram) {
+				f.floorFromClient(l.call, packet)
+			}
+		})
+	}
+	l.streams, refused = f.openStreams(near, 0, receive)
+	return refused
+}
+
+// focus is our Contact, which the radio takes for the session identity.
+func (l *onDemand) focus() sipua.Contact {
+	return sipua.Contact{ID: l.id, Params: featureTags + ";isfocus"}
+}
+
+// present invites the radio (TS 24.379 §6.3.2.2.5.2, §6.3.2.2.6.2).
+func (l *onDemand) present(c *call) {
+	near, withICE := c.incoming.SDP.Speech.Address.Addr(), false
+	if sessions := devicesOf[*radioSession](c.user); len(sessions) > 0 {
+		known := cmp.Or(l.replaces, sessions[0]).remote.Speech
+		near, withICE = known.Address.Addr(), known.ICE.Enabled()
+	}
+	if refused := l.open(c.f, near, c.floor.enabled); refused != nil {
+		c.end(rejected(refused))
+		return
+	}
+	l.local = l.describe(l.floorParameters(), withICE, c.formatsFor(c.network.format)...)
+	if c.protected {
+		l.offerProtected(c.incoming.SDP.Speech, c.network.format)
+	}
+	invite := c.user.towardsRadio(l.to, withLocation(c.location, sdpPart(l.localSDP()), infoPart(c.incoming.ClientInfo()))...)
+	invite.Contact, invite.Headers = l.focus(), append(invite.Headers, l.inviteHeaders()...)
+	if !c.incoming.manual {
+		c.incoming.Respond(sipua.Response{Status: 183, Contact: contact(c.id), Headers: []sipua.Header{sipua.H("P-Answer-State", "Unconfirmed")}})
+	}
+	l.dialing = c.f.ua.Invite(invite, sipua.InviteHandler{
+		OnProvisional: guarded(l, func(*sipua.Message) {
+			if c.incoming.manual {
+				c.ring()
+			}
+		}),
+		OnFailure: guarded(l, func(m *sipua.Message) { c.end(ending{consoleproto.EndDeclined, refusalIn(m)}) }),
+		OnAnswer: func(dialog *sipua.Dialog, m *sipua.Message) {
+			l.dialog = dialog
+			dialog.SetHandler(l.dialogHandler())
+			l.guard(func() { l.answered(m) })
+		},
+	})
+}
+
+func (l *onDemand) inviteHeaders() []sipua.Header {
+	in, mode := l.call.incoming, "Auto"
+	if in.manual {
+		mode = "Manual"
+	}
+	headers := in.Copy("Resource-Priority", "Priv-Answer-Mode")
+	if in.Header("Priv-Answer-Mode") == "" {
+		headers = append(headers, sipua.H("Answer-Mode", mode))
+	}
+	if l.replaces != nil {
+		l.replaces.replaced = true
+		headers = append(headers, l.replaces.dialog.ID().Replaces())
+	}
+	return headers
+}
+
+func (l *onDemand) answered(m *sipua.Message) {
+	c := l.call
+	content, err := invitation.ReadContent(m, c.f.settings.bodyLimits)
+	if err != nil {
+		c.end(rejected(badBody(err)))
+		return
+	}
+	if refused := l.takeAnswer(content.SDP, m.Source.Addr()); refused != nil {
+		c.end(rejected(refused))
+		return
+	}
+	c.answer(true)
+	c.start()
+}
+
+// originateOnDemand takes a radio's INVITE for a call (TS 24.379 §10.1.1.3.1.1, §11.1.1.3.1.1).
+func (u *user) originateOnDemand(r request) *refusal {
+	format, refused := u.f.settings.radioFormat(r.SDP)
+	if refused != nil {
+		return refused
+	}
+	target := r.Info.RequestURI
+	if list := r.Parts.Find(sipbody.ResourceListsType); list != nil && r.Info.SessionType == mcpttinfo.Private {
+		entry, refused := onlyEntry(list, u.f.settings.bodyLimits)
+		if refused != nil {
+			return refused
+		}
+		target = entry.URI
+	}
+	l := &onDemand{id: newID(), invite: r.Incoming}
+	l.owner = l
+	if refused = l.open(u.f, r.SDP.Speech.Address.Addr(), r.SDP.Control != nil); refused != nil {
+		return refused
+	}
+	l.remote, l.format = *r.SDP, format
+	wish := u.wishOf(target, r.Content, r.Header)
+	c, refused := u.prepareCall(wish, func() leg { return l })
+	if refused != nil {
+		l.streams.close()
+		return refuseCall(r.Incoming, refused, wish)
+	}
+	l.call = c.call
+	r.OnCancel(func() { l.guard(func() { c.end(left) }) })
+	l.guard(c.dial)
+	return nil
+}
+
+func (l *onDemand) progress(_ *call, m *sipua.Message) {
+	l.invite.Respond(sipua.Response{Status: m.Status, Contact: l.focus(), Headers: m.Copy("P-Answer-State")})
+}
+
+func (l *onDemand) connect(c *call, answer invitation.Acceptance) {
+	floor := l.floorParameters()
+	floor.ImplicitRequest, floor.NoFloorControl = c.floor.implicit, !c.floor.enabled
+	l.answer(l.remote, l.format, floor, l.invite.Source.Addr())
+	parts := sipbody.Parts{sdpPart(l.localSDP())}
+	if answer.HasInfo {
+		parts = append(parts, infoPart(answer.Info))
+	}
+	response := sipua.Response{Warning: answer.Facts.WarningText, Contact: l.focus(), PeerRefreshes: true}
+	response.ContentType, response.Body = parts.Marshal()
+	l.dialog = l.invite.Accept(response, l.dialogHandler())
+	c.start()
+}
+
+func (l *onDemand) release(_ *call, why ending) {
+	l.dialing.Cancel()
+	why.closeDialog(l.invite, l.dialog)
+	if l.streams != nil {
+		l.streams.close()
+	}
+	if l.replaces != nil {
+		l.replaces.replaced = false
+	}
+}

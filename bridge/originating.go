@@ -1,0 +1,221 @@
+package bridge
+
+import (
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/codec"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/invitation"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sdp"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
+	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
+)
+
+// callRequest is a user's wish to call, as a REFER, an INVITE or a console states it.
+type callRequest struct {
+	info   mcpttinfo.Info // As the client wrote it.
+	target string         // The group, or the called user.
+	rejoin string         // The session identity of a running call.
+
+	answer           consoleproto.AnswerMode
+	implicitFloor    bool
+	fullDuplex       bool
+	privacy          bool
+	resourcePriority string
+	location         *sipbody.Location
+	protection       *sdp.Speech // The client's offer, if its speech is protected.
+}
+
+// outgoingCall is a call that may be made, and has its ports.
+type outgoingCall struct {
+	*call
+	wish callRequest
+}
+
+// prepareCall checks a wish, and finds it ports and a leg (TS 24.379 §10.1.1.3.1.2, §11.1.1.3.1.2).
+// findLeg comes last, since it may end another call; it returns nil if there is none.
+func (u *user) prepareCall(wish callRequest, findLeg func() leg) (outgoingCall, *refusal) {
+	c := u.newOutgoingCall(wish)
+	r := c.authorise(c.wish)
+	if r == nil {
+		r = c.admit()
+	}
+	if r == nil {
+		r = c.openNetwork(!c.wish.fullDuplex)
+	}
+	if r == nil {
+		r = c.takeLeg(findLeg())
+	}
+	if r != nil {
+		c.end(rejected(r))
+	}
+	return c, r
+}
+
+func (u *user) newOutgoingCall(wish callRequest) outgoingCall {
+	c := u.newCall()
+	c.outgoing, c.kind = true, mcpc.ParseSessionType(wish.info.SessionType)
+	c.urgency, c.broadcast = urgencyAfter("", wish.info), isTrue(wish.info.Broadcast)
+	c.protected, c.location = wish.protection != nil, wish.location
+	if known := u.groupOfSession(wish.rejoin); known != "" {
+		wish.target = known
+	}
+	if g := c.f.settings.group(wish.target); g != nil && wish.info.SessionType == "" {
+		c.kind = mcpc.ParseSessionType(g.Type)
+	}
+	if c.kind == mcpc.SessionPrivate {
+		c.peer, wish.rejoin = wish.target, ""
+	} else {
+		c.group, wish.fullDuplex = wish.target, false
+	}
+	return outgoingCall{c, wish}
+}
+
+func (c *call) takeLeg(l leg) *refusal {
+	switch {
+	case l == nil:
+		return userBusy
+	case len(c.f.settings.codecsFor(l.speechFormat().Name)) == 0:
+		return noCommonCodec(nil)
+	}
+	c.begin(l)
+	return nil
+}
+
+func (c *call) authorise(wish callRequest) *refusal {
+	switch allowed := c.user.mayBeIn(c); {
+	case wish.target == "" && wish.rejoin != "":
+		return noSuchCall
+	case wish.target == "":
+		return noCalledParty
+	case c.kind == mcpc.SessionNone && allowed:
+		return forbidden("100 function not allowed due to local policy: session-type must be prearranged, chat or private")
+	case !allowed && c.kind == mcpc.SessionPrivate:
+		return noPrivateCalls
+	case !allowed && c.kind == mcpc.SessionChat:
+		return noChatCalls
+	case !allowed:
+		return noPrearrangedCalls
+	case wish.answer == consoleproto.AnswerForced && !c.user.Rights.ForcedAnswer:
+		return noForcedAnswer
+	case c.broadcast && c.user.Rights.ReceiveOnly:
+		return notAuthorised
+	}
+	return c.user.mayIndicate(wish.info)
+}
+
+// dial invites the controlling function (TS 24.379 §6.3.2.1.4).
+func (c outgoingCall) dial() {
+	parts := []sipbody.Part{sdpPart(c.offer()), infoPart(c.info())}
+	if c.kind == mcpc.SessionPrivate {
+		callee := sipbody.ResourceList{{URI: c.peer}}.Marshal()
+		parts = append(parts, sipbody.Part{Type: sipbody.ResourceListsType, Disposition: "recipient-list", Content: callee})
+	}
+	invite := c.user.towards(c.f.settings.controllerOf(c.group), withLocation(c.location, parts...)...)
+	if c.wish.rejoin != "" {
+		invite.URI = c.wish.rejoin
+	}
+	invite.Contact = contact(c.id)
+	invite.Headers = append(invite.Headers, c.headers()...)
+	// The called side's own limit should run out first, and say why.
+	invite.RingLimit = c.f.settings.RingTimeout + 2*time.Second
+	c.dialing = c.f.ua.Invite(invite, sipua.InviteHandler{
+		OnProvisional: guarded(c, func(m *sipua.Message) { c.leg.progress(c.call, m) }),
+		OnFailure:     guarded(c, func(m *sipua.Message) { c.end(rejected(refusalIn(m))) }),
+		OnAnswer: func(dialog *sipua.Dialog, m *sipua.Message) {
+			c.dialog = dialog
+			dialog.SetHandler(c.dialogHandler())
+			c.guard(func() { c.takeAcceptance(m) })
+		},
+	})
+}
+
+func (c outgoingCall) offer() []byte {
+	client := c.leg.speechFormat()
+	c.floor.propose(c.call, c.leg.floorWishes())
+	floor := c.floorParameters()
+	floor.ImplicitRequest = c.wish.implicitFloor && c.wish.rejoin == "" && !c.user.Rights.ReceiveOnly
+	c.network.local = c.network.describe(floor, false, c.formatsFor(client)...)
+	if c.protected {
+		c.network.offerProtected(c.wish.protection, client)
+	}
+	return c.network.localSDP()
+}
+
+// formatsFor leads with a radio's own codec, which is then relayed. A console
+// does not lead with Opus, which would push a call's radios into transcoding.
+func (c *call) formatsFor(client codec.Format) []codec.Format {
+	names := c.f.settings.codecsFor(client.Name)
+	if _, isLine := c.leg.(*line); !isLine && slices.Contains(names, client.Name) {
+		names = append([]codec.Name{client.Name}, without(names, client.Name)...)
+	}
+	formats := sdp.Formats(names...)
+	for i := range formats {
+		if formats[i].Name == client.Name {
+			formats[i].ModeSet = client.ModeSet
+		}
+	}
+	return formats
+}
+
+func (c outgoingCall) info() mcpttinfo.Info {
+	info := c.user.vouchFor(c.wish.info)
+	info.SessionType, info.RequestURI = c.kind.String(), c.wish.target
+	return info
+}
+
+// vouchFor returns a client's mcptt-info with all that names the sender filled in
+// by the gateway, and without what only a server may say.
+func (u *user) vouchFor(info mcpttinfo.Info) mcpttinfo.Info {
+	info.AccessToken, info.CallingGroupID, info.Organization = "", "", ""
+	info.FromControllingFunction, info.AlertReceived, info.EmergencyReceived = mcpttinfo.Absent, mcpttinfo.Absent, mcpttinfo.Absent
+	info.CallingUserID, info.FunctionalAlias = u.ID, u.Alias
+	if info.ClientID == "" || u.f.settings.clientMode() {
+		info.ClientID = u.clientID()
+	}
+	if isTrue(info.Emergency) && info.Alert == mcpttinfo.Absent {
+		info.Alert = mcpttinfo.False // TS 24.379 §6.3.3.1.17
+	}
+	return info
+}
+
+func (c outgoingCall) headers() (headers []sipua.Header) {
+	switch answer := c.wish.answer; {
+	case c.kind != mcpc.SessionPrivate:
+	case answer == consoleproto.AnswerForced:
+		headers = append(headers, sipua.H("Priv-Answer-Mode", "Auto"))
+	case answer == consoleproto.AnswerManual:
+		headers = append(headers, sipua.H("Answer-Mode", "Manual"))
+	case answer == consoleproto.AnswerAutomatic:
+		headers = append(headers, sipua.H("Answer-Mode", "Auto"))
+	}
+	if c.wish.privacy {
+		headers = append(headers, sipua.H("Privacy", "id"))
+	}
+	if c.urgent() || c.wish.resourcePriority != "" {
+		c.resourcePriority = c.f.settings.resourcePriority(c.urgency, c.wish.resourcePriority)
+		headers = append(headers, sipua.H("Resource-Priority", c.resourcePriority))
+	}
+	return headers
+}
+
+func (c *call) takeAcceptance(m *sipua.Message) {
+	acceptance, err := invitation.ReadAcceptance(m, c.f.settings.bodyLimits)
+	if err != nil {
+		c.end(rejected(badBody(err)))
+		return
+	}
+	if r := c.network.takeAnswer(acceptance.SDP, m.Source.Addr()); r != nil {
+		c.end(rejected(r))
+		return
+	}
+	c.session, c.answered = acceptance.Facts.Session.URI, time.Now()
+	c.infoFollows = strings.HasPrefix(m.Warning(), "149 ")
+	c.urgency = urgencyAfter(c.urgency, acceptance.Info) // The call that was joined may be an emergency.
+	c.floor.settle(c, c.network.remote)
+	c.leg.connect(c, acceptance)
+}

@@ -1,0 +1,172 @@
+package bridge
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/codec"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/invitation"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sdp"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
+)
+
+// radio is a dialog with a native client and its streams. A pre-established
+// session and an on-demand call each have one.
+type radio struct {
+	*streams
+	dialog *sipua.Dialog
+	owner  radioOwner
+}
+
+type radioOwner interface {
+	guard(task func())
+	// currentCall may be nil.
+	currentCall() *call
+	// floorParameters are ours in the SDP towards the radio.
+	floorParameters() sdp.Floor
+	// checkOffer refuses what the dialog cannot do without.
+	checkOffer(offer sdp.Session) *refusal
+	serveRefer(r request) *refusal
+	close(why ending)
+}
+
+func (r *radio) speechFormat() codec.Format { return r.format }
+
+func (r *radio) floorWishes() sdp.Floor { return r.remoteFloor() }
+
+func (r *radio) speaker() media.Sink { return r.sink() }
+
+func (r *radio) microphone() *media.Source { return r.speech.Source }
+
+// talkerChanged follows Floor Taken, since a radio may play only the SSRC that it names.
+func (r *radio) talkerChanged(ssrc uint32) { r.speech.SetSSRC(ssrc) }
+
+// routeMicrophone does not look at the floor: the floor server must see speech
+// that is sent without permission, to stop it (TS 24.380 §6.3.5).
+func (r *radio) routeMicrophone() {
+	c := r.owner.currentCall()
+	r.speech.SetProtected(c != nil && c.protected)
+	r.speech.Forward(sinks(c.uplink())...)
+}
+
+func (r *radio) abort() { r.owner.close(fault) }
+
+func (r *radio) address() address { return address{r.dialog.RemoteContact(), r.dialog.Route()} }
+
+func (r *radio) dialogHandler() sipua.DialogHandler {
+	return sipua.DialogHandler{
+		OnRequest: guarded(r.owner, func(in *sipua.Incoming) {
+			if refused := r.serve(in); refused != nil {
+				refused.send(in)
+			}
+		}),
+		OnAnswer: guarded(r.owner, r.takeLaterAnswer),
+		OnEnd:    guarded(r.owner, func(end sipua.End) { r.owner.close(endOf(end, left)) }),
+	}
+}
+
+func (r *radio) takeLaterAnswer(m *sipua.Message) {
+	if refused := r.streams.takeLaterAnswer(m); refused != nil {
+		r.owner.close(rejected(refused))
+	}
+}
+
+func (r *radio) serve(in *sipua.Incoming) *refusal {
+	if !slices.Contains([]string{"INVITE", "UPDATE", "REFER"}, in.Method) {
+		in.RejectMethod("INVITE", "ACK", "CANCEL", "BYE", "UPDATE", "REFER", "OPTIONS")
+		return nil
+	}
+	content, err := invitation.ReadContent(in.Message, r.f.settings.bodyLimits)
+	if err != nil {
+		return badBody(err)
+	}
+	if in.Method == "REFER" {
+		return r.owner.serveRefer(request{in, content})
+	}
+	return r.modify(request{in, content})
+}
+
+// modify takes a new offer (TS 24.379 §8.3), and with it any change to the call's urgency.
+func (r *radio) modify(req request) *refusal {
+	c := r.owner.currentCall()
+	format, refused := r.formatFrom(req.SDP, c)
+	if refused != nil {
+		return refused
+	}
+	accept := func() {
+		r.accept(req.Incoming, req.SDP, format, r.owner.floorParameters())
+		if c != nil {
+			c.routeSpeaker()
+		}
+	}
+	switch {
+	case !statesUrgency(req.Info):
+		accept()
+	case c == nil:
+		return noSuchCall
+	default:
+		c.changeUrgency(changeIn(req.Message, req.Content), func(refused *refusal) {
+			if refused == nil {
+				accept()
+			} else {
+				refuseUrgency(req.Incoming, refused, c.urgency)
+			}
+		})
+	}
+	return nil
+}
+
+// refuseUrgency adds to a 403 the state that still holds (TS 24.379 §6.3.3.1.14).
+func refuseUrgency(in *sipua.Incoming, refused *refusal, urgency consoleproto.Urgency) {
+	if refused.status != 403 {
+		refused.send(in)
+		return
+	}
+	holds := infoPart(stateOf(urgency))
+	in.Respond(sipua.Response{Status: 403, Warning: refused.warning, ContentType: holds.Type, Body: holds.Content})
+}
+
+// formatFrom picks from a new offer. In a call the codec stays, since the other side was chosen to suit it.
+func (r *radio) formatFrom(offer *sdp.Session, c *call) (codec.Format, *refusal) {
+	if offer == nil {
+		return r.format, nil
+	}
+	if refused := r.owner.checkOffer(*offer); refused != nil {
+		return codec.Format{}, refused
+	}
+	if c == nil {
+		return r.f.settings.radioFormat(offer)
+	}
+	if format, ok := offer.Speech.Match(r.format); ok {
+		return format, nil
+	}
+	return codec.Format{}, noCommonCodec([]codec.Name{r.format.Name})
+}
+
+func (s *settings) radioFormat(offer *sdp.Session) (codec.Format, *refusal) {
+	if offer == nil {
+		return codec.Format{}, notAcceptable("the INVITE has no SDP offer")
+	}
+	if format, ok := offer.Speech.Choose(s.codecs...); ok {
+		return format, nil
+	}
+	return codec.Format{}, noCommonCodec(s.codecs)
+}
+
+// update tells the radio by re-INVITE, since Connect has no field for urgency.
+func (r *radio) update(c *call, change urgencyChange) {
+	if r.dialog == nil {
+		return
+	}
+	priority := cmp.Or(change.resourcePriority, c.resourcePriority, r.f.settings.resourcePriority(c.urgency, ""))
+	parts := withLocation(change.location, sdpPart(r.localSDP()), infoPart(change.info))
+	r.dialog.ReInvite(reoffer([]sipua.Header{sipua.H("Resource-Priority", priority)}, parts...), sipua.ReInviteHandler{
+		OnFinal: guarded(r.owner, func(m *sipua.Message) {
+			if m.OK() {
+				r.takeLaterAnswer(m)
+			}
+		}),
+	})
+}

@@ -1,0 +1,185 @@
+package bridge
+
+import (
+	"slices"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/invitation"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sdp"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
+	"github.com/mcptt-bridge/mcptt-bridge/statemachine/participating"
+)
+
+// radioSession is a native client's pre-established session (TS 24.379 clause 8).
+type radioSession struct {
+	session
+	radio
+	// ringing is the re-INVITE of a manual answer. It can outlast its call.
+	ringing *sipua.Change
+	// replaced is set while an on-demand call stands in for the session.
+	replaced bool
+	closed   bool
+}
+
+// establishSession takes a radio's INVITE (§8.2.2).
+func (u *user) establishSession(r request) *refusal {
+	f, s := u.f, &radioSession{}
+	format, refused := f.settings.radioFormat(r.SDP)
+	switch limits := f.settings.Limits; {
+	case refused != nil:
+		return refused
+	case s.checkOffer(*r.SDP) != nil:
+		return s.checkOffer(*r.SDP)
+	case f.draining:
+		return shuttingDown
+	case len(f.radioSessions) >= limits.Sessions:
+		return pastLimit("sessions")
+	case len(devicesOf[*radioSession](u)) >= limits.SessionsPerUser:
+		return pastLimit("sessions_per_user")
+	}
+	s.owner = s
+	s.init(u, newID(), s)
+	if s.streams, refused = f.openStreams(r.SDP.Speech.Address.Addr(), 0, guarded(s, s.receive)); refused != nil {
+		return refused
+	}
+	s.speech.Forward()
+	s.answer(*r.SDP, format, s.floorParameters(), r.Source.Addr())
+	s.dialog = r.Accept(sipua.Response{
+		Contact: contact(s.id), Headers: []sipua.Header{assertedIdentity(f.settings.PreEstablishedURI)},
+		ContentType: sdp.ContentType, Body: s.localSDP(), PeerRefreshes: true,
+	}, s.dialogHandler())
+	f.radioSessions[s.id] = s
+	u.attach(s)
+	s.log().Info("session established", "codec", format.Name, "source", r.Source)
+	return nil
+}
+
+func (s *radioSession) checkOffer(offer sdp.Session) *refusal {
+	if offer.Control == nil {
+		return notAcceptable("a pre-established session needs an m=application stream for call control")
+	}
+	return nil
+}
+
+func (s *radioSession) floorParameters() sdp.Floor {
+	if s.user.Rights.ReceiveOnly {
+		return sdp.Floor{Queueing: true}
+	}
+	return sdp.Floor{Queueing: true, ImplicitRequest: true, Priority: new(s.user.highestPriority())}
+}
+
+func (s *radioSession) currentCall() *call { return s.call }
+
+func (s *radioSession) layout() mcpc.Session { return s.local.Layout() }
+
+func (s *radioSession) reliable() bool { return false }
+
+func (s *radioSession) freed() {}
+
+func (s *radioSession) reconfigure() { s.machine.Configure(s.machineConfig()) }
+
+func (s *radioSession) free() bool { return s.ringing == nil && !s.replaced }
+
+// legFor offers the session if it is idle and its media suit the call. An urgent or
+// forced call needs what Connect cannot say, so it replaces the session (§6.3.2.2.5).
+func (s *radioSession) legFor(c *call) leg {
+	if !s.idle() || !s.free() {
+		return nil
+	}
+	if c.urgent() || c.incoming.Header("Priv-Answer-Mode") != "" {
+		return newOnDemand(c, s.address(), s)
+	}
+	format, refused := c.chooseFormat(c.incoming.SDP.Speech, s.format)
+	if refused != nil || c.protected && !sameOnTheWire(format, s.format) {
+		return nil
+	}
+	return s
+}
+
+func (s *radioSession) present(c *call) {
+	s.call = c
+	if !c.incoming.manual {
+		s.connectIncoming(c.incoming.Facts, false)
+		return
+	}
+	offer, speech := s.local, *s.local.Speech
+	speech.KeyMessage, offer.Speech = c.incoming.Facts.KeyMessage, &speech
+	parts := withLocation(c.location, sdpPart(s.origin.Marshal(offer)), infoPart(c.incoming.ClientInfo()))
+	s.ringing = s.dialog.ReInvite(reoffer(nil, parts...), sipua.ReInviteHandler{
+		OnProvisional: guarded(s, func(*sipua.Message) { c.ring() }),
+		OnFinal:       guarded(s, func(m *sipua.Message) { s.rang(c, m) }),
+	})
+}
+
+// rang takes the user's answer to the re-INVITE (TS 24.380 §9.3.2.3.5).
+func (s *radioSession) rang(c *call, m *sipua.Message) {
+	s.ringing = nil
+	if !m.OK() {
+		c.end(ending{consoleproto.EndDeclined, refusalIn(m)})
+		return
+	}
+	switch s.radio.takeLaterAnswer(m); {
+	case s.closed:
+	case c.ended: // The 200 crossed our CANCEL, so the radio thinks that it is in the call.
+		s.step(participating.Originated{SessionURI: c.session})
+		s.step(participating.Released{})
+	default:
+		facts := c.incoming.Facts
+		facts.ManualAnswer = true
+		s.connectIncoming(facts, true)
+	}
+}
+
+// progress drops provisional responses: MCPC cannot carry them.
+func (s *radioSession) progress(*call, *sipua.Message) {}
+
+func (s *radioSession) connect(c *call, answer invitation.Acceptance) {
+	s.connectOutgoing(answer, func() {})
+	if c.urgent() && !c.infoFollows && !c.ended { // TS 24.379 §6.3.2.1.8.5
+		s.update(c, urgencyChange{info: indicators("", c.urgency)})
+	}
+}
+
+func (s *radioSession) release(*call, ending) {
+	s.ringing.Cancel()
+	s.disconnect()
+	s.routeMicrophone()
+}
+
+func (s *radioSession) close(why ending) {
+	if s.closed {
+		return
+	}
+	s.closed = true
+	s.stop(why)
+	why.closeDialog(nil, s.dialog)
+	s.streams.close()
+	delete(s.f.radioSessions, s.id)
+	s.user.detach(s)
+	s.log().Info("session released", "reason", why.reason)
+}
+
+// radioAddresses lists where the user's radios are, the most recent first.
+func (u *user) radioAddresses() (found []address) {
+	add := func(a address) {
+		if !slices.ContainsFunc(found, func(other address) bool { return other.uri == a.uri }) {
+			found = append(found, a)
+		}
+	}
+	for _, s := range devicesOf[*radioSession](u) {
+		add(s.address())
+	}
+	for _, c := range u.calls {
+		if l, ok := c.leg.(*onDemand); ok && l.dialog != nil {
+			add(l.address())
+		}
+	}
+	if u.radio.binding != nil {
+		add(*u.radio.binding)
+	}
+	if route := u.f.settings.radios; len(found) == 0 && route != nil && len(u.devices) == 0 {
+		add(address{u.PublicID, route})
+	}
+	return found
+}

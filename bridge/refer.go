@@ -1,0 +1,177 @@
+package bridge
+
+import (
+	"cmp"
+	"regexp"
+	"strings"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/invitation"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sdp"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
+)
+
+var methodBye = regexp.MustCompile(`(?i)[;?]method=BYE\b`)
+
+// leavingTarget returns the call that a REFER asks to leave (TS 24.379 §6.2.4.2).
+func leavingTarget(m *sipua.Message) (session string, leaving bool) {
+	return methodBye.ReplaceAllString(m.ReferTo(), ""), methodBye.MatchString(m.Header("Refer-To"))
+}
+
+// serveRefer takes a REFER outside the dialog, which names the session in its
+// Request-URI and in Target-Dialog. Only the session's own user may use it.
+func (u *user) serveRefer(r request) *refusal {
+	id, _ := u.f.ua.ContactID(r.RequestURI)
+	s := u.f.radioSessions[id]
+	target, hasTarget := r.TargetDialog()
+	for _, own := range devicesOf[*radioSession](u) {
+		if s == nil && hasTarget && own.dialog.ID().Matches(target) {
+			s = own
+		}
+	}
+	switch {
+	case s != nil && s.user != u:
+		return notAuthorised
+	case s == nil || hasTarget && !s.dialog.ID().Matches(target):
+		return noSuchSession
+	}
+	var refused *refusal
+	s.guard(func() { refused = s.serveRefer(r) })
+	return refused
+}
+
+func (s *radioSession) serveRefer(r request) *refusal {
+	accept := func() { r.Respond(sipua.Response{Headers: []sipua.Header{sipua.H("Refer-Sub", "false")}}) }
+	if target, leaving := leavingTarget(r.Message); leaving {
+		if s.call == nil || s.call.session != "" && !identity.Equal(target, s.call.session) {
+			return noSuchCall
+		}
+		accept()
+		s.leave()
+		return nil
+	}
+	wish, refused := s.readRefer(r)
+	if refused != nil {
+		return refused
+	}
+	if !s.canOriginate() || !s.free() {
+		return sessionInUse
+	}
+	c, refused := s.user.prepareCall(wish, func() leg { return s })
+	if refused != nil {
+		return refuseCall(r.Incoming, refused, wish)
+	}
+	accept()
+	s.originate(c, s.dialog.LocalContact())
+	return nil
+}
+
+// refuseCall tells a radio that asked for an emergency that none has begun.
+func refuseCall(in *sipua.Incoming, refused *refusal, wish callRequest) *refusal {
+	if urgencyAfter("", wish.info) == "" {
+		return refused
+	}
+	refuseUrgency(in, refused, "")
+	return nil
+}
+
+// readRefer finds the call in the escaped headers of the REFER's one target (§10.1.1.2.2.1).
+func (s *radioSession) readRefer(r request) (callRequest, *refusal) {
+	limits := s.f.settings.bodyLimits
+	entry, refused := referTarget(r, limits)
+	if refused != nil {
+		return callRequest{}, refused
+	}
+	content := r.Content
+	if len(entry.Body) > 0 {
+		var err error
+		if content, err = invitation.ReadParts(entry.Body, limits); err != nil {
+			return callRequest{}, badBody(err)
+		}
+		content.Location = cmp.Or(content.Location, r.Location)
+	}
+	header := func(name string) string { return cmp.Or(entry.Header.Get(name), r.Header(name)) }
+	wish := s.user.wishOf(entry.URI, content, header)
+	if content.SDP == nil {
+		wish.implicitFloor = s.remoteFloor().ImplicitRequest
+	}
+	return wish, nil
+}
+
+func referTarget(r request, limits sipbody.Limits) (sipbody.Entry, *refusal) {
+	referTo := r.ReferTo()
+	if referTo == "" {
+		return sipbody.Entry{}, badRequest("the REFER has no Refer-To")
+	}
+	if !strings.HasPrefix(strings.ToLower(referTo), "cid:") {
+		entry, err := sipbody.ParseEntry(referTo, limits)
+		if err != nil {
+			return sipbody.Entry{}, badBody(err)
+		}
+		return entry, nil
+	}
+	list := r.Parts.Find(sipbody.ResourceListsType)
+	if part, ok := r.Parts.ByID(referTo); ok {
+		list = part.Content
+	}
+	return onlyEntry(list, limits)
+}
+
+func onlyEntry(list []byte, limits sipbody.Limits) (sipbody.Entry, *refusal) {
+	if list == nil {
+		return sipbody.Entry{}, noCalledParty
+	}
+	entries, err := sipbody.ParseResourceList(list, limits)
+	switch {
+	case err != nil:
+		return sipbody.Entry{}, badBody(err)
+	case len(entries) != 1:
+		return sipbody.Entry{}, noCalledParty
+	}
+	return entries[0], nil
+}
+
+// wishOf reads a radio's call request. The target may be a group, a user, or the
+// session identity of a call to rejoin.
+func (u *user) wishOf(target string, content invitation.Content, header func(name string) string) callRequest {
+	wish := callRequest{
+		info: content.Info, target: target, location: content.Location,
+		resourcePriority: header("Resource-Priority"), privacy: hasToken(header("Privacy"), "id"),
+	}
+	isGroup := u.f.settings.isGroup
+	if content.Info.SessionType != mcpttinfo.Private && !isGroup(target) && (u.groupOfSession(target) != "" || isGroup(content.Info.RequestURI)) {
+		wish.rejoin, wish.target = target, content.Info.RequestURI
+	}
+	switch answer := sipua.Token(header("Answer-Mode")); {
+	case sipua.Token(header("Priv-Answer-Mode")) == "auto":
+		wish.answer = consoleproto.AnswerForced
+	case answer == "auto":
+		wish.answer = consoleproto.AnswerAutomatic
+	case answer == "manual":
+		wish.answer = consoleproto.AnswerManual
+	}
+	if content.SDP != nil {
+		wish.readOffer(*content.SDP)
+	}
+	return wish
+}
+
+func (wish *callRequest) readOffer(offer sdp.Session) {
+	wish.fullDuplex = !offer.HasFloorControl()
+	wish.implicitFloor = !wish.fullDuplex && offer.Control.Floor.ImplicitRequest
+	if isProtected(offer.Speech) {
+		wish.protection = offer.Speech
+	}
+}
+
+func hasToken(list, token string) bool {
+	for item := range strings.FieldsFuncSeq(list, func(r rune) bool { return r == ';' || r == ',' || r == ' ' }) {
+		if strings.EqualFold(item, token) {
+			return true
+		}
+	}
+	return false
+}

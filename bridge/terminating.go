@@ -1,0 +1,229 @@
+package bridge
+
+import (
+	"errors"
+	"slices"
+	"time"
+
+	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/codec"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/invitation"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sdp"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
+)
+
+// incomingCall is the controlling function's INVITE (TS 24.379 §10.1.1.3.2, §11.1.1.3.2).
+type incomingCall struct {
+	*sipua.Incoming
+	invitation.Invitation
+	manual bool
+}
+
+func (i *incomingCall) invite() *sipua.Incoming {
+	if i == nil {
+		return nil
+	}
+	return i.Incoming
+}
+
+// terminate takes an INVITE from a controlling function.
+func (f *function) terminate(in *sipua.Incoming) *refusal {
+	read, err := invitation.Read(in.Message, f.settings.bodyLimits, f.settings.isGroup)
+	if err != nil {
+		return badBody(err)
+	}
+	u := f.calledUser(in.Message, read.Info)
+	if u == nil {
+		return unknownUser
+	}
+	c := u.newIncomingCall(in, read)
+	l, r := c.prepareIncoming()
+	if r != nil {
+		c.end(rejected(r))
+		return nil
+	}
+	c.begin(l)
+	c.noteAlert(read.ClientInfo(), c.location)
+	in.OnCancel(func() { c.guard(func() { c.end(cancelled) }) })
+	c.ringTimer = f.loop.After(f.settings.RingTimeout, func() {
+		c.guard(func() { c.end(because(consoleproto.EndNoAnswer, 480)) })
+	})
+	c.guard(func() { l.present(c) })
+	return nil
+}
+
+func (u *user) newIncomingCall(in *sipua.Incoming, read invitation.Invitation) *call {
+	c, info := u.newCall(), read.ClientInfo()
+	c.incoming = &incomingCall{in, read, u.answersManually(in.Message)}
+	c.kind, c.session = read.Facts.Session.Type, read.Facts.Session.URI
+	c.peer, c.alias, c.location = info.CallingUserID, info.FunctionalAlias, read.Location
+	c.urgency, c.broadcast = urgencyAfter("", info), isTrue(info.Broadcast)
+	if c.kind != mcpc.SessionPrivate {
+		c.group = read.Facts.CallingGroup
+	}
+	if c.group == "" && c.kind != mcpc.SessionPrivate && u.f.settings.isGroup(info.RequestURI) {
+		c.group = info.RequestURI
+	}
+	if read.Facts.Privacy && !c.urgent() {
+		c.location = nil
+	}
+	return c
+}
+
+// prepareIncoming checks the call, and finds it a leg and ports.
+func (c *call) prepareIncoming() (leg, *refusal) {
+	if r := c.checkIncoming(); r != nil {
+		return nil, r
+	}
+	offer := *c.incoming.SDP
+	c.protected = isProtected(offer.Speech)
+	if r := c.openNetwork(offer.Control != nil); r != nil {
+		return nil, r
+	}
+	l, r := c.user.legFor(c)
+	if r != nil {
+		return nil, r
+	}
+	format, r := c.chooseFormat(offer.Speech, l.speechFormat())
+	if r != nil {
+		return nil, r
+	}
+	c.floor.negotiate(c, l.floorWishes(), offer)
+	c.network.answer(offer, format, c.floorParameters(), c.incoming.Source.Addr())
+	return l, nil
+}
+
+func (c *call) checkIncoming() *refusal {
+	_, err := c.user.dialect().ConnectForInvite(c.incoming.Facts, lineLayout)
+	switch offer := c.incoming.SDP; {
+	case errors.Is(err, mcpc.ErrTooLong):
+		return notAcceptable(err.Error())
+	case err != nil:
+		return badRequest(err.Error())
+	case !c.user.mayBeIn(c) && c.group == "":
+		return notToBeCalled
+	case !c.user.mayBeIn(c):
+		return notAuthorised
+	case offer == nil:
+		return notAcceptable("the INVITE has no SDP offer")
+	case offer.Speech == nil:
+		return notAcceptable("the offer has no speech stream")
+	}
+	if _, ok := c.incoming.SDP.Speech.Choose(c.f.settings.codecs...); !ok {
+		return noCommonCodec(c.f.settings.codecs)
+	}
+	return c.admit()
+}
+
+func isProtected(speech *sdp.Speech) bool {
+	return speech != nil && (speech.Secure || len(speech.KeyMessage) > 0)
+}
+
+// legFor finds where the user takes a call: an idle session, the most recent
+// first; for an emergency, a console's line whatever it carries; else a new dialog.
+func (u *user) legFor(c *call) (leg, *refusal) {
+	consoles := devicesOf[*console](u)
+	if !c.urgent() && slices.ContainsFunc(consoles, func(con *console) bool { return con.duplicates(c) }) {
+		return nil, alreadyInCall
+	}
+	for _, d := range slices.Backward(u.devices) {
+		if l := d.legFor(c); l != nil {
+			return l, nil
+		}
+	}
+	for _, con := range consoles {
+		if l := con.lineSoonFree(c); l != nil {
+			return l, nil
+		}
+	}
+	if l := u.onDemandLeg(c); l != nil {
+		return l, nil
+	}
+	switch {
+	case len(consoles) > 0 && consoles[0].cannotCarry(c) != nil:
+		return nil, consoles[0].cannotCarry(c)
+	case len(u.devices) > 0:
+		return nil, userBusy
+	}
+	return nil, userAway
+}
+
+// duplicates reports whether the console is in this group call already, or on its way in.
+func (con *console) duplicates(c *call) bool {
+	other := con.callOfGroup(c.group)
+	return other != nil && (other.session == "" || identity.Equal(other.session, c.session))
+}
+
+// chooseFormat picks from the controlling function's offer. It prefers the
+// formats given and then the client's codec, which needs no transcoding.
+func (c *call) chooseFormat(offer *sdp.Speech, client codec.Format, preferred ...codec.Format) (codec.Format, *refusal) {
+	usable := c.f.settings.codecsFor(client.Name)
+	if c.protected { // It is relayed as it is or not at all.
+		usable = c.f.settings.codecs
+	}
+	for _, want := range append(preferred, client) {
+		if format, ok := offer.Match(want); ok && slices.Contains(usable, format.Name) {
+			if format.Name == client.Name && format.ModeSet == 0 {
+				format.ModeSet = client.ModeSet
+			}
+			return format, nil
+		}
+	}
+	if format, ok := offer.Choose(usable...); ok {
+		return format, nil
+	}
+	return codec.Format{}, noCommonCodec(usable)
+}
+
+// ring tells the controlling function that the user is being asked.
+func (c *call) ring() {
+	if c.kind == mcpc.SessionPrivate {
+		c.incoming.Respond(sipua.Response{Status: 180, Contact: contact(c.id)})
+	} else {
+		c.incoming.Respond(sipua.Response{Status: 183, Contact: contact(c.id)})
+	}
+}
+
+func (c *call) answersBeforeConnect() bool {
+	return c.f.settings.Upstream.Answer == gatewayconfig.AnswerImmediate
+}
+
+// answer sends the 200, unless it has been sent. It is confirmed once the client has accepted.
+func (c *call) answer(confirmed bool) {
+	if c.incoming == nil || c.dialog != nil || c.ended {
+		return
+	}
+	state := "Unconfirmed"
+	if confirmed {
+		state = "Confirmed"
+	}
+	c.ringTimer.Stop()
+	c.answered = time.Now()
+	c.dialog = c.incoming.Accept(sipua.Response{
+		Contact:     contact(c.id),
+		Headers:     []sipua.Header{assertedIdentity(c.user.PublicID), sipua.H("P-Answer-State", state)},
+		ContentType: sdp.ContentType,
+		Body:        c.network.localSDP(),
+	}, c.dialogHandler())
+}
+
+// refusalOf maps a refusing Acknowledge to SIP, in the forms of every dialect.
+func refusalOf(ack mcpc.Acknowledge) *refusal {
+	is := func(code mcpc.ReasonCode, cause mcpc.ReasonCause) bool {
+		return ack.Code == code || ack.Cause != nil && *ack.Cause == cause
+	}
+	switch {
+	case ack.Code == mcpc.Busy:
+		return &refusal{status: 486}
+	case is(mcpc.AuthenticationFailed, mcpc.CauseAuthenticationFailed):
+		return keyNotAuthentic
+	case is(mcpc.IntegrityCheckFailed, mcpc.CauseIntegrityCheckFailed):
+		return integrityFailed
+	case is(mcpc.DecryptionFailed, mcpc.CauseDecryptionFailed):
+		return notDecrypted
+	}
+	return &refusal{status: 480}
+}

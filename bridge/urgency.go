@@ -1,0 +1,177 @@
+package bridge
+
+import (
+	"cmp"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/invitation"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
+)
+
+// urgencyChange is an upgrade to emergency or imminent peril, or its cancellation.
+type urgencyChange struct {
+	info             mcpttinfo.Info
+	resourcePriority string
+	location         *sipbody.Location
+}
+
+func changeIn(m *sipua.Message, content invitation.Content) urgencyChange {
+	return urgencyChange{content.Info, m.Header("Resource-Priority"), content.Location}
+}
+
+func isTrue(indicator mcpttinfo.Indicator) bool { return indicator == mcpttinfo.True }
+
+func statesUrgency(info mcpttinfo.Info) bool {
+	return info.Emergency != mcpttinfo.Absent || info.ImminentPeril != mcpttinfo.Absent
+}
+
+// urgencyAfter applies the indicators to an urgency; "" is normal. An absent
+// indicator changes nothing, and imminent peril never lowers an emergency.
+func urgencyAfter(now consoleproto.Urgency, info mcpttinfo.Info) consoleproto.Urgency {
+	switch {
+	case isTrue(info.Emergency), now == consoleproto.UrgencyEmergency && info.Emergency == mcpttinfo.Absent:
+		return consoleproto.UrgencyEmergency
+	case isTrue(info.ImminentPeril), now == consoleproto.UrgencyImminentPeril && info.ImminentPeril == mcpttinfo.Absent:
+		return consoleproto.UrgencyImminentPeril
+	}
+	return ""
+}
+
+// indicators say that the urgency goes from one level to another.
+func indicators(from, to consoleproto.Urgency) (info mcpttinfo.Info) {
+	switch {
+	case to == consoleproto.UrgencyEmergency:
+		info.Emergency, info.Alert = mcpttinfo.True, mcpttinfo.False
+	case to == consoleproto.UrgencyImminentPeril:
+		info.ImminentPeril = mcpttinfo.True
+	case from == consoleproto.UrgencyEmergency:
+		info.Emergency = mcpttinfo.False
+	case from == consoleproto.UrgencyImminentPeril:
+		info.ImminentPeril = mcpttinfo.False
+	}
+	return info
+}
+
+func (c *call) urgent() bool { return c.urgency != "" }
+
+// mayIndicate checks the indicators of a call request (TS 24.379 §6.3.3.1.17).
+func (u *user) mayIndicate(info mcpttinfo.Info) *refusal {
+	switch {
+	case isTrue(info.Emergency) && isTrue(info.ImminentPeril):
+		return invalidIndicators
+	case !u.Rights.Emergency && (isTrue(info.Emergency) || isTrue(info.ImminentPeril) || isTrue(info.Alert)):
+		return notAuthorised
+	}
+	return nil
+}
+
+// resourcePriority believes a client's own value only in an urgent call, which
+// takes the right; otherwise anyone could outrank an emergency.
+func (s *settings) resourcePriority(urgency consoleproto.Urgency, asked string) string {
+	switch values := s.Upstream.ResourcePriority; urgency {
+	case consoleproto.UrgencyEmergency:
+		return cmp.Or(asked, values.Emergency)
+	case consoleproto.UrgencyImminentPeril:
+		return cmp.Or(asked, values.ImminentPeril)
+	default:
+		return values.Normal
+	}
+}
+
+// changeUrgency relays the user's upgrade or cancellation (TS 24.379 §10.1.1.3.6).
+// done runs once, perhaps before it returns.
+func (c *call) changeUrgency(change urgencyChange, done func(*refusal)) {
+	if r := c.mayChangeUrgency(change.info); r != nil {
+		done(r)
+		return
+	}
+	info := c.user.vouchFor(change.info)
+	info.SessionType, info.RequestURI = c.kind.String(), cmp.Or(c.group, c.peer)
+	priority := c.f.settings.resourcePriority(urgencyAfter(c.urgency, info), change.resourcePriority)
+	parts := withLocation(change.location, sdpPart(c.network.localSDP()), infoPart(info))
+	c.dialog.ReInvite(reoffer([]sipua.Header{sipua.H("Resource-Priority", priority)}, parts...), sipua.ReInviteHandler{
+		OnFinal: guarded(c, func(m *sipua.Message) {
+			if !m.OK() || c.ended {
+				done(cmp.Or(c.over(), refusalIn(m)))
+				return
+			}
+			c.resourcePriority = priority
+			c.setUrgency(urgencyAfter(c.urgency, info), c.user.ID)
+			done(nil)
+			c.takeLaterAnswer(m)
+		}),
+	})
+}
+
+func (c *call) over() *refusal {
+	if c.ended {
+		return noSuchCall
+	}
+	return nil
+}
+
+func (c *call) mayChangeUrgency(info mcpttinfo.Info) *refusal {
+	switch {
+	case !c.user.Rights.Emergency:
+		return notAuthorised
+	case c.dialog == nil:
+		return &refusal{491, "the call is not connected yet", consoleproto.CodeWrongState}
+	}
+	return c.user.mayIndicate(info)
+}
+
+// urgencyFromNetwork takes a re-INVITE or INFO of the controlling function.
+func (c *call) urgencyFromNetwork(m *sipua.Message, content invitation.Content) {
+	change := changeIn(m, content)
+	change.info = clientInfo(m, content)
+	c.noteAlert(change.info, change.location)
+	if !statesUrgency(change.info) && (!c.infoFollows || m.Method != "INFO") {
+		return
+	}
+	c.infoFollows = false
+	after := urgencyAfter(c.urgency, change.info)
+	if after != "" && after != c.urgency {
+		c.location = change.location
+		if c.group != "" && content.Info.CallingUserID != "" { // The console must show who is in danger.
+			c.peer, c.alias = change.info.CallingUserID, change.info.FunctionalAlias
+		}
+	}
+	c.setUrgency(after, change.info.CallingUserID)
+	c.leg.update(c, change)
+}
+
+func (c *call) setUrgency(urgency consoleproto.Urgency, by string) {
+	switch before := c.urgency; {
+	case urgency == before:
+	case urgency == "":
+		c.recordUrgency(before, "cancelled", by)
+	default:
+		c.recordUrgency(urgency, "raised", by)
+	}
+	c.urgency = urgency
+}
+
+// stateOf spells an urgency out in full.
+func stateOf(urgency consoleproto.Urgency) mcpttinfo.Info {
+	return mcpttinfo.Info{
+		Emergency:     mcpttinfo.Bool(urgency == consoleproto.UrgencyEmergency),
+		ImminentPeril: mcpttinfo.Bool(urgency == consoleproto.UrgencyImminentPeril),
+	}
+}
+
+// noteAlert takes an alert that rides on a call's signalling. There alert-ind is
+// false also when there never was one, so that cancels only along with the emergency.
+func (c *call) noteAlert(info mcpttinfo.Info, location *sipbody.Location) {
+	if isTrue(info.Alert) || info.Emergency == mcpttinfo.False {
+		c.user.noteAlert(info, c.group, location)
+	}
+}
+
+// clientInfo is a server's mcptt-info as the user may see it, with a hidden sender anonymous.
+func clientInfo(m *sipua.Message, content invitation.Content) mcpttinfo.Info {
+	read := invitation.Invitation{Content: content, Facts: content.Facts("")}
+	read.Facts.Privacy = read.Facts.Privacy || m.Has("Privacy", "id")
+	return read.ClientInfo()
+}

@@ -29,6 +29,7 @@ import { Switchboard } from "./switchboard.js";
  * @typedef {object} LinkStatus
  * @property {"connecting" | "live" | "reconnecting" | "closed"} state Calls exist only while it is `live`.
  * @property {string} [gateway] While live.
+ * @property {boolean} [draining] The gateway is shutting down: calls go on, but new ones may be refused.
  * @property {McpttError} [error] Why it is not live.
  *
  * @typedef {object} CallOptions
@@ -307,7 +308,8 @@ export class Client extends Emitter {
       case "profile":
         return this.#reconfigure(parseProfile(message.profile), board);
       case "draining":
-        return this.#dialer.move("other_gateway", () => board.canMove);
+        this.#dialer.move("other_gateway", () => board.canMove);
+        return this.#setLink({ ...this.link, draining: true });
     }
   }
 

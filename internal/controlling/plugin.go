@@ -8,6 +8,7 @@ import (
 	"encoding/json"
 	"errors"
 	"log/slog"
+	"net"
 	"slices"
 	"time"
 
@@ -29,7 +30,8 @@ const (
 // controller carries the host's calls over to the loop, where the function lives.
 type controller struct {
 	*function
-	started *gatewayconfig.Controlling // What the sockets and the record file were opened with.
+	started  *gatewayconfig.Controlling // What the sockets and the record file were opened with.
+	resolver *net.Resolver
 }
 
 // New returns the plugin, not yet started.
@@ -51,7 +53,7 @@ func (p *controller) Start(ctx context.Context, host plugin.Host, setup plugin.S
 	}
 	f.loop = loop.Start(f.log)
 	f.ua = sipua.New(sipua.Config{Loop: f.loop, Host: host, Setup: setup, OnRequest: f.serve, Drop: f.meters.Drop})
-	p.function, p.started = f, config
+	p.function, p.started, p.resolver = f, config, setup.Resolver
 	if err := p.apply(ctx, config); err != nil {
 		_ = p.Close()
 		return plugin.Routes{}, err
@@ -107,7 +109,7 @@ func (p *controller) apply(ctx context.Context, config *gatewayconfig.Controllin
 			hops = append(hops, function.NextHop...)
 		}
 	}
-	peers := trust.Watch(config.Trusted, hops, nil)
+	peers := trust.Watch(config.Trusted, hops, p.resolver)
 	// Once posted the change will happen, so an expired context must not report that it did not.
 	failure, err := ask(context.WithoutCancel(ctx), p.loop, func() error { return p.configure(config, peers) })
 	if err == nil {

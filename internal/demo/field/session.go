@@ -1,0 +1,239 @@
+package field
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/codec"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/invitation"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sdp"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
+	"github.com/mcptt-bridge/mcptt-bridge/mcpc/floor"
+	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
+	"github.com/mcptt-bridge/mcptt-bridge/statemachine/client"
+	"github.com/mcptt-bridge/mcptt-bridge/statemachine/floorparticipant"
+)
+
+const floorPriority = 5
+
+// session is a dialog with its media: a pre-established session, or one call on demand.
+type session struct {
+	radio   *radio
+	dialog  *sipua.Dialog
+	machine *client.Machine // Nil on demand.
+	call    *conversation
+
+	origin  sdp.Origin
+	local   sdp.Session
+	speech  *media.Speech
+	control *media.Control
+}
+
+func (r *radio) openSession() (*session, error) {
+	s, stage := &session{radio: r}, r.stage
+	var err error
+	if s.speech, err = stage.media.OpenSpeech(loopback, 0); err != nil {
+		return nil, err
+	}
+	s.control, err = stage.media.OpenControl(loopback, 0, func(datagram []byte) { stage.loop.Offer(func() { s.receive(datagram) }) })
+	if err != nil {
+		s.speech.Close()
+		return nil, err
+	}
+	s.speech.Forward() // Nobody is there to listen.
+	s.local = sdp.Session{
+		Speech:  &sdp.Speech{Address: s.speech.Local(), Formats: sdp.Formats(codec.Opus)},
+		Control: &sdp.Control{Address: s.control.Local(), Floor: sdp.Floor{Queueing: true, Priority: new(uint8(floorPriority))}},
+	}
+	r.sessions = append(r.sessions, s)
+	return s, nil
+}
+
+// establish sets up a pre-established session (TS 24.379 §8.2.1).
+func (r *radio) establish() {
+	if r.stage.closing {
+		return
+	}
+	s, err := r.openSession()
+	if err != nil {
+		r.stage.log.Error("a field unit has no media port; widen --media-ports", "unit", r.Name, "error", err)
+		return
+	}
+	s.machine = client.New(s.speech.SSRC())
+	r.stage.ua.Invite(r.request(ID("pre-established"), sipbody.Parts{s.sdpPart()}), sipua.InviteHandler{
+		OnAnswer: func(dialog *sipua.Dialog, response *sipua.Message) {
+			s.dialog = dialog
+			dialog.SetHandler(s.handler())
+			if _, ok := s.learn(response); !ok || r.stage.closing {
+				s.close()
+			}
+		},
+		OnFailure: func(*sipua.Message) { s.close() },
+	})
+}
+
+// takeOnDemandCall answers the INVITE by which an urgent or forced call comes (§6.3.2.2.5).
+func (r *radio) takeOnDemandCall(in *sipua.Incoming) {
+	s, err := r.openSession()
+	if err != nil {
+		in.Reject(486, "")
+		return
+	}
+	content, ok := s.learn(in.Message)
+	if !ok {
+		in.Reject(488, "")
+		s.close()
+		return
+	}
+	s.local = content.SDP.Answer(s.local)
+	s.dialog = in.Accept(sipua.Response{Contact: r.contact(), ContentType: sdp.ContentType, Body: s.sdpPart().Content}, s.handler())
+	replaced, _ := in.Replaces()
+	if i := slices.IndexFunc(r.sessions, func(old *session) bool { return old.dialog != nil && old.dialog.ID().Matches(replaced) }); i >= 0 {
+		r.sessions[i].close()
+	}
+	s.startCall(content.Info.SessionType == mcpttinfo.Private, content.SDP.HasFloorControl())
+}
+
+// learn aims the media at the SDP in a message.
+func (s *session) learn(message *sipua.Message) (invitation.Content, bool) {
+	content, err := invitation.ReadContent(message, sipbody.Limits{})
+	if err != nil || content.SDP == nil {
+		return content, false
+	}
+	format, ok := content.SDP.Speech.Choose(codec.Opus)
+	if !ok {
+		return content, false
+	}
+	s.local.Speech.Formats = []codec.Format{format}
+	s.speech.SetPeer(media.Peer{Address: content.SDP.Speech.Address}, format)
+	if control := content.SDP.Control; control != nil {
+		s.control.SetPeer(media.Peer{Address: control.Address})
+	}
+	return content, true
+}
+
+func (s *session) sdpPart() sipbody.Part {
+	return sipbody.Part{Type: sdp.ContentType, Content: s.origin.Marshal(s.local)}
+}
+
+func (s *session) handler() sipua.DialogHandler {
+	return sipua.DialogHandler{OnRequest: s.modify, OnEnd: func(sipua.End) { s.close() }}
+}
+
+// modify takes a change to the call at once, and lets a new call ring first.
+func (s *session) modify(in *sipua.Incoming) {
+	if in.Method != "INVITE" {
+		in.Respond(sipua.Response{})
+		return
+	}
+	accept := func() { in.Respond(sipua.Response{ContentType: sdp.ContentType, Body: s.sdpPart().Content}) }
+	if !s.idle() {
+		accept()
+		return
+	}
+	in.Respond(sipua.Response{Status: 180})
+	s.radio.stage.loop.After(ringFor, accept)
+}
+
+func (s *session) idle() bool {
+	return s.dialog != nil && s.machine != nil && s.machine.State() == client.NotInUse
+}
+
+// originate calls the unit's group by REFER (§10.1.1.2.2.1).
+func (s *session) originate() {
+	r, id := s.radio, s.dialog.ID()
+	list := sipbody.ResourceList{{URI: r.Group, Body: sipbody.Parts{infoPart(mcpttinfo.Info{SessionType: mcpttinfo.Prearranged})}}}
+	refer := r.request(s.dialog.RemoteContact(), sipbody.Parts{{Type: sipbody.ResourceListsType, Content: list.Marshal()}},
+		sipua.H("Refer-To", "<cid:target@demo.example>"), sipua.H("Content-ID", "<target@demo.example>"),
+		sipua.H("Refer-Sub", "false"),
+		sipua.H("Target-Dialog", fmt.Sprintf("%s;local-tag=%s;remote-tag=%s", id.CallID, id.RemoteTag, id.LocalTag)))
+	refer.Method = "REFER"
+	s.step(client.Originated{}) // Now, since the Connect or Disconnect may overtake the 200.
+	r.stage.ua.Send(refer, func(response *sipua.Message) {
+		if !response.OK() && s.call == nil {
+			s.step(client.Left{})
+		}
+	})
+}
+
+func (s *session) setEmergency(raised bool, then func()) {
+	info := mcpttinfo.Info{SessionType: mcpttinfo.Prearranged, RequestURI: s.radio.Group, Emergency: mcpttinfo.Bool(raised)}
+	if raised {
+		info.Alert = mcpttinfo.False // It has gone by MESSAGE.
+	}
+	request := s.radio.request("", sipbody.Parts{s.sdpPart(), infoPart(info), s.radio.locationPart()})
+	s.dialog.ReInvite(request, sipua.ReInviteHandler{OnFinal: func(*sipua.Message) { then() }})
+}
+
+func (s *session) receive(datagram []byte) {
+	for packet, err := range mcpc.Packets(datagram) {
+		if err != nil {
+			continue
+		}
+		if message, err := floor.Unmarshal(packet.Raw); err == nil && s.call != nil {
+			s.call.step(floorparticipant.Received{Message: message})
+		}
+		switch message, _ := mcpc.Unmarshal(packet.Raw); message := message.(type) {
+		case mcpc.Connect:
+			s.step(client.ConnectReceived{Connect: message})
+		case mcpc.Disconnect:
+			s.step(client.DisconnectReceived{Disconnect: message})
+		}
+	}
+}
+
+func (s *session) step(event client.Event) {
+	if s.machine == nil {
+		return
+	}
+	for _, effect := range s.machine.Step(event) {
+		switch effect := effect.(type) {
+		case client.Send:
+			s.send(effect.Message)
+		case client.Connected:
+			streams := effect.Connect.Streams
+			s.startCall(effect.Connect.Session.Type == mcpc.SessionPrivate, streams == nil || streams.Control != 0)
+		case client.Ended:
+			s.endCall()
+		}
+	}
+}
+
+func (s *session) send(message interface{ Marshal() ([]byte, error) }) {
+	if packet, err := message.Marshal(); err == nil {
+		s.control.Send(packet)
+	}
+}
+
+func (s *session) startCall(private, floorControl bool) {
+	s.call = newConversation(s, private, floorControl)
+	s.radio.connected(s.call)
+}
+
+func (s *session) endCall() {
+	if s.call != nil {
+		s.call.end()
+		s.call = nil
+	}
+}
+
+// close ends the session. A pre-established one is made anew, as after a restart of the gateway's plugin.
+func (s *session) close() {
+	r := s.radio
+	i := slices.Index(r.sessions, s)
+	if i < 0 {
+		return
+	}
+	r.sessions = slices.Delete(r.sessions, i, i+1)
+	s.step(client.SessionReleased{})
+	s.endCall()
+	s.dialog.Bye(0)
+	s.speech.Close()
+	s.control.Close()
+	if s.machine != nil {
+		r.stage.loop.After(retryAfter, r.establish)
+	}
+}

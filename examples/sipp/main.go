@@ -30,10 +30,10 @@ type options struct {
 func main() {
 	var o options
 	flag.TextVar(&o.gateway, "gateway", netip.MustParseAddrPort("127.0.0.1:5060"), "the gateway's SIP `address`, on loopback")
-	flag.StringVar(&o.participating, "participating", "sip:part@pf.example.org", "the participating function's `URI`")
-	flag.StringVar(&o.user, "user", "sip:bob@example.org", "the `ID` of the user to call")
-	flag.StringVar(&o.group, "group", "sip:fire@example.org", "the group's `ID`")
-	flag.StringVar(&o.caller, "caller", "sip:sipp@example.org", "the caller's `ID`")
+	flag.StringVar(&o.participating, "participating", "sip:participating@demo.example", "the participating function's `URI`")
+	flag.StringVar(&o.user, "user", "sip:dana@demo.example", "the `ID` of the user to call")
+	flag.StringVar(&o.group, "group", "sip:training@demo.example", "the group's `ID`")
+	flag.StringVar(&o.caller, "caller", "sip:sipp@demo.example", "the caller's `ID`")
 	flag.DurationVar(&o.duration, "duration", 15*time.Second, "how long the call lasts")
 	flag.StringVar(&o.record, "record", "", "a WAV `file` for what the console says")
 	flag.Parse()

@@ -4,7 +4,7 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { after, test } from "node:test";
 import { promisify } from "node:util";
-import { build, temporaryDirectory } from "./harness/gateway.js";
+import { build, PARTICIPATING_URI, temporaryDirectory } from "./harness/gateway.js";
 import {
   inPage,
   launchBrowser,
@@ -31,7 +31,9 @@ test("SIPp calls with AMR-WB: Connect, speech and floor both ways, Disconnect, a
   const program = build("./examples/sipp", "sipp-example");
   const { gateway, page } = await scriptedSite(t);
   const recording = join(temporaryDirectory(t), "heard.wav");
-  const sipp = (...flags) => promisify(execFile)(program, [`-gateway=127.0.0.1:${gateway.ports.sip}`, ...flags]);
+  const target = [`-gateway=127.0.0.1:${gateway.ports.sip}`, `-participating=${PARTICIPATING_URI}`];
+  const parties = [`-user=${uri("bob")}`, `-group=${uri("fire")}`, `-caller=${uri("sipp")}`];
+  const sipp = (...flags) => promisify(execFile)(program, [...target, ...parties, ...flags]);
   // The page answers by itself, so that it is done before SIPp hangs up.
   const answered = page.evaluate(async () => {
     const call = await client.once("call");
@@ -42,7 +44,6 @@ test("SIPp calls with AMR-WB: Connect, speech and floor both ways, Disconnect, a
     talk.release();
     return { talker, heard: probe.heard(), end: await call.once("ended") };
   });
-  await page.evaluate(() => {});
 
   const { stdout } = await sipp("-duration=4s", `-record=${recording}`);
   assert.match(stdout, /has the floor.*released the floor/s);

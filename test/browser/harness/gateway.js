@@ -36,7 +36,8 @@ export function temporaryDirectory(t) {
   return directory;
 }
 
-/** The bearer token of a user, the same on every gateway of this process. */
+/** Every gateway of this process accepts the same tokens. */
+const tokenKey = randomBytes(32).toString("hex");
 const secret = randomBytes(16).toString("hex");
 const tokenOf = (name) => `${name}-${secret}`;
 
@@ -90,7 +91,7 @@ function participatingConfig(ports, groups, users, upstreamPort) {
   return {
     uri: PARTICIPATING_URI,
     upstream: { uri: CONTROLLING_URI, next_hop: [`udp://${LOOPBACK}:${upstreamPort}`] },
-    console: { listen: `${LOOPBACK}:${ports.http}`, webrtc: `${LOOPBACK}:${ports.webrtc}` },
+    console: { listen: `${LOOPBACK}:${ports.http}`, webrtc: `${LOOPBACK}:${ports.webrtc}`, token_key: tokenKey },
     groups: Object.entries(groups).map(([name, keys]) => ({ id: uri(name), ...keys })),
     users: Object.entries(users).map(([name, keys]) => ({
       id: uri(name),

@@ -39,10 +39,7 @@ func (p *presence) publish(group string, document sipbody.Presence) {
 	}
 	a = &affiliation{user: u, group: group, to: to, document: document}
 	a.publication = u.f.ua.Publish(r, affiliationEvent, 0, a.published)
-	if p.affiliations == nil {
-		p.affiliations = map[string]*affiliation{}
-	}
-	p.affiliations[group] = a
+	p.affiliations = with(p.affiliations, group, a)
 }
 
 func (a *affiliation) published(status sipua.Status) {

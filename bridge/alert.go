@@ -20,10 +20,14 @@ const (
 	alertsUnderWay = 32
 )
 
-// serveMessage takes a radio's MESSAGE: an emergency alert (TS 24.379 §12.1.2.1).
+// serveMessage takes a radio's MESSAGE: an emergency alert (TS 24.379 §12.1.2.1),
+// or a report on MBMS bearers.
 func (u *user) serveMessage(r request) *refusal {
+	if report := r.Parts.Find(sipbody.MBMSUsageType); report != nil {
+		return u.takeListeningReport(r, report)
+	}
 	if r.Info.Alert == mcpttinfo.Absent && !statesUrgency(r.Info) {
-		return &refusal{status: 415, warning: "a MESSAGE must be an emergency alert"}
+		return &refusal{status: 415, warning: "a MESSAGE must be an emergency alert or an MBMS listening report"}
 	}
 	u.sendAlert(r.Info, r.Location, func(refused *refusal) {
 		if refused != nil {

@@ -49,6 +49,7 @@ type function struct {
 	media   *media.Engine
 	metrics instruments
 	records *records.Writer
+	bearers []*bearer
 	webRTC  *rtc.Server // Nil without consoles, as is http.
 	http    *consolehttp.Server
 	closers []func()
@@ -96,6 +97,9 @@ func (f *function) open(ctx context.Context, config *gatewayconfig.Participating
 		return err
 	}
 	f.closers = append(f.closers, f.media.Close)
+	if f.bearers, err = openBearers(f.media, config); err != nil {
+		return err
+	}
 	if err = f.configure(ctx, config); err != nil || !config.Console.Enabled() {
 		return err
 	}

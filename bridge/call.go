@@ -70,12 +70,13 @@ type call struct {
 	// resourcePriority is what we last asked the controlling function for.
 	resourcePriority string
 
-	incoming *incomingCall // Nil in an outgoing call.
-	dialing  *sipua.Invitation
-	dialog   *sipua.Dialog
-	network  *streams
-	floor    floorRelay
-	roster   roster
+	incoming  *incomingCall // Nil in an outgoing call.
+	dialing   *sipua.Invitation
+	dialog    *sipua.Dialog
+	network   *streams
+	floor     floorRelay
+	roster    roster
+	multicast listener
 
 	started, answered time.Time
 	open              bool // Speech and floor messages pass.
@@ -141,6 +142,7 @@ func (c *call) start() {
 	c.user.remember(c)
 	c.network.speech.Share(c.session)
 	c.network.speech.SetProtected(c.protected)
+	c.chooseBearer()
 	c.routeSpeaker()
 	c.leg.routeMicrophone()
 	c.releaseEarlyFloorMessages()
@@ -148,7 +150,11 @@ func (c *call) start() {
 }
 
 func (c *call) routeSpeaker() {
-	if c.open {
+	switch {
+	case !c.open:
+	case c.multicast.conversation.onAir():
+		c.network.speech.Forward(c.multicast.conversation.subchannel.speech)
+	default:
 		c.network.speech.Forward(sinks(c.leg.speaker())...)
 	}
 }
@@ -178,6 +184,7 @@ func (c *call) end(why ending) {
 	c.dialing.Cancel()
 	why.closeDialog(c.incoming.invite(), c.dialog)
 	c.roster.close()
+	c.chooseBearer()
 	c.endBurst("call_ended")
 	if c.network != nil {
 		c.network.close()

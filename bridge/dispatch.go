@@ -7,6 +7,7 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/invitation"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
 )
@@ -57,7 +58,7 @@ func (f *function) dispatch(in *sipua.Incoming) *refusal {
 	r := request{in, content}
 	if called := f.calledUser(in.Message, content.Info); fromServer && called != nil && !f.opensSession(in) {
 		switch {
-		case in.Method == "MESSAGE":
+		case in.Method == "MESSAGE" && content.Parts.Find(sipbody.MBMSUsageType) == nil:
 			return called.deliverMessage(r)
 		case in.Method == "INVITE" && f.settings.clientMode():
 			return f.terminate(in)

@@ -110,7 +110,9 @@ func (c *call) floorFromNetwork(packet mcpc.Packet) {
 	m, err := floor.Unmarshal(packet.Raw)
 	switch {
 	case err == nil:
-		c.follow(m)
+		if c.follow(m); c.multicast.conversation.carries(c, m) {
+			return
+		}
 	case !errors.Is(err, mcpc.ErrUnknownMessage):
 		c.f.dropPacket(err)
 		return

@@ -2,6 +2,7 @@ package bridge
 
 import (
 	"cmp"
+	"maps"
 	"net/netip"
 	"slices"
 
@@ -35,6 +36,7 @@ func newOnDemand(c *call, to address, replaces *radioSession) *onDemand {
 	l.owner = l
 	l.first, _ = c.incoming.SDP.Speech.Choose(c.f.settings.codecs...)
 	if replaces != nil {
+		l.listening = maps.Clone(replaces.listening)
 		if own, ok := c.incoming.SDP.Speech.Match(replaces.format); ok {
 			l.first = own
 		}
@@ -134,7 +136,7 @@ func (l *onDemand) present(c *call) {
 		}),
 		OnFailure: guarded(l, func(m *sipua.Message) { c.end(ending{consoleproto.EndDeclined, refusalIn(m)}) }),
 		OnAnswer: func(dialog *sipua.Dialog, m *sipua.Message) {
-			l.dialog = dialog
+			l.dialog, l.source = dialog, m.Source
 			dialog.SetHandler(l.dialogHandler())
 			l.guard(func() { l.answered(m) })
 		},
@@ -187,7 +189,7 @@ func (u *user) originateOnDemand(r request) *refusal {
 		target = entry.URI
 	}
 	l := &onDemand{id: newID(), invite: r.Incoming}
-	l.owner = l
+	l.owner, l.source = l, r.Source
 	if refused = l.open(u.f, r.SDP.Speech.Address.Addr(), r.SDP.Control != nil); refused != nil {
 		return refused
 	}

@@ -150,7 +150,7 @@ func (c outgoingCall) offer() []byte {
 // does not lead with Opus, which would push a call's radios into transcoding.
 func (c *call) formatsFor(client codec.Format) []codec.Format {
 	names := c.f.settings.codecsFor(client.Name)
-	if _, isLine := c.leg.(*line); !isLine && slices.Contains(names, client.Name) {
+	if radioOf(c.leg) != nil && slices.Contains(names, client.Name) {
 		names = append([]codec.Name{client.Name}, without(names, client.Name)...)
 	}
 	formats := sdp.Formats(names...)

@@ -128,10 +128,7 @@ func (p *presence) setStatus(group string, status consoleproto.AffiliationStatus
 	if p.status[group] == status {
 		return
 	}
-	if p.status == nil {
-		p.status = map[string]consoleproto.AffiliationStatus{}
-	}
-	p.status[group] = status
+	p.status = with(p.status, group, status)
 	p.user.tellConsoles(consoleproto.Affiliation{Group: group, Status: status})
 	p.user.radio.watchers.notify()
 }

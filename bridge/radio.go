@@ -2,6 +2,7 @@ package bridge
 
 import (
 	"cmp"
+	"net/netip"
 	"slices"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/codec"
@@ -18,6 +19,10 @@ type radio struct {
 	*streams
 	dialog *sipua.Dialog
 	owner  radioOwner
+	// source is where the radio's SIP came from when the dialog began.
+	source netip.AddrPort
+	// listening holds the bearers whose general purpose subchannel the radio has said it hears.
+	listening map[*bearer]bool
 }
 
 type radioOwner interface {
@@ -30,6 +35,17 @@ type radioOwner interface {
 	checkOffer(offer sdp.Session) *refusal
 	serveRefer(r request) *refusal
 	close(why ending)
+}
+
+// radioOf returns the radio behind a leg, or nil for a console's line.
+func radioOf(l leg) *radio {
+	switch l := l.(type) {
+	case *radioSession:
+		return &l.radio
+	case *onDemand:
+		return &l.radio
+	}
+	return nil
 }
 
 func (r *radio) speechFormat() codec.Format { return r.format }

@@ -38,7 +38,7 @@ func (u *user) establishSession(r request) *refusal {
 	case len(devicesOf[*radioSession](u)) >= limits.SessionsPerUser:
 		return pastLimit("sessions_per_user")
 	}
-	s.owner = s
+	s.owner, s.source = s, r.Source
 	s.init(u, newID(), s)
 	if s.streams, refused = f.openStreams(r.SDP.Speech.Address.Addr(), 0, guarded(s, s.receive)); refused != nil {
 		return refused
@@ -51,6 +51,7 @@ func (u *user) establishSession(r request) *refusal {
 	}, s.dialogHandler())
 	f.radioSessions[s.id] = s
 	u.attach(s)
+	u.announceBearers(s.address())
 	s.log().Info("session established", "codec", format.Name, "source", r.Source)
 	return nil
 }
@@ -160,20 +161,28 @@ func (s *radioSession) close(why ending) {
 	s.log().Info("session released", "reason", why.reason)
 }
 
-// radioAddresses lists where the user's radios are, the most recent first.
+// radios lists the user's dialogs with radios, the most recent session first.
+func (u *user) radios() (found []*radio) {
+	for _, s := range devicesOf[*radioSession](u) {
+		found = append(found, &s.radio)
+	}
+	for _, c := range u.calls {
+		if l, ok := c.leg.(*onDemand); ok && l.dialog != nil {
+			found = append(found, &l.radio)
+		}
+	}
+	return found
+}
+
+// radioAddresses lists where the user's radios are, each once.
 func (u *user) radioAddresses() (found []address) {
 	add := func(a address) {
 		if !slices.ContainsFunc(found, func(other address) bool { return other.uri == a.uri }) {
 			found = append(found, a)
 		}
 	}
-	for _, s := range devicesOf[*radioSession](u) {
-		add(s.address())
-	}
-	for _, c := range u.calls {
-		if l, ok := c.leg.(*onDemand); ok && l.dialog != nil {
-			add(l.address())
-		}
+	for _, r := range u.radios() {
+		add(r.address())
 	}
 	if u.radio.binding != nil {
 		add(*u.radio.binding)

@@ -58,7 +58,7 @@ func keepFixedKeys(next, running *gatewayconfig.Participating) (changed []string
 
 // configure looks names up off the loop, and then applies the configuration on it.
 func (f *function) configure(ctx context.Context, config *gatewayconfig.Participating) error {
-	servers := trust.Watch(config.Upstream.Trusted, namedServers(config), nil)
+	servers := trust.Watch(config.Upstream.Trusted, namedServers(config), f.setup.Resolver)
 	var failure error
 	if err := f.loop.Call(context.WithoutCancel(ctx), func() { failure = f.apply(config, servers) }); err != nil {
 		servers.Close()

@@ -1,6 +1,7 @@
 package media
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"hash/maphash"
@@ -15,8 +16,11 @@ import (
 
 // BearerConfig says where one MBMS subchannel's packets go.
 type BearerConfig struct {
-	// Destination is a multicast group, or a broadcast centre's address.
+	// Destination is the subchannel's multicast group and port.
 	Destination netip.AddrPort
+	// Centre, if set, is a broadcast centre that gets the packets inside UDP, with Source as their sender.
+	Centre netip.AddrPort
+	Source netip.Addr
 	// Interface names the interface for multicast. If empty, the routing table decides.
 	Interface string
 	// TTL is the hop limit for multicast. If zero it is the system's, 1.
@@ -32,11 +36,13 @@ type Bearer struct {
 	engine      *Engine
 	socket      *socket
 	destination netip.AddrPort
+	config      BearerConfig
 }
 
 // OpenBearer opens a bearer.
 func (e *Engine) OpenBearer(config BearerConfig) (*Bearer, error) {
-	to := netip.AddrPortFrom(config.Destination.Addr().Unmap(), config.Destination.Port())
+	to := cmp.Or(config.Centre, config.Destination)
+	to = netip.AddrPortFrom(to.Addr().Unmap(), to.Port())
 	if !to.IsValid() || to.Port() == 0 {
 		return nil, errors.New("a bearer needs an address and a port to send to")
 	}
@@ -48,7 +54,7 @@ func (e *Engine) OpenBearer(config BearerConfig) (*Bearer, error) {
 		s.close()
 		return nil, fmt.Errorf("bearer to %s: %w", to, err)
 	}
-	b := &Bearer{engine: e, socket: s, destination: to}
+	b := &Bearer{engine: e, socket: s, destination: to, config: config}
 	b.start(config.Format, b.Send)
 	b.out.recent = &recentPackets{seed: maphash.MakeSeed()}
 
@@ -65,7 +71,11 @@ func (e *Engine) OpenBearer(config BearerConfig) (*Bearer, error) {
 
 // Send sends a datagram as it is: a floor or MBMS control message.
 func (b *Bearer) Send(datagram []byte) {
-	if !b.socket.send(datagram, b.destination) {
+	var err error
+	if c := b.config; c.Centre.IsValid() {
+		datagram, err = encapsulate(c.Source, c.Destination, c.TTL, datagram)
+	}
+	if err != nil || !b.socket.send(datagram, b.destination) {
 		b.engine.drop(DropSendFailed)
 	}
 }

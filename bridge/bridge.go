@@ -119,7 +119,7 @@ func (f *function) open(ctx context.Context, config *gatewayconfig.Participating
 }
 
 func mediaConfig(config gatewayconfig.Media, log *slog.Logger, drop func(string)) media.Config {
-	c := media.Config{FirstPort: uint16(config.Ports.First), LastPort: uint16(config.Ports.Last), Log: log, Drop: drop} //nolint:gosec // Checked to be ports.
+	c := media.Config{FirstPort: uint16(config.Ports.First), LastPort: uint16(config.Ports.Last), Log: log, Drop: drop}
 	for i, bind := range config.Address {
 		var advertise netip.Addr
 		if i < len(config.Advertise) {

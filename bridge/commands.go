@@ -124,7 +124,7 @@ func (con *console) startCall(command consoleproto.StartCall) (uint64, *refusal)
 	if r != nil {
 		return 0, r
 	}
-	l := c.leg.(*line) //nolint:forcetypeassert // Chosen just above.
+	l := c.leg.(*line)
 	l.guard(func() { l.dial(c) })
 	return l.callNumber, nil
 }

@@ -79,7 +79,7 @@ func (l *line) trace(packet []byte, toConsole bool) {
 	}
 	const firstPort = 50000
 	from := netip.AddrPortFrom(tracedConsole, firstPort+uint16(l.console.lines[0].ssrc%10000))
-	to := netip.AddrPortFrom(tracedGateway, firstPort+uint16(l.number)) //nolint:gosec // At most 254.
+	to := netip.AddrPortFrom(tracedGateway, firstPort+uint16(l.number))
 	if toConsole {
 		from, to = to, from
 	}

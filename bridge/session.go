@@ -35,7 +35,7 @@ type sessionClient interface {
 }
 
 func (s *session) init(u *user, id string, client sessionClient) {
-	s.user, s.id, s.client, s.ssrc = u, id, client, rand.Uint32() //nolint:gosec // An SSRC is no secret.
+	s.user, s.id, s.client, s.ssrc = u, id, client, rand.Uint32()
 	s.machine = participating.New(s.machineConfig())
 }
 

@@ -87,9 +87,9 @@ func (u *user) mayBeIn(c *call) bool {
 // highestPriority is the most that the user may ask for the floor with.
 func (u *user) highestPriority() uint8 {
 	if u.Rights.Preempt {
-		return uint8(max(u.Rights.Priority, u.f.settings.Floor.PreemptivePriority)) //nolint:gosec // Both are checked to be 0 to 255.
+		return uint8(max(u.Rights.Priority, u.f.settings.Floor.PreemptivePriority))
 	}
-	return uint8(u.Rights.Priority) //nolint:gosec // As above.
+	return uint8(u.Rights.Priority)
 }
 
 func (u *user) dialect() mcpc.Dialect { return mcpc.Dialect(u.Dialect) }

@@ -18,16 +18,17 @@ NODE_MODULES := node_modules/.package-lock.json
 help: ## List the targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 16
 
+# Every build but dist keeps the go command's defaults, so that all share one cache.
 build: ## Build bin/mcptt-gateway and bin/mcptt-plugin
-	CGO_ENABLED=0 go build -ldflags '-X main.version=$(VERSION)' -o bin/ ./cmd/...
+	go build -ldflags '-X main.version=$(VERSION)' -o bin/ ./cmd/...
 
 test: ## Install what is missing, then run every test
 	@$(MAKE) --no-print-directory -j3 prepare
 	@$(MAKE) --no-print-directory -j1 --keep-going test-go test-js test-browser
 
 test-go: deps ## Run the Go tests with the race detector
-	CGO_ENABLED=1 go test -race -timeout 12m ./...
-	CGO_ENABLED=1 go test -race -tags portable ./internal/media
+	go test -race -timeout 12m ./...
+	go test -race -tags portable ./internal/media
 
 test-js: $(NODE_MODULES) ## Run the JavaScript unit tests
 	npm run --silent test:unit
@@ -43,7 +44,7 @@ deps: ## Install the system packages that the tests use
 
 # On a machine with no C compiler yet, test-go does this later.
 compile-tests:
-	@if command -v cc >/dev/null; then CGO_ENABLED=1 go build -race ./...; fi
+	@if command -v cc >/dev/null; then go build -race ./...; fi
 
 $(NODE_MODULES): package.json package-lock.json | deps
 	npm ci --ignore-scripts
@@ -58,10 +59,10 @@ lint: lint-tools ## Run golangci-lint, Biome and tsc
 lint-tools: $(GOLANGCI) $(NODE_MODULES)
 
 $(GOLANGCI):
-	CGO_ENABLED=0 GOBIN='$(@D)' go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_VERSION)
+	GOBIN='$(@D)' go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_VERSION)
 
 $(NFPM):
-	CGO_ENABLED=0 GOBIN='$(@D)' go install github.com/goreleaser/nfpm/v2/cmd/nfpm@$(NFPM_VERSION)
+	GOBIN='$(@D)' go install github.com/goreleaser/nfpm/v2/cmd/nfpm@$(NFPM_VERSION)
 
 bench: deps $(NODE_MODULES) ## Measure against rtpengine and Janus, and write bench.json
 	go run ./test/bench $(BENCHFLAGS)

@@ -2,7 +2,7 @@ name: mcptt-bridge
 version: ${VERSION}
 arch: ${ARCH}
 section: comm
-maintainer: The mcptt-bridge authors <mcptt-bridge@users.noreply.github.com>
+maintainer: The mcptt-bridge authors
 homepage: https://github.com/mcptt-bridge/mcptt-bridge
 license: Apache-2.0
 description: |-

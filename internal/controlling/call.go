@@ -42,7 +42,7 @@ type call struct {
 	format    codec.Format
 	broadcast bool
 	urgency   urgency
-	// inviter is whom an invitation names: the caller, or whoever last changed the urgency.
+	// inviter is whom an invitation names: the caller, or whoever made the call urgent.
 	inviter *party
 
 	legs    []*leg
@@ -194,7 +194,7 @@ func (c *call) left(l *leg, end sipua.End) {
 		c.end(outcomeLost, unavailable)
 	case c.group == nil:
 		c.end(outcomeCompleted, &refusal{status: cause}) // A refusal after an early 200 travels this way.
-	case lost:
+	case lost && !c.f.draining:
 		c.awaitRejoin()
 	default:
 		c.endIfDeserted()

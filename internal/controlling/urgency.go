@@ -119,7 +119,9 @@ func (c *call) changeUrgency(l *leg, by *party, to urgency) {
 			other.tellUrgency()
 		}
 	}
-	if c.group != nil && to != normal {
+	if to == normal {
+		c.inviter = c.caller
+	} else if c.group != nil {
 		c.inviteAbsent(c.group.audience()...)
 	}
 }

@@ -25,13 +25,18 @@ func (m *Machine) newRequest(p *member, message floor.Message) request {
 	if message.Priority != nil {
 		r.priority = min(*message.Priority, p.MaxPriority)
 	}
-	if m.config.PreemptivePriority > 0 && r.priority >= m.config.PreemptivePriority {
-		r.rank |= rankPreemptive
+	r.rank = m.rank(p, r.priority)
+	return r
+}
+
+func (m *Machine) rank(p *member, priority uint8) (rank int) {
+	if m.config.PreemptivePriority > 0 && priority >= m.config.PreemptivePriority {
+		rank |= rankPreemptive
 	}
 	if p.Emergency {
-		r.rank |= rankEmergency
+		rank |= rankEmergency
 	}
-	return r
+	return rank
 }
 
 func (r request) compare(other request) int {
@@ -57,6 +62,17 @@ func (m *Machine) request(r request) {
 		m.deny(r, floor.DenyOnlyOneParticipant)
 	default:
 		m.grant(r)
+	}
+}
+
+// rerank applies the start or end of a participant's emergency to what it has already asked for.
+func (m *Machine) rerank(p *member) {
+	if m.holds(p) {
+		m.holder.rank = m.rank(p, m.holder.priority)
+	} else if i := slices.IndexFunc(m.queue, of(p)); i >= 0 {
+		r := m.queue[i]
+		r.rank = m.rank(p, r.priority)
+		m.contend(r)
 	}
 }
 

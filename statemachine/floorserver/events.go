@@ -33,8 +33,8 @@ type Joined struct {
 	Implicit bool
 }
 
-// Changed replaces what is known of a participant. It applies to later requests, except
-// that one who may no longer talk loses the floor or the place in the queue.
+// Changed replaces what is known of a participant. One who may no longer talk loses the
+// floor or the place in the queue, and an emergency applies to a request already made.
 type Changed struct{ Participant Participant }
 
 // Left removes a participant.

@@ -181,9 +181,13 @@ func (m *Machine) join(event Joined) bool {
 }
 
 func (m *Machine) change(p *member, to Participant) {
+	reranked := p.Emergency != to.Emergency
 	p.Participant = to
 	switch {
 	case m.mayTalk(p):
+		if reranked {
+			m.rerank(p)
+		}
 	case m.holds(p) && m.state == Taken:
 		m.startRevoke(floor.RevokeOther, ReasonForbidden)
 	case m.withdraw(p):

@@ -166,6 +166,24 @@ func TestPreemption(t *testing.T) {
 	expect(t, m, request(2, 10), "2:place2")
 }
 
+func TestEmergencyAppliesToRequestsAlreadyMade(t *testing.T) {
+	inDanger := func(id fs.ID) fs.Event {
+		p := participant(id)
+		p.Emergency = true
+		return fs.Changed{Participant: p}
+	}
+	m := server(fs.Config{})
+	m.Step(request(1, 5))
+	m.Step(request(2, 5))
+	m.Step(request(3, 5))
+	expect(t, m, inDanger(3), "1:revoke4 3:place1 2:place2")
+
+	m = server(fs.Config{})
+	m.Step(request(1, 5))
+	expect(t, m, inDanger(1), "")
+	expect(t, m, request(2, 10), "2:place1")
+}
+
 func TestTalkingTooLongOrWithoutPermission(t *testing.T) {
 	m := server(fs.Config{})
 	m.Step(request(1, 5))

@@ -104,6 +104,13 @@ func (o *observer) actions() map[string]func(*rapid.T) {
 				require.Equal(t, before, o.m.State(), "an ordinary request pre-empted")
 			}
 		},
+		"change": func(t *rapid.T) {
+			if p, in := o.members[anyone(t)]; in {
+				p.Emergency, p.ReceiveOnly = rarely(t), rarely(t)
+				o.members[p.ID] = p
+				o.step(fs.Changed{Participant: p})
+			}
+		},
 		"release": func(t *rapid.T) {
 			id := anyone(t)
 			delete(o.waiting, id)

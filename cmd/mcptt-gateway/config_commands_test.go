@@ -8,6 +8,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/auth"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/password"
 )
@@ -45,6 +46,22 @@ func TestInitWritesAValidFileOnce(t *testing.T) {
 	require.ErrorContains(t, err, "exists")
 	_, err = runWithInput(t, &checkCommand{Config: file}, "")
 	require.EqualError(t, err, file+`:1: unknown key "plugin"; did you mean "plugins"?`)
+}
+
+func TestCheckNotesWhereThePluginsDisagree(t *testing.T) {
+	for want, change := range map[string]func(*gatewayconfig.Controlling){
+		"calls to sip:dispatch@site.example will fail": func(c *gatewayconfig.Controlling) { c.Groups = c.Groups[1:] },
+		"give both the same type":                      func(c *gatewayconfig.Controlling) { c.Groups[0].Type = "chat" },
+		"sip:alice@site.example will be left out":      func(c *gatewayconfig.Controlling) { c.Groups[0].Members = c.Groups[0].Members[1:] },
+	} {
+		config, err := gatewayconfig.Parse(gatewayconfig.Starter(), "gateway.yaml")
+		require.NoError(t, err)
+		pf, cf := config.Plugins[0].Participating, config.Plugins[1].Controlling
+		require.Empty(t, disagreements(pf, cf))
+		change(cf)
+		require.Len(t, disagreements(pf, cf), 1)
+		require.Contains(t, strings.Join(notes(config), "\n"), want)
+	}
 }
 
 func TestHashPassword(t *testing.T) {

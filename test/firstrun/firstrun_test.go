@@ -1,0 +1,119 @@
+// Package firstrun_test follows an operator's first steps with the built binary.
+package firstrun_test
+
+import (
+	"context"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleclient"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
+	"github.com/mcptt-bridge/mcptt-bridge/test/rig"
+)
+
+const secret = "correct horse"
+
+// site is the file that init writes, with free ports and a password for its users.
+type site struct {
+	*testing.T
+	*rig.Process
+	ctx       context.Context
+	file, url string
+	config    string
+}
+
+func run(t *testing.T, dir, input string, arguments ...string) string {
+	command := exec.CommandContext(t.Context(), rig.Binary(t), arguments...)
+	command.Dir, command.Stdin = dir, strings.NewReader(input)
+	output, err := command.CombinedOutput()
+	require.NoError(t, err, "%s", output)
+	return strings.TrimSpace(string(output))
+}
+
+func startSite(t *testing.T) *site {
+	dir := t.TempDir()
+	t.Setenv("XDG_STATE_HOME", dir)
+	run(t, dir, "", "init")
+	s := &site{T: t, file: filepath.Join(dir, "gateway.yaml")}
+	written, err := os.ReadFile(s.file)
+	require.NoError(t, err)
+	s.config = string(written)
+	console, admin := rig.FreeAddress(t), rig.FreeAddress(t)
+	s.edit("127.0.0.1:5060", rig.FreeAddress(t), "127.0.0.1:8189", rig.FreeAddress(t), "127.0.0.1:8080", console, "127.0.0.1:9090", admin,
+		`# password_hash: "the output of mcptt-gateway hash-password"`, "password_hash: "+run(t, dir, secret+"\n", "hash-password"))
+	require.NotContains(t, run(t, dir, "", "check", "--config", s.file), "note:")
+
+	s.Process = rig.Launch(t, dir, "run", "--config", s.file)
+	s.Admin, s.url = admin, "http://"+console+"/"
+	s.AwaitReady()
+	var cancel context.CancelFunc
+	s.ctx, cancel = context.WithTimeout(t.Context(), 2*time.Minute)
+	t.Cleanup(cancel)
+	return s
+}
+
+func (s *site) edit(oldAndNew ...string) {
+	s.config = strings.NewReplacer(oldAndNew...).Replace(s.config)
+	require.NoError(s, os.WriteFile(s.file, []byte(s.config), 0o600))
+}
+
+func (s *site) signIn(user string) consoleclient.Options {
+	options := consoleclient.Options{URL: s.url, Lines: 2}
+	var err error
+	options.Token, err = consoleclient.SignIn(s.ctx, options, user, secret)
+	require.NoError(s, err)
+	return options
+}
+
+func (s *site) connect(options consoleclient.Options) *consoleclient.Client {
+	client, err := consoleclient.Dial(s.ctx, options)
+	require.NoError(s, err)
+	s.Cleanup(client.Close)
+	return client
+}
+
+func (s *site) requireEnded(client *consoleclient.Client, why string) {
+	select {
+	case <-client.Done():
+		require.ErrorContains(s, client.Err(), why)
+	case <-s.ctx.Done():
+		s.Fatal("the console is still connected")
+	}
+}
+
+func TestFromInitToACallAndTheEndOfAccess(t *testing.T) {
+	s := startSite(t)
+	alice, bob := s.signIn("alice"), s.signIn("bob")
+	caller, called := s.connect(alice), s.connect(bob)
+	_, err := caller.Do(s.ctx, consoleproto.StartCall{Kind: consoleproto.KindPrearranged, Target: "sip:dispatch@site.example"})
+	require.NoError(t, err)
+	call, err := consoleclient.Await(s.ctx, called, func(c consoleproto.Call) bool { return c.State == consoleproto.StateConnected })
+	require.NoError(t, err)
+	require.Equal(t, "sip:alice@site.example", call.Peer)
+
+	require.NoError(t, consoleclient.SignOut(s.ctx, alice))
+	s.requireEnded(caller, "signed out")
+
+	// With no state_dir, both the token and the sign-out outlive the plugin.
+	killed := s.PluginPID("participating")
+	s.SignalPlugin("participating", syscall.SIGKILL)
+	rig.Until(t, "the plugin's restart", func() bool { pid := s.PluginPID("participating"); return pid != 0 && pid != killed })
+	s.AwaitReady()
+	called = s.connect(bob)
+	_, err = consoleclient.Dial(s.ctx, alice)
+	require.ErrorContains(t, err, "signed out")
+
+	s.edit("sip:bob@", "sip:robert@")
+	s.Signal(syscall.SIGHUP)
+	s.requireEnded(called, "unauthorized")
+	for _, hidden := range []string{secret, bob.Token, "argon2id"} {
+		require.NotContains(t, s.Log(), hidden)
+	}
+}

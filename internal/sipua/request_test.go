@@ -1,7 +1,6 @@
 package sipua
 
 import (
-	"net/netip"
 	"testing"
 	"time"
 
@@ -135,17 +134,6 @@ func TestProbesFindADeadHopAndItsReturn(t *testing.T) {
 		b.reply(probes[0], 200)
 		b.reply(probes[1], 200)
 		b.expectIdle()
-	})
-}
-
-func TestRouteLearnsTheAddressOfAName(t *testing.T) {
-	onBench(t, func(b *bench) {
-		var route *Route
-		b.do(func() { route, _ = b.ua.NewRoute("tls://core.example.org") })
-		require.False(b, route.Leads(b.origin.Source.Addr()))
-		b.reply(b.expect("OPTIONS"), 200)
-		require.True(b, route.Leads(b.origin.Source.Addr()))
-		require.False(b, route.Leads(netip.MustParseAddr("192.0.2.10")))
 	})
 }
 

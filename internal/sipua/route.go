@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"net/netip"
 	"net/url"
 	"slices"
 	"strconv"
@@ -21,8 +20,6 @@ const (
 	silenceLimit = 1400 * time.Millisecond
 
 	defaultProbeInterval = 2 * time.Second
-	// maxAddresses bounds the addresses remembered for one name.
-	maxAddresses = 16
 )
 
 // Route is an ordered list of next hops. A request takes the first that is up,
@@ -38,7 +35,6 @@ type hop struct {
 	to    plugin.Destination
 	fault string // empty while the hop is up
 	timer *loop.Timer
-	heard []netip.Addr // where its responses came from, latest last
 }
 
 // HopStatus is the health of a next hop.
@@ -49,8 +45,8 @@ type HopStatus struct {
 }
 
 // NewRoute returns a route over hops such as "udp://192.0.2.1:5060" or
-// "tls://core.example.org"; a name without a port is looked up by SRV. Unless the
-// route is one IP address, each hop is probed with OPTIONS until [Route.Close].
+// "tls://core.example.org"; a name without a port is looked up by SRV. Where there
+// is a choice of hops, each hop is probed with OPTIONS until [Route.Close].
 func (ua *UA) NewRoute(urls ...string) (*Route, error) {
 	if len(urls) == 0 {
 		return nil, errors.New("a route needs at least one next hop")
@@ -61,8 +57,7 @@ func (ua *UA) NewRoute(urls ...string) (*Route, error) {
 		if err != nil {
 			return nil, err
 		}
-		_, err = netip.ParseAddr(to.Host)
-		r.hops, r.probed = append(r.hops, &hop{to: to}), r.probed || err != nil
+		r.hops = append(r.hops, &hop{to: to})
 	}
 	if r.probed {
 		for _, h := range r.hops {
@@ -104,30 +99,13 @@ func (r *Route) Close() {
 	}
 }
 
-// Status returns the health of each hop. One that is not probed counts as up.
+// Status returns the health of each hop. A lone hop is not probed and counts as up.
 func (r *Route) Status() []HopStatus {
 	status := make([]HopStatus, len(r.hops))
 	for i, h := range r.hops {
 		status[i] = HopStatus{URL: h.url(), Fault: h.fault}
 	}
 	return status
-}
-
-// Leads reports whether the route leads to an address: a hop is given as that
-// address, or is a name that has answered from it.
-func (r *Route) Leads(to netip.Addr) bool {
-	return slices.ContainsFunc(r.hops, func(h *hop) bool {
-		if given, err := netip.ParseAddr(h.to.Host); err == nil {
-			return given.Unmap() == to
-		}
-		return slices.Contains(h.heard, to)
-	})
-}
-
-func (h *hop) heardFrom(source netip.Addr) {
-	if source.IsValid() && !slices.Contains(h.heard, source) {
-		h.heard = append(h.heard[max(0, len(h.heard)+1-maxAddresses):], source)
-	}
 }
 
 func (h *hop) url() string { return string(h.to.Transport) + "://" + h.hostPort() }

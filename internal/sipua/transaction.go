@@ -44,7 +44,6 @@ func (a answer) flow() flow {
 }
 
 func (tx *transaction) receive(m *Message) {
-	tx.hop.heardFrom(m.Source.Addr())
 	switch {
 	case m.OK() && tx.request.Method == "INVITE":
 		if ack, repeated := tx.acks[m.tag("To")]; repeated {

@@ -28,6 +28,24 @@ func NewSocket(t testing.TB, host string) *Socket {
 	t.Helper()
 	conn, err := net.ListenUDP("udp", &net.UDPAddr{IP: net.ParseIP(host)})
 	require.NoError(t, err)
+	return newSocket(t, conn)
+}
+
+// NewSocketPair opens two sockets on neighbouring ports of Loopback.
+func NewSocketPair(t testing.TB) (lower, upper *Socket) {
+	t.Helper()
+	Until(t, "two neighbouring ports are free", func() bool {
+		lower = NewSocket(t, Loopback)
+		conn, err := net.ListenUDP("udp", &net.UDPAddr{IP: net.ParseIP(Loopback), Port: lower.Port() + 1})
+		if err == nil {
+			upper = newSocket(t, conn)
+		}
+		return err == nil
+	})
+	return lower, upper
+}
+
+func newSocket(t testing.TB, conn *net.UDPConn) *Socket {
 	t.Cleanup(func() { conn.Close() })
 	s := &Socket{t: t, conn: conn}
 	go func() {

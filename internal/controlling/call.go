@@ -53,7 +53,8 @@ type call struct {
 
 	watchers    map[string]*watchers // Of the conference event, by identity.Key.
 	rosterTimer *loop.Timer
-	linger      *loop.Timer // Runs while legs that were lost may come back.
+	missing     map[string]bool // Users whom a fault took away and who may come back, by identity.Key.
+	linger      *loop.Timer     // Ends the wait for them.
 
 	started, answered time.Time
 	ended             bool
@@ -63,7 +64,7 @@ func (f *function) newCall(caller *party, format codec.Format) *call {
 	id := strings.ToLower(rand.Text()[:16])
 	c := &call{
 		f: f, id: id, log: f.log.With("call", id), caller: caller, inviter: caller, format: format,
-		ssrc: mathrand.Uint32(), watchers: map[string]*watchers{}, started: time.Now(),
+		ssrc: mathrand.Uint32(), watchers: map[string]*watchers{}, missing: map[string]bool{}, started: time.Now(),
 	}
 	f.calls[id] = c
 	return c
@@ -195,16 +196,17 @@ func (c *call) left(l *leg, end sipua.End) {
 	case c.group == nil:
 		c.end(outcomeCompleted, &refusal{status: cause}) // A refusal after an early 200 travels this way.
 	case lost && !c.f.draining:
-		c.awaitRejoin()
+		c.awaitRejoin(l.user)
 	default:
 		c.endIfDeserted()
 	}
 }
 
-func (c *call) awaitRejoin() {
+func (c *call) awaitRejoin(user string) {
+	c.missing[identity.Key(user)] = true
 	c.linger.Stop()
 	c.linger = c.after(c.f.config.RejoinWindow, func() {
-		c.linger = nil
+		clear(c.missing)
 		if c.deserted() {
 			c.end(outcomeLost, nil)
 		}
@@ -219,7 +221,7 @@ func (c *call) deserted() bool {
 
 func (c *call) endIfDeserted() {
 	switch {
-	case c.linger != nil || !c.deserted():
+	case len(c.missing) > 0 || !c.deserted():
 	case c.waiting != nil:
 		c.end(outcomeNoAnswer, noAnswer)
 	default:

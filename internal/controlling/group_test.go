@@ -141,7 +141,7 @@ func TestCrossingInvitationsMakeOneCall(t *testing.T) {
 }
 
 func TestRejoinAfterAFault(t *testing.T) {
-	s := start(t)
+	s := start(t, "rejoin_window: 10m")
 	alice, bob := s.fire()
 	identity := bob.request.Contact()
 	rejoin := func(user, group string) *leg {

@@ -142,6 +142,7 @@ func (l *leg) answer(warning string, headers ...sipua.Header) {
 func (l *leg) enter(implicitRequest bool) {
 	c := l.call
 	l.entered = true
+	delete(c.missing, identity.Key(l.user))
 	c.log.Debug("a participant joined", "user", l.user)
 	c.joinFloor(l, implicitRequest)
 	c.rosterChanged()

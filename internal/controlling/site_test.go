@@ -27,6 +27,10 @@ func TestMain(m *testing.M) {
 		plugin.Serve(faulty{controlling.New()})
 		return
 	}
+	// A data race in the plugin's process then shows as a restart.
+	if err := os.Setenv("GORACE", "halt_on_error=1 atexit_sleep_ms=0"); err != nil {
+		panic(err)
+	}
 	os.Exit(m.Run())
 }
 
@@ -76,7 +80,10 @@ func start(t *testing.T, settings ...string) *site {
 		Log:         slog.New(slog.NewTextHandler(t.Output(), &slog.HandlerOptions{Level: slog.LevelDebug})),
 	})
 	require.NoError(t, err)
-	t.Cleanup(s.host.Close)
+	t.Cleanup(func() {
+		defer s.host.Close()
+		require.Zero(t, s.host.Stats().Plugins[0].Restarts)
+	})
 	return s
 }
 

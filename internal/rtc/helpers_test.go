@@ -2,6 +2,7 @@ package rtc_test
 
 import (
 	"context"
+	"flag"
 	"math/rand/v2"
 	"net"
 	"net/netip"
@@ -27,6 +28,7 @@ func TestMain(m *testing.M) {
 		playCrowd(spec)
 		return
 	}
+	_ = flag.Set("test.parallel", "8") // These tests mostly wait for timers.
 	goleak.VerifyTestMain(m)
 }
 

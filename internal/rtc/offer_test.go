@@ -94,17 +94,18 @@ func TestBadOffersNameTheCause(t *testing.T) {
 	require.Equal(t, consoleproto.CodeLimit, consoleproto.AsError(err).Code)
 }
 
-func FuzzAccept(f *testing.F) {
+func FuzzOffer(f *testing.F) {
 	f.Add(bundleOnlyOffer)
-	server := listen(f, Config{Listen: "127.0.0.1:0"})
-	f.Fuzz(func(t *testing.T, offer string) {
-		peer, answer, err := server.Accept(offer, 8, true, unheeded)
+	f.Fuzz(func(t *testing.T, text string) {
+		offer, err := parseOffer(text, 8)
 		if err != nil {
 			require.ErrorAs(t, err, new(*consoleproto.Error))
 			return
 		}
-		peer.Close()
-		require.Equal(t, peer.Lines(), strings.Count(answer, "\r\na=sendonly\r\n"))
+		server := &Server{}
+		peer := newPeer(server, offer, unheeded)
+		peer.transport = &transport{}
+		require.Equal(t, peer.Lines(), strings.Count(server.answer(offer, peer), "\r\na=sendonly\r\n"))
 	})
 }
 

@@ -19,7 +19,6 @@ const (
 	maxFile = 64 << 20
 	// Aliases can make a small file stand for an endless one.
 	maxAliasedNodes = 2_000_000
-	maxDepth        = 100
 )
 
 var newlines = strings.NewReplacer("\r\n", "\n", "\r", "\n")
@@ -59,7 +58,8 @@ func parseDocument(data []byte) (*yaml.Node, *Problem) {
 		case errors.Is(err, io.EOF) && root == nil:
 			return nil, &Problem{Line: 1, Message: "there are no settings; `mcptt-gateway init` writes a file to start from"}
 		case errors.Is(err, io.EOF):
-			return (&expander{}).expand(root, 0, false)
+			_, problem := (&expander{sizes: map[*yaml.Node]int{}}).expand(root)
+			return root, problem
 		case err != nil:
 			return nil, syntaxProblem(err, text)
 		case isNull(document.Content[0]):
@@ -108,31 +108,39 @@ func syntaxProblem(err error, text string) *Problem {
 
 func isNull(n *yaml.Node) bool { return n == nil || n.Kind == yaml.ScalarNode && n.Tag == "!!null" }
 
-// expander copies a tree without its aliases, merge keys and comments.
-type expander struct{ aliased int }
+// expander rewrites a tree in place, without its aliases, merge keys and comments.
+type expander struct {
+	// sizes counts the nodes under each anchor that has been expanded.
+	sizes   map[*yaml.Node]int
+	aliased int
+}
 
-func (e *expander) expand(n *yaml.Node, depth int, aliased bool) (*yaml.Node, *Problem) {
-	if aliased {
-		e.aliased++
-	}
-	if depth > maxDepth || e.aliased > maxAliasedNodes {
-		return nil, &Problem{Line: n.Line, Message: "nesting or aliases go on without end; write the values out"}
-	}
-	if n.Kind == yaml.AliasNode {
-		return e.expand(n.Alias, depth+1, true)
-	}
-	out := &yaml.Node{Kind: n.Kind, Style: n.Style, Tag: n.Tag, Value: n.Value, Line: n.Line}
-	for _, child := range n.Content {
-		expanded, problem := e.expand(child, depth+1, aliased)
-		if problem != nil {
-			return nil, problem
+func (e *expander) expand(n *yaml.Node) (size int, problem *Problem) {
+	size = 1
+	for i, child := range n.Content {
+		var below int
+		if child.Kind == yaml.AliasNode {
+			// An alias follows its anchor, so one with no size yet is inside it.
+			below = e.sizes[child.Alias]
+			if e.aliased += below; below == 0 || e.aliased > maxAliasedNodes {
+				return 0, &Problem{Line: child.Line, Message: "aliases go on without end; write the values out"}
+			}
+			target := *child.Alias
+			target.Line = child.Line
+			n.Content[i] = &target
+		} else if below, problem = e.expand(child); problem != nil {
+			return 0, problem
 		}
-		out.Content = append(out.Content, expanded)
+		size += below
 	}
 	if n.Kind == yaml.MappingNode {
-		out.Content = merge(out.Content)
+		n.Content = merge(n.Content)
 	}
-	return out, nil
+	if n.Anchor != "" {
+		e.sizes[n] = size
+	}
+	n.Anchor, n.HeadComment, n.LineComment, n.FootComment = "", "", "", ""
+	return size, nil
 }
 
 // merge replaces each "<<" with the pairs it names, unless their keys are taken.

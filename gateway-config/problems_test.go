@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/require"
+	"go.yaml.in/yaml/v3"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/tlsconfig/tlstest"
 )
@@ -142,7 +143,7 @@ func TestProblemsOfTheWholeFile(t *testing.T) {
 		{plugin + "log: a: b", 2, "not valid YAML"},
 		{plugin + "# M\xfcller", 2, "save the file as UTF-8"},
 		{plugin + "log: &a [*a]", 2, "without end"},
-		{bomb, 1, "without end"},
+		{bomb, 7, "without end"},
 		{plugin + "sip: {listen: 'tls://127.0.0.1'}", 2, "TLS needs a certificate"},
 		{plugin + "sip: {listen: 'udp://example.org:5060'}", 2, "sip.advertise"},
 		{plugin + "sip: {listen: 'tcp://0.0.0.0:9090'}\nadmin: {listen: '127.0.0.1:9090'}", 3, "taken by sip.listen[0]"},
@@ -153,6 +154,62 @@ func TestProblemsOfTheWholeFile(t *testing.T) {
 		_, err := Parse([]byte(c.text), "gateway.yaml")
 		requireOneProblem(t, err, c.line, c.want)
 	}
+}
+
+// Each value of a file in turn gets each wrong shape. What still loads must give
+// the plugin the same settings as the host.
+func TestAnyShapeAnywhereIsSurvived(t *testing.T) {
+	var root yaml.Node
+	require.NoError(t, yaml.Unmarshal([]byte(`
+sip: {listen: ['udp://127.0.0.1'], tls: {}, trusted: [127.0.0.1]}
+plugins:
+  - name: participating
+    config:
+      uri: sip:pf@x
+      upstream: {uri: 'sip:cf@x', next_hop: ['udp://x']}
+      location: {next_hop: ['udp://x'], user: u, password: p}
+      media: {address: [127.0.0.1], codecs: [opus]}
+      console: {listen: '127.0.0.1:80', public_url: 'https://x', oidc: {issuer: 'https://x', client_id: c}, ice_servers: [{urls: ['stun:x']}]}
+      mbms: {bearers: [{tmgi: 00000A, service_areas: [1], general_purpose: '239.0.0.1:1', subchannels: [{address: 239.0.0.1, speech_port: 2, floor_port: 3}]}]}
+      groups: [{id: 'sip:g@x', upstream: {uri: 'sip:other@x'}}]
+      users: [{id: 'sip:a@x', groups: ['sip:g@x'], rights: {priority: 1}}]
+  - name: controlling
+    config:
+      uri: sip:cf@x
+      participating: [{uri: 'sip:pf@x', next_hop: ['udp://x'], users: ['sip:a@x']}]
+      groups: [{id: 'sip:g@x', members: ['sip:a@x']}]
+`), &root))
+	load := func() error {
+		data, err := yaml.Marshal(&root)
+		require.NoError(t, err)
+		config, err := Parse(data, "gateway.yaml")
+		if err == nil && config.Plugins[0].Participating != nil {
+			again, err := ParseParticipating(config.Plugins[0].Config, config.Dir)
+			require.NoError(t, err)
+			require.Equal(t, config.Plugins[0].Participating, again)
+		}
+		return err
+	}
+	require.NoError(t, load())
+	var spoil func(n *yaml.Node)
+	spoil = func(n *yaml.Node) {
+		for i, child := range n.Content {
+			if n.Kind == yaml.MappingNode && i%2 == 0 {
+				continue
+			}
+			for _, shape := range []string{"~", "''", "[]", "{}", "[[~]]", "{x: 1}"} {
+				var wrong yaml.Node
+				require.NoError(t, yaml.Unmarshal([]byte(shape), &wrong))
+				n.Content[i] = wrong.Content[0]
+				if err := load(); err != nil || shape == "[[~]]" {
+					require.IsType(t, Problems{}, err, "%s on line %d", shape, child.Line)
+				}
+			}
+			n.Content[i] = child
+			spoil(child)
+		}
+	}
+	spoil(&root)
 }
 
 func lineOf(text, part string) int {

@@ -70,7 +70,7 @@ func (s *Server) route(w http.ResponseWriter, r *http.Request) {
 func setSecurityHeaders(h http.Header, site *site, r *http.Request) {
 	h.Set("Content-Security-Policy", site.csp)
 	h.Set("X-Content-Type-Options", "nosniff")
-	h.Set("Referrer-Policy", "no-referrer")
+	h.Set("Referrer-Policy", "same-origin") // With no-referrer, some browsers POST with "Origin: null".
 	h.Set("Cross-Origin-Opener-Policy", "same-origin")
 	h.Set("Cache-Control", "no-store")
 	if r.TLS != nil && hostName(r.Host) != "localhost" { // HSTS would bind every other port of localhost.

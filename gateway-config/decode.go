@@ -21,6 +21,8 @@ type decoder struct {
 	// places is keyed by pointers to fields, so that a check can name a value by its address.
 	places   map[any]*place
 	problems Problems
+	// fields spares a file of many users from reflecting on each.
+	fields map[reflect.Type][]field
 }
 
 // place is where a value stands in the file, or would stand.
@@ -176,7 +178,11 @@ func (d *decoder) decodeStruct(v reflect.Value, at *place) {
 	if at.node != nil && at.node.Kind != yaml.MappingNode {
 		d.fail(at, "should hold keys; write them below it, indented, each as `key: value`")
 	}
-	fields := fieldsOf(v.Type())
+	fields, known := d.fields[v.Type()]
+	if !known {
+		fields = fieldsOf(v.Type())
+		d.fields[v.Type()] = fields
+	}
 	places := d.matchKeys(fields, at)
 	for i, f := range fields {
 		d.decode(v.FieldByIndex(f.Index), places[i], f.Tag)

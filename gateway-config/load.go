@@ -76,7 +76,7 @@ func parse[T any](data []byte, name, dir string) (*T, error) {
 		problem.File = name
 		return nil, Problems{*problem}
 	}
-	d := &decoder{file: name, dir: dir, places: map[any]*place{}}
+	d := &decoder{file: name, dir: dir, places: map[any]*place{}, fields: map[reflect.Type][]field{}}
 	result := new(T)
 	d.decode(reflect.ValueOf(result).Elem(), &place{node: root, line: root.Line}, "")
 	if len(d.problems) > 0 {

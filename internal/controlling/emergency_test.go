@@ -13,7 +13,7 @@ import (
 var emergency = rig.Flag("emergency-ind", true)
 
 func (l *leg) change(indicators ...string) *rig.Transaction {
-	return l.Dialog.Send("INVITE", rig.Multipart(l.SDP(), ask("prearranged", "ignored", rig.Fire, indicators...)))
+	return l.Send("INVITE", rig.Multipart(l.SDP(), ask("prearranged", "ignored", rig.Fire, indicators...)))
 }
 
 func TestUpgradeAndCancel(t *testing.T) {

@@ -200,8 +200,8 @@ func TestReInviteMovesTheMedia(t *testing.T) {
 	alice, bob := s.fire()
 	alice.takeFloor()
 	bob.Media = rig.NewMedia(t, rig.Loopback)
-	bob.Dialog.Send("INVITE", bob.SDP().Replace("AMR-WB/16000/1", "opus/48000/2")).Expect(488)
-	bob.Learn(bob.Dialog.Send("INVITE", bob.SDP()).Expect(200))
-	bob.Dialog.Send("INFO", rig.None).Expect(405)
+	bob.Send("INVITE", bob.SDP().Replace("AMR-WB/16000/1", "opus/48000/2")).Expect(488)
+	bob.Learn(bob.Send("INVITE", bob.SDP()).Expect(200))
+	bob.Send("INFO", rig.None).Expect(405)
 	relays(t, alice, bob)
 }

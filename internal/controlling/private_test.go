@@ -11,7 +11,7 @@ import (
 
 func (l *leg) callBob(lines ...string) *leg {
 	list := rig.Body{Type: "application/resource-lists+xml", Text: `<resource-lists><list><entry uri="sip:bob@example.org"/></list></resource-lists>`}
-	l.invite = l.Dialog.Send("INVITE", rig.Multipart(l.SDP(), ask("private", "alice", ""), list), lines...)
+	l.invite = l.Send("INVITE", rig.Multipart(l.SDP(), ask("private", "alice", ""), list), lines...)
 	return l
 }
 

@@ -151,7 +151,7 @@ func (s *site) newLeg() *leg {
 }
 
 func (l *leg) call(info rig.Body, lines ...string) *leg {
-	l.invite = l.Dialog.Send("INVITE", rig.Multipart(l.SDP(), info), lines...)
+	l.invite = l.Send("INVITE", rig.Multipart(l.SDP(), info), lines...)
 	return l
 }
 

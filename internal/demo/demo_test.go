@@ -7,6 +7,7 @@ import (
 	"os"
 	"regexp"
 	"slices"
+	"strings"
 	"syscall"
 	"testing"
 
@@ -39,6 +40,7 @@ func signIn(t *testing.T, demo *rig.Process, link int) *desk {
 	demo.AwaitLog("Ctrl-C")
 	links := regexp.MustCompile(`(http://127\.0\.0\.1:\d+/)#token=(\S+)`).FindAllStringSubmatch(demo.Log(), -1)
 	require.Len(t, links, 2)
+	rig.Until(t, "the radios' sessions", func() bool { return strings.Count(demo.Log(), "session established") >= 2*len(field.Units) })
 	d := &desk{t: t}
 	for i := range d.speech {
 		d.speech[i] = make(chan []byte, 2000)
@@ -168,4 +170,21 @@ func TestBusyPortIsNamedWithItsFlag(t *testing.T) {
 	demo := launch(t, fmt.Sprintf("--sip-port=%d", port))
 	require.Equal(t, 1, demo.Wait())
 	require.Contains(t, demo.Log(), fmt.Sprintf("port %d is already in use; choose another with --sip-port", port))
+}
+
+func TestThePlayOutlivesItsPlugins(t *testing.T) {
+	t.Parallel()
+	admin := rig.FreeAddress(t)
+	_, port, _ := net.SplitHostPort(admin)
+	demo := launch(t, "--admin-port="+port)
+	demo.Admin = admin
+	demo.AwaitReady()
+	for _, name := range []string{"participating", "controlling"} {
+		before := demo.PluginPID(name)
+		demo.SignalPlugin(name, syscall.SIGKILL)
+		rig.Until(t, name+" to be replaced", func() bool { return !slices.Contains([]int{0, before}, demo.PluginPID(name)) })
+	}
+	demo.AwaitReady()
+	dana := signIn(t, demo, 0)
+	dana.hears(dana.connected(field.ID("fire")), "engine-1")
 }

@@ -13,7 +13,7 @@ VERSION  ?= $(shell scripts/version)
 FUZZTIME ?= 30s
 NODE_MODULES := node_modules/.package-lock.json
 
-.PHONY: help build test test-go test-js test-browser prepare deps compile-tests lint lint-tools bench fuzz dist clean
+.PHONY: help build test test-go test-js test-browser test-bench prepare deps compile-tests lint lint-tools bench fuzz dist clean
 
 help: ## List the targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 16
@@ -24,7 +24,7 @@ build: ## Build bin/mcptt-gateway and bin/mcptt-plugin
 
 test: ## Install what is missing, then run every test
 	@$(MAKE) --no-print-directory -j3 prepare
-	@$(MAKE) --no-print-directory -j1 --keep-going test-go test-js test-browser
+	@$(MAKE) --no-print-directory -j1 --keep-going test-go test-js test-browser test-bench
 
 test-go: deps ## Run the Go tests with the race detector
 	go test -race -timeout 12m ./...
@@ -35,6 +35,9 @@ test-js: $(NODE_MODULES) ## Run the JavaScript unit tests
 
 test-browser: deps $(NODE_MODULES) build ## Run the tests in Chromium
 	MCPTT_GATEWAY='$(CURDIR)/bin/mcptt-gateway' npm run --silent test:browser
+
+test-bench: deps $(NODE_MODULES) build ## Check that the benchmark still runs
+	MCPTT_GATEWAY='$(CURDIR)/bin/mcptt-gateway' go run ./test/bench -smoke
 
 # Downloads wait for the network and compilers for the processor, so they overlap well.
 prepare: deps $(NODE_MODULES) build compile-tests

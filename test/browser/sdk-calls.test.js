@@ -140,6 +140,37 @@ test("field 8 puts the User ID in floor messages, and a key message is refused u
   assert.equal(loudest(await page.evaluate(() => probe.heard(300)), [800]), undefined, "ciphertext was played");
 });
 
+test("the microphone changes in mid-burst, and a blur releases the floor though the page's timers stand still", async (t) => {
+  const { controller, page } = await scriptedSite(t);
+  await page.evaluate(
+    (group) =>
+      press(group)
+        .once("granted")
+        .then(() => probe.hum(500)),
+    uri("fire"),
+  );
+  const leg = await controller.leg(0);
+  assert.match(leg.invite.body, /mc_implicit_request/);
+  const hears = (hertz) => until(`a tone of ${hertz} Hz`, () => level(leg.heard.slice(-1600), hertz) > 0.5);
+  await hears(500);
+  await page.evaluate(() => {
+    const context = new AudioContext();
+    const tone = new OscillatorNode(context, { frequency: 900 });
+    tone.start();
+    client.microphone.use(
+      tone.connect(new GainNode(context, { gain: 0.3 })).connect(context.createMediaStreamDestination()).stream,
+    );
+  });
+  await hears(900);
+
+  await page.evaluate(() => {
+    globalThis.setTimeout = () => 0;
+    dispatchEvent(new Event("blur"));
+  });
+  await leg.floorMessage("release");
+  assert.deepEqual(await page.evaluate(() => talk.log), ["granted", "ended"]);
+});
+
 test("two clients: a press starts the call, the second is queued and unheard, and a private call is full duplex", async (t) => {
   const gateway = await startGateway(t, {
     users: { bob: { alias: uri("north") }, carol: { answer: "manual" }, dave: {} },

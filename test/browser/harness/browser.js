@@ -4,9 +4,20 @@ import { fileURLToPath } from "node:url";
 import { chromium } from "playwright-core";
 import { PATIENCE_MS } from "./wait.js";
 
+/** The last list wins over Playwright's own, so it repeats the features that would call on the outside world. */
+const DISABLED_FEATURES = [
+  "WebRtcHideLocalIpsWithMdns",
+  "AimEnabled",
+  "HttpsUpgrades",
+  "MediaRouter",
+  "NetworkTimeServiceQuerying",
+  "OptimizationHints",
+  "PreconnectToSearch",
+];
+
 const FLAGS = [
   "--allow-loopback-in-peer-connection",
-  "--disable-features=WebRtcHideLocalIpsWithMdns",
+  `--disable-features=${DISABLED_FEATURES}`,
   "--disable-gpu",
   "--use-fake-device-for-media-stream",
 ];

@@ -67,7 +67,7 @@ type call struct {
 	broadcast bool
 	protected bool // Speech is encrypted end to end.
 	location  *sipbody.Location
-	// resourcePriority is what we last asked the controlling function for.
+	// resourcePriority is what was last stated for this urgency, by either side.
 	resourcePriority string
 
 	incoming  *incomingCall // Nil in an outgoing call.

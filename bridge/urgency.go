@@ -132,6 +132,9 @@ func (c *call) urgencyFromNetwork(m *sipua.Message, content invitation.Content) 
 	}
 	c.infoFollows = false
 	after := urgencyAfter(c.urgency, change.info)
+	if after != c.urgency {
+		c.resourcePriority = change.resourcePriority
+	}
 	if after != "" && after != c.urgency {
 		c.location = change.location
 		if c.group != "" && content.Info.CallingUserID != "" { // The console must show who is in danger.

@@ -31,6 +31,7 @@ type Status struct {
 type lease struct {
 	ua       *UA
 	terms    terms
+	route    *Route        // nil unless it has a choice of hops
 	expires  time.Duration // to ask for
 	onStatus func(Status)
 
@@ -51,11 +52,25 @@ type terms interface {
 	// refused takes a failure and reports whether it only says that the server
 	// has forgotten us, so that a new start will do.
 	refused(response *Message) bool
+	// restart lets go of what ties the next request to one server.
+	restart()
 }
 
-func (l *lease) open(ua *UA, t terms, expires time.Duration, onStatus func(Status)) {
+func (l *lease) open(ua *UA, route *Route, t terms, expires time.Duration, onStatus func(Status)) {
 	l.ua, l.terms, l.expires, l.onStatus = ua, t, max(cmp.Or(expires, Forever), time.Second), onStatus
+	if route != nil && route.probed {
+		l.route, route.leases[l] = route, struct{}{}
+	}
 	l.Refresh()
+}
+
+// move tells the next hop that now takes the route's requests. A request that is
+// under way finds it by itself.
+func (l *lease) move(delay time.Duration) {
+	if !l.busy {
+		l.terms.restart()
+		l.schedule(delay)
+	}
 }
 
 // Refresh sends the request again now, as when the server is known to have restarted.
@@ -85,6 +100,9 @@ func (l *lease) Close() {
 	}
 	l.closed, l.onStatus = true, nil
 	l.timer.Stop()
+	if l.route != nil {
+		delete(l.route.leases, l)
+	}
 	if !l.busy {
 		l.withdraw()
 	}

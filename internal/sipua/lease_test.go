@@ -147,6 +147,36 @@ func TestTerminatedSubscriptionComesAgainUnlessToldNotTo(t *testing.T) {
 	})
 }
 
+func TestSubscriptionWithoutANotifyFails(t *testing.T) {
+	onBench(t, func(b *bench) {
+		var s *Subscription
+		b.do(func() {
+			s = b.ua.Subscribe(softState(), "presence", Forever, SubscriptionHandler{OnStatus: b.onStatus})
+		})
+		b.reply(b.expect("SUBSCRIBE"), 200)
+		b.sleep(transactionTime)
+		b.expectFinals(200, 408)
+		b.do(s.Close)
+		b.expectIdle()
+	})
+}
+
+func TestSubscriptionMovesWithTheRoute(t *testing.T) {
+	onBench(t, func(b *bench) {
+		route, probes := b.twoHops()
+		r := softState()
+		r.Route = route
+		b.do(func() { b.ua.Subscribe(r, "presence", Forever, SubscriptionHandler{}) })
+		b.reply(b.expect("SUBSCRIBE"), 200)
+		b.reply(probes[1], 200)
+		b.reply(probes[0], 503)
+		b.sleep(firstRetry + time.Millisecond)
+		moved := b.expect("SUBSCRIBE")
+		require.EqualValues(b, 2, moved.to.Port)
+		require.Empty(b, moved.tag("To"))
+	})
+}
+
 type served struct {
 	*Notifier
 	peer  *peerSide

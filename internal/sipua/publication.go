@@ -16,7 +16,7 @@ type Publication struct {
 func (ua *UA) Publish(r Request, event string, expires time.Duration, onStatus func(Status)) *Publication {
 	r.Method, r.Headers = "PUBLISH", append([]Header{{"Event", event}}, r.Headers...)
 	p := &Publication{series: ua.newSeries(r.Credentials), request: r}
-	p.open(ua, p, expires, onStatus)
+	p.open(ua, r.Route, p, expires, onStatus)
 	return p
 }
 
@@ -46,3 +46,6 @@ func (p *Publication) refused(response *Message) bool {
 	p.etag, p.held = "", false
 	return true
 }
+
+// restart keeps the entity tag, since the hops may be two ways to one server.
+func (p *Publication) restart() {}

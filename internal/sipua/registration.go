@@ -17,7 +17,7 @@ type Registration struct {
 func (ua *UA) Register(r Request, expires time.Duration, onStatus func(Status)) *Registration {
 	r.Method, r.To = "REGISTER", cmp.Or(r.To, r.From)
 	reg := &Registration{series: ua.newSeries(r.Credentials), request: r}
-	reg.open(ua, reg, expires, onStatus)
+	reg.open(ua, r.Route, reg, expires, onStatus)
 	return reg
 }
 
@@ -44,3 +44,5 @@ func (reg *Registration) granted(a answer) (time.Duration, bool) {
 }
 
 func (reg *Registration) refused(*Message) bool { return false }
+
+func (reg *Registration) restart() {}

@@ -23,12 +23,14 @@ const (
 )
 
 // Route is an ordered list of next hops. A request takes the first that is up,
-// and moves on if that one is unreachable, answers 503 or stays silent.
+// and moves on if that one is unreachable, answers 503 or stays silent. When the
+// first changes, registrations, publications and subscriptions are made anew.
 type Route struct {
 	ua          *UA
 	hops        []*hop
 	probed      bool
-	pinned, nat bool // as in flow
+	pinned, nat bool                // as in flow
+	leases      map[*lease]struct{} // that follow the first hop that is up
 }
 
 type hop struct {
@@ -51,7 +53,7 @@ func (ua *UA) NewRoute(urls ...string) (*Route, error) {
 	if len(urls) == 0 {
 		return nil, errors.New("a route needs at least one next hop")
 	}
-	r := &Route{ua: ua, probed: len(urls) > 1}
+	r := &Route{ua: ua, probed: len(urls) > 1, leases: map[*lease]struct{}{}}
 	for _, text := range urls {
 		to, err := parseHop(text)
 		if err != nil {
@@ -134,7 +136,20 @@ func (r *Route) mark(h *hop, fault string) {
 	} else if fault == "" && h.fault != "" {
 		r.ua.log.Info("a next hop is up again", "hop", h.url())
 	}
-	h.fault = fault
+	before := r.firstUp()
+	if h.fault = fault; r.firstUp() != before && r.firstUp() != nil {
+		spread := firstRetry + time.Duration(len(r.leases))*time.Millisecond
+		for l := range r.leases {
+			l.move(between(0, spread))
+		}
+	}
+}
+
+func (r *Route) firstUp() *hop {
+	if i := slices.IndexFunc(r.hops, func(h *hop) bool { return h.fault == "" }); i >= 0 {
+		return r.hops[i]
+	}
+	return nil
 }
 
 // probe asks a hop for any sign of life. Even a refusal is one, except 503.

@@ -3,6 +3,8 @@ package sipua
 import (
 	"slices"
 	"time"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
 )
 
 // SubscriptionHandler follows a subscription of ours.
@@ -21,9 +23,10 @@ type Subscription struct {
 	event    string
 	onNotify func(*Message)
 
-	series *series  // of the current subscription; nil between two
-	path   *path    // once a 2xx or a NOTIFY has made the dialog
-	ending *Message // a terminating NOTIFY that overtook our response
+	series  *series     // of the current subscription; nil between two
+	path    *path       // once a 2xx or a NOTIFY has made the dialog
+	ending  *Message    // a terminating NOTIFY that overtook our response
+	unheard *loop.Timer // runs from the 2xx to the first NOTIFY
 }
 
 // Subscribe subscribes to an event package until Close. It asks for expires at a
@@ -31,7 +34,7 @@ type Subscription struct {
 func (ua *UA) Subscribe(r Request, event string, expires time.Duration, handler SubscriptionHandler) *Subscription {
 	r.Method, r.Headers = "SUBSCRIBE", append([]Header{{"Event", event}}, r.Headers...)
 	s := &Subscription{request: r, event: Token(event), onNotify: handler.OnNotify}
-	s.open(ua, s, expires, handler.OnStatus)
+	s.open(ua, r.Route, s, expires, handler.OnStatus)
 	return s
 }
 
@@ -65,28 +68,40 @@ func (s *Subscription) conclude(a answer, final func(answer)) {
 
 func (s *Subscription) awaitLastNotify(response *Message) {
 	if s.series != nil && response.OK() {
-		s.timer = s.ua.loop.After(t2, s.forget)
+		s.timer = s.ua.loop.After(t2, s.restart)
 	} else {
-		s.forget()
+		s.restart()
 	}
 }
 
 func (s *Subscription) granted(a answer) (time.Duration, bool) {
 	if s.path == nil {
 		s.path = a.path()
+		s.unheard = s.ua.loop.After(transactionTime, s.neverNotified)
 	} else if a.tag("To") == s.path.RemoteTag {
 		s.path.retarget(a.Message)
 	}
 	return parseSeconds(a.Header("Expires"))
 }
 
+// neverNotified is Timer N (§4.1.2.4).
+func (s *Subscription) neverNotified() {
+	if s.busy || s.closed {
+		return
+	}
+	s.restart()
+	s.schedule(between(maxQuiet/2, maxQuiet))
+	call(s.onStatus, Status{Message: localResponse("SUBSCRIBE", 408, "no NOTIFY followed the 2xx")})
+}
+
 func (s *Subscription) refused(response *Message) bool {
 	established := s.held
-	s.forget()
+	s.restart()
 	return established && response.Status == 481
 }
 
-func (s *Subscription) forget() {
+func (s *Subscription) restart() {
+	s.unheard.Stop()
 	if s.series != nil {
 		delete(s.ua.events, s.series.tag)
 	}
@@ -115,6 +130,7 @@ func (s *Subscription) receive(in *Incoming) {
 	case !s.path.inOrder(in):
 		return
 	}
+	s.unheard.Stop()
 	s.path.retarget(in.Message)
 	in.Respond(Response{})
 	if len(in.Body) > 0 && !s.closed {
@@ -137,7 +153,7 @@ func (s *Subscription) follow(notify *Message) {
 }
 
 func (s *Subscription) terminated(notify *Message) {
-	s.forget()
+	s.restart()
 	s.timer.Stop()
 	state := notify.Header("Subscription-State")
 	if !slices.Contains([]string{"rejected", "noresource", "invariant"}, Token(param(state, "reason"))) {

@@ -21,6 +21,10 @@ type affiliation struct {
 	publication  *sipua.Publication
 	subscription *sipua.Subscription
 	notified     *sipbody.Presence // The latest NOTIFY.
+	// failure is what the latest PUBLISH means, if it failed.
+	failure consoleproto.AffiliationStatus
+	// unwatched is set while the subscription fails.
+	unwatched bool
 }
 
 func (p *presence) publish(group string, document sipbody.Presence) {
@@ -43,17 +47,18 @@ func (p *presence) publish(group string, document sipbody.Presence) {
 }
 
 func (a *affiliation) published(status sipua.Status) {
-	switch {
+	switch a.failure = ""; {
 	case !status.Active && slices.Contains([]int{403, 404, 486, 603}, status.Message.Status):
 		a.user.warnUnless(status, "the affiliation was refused")
-		a.setAll(consoleproto.AffiliationRefused)
+		a.failure = consoleproto.AffiliationRefused
 	case !status.Active:
-		a.setAll(consoleproto.AffiliationUnknown)
+		a.failure = consoleproto.AffiliationUnknown
 	case a.subscription == nil:
 		a.subscribe()
-	case a.notified != nil:
-		a.apply()
+	case a.unwatched: // It may have been rejected along with an earlier PUBLISH.
+		a.subscription.Refresh()
 	}
+	a.apply()
 }
 
 func (a *affiliation) subscribe() {
@@ -69,8 +74,8 @@ func (a *affiliation) subscribe() {
 			if a.notified != nil { // The server may have restarted, and lost the publication too.
 				a.publication.Refresh()
 			}
-			a.notified = nil
-			a.setAll(consoleproto.AffiliationUnknown)
+			a.notified, a.unwatched = nil, true
+			a.apply()
 		},
 	})
 }
@@ -83,13 +88,13 @@ func (a *affiliation) takeNotify(notify *sipua.Message) {
 		a.user.f.metrics.Drop("notify_malformed")
 		return
 	}
-	a.notified = &state
+	a.notified, a.unwatched = &state, false
 	a.apply()
 }
 
 func (a *affiliation) apply() {
 	for _, group := range a.groups() {
-		status := a.statusIn(*a.notified, group)
+		status := a.statusOf(group)
 		if status == consoleproto.Affiliating && a.user.presence.status[group] == consoleproto.Affiliated {
 			a.publication.Refresh() // The server has dropped it: ask again, and learn why.
 		}
@@ -97,7 +102,20 @@ func (a *affiliation) apply() {
 	}
 }
 
-func (a *affiliation) statusIn(state sipbody.Presence, group string) consoleproto.AffiliationStatus {
+// statusOf depends on no order of events: a refusal stands whatever is notified meanwhile.
+func (a *affiliation) statusOf(group string) consoleproto.AffiliationStatus {
+	switch {
+	case a.failure != "":
+		return a.failure
+	case a.unwatched:
+		return consoleproto.AffiliationUnknown
+	case a.notified != nil && a.listedIn(*a.notified, group):
+		return consoleproto.Affiliated
+	}
+	return consoleproto.Affiliating
+}
+
+func (a *affiliation) listedIn(state sipbody.Presence, group string) bool {
 	ours := a.document.Tuples[0]
 	for _, tuple := range state.Tuples {
 		for _, listed := range tuple.Affiliations {
@@ -106,11 +124,11 @@ func (a *affiliation) statusIn(state sipbody.Presence, group string) consoleprot
 				about = identity.Equal(listed.Group, group)
 			}
 			if about && identity.Equal(tuple.ID, ours.ID) && (listed.Status == "" || listed.Status == sipbody.Affiliated) {
-				return consoleproto.Affiliated
+				return true
 			}
 		}
 	}
-	return consoleproto.Affiliating
+	return false
 }
 
 func (a *affiliation) groups() (ids []string) {
@@ -121,12 +139,6 @@ func (a *affiliation) groups() (ids []string) {
 		ids = append(ids, wanted.Group)
 	}
 	return ids
-}
-
-func (a *affiliation) setAll(status consoleproto.AffiliationStatus) {
-	for _, group := range a.groups() {
-		a.user.presence.setStatus(group, status)
-	}
 }
 
 func (a *affiliation) refresh() {

@@ -101,23 +101,32 @@ func (u *user) serveRegister(r request) *refusal {
 		return refused
 	}
 	expires = min(expires, defaultExpires)
-	var headers []sipua.Header
-	if r.Header("Contact") != "" && identity.Equal(r.From(), r.To()) {
-		unbind := func() {
-			u.radio.binding = nil
-			u.presence.update()
-		}
+	headers, own := []sipua.Header{expiresHeader("Expires", expires)}, identity.Equal(r.From(), r.To())
+	switch contact, bound := r.Contact(), u.radio.binding; {
+	case contact == "":
+	case contact == "*" && expires != 0:
+		return badRequest("Contact * needs Expires 0")
+	case expires != 0 && own:
 		u.radio.bindingTimer.Stop()
-		if expires == 0 {
-			unbind()
-		} else {
-			u.radio.binding, u.radio.bindingTimer = &address{r.Contact(), r.Route()}, u.f.loop.After(expires, unbind)
-			u.presence.update()
-			headers = append(headers, sipua.H("Contact", sipua.Address(r.Contact())+";expires="+expiresHeader("", expires).Value))
-		}
+		u.radio.binding, u.radio.bindingTimer = &address{contact, r.Route()}, u.f.loop.After(expires, u.unregister)
+		u.presence.update()
+		headers = append(headers, sipua.H("Contact", sipua.Address(contact)+";expires="+headers[0].Value))
+	case expires == 0 && (bound == nil || contact == "*" || contact == bound.uri):
+		u.unregister() // A radio that has moved gives up its old Contact, and keeps the new.
 	}
-	r.Respond(sipua.Response{Headers: append(headers, expiresHeader("Expires", expires))})
+	r.Respond(sipua.Response{Headers: headers})
 	return nil
+}
+
+// unregister also ends what radios have published, unless one still has a session.
+func (u *user) unregister() {
+	u.radio.bindingTimer.Stop()
+	u.radio.binding = nil
+	if len(devicesOf[*radioSession](u)) == 0 {
+		u.radio.remove(func(*publication) bool { return true })
+	}
+	u.presence.update()
+	u.radio.watchers.notify()
 }
 
 func rejectEvent(r request, allowed ...string) *refusal {
@@ -142,7 +151,10 @@ func (u *user) servePublish(r request) *refusal {
 	if refused != nil {
 		return refused
 	}
-	u.radio.remove(func(other *publication) bool { return other.event == event && other.client == published.client })
+	loggingOff := event == settingsEvent && expires == 0 // That ends the client's affiliations too.
+	u.radio.remove(func(other *publication) bool {
+		return other.client == published.client && (other.event == event || loggingOff)
+	})
 	published.tag = newID()
 	if expires > 0 {
 		if len(u.radio.publications) == publicationsPerUser {

@@ -106,10 +106,14 @@ func (r *roster) close() {
 }
 
 // serveRoster takes a radio's SUBSCRIBE to the session identity of a call that it is in.
+// One to our own address may name the group instead: the identity of a call that
+// this gateway's controlling plugin hosts leads there, not here.
 func (u *user) serveRoster(r request) *refusal {
 	legID, _ := u.f.ua.ContactID(r.RequestURI)
+	toService := sameService(r.RequestURI, u.f.settings.URI)
 	i := slices.IndexFunc(u.calls, func(c *call) bool {
-		return c.group != "" && c.session != "" && (identity.Equal(c.session, r.RequestURI) || c.leg.name() == legID)
+		named := identity.Equal(c.session, r.RequestURI) || c.leg.name() == legID || toService && identity.Equal(c.group, r.Info.RequestURI)
+		return named && c.group != "" && c.session != ""
 	})
 	if i < 0 {
 		return noSuchCall

@@ -211,11 +211,9 @@ func TestOnDemand(t *testing.T) {
 		s.expectUsable(r)
 	})
 	s.run("to_a_registered_radio_with_its_published_answer_mode", func(s *stage) {
-		r, own := s.NewRadio("dave"), "To: <"+rig.PublicID("dave")+">"
-		r.To("sip:ims.example.org").Send("REGISTER", rig.None, own, "Expires: 600").Expect(200)
-		settings := rig.Body{Type: "application/poc-settings+xml", Text: `<poc-settings xmlns="urn:oma:params:xml:ns:poc:poc-settings">` +
-			`<entity id="urn:uuid:1"><am-settings><answer-mode>manual</answer-mode></am-settings></entity></poc-settings>`}
-		r.To(rig.ParticipatingURI).Send("PUBLISH", settings, own, "Event: poc-settings", "Expires: 4294967295").Expect(200)
+		r := s.NewRadio("dave")
+		register(r, "Expires: 600").Expect(200)
+		publishSettings(r, "manual", forever).Expect(200)
 		call := s.Controller.Call(rig.PrivateCall("dave"))
 		invite := r.Expect("INVITE")
 		require.Equal(s.t, "Manual", invite.Header("Answer-Mode"))

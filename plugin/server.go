@@ -27,6 +27,8 @@ type server struct {
 	// listeners is set once Start has succeeded.
 	listeners atomic.Pointer[[]Listener]
 	closing   sync.Once
+	// draining is held by Drain, so that Close comes after its last BYEs.
+	draining sync.Mutex
 }
 
 func newServer(p Plugin) *server {
@@ -42,7 +44,9 @@ func (s *server) Exchange(stream pb.Plugin_ExchangeServer) error {
 	if err := s.receive(stream); !errors.Is(err, io.EOF) {
 		s.exit()
 	}
+	s.draining.Lock()
 	s.closePlugin()
+	s.draining.Unlock()
 	s.host.outbox.Close()
 	return <-sent
 }
@@ -133,6 +137,8 @@ func (r Routes) encode() *pb.Routes {
 func (s *server) Drain(ctx context.Context, request *pb.DrainRequest) (*pb.Empty, error) {
 	ctx, cancel := context.WithTimeout(ctx, time.Duration(request.GetGraceMs())*time.Millisecond)
 	defer cancel()
+	s.draining.Lock()
+	defer s.draining.Unlock()
 	return &pb.Empty{}, s.plugin.Drain(ctx)
 }
 

@@ -11,6 +11,7 @@ import (
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/gateway"
 	. "github.com/mcptt-bridge/mcptt-bridge/internal/plugintest"
+	ports "github.com/mcptt-bridge/mcptt-bridge/test/rig"
 )
 
 func TestMetricsAreMerged(t *testing.T) {
@@ -65,7 +66,7 @@ func TestTokenGuardsAllButHealth(t *testing.T) {
 	require.ErrorContains(t, err, "needs admin.token")
 
 	// The listener cannot move before a restart, so neither may its token go.
-	r.write("", r.admin, FreeAddress(t))
+	r.write("", r.admin, ports.FreeAddress(t))
 	r.signal(syscall.SIGHUP)
 	r.log.Await(t, "keys=admin.listen")
 	r.expect(401, "/status")

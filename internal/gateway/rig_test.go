@@ -19,6 +19,7 @@ import (
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/gateway"
 	. "github.com/mcptt-bridge/mcptt-bridge/internal/plugintest"
+	ports "github.com/mcptt-bridge/mcptt-bridge/test/rig"
 )
 
 // TestMain lets the test binary be a gateway too, so that signals are real.
@@ -54,7 +55,7 @@ type rig struct {
 
 func prepare(t *testing.T) *rig {
 	t.Parallel()
-	r := &rig{t: t, dir: t.TempDir(), stage: NewStage(t), script: Script{Rest: true, Status: "{}"}, sip: FreeAddress(t), admin: FreeAddress(t)}
+	r := &rig{t: t, dir: t.TempDir(), stage: NewStage(t), script: Script{Rest: true, Status: "{}"}, sip: ports.FreeAddress(t), admin: ports.FreeAddress(t)}
 	r.cmd = exec.CommandContext(t.Context(), os.Args[0], "run", r.path("gateway.yaml"))
 	r.cmd.Stderr = &r.log
 	r.cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}

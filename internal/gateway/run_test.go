@@ -54,6 +54,7 @@ func TestDrainServesRunningCallsUntilASecondSignal(t *testing.T) {
 	r.peer.Expect("200")
 
 	r.signal(syscall.SIGTERM)
+	r.expectCalls("deadline", "close")
 	require.NoError(t, r.cmd.Wait())
 }
 

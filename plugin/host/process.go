@@ -1,6 +1,7 @@
 package host
 
 import (
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"encoding/hex"
@@ -31,12 +32,13 @@ var versionMismatch = regexp.MustCompile(`incompatible API version with plugin\.
 
 // process is one run of a plugin.
 type process struct {
-	cmd      *exec.Cmd
-	launcher *goplugin.Client
-	client   pb.PluginClient
-	stream   pb.Plugin_ExchangeClient
-	events   *link.Outbox[*pb.Event]
-	drop     func(reason string)
+	cmd        *exec.Cmd
+	signalKill func()
+	launcher   *goplugin.Client
+	client     pb.PluginClient
+	stream     pb.Plugin_ExchangeClient
+	events     *link.Outbox[*pb.Event]
+	drop       func(reason string)
 	// ended is closed after the last command has gone to the loop.
 	ended chan struct{}
 	// requests are the open client transactions. They belong to the loop.
@@ -50,15 +52,13 @@ func (s *supervisor) spawn(ctx context.Context) (*process, error) {
 		return nil, err
 	}
 	p := &process{
-		cmd:    exec.Command(s.spec.Command[0], s.spec.Command[1:]...),
 		events: link.NewOutbox[*pb.Event](), drop: s.host.options.Drop,
 		ended: make(chan struct{}), requests: map[uint64]*clientTx{},
 	}
-	if p.cmd.Err != nil {
+	if p.cmd, p.signalKill = command(s.spec.Command); p.cmd.Err != nil {
 		return nil, p.cmd.Err
 	}
-	// In a group of its own, a signal to ours reaches only the host, which drains.
-	p.cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
+	defer context.AfterFunc(ctx, p.signalKill)()
 	p.launcher = goplugin.NewClient(&goplugin.ClientConfig{
 		HandshakeConfig: link.Handshake(), Plugins: link.Plugins(nil), Cmd: p.cmd, SecureConfig: pin,
 		AllowedProtocols: []goplugin.Protocol{goplugin.ProtocolGRPC}, AutoMTLS: true, StartTimeout: callLimit,
@@ -68,7 +68,7 @@ func (s *supervisor) spawn(ctx context.Context) (*process, error) {
 	})
 	if err := p.connect(ctx); err != nil {
 		p.kill()
-		return nil, p.explain(err)
+		return nil, cmp.Or(ctx.Err(), p.explain(err))
 	}
 	go func() {
 		defer close(p.ended)
@@ -180,11 +180,15 @@ func (p *process) kill() {
 	p.launcher.Kill()
 }
 
-// signalKill takes in the whole group, in case the command is a wrapper script.
-func (p *process) signalKill() {
-	if p.cmd.Process != nil && !p.launcher.Exited() {
-		_ = syscall.Kill(-p.cmd.Process.Pid, syscall.SIGKILL) // It may have just exited.
-	}
+// command returns the program, and a function that kills it. It has a process
+// group of its own, so that a signal to ours reaches only the host, which drains,
+// and so that a kill takes in the children of a wrapper script.
+func command(argv []string) (cmd *exec.Cmd, kill func()) {
+	alive, kill := context.WithCancel(context.Background())
+	cmd = exec.CommandContext(alive, argv[0], argv[1:]...)
+	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
+	cmd.Cancel = func() error { return syscall.Kill(-cmd.Process.Pid, syscall.SIGKILL) }
+	return cmd, kill
 }
 
 // plain strips gRPC's wrapping, to leave the plugin's own words.

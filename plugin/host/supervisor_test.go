@@ -196,3 +196,14 @@ func TestCloseKillsAPluginThatDoesNotExit(t *testing.T) {
 	r.Close()
 	require.ErrorIs(t, syscall.Kill(r.puppet.PID, 0), syscall.ESRCH)
 }
+
+func TestStartGivesUpWithItsContext(t *testing.T) {
+	r := prepare(t)
+	r.options.Plugins[0].Command = []string{"sh", "-c", "sleep 60; true"}
+	ctx, cancel := context.WithTimeout(t.Context(), 200*time.Millisecond)
+	defer cancel()
+	begun := time.Now()
+	_, err := host.Start(ctx, r.options)
+	require.ErrorIs(t, err, context.DeadlineExceeded)
+	require.Less(t, time.Since(begun), Wait)
+}

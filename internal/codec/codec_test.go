@@ -130,13 +130,13 @@ func TestAMRWBFramesWithoutSpeech(t *testing.T) {
 func TestOpusOfAnyFrameLength(t *testing.T) {
 	for _, c := range []struct {
 		packet []byte
-		want   time.Duration
+		micros int
 	}{
 		{[]byte{0 << 3}, 10000}, {[]byte{11 << 3}, 60000}, {[]byte{14<<3 | 4}, 10000}, {[]byte{16 << 3}, 2500},
 		{[]byte{31<<3 | 1}, 40000}, {[]byte{31<<3 | 3, 6}, 120000},
 	} {
-		require.Equal(t, c.want*time.Microsecond, opus.Duration(c.packet))
-		require.Len(t, decode(t, opus, c.packet), int(c.want)*16/1000)
+		require.Equal(t, time.Duration(c.micros)*time.Microsecond, opus.Duration(c.packet))
+		require.Len(t, decode(t, opus, c.packet), c.micros*16/1000)
 	}
 	require.Zero(t, opus.Duration([]byte{31<<3 | 3, 7}), "longer than 120 ms")
 	require.Zero(t, opus.Duration([]byte{3}))

@@ -119,7 +119,7 @@ func opusDuration(packet []byte) time.Duration {
 	var frame time.Duration
 	switch config := packet[0] >> 3; {
 	case config < 12:
-		frame = [...]time.Duration{10, 20, 40, 60}[config%4] * time.Millisecond
+		frame = time.Duration([...]int{10, 20, 40, 60}[config%4]) * time.Millisecond
 	case config < 16:
 		frame = 10 * time.Millisecond << (config % 2)
 	default:

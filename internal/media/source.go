@@ -125,7 +125,8 @@ func (s *Source) unlock(into *batch) {
 	s.written = s.written[:0]
 }
 
-// routesTo keeps the routes that exist, so that their streams go on undisturbed.
+// routesTo keeps the routes that exist, so that their streams go on undisturbed. A sink that replaces another of its
+// format takes over the converter, with what that holds.
 func (s *Source) routesTo(sinks []Sink) []*route {
 	known := make(map[*Outlet]*route, len(s.routes))
 	for _, r := range s.routes {
@@ -136,7 +137,7 @@ func (s *Source) routesTo(sinks []Sink) []*route {
 		out := sink.outlet()
 		r, exists := known[out]
 		if !exists {
-			r = &route{out: out}
+			r = &route{out: out, via: s.runningConverter(out.format.Load())}
 		}
 		known[out] = nil // A sink named twice is served once.
 		routes = append(routes, r)

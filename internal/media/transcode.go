@@ -45,11 +45,18 @@ func (s *Source) setShare(next *share) (previous *share) {
 	return previous
 }
 
-func (s *Source) converterTo(format *codec.Format) *converter {
+func (s *Source) runningConverter(format *codec.Format) *converter {
 	for _, c := range s.converters {
 		if c.serves(format) {
 			return c
 		}
+	}
+	return nil
+}
+
+func (s *Source) converterTo(format *codec.Format) *converter {
+	if c := s.runningConverter(format); c != nil {
+		return c
 	}
 	c := newConverter(s.format.Name, format, s.share)
 	s.converters = append(s.converters, c)

@@ -143,3 +143,19 @@ func TestAModeOutsideTheListenersSetIsTranscoded(t *testing.T) {
 		require.Greater(t, tone.Level(heard.sound(t, 6, 14), 710), 0.6)
 	})
 }
+
+func TestASinkThatReplacesAnotherContinuesItsFrames(t *testing.T) {
+	timed(t, opus, amr, func(t *testing.T, source *Source, before *listener, _ *drops) {
+		undisturbed, whole, after := NewSource(opus, nil), listen(amr), listen(amr)
+		p := (&talker{format: opus}).all(speak(t, opus, 710, 6))
+		undisturbed.Forward(whole)
+		feed(undisturbed, p...)
+		drain(undisturbed)
+
+		feed(source, p[0], p[1], p[3])
+		source.Forward(after)
+		feed(source, p[2], p[4], p[5])
+		drain(source)
+		require.Equal(t, whole.payloads(), slices.Concat(before.payloads(), after.payloads()))
+	})
+}

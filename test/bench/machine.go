@@ -14,6 +14,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"syscall"
 )
 
 var (
@@ -34,6 +35,16 @@ link set ice1 up
 		return fmt.Errorf("preparing the network: %w: %s", err, output)
 	}
 	return nil
+}
+
+// raiseFileLimit is for the rivals, which inherit the limit. Go raises it only for itself.
+func raiseFileLimit() error {
+	var limit syscall.Rlimit
+	if err := syscall.Getrlimit(syscall.RLIMIT_NOFILE, &limit); err != nil {
+		return err
+	}
+	limit.Cur = limit.Max
+	return syscall.Setrlimit(syscall.RLIMIT_NOFILE, &limit)
 }
 
 // requirement is a Debian package, the subjects that need it by the start of their names, and a file that it installs.

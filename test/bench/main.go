@@ -108,7 +108,7 @@ func run(ctx context.Context) error {
 	if o.Gateway != "" && slices.Contains(o.Scenarios, browserScenario) {
 		err = errors.Join(err, measureBrowser(ctx, o, results))
 	}
-	results.print(os.Stdout)
+	results.print(os.Stdout, o.Scale == 1)
 	if output != "" {
 		err = errors.Join(err, results.write(output))
 	}
@@ -148,7 +148,7 @@ func measureAsAsked(ctx context.Context) error {
 	if err := json.NewDecoder(os.Stdin).Decode(&o); err != nil {
 		return err
 	}
-	if err := prepareNetwork(ctx); err != nil {
+	if err := errors.Join(prepareNetwork(ctx), raiseFileLimit()); err != nil {
 		return err
 	}
 	results := samples{}

@@ -89,7 +89,8 @@ func (s samples) results() []result {
 	}, func(r result) bool { return len(r.series) == 0 })
 }
 
-func (s samples) print(out io.Writer) {
+// print gives a verdict only at full scale, for which the targets are meant.
+func (s samples) print(out io.Writer, fullScale bool) {
 	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
 	fmt.Fprintln(table, "\nScenario\tSubject\tUnit\tMedian\tSpread\tRuns")
 	for _, name := range slices.Sorted(maps.Keys(s)) {
@@ -100,7 +101,9 @@ func (s samples) print(out io.Writer) {
 	for _, r := range s.results() {
 		median, least, most := r.summary()
 		verdict := "met"
-		if median > r.target {
+		if !fullScale {
+			verdict = "(not at full scale)"
+		} else if median > r.target {
 			verdict = "MISSED"
 		}
 		fmt.Fprintf(table, "%s\t%.2f\t%.2f to %.2f\t%g\t%s\n", r.key, median, least, most, r.target, verdict)

@@ -27,7 +27,9 @@ var mediaTypes = map[string]string{
 	".webmanifest": "application/manifest+json",
 }
 
-// assets serves the console at the root and the SDK under sdk/.
+// assets serves the console at the root and the SDK under sdk/. The console is
+// also under console/, from where its modules reach ../sdk as they do on disk,
+// whatever the path prefix.
 type assets struct {
 	files  fs.FS
 	byPath map[string]asset
@@ -49,7 +51,8 @@ func loadAssets(files fs.FS) (assets, error) {
 		}
 		data, err := fs.ReadFile(files, file)
 		sum := sha256.Sum256(data)
-		a.byPath[strings.TrimPrefix(file, "console/")] = asset{file, mediaType, fmt.Sprintf(`"%x"`, sum[:12])}
+		a.byPath[file] = asset{file, mediaType, fmt.Sprintf(`"%x"`, sum[:12])}
+		a.byPath[strings.TrimPrefix(file, "console/")] = a.byPath[file]
 		return err
 	})
 }

@@ -137,6 +137,7 @@ func TestAssets(t *testing.T) {
 	}
 	page, code := get("", ""), get("sdk/index.js", "")
 	require.Equal(t, "page", page.Body.String())
+	require.Equal(t, "page", get("console/index.html", "").Body.String())
 	require.Equal(t, "text/html; charset=utf-8", page.Header().Get("Content-Type"))
 	require.Equal(t, "text/javascript; charset=utf-8", code.Header().Get("Content-Type"))
 	require.Equal(t, "*", code.Header().Get("Access-Control-Allow-Origin"))

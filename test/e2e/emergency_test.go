@@ -77,7 +77,7 @@ func TestEmergency(t *testing.T) {
 		relayed.Accept(call.SDP())
 		upgrade.Expect(200)
 
-		call.Send("INVITE", rig.Multipart(call.SDP(), inFire(rig.Flag("imminentperil-ind", false))), "Resource-Priority: mcpttp.0").Expect(200)
+		call.Send("INVITE", rig.Multipart(call.SDP(), inFire(rig.Flag("imminentperil-ind", false)))).Expect(200)
 		told := r.Session.Expect("INVITE")
 		s.expectUrgent(told.Message, "imminentperil-ind", "false", "mcpttp.0")
 		told.Accept(r.SDP())

@@ -1,0 +1,53 @@
+// Takes the page from sign-in to a running console.
+
+import { getProfile, McpttError } from "../sdk/index.js";
+import { listenToKeyboard } from "./input/keyboard.js";
+import { Pedal } from "./input/pedal.js";
+import { Desk } from "./model/desk.js";
+import { Settings } from "./model/settings.js";
+import { explain } from "./model/words.js";
+import * as session from "./session.js";
+import { showConsole } from "./view/shell.js";
+import { askForToken, showWaiting } from "./view/sign-in.js";
+
+const RETRY_MS = 2000;
+const gateway = new URL(".", location.href).href;
+
+/** Resolves once there is a token that the gateway accepts. */
+async function admit() {
+  let { token, problem } = session.resume();
+  for (;;) {
+    token ??= session.begin(await askForToken(gateway, problem));
+    try {
+      return { token, profile: await getProfile(gateway, token) };
+    } catch (error) {
+      problem = explain(error);
+      if (error instanceof McpttError && ["unauthorized", "forbidden"].includes(error.code)) {
+        token = undefined;
+        session.forget();
+      } else {
+        showWaiting(problem);
+        await new Promise((resolve) => setTimeout(resolve, RETRY_MS));
+      }
+    }
+  }
+}
+
+/** @param {Desk} desk */
+async function signOut(desk) {
+  session.forget();
+  const problem = await desk.client.signOut().then(
+    () => undefined,
+    (error) => (error.code === "unauthorized" ? undefined : "Signed out here, but the gateway could not be told."),
+  );
+  session.restart(problem);
+}
+
+session.watchForLinks();
+const { token, profile } = await admit();
+const settings = new Settings(profile.user.id, () => localStorage);
+const desk = new Desk({ gateway, token, profile, settings, rejoin: session.savedCalls() });
+addEventListener("pagehide", () => session.saveCalls(token, desk.client.savedCalls));
+const shortcuts = showConsole(desk, new Pedal(desk), () => signOut(desk));
+listenToKeyboard(desk, shortcuts);
+desk.start();

@@ -1,0 +1,119 @@
+import { endWords } from "./words.js";
+
+/**
+ * @import { Call } from "../../sdk/index.js"
+ * @import { Clip } from "../audio/clip.js"
+ * @import { Recording } from "../audio/recorder.js"
+ * @import { Names } from "./names.js"
+ */
+
+/**
+ * @typedef {object} Entry
+ * @property {"heard" | "said" | "private" | "urgent" | "note"} kind
+ * @property {string} who
+ * @property {string} where
+ * @property {string} [group]
+ * @property {number} at
+ * @property {number} [ms] How long it lasted, once it is over.
+ * @property {boolean} [running]
+ * @property {Clip} [clip]
+ */
+
+const MAX_ENTRIES = 300;
+/** About 17 minutes of speech. */
+const MAX_SPEECH_BYTES = 32 << 20;
+
+/** The log of who talked where, with what they said. The oldest speech, then the oldest entries, give way. */
+export class Activity {
+  /** @type {Entry[]} Newest first. */
+  entries = [];
+  #names;
+  /** @type {WeakMap<Call, Entry>} */
+  #latest = new WeakMap();
+
+  /** @param {() => Names} names */
+  constructor(names) {
+    this.#names = names;
+  }
+
+  /** @param {Omit<Entry, "at">} details */
+  add(details) {
+    /** @type {Entry} */
+    const entry = { ...details, at: Date.now() };
+    this.entries = [entry, ...this.entries.slice(0, MAX_ENTRIES - 1)];
+    this.#trimSpeech();
+    return entry;
+  }
+
+  /**
+   * The call's present or last transmission.
+   * @param {Call} call
+   */
+  latestOf(call) {
+    return this.#latest.get(call);
+  }
+
+  /**
+   * Logs a call's transmissions, and the fate of a private call.
+   * @param {Call} call
+   * @param {(own: boolean) => Recording | undefined} record
+   */
+  follow(call, record) {
+    let finish = () => {};
+    /** @type {string | undefined} A floor server may repeat who talks. */
+    let talking;
+    call.on("talker", (talker) => {
+      const identity = talker && `${talker.self} ${talker.id}`;
+      if (identity === talking) return;
+      talking = identity;
+      finish();
+      if (!talker) return;
+      const who = talker.self ? "You" : this.#names().person(talker.id, talker.alias);
+      finish = this.#begin(call, talker.self ? "said" : "heard", who, record(talker.self));
+    });
+    call.on("connected", () => {
+      if (call.fullDuplex) finish = this.#begin(call, "private", this.#peer(call), record(false));
+    });
+    call.on("ended", (end) => {
+      finish();
+      const { group } = call;
+      const isRoutine = ["left", "released", "link_lost"].includes(end.reason);
+      if (group ? isRoutine : isRoutine && this.#latest.has(call)) return;
+      const who = group ? this.#names().of(group) : this.#peer(call);
+      this.add({ kind: group ? "note" : "private", who, where: endWords(end) });
+    });
+  }
+
+  /** @param {Call} call */
+  #peer(call) {
+    return this.#names().person(call.peer, call.alias);
+  }
+
+  /**
+   * @param {Call} call
+   * @param {Entry["kind"]} kind
+   * @param {string} who
+   * @param {Recording | undefined} recording
+   * @returns {() => void} Ends the entry.
+   */
+  #begin(call, kind, who, recording) {
+    const { group } = call;
+    const where = group ? this.#names().of(group) : `Private call${kind === "said" ? `, ${this.#peer(call)}` : ""}`;
+    const entry = this.add({ kind, who, where, group, running: true, clip: recording?.clip });
+    this.#latest.set(call, entry);
+    return () => {
+      if (!entry.running) return;
+      Object.assign(entry, { running: false, ms: Date.now() - entry.at });
+      recording?.stop();
+      this.#trimSpeech();
+    };
+  }
+
+  #trimSpeech() {
+    let bytes = 0;
+    for (const entry of this.entries) {
+      bytes += entry.clip?.bytes ?? 0;
+      if (bytes > MAX_SPEECH_BYTES && !entry.running) entry.clip = undefined;
+    }
+  }
+}

@@ -1,0 +1,77 @@
+/**
+ * @import { Call, Client, Group } from "../../sdk/index.js"
+ * @import { Settings } from "./settings.js"
+ */
+
+/** @typedef {{id: string, type?: Group["type"], listed: boolean, call?: Call}} Slot A group with a tile. */
+
+/** Which groups have a tile, in what order, and where the talk key goes. */
+export class Board {
+  /** @type {Call | undefined} A private call that has the talk key in place of the selected groups. */
+  #privateCall;
+  #client;
+  #groups;
+  #settings;
+
+  /**
+   * @param {Client} client
+   * @param {() => Group[]} groups
+   * @param {Settings} settings
+   */
+  constructor(client, groups, settings) {
+    this.#client = client;
+    this.#groups = groups;
+    this.#settings = settings;
+    // Only at the start: a talk key must never move to another group by itself.
+    if (this.selected.length === 0 && this.slots.length > 0) this.select(this.slots[0].id);
+  }
+
+  /** @returns {Slot[]} The user's groups in the user's order, then any other group that is calling. */
+  get slots() {
+    const { order } = this.#settings.values;
+    const rank = (/** @type {Group} */ { id }) => (order.includes(id) ? order.indexOf(id) : order.length);
+    const groups = this.#groups().toSorted((a, b) => rank(a) - rank(b));
+    /** @type {Map<string, Slot>} */
+    const slots = new Map(groups.map(({ id, type }) => [id, { id, type, listed: true }]));
+    for (const call of this.#client.calls) {
+      if (call.group) slots.set(call.group, { id: call.group, listed: false, ...slots.get(call.group), call });
+    }
+    return [...slots.values()];
+  }
+
+  get selected() {
+    return this.slots.map(({ id }) => id).filter((id) => this.#settings.values.selected.includes(id));
+  }
+
+  /** @returns {(Call | string)[]} */
+  get talkTargets() {
+    const call = this.#privateCall;
+    return call && call.state === "connected" && !call.fullDuplex ? [call] : this.selected;
+  }
+
+  /** @param {Call | string} target */
+  select(target) {
+    this.#privateCall = typeof target === "string" ? undefined : target;
+    if (typeof target === "string") this.#settings.set({ selected: [target] });
+  }
+
+  /** @param {string} group Joins the selection, or leaves it. */
+  toggle(group) {
+    const { selected } = this;
+    this.#privateCall = undefined;
+    this.#settings.set({
+      selected: selected.includes(group) ? selected.filter((id) => id !== group) : [...selected, group],
+    });
+  }
+
+  /**
+   * @param {string} group
+   * @param {number} places Negative is earlier.
+   */
+  move(group, places) {
+    const order = this.slots.filter(({ listed }) => listed).map(({ id }) => id);
+    const from = order.indexOf(group);
+    if (from < 0) return;
+    this.#settings.set({ order: order.toSpliced(from, 1).toSpliced(Math.max(0, from + places), 0, group) });
+  }
+}

@@ -1,0 +1,232 @@
+import { Client } from "../../sdk/index.js";
+import { Sound } from "../audio/sound.js";
+import { Activity } from "./activity.js";
+import { Board } from "./board.js";
+import { Health } from "./health.js";
+import { Incidents } from "./incidents.js";
+import { Names } from "./names.js";
+import { Transmitter } from "./transmitter.js";
+import { endWords, explain, place, URGENCIES } from "./words.js";
+
+/**
+ * @import { Call, CallOptions, LinkStatus, Profile, SavedCall, Urgency } from "../../sdk/index.js"
+ * @import { Incident } from "./incidents.js"
+ * @import { Settings } from "./settings.js"
+ */
+
+const TICK_MS = 1000;
+const SAMPLE_MS = 2000;
+const COMPLAINT_MS = 10_000;
+
+/** One dispatcher's position: all the state that the views show, and what the dispatcher can do. */
+export class Desk {
+  /** @type {string | undefined} The last thing that went wrong. */
+  complaint;
+  /** When the link was last live, or else when the console started. */
+  downSince = Date.now();
+  hasBeenLive = false;
+  #wasLive = false;
+  #complaintTimer = 0;
+  /** @type {(() => void)[]} */
+  #watchers = [];
+  #isDirty = false;
+
+  /** @param {{gateway: string, token: string, profile: Profile, settings: Settings, rejoin?: SavedCall[]}} options */
+  constructor({ gateway, token, profile, settings, rejoin }) {
+    this.profile = profile;
+    this.names = new Names(profile);
+    this.settings = settings;
+    this.client = new Client({ gateways: [gateway], token, rejoin });
+    this.sound = new Sound(this.client, this.changed);
+    this.board = new Board(this.client, () => this.profile.groups, settings);
+    this.health = new Health(this.client);
+    this.activity = new Activity(() => this.names);
+    this.incidents = new Incidents((incident) => this.#logIncident(incident));
+    this.transmitter = new Transmitter(this.client, this.sound.tones, this.changed);
+    this.watch(() => this.#updateSound());
+  }
+
+  get isLive() {
+    return this.client.link.state === "live";
+  }
+
+  /** Every call that has no group. */
+  get privateCalls() {
+    return this.client.calls.filter((call) => !call.group);
+  }
+
+  start() {
+    const { client, incidents } = this;
+    client.on("profile", (profile) => Object.assign(this, { profile, names: new Names(profile) }));
+    client.on("link", (link) => this.#linkChanged(link));
+    client.on("call", (call) => this.#follow(call));
+    client.on("alert", (alert) => incidents.noteAlert(alert, alert.user === this.profile.user.id));
+    client.on("urgency", (notice) => incidents.noteUrgency(notice));
+    for (const name of /** @type {const} */ (["profile", "link", "call", "alert", "urgency", "affiliation"])) {
+      client.on(name, this.changed);
+    }
+    client.connect().catch(() => {}); // The link's state holds the error.
+    if (!this.profile.rights.receiveOnly) this.openMicrophone();
+    setInterval(this.changed, TICK_MS);
+    setInterval(() => this.health.sample(), SAMPLE_MS);
+    this.changed();
+  }
+
+  /** @param {() => void} watcher Runs after any change. */
+  watch(watcher) {
+    this.#watchers.push(watcher);
+  }
+
+  /** A microtask, not a frame or a timer, so that the alarm starts at once in a hidden tab too. */
+  changed = () => {
+    if (this.#isDirty) return;
+    this.#isDirty = true;
+    queueMicrotask(() => {
+      this.#isDirty = false;
+      for (const watcher of this.#watchers) watcher();
+    });
+  };
+
+  /**
+   * Does something that may fail, and tells the dispatcher if it does.
+   * @param {string} what Such as "Calling Fire".
+   * @param {() => unknown} action
+   */
+  async attempt(what, action) {
+    try {
+      await action();
+    } catch (error) {
+      this.complain(`${what} failed. ${explain(error)}`);
+    }
+    this.changed();
+  }
+
+  /** @param {string | undefined} text */
+  complain(text) {
+    this.complaint = text;
+    clearTimeout(this.#complaintTimer);
+    if (text) {
+      this.sound.tones.play("denied");
+      this.#complaintTimer = setTimeout(() => this.complain(undefined), COMPLAINT_MS);
+    }
+    this.changed();
+  }
+
+  /** The chosen device if it is plugged in, and otherwise the default one. The microphone keeps any failure. */
+  async openMicrophone() {
+    const { microphone } = this.client;
+    const id = this.settings.values.microphone;
+    const openDefault = () => microphone.open().catch(() => {});
+    await (id ? microphone.open({ deviceId: { exact: id } }).catch(openDefault) : openDefault());
+  }
+
+  /**
+   * @param {string} group
+   * @param {CallOptions} [options]
+   */
+  callGroup(group, options = {}) {
+    return this.#place(group, options, () => this.client.callGroup(group, options));
+  }
+
+  /**
+   * @param {string} user
+   * @param {CallOptions} options
+   */
+  callUser(user, options) {
+    return this.#place(user, options, async () => {
+      const call = await this.client.callUser(user, options);
+      this.board.select(call);
+      return call;
+    });
+  }
+
+  /** @param {Call} call */
+  answer(call) {
+    this.board.select(call);
+    return this.attempt("Answering", () => call.answer());
+  }
+
+  /**
+   * Raises or cancels the urgency of a call.
+   * @param {Call} call
+   * @param {Urgency} urgency
+   */
+  upgrade(call, urgency) {
+    const what = urgency === "normal" ? "Cancelling" : `Raising “${URGENCIES[urgency]}”`;
+    return this.attempt(what, () =>
+      this.incidents.raiseHere(call.group ?? call.peer ?? "", () => call.upgrade(urgency)),
+    );
+  }
+
+  /**
+   * @param {string} target
+   * @param {CallOptions} options
+   * @param {() => Promise<Call>} dial
+   */
+  #place(target, { urgency = "normal" }, dial) {
+    const what = `Calling ${this.names.of(target)}`;
+    const request = async () => {
+      const call = await dial();
+      await call.whenConnected().catch(() => {
+        if (call.end && call.end.reason !== "left") throw new Error(endWords(call.end));
+      });
+    };
+    return this.attempt(what, urgency === "normal" ? request : () => this.incidents.raiseHere(target, request));
+  }
+
+  /** @param {Call} call */
+  #follow(call) {
+    this.activity.follow(call, (own) => this.sound.record(own ? undefined : call));
+    this.incidents.noteCall(call);
+    call.on("change", () => {
+      this.incidents.noteCall(call);
+      this.changed();
+    });
+    if (call.group) return;
+    call.on("connected", () => this.sound.tones.play("connected"));
+    call.on("ended", () => call.connect && this.sound.tones.play("ended"));
+  }
+
+  /** @param {LinkStatus} link */
+  #linkChanged({ state }) {
+    const isLive = state === "live";
+    if (isLive === this.#wasLive) return;
+    this.#wasLive = isLive;
+    if (this.hasBeenLive) this.activity.add({ kind: "note", who: isLive ? "Link restored" : "Link lost", where: "" });
+    if (this.hasBeenLive && isLive) this.sound.tones.play("connected");
+    this.hasBeenLive = true;
+    this.downSince = Date.now();
+  }
+
+  /** @param {Incident} incident */
+  #logIncident({ type, user, alias, group, location }) {
+    const where = [user && this.names.person(user, alias), group && this.names.of(group), location && place(location)];
+    this.activity.add({ kind: "urgent", who: URGENCIES[type], where: where.filter(Boolean).join(", ") });
+  }
+
+  #updateSound() {
+    const { settings, sound, privateCalls } = this;
+    const { selected } = this.board;
+    sound.configure(settings.values);
+    for (const call of this.client.calls) {
+      if (!call.group || call.urgency !== "normal") {
+        sound.mixer.set(call, 1, true);
+        continue;
+      }
+      const { volume, muted } = settings.sound(call.group);
+      const isSelected = selected.includes(call.group);
+      const share = isSelected || selected.length === 0 ? 1 : settings.values.lowered;
+      sound.mixer.set(call, muted ? 0 : volume * share, isSelected);
+    }
+    sound.tones.repeat("alarm", this.incidents.unacknowledged.length > 0);
+    sound.tones.repeat("linkDown", this.hasBeenLive && !this.isLive);
+    sound.tones.repeat(
+      "ring",
+      privateCalls.some(({ state }) => state === "incoming"),
+    );
+    sound.tones.repeat(
+      "ringback",
+      privateCalls.some(({ state }) => state === "ringing"),
+    );
+  }
+}

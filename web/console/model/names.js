@@ -1,0 +1,42 @@
+/** @import { Profile } from "../../sdk/index.js" */
+
+/** Control characters, and those that would reverse the text around a name. */
+const INVISIBLE = /[\p{Cc}\u202a-\u202e\u2066-\u2069]/gu;
+
+/** What to call the users and groups that the network names by URI. */
+export class Names {
+  #known;
+
+  /** @param {Pick<Profile, "user" | "groups" | "directory">} profile */
+  constructor({ user, groups, directory }) {
+    const named = [...directory, ...groups, user].filter(({ id, name }) => name !== id);
+    this.#known = new Map(named.map(({ id, name }) => [id, name]));
+  }
+
+  /** @param {string | undefined} id */
+  of(id) {
+    if (!id) return "Unknown";
+    if (id.endsWith("@anonymous.invalid")) return "Anonymous";
+    return (this.#known.get(id) ?? shorten(id)).replace(INVISIBLE, "");
+  }
+
+  /**
+   * A functional alias says what somebody is doing, which matters more to a dispatcher than who they are.
+   * @param {string | undefined} id
+   * @param {string | undefined} alias
+   */
+  person(id, alias) {
+    if (!alias) return this.of(id);
+    return id ? `${this.of(alias)} (${this.of(id)})` : this.of(alias);
+  }
+}
+
+/** @param {string} uri */
+function shorten(uri) {
+  const user = uri.match(/^(?:sips?|tel):([^@;]+)/i)?.[1] ?? uri;
+  try {
+    return decodeURIComponent(user);
+  } catch {
+    return user;
+  }
+}

@@ -1,0 +1,100 @@
+// The console's plain words for the SDK's codes.
+
+/** @import { CallEnd, Position, TalkTarget } from "../../sdk/index.js" */
+
+/** @type {Record<string, string>} */
+const ERRORS = {
+  bad_credentials: "The name or the password is wrong.",
+  throttled: "Too many attempts. Wait a little and try again.",
+  unauthorized: "Your sign-in has expired or was withdrawn.",
+  unreachable: "The gateway does not answer.",
+  not_connected: "There is no link to the gateway.",
+  no_line: "Every line is in use. Leave a call first.",
+  unsupported_protocol: "The gateway was updated. Reload the page.",
+};
+
+/** @type {Record<number, string>} */
+const STATUSES = {
+  403: "Not allowed",
+  404: "Not known to the network",
+  408: "No answer",
+  480: "Not available",
+  486: "Busy",
+  488: "No speech codec in common",
+  503: "The network is unavailable",
+  603: "Declined",
+};
+
+/** @type {Record<CallEnd["reason"], string>} */
+const ENDS = {
+  left: "Ended",
+  released: "Ended",
+  declined: "Declined",
+  cancelled: "Missed",
+  no_answer: "Missed",
+  rejected: "Refused by the network",
+  refused: "This console cannot take such a call",
+  unacknowledged: "The call could not be set up",
+  preempted: "An emergency took the line",
+  forbidden: "You no longer have the right to this call",
+  fault: "A server failed",
+  link_lost: "The link was lost",
+};
+
+export const URGENCIES = { emergency: "Emergency", imminent_peril: "Imminent peril", alert: "Emergency alert" };
+
+/** @param {any} error */
+export function explain(error) {
+  if (error?.code === "rejected" && error.status) return `${refusal(error)}.`;
+  const text = ERRORS[error?.code] ?? String(error?.message ?? error);
+  return text.replace(/^./, (first) => first.toUpperCase()).replace(/\.?$/, ".");
+}
+
+/** @param {CallEnd} end */
+export function endWords(end) {
+  return end.reason === "rejected" ? refusal(end) : (ENDS[end.reason] ?? "Ended");
+}
+
+/** @param {{status?: number, warning?: string}} refused */
+function refusal({ status = 0, warning }) {
+  const words = STATUSES[status] ?? ENDS.rejected;
+  return warning ? `${words} (${warning})` : words;
+}
+
+/** @param {TalkTarget} target */
+export function floorWords({ state, position, message, error }) {
+  switch (state) {
+    case "granted":
+      return "Speak now";
+    case "queued":
+      return position ? `Queued, position ${position}` : "Queued";
+    case "denied":
+      return `Denied: ${error ? explain(error).slice(0, -1) : message}`;
+    case "revoked":
+      return `Stopped: ${message}`;
+    default:
+      return "Asking to talk…";
+  }
+}
+
+/** @param {number} ms */
+export function duration(ms) {
+  const seconds = Math.max(0, Math.round(ms / 1000));
+  return `${Math.floor(seconds / 60)}:${String(seconds % 60).padStart(2, "0")}`;
+}
+
+/** @param {number} time */
+export function clock(time) {
+  return new Date(time).toTimeString().slice(0, 8);
+}
+
+/** @param {Position} position */
+export function place({ latitude = 0, longitude = 0 }) {
+  const degrees = (/** @type {number} */ value) => `${Math.abs(value).toFixed(5)}°`;
+  return `${degrees(latitude)} ${latitude < 0 ? "S" : "N"}, ${degrees(longitude)} ${longitude < 0 ? "W" : "E"}`;
+}
+
+/** @param {string} code A KeyboardEvent's code. */
+export function keyName(code) {
+  return code.replace(/^(Key|Digit)/, "").replace(/([a-z])([A-Z0-9])/g, "$1 $2");
+}

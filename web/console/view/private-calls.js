@@ -1,0 +1,88 @@
+import { holdToTalk } from "../input/hold.js";
+import { duration, URGENCIES } from "../model/words.js";
+import { button, h, list, setAttributes, setText, show } from "./dom.js";
+import { icon } from "./icons.js";
+import { meter } from "./meter.js";
+
+/**
+ * @import { Call } from "../../sdk/index.js"
+ * @import { Desk } from "../model/desk.js"
+ */
+
+const STATES = { calling: "Calling…", ringing: "Ringing…", incoming: "Incoming call", connecting: "Connecting…" };
+
+/**
+ * @param {Desk} desk
+ * @param {() => void} openDirectory
+ */
+export function privateCallsView(desk, openDirectory) {
+  const directory = button("small", openDirectory, icon("phone"), "Directory");
+  const cards = h("div", "calls");
+  const empty = h("p", "empty", "No private call.");
+  const title = h("div", "panel-title", h("h2", {}, "Private calls"), directory);
+  const element = h("section", { class: "panel private", "aria-label": "Private calls" }, title, cards, empty);
+  const setCards = list(cards, (/** @type {Call} */ call) => card(desk, call));
+
+  function update() {
+    const { privateCalls } = desk;
+    setCards(privateCalls);
+    show(empty, privateCalls.length === 0);
+    show(directory, desk.profile.rights.privateCalls);
+  }
+
+  return { element, update };
+}
+
+/**
+ * @param {Call} call
+ * @param {boolean} hasTalkKey
+ */
+function stateWords(call, hasTalkKey) {
+  if (call.state !== "connected") return call.state === "ended" ? "" : STATES[call.state];
+  if (call.protected) return "Encrypted, not heard";
+  if (call.fullDuplex) return call.muted ? "Connected, your microphone is muted" : "Connected, microphone open";
+  if (call.talker) return call.talker.self ? "You are talking" : "Receiving";
+  return hasTalkKey ? "Connected, has the talk key" : "Connected, hold Talk to speak";
+}
+
+/**
+ * @param {Desk} desk
+ * @param {Call} call
+ */
+function card(desk, call) {
+  const [name, badge, time, state] = [h("h3"), h("span", "badge"), h("span", "tile-time"), h("p", { role: "status" })];
+  const level = meter();
+  const answer = button("accept", () => desk.answer(call), icon("phone"), "Answer");
+  const decline = button("danger", () => desk.attempt("Declining", () => call.decline()), "Decline");
+  const hangUp = button("danger", () => desk.attempt("Hanging up", () => call.leave()), "Hang up");
+  const mute = button("", () => call.setMuted(!call.muted));
+  const talk = h("button", { class: "talk", type: "button" }, icon("microphone"), "Talk");
+  holdToTalk(talk, desk.transmitter, () => [call]);
+  const actions = h("div", "actions", answer, decline, talk, mute, hangUp);
+  const element = h("article", "call", h("div", "call-title", name, badge, time), state, level.element, actions);
+  /** @type {number | undefined} */
+  let since;
+
+  function update() {
+    const [isIncoming, isConnected] = [call.state === "incoming", call.state === "connected"];
+    const who = desk.names.person(call.peer, call.alias);
+    const urgency = call.urgency === "normal" ? undefined : call.urgency;
+    if (isConnected) since ??= Date.now();
+    setAttributes(element, { "aria-label": who, "data-state": call.state, "data-urgency": urgency });
+    setText(name, who);
+    setText(badge, urgency ? URGENCIES[urgency] : "");
+    setText(time, since ? duration(Date.now() - since) : "");
+    setText(state, stateWords(call, desk.board.talkTargets[0] === call));
+    setText(mute, call.muted ? "Unmute" : "Mute");
+    setAttributes(talk, { "aria-pressed": desk.transmitter.holder === talk });
+    show(answer, isIncoming);
+    show(decline, isIncoming);
+    show(hangUp, !isIncoming);
+    show(mute, call.fullDuplex);
+    show(talk, isConnected && !call.fullDuplex);
+    show(level.element, isConnected);
+    level.follow(() => desk.sound.mixer.level(call));
+  }
+
+  return { element, update };
+}

@@ -1,0 +1,86 @@
+import { URGENCIES } from "../model/words.js";
+import { activityView } from "./activity.js";
+import { directoryDialog } from "./directory.js";
+import { h, setAttributes } from "./dom.js";
+import { groupDialog } from "./group-dialog.js";
+import { headerView } from "./header.js";
+import { incidentsView } from "./incidents.js";
+import { noticesView } from "./notices.js";
+import { privateCallsView } from "./private-calls.js";
+import { settingsDialog } from "./settings-dialog.js";
+import { talkBarView } from "./talk-bar.js";
+import { tilesView } from "./tiles.js";
+
+/**
+ * @import { Pedal } from "../input/pedal.js"
+ * @import { Desk } from "../model/desk.js"
+ */
+
+/**
+ * Lays the console out and keeps it up to date.
+ * @param {Desk} desk
+ * @param {Pedal} pedal
+ * @param {() => void} signOut
+ * @returns {(event: KeyboardEvent) => (() => void) | undefined} Finds a key's shortcut.
+ */
+export function showConsole(desk, pedal, signOut) {
+  const dialogs = { settings: settingsDialog(desk, pedal), directory: directoryDialog(desk), group: groupDialog(desk) };
+  const header = headerView(desk, dialogs.settings.open, signOut);
+  const notices = noticesView(desk, dialogs.settings.open, signOut);
+  const incidents = incidentsView(desk);
+  const tiles = tilesView(desk, dialogs.group.open);
+  const calls = privateCallsView(desk, dialogs.directory.open);
+  const activity = activityView(desk);
+  const talkBar = talkBarView(desk, pedal);
+
+  const side = h("div", "side", calls.element, activity.element);
+  const main = h("main", "desk", notices.element, incidents.element, talkBar.element, tiles.element, side);
+  document.body.replaceChildren(header.element, main, ...Object.values(dialogs).map(({ element }) => element));
+
+  const views = [header, notices, incidents, tiles, calls, activity, talkBar, ...Object.values(dialogs)];
+  desk.watch(() => updatePage(desk));
+  desk.watch(uncoverAlarms(desk, Object.values(dialogs)));
+  for (const view of views) desk.watch(view.update);
+  // Whatever a control does, the screen follows.
+  for (const name of ["click", "input", "change"]) addEventListener(name, desk.changed);
+
+  return ({ code, key, shiftKey }) => {
+    const slot = desk.board.slots[Number(code.match(/^Digit([1-9])$/)?.[1]) - 1];
+    if (slot) return () => (shiftKey ? desk.board.toggle(slot.id) : desk.board.select(slot.id));
+    const letter = key?.toLowerCase();
+    if (letter === "a" && shiftKey) return incidents.acknowledgeOldest;
+    if (letter === "d" && desk.profile.rights.privateCalls) return dialogs.directory.open;
+    return letter === "r" ? activity.replayLast : undefined;
+  };
+}
+
+/** @param {Desk} desk */
+function updatePage(desk) {
+  const { theme, tiles } = desk.settings.values;
+  setAttributes(document.documentElement, { "data-theme": theme, "data-tiles": tiles, "data-live": desk.isLive });
+  const [alarm] = desk.incidents.unacknowledged;
+  const parts = [
+    alarm && `⚠ ${URGENCIES[alarm.type].toUpperCase()}`,
+    !desk.isLive && "No link",
+    desk.privateCalls.some(({ state }) => state === "incoming") && "Incoming call",
+    desk.names.of(desk.profile.user.id),
+    "Dispatch console",
+  ];
+  const title = parts.filter(Boolean).join(" · ");
+  if (document.title !== title) document.title = title;
+}
+
+/**
+ * A dialog must not stand between the dispatcher and a new emergency.
+ * @param {Desk} desk
+ * @param {{element: HTMLDialogElement}[]} dialogs
+ */
+function uncoverAlarms(desk, dialogs) {
+  const seen = new WeakSet();
+  return () => {
+    for (const incident of desk.incidents.unacknowledged) {
+      if (!seen.has(incident)) for (const { element } of dialogs) element.close();
+      seen.add(incident);
+    }
+  };
+}

@@ -1,0 +1,74 @@
+import { clock, duration, floorWords } from "../model/words.js";
+import { FLOOR_ICONS } from "./icons.js";
+
+/**
+ * @import { Call } from "../../sdk/index.js"
+ * @import { Slot } from "../model/board.js"
+ * @import { Desk } from "../model/desk.js"
+ * @import { IconName } from "./icons.js"
+ */
+
+/** @typedef {{state: string, icon: IconName, words: string, headline: string, time?: string}} Status */
+
+const AFFILIATIONS = {
+  affiliating: "Affiliating…",
+  affiliated: "Affiliated",
+  refused: "Affiliation refused",
+  unknown: "Affiliation unknown",
+};
+
+/**
+ * What is going on in a group, as its tile says it.
+ * @param {Desk} desk
+ * @param {Slot} slot
+ * @returns {Status}
+ */
+export function statusOf(desk, { id, call }) {
+  if (!desk.isLive) return { state: "offline", icon: "denied", words: "No link", headline: "" };
+  const status = call ? callStatus(desk, call) : undefined;
+  const headline = status?.headline || lastHeard(desk, id);
+  const target = desk.transmitter.targets.find(({ group }) => group === id);
+  if (!target) return { state: "idle", icon: "idle", words: "Idle", ...status, headline };
+  const { state } = target;
+  const [words, reason] = floorWords(target).split(/: (.*)/);
+  return { ...status, state, icon: FLOOR_ICONS[state], words, headline: reason ?? headline };
+}
+
+/**
+ * @param {Desk} desk
+ * @param {Call} call
+ * @returns {Status}
+ */
+function callStatus({ names, activity }, call) {
+  const { talker } = call;
+  const caller = call.peer && !call.outgoing ? `Called by ${names.person(call.peer, call.alias)}` : "";
+  if (call.state === "incoming") return { state: "ringing", icon: "phone", words: "Ringing", headline: caller };
+  if (call.state !== "connected") return { state: "calling", icon: "wait", words: "Calling…", headline: caller };
+  const burst = activity.latestOf(call);
+  if (!talker) {
+    const words = call.protected ? "Encrypted, not heard" : "In call";
+    return { state: "active", icon: "people", words, headline: burst ? "" : caller };
+  }
+  const time = burst && duration(Date.now() - burst.at);
+  if (talker.self) return { state: "granted", icon: "microphone", words: "Talking", headline: "You", time };
+  const headline = names.person(talker.id, talker.alias);
+  return { state: "receiving", icon: "speaker", words: "Receiving", headline, time };
+}
+
+/**
+ * @param {Desk} desk
+ * @param {string} group
+ */
+function lastHeard({ activity }, group) {
+  const entry = activity.entries.find((candidate) => candidate.group === group);
+  return entry ? `Last: ${entry.who}, ${clock(entry.at)}` : "";
+}
+
+/**
+ * @param {Desk} desk
+ * @param {Slot} slot
+ */
+export function affiliationOf({ client }, { id, listed }) {
+  const status = client.affiliations.get(id) ?? "unknown";
+  return { status, words: listed ? (AFFILIATIONS[status] ?? AFFILIATIONS.unknown) : "Not one of your groups" };
+}

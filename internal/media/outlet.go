@@ -34,10 +34,18 @@ type Outlet struct {
 	mu      sync.Mutex
 	writer  *route
 	recent  *recentPackets // Only on a bearer, which has many writers at once.
+	origin  origin
 	newest  stamp
 	written time.Time
 	length  time.Duration // Of the newest packet.
 	used    uint64        // Bit n is set if sequence number newest.seq-n may not be sent.
+}
+
+// origin ties a stream's timestamps to the clock.
+type origin struct {
+	name      codec.Name
+	time      time.Time
+	timestamp uint32
 }
 
 // stamp is a packet's place in a stream, or the distance between two streams.
@@ -101,13 +109,24 @@ func (o *Outlet) write(r *route, p *packet, now time.Time) bool {
 	return true
 }
 
-// following is the stamp for the first packet of a burst.
+// following is the stamp for the first packet of a burst. It counts from a fixed point, so that packets which were
+// early or late do not shift all later bursts, which a jitter buffer would answer with more delay.
 func (o *Outlet) following(now time.Time) stamp {
-	silence := codec.FrameDuration
-	if !o.written.IsZero() {
-		silence = max(now.Sub(o.written).Round(codec.FrameDuration), o.length)
+	name := o.format.Load().Name
+	earliest := o.newest.timestamp + ticks(o.length, name)
+	timestamp := o.origin.timestamp + ticks(now.Sub(o.origin.time).Round(codec.FrameDuration), name)
+	switch ahead := int32(earliest - timestamp); {
+	case name != o.origin.name || ahead > int32(ticks(maxTimeStep, name)):
+		// The clock rate is new, or a talker's timestamps ran away: start counting again.
+		timestamp = earliest
+		if !o.written.IsZero() {
+			timestamp += ticks(max(now.Sub(o.written)-o.length, 0).Round(codec.FrameDuration), name)
+		}
+		o.origin = origin{name, now, timestamp}
+	case ahead > 0:
+		timestamp = earliest
 	}
-	return stamp{o.newest.seq + 1, o.newest.timestamp + ticks(silence, o.format.Load().Name)}
+	return stamp{o.newest.seq + 1, timestamp}
 }
 
 // writeProtected sends SRTP as it came. Its header is authenticated, so nothing in it can change.

@@ -195,3 +195,16 @@ func FuzzSource(f *testing.F) {
 		require.True(t, slices.Equal(upTo(len(transcoded.packets()), 1), transcoded.numbers()))
 	})
 }
+
+func TestSilenceStillShowsAfterATalkerWhoseTimestampsRanAway(t *testing.T) {
+	timed(t, opus, opus, func(t *testing.T, source *Source, heard *listener, _ *drops) {
+		k := &talker{format: opus}
+		for _, payload := range speak(t, opus, 710, 10) {
+			feed(source, k.next(payload))
+			k.timestamp += 48000
+		}
+		time.Sleep(time.Second)
+		feed(source, k.next(speak(t, opus, 710, 1)[0]))
+		require.Equal(t, 1000, heard.times()[10]-heard.times()[9])
+	})
+}

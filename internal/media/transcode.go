@@ -144,7 +144,7 @@ func (s *Source) retireConverters(routes []*route) {
 	s.converters = slices.DeleteFunc(s.converters, func(c *converter) bool {
 		_, wanted := c.modeFor(routes)
 		if !wanted {
-			c.finish(leaving, s.emitter(c, time.Now()))
+			s.finish(c, time.Now(), leaving)
 		}
 		return !wanted
 	})
@@ -156,12 +156,19 @@ func (s *Source) retireConverters(routes []*route) {
 func (s *Source) finishTranscoding(now time.Time, why parting) {
 	s.convertWaiting(now, true)
 	for _, c := range s.converters {
-		c.finish(why, s.emitter(c, now))
+		s.finish(c, now, why)
 	}
 	s.converters, s.ordered = nil, false
 	if s.timer != nil {
 		s.timer.Stop()
 	}
+}
+
+// finish stamps a tail with the time at which it is sent. One that came long after its timestamp would make a jitter
+// buffer grow.
+func (s *Source) finish(c *converter, now time.Time, why parting) {
+	c.clock += max(now.Sub(s.burst.heard)-s.burst.newest.duration, 0).Truncate(codec.FrameDuration)
+	c.finish(why, s.emitter(c, now))
 }
 
 // wakeAt sets the one timer. Packets in order do not touch it: when it fires early, tick sets it again.

@@ -45,7 +45,7 @@ func TestOddPacketLengthsAreReframed(t *testing.T) {
 		}
 		require.Len(t, heard.packets(), 13)
 		time.Sleep(time.Second)
-		require.Equal(t, upTo(14, 20), heard.times(), "silence flushes the tail too")
+		require.Equal(t, append(upTo(13, 20), 260+200), heard.times(), "silence flushes the tail too")
 		require.InDelta(t, 1, tone.Level(heard.sound(t, 13, 14)[:160], 710), 0.2)
 	})
 }
@@ -158,4 +158,40 @@ func TestASinkThatReplacesAnotherContinuesItsFrames(t *testing.T) {
 		drain(source)
 		require.Equal(t, whole.payloads(), slices.Concat(before.payloads(), after.payloads()))
 	})
+}
+
+// clocked is a Track that notes how far each packet's arrival is behind its timestamp.
+type clocked struct {
+	nowhere
+	start    time.Time
+	first    uint32
+	lateness []time.Duration
+}
+
+func (c *clocked) WriteRTP(_ uint16, timestamp uint32, _ bool, _ []byte) {
+	if c.lateness == nil {
+		c.start, c.first = time.Now(), timestamp
+	}
+	c.lateness = append(c.lateness, time.Since(c.start)-time.Duration(timestamp-c.first)*time.Second/48000)
+}
+
+func TestArrivalAndTimestampStayTogetherOverManyBursts(t *testing.T) {
+	for _, from := range []codec.Format{amr, opus} {
+		synctest.Test(t, func(t *testing.T) {
+			source, track, payloads := NewSource(from, nil), &clocked{}, speak(t, from, 710, 4)
+			sink := NewOutlet(opus, track)
+			for burst := range 30 {
+				source.Forward(sink)
+				for _, p := range (&talker{format: from, ssrc: uint32(burst)}).all(payloads) {
+					feed(source, p)
+					time.Sleep(23 * time.Millisecond) // A talker whose clock is slow.
+				}
+				time.Sleep(130 * time.Millisecond)
+				[]func(){func() { time.Sleep(509 * time.Millisecond) }, func() { drain(source) }, func() { source.Forward() }, func() {}}[burst%4]()
+			}
+			source.Forward()
+			require.Less(t, slices.Max(track.lateness), 45*time.Millisecond)
+			require.Greater(t, slices.Min(track.lateness), -45*time.Millisecond)
+		})
+	}
 }

@@ -55,9 +55,10 @@ func TestLeaseBacksOff(t *testing.T) {
 			b.sleep(most - least + time.Millisecond)
 			last = b.expect("PUBLISH")
 		}
-		for _, seconds := range []time.Duration{1, 2, 4, 8, 16, 30, 30} {
+		for _, seconds := range []int{1, 2, 4, 8, 16, 30, 30} {
+			most := time.Duration(seconds) * time.Second
 			b.event(plugin.Failed{Tx: last.tx})
-			retried(seconds*time.Second/2, seconds*time.Second)
+			retried(most/2, most)
 		}
 		b.reply(last, 503, "Retry-After: 120 (upgrade)")
 		retried(2*time.Minute, 2*time.Minute)

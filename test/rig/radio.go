@@ -27,7 +27,7 @@ func (g *Gateway) Radio(user string, options ...PeerOption) *Radio {
 // Offer sends an INVITE in the session with the radio's SDP: the first makes the
 // session, later ones modify it.
 func (r *Radio) Offer(lines ...string) *Transaction {
-	r.Peer.t.Helper()
+	r.t.Helper()
 	tx := r.Session.Send("INVITE", r.SDP(), append([]string{"Accept-Contact: *;+g.3gpp.mcptt;require;explicit"}, lines...)...)
 	tx.media = r.Media
 	return tx
@@ -35,7 +35,7 @@ func (r *Radio) Offer(lines ...string) *Transaction {
 
 // Establish offers the session, and returns the 200 once the gateway has its ACK.
 func (r *Radio) Establish(lines ...string) *Message {
-	r.Peer.t.Helper()
+	r.t.Helper()
 	response := r.Offer(lines...).Expect(200)
 	r.Session.Sync()
 	return response
@@ -43,7 +43,7 @@ func (r *Radio) Establish(lines ...string) *Message {
 
 // Refer sends a REFER for the session, outside its dialog (TS 24.379 §10.1.1.2.2.1).
 func (r *Radio) Refer(body Body, lines ...string) *Transaction {
-	r.Peer.t.Helper()
+	r.t.Helper()
 	s := r.Session
 	request := r.To(s.Target)
 	return request.Post(request.Draft("REFER", None,
@@ -54,19 +54,19 @@ func (r *Radio) Refer(body Body, lines ...string) *Transaction {
 
 // ReferList asks for the call that a [CallList] describes.
 func (r *Radio) ReferList(list Body, lines ...string) *Transaction {
-	r.Peer.t.Helper()
+	r.t.Helper()
 	return r.Refer(list, append([]string{"Refer-To: <cid:list@example.org>", "Content-ID: <list@example.org>"}, lines...)...)
 }
 
 // Call asks for a call of a session type, to a group, a user or a session
 // identity. The lines, such as Answer-Mode, go inside the target's URI.
 func (r *Radio) Call(sessionType, target string, lines ...string) *Transaction {
-	r.Peer.t.Helper()
+	r.t.Helper()
 	return r.ReferList(CallList(target, Info{SessionType: sessionType}.Body(), lines...))
 }
 
 // Leave asks to leave the call with a session identity.
 func (r *Radio) Leave(identity string) *Transaction {
-	r.Peer.t.Helper()
+	r.t.Helper()
 	return r.Refer(None, "Refer-To: <"+identity+";method=BYE>")
 }

@@ -103,7 +103,9 @@ test("the first and last 40 ms of a burst arrive in each direction", async (t) =
     const [samples, messages] = [leg.heard.length, leg.floorMessages.length];
     await page.evaluate(async (burst) => {
       await press(client.calls[0]).once("granted");
-      await probe.say(burst);
+      probe.say(burst);
+      // The key comes up while the last 40 ms are still to come, as they would be in a real device's buffer.
+      await probe.say([[0, 240]]);
       talk.release();
     }, BURST);
     const release = await leg.floorMessage("release", messages);

@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { after, test } from "node:test";
 import { Floor } from "../../web/sdk/wire/floor.js";
 import {
+  connectClient,
   inPage,
   launchBrowser,
   level,
@@ -133,4 +134,27 @@ test("a client moves on when its gateway drains, and is heard again within 5 s w
   t.diagnostic(`heard again after ${took} ms`);
   assert.ok(took < 5000, `heard again after ${took} ms`);
   assert.deepEqual([third.session, await page.evaluate(() => client.link.gateway)], [first.session, urls[2]]);
+});
+
+test("a reloaded page with 40 lines rejoins the calls that it saved, and calls no group whose call is over", async (t) => {
+  const controller = await startController(t);
+  const groups = Object.fromEntries(Array.from({ length: 40 }, (_, n) => [`g${n}`, {}]));
+  const gateway = await startGateway(t, { controller, groups });
+  const configure = () => {
+    addEventListener("pagehide", () => sessionStorage.setItem("calls", JSON.stringify(client.savedCalls)));
+    return { rejoin: JSON.parse(sessionStorage.getItem("calls")) };
+  };
+  const page = await openClient(t, browser, gateway, "bob", { configure });
+  const [over, running] = [
+    await controller.invite(gateway, { group: "g0" }),
+    await controller.invite(gateway, { group: "g1" }),
+  ];
+  await inPage(page, () => client.savedCalls.length === 2);
+  controller.sessions.delete(over.session);
+
+  await page.reload();
+  await connectClient(page, gateway, "bob", { configure });
+  await inPage(page, () => client.savedCalls.length === 1 && client.calls[0]?.state === "connected");
+  assert.deepEqual(await page.evaluate(() => [client.streams.length, client.calls[0].session]), [40, running.session]);
+  assert.equal(controller.legs.length, 3);
 });

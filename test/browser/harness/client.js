@@ -6,11 +6,16 @@ import { until } from "./wait.js";
  * `sdk`, `client`, `calls` (every call so far), `links` (every state of the link), and `press(targets, options)`, which
  * sets `talk` and collects its events in `talk.log`. `configure` runs in the page and returns further client options.
  */
-export async function openClient(t, browser, gateway, user, { configure = () => ({}), microphone = true } = {}) {
+export async function openClient(t, browser, gateway, user, options) {
   const page = await openPage(t, browser, `${gateway.url}api/v1/info`);
+  await connectClient(page, gateway, user, options);
+  return page;
+}
+
+/** Does the same in a page that is already open. */
+export async function connectClient(page, gateway, user, { configure = () => ({}), microphone = true } = {}) {
   const options = await page.evaluateHandle(configure);
   await page.evaluate(startClient, { url: gateway.url, token: gateway.token(user), microphone, options });
-  return page;
 }
 
 /** Waits until a function gives something truthy in the page. */

@@ -120,7 +120,7 @@ func (s *radioSession) rang(c *call, m *sipua.Message) {
 		c.end(ending{consoleproto.EndDeclined, refusalIn(m)})
 		return
 	}
-	switch s.radio.takeLaterAnswer(m); {
+	switch s.takeLaterAnswer(m); {
 	case s.closed:
 	case c.ended: // The 200 crossed our CANCEL, so the radio thinks that it is in the call.
 		s.step(participating.Originated{SessionURI: c.session})

@@ -146,10 +146,10 @@ func (c *call) urgencyFromNetwork(m *sipua.Message, content invitation.Content) 
 }
 
 func (c *call) setUrgency(urgency consoleproto.Urgency, by string) {
-	switch before := c.urgency; {
-	case urgency == before:
-	case urgency == "":
-		c.recordUrgency(before, "cancelled", by)
+	switch urgency {
+	case c.urgency:
+	case "":
+		c.recordUrgency(c.urgency, "cancelled", by)
 	default:
 		c.recordUrgency(urgency, "raised", by)
 	}

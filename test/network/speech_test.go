@@ -1,0 +1,83 @@
+//go:build linux
+
+package network
+
+import (
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
+	"github.com/mcptt-bridge/mcptt-bridge/mcpc/floor"
+	"github.com/mcptt-bridge/mcptt-bridge/test/rig"
+)
+
+// A burst has more frames than a listener waits for, so that the last need not be flushed.
+const (
+	framesSaid  = 20
+	framesHeard = 12
+)
+
+var callFire = consoleproto.StartCall{Kind: consoleproto.KindPrearranged, Target: rig.Fire}
+
+// seat is a console in a call.
+type seat struct {
+	*rig.Line
+	console *rig.Console
+	call    consoleproto.Call
+}
+
+func connected(console *rig.Console) seat {
+	call := console.ExpectCall(consoleproto.StateConnected)
+	return seat{console.Line(call.Line), console, call}
+}
+
+func (s seat) press() {
+	s.console.Must(consoleproto.Transmit{Calls: []uint64{s.call.Call}})
+	s.SendControl(floor.Message{Type: floor.Request})
+}
+
+// talksTo has the seat take the floor from a real floor server, be heard, and release it.
+func (s seat) talksTo(t *testing.T, listener seat, hertz int) {
+	t.Helper()
+	s.press()
+	s.SkipToFloor(floor.Granted)
+	listener.SkipToFloor(floor.Taken)
+	s.console.Say(rig.Tone(t, rig.Opus, hertz, framesSaid)...)
+	require.Equal(t, hertz, rig.Pitch(t, rig.Opus, listener.Hear(framesHeard)))
+	s.SendControl(floor.Message{Type: floor.Release})
+	listener.SkipToFloor(floor.Idle)
+	s.SkipToFloor(floor.Idle)
+}
+
+// converses checks speech and floor control both ways with a scripted server.
+func (s seat) converses(t *testing.T, server *rig.Media) {
+	t.Helper()
+	server.SendControl(floor.Message{Type: floor.Taken, GrantedParty: rig.ID("alice")})
+	s.SkipToFloor(floor.Taken)
+	server.Say(rig.Tone(t, rig.AMRWB, 500, framesSaid)...)
+	require.Equal(t, 500, rig.Pitch(t, rig.Opus, s.Hear(framesHeard)))
+	server.SendControl(floor.Message{Type: floor.Idle})
+	s.SkipToFloor(floor.Idle)
+
+	s.press()
+	server.SkipToFloor(floor.Request)
+	server.SendControl(floor.Message{Type: floor.Granted})
+	s.SkipToFloor(floor.Granted)
+	s.console.Say(rig.Tone(t, rig.Opus, 900, framesSaid)...)
+	require.Equal(t, 900, rig.Pitch(t, rig.AMRWB, server.Hear(framesHeard)))
+}
+
+// takesACall has the gateway's scripted controlling function call Bob's console and converse.
+func takesACall(t *testing.T, g *rig.Gateway, bob *rig.Console) {
+	t.Helper()
+	call := g.Controller.Call(rig.GroupCall("bob"))
+	call.Invite.Expect(200)
+	connected(bob).converses(t, call.Media)
+	call.Bye()
+	bob.ExpectCall(consoleproto.StateEnded)
+}
+
+func awaitAffiliation(console *rig.Console, group string) {
+	rig.Await(console, func(a consoleproto.Affiliation) bool { return a.Group == group && a.Status == consoleproto.Affiliated })
+}

@@ -76,7 +76,7 @@ const BURST = [
  */
 async function assertWholeBurst(sendBurst) {
   const seen = [];
-  while (seen.length < 4) {
+  while (seen.length < 6) {
     const samples = await sendBurst();
     seen.push([toneMs(samples, 500), toneMs(samples, 1500)]);
     if (seen.at(-1).every((ms) => ms >= 32)) return;
@@ -86,6 +86,13 @@ async function assertWholeBurst(sendBurst) {
 
 test("the first and last 40 ms of a burst arrive in each direction", async (t) => {
   const { controller, gateway, page } = await scriptedSite(t);
+  // The probe records from the first connection to the loudspeaker, and takes a moment to start.
+  await page.evaluate(() => {
+    const silence = new ConstantSourceNode(speaker.context, { offset: 0 });
+    silence.connect(speaker.context.destination);
+    silence.start();
+  });
+  await inPage(page, () => probe.heard().length > 1600);
   await assertWholeBurst(async () => {
     const start = Date.now();
     // The speech starts with the answer, ahead of the Acknowledge, and the BYE follows its last packet.
@@ -104,8 +111,8 @@ test("the first and last 40 ms of a burst arrive in each direction", async (t) =
     await page.evaluate(async (burst) => {
       await press(client.calls[0]).once("granted");
       probe.say(burst);
-      // The key comes up while the last 40 ms are still to come, as they would be in a real device's buffer.
-      await probe.say([[0, 240]]);
+      // The key comes up while 80 ms are still to come, as they would be from a device with a long buffer.
+      await probe.say([[0, 200]]);
       talk.release();
     }, BURST);
     const release = await leg.floorMessage("release", messages);

@@ -110,10 +110,11 @@ test("the first and last 40 ms of a burst arrive in each direction", async (t) =
     const [samples, messages] = [leg.heard.length, leg.floorMessages.length];
     await page.evaluate(async (burst) => {
       await press(client.calls[0]).once("granted");
-      probe.say(burst);
+      const said = probe.say(burst);
       // The key comes up while 80 ms are still to come, as they would be from a device with a long buffer.
       await probe.say([[0, 200]]);
       talk.release();
+      await said;
     }, BURST);
     const release = await leg.floorMessage("release", messages);
     return leg.heard.slice(samples, release.samples);

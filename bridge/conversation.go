@@ -18,8 +18,8 @@ import (
 type listener struct {
 	conversation *conversation    // Nil while the radio listens to no bearer.
 	reported     map[*bearer]bool // What the radio has said about this call in particular.
-	// informed says that the radio has had the floor's state since it joined the conversation.
-	informed bool
+	// behind says that the bearer carried the floor's state before the radio joined it.
+	behind bool
 }
 
 // conversation is one group call on one bearer (TS 24.380 §10.2). While it is not
@@ -32,6 +32,7 @@ type conversation struct {
 	timers     loop.Timers[statemachine.Timer]
 	subchannel *subchannel
 	listeners  []*call
+	announced  bool // The bearer has carried a floor message since the group was mapped.
 }
 
 // chooseBearer puts the call in the conversation that suits it now, or in none.
@@ -77,7 +78,7 @@ func (v *conversation) onAir() bool { return v != nil && v.machine.State() == mb
 
 func (v *conversation) join(c *call) {
 	v.listeners = append(v.listeners, c)
-	c.multicast.conversation, c.multicast.informed = v, false
+	c.multicast.conversation, c.multicast.behind = v, v.announced
 	v.wake()
 	v.route(c)
 }
@@ -117,8 +118,21 @@ func (v *conversation) wake() {
 		v.subchannel = v.bearer.subchannels[free]
 		v.subchannel.taken = true
 	}
+	v.announced = false
+	v.takeOverBurst()
 	v.machine.Configure(mbms.Config{T15: settings.T15, T16: settings.T16, T17: settings.T17, C17: settings.C17})
 	v.step(mbms.Started{Map: mcmc.Map{SSRC: v.subchannel.floor.SSRC(), Group: v.group, TMGI: v.bearer.tmgi, Subchannel: v.subchannel.Subchannel}}, nil)
+}
+
+// takeOverBurst gives a burst that is under way the SSRC that its Floor Taken named.
+func (v *conversation) takeOverBurst() {
+	for _, c := range v.listeners {
+		if c.floor.holding {
+			v.subchannel.speech.SetSSRC(c.network.speech.SSRC())
+		} else if c.floor.burst.talker != "" {
+			v.subchannel.speech.SetSSRC(radioOf(c.leg).speech.SSRC())
+		}
+	}
 }
 
 // carries reports whether the bearer has taken a floor message in place of the
@@ -130,9 +144,13 @@ func (v *conversation) carries(c *call, m floor.Message) bool {
 	if v.wake(); !v.onAir() {
 		return false
 	}
-	v.step(mbms.FloorReceived{Message: m}, c)
-	if !c.multicast.informed {
-		c.multicast.informed, m.AckRequired = true, false
+	forAll := m
+	if !c.broadcast && m.Indicator&floor.BroadcastCall == 0 {
+		forAll.MayRequest = nil // One listener's lack of permission must not silence the others.
+	}
+	v.step(mbms.FloorReceived{Message: forAll}, c)
+	if c.multicast.behind {
+		c.multicast.behind, m.AckRequired = false, false
 		c.tellClient(m)
 	}
 	return true
@@ -173,9 +191,7 @@ func (v *conversation) sendFloor(m floor.Message) {
 		v.subchannel.speech.SetSSRC(*m.AudioSSRC)
 	}
 	v.send(v.subchannel.floor, m)
-	for _, c := range v.listeners {
-		c.multicast.informed = true
-	}
+	v.announced = true
 }
 
 func (v *conversation) send(on *media.Bearer, message interface{ Marshal() ([]byte, error) }) {

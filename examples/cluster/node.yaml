@@ -19,15 +19,15 @@ plugins:
       location:
         next_hop: udp://127.0.10.1:5060
         user: node
-        password: {file: node.password}
+        password: { file: node.password }
       media:
         address: "@SELF@"
       console:
         listen: "@SELF@:8080"
         gateways: http://@OTHER@:8080
-        token_key: {file: token.key}
+        token_key: { file: token.key }
       groups:
-        - {id: "sip:fire@example.org", name: Fire}
+        - { id: "sip:fire@example.org", name: Fire }
       users:
         - id: sip:dana@example.org
           name: Dana

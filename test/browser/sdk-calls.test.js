@@ -6,6 +6,7 @@ import { after, test } from "node:test";
 import { promisify } from "node:util";
 import { build, PARTICIPATING_URI, temporaryDirectory } from "./harness/gateway.js";
 import {
+  hears,
   inPage,
   launchBrowser,
   level,
@@ -161,8 +162,8 @@ test("the microphone changes in mid-burst, and a blur releases the floor though 
   );
   const leg = await controller.leg(0);
   assert.match(leg.invite.body, /mc_implicit_request/);
-  const hears = (hertz) => until(`a tone of ${hertz} Hz`, () => level(leg.heard.slice(-1600), hertz) > 0.5);
-  await hears(500);
+  const farEndHears = (hertz) => until(`a tone of ${hertz} Hz`, () => level(leg.heard.slice(-1600), hertz) > 0.5);
+  await farEndHears(500);
   await page.evaluate(() => {
     const context = new AudioContext();
     const tone = new OscillatorNode(context, { frequency: 900 });
@@ -171,7 +172,7 @@ test("the microphone changes in mid-burst, and a blur releases the floor though 
       tone.connect(new GainNode(context, { gain: 0.3 })).connect(context.createMediaStreamDestination()).stream,
     );
   });
-  await hears(900);
+  await farEndHears(900);
 
   await page.evaluate(() => {
     globalThis.setTimeout = () => 0;
@@ -186,8 +187,6 @@ test("two clients: a press starts the call, the second is queued and unheard, an
     users: { bob: { alias: uri("north") }, carol: { answer: "manual" }, dave: {} },
   });
   const [bob, carol, dave] = await Promise.all(["bob", "carol", "dave"].map((u) => openClient(t, browser, gateway, u)));
-  const hears = (page, hertz) =>
-    until(`a tone of ${hertz} Hz`, async () => level(await page.evaluate(() => probe.heard(300)), hertz) > 0.5);
   await Promise.all([bob.evaluate(() => probe.hum(500)), carol.evaluate(() => probe.hum(900))]);
 
   await bob.evaluate((group) => void press(group), uri("fire"));

@@ -3,9 +3,9 @@ import { after, test } from "node:test";
 import { Floor } from "../../web/sdk/wire/floor.js";
 import {
   connectClient,
+  hears,
   inPage,
   launchBrowser,
-  level,
   openClient,
   startController,
   startForwarder,
@@ -16,9 +16,6 @@ import {
 import { freePort } from "./harness/ports.js";
 
 const browser = await launchBrowser({ after });
-
-const hears = (page, hertz) =>
-  until(`a tone of ${hertz} Hz`, async () => level(await page.evaluate(() => probe.heard(200)), hertz) > 0.5);
 
 /** Puts the page in a group call in which it holds the floor. */
 async function talking(controller, gateway, page) {

@@ -1,4 +1,5 @@
 import { openPage } from "./browser.js";
+import { level } from "./tones.js";
 import { until } from "./wait.js";
 
 /**
@@ -21,6 +22,11 @@ export async function connectClient(page, gateway, user, { configure = () => ({}
 /** Waits until a function gives something truthy in the page. */
 export function inPage(page, check, argument) {
   return until(`${check} in the page`, () => page.evaluate(check, argument));
+}
+
+/** Waits until the page plays a tone. */
+export function hears(page, hertz) {
+  return until(`a tone of ${hertz} Hz`, async () => level(await page.evaluate(() => probe.heard(200)), hertz) > 0.5);
 }
 
 async function startClient({ url, token, microphone, options }) {

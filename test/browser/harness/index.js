@@ -1,7 +1,7 @@
 // What the browser tests share. Everything that is started takes the test's context first, and ends with the test.
 
 export { launchBrowser, openPage } from "./browser.js";
-export { connectClient, inPage, openClient } from "./client.js";
+export { connectClient, hears, inPage, openClient } from "./client.js";
 export { startController } from "./controller.js";
 export { startForwarder } from "./forwarder.js";
 export { startDemo, startGateway, uri } from "./gateway.js";

@@ -164,8 +164,8 @@ func TestARadioReachesAConsoleThroughKamailio(t *testing.T) {
 
 	media.SendControl(floor.Message{Type: floor.Request})
 	media.SkipToFloor(floor.Granted)
-	media.Say(rig.Tone(t, rig.AMRWB, 600, framesSaid)...)
-	require.Equal(t, 600, rig.Pitch(t, rig.Opus, listener.Hear(framesHeard)))
+	media.Say(rig.Tone(t, rig.AMRWB, 600, burstFrames)...)
+	hears(t, listener, rig.Opus, 600)
 	dana.Must(consoleproto.LeaveCall{Call: listener.call.Call})
 	dialog.ExpectBye()
 

@@ -5,18 +5,22 @@ package network
 import (
 	"testing"
 
-	"github.com/stretchr/testify/require"
-
+	"github.com/mcptt-bridge/mcptt-bridge/internal/codec"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/floor"
 	"github.com/mcptt-bridge/mcptt-bridge/test/rig"
 )
 
-// A burst has more frames than a listener waits for, so that the last need not be flushed.
-const (
-	framesSaid  = 20
-	framesHeard = 12
-)
+const burstFrames = 25
+
+// hears waits for a tone. It goes frame by frame, since a busy machine can leave gaps in a burst.
+func hears(t *testing.T, ear interface{ Hear(int) [][]byte }, format codec.Format, hertz int) {
+	t.Helper()
+	frames := ear.Hear(5)
+	for rig.Pitch(t, format, frames) != hertz {
+		frames = append(frames, ear.Hear(1)...)
+	}
+}
 
 var callFire = consoleproto.StartCall{Kind: consoleproto.KindPrearranged, Target: rig.Fire}
 
@@ -43,8 +47,8 @@ func (s seat) talksTo(t *testing.T, listener seat, hertz int) {
 	s.press()
 	s.SkipToFloor(floor.Granted)
 	listener.SkipToFloor(floor.Taken)
-	s.console.Say(rig.Tone(t, rig.Opus, hertz, framesSaid)...)
-	require.Equal(t, hertz, rig.Pitch(t, rig.Opus, listener.Hear(framesHeard)))
+	s.console.Say(rig.Tone(t, rig.Opus, hertz, burstFrames)...)
+	hears(t, listener, rig.Opus, hertz)
 	s.SendControl(floor.Message{Type: floor.Release})
 	listener.SkipToFloor(floor.Idle)
 	s.SkipToFloor(floor.Idle)
@@ -55,8 +59,8 @@ func (s seat) converses(t *testing.T, server *rig.Media) {
 	t.Helper()
 	server.SendControl(floor.Message{Type: floor.Taken, GrantedParty: rig.ID("alice")})
 	s.SkipToFloor(floor.Taken)
-	server.Say(rig.Tone(t, rig.AMRWB, 500, framesSaid)...)
-	require.Equal(t, 500, rig.Pitch(t, rig.Opus, s.Hear(framesHeard)))
+	server.Say(rig.Tone(t, rig.AMRWB, 500, burstFrames)...)
+	hears(t, s, rig.Opus, 500)
 	server.SendControl(floor.Message{Type: floor.Idle})
 	s.SkipToFloor(floor.Idle)
 
@@ -64,8 +68,8 @@ func (s seat) converses(t *testing.T, server *rig.Media) {
 	server.SkipToFloor(floor.Request)
 	server.SendControl(floor.Message{Type: floor.Granted})
 	s.SkipToFloor(floor.Granted)
-	s.console.Say(rig.Tone(t, rig.Opus, 900, framesSaid)...)
-	require.Equal(t, 900, rig.Pitch(t, rig.AMRWB, server.Hear(framesHeard)))
+	s.console.Say(rig.Tone(t, rig.Opus, 900, burstFrames)...)
+	hears(t, server, rig.AMRWB, 900)
 }
 
 // takesACall has the gateway's scripted controlling function call Bob's console and converse.

@@ -44,7 +44,7 @@ export function activityView(desk) {
 function row({ sound: { player } }, entry) {
   const { kind, who, where, at } = entry;
   const [symbol, length] = [icon("play"), h("span", "log-length")];
-  const play = button("quiet square", () => player.toggle(entry.clip), symbol);
+  const play = button("quiet square log-play", () => player.toggle(entry.clip), symbol);
   play.ariaLabel = `Replay ${who}, ${where}, ${clock(at)}`;
   const text = h("span", "log-text", h("strong", {}, who), " ", h("span", { title: where }, where));
   const element = h("li", { "data-kind": kind }, h("time", {}, clock(at)), icon(ICONS[kind]), text, length, play);

@@ -80,7 +80,7 @@ function row(desk, incident) {
       board.slots.some(({ id }) => id === group),
     );
     // Cancel must not appear under a pointer that has just acknowledged, so this button keeps its place.
-    setAttributes(acknowledge, { disabled: acknowledged });
+    setAttributes(acknowledge, { "aria-disabled": acknowledged });
   }
 
   return { element, update };

@@ -80,7 +80,8 @@ function linkNotice({ client, downSince, hasBeenLive }, signOut) {
   const text =
     isLoopback && navigator.userAgent.includes("Firefox/")
       ? "Firefox does not connect to this computer's own address. Open about:config, set " +
-        "media.peerconnection.ice.loopback to true, and reload this page."
+        "media.peerconnection.ice.loopback to true and permissions.default.microphone to 1, and reload. " +
+        "The second gives every site the microphone, so reset it afterwards, or use Chromium here."
       : `${error ? explain(error) : "A firewall may be blocking the gateway's WebRTC port."} Still trying.`;
   return { ...notice, title: "Not connected yet.", text };
 }

@@ -58,7 +58,7 @@ function card(desk, call) {
   const mute = button("", () => call.setMuted(!call.muted));
   const talk = h("button", { class: "talk", type: "button" }, icon("microphone"), "Talk");
   holdToTalk(talk, desk.transmitter, () => [call]);
-  const actions = h("div", "actions", answer, decline, talk, mute, hangUp);
+  const actions = h("div", "call-actions", answer, decline, talk, mute, hangUp);
   const element = h("article", "call", h("div", "call-title", name, badge, time), state, level.element, actions);
   /** @type {number | undefined} */
   let since;

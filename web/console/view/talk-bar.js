@@ -48,10 +48,12 @@ export function talkBarView(desk, pedal) {
     setText(countdown, Number.isFinite(seconds) ? `${Math.max(seconds, 0)} s left` : "");
     setOutcomes(targets.length > 1 ? targets : []);
 
-    const names = board.talkTargets.map((target) => nameOf(desk, target));
+    const isMain = holder !== undefined && (holder === talk || !(holder instanceof Element));
+    // A press keeps its targets when the selection changes under it.
+    const aims = isMain && targets.length > 0 ? targets.map(({ group, call }) => group ?? call) : board.talkTargets;
+    const names = aims.map((target) => nameOf(desk, target));
     setText(whom, names.length > 0 ? `to ${names.join(", ")}` : "Select a group");
     setText(key, keyName(settings.values.talkKey));
-    const isMain = holder !== undefined && (holder === talk || !(holder instanceof Element));
     setAttributes(talk, { "aria-pressed": isMain, "aria-disabled": !desk.isLive });
     setAttributes(override, { "aria-pressed": holder === override, "aria-disabled": !desk.isLive });
     show(talk, !rights.receiveOnly);

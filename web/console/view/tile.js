@@ -109,7 +109,7 @@ function membership(desk, group) {
   const affiliation = h("span", "tile-affiliation");
   const count = h("span");
   const people = h("span", { class: "tile-people", role: "img" }, icon("people"), count);
-  const join = button("small", joinOrLeave);
+  const join = button("small tile-join", joinOrLeave);
   return {
     element: h("div", "tile-membership", affiliation, people, join),
     /** @param {Facts} facts */

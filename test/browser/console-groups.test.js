@@ -160,7 +160,7 @@ test("a cut link never looks live, and the call is back after it and after a rel
 });
 
 test("unselected groups can play on another device, and the microphone can be tested", async (t) => {
-  const { desk, talking } = await start(t, {}, { deviceMicrophone: true });
+  const { controller, desk, talking } = await start(t, {}, { deviceMicrophone: true });
   await desk.page.evaluate(() => {
     const { setSinkId } = HTMLMediaElement.prototype;
     HTMLMediaElement.prototype.setSinkId = function (id) {
@@ -181,4 +181,15 @@ test("unselected groups can play on another device, and the microphone can be te
 
   await desk.button("Test microphone").click();
   await says(desk.page.getByRole("dialog"), /This is how you sound/);
+
+  await desk.page.evaluate(
+    (key) => {
+      localStorage[key] = JSON.stringify({ version: 1, selectedOutput: "unplugged" });
+    },
+    `mcptt-console/settings/${uri("bob")}`,
+  );
+  await desk.page.reload();
+  await says(desk.notices, /loudspeaker or headset is missing/);
+  for (const leg of [await controller.leg(2), await controller.leg(3)]) leg.hum(900);
+  await desk.hears(900);
 });

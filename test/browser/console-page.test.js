@@ -4,7 +4,7 @@ import { after, test } from "node:test";
 import axe from "axe-core";
 import { drive, openConsole, says } from "./console-driver.js";
 import { gatewayBinary } from "./harness/gateway.js";
-import { launchBrowser, openPage, startController, startGateway, until } from "./harness/index.js";
+import { launchBrowser, openPage, startController, startForwarder, startGateway, until } from "./harness/index.js";
 import { freePort } from "./harness/ports.js";
 
 const browser = await launchBrowser({ after });
@@ -69,6 +69,14 @@ test("two tabs are two dispatchers, each with their own remembered settings", as
   const profile = await fetch(`${url}api/v1/profile`, { headers: { Authorization: `Bearer ${token}` } });
   assert.equal(profile.status, 401);
   assert.match(await carol.link.innerText(), /Live/);
+
+  // The provider's part has its tests in Go. Here it sends the browser straight back.
+  await page.route("**/api/v1/info", (route) => route.fulfill({ json: { protocol: 1, oidc: true } }));
+  const refusal = { status: 302, headers: { Location: `${url}#error=no+such+user` } };
+  await page.route("**/ptt/api/v1/oidc/start", (route) => route.fulfill(refusal));
+  await page.reload();
+  await bob.button("Sign in with your organisation").click();
+  await page.getByText("Sign-in failed: no such user").waitFor();
 });
 
 test("markup in names stays text, and axe-core finds nothing in either theme", async (t) => {
@@ -137,9 +145,8 @@ test("it says what a browser holds back, and listens without a microphone", asyn
 });
 
 test("a Firefox that cannot connect on loopback is told what to set", async (t) => {
-  // Nothing listens at the advertised address, which looks the same to the page.
-  const edit = (_, { console }) => Object.assign(console, { advertise: ["127.0.0.3"] });
-  const gateway = await startGateway(t, { edit });
+  // A network that passes no UDP looks the same to the page.
+  const gateway = await startGateway(t, { forwarder: startForwarder(t, { loss: 1 }) });
   const desk = drive(await openPage(t, browser, gateway.link("bob"), { userAgent: "Mozilla/5.0 Firefox/153.0" }));
   await says(desk.notices, /media\.peerconnection\.ice\.loopback/);
   assert.doesNotMatch(await desk.link.innerText(), /Live/);

@@ -131,7 +131,7 @@ test("multi-select shows which groups granted the floor, and the time running ou
   const fire = await controller.invite(gateway, { group: "fire" });
   const police = await controller.invite(gateway, { group: "police" });
   fire.onRequest = () => ({ type: Floor.granted, duration: 6 });
-  police.onRequest = () => ({ type: Floor.deny, rejectCause: { code: 1 } });
+  police.onRequest = () => ({ type: Floor.deny, cause: { code: 1, text: "" } });
   await says(desk.tile("Police"), /In call/);
   assert.equal(await desk.button("Override").count(), 0, "only for a user with the right");
 
@@ -198,6 +198,7 @@ test("two dispatchers: private calls, an emergency and its cancellation, an aler
     await carol.button("More for Fire").click();
     await carol.button("Emergency call").click();
     await says(bob.incidents, /EMERGENCY\s+Carol Núñez · Fire/);
+    await says(carol.incidents, /EMERGENCY\s+You · Fire/);
     await bob.button("Acknowledge").click();
     await carol.button("Cancel emergency").click();
     for (const { incidents } of [bob, carol]) await incidents.waitFor({ state: "detached" });

@@ -49,5 +49,6 @@ const settings = new Settings(profile.user.id, () => localStorage);
 const desk = new Desk({ gateway, token, profile, settings, rejoin: session.savedCalls() });
 addEventListener("pagehide", () => session.saveCalls(token, desk.client.savedCalls));
 const shortcuts = showConsole(desk, new Pedal(desk), () => signOut(desk));
-listenToKeyboard(desk, shortcuts);
 desk.start();
+// After the start, so that the SDK sees a blur first and the dispatcher is told why the talk ended.
+listenToKeyboard(desk, shortcuts);

@@ -6,7 +6,7 @@ import { Health } from "./health.js";
 import { Incidents } from "./incidents.js";
 import { Names } from "./names.js";
 import { Transmitter } from "./transmitter.js";
-import { endWords, explain, place, URGENCIES } from "./words.js";
+import { endWords, explain, place, raisedBy, URGENCIES } from "./words.js";
 
 /**
  * @import { Call, CallOptions, LinkStatus, Profile, SavedCall, Urgency } from "../../sdk/index.js"
@@ -50,6 +50,13 @@ export class Desk {
     return this.client.link.state === "live";
   }
 
+  /** Another microphone is open than the one that was chosen. */
+  get usesStandInMicrophone() {
+    const chosen = this.settings.values.microphone;
+    const open = this.client.microphone.stream?.getAudioTracks()[0].getSettings().deviceId;
+    return chosen !== "" && open !== undefined && open !== chosen;
+  }
+
   /** Every call that has no group. */
   get privateCalls() {
     return this.client.calls.filter((call) => !call.group);
@@ -67,6 +74,10 @@ export class Desk {
     }
     client.connect().catch(() => {}); // The link's state holds the error.
     if (!this.profile.rights.receiveOnly) this.openMicrophone();
+    navigator.mediaDevices?.addEventListener("devicechange", () => {
+      const wasAbsent = !client.microphone.stream && client.microphone.error?.code === "microphone_unavailable";
+      if (wasAbsent || this.usesStandInMicrophone) this.openMicrophone();
+    });
     setInterval(this.changed, TICK_MS);
     setInterval(() => this.health.sample(), SAMPLE_MS);
     this.changed();
@@ -199,16 +210,18 @@ export class Desk {
   }
 
   /** @param {Incident} incident */
-  #logIncident({ type, user, alias, group, location }) {
-    const where = [user && this.names.person(user, alias), group && this.names.of(group), location && place(location)];
+  #logIncident(incident) {
+    const { type, group, location } = incident;
+    const where = [raisedBy(incident, this.names), group && this.names.of(group), location && place(location)];
     this.activity.add({ kind: "urgent", who: URGENCIES[type], where: where.filter(Boolean).join(", ") });
   }
 
   #updateSound() {
-    const { settings, sound, privateCalls } = this;
+    const { settings, sound } = this;
+    const { calls } = this.client;
     const { selected } = this.board;
     sound.configure(settings.values);
-    for (const call of this.client.calls) {
+    for (const call of calls) {
       if (!call.group || call.urgency !== "normal") {
         sound.mixer.set(call, 1, true);
         continue;
@@ -220,13 +233,8 @@ export class Desk {
     }
     sound.tones.repeat("alarm", this.incidents.unacknowledged.length > 0);
     sound.tones.repeat("linkDown", this.hasBeenLive && !this.isLive);
-    sound.tones.repeat(
-      "ring",
-      privateCalls.some(({ state }) => state === "incoming"),
-    );
-    sound.tones.repeat(
-      "ringback",
-      privateCalls.some(({ state }) => state === "ringing"),
-    );
+    const states = calls.map(({ state }) => state);
+    sound.tones.repeat("ring", states.includes("incoming"));
+    sound.tones.repeat("ringback", states.includes("ringing"));
   }
 }

@@ -11,7 +11,7 @@
  * @property {Call} [call] While this console is in it.
  *
  * `unconfirmed`: the console is out of the call, and would not hear of its end.
- * @typedef {Report & {key: string, since: number, acknowledged: boolean,
+ * @typedef {Report & {key: string, since: number, own: boolean, acknowledged: boolean,
  *   state: "standing" | "unconfirmed" | "over"}} Incident
  */
 
@@ -119,7 +119,7 @@ export class Incidents {
     }
     const acknowledged = own && known?.acknowledged !== false;
     /** @type {Incident} */
-    const incident = { ...report, key, since: Date.now(), acknowledged, state: "standing" };
+    const incident = { ...report, key, since: Date.now(), own, acknowledged, state: "standing" };
     this.#byKey.set(key, incident);
     if (this.#byKey.size > MAX_INCIDENTS) {
       const { list } = this;

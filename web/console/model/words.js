@@ -77,6 +77,15 @@ export function floorWords({ state, position, message, error }) {
   }
 }
 
+/**
+ * @param {import("./incidents.js").Incident} incident
+ * @param {import("./names.js").Names} names
+ */
+export function raisedBy({ own, user, alias }, names) {
+  if (own) return "You";
+  return user || alias ? names.person(user, alias) : "";
+}
+
 /** @param {number} ms */
 export function duration(ms) {
   const seconds = Math.max(0, Math.round(ms / 1000));

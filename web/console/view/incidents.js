@@ -1,4 +1,4 @@
-import { clock, place, URGENCIES } from "../model/words.js";
+import { clock, place, raisedBy, URGENCIES } from "../model/words.js";
 import { button, h, list, setAttributes, setText, show } from "./dom.js";
 import { icon } from "./icons.js";
 
@@ -62,14 +62,14 @@ function row(desk, incident) {
   const element = h("li", "incident", icon("alarm"), summary, h("div", "actions", cancel, clear, select, acknowledge));
 
   function update() {
-    const { acknowledged, state, user, alias, location, call } = incident;
+    const { acknowledged, state, location, call } = incident;
     const isAlert = incident.type === "alert";
     const name = URGENCIES[incident.type];
     const where = group ? desk.names.of(group) : "Private call";
     const facts = [clock(incident.since), incident.organisation, location && place(location), STATES[state]];
     setAttributes(element, { "data-type": incident.type, "data-acknowledged": acknowledged });
     setText(type, name);
-    setText(who, user || alias ? `${desk.names.person(user, alias)} · ${where}` : where);
+    setText(who, [raisedBy(incident, desk.names), where].filter(Boolean).join(" · "));
     setText(details, [...facts, acknowledged && "Acknowledged"].filter(Boolean).join(" · "));
     setText(cancel, `Cancel ${isAlert ? "alert" : name.toLowerCase()}`);
     const mayCancel = desk.isLive && desk.profile.rights.emergency && (isAlert || call?.state === "connected");

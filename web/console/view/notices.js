@@ -26,7 +26,7 @@ export function noticesView(desk, openSettings, signOut) {
       linkNotice(desk, signOut),
       Date.now() - started > SOUND_PATIENCE_MS && soundNotice(desk),
       microphoneNotice(desk),
-      outputNotice(desk, openSettings),
+      deviceNotice(desk, openSettings),
       complaintNotice(desk),
     ];
     setRows(notices.filter((notice) => !!notice));
@@ -120,10 +120,11 @@ function microphoneNotice(desk) {
  * @param {() => void} openSettings
  * @returns {Notice | undefined}
  */
-function outputNotice({ sound }, openSettings) {
-  if (!Object.values(sound.outputs).some((output) => output.isMissing)) return undefined;
-  const [title, text] = ["A chosen loudspeaker or headset is missing.", "The default one plays in its place."];
-  return { id: "output", title, text, fix: ["Choose devices", openSettings] };
+function deviceNotice({ sound, usesStandInMicrophone }, openSettings) {
+  const lacksOutput = Object.values(sound.outputs).some((output) => output.isMissing);
+  if (!lacksOutput && !usesStandInMicrophone) return undefined;
+  const title = `A chosen ${lacksOutput ? "loudspeaker or headset" : "microphone"} is missing.`;
+  return { id: "device", title, text: "The default one is used instead.", fix: ["Choose devices", openSettings] };
 }
 
 /**

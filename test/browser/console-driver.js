@@ -45,7 +45,7 @@ export function drive(page) {
       }),
 
     async hold(name) {
-      await page.getByRole("button", { name }).hover();
+      await page.getByRole("button", { name, exact: true }).hover();
       await page.mouse.down();
     },
   };

@@ -72,7 +72,7 @@ test("the floor is given up on every path", async (t) => {
   });
   await path(
     "the pointer, released elsewhere",
-    () => desk.hold("Hold to talk"),
+    () => desk.hold(/^Hold to talk/),
     () => mouse.move(5, 5).then(() => mouse.up()),
   );
   await path(

@@ -153,7 +153,7 @@ export class Desk {
 
   /** @param {Call} call */
   answer(call) {
-    this.board.select(call);
+    if (!call.group) this.board.select(call);
     return this.attempt("Answering", () => call.answer());
   }
 

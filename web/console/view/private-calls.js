@@ -24,9 +24,10 @@ export function privateCallsView(desk, openDirectory) {
   const setCards = list(cards, (/** @type {Call} */ call) => card(desk, call));
 
   function update() {
-    const { privateCalls } = desk;
-    setCards(privateCalls);
-    show(empty, privateCalls.length === 0);
+    // A group call that rings is here too, since its tile may be out of sight.
+    const calls = desk.client.calls.filter(({ group, state }) => !group || state === "incoming");
+    setCards(calls);
+    show(empty, calls.length === 0);
     show(directory, desk.profile.rights.privateCalls);
   }
 
@@ -65,7 +66,8 @@ function card(desk, call) {
 
   function update() {
     const [isIncoming, isConnected] = [call.state === "incoming", call.state === "connected"];
-    const who = desk.names.person(call.peer, call.alias);
+    const caller = desk.names.person(call.peer, call.alias);
+    const who = call.group ? `${desk.names.of(call.group)}: ${caller}` : caller;
     const urgency = call.urgency === "normal" ? undefined : call.urgency;
     if (isConnected) since ??= Date.now();
     setAttributes(element, { "aria-label": who, "data-state": call.state, "data-urgency": urgency });

@@ -103,7 +103,7 @@ function membership(desk, group) {
   const joinOrLeave = () => {
     const present = call;
     if (!present) return desk.callGroup(group);
-    if (present.state === "incoming") return desk.attempt("Answering", () => present.answer());
+    if (present.state === "incoming") return desk.answer(present);
     return desk.attempt("Leaving the call", () => present.leave());
   };
   const affiliation = h("span", "tile-affiliation");

@@ -252,3 +252,28 @@ func TestKamailioIsNoOpenRelay(t *testing.T) {
 	p.controller.To(target).Send("MESSAGE", rig.None).Expect(480)
 	bystander.ExpectNo("MESSAGE")
 }
+
+func TestKamailioTakesARadioToANodeThatServes(t *testing.T) {
+	p := startProxy(t)
+	sent := radioLogin.send(t, p.peer(stranger, access).To(rig.PreEstablishedURI), "INVITE", rig.None)
+	nextInvite := func() (found *rig.Request) {
+		rig.Until(t, "a node is invited", func() bool {
+			for _, node := range p.nodes {
+				if found = node.Next(0, func(m *rig.Message) bool { return m.Method() == "INVITE" }); found != nil {
+					break
+				}
+			}
+			return found != nil
+		})
+		return found
+	}
+	nextInvite().Reply(503)
+	second := nextInvite()
+	require.Equal(t, "<sip:engine@example.org>", second.Header("P-Asserted-Identity"))
+	require.Contains(t, second.Header("Via"), p.host(access)+";")
+	second.Reply(180)
+	sent.Provisional()
+	sent.Cancel()
+	second.ExpectCancel()
+	sent.Expect(487)
+}

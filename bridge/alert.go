@@ -67,7 +67,7 @@ func (u *user) sendAlert(info mcpttinfo.Info, location *sipbody.Location, done f
 
 // deliverMessage takes a controlling function's MESSAGE for this user (§12.1.2.2).
 func (u *user) deliverMessage(r request) *refusal {
-	info := clientInfo(r.Message, r.Content)
+	info := clientInfo(r.Content, asksForPrivacy(r.Message))
 	group := info.CallingGroupID
 	if group == "" && u.f.settings.isGroup(info.RequestURI) {
 		group = info.RequestURI
@@ -75,12 +75,12 @@ func (u *user) deliverMessage(r request) *refusal {
 	if group != "" && !u.mayUse(group) {
 		return notAuthorised
 	}
-	isReceipt := info.AlertReceived != mcpttinfo.Absent || info.EmergencyReceived != mcpttinfo.Absent
+	isReceipt := isTrue(info.AlertReceived) || isTrue(info.EmergencyReceived)
 	if !isReceipt {
 		u.noteAlert(info, group, r.Location)
 	}
 	if !isReceipt && statesUrgency(info) {
-		u.tellConsoles(consoleproto.GroupUrgency{Group: group, Urgency: urgencyAfter("", info), User: info.CallingUserID})
+		u.tellConsoles(consoleproto.GroupUrgency{Group: group, Urgency: urgencyAfter("", info), User: clip(info.CallingUserID)})
 	}
 	radios := u.radioAddresses()
 	for _, to := range radios {
@@ -105,12 +105,12 @@ func (u *user) noteAlert(info mcpttinfo.Info, group string, location *sipbody.Lo
 		return
 	}
 	alert := consoleproto.Alert{
-		User: cmp.Or(info.CallingUserID, mcpc.AnonymousUser), Group: group, Active: isTrue(info.Alert),
-		Location: consoleLocation(location), Alias: info.FunctionalAlias, Organisation: info.Organization,
+		User: clip(cmp.Or(info.CallingUserID, mcpc.AnonymousUser)), Group: group, Active: isTrue(info.Alert),
+		Location: consoleLocation(location), Alias: clip(info.FunctionalAlias), Organisation: clip(info.Organization),
 	}
 	action := "raised"
 	if !alert.Active {
-		action, alert.User, alert.Alias = "cancelled", cmp.Or(info.OriginatedBy, alert.User), ""
+		action, alert.User, alert.Alias = "cancelled", cmp.Or(clip(info.OriginatedBy), alert.User), ""
 	}
 	before := len(u.alerts)
 	u.alerts = slices.DeleteFunc(u.alerts, func(other consoleproto.Alert) bool {

@@ -69,8 +69,13 @@ type call struct {
 	location  *sipbody.Location
 	// resourcePriority is what was last stated for this urgency, by either side.
 	resourcePriority string
+	// hiddenCaller is the true ID of a caller who asked for privacy.
+	hiddenCaller string
+	// raisedBy is who last made a running group call urgent.
+	raisedBy party
 
-	incoming  *incomingCall // Nil in an outgoing call.
+	// The INVITE, one way or the other, is let go once it is answered.
+	incoming  *incomingCall
 	dialing   *sipua.Invitation
 	dialog    *sipua.Dialog
 	network   *streams
@@ -85,6 +90,9 @@ type call struct {
 	// infoFollows is set by warning 149: the urgency is settled only by an INFO.
 	infoFollows bool
 }
+
+// party is a user, and the functional alias that they act under.
+type party struct{ id, alias string }
 
 func (u *user) newCall() *call {
 	id := newID()
@@ -229,7 +237,9 @@ func (c *call) dialogHandler() sipua.DialogHandler {
 func (c *call) takeLaterAnswer(m *sipua.Message) {
 	if r := c.network.takeLaterAnswer(m); r != nil {
 		c.end(rejected(r))
+		return
 	}
+	c.leg.routeMicrophone() // The answer may have changed the direction.
 }
 
 // serveNetwork takes the controlling function's requests in the call's dialog.
@@ -258,6 +268,9 @@ func (c *call) renegotiate(in *sipua.Incoming, offer *sdp.Session) *refusal {
 		var r *refusal
 		if format, r = c.chooseFormat(offer.Speech, c.leg.speechFormat(), format); r != nil {
 			return r
+		}
+		if isProtected(offer.Speech) && !c.protected || c.protected && !sameOnTheWire(format, c.network.format) {
+			return protectionFixed
 		}
 	}
 	c.network.accept(in, offer, format, c.floorParameters())

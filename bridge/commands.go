@@ -1,6 +1,7 @@
 package bridge
 
 import (
+	"cmp"
 	"fmt"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
@@ -112,7 +113,8 @@ func (con *console) startCall(command consoleproto.StartCall) (uint64, *refusal)
 		wish.info.Broadcast = mcpttinfo.True
 	}
 	urgency := urgencyAfter("", wish.info)
-	if l := con.lineOfGroup(command.Target); l != nil && command.Kind != consoleproto.KindPrivate {
+	group := cmp.Or(con.user.groupOfSession(command.Session), command.Target)
+	if l := con.lineOfGroup(group); l != nil && command.Kind != consoleproto.KindPrivate {
 		return l.joinAgain(urgency)
 	}
 	c, r := con.user.prepareCall(wish, func() leg {
@@ -133,6 +135,8 @@ func (con *console) startCall(command consoleproto.StartCall) (uint64, *refusal)
 // must not report success while leaving a call less urgent than was asked for.
 func (l *line) joinAgain(urgency consoleproto.Urgency) (uint64, *refusal) {
 	switch {
+	case l.state == "": // The reply may not name a call that has not been announced.
+		return 0, &refusal{486, "a call of the group is about to be announced", consoleproto.CodeWrongState}
 	case rank(urgency) > rank(l.call.urgency):
 		return l.callNumber, &refusal{486, "the group is in a call already; upgrade that call", consoleproto.CodeWrongState}
 	case l.state == consoleproto.StateIncoming:

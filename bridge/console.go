@@ -226,13 +226,17 @@ func (con *console) routeMicrophone() {
 }
 
 // fellSilent frees every floor of a console that no longer answers, such as a frozen tab.
+// A call without floor control goes on: nothing would tell the dispatcher that it had gone mute.
 func (con *console) fellSilent() {
-	con.log.Warn("the console fell silent while it transmitted; releasing its floors")
+	before := len(con.transmit)
 	for _, l := range con.lines {
-		if l.call != nil && l.call.open {
-			l.call.giveUpFloor()
+		if c := l.call; c != nil && c.open && c.floor.enabled {
+			c.giveUpFloor()
+			con.transmit = without(con.transmit, l.callNumber)
 		}
 	}
-	con.transmit = nil
+	if len(con.transmit) < before {
+		con.log.Warn("the console fell silent while it transmitted; releasing its floors")
+	}
 	con.routeMicrophone()
 }

@@ -3,6 +3,7 @@ package bridge
 import (
 	"errors"
 	"reflect"
+	"slices"
 	"time"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
@@ -77,7 +78,7 @@ func (r *floorRelay) narrow(remote sdp.Session) {
 
 // floorParameters are ours in the SDP towards the controlling function.
 func (c *call) floorParameters() sdp.Floor {
-	ours := sdp.Floor{Queueing: c.floor.queueing, NoFloorControl: c.incoming != nil && !c.floor.enabled}
+	ours := sdp.Floor{Queueing: c.floor.queueing, NoFloorControl: !c.outgoing && !c.floor.enabled}
 	if c.floor.priority > 0 && !c.user.Rights.ReceiveOnly {
 		ours.Priority = new(c.floor.priority)
 	}
@@ -176,7 +177,7 @@ func (f *function) floorFromClient(c *call, packet mcpc.Packet) {
 	}
 	m, err := floor.Unmarshal(packet.Raw)
 	switch {
-	case errors.Is(err, mcpc.ErrUnknownMessage):
+	case errors.Is(err, mcpc.ErrUnknownMessage) && !isDisguised(packet):
 		c.sendFloor(packet.Raw)
 	case err != nil:
 		f.dropPacket(err)
@@ -187,6 +188,16 @@ func (f *function) floorFromClient(c *call, packet mcpc.Packet) {
 	default:
 		c.forwardFloor(m, packet.Raw)
 	}
+}
+
+// isDisguised reports whether a message of unknown subtype is a known one but for
+// the ack bit. A server that masks the bit would act on it, unchecked by us.
+func isDisguised(packet mcpc.Packet) bool {
+	const ackBit = 0x10
+	plain := slices.Clone(packet.Raw)
+	plain[0] &^= ackBit
+	_, err := floor.Unmarshal(plain)
+	return !errors.Is(err, mcpc.ErrUnknownMessage)
 }
 
 // maySend excludes what only a floor server sends, and what acts on other users

@@ -1,6 +1,7 @@
 package bridge
 
 import (
+	"cmp"
 	"fmt"
 	"net/netip"
 
@@ -151,7 +152,7 @@ func (l *line) release(c *call, why ending) {
 		last := l.describe(c, consoleproto.StateEnded)
 		last.End = &consoleproto.End{Reason: why.reason}
 		if why.refusal != nil {
-			last.End.Status, last.End.Warning = why.refusal.status, why.refusal.warning
+			last.End.Status, last.End.Warning = why.refusal.status, clip(why.refusal.warning)
 		}
 		l.console.send(last)
 	}
@@ -175,11 +176,15 @@ func (l *line) announce(state consoleproto.State) {
 }
 
 func (l *line) describe(c *call, state consoleproto.State) consoleproto.Call {
+	peer := cmp.Or(c.raisedBy, party{c.peer, c.alias}) // The console must show who is in danger.
 	described := consoleproto.Call{
 		Call: l.callNumber, Line: l.number, After: l.sent, State: state, Outgoing: c.outgoing,
-		Group: c.group, Peer: c.peer, Alias: c.alias, Session: c.session,
+		Group: c.group, Peer: clip(peer.id), Alias: clip(peer.alias), Session: clip(c.session),
 		Urgency: c.urgency, Broadcast: c.broadcast, Protected: c.protected,
-		Location: consoleLocation(c.location), Participants: c.roster.users(),
+		Location: consoleLocation(c.location),
+	}
+	for _, id := range c.roster.users() {
+		described.Participants = append(described.Participants, clip(id))
 	}
 	if c.kind != mcpc.SessionNone {
 		described.Kind = consoleproto.Kind(c.kind.String())

@@ -44,14 +44,29 @@ func newOnDemand(c *call, to address, replaces *radioSession) *onDemand {
 	return l
 }
 
-// onDemandLeg returns nil if the user has no radio, or has this very call on it.
+// mayHaveOnDemandLeg counts such legs as the sessions that they stand in for. No
+// other limit holds for urgent calls, which get as many again.
+func (u *user) mayHaveOnDemandLeg(urgent bool) bool {
+	room := u.f.settings.Limits.SessionsPerUser
+	if urgent {
+		room *= 2
+	}
+	for _, c := range u.calls {
+		if _, ok := c.leg.(*onDemand); ok {
+			room--
+		}
+	}
+	return room > 0
+}
+
+// onDemandLeg returns nil if the user has no radio, has this very call on it, or has too many.
 func (u *user) onDemandLeg(c *call) leg {
 	addresses := u.radioAddresses()
 	repeated := slices.ContainsFunc(u.calls, func(other *call) bool {
 		_, ok := other.leg.(*onDemand)
 		return ok && identity.Equal(other.session, c.session) && identity.Equal(other.group, c.group)
 	})
-	if len(addresses) == 0 || repeated {
+	if len(addresses) == 0 || repeated || !u.mayHaveOnDemandLeg(c.urgent()) {
 		return nil
 	}
 	return newOnDemand(c, addresses[0], nil)
@@ -136,7 +151,7 @@ func (l *onDemand) present(c *call) {
 		}),
 		OnFailure: guarded(l, func(m *sipua.Message) { c.end(ending{consoleproto.EndDeclined, refusalIn(m)}) }),
 		OnAnswer: func(dialog *sipua.Dialog, m *sipua.Message) {
-			l.dialog, l.source = dialog, m.Source
+			l.dialog, l.dialing, l.source = dialog, nil, m.Source
 			dialog.SetHandler(l.dialogHandler())
 			l.guard(func() { l.answered(m) })
 		},
@@ -179,6 +194,9 @@ func (u *user) originateOnDemand(r request) *refusal {
 	format, refused := u.f.settings.radioFormat(r.SDP)
 	if refused != nil {
 		return refused
+	}
+	if !u.mayHaveOnDemandLeg(urgencyAfter("", r.Info) != "") {
+		return tooManyCalls
 	}
 	target := r.Info.RequestURI
 	if list := r.Parts.Find(sipbody.ResourceListsType); list != nil && r.Info.SessionType == mcpttinfo.Private {

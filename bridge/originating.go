@@ -1,6 +1,7 @@
 package bridge
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 	"time"
@@ -61,6 +62,9 @@ func (u *user) newOutgoingCall(wish callRequest) outgoingCall {
 	c.outgoing, c.kind = true, mcpc.ParseSessionType(wish.info.SessionType)
 	c.urgency, c.broadcast = urgencyAfter("", wish.info), isTrue(wish.info.Broadcast)
 	c.protected, c.location = wish.protection != nil, wish.location
+	if wish.privacy {
+		c.hiddenCaller = u.ID
+	}
 	if known := u.groupOfSession(wish.rejoin); known != "" {
 		wish.target = known
 	}
@@ -90,7 +94,7 @@ func (c *call) authorise(wish callRequest) *refusal {
 	switch allowed := c.user.mayBeIn(c); {
 	case wish.target == "" && wish.rejoin != "":
 		return noSuchCall
-	case wish.target == "":
+	case wish.target == "", c.f.settings.isGroup(c.peer): // Some servers go by the target, not the type.
 		return noCalledParty
 	case c.kind == mcpc.SessionNone && allowed:
 		return forbidden("100 function not allowed due to local policy: session-type must be prearranged, chat or private")
@@ -127,7 +131,7 @@ func (c outgoingCall) dial() {
 		OnProvisional: guarded(c, func(m *sipua.Message) { c.leg.progress(c.call, m) }),
 		OnFailure:     guarded(c, func(m *sipua.Message) { c.end(rejected(refusalIn(m))) }),
 		OnAnswer: func(dialog *sipua.Dialog, m *sipua.Message) {
-			c.dialog = dialog
+			c.dialog, c.dialing = dialog, nil
 			dialog.SetHandler(c.dialogHandler())
 			c.guard(func() { c.takeAcceptance(m) })
 		},
@@ -183,7 +187,8 @@ func (u *user) vouchFor(info mcpttinfo.Info) mcpttinfo.Info {
 	return info
 }
 
-func (c outgoingCall) headers() (headers []sipua.Header) {
+func (c outgoingCall) headers() []sipua.Header {
+	headers := c.privacyHeaders()
 	switch answer := c.wish.answer; {
 	case c.kind != mcpc.SessionPrivate:
 	case answer == consoleproto.AnswerForced:
@@ -192,9 +197,6 @@ func (c outgoingCall) headers() (headers []sipua.Header) {
 		headers = append(headers, sipua.H("Answer-Mode", "Manual"))
 	case answer == consoleproto.AnswerAutomatic:
 		headers = append(headers, sipua.H("Answer-Mode", "Auto"))
-	}
-	if c.wish.privacy {
-		headers = append(headers, sipua.H("Privacy", "id"))
 	}
 	if c.urgent() || c.wish.resourcePriority != "" {
 		c.resourcePriority = c.f.settings.resourcePriority(c.urgency, c.wish.resourcePriority)
@@ -209,13 +211,30 @@ func (c *call) takeAcceptance(m *sipua.Message) {
 		c.end(rejected(badBody(err)))
 		return
 	}
-	if r := c.network.takeAnswer(acceptance.SDP, m.Source.Addr()); r != nil {
+	if r := cmp.Or(c.checkAcceptance(acceptance), c.network.takeAnswer(acceptance.SDP, m.Source.Addr())); r != nil {
 		c.end(rejected(r))
 		return
 	}
 	c.session, c.answered = acceptance.Facts.Session.URI, time.Now()
 	c.infoFollows = strings.HasPrefix(m.Warning(), "149 ")
-	c.urgency = urgencyAfter(c.urgency, acceptance.Info) // The call that was joined may be an emergency.
+	asked := c.urgency
+	c.applyUrgency(urgencyChange{info: acceptance.Info}, party{}) // The call that was joined may be an emergency.
 	c.floor.settle(c, c.network.remote)
 	c.leg.connect(c, acceptance)
+	if asked != "" && !c.urgent() && !c.ended { // The user must not believe that help is coming.
+		c.leg.update(c, urgencyChange{info: indicators(asked, "")})
+	}
+}
+
+// checkAcceptance refuses another call than the one that was authorised. A rejoin
+// goes by the session identity, whose group we may have had only from the client.
+func (c *call) checkAcceptance(acceptance invitation.Acceptance) *refusal {
+	group := acceptance.Info.CallingGroupID
+	switch {
+	case c.f.settings.isGroup(group) && !c.user.mayUse(group):
+		return notAuthorised
+	case acceptance.SDP != nil && acceptance.SDP.Speech != nil && acceptance.SDP.Speech.Secure && !c.protected:
+		return protectionFixed
+	}
+	return nil
 }

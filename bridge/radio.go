@@ -86,6 +86,8 @@ func (r *radio) dialogHandler() sipua.DialogHandler {
 func (r *radio) takeLaterAnswer(m *sipua.Message) {
 	if refused := r.streams.takeLaterAnswer(m); refused != nil {
 		r.owner.close(rejected(refused))
+	} else if c := r.owner.currentCall(); c != nil {
+		c.routeSpeaker() // The answer may have changed the direction.
 	}
 }
 

@@ -32,7 +32,9 @@ var (
 	invalidIndicators  = forbidden("150 invalid combinations of data received in MIME body")
 
 	keyNotAuthentic = notAcceptable("136 authentication of the MIKEY-SAKKE I_MESSAGE failed")
+	protectionFixed = notAcceptable("the protection of speech, and the format of protected speech, cannot change in a call")
 	userDeclined    = &refusal{480, "110 user declined the call invitation", consoleproto.CodeRejected}
+	tooManyCalls    = &refusal{486, "103 maximum simultaneous MCPTT group calls reached", consoleproto.CodeLimit}
 	noSuchCall      = &refusal{404, "137 the indicated group call does not exist", consoleproto.CodeUnknownCall}
 	unknownUser     = &refusal{404, "141 user unknown to the participating function", consoleproto.CodeUnauthorized}
 	noSuchSession   = &refusal{481, "no such pre-established session", consoleproto.CodeUnknownCall}
@@ -103,10 +105,10 @@ func (r *refusal) consoleError() *consoleproto.Error {
 		return nil
 	case r.code == consoleproto.CodeRejected:
 		err := consoleproto.Errorf(r.code, "the network refused with status %d", r.status)
-		err.Status, err.Warning = r.status, r.warning
+		err.Status, err.Warning = r.status, clip(r.warning)
 		return err
 	}
-	return &consoleproto.Error{Code: r.code, Message: r.warning}
+	return &consoleproto.Error{Code: r.code, Message: clip(r.warning)}
 }
 
 // ending is why a call ended. Its refusal, if any, is what SIP said or is told.

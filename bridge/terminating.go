@@ -1,6 +1,7 @@
 package bridge
 
 import (
+	"cmp"
 	"errors"
 	"slices"
 	"time"
@@ -40,19 +41,31 @@ func (f *function) terminate(in *sipua.Incoming) *refusal {
 		return unknownUser
 	}
 	c := u.newIncomingCall(in, read)
+	if u.mayBeIn(c) { // An alert stands whatever becomes of the call that brought it.
+		c.noteAlert(read.ClientInfo(), c.location)
+	}
 	l, r := c.prepareIncoming()
 	if r != nil {
-		c.end(rejected(r))
+		c.refuse(r)
 		return nil
 	}
 	c.begin(l)
-	c.noteAlert(read.ClientInfo(), c.location)
 	in.OnCancel(func() { c.guard(func() { c.end(cancelled) }) })
 	c.ringTimer = f.loop.After(f.settings.RingTimeout, func() {
 		c.guard(func() { c.end(because(consoleproto.EndNoAnswer, 480)) })
 	})
 	c.guard(func() { l.present(c) })
 	return nil
+}
+
+// refuse turns an incoming call away. The dispatcher still learns of a group's
+// emergency for which there is no line, port or codec.
+func (c *call) refuse(r *refusal) {
+	if c.urgent() && c.user.mayUse(c.group) {
+		c.user.tellConsoles(consoleproto.GroupUrgency{Group: c.group, Urgency: c.urgency, User: clip(c.peer)})
+		c.recordUrgency(c.urgency, "raised", c.peer)
+	}
+	c.end(rejected(r))
 }
 
 func (u *user) newIncomingCall(in *sipua.Incoming, read invitation.Invitation) *call {
@@ -67,7 +80,10 @@ func (u *user) newIncomingCall(in *sipua.Incoming, read invitation.Invitation) *
 	if c.group == "" && c.kind != mcpc.SessionPrivate && u.f.settings.isGroup(info.RequestURI) {
 		c.group = info.RequestURI
 	}
-	if read.Facts.Privacy && !c.urgent() {
+	if read.Facts.Privacy {
+		c.hiddenCaller = cmp.Or(read.Info.CallingUserID, mcpc.AnonymousUser)
+	}
+	if read.Facts.Privacy && !c.urgent() && !isTrue(info.Alert) {
 		c.location = nil
 	}
 	return c
@@ -145,7 +161,7 @@ func (u *user) legFor(c *call) (leg, *refusal) {
 	switch {
 	case len(consoles) > 0 && consoles[0].cannotCarry(c) != nil:
 		return nil, consoles[0].cannotCarry(c)
-	case len(u.devices) > 0:
+	case len(u.devices) > 0 || len(u.calls) > 0:
 		return nil, userBusy
 	}
 	return nil, userAway
@@ -180,11 +196,11 @@ func (c *call) chooseFormat(offer *sdp.Speech, client codec.Format, preferred ..
 
 // ring tells the controlling function that the user is being asked.
 func (c *call) ring() {
+	status := 183
 	if c.kind == mcpc.SessionPrivate {
-		c.incoming.Respond(sipua.Response{Status: 180, Contact: contact(c.id)})
-	} else {
-		c.incoming.Respond(sipua.Response{Status: 183, Contact: contact(c.id)})
+		status = 180
 	}
+	c.incoming.Respond(sipua.Response{Status: status, Contact: contact(c.id)})
 }
 
 func (c *call) answersBeforeConnect() bool {
@@ -193,7 +209,7 @@ func (c *call) answersBeforeConnect() bool {
 
 // answer sends the 200, unless it has been sent. It is confirmed once the client has accepted.
 func (c *call) answer(confirmed bool) {
-	if c.incoming == nil || c.dialog != nil || c.ended {
+	if c.incoming == nil || c.ended {
 		return
 	}
 	state := "Unconfirmed"
@@ -208,6 +224,7 @@ func (c *call) answer(confirmed bool) {
 		ContentType: sdp.ContentType,
 		Body:        c.network.localSDP(),
 	}, c.dialogHandler())
+	c.incoming = nil
 }
 
 // refusalOf maps a refusing Acknowledge to SIP, in the forms of every dialect.

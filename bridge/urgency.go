@@ -4,6 +4,7 @@ import (
 	"cmp"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/invitation"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
@@ -91,14 +92,15 @@ func (c *call) changeUrgency(change urgencyChange, done func(*refusal)) {
 	info.SessionType, info.RequestURI = c.kind.String(), cmp.Or(c.group, c.peer)
 	priority := c.f.settings.resourcePriority(urgencyAfter(c.urgency, info), change.resourcePriority)
 	parts := withLocation(change.location, sdpPart(c.network.localSDP()), infoPart(info))
-	c.dialog.ReInvite(reoffer([]sipua.Header{sipua.H("Resource-Priority", priority)}, parts...), sipua.ReInviteHandler{
+	headers := append(c.privacyHeaders(), sipua.H("Resource-Priority", priority))
+	c.dialog.ReInvite(reoffer(headers, parts...), sipua.ReInviteHandler{
 		OnFinal: guarded(c, func(m *sipua.Message) {
 			if !m.OK() || c.ended {
 				done(cmp.Or(c.over(), refusalIn(m)))
 				return
 			}
+			c.applyUrgency(change, party{c.user.ID, c.user.Alias})
 			c.resourcePriority = priority
-			c.setUrgency(urgencyAfter(c.urgency, info), c.user.ID)
 			done(nil)
 			c.takeLaterAnswer(m)
 		}),
@@ -124,36 +126,41 @@ func (c *call) mayChangeUrgency(info mcpttinfo.Info) *refusal {
 
 // urgencyFromNetwork takes a re-INVITE or INFO of the controlling function.
 func (c *call) urgencyFromNetwork(m *sipua.Message, content invitation.Content) {
-	change := changeIn(m, content)
-	change.info = clientInfo(m, content)
+	change := c.changeForClient(m, content)
 	c.noteAlert(change.info, change.location)
 	if !statesUrgency(change.info) && (!c.infoFollows || m.Method != "INFO") {
 		return
 	}
 	c.infoFollows = false
-	after := urgencyAfter(c.urgency, change.info)
-	if after != c.urgency {
-		c.resourcePriority = change.resourcePriority
+	var by party
+	if content.Info.CallingUserID != "" {
+		by = party{change.info.CallingUserID, change.info.FunctionalAlias}
 	}
-	if after != "" && after != c.urgency {
-		c.location = change.location
-		if c.group != "" && content.Info.CallingUserID != "" { // The console must show who is in danger.
-			c.peer, c.alias = change.info.CallingUserID, change.info.FunctionalAlias
-		}
-	}
-	c.setUrgency(after, change.info.CallingUserID)
+	c.applyUrgency(change, by)
 	c.leg.update(c, change)
 }
 
-func (c *call) setUrgency(urgency consoleproto.Urgency, by string) {
-	switch urgency {
-	case c.urgency:
-	case "":
-		c.recordUrgency(c.urgency, "cancelled", by)
-	default:
-		c.recordUrgency(urgency, "raised", by)
+// applyUrgency follows a change that the controlling function has made or agreed
+// to. A second user's emergency counts as one, though the call stays as urgent as it was.
+func (c *call) applyUrgency(change urgencyChange, by party) {
+	before, after := c.urgency, urgencyAfter(c.urgency, change.info)
+	if after != before {
+		c.resourcePriority = change.resourcePriority
 	}
-	c.urgency = urgency
+	another := c.group != "" && by.id != "" && !identity.Equal(by.id, cmp.Or(c.raisedBy.id, c.caller()))
+	switch raises := after != "" && urgencyAfter("", change.info) == after; {
+	case raises && (after != before || another):
+		c.urgency, c.location = after, change.location
+		if c.group != "" {
+			c.raisedBy = by
+		}
+		c.recordUrgency(after, "raised", by.id)
+	case raises:
+		c.location = cmp.Or(change.location, c.location)
+	case after != before:
+		c.recordUrgency(before, "cancelled", by.id)
+		c.urgency, c.location, c.raisedBy = after, nil, party{}
+	}
 }
 
 // stateOf spells an urgency out in full.
@@ -165,16 +172,9 @@ func stateOf(urgency consoleproto.Urgency) mcpttinfo.Info {
 }
 
 // noteAlert takes an alert that rides on a call's signalling. There alert-ind is
-// false also when there never was one, so that cancels only along with the emergency.
+// false also in an ordinary call, so that cancels only along with the call's emergency.
 func (c *call) noteAlert(info mcpttinfo.Info, location *sipbody.Location) {
-	if isTrue(info.Alert) || info.Emergency == mcpttinfo.False {
+	if isTrue(info.Alert) || c.urgency == consoleproto.UrgencyEmergency && info.Emergency == mcpttinfo.False {
 		c.user.noteAlert(info, c.group, location)
 	}
-}
-
-// clientInfo is a server's mcptt-info as the user may see it, with a hidden sender anonymous.
-func clientInfo(m *sipua.Message, content invitation.Content) mcpttinfo.Info {
-	read := invitation.Invitation{Content: content, Facts: content.Facts("")}
-	read.Facts.Privacy = read.Facts.Privacy || m.Has("Privacy", "id")
-	return read.ClientInfo()
 }

@@ -38,7 +38,7 @@ func (u *user) serveRefer(r request) *refusal {
 	case s == nil || hasTarget && !s.dialog.ID().Matches(target):
 		return noSuchSession
 	}
-	var refused *refusal
+	refused := &refusal{status: 500, warning: "internal error"} // It stands after a panic.
 	s.guard(func() { refused = s.serveRefer(r) })
 	return refused
 }

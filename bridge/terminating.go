@@ -55,6 +55,9 @@ func (f *function) terminate(in *sipua.Incoming) *refusal {
 		c.guard(func() { c.end(because(consoleproto.EndNoAnswer, 480)) })
 	})
 	c.guard(func() { l.present(c) })
+	if c.urgent() {
+		c.tellConsolesOutside(c.peer)
+	}
 	return nil
 }
 
@@ -62,7 +65,7 @@ func (f *function) terminate(in *sipua.Incoming) *refusal {
 // emergency for which there is no line, port or codec.
 func (c *call) refuse(r *refusal) {
 	if c.urgent() && c.user.mayUse(c.group) {
-		c.user.tellConsoles(consoleproto.GroupUrgency{Group: c.group, Urgency: c.urgency, User: clip(c.peer)})
+		c.user.tellConsoles(c.groupUrgency(c.peer))
 		c.recordUrgency(c.urgency, "raised", c.peer)
 	}
 	c.end(rejected(r))

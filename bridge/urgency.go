@@ -155,12 +155,28 @@ func (c *call) applyUrgency(change urgencyChange, by party) {
 			c.raisedBy = by
 		}
 		c.recordUrgency(after, "raised", by.id)
+		c.tellConsolesOutside(by.id)
 	case raises:
 		c.location = cmp.Or(change.location, c.location)
 	case after != before:
 		c.recordUrgency(before, "cancelled", by.id)
 		c.urgency, c.location, c.raisedBy = after, nil, party{}
+		c.tellConsolesOutside(by.id)
 	}
+}
+
+// tellConsolesOutside keeps a group's emergency from passing a dispatcher by
+// because another of their devices, which may be unattended, has the call.
+func (c *call) tellConsolesOutside(by string) {
+	for _, con := range devicesOf[*console](c.user) {
+		if c.group != "" && con.callOfGroup(c.group) == nil {
+			con.send(c.groupUrgency(by))
+		}
+	}
+}
+
+func (c *call) groupUrgency(by string) consoleproto.GroupUrgency {
+	return consoleproto.GroupUrgency{Group: c.group, Urgency: c.urgency, User: clip(by)}
 }
 
 // stateOf spells an urgency out in full.

@@ -72,6 +72,13 @@ func TestNoEmergencyIsLost(t *testing.T) {
 		require.Equal(s.t, []consoleproto.GroupUrgency{{Group: rig.Fire, Urgency: consoleproto.UrgencyEmergency, User: carol}},
 			told[consoleproto.GroupUrgency](c.Console))
 	})
+	s.run("another_device_has_the_call", func(s *stage) {
+		outside := s.console("bob")
+		call, _ := s.connect(s.console("bob"), emergencyCall("bob"))
+		reinvite(call, fromUser(alice, rig.Flag("emergency-ind", false)).Body())
+		require.Equal(s.t, []consoleproto.GroupUrgency{{Group: rig.Fire, Urgency: consoleproto.UrgencyEmergency, User: alice}, {Group: rig.Fire, User: alice}},
+			told[consoleproto.GroupUrgency](outside.Console))
+	})
 	s.run("second_user_in_danger", func(s *stage) {
 		c := s.console("bob")
 		call, _ := s.connect(c, emergencyCall("bob"))

@@ -65,6 +65,8 @@ test("two tabs are two dispatchers, each with their own remembered settings", as
 
   const token = await page.evaluate(() => JSON.parse(sessionStorage["mcptt-console/session"]).token);
   await bob.button("Sign out").click();
+  await assertAccessible(page);
+  await bob.button("Sign out now").click();
   await page.getByLabel("Password").waitFor();
   const profile = await fetch(`${url}api/v1/profile`, { headers: { Authorization: `Bearer ${token}` } });
   assert.equal(profile.status, 401);

@@ -8,6 +8,7 @@ import { incidentsView } from "./incidents.js";
 import { noticesView } from "./notices.js";
 import { privateCallsView } from "./private-calls.js";
 import { settingsDialog } from "./settings-dialog.js";
+import { signOutDialog } from "./sign-out-dialog.js";
 import { talkBarView } from "./talk-bar.js";
 import { tilesView } from "./tiles.js";
 
@@ -25,7 +26,9 @@ import { tilesView } from "./tiles.js";
  */
 export function showConsole(desk, pedal, signOut) {
   const dialogs = { settings: settingsDialog(desk, pedal), directory: directoryDialog(desk), group: groupDialog(desk) };
-  const header = headerView(desk, dialogs.settings.open, signOut);
+  const leaving = signOutDialog(signOut);
+  const modals = [...Object.values(dialogs), leaving].map(({ element }) => element);
+  const header = headerView(desk, dialogs.settings.open, leaving.open);
   const notices = noticesView(desk, dialogs.settings.open, signOut);
   const incidents = incidentsView(desk);
   const tiles = tilesView(desk, dialogs.group.open);
@@ -35,11 +38,11 @@ export function showConsole(desk, pedal, signOut) {
 
   const side = h("div", "side", calls.element, activity.element);
   const main = h("main", "desk", notices.element, incidents.element, talkBar.element, tiles.element, side);
-  document.body.replaceChildren(header.element, main, ...Object.values(dialogs).map(({ element }) => element));
+  document.body.replaceChildren(header.element, main, ...modals);
 
   const views = [header, notices, incidents, tiles, calls, activity, talkBar, ...Object.values(dialogs)];
   desk.watch(() => updatePage(desk));
-  desk.watch(uncoverAlarms(desk, Object.values(dialogs)));
+  desk.watch(uncoverAlarms(desk, modals));
   for (const view of views) desk.watch(view.update);
   // Whatever a control does, the screen follows.
   for (const name of ["click", "input", "change"]) addEventListener(name, desk.changed);
@@ -73,13 +76,13 @@ function updatePage(desk) {
 /**
  * A dialog must not stand between the dispatcher and a new emergency.
  * @param {Desk} desk
- * @param {{element: HTMLDialogElement}[]} dialogs
+ * @param {HTMLDialogElement[]} dialogs
  */
 function uncoverAlarms(desk, dialogs) {
   const seen = new WeakSet();
   return () => {
     for (const incident of desk.incidents.unacknowledged) {
-      if (!seen.has(incident)) for (const { element } of dialogs) element.close();
+      if (!seen.has(incident)) for (const dialog of dialogs) dialog.close();
       seen.add(incident);
     }
   };

@@ -98,6 +98,12 @@ test("a tile shows the caller and the talker's alias, and a transmission can be 
   await until("the BYE", () => leg.ended);
   await desk.button("Join Fire").click();
   assert.equal((await controller.leg(1)).group, "fire");
+
+  const ringing = controller.invite(gateway, { group: "police", headers: { "Answer-Mode": "Manual" } });
+  await says(desk.privateCalls, /Police: Alice\s+Incoming call/);
+  await desk.button("Answer").click();
+  await ringing;
+  await says(desk.tile("Police"), /In call/);
 });
 
 test("with every line busy, emergencies come through a mute and alarm until each is acknowledged", async (t) => {

@@ -62,7 +62,7 @@ func (a *agent) serve() {
 	for message := a.NextControl(time.Microsecond); message != nil; message = a.NextControl(time.Microsecond) {
 		a.serveControl(message)
 	}
-	for a.NextSpeech(0) != nil {
+	for a.NextSpeech(0) != nil || a.onDemand != nil && a.onDemand.NextSpeech(0) != nil {
 		a.heard = true
 	}
 	switch d := a.device.(type) {

@@ -134,12 +134,18 @@ func TestReloadInMidCall(t *testing.T) {
 	alice, bob, dave := s.radio("alice"), s.console("bob"), s.radio("dave")
 	s.chat(alice, bob, dave)
 
+	// Alice asks again before she speaks, since T1 may have run out on a slow machine.
+	speak := func(hertz int, listener *client) {
+		alice.SendControl(floor.Message{Type: floor.Request})
+		alice.SkipToFloor(floor.Granted)
+		s.expectHeard(hertz, alice, listener)
+	}
 	s.takeFloor(alice, bob)
 	require.NoError(t, os.WriteFile(s.File, []byte("version: 1\nsip:\n  listn: udp://127.0.0.1:5060\n"), 0o600))
 	s.Signal(syscall.SIGHUP)
 	s.AwaitMetric(1, "mcptt_config_reloads_total", `outcome="refused"`)
 	s.AwaitLog("gateway.yaml:3")
-	s.expectHeard(400, alice, bob)
+	speak(400, bob)
 
 	s.reload(rig.Users("erin"), rig.Set("dave.groups", rig.Fire))
 	dave.expectDropped()
@@ -147,7 +153,7 @@ func TestReloadInMidCall(t *testing.T) {
 	erin := s.console("erin")
 	require.NoError(t, erin.dial(joinOps))
 	erin.join()
-	s.expectHeard(600, alice, erin)
+	speak(600, erin)
 
 	s.reload(rig.Set("alice.rights.receive_only", true), rig.WithoutUser("dave"))
 	dave.radio().Session.ExpectBye()

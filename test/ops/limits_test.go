@@ -135,6 +135,23 @@ func TestLimits(t *testing.T) {
 		})
 		s.radio("dave")
 	})
+	limit("participating.limits.sign_in_attempts", 1, func(s *site) {
+		for _, code := range []string{"bad_credentials", "throttled"} {
+			_, err := consoleclient.SignIn(s.t.Context(), consoleclient.Options{URL: s.URL}, "dave", "a guess")
+			require.ErrorContains(s.t, err, code)
+		}
+	})
+	limit("sip.limits.request_rate", 1, func(s *site) {
+		dave, erin := s.console("dave"), s.console("erin")
+		rig.Until(s.t, "a call is over the rate", func() bool {
+			require.NoError(s.t, dave.dial(callUser("carol")))
+			dave.expectDropped()
+			return dave.console().ExpectCall(consoleproto.StateEnded).End.Status == 503
+		})
+		require.NoError(s.t, dave.dial(urgently(callUser("erin"))))
+		erin.join()
+		dave.join()
+	})
 }
 
 func TestSlowConsoleDelaysNobody(t *testing.T) {
@@ -161,7 +178,8 @@ func TestSlowConsoleDelaysNobody(t *testing.T) {
 	<-stuck
 
 	frame := rig.Tone(t, rig.AMRWB, 500, 1)
-	rig.Until(t, "the slow console is cut off", func() bool {
+	for round := 0; s.Metric("mcptt_held", `resource="consoles"`) == 2; round++ {
+		require.Less(t, round, 500, "the slow console is not cut off")
 		for range 40 {
 			slow.SendControl(bulky)
 		}
@@ -170,7 +188,6 @@ func TestSlowConsoleDelaysNobody(t *testing.T) {
 		slow.Say(frame...)
 		call.Say(frame...)
 		require.NotNil(t, bob.NextSpeech(rig.Patience))
-		return s.Metric("mcptt_held", `resource="consoles"`) == 1
-	})
+	}
 	require.Equal(t, rig.ID("bob"), s.status("participating").Calls[0].User)
 }

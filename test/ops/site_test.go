@@ -135,10 +135,12 @@ func (s *site) output(program string, arguments ...string) string {
 
 type lineStatus struct{ Session, User, Kind, State, Call string }
 
+type callStatus struct{ Call, User, With, Talker, Caller string }
+
 // status holds those parts of a plugin's status that the tests read.
 type status struct {
 	Lines []lineStatus
-	Calls []struct{ Call, User, Direction, With, Talker string }
+	Calls []callStatus
 	// These are the controlling plugin's.
 	Dialogs int
 	Ports   int `json:"media_ports"`

@@ -153,8 +153,10 @@ func (c *crew) settle() {
 	c.t.Helper()
 	c.caller.conduct, c.callee.conduct = conduct{}, conduct{}
 	c.until("both sessions are idle", func() (idle bool) {
+		// A call that is still hosted may have an invitation under way.
+		hosted := slices.ContainsFunc(c.status("controlling").Calls, func(call callStatus) bool { return c.agentOf(call.Caller) != nil })
 		now := c.status("participating")
-		idle = !slices.ContainsFunc(now.Lines, func(line lineStatus) bool { return c.agentOf(line.User) != nil && line.State != "not_in_use" })
+		idle = !hosted && !slices.ContainsFunc(now.Lines, func(line lineStatus) bool { return c.agentOf(line.User) != nil && line.State != "not_in_use" })
 		for _, call := range now.Calls {
 			if a := c.agentOf(call.User); a != nil {
 				if idle = false; !a.gone {

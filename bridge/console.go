@@ -54,6 +54,7 @@ func (f *function) connectConsole(ctx context.Context, who auth.Identity, hello 
 	}
 	peer, answer, err := f.webRTC.Accept(hello.Offer, limits.LinesPerConsole, hello.Copies, con.handlers(f, limits.ConsoleMessageRate))
 	if err != nil {
+		bye(consoleproto.AsError(err)) // The first reason counts, and hanging up gives a vaguer one.
 		hangUp()
 		return "", nil, err
 	}

@@ -227,7 +227,7 @@ func (c *call) answer(confirmed bool) {
 		ContentType: sdp.ContentType,
 		Body:        c.network.localSDP(),
 	}, c.dialogHandler())
-	c.incoming = nil
+	c.incoming, c.ringTimer = nil, nil
 }
 
 // refusalOf maps a refusing Acknowledge to SIP, in the forms of every dialect.

@@ -41,7 +41,7 @@ export class Desk {
     this.board = new Board(this.client, () => this.profile.groups, settings);
     this.health = new Health(this.client);
     this.activity = new Activity(() => this.names);
-    this.incidents = new Incidents((incident) => this.#logIncident(incident));
+    this.incidents = new Incidents(profile.user.id, (incident) => this.#logIncident(incident));
     this.transmitter = new Transmitter(this.client, this.sound.tones, this.changed);
     this.watch(() => this.#updateSound());
   }
@@ -67,7 +67,7 @@ export class Desk {
     client.on("profile", (profile) => Object.assign(this, { profile, names: new Names(profile) }));
     client.on("link", (link) => this.#linkChanged(link));
     client.on("call", (call) => this.#follow(call));
-    client.on("alert", (alert) => incidents.noteAlert(alert, alert.user === this.profile.user.id));
+    client.on("alert", (alert) => incidents.noteAlert(alert));
     client.on("urgency", (notice) => incidents.noteUrgency(notice));
     for (const name of /** @type {const} */ (["profile", "link", "call", "alert", "urgency", "affiliation"])) {
       client.on(name, this.changed);

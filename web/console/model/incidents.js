@@ -23,10 +23,15 @@ export class Incidents {
   #byKey = new Map();
   /** @type {Set<string>} */
   #beingRaisedHere = new Set();
+  #self;
   #onRaised;
 
-  /** @param {(incident: Incident) => void} onRaised */
-  constructor(onRaised) {
+  /**
+   * @param {string} self This dispatcher's ID.
+   * @param {(incident: Incident) => void} onRaised
+   */
+  constructor(self, onRaised) {
+    this.#self = self;
     this.#onRaised = onRaised;
   }
 
@@ -80,14 +85,11 @@ export class Incidents {
     else if (known) this.#settle(known, "over");
   }
 
-  /**
-   * @param {Alert} alert
-   * @param {boolean} own
-   */
-  noteAlert({ active, ...alert }, own) {
+  /** @param {Alert} alert */
+  noteAlert({ active, ...alert }) {
     const key = `alert ${alert.user} ${alert.group}`;
     const known = this.#byKey.get(key);
-    if (active) this.#raise(key, { type: "alert", ...alert }, own);
+    if (active) this.#raise(key, { type: "alert", ...alert }, alert.user === this.#self);
     else if (known) this.#settle(known, "over");
   }
 
@@ -110,8 +112,8 @@ export class Incidents {
   #raise(key, report, own) {
     const known = this.#byKey.get(key);
     const isWorse = known?.type === "imminent_peril" && report.type === "emergency";
-    // A rejoined call names no caller, and an outgoing one no other user.
-    const isAnother = report.user && known?.user && report.user !== known.user;
+    // A group call that was made or rejoined here names nobody, until somebody else raises an emergency in it.
+    const isAnother = report.user && report.user !== known?.user && report.user !== this.#self;
     if (known && known.state !== "over" && !isWorse && !isAnother) {
       const news = Object.entries(report).filter(([, value]) => value !== undefined);
       Object.assign(known, Object.fromEntries(news), { state: "standing" });

@@ -20,7 +20,7 @@ function follow(incidents, details) {
 }
 
 test("an acknowledged emergency outlives a lost link, and does not alarm again at the rejoin", () => {
-  const incidents = new Incidents(() => {});
+  const incidents = new Incidents("bob", () => {});
   const call = follow(incidents, { urgency: "emergency", peer: "alice" });
   incidents.acknowledge(incidents.list[0]);
   call.update({ state: "ended", end: { reason: "link_lost" } });
@@ -33,7 +33,7 @@ test("an acknowledged emergency outlives a lost link, and does not alarm again a
 });
 
 test("a worse urgency or another caller alarms again, and one that ended unseen stays", () => {
-  const incidents = new Incidents(() => {});
+  const incidents = new Incidents("bob", () => {});
   const call = follow(incidents, { urgency: "imminent_peril", peer: "alice" });
   for (const change of [{ urgency: "emergency" }, { peer: "carol" }]) {
     incidents.acknowledge(incidents.list[0]);
@@ -43,6 +43,17 @@ test("a worse urgency or another caller alarms again, and one that ended unseen 
   call.update({ urgency: "normal" });
   incidents.clear(incidents.list[0]);
   assert.deepEqual(states(incidents), [["over", false]]);
+});
+
+test("the dispatcher's own emergency is silent, but another user's in the same call alarms", async () => {
+  const incidents = new Incidents("bob", () => {});
+  let call;
+  await incidents.raiseHere("fire", async () => {
+    call = follow(incidents, { urgency: "emergency", outgoing: true });
+  });
+  assert.deepEqual(states(incidents), [["standing", true]]);
+  call.update({ peer: "carol" });
+  assert.deepEqual([states(incidents), incidents.list[0].own], [[["standing", false]], false]);
 });
 
 test("the log and its speech stay bounded, and the newest is kept", () => {

@@ -106,7 +106,7 @@ func (s *tcpSocket) read(conn io.Reader, from netip.AddrPort) {
 			s.drop(DropMalformed)
 			return
 		}
-		s.route(frame[2:], from)
+		s.route(frame[2:len(frame):len(frame)], from) // Verifying a check writes in any spare capacity.
 		_, _ = reader.Discard(len(frame))
 	}
 }

@@ -1,8 +1,12 @@
 package ops
 
 import (
+	"bytes"
+	"fmt"
 	"net"
 	"os"
+	"path/filepath"
+	"slices"
 	"syscall"
 	"testing"
 	"time"
@@ -22,7 +26,8 @@ func (s *site) strike(plugin, uri string, signal syscall.Signal) {
 	pid, probe := s.PluginPID(plugin), s.NewRadio("dave")
 	require.NotZero(s.t, pid)
 	require.NoError(s.t, syscall.Kill(pid, syscall.SIGSTOP))
-	// An INVITE is repeated by nobody here, so it is sent while the plugin is stopped but not yet gone.
+	rig.Until(s.t, "the plugin has stopped", func() bool { return stopped(pid) })
+	// A killed plugin is back too soon for a request to be sure of meeting the gap, so it is sent first.
 	meanwhile := probe.To(uri).Send("INVITE", probe.SDP())
 	probe.Next(rig.Patience, func(m *rig.Message) bool { return m.Status() == 100 })
 	require.NoError(s.t, syscall.Kill(pid, signal))
@@ -30,6 +35,15 @@ func (s *site) strike(plugin, uri string, signal syscall.Signal) {
 	s.AwaitMetric(1, "mcptt_plugin_restarts_total", `plugin="`+plugin+`"`)
 	s.AwaitReady()
 	require.ErrorIs(s.t, syscall.Kill(pid, 0), syscall.ESRCH)
+}
+
+// stopped reports whether every thread of a process has taken its SIGSTOP.
+func stopped(pid int) bool {
+	threads, _ := filepath.Glob(fmt.Sprintf("/proc/%d/task/*/stat", pid)) // The pattern is sound.
+	return !slices.ContainsFunc(threads, func(file string) bool {
+		stat, err := os.ReadFile(file)
+		return err == nil && !bytes.Contains(stat, []byte(") T "))
+	})
 }
 
 func TestParticipatingPluginFails(t *testing.T) {

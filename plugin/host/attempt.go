@@ -2,6 +2,7 @@ package host
 
 import (
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/emiago/sipgo/sip"
@@ -93,9 +94,10 @@ func discardResponses(machine *sip.ClientTx) {
 
 func (h *Host) onResponse(from transport.Path, response *message.Message) {
 	_, method := response.CSeq()
-	if a := h.attempts[attemptKey{response.Branch(), method}]; a != nil {
+	key := attemptKey{response.Branch(), method}
+	if a := h.attempts[key]; a != nil {
 		a.onResponse(from, response)
-	} else {
+	} else if !h.answered[key] {
 		h.options.Drop("sip_stray_response")
 	}
 }
@@ -116,6 +118,17 @@ func (a *attempt) onResponse(from transport.Path, response *message.Message) {
 	if a.parent != nil {
 		a.parent.onResponse(a, from, response)
 	}
+	if a.final && !a.isInvite() {
+		a.retire()
+	}
+}
+
+// retire leaves only the key for Timer K (RFC 3261 §17.1.2.2), which is enough to absorb copies of the response.
+func (a *attempt) retire() {
+	a.remove()
+	h, key := a.host, attemptKey{a.key.branch, strings.Clone(a.key.method)}
+	h.answered[key] = true
+	h.loop.After(sip.T4, func() { delete(h.answered, key) })
 }
 
 func (a *attempt) isInvite() bool { return a.key.method == "INVITE" }

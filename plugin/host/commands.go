@@ -20,7 +20,7 @@ func (s *supervisor) perform(p *process, command *pb.Command) {
 	h, id := s.host, command.GetTx()
 	switch kind := command.GetKind().(type) {
 	case *pb.Command_Respond:
-		if tx := h.serversByID[id]; tx != nil && tx.owner == p {
+		if tx := h.serversByID[id]; tx != nil && tx.owner == p && tx.final == 0 {
 			tx.respond(s.parseResponse(tx, kind.Respond))
 		}
 	case *pb.Command_Resend:
@@ -70,7 +70,7 @@ func (h *Host) tracePacket(packet *pb.Packet) {
 // are left to its successor.
 func (h *Host) abandon(p *process) {
 	for _, tx := range h.servers {
-		if tx.owner == p && tx.final == nil {
+		if tx.owner == p && tx.final == 0 {
 			tx.respond(pluginDown.response(tx.request, tx.tag))
 		}
 	}

@@ -53,6 +53,7 @@ type Host struct {
 	serversByID map[uint64]*serverTx
 	lastServer  uint64
 	attempts    map[attemptKey]*attempt
+	answered    map[attemptKey]bool
 	admission   admission
 	locator     *locator
 }
@@ -77,7 +78,7 @@ func newHost(options Options, stop context.CancelFunc) *Host {
 	h := &Host{
 		options: options, log: options.Log, stop: stop,
 		loop: loop.Start(options.Log), intake: make(chan struct{}, intake), seed: maphash.MakeSeed(),
-		servers: map[serverKey]*serverTx{}, serversByID: map[uint64]*serverTx{}, attempts: map[attemptKey]*attempt{},
+		servers: map[serverKey]*serverTx{}, serversByID: map[uint64]*serverTx{}, attempts: map[attemptKey]*attempt{}, answered: map[attemptKey]bool{},
 	}
 	h.policy.Store(options.Policy.withDefaults())
 	h.admission.seed, h.admission.epoch = h.seed, time.Now()

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"crypto/rand"
 	"net/netip"
+	"strings"
 	"sync/atomic"
 	"time"
 
@@ -41,28 +42,38 @@ func keyOf(from transport.Path, request *message.Message) serverKey {
 	return key
 }
 
+// detached returns a key that does not keep the whole message in memory.
+func (k serverKey) detached() serverKey {
+	return serverKey{k.source, strings.Clone(k.branch), strings.Clone(k.callID), strings.Clone(k.cseq), strings.Clone(k.method)}
+}
+
 // serverTx is a request that went to a plugin. It belongs to the loop, but for
-// write, which sipgo's timers call too.
+// write, which sipgo's timers call too. It outlives its final response by 32 s,
+// and meanwhile keeps little but that response's text.
 type serverTx struct {
 	host    *Host
 	id      uint64
 	key     serverKey
 	owner   *process
-	machine *sip.ServerTx
-	request *message.Message
+	machine *sip.ServerTx    // Nil once it has nothing more to send.
+	request *message.Message // Nil once answered.
+	viaPort uint16
 	tag     string
-	final   *sip.Response
+	final   int // The status, or 0.
 	acked   bool
 	timer   *loop.Timer
 	release func()
 
-	path    atomic.Pointer[transport.Path]
-	written atomic.Pointer[sip.Response]
+	path atomic.Pointer[transport.Path]
+	// latest is the text of the latest response.
+	latest atomic.Pointer[[]byte]
+	// written is set once latest has been sent.
+	written atomic.Bool
 }
 
 func (h *Host) startServerTx(from transport.Path, request *message.Message, key serverKey, owner *process) {
 	h.lastServer++
-	s := &serverTx{host: h, id: h.lastServer, key: key, owner: owner, request: request, tag: rand.Text()[:16]}
+	s := &serverTx{host: h, id: h.lastServer, key: key.detached(), owner: owner, request: request, viaPort: request.ViaPort(), tag: rand.Text()[:16]}
 	event := h.incoming(from, request)
 	event.ToTag = s.tag
 	if !owner.events.Offer(&pb.Event{Tx: s.id, Kind: &pb.Event_Request{Request: event}}) {
@@ -75,10 +86,10 @@ func (h *Host) startServerTx(from transport.Path, request *message.Message, key 
 	s.release = func() { allowance.held -= size }
 	request.Body = nil
 	s.path.Store(&from)
-	h.servers[key], h.serversByID[s.id] = s, s
+	h.servers[s.key], h.serversByID[s.id] = s, s
 	h.transactions.Add(1)
 
-	s.machine = sip.NewServerTx("", sipRequest(request.Method, from.Transport), wire(s.write), quiet)
+	s.machine = sip.NewServerTx("", sipRequest(request.Method, from.Transport), wire(func(sip.Message) { s.write() }), quiet)
 	_ = s.machine.Init() // Never fails.
 	if request.Method == "INVITE" {
 		// At once, because sipgo's own delayed 100 can race a final response and
@@ -91,22 +102,38 @@ func (h *Host) startServerTx(from transport.Path, request *message.Message, key 
 
 // respond lets one final response through. sipgo would let a second replace it.
 func (s *serverTx) respond(m *message.Message) {
-	if s.final != nil {
+	if s.final != 0 {
 		return
 	}
-	response := sipResponse(m)
-	_ = s.machine.Respond(response) // Fails only if a write does.
+	s.latest.Store(new(m.Bytes()))
+	s.written.Store(false)
+	_ = s.machine.Respond(sip.NewResponse(m.Status, "")) // Fails only if a write does.
 	if m.Status >= sip.StatusOK {
-		s.final = response
-		s.after(64*sip.T1, s.remove)
+		s.complete(m.Status)
 	} else if s.key.method == "INVITE" {
 		s.after(ringLimit, s.expire)
 	}
 }
 
+// complete keeps the machine only for the failure of an INVITE, which it repeats until the ACK.
+func (s *serverTx) complete(status int) {
+	s.final, s.request = status, nil
+	s.after(64*sip.T1, s.remove)
+	if s.key.method != "INVITE" || s.accepted() {
+		s.stopMachine()
+	}
+}
+
+func (s *serverTx) stopMachine() {
+	if s.machine != nil {
+		s.machine.Terminate()
+		s.machine = nil
+	}
+}
+
 // preempt gives the final response in the plugin's place, and tells it so.
 func (s *serverTx) preempt(status int, reason string) {
-	if s.final == nil {
+	if s.final == 0 {
 		s.respond(s.request.Reply(status, reason, s.tag))
 		s.owner.events.Put(&pb.Event{Tx: s.id, Kind: &pb.Event_Cancelled{Cancelled: &pb.Empty{}}})
 	}
@@ -117,44 +144,44 @@ func (s *serverTx) expire() {
 	s.preempt(sip.StatusRequestTimeout, "Request Timeout")
 }
 
-func (s *serverTx) accepted() bool { return s.final != nil && s.final.IsSuccess() }
+func (s *serverTx) accepted() bool { return s.final/100 == 2 }
 
 // repeat answers a retransmission where it came from, as a NAT may have moved.
 func (s *serverTx) repeat(from transport.Path) {
 	s.path.Store(&from)
-	if last := s.written.Load(); last != nil && !s.acked {
-		s.write(last)
+	if s.latest.Load() != nil && !s.acked {
+		s.write()
 	}
 }
 
 func (s *serverTx) resend() {
 	if s.accepted() {
-		s.write(s.final)
+		s.write()
 	}
 }
 
 // acknowledge stops the retransmission of a failure. The entry stays, to absorb
 // late copies of the request.
 func (s *serverTx) acknowledge() {
-	if s.final != nil {
+	if s.final != 0 {
 		s.acked = true
-		s.machine.Terminate()
+		s.stopMachine()
 	}
 }
 
-func (s *serverTx) write(m sip.Message) {
-	response, _ := m.(*sip.Response)
-	if s.written.Swap(response) == response {
+// write sends the latest response, which is the only one that sipgo ever asks for.
+func (s *serverTx) write() {
+	if s.written.Swap(true) {
 		s.host.retransmitted.Add(1)
 	}
 	path := *s.path.Load()
 	var err error
 	if path.Broken() { // RFC 3261 §18.2.2: connect back to the port in the Via.
 		address := path.Remote.Addr()
-		port := cmp.Or(s.request.ViaPort(), transport.DefaultPort(path.Transport))
+		port := cmp.Or(s.viaPort, transport.DefaultPort(path.Transport))
 		path, err = s.host.stack.Open(path.Transport, netip.AddrPortFrom(address, port), address.String())
 	}
-	if err != nil || path.Send([]byte(response.String())) != nil {
+	if err != nil || path.Send(*s.latest.Load()) != nil {
 		s.host.options.Drop("sip_response_unsent")
 	}
 }
@@ -166,7 +193,7 @@ func (s *serverTx) after(delay time.Duration, task func()) {
 
 func (s *serverTx) remove() {
 	s.timer.Stop()
-	s.machine.Terminate()
+	s.stopMachine()
 	s.release()
 	delete(s.host.servers, s.key)
 	delete(s.host.serversByID, s.id)

@@ -8,7 +8,6 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/mcptt-bridge/mcptt-bridge/plugin"
-	"github.com/mcptt-bridge/mcptt-bridge/plugin/host/internal/message"
 )
 
 // quiet is the logger for sipgo, which would quote whole messages.
@@ -31,14 +30,4 @@ func sipRequest(method string, transport plugin.Transport) *sip.Request {
 	request.SetTransport(strings.ToUpper(string(transport)))
 	request.AppendHeader(&sip.CSeqHeader{MethodName: request.Method})
 	return request
-}
-
-// sipResponse converts a response, with every header verbatim.
-func sipResponse(m *message.Message) *sip.Response {
-	response := sip.NewResponse(m.Status, m.Reason)
-	for _, h := range m.Headers {
-		response.AppendHeader(sip.NewHeader(h.Name, h.Value))
-	}
-	response.SetBody(m.Body)
-	return response
 }

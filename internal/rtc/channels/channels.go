@@ -17,8 +17,13 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
 )
 
-// firstBuffer holds any floor message; a reader grows it for a longer one.
-const firstBuffer = 256
+const (
+	// firstBuffer holds any floor message; a reader grows it for a longer one.
+	firstBuffer = 256
+	// copyPause lets the copies of a burst of messages share packets. Each copy
+	// brings the messages before it, so their cost would grow with the square.
+	copyPause = 10 * time.Millisecond
+)
 
 // ErrEnded is the failure when the other side closes a channel or the association.
 var ErrEnded = errors.New("the other side closed the connection")
@@ -69,6 +74,7 @@ type Set struct {
 	sending  sync.Mutex
 	repeater consoleproto.Repeater
 	timer    *time.Timer
+	paused   time.Time // No copies go before this.
 }
 
 // Detach takes over open channels that were made from Parameters, in that order.
@@ -89,14 +95,14 @@ func Detach(open []*webrtc.DataChannel, config Config) (*Set, error) {
 // Receive starts the readers. They end with the SCTP association.
 func (s *Set) Receive() {
 	for id, channel := range s.reliable {
-		go s.read(channel, func(message []byte) error {
+		go s.read(channel, make([]byte, firstBuffer), func(message []byte) error {
 			if s.sequencer.Reliable(uint8(id)) {
 				s.config.Message(id, bytes.Clone(message))
 			}
 			return nil
 		})
 	}
-	go s.read(s.copies, s.receiveCopies)
+	go s.read(s.copies, make([]byte, firstBuffer), s.receiveCopies)
 }
 
 // Send sends a message on a reliable channel, and its copies later.
@@ -128,7 +134,9 @@ func (s *Set) send(channel int, message []byte, repeat func(time.Time, uint8, []
 func (s *Set) sendCopies() {
 	s.sending.Lock()
 	defer s.sending.Unlock()
-	for _, message := range s.repeater.Due(time.Now()) {
+	now := time.Now()
+	for _, message := range s.repeater.Due(now) {
+		s.paused = now.Add(copyPause)
 		if _, err := s.copies.WriteDataChannel(message, false); err != nil {
 			return // The readers report the end of the association.
 		}
@@ -138,7 +146,7 @@ func (s *Set) sendCopies() {
 
 func (s *Set) schedule() {
 	if next, ok := s.repeater.Next(); ok {
-		s.timer.Reset(time.Until(next))
+		s.timer.Reset(max(time.Until(next), time.Until(s.paused)))
 	}
 }
 
@@ -158,26 +166,26 @@ func (s *Set) receiveCopies(message []byte) error {
 	return nil
 }
 
-func (s *Set) read(channel datachannel.Reader, handle func(message []byte) error) {
-	buffer := make([]byte, firstBuffer)
-	for {
-		n, _, err := channel.ReadDataChannel(buffer)
-		switch {
-		case err == nil:
-			s.receiving.Lock()
-			err = handle(buffer[:n])
-			s.receiving.Unlock()
-		case !errors.Is(err, io.ErrShortBuffer):
-			err = ErrEnded
-		case len(buffer) < s.config.MaxMessage:
-			// The message is still queued.
-			buffer, err = make([]byte, min(2*len(buffer), s.config.MaxMessage)), nil
-		default:
-			err = consoleproto.Errorf(consoleproto.CodeLimit, "a message is longer than %d octets", s.config.MaxMessage)
-		}
-		if err != nil {
-			s.config.Failed(err)
-			return
-		}
+// read takes one message, and leaves the next to a new goroutine. That waits on
+// the smallest stack, where this one would keep what the handler needed.
+func (s *Set) read(channel datachannel.Reader, buffer []byte, handle func(message []byte) error) {
+	n, _, err := channel.ReadDataChannel(buffer)
+	switch {
+	case err == nil:
+		s.receiving.Lock()
+		err = handle(buffer[:n])
+		s.receiving.Unlock()
+	case !errors.Is(err, io.ErrShortBuffer):
+		err = ErrEnded
+	case len(buffer) < s.config.MaxMessage:
+		// The message is still queued.
+		buffer, err = make([]byte, min(2*len(buffer), s.config.MaxMessage)), nil
+	default:
+		err = consoleproto.Errorf(consoleproto.CodeLimit, "a message is longer than %d octets", s.config.MaxMessage)
 	}
+	if err != nil {
+		s.config.Failed(err)
+		return
+	}
+	go s.read(channel, buffer, handle)
 }

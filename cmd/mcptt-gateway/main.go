@@ -7,6 +7,7 @@ import (
 
 	"github.com/alecthomas/kong"
 
+	"github.com/mcptt-bridge/mcptt-bridge/internal/footprint"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/profiling"
 )
 
@@ -20,6 +21,7 @@ func register(name, help string, command any, tags ...string) {
 
 func main() {
 	profiling.Enable()
+	go footprint.Keep()
 	if len(os.Args) == 1 {
 		os.Args = append(os.Args, "--help")
 	}

@@ -5,6 +5,7 @@ import (
 	"github.com/alecthomas/kong"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/builtin"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/footprint"
 	"github.com/mcptt-bridge/mcptt-bridge/plugin"
 )
 
@@ -16,5 +17,6 @@ func main() {
 		kong.Description("The MCPTT plugins, to be launched by a host such as examples/host."))
 	p, err := builtin.New(arguments.Name)
 	cli.FatalIfErrorf(err)
+	go footprint.Keep()
 	plugin.Serve(p)
 }

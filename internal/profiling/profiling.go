@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/signal"
 	"path/filepath"
+	"runtime"
 	"runtime/pprof"
 	"syscall"
 )
@@ -48,6 +49,9 @@ func record(folder string, stop <-chan os.Signal) error {
 			pprof.StopCPUProfile()
 			return err
 		}),
-		write("heap", func(file *os.File) error { return pprof.WriteHeapProfile(file) }),
+		write("heap", func(file *os.File) error {
+			runtime.GC() // The profile is as of the last collection.
+			return pprof.WriteHeapProfile(file)
+		}),
 	)
 }

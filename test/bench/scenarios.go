@@ -135,6 +135,7 @@ func floorTrips(ctx context.Context, subject floorSubject, streams []*stream, wi
 }
 
 // warmUp carries one call, so that the memory which a process needs only once is not charged to its listeners.
+// The call is long enough for a process to give back the garbage of its start, which would hide some of its growth.
 func warmUp(ctx context.Context, t *trial) (usage, error) {
 	streams, err := t.newStreams(opus, 1, tones)
 	if err != nil {
@@ -143,7 +144,7 @@ func warmUp(ctx context.Context, t *trial) (usage, error) {
 	if err := t.connect(ctx, streams, 1); err != nil {
 		return usage{}, err
 	}
-	if err := talk(ctx, streams, func() error { return sleep(ctx, t.Window/8) }); err != nil {
+	if err := talk(ctx, streams, func() error { return sleep(ctx, t.Window/2) }); err != nil {
 		return usage{}, err
 	}
 	return t.process.usage()

@@ -1,0 +1,69 @@
+// Package footprint returns to the system the memory that a burst of work leaves behind. Left alone, Go keeps as much
+// room for garbage as there is live data, although a gateway whose calls are up makes almost none.
+package footprint
+
+import (
+	"runtime/debug"
+	"runtime/metrics"
+	"time"
+)
+
+const (
+	period = time.Second
+	// A period is quiet if it allocates less than one part in quietShare of the memory held.
+	quietShare = 32
+	// A trim is due once the memory held has grown by one part in growthShare since the last.
+	growthShare = 4
+	// restFactor keeps the time spent in trims under one part in so many.
+	restFactor = 100
+)
+
+// Keep trims the process whenever it has grown and then gone quiet. It never returns.
+func Keep() {
+	var p policy
+	for {
+		time.Sleep(period)
+		if p.due(read()) {
+			took := trim()
+			p.trimmed(read(), took)
+		}
+	}
+}
+
+func trim() (took time.Duration) {
+	start := time.Now()
+	debug.FreeOSMemory()
+	return time.Since(start)
+}
+
+// reading is in octets.
+type reading struct {
+	allocated uint64 // Since the start.
+	held      uint64 // From the system, and not given back.
+}
+
+func read() reading {
+	samples := []metrics.Sample{
+		{Name: "/gc/heap/allocs:bytes"}, {Name: "/memory/classes/total:bytes"}, {Name: "/memory/classes/heap/released:bytes"},
+	}
+	metrics.Read(samples)
+	return reading{samples[0].Value.Uint64(), samples[1].Value.Uint64() - samples[2].Value.Uint64()}
+}
+
+// policy decides when to trim. A busy process is left to the collector, as it would only take the memory back.
+type policy struct {
+	allocated uint64
+	least     uint64 // Held since the last trim.
+	rest      time.Duration
+}
+
+// due takes the reading at the end of each period.
+func (p *policy) due(now reading) bool {
+	quiet := now.allocated-p.allocated < now.held/quietShare
+	p.allocated, p.least, p.rest = now.allocated, min(p.least, now.held), max(p.rest-period, 0)
+	return quiet && p.rest == 0 && now.held > p.least+p.least/growthShare
+}
+
+func (p *policy) trimmed(now reading, took time.Duration) {
+	p.least, p.rest = now.held, restFactor*took
+}

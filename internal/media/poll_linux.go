@@ -5,11 +5,21 @@ package media
 import (
 	"encoding/binary"
 	"errors"
-	"net/netip"
 	"os"
+	"slices"
+	"time"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
+)
+
+const (
+	// gatherTime is how long speech may wait for a busy reader. Waking up costs more than relaying a packet.
+	gatherTime = 2 * time.Millisecond
+	// busyPackets in each gatherTime, which is 40 streams, make a reader busy.
+	busyPackets = 4
+	// maxEvents is how many sockets of each kind a round serves.
+	maxEvents = 128
 )
 
 func newDescriptor(family int) (int, error) {
@@ -18,39 +28,51 @@ func newDescriptor(family int) (int, error) {
 
 // poller is an epoll set that Go's own poller watches as one file. The reader thus parks like any goroutine, and
 // every system call that it makes returns at once, with no need to tell the scheduler.
+//
+// The speech sockets have a set of their own inside it. A busy reader mutes that set and serves it by a timer, while
+// floor control still wakes it at once.
 type poller struct {
-	epoll, bell int
-	file        *os.File
-	events      [128]unix.EpollEvent
+	all, speech epoll
+	bell, timer int
+	file        *os.File // Owns all.
+
+	// Only the reader uses these.
+	events    [maxEvents]unix.EpollEvent
+	gathering bool
+	since     time.Time
+	packets   int
 }
 
 func newPoller() (*poller, error) {
-	epoll, err := unix.EpollCreate1(unix.EPOLL_CLOEXEC)
-	if err != nil {
+	all, errAll := unix.EpollCreate1(unix.EPOLL_CLOEXEC)
+	speech, errSpeech := unix.EpollCreate1(unix.EPOLL_CLOEXEC)
+	bell, errBell := unix.Eventfd(0, unix.EFD_NONBLOCK|unix.EFD_CLOEXEC)
+	timer, errTimer := unix.TimerfdCreate(unix.CLOCK_MONOTONIC, unix.TFD_NONBLOCK|unix.TFD_CLOEXEC)
+	p := &poller{all: epoll(all), speech: epoll(speech), bell: bell, timer: timer}
+	err := errors.Join(errAll, errSpeech, errBell, errTimer)
+	if err == nil {
+		// The bell and the timer are edge-triggered, so each ring is one event and they need never be read.
+		err = errors.Join(unix.SetNonblock(all, true), p.all.add(speech, unix.EPOLLIN),
+			p.all.add(bell, unix.EPOLLIN|unix.EPOLLET), p.all.add(timer, unix.EPOLLIN|unix.EPOLLET))
+	}
+	if p.file = os.NewFile(uintptr(all), "epoll"); err != nil {
+		_ = p.close() // Some were never opened.
 		return nil, err
-	}
-	if err := unix.SetNonblock(epoll, true); err != nil {
-		return nil, errors.Join(err, unix.Close(epoll))
-	}
-	p := &poller{epoll: epoll, file: os.NewFile(uintptr(epoll), "epoll")}
-	if p.bell, err = unix.Eventfd(0, unix.EFD_NONBLOCK|unix.EFD_CLOEXEC); err != nil {
-		return nil, errors.Join(err, p.file.Close())
-	}
-	// Edge-triggered, so each ring is one event and the counter need never be read.
-	if err := p.watch(p.bell, unix.EPOLLIN|unix.EPOLLET); err != nil {
-		return nil, errors.Join(err, p.close())
 	}
 	return p, nil
 }
 
-func (p *poller) add(fd int) error { return p.watch(fd, unix.EPOLLIN) }
-
-func (p *poller) watch(fd int, events uint32) error {
-	return unix.EpollCtl(p.epoll, unix.EPOLL_CTL_ADD, fd, &unix.EpollEvent{Events: events, Fd: int32(fd)})
+func (p *poller) setOf(kind portKind) epoll {
+	if kind == speechPort {
+		return p.speech
+	}
+	return p.all
 }
 
-func (p *poller) remove(fd int) {
-	_ = unix.EpollCtl(p.epoll, unix.EPOLL_CTL_DEL, fd, nil) // Closing the socket removes it too.
+func (p *poller) add(fd int, kind portKind) error { return p.setOf(kind).add(fd, unix.EPOLLIN) }
+
+func (p *poller) remove(fd int, kind portKind) {
+	_ = p.setOf(kind).control(unix.EPOLL_CTL_DEL, fd, 0) // Closing the socket removes it too.
 }
 
 // wake causes a round.
@@ -66,67 +88,68 @@ func (p *poller) run(round func(ready []int) outcome) error {
 	if err != nil {
 		return err
 	}
-	ready := make([]int, 0, len(p.events))
+	var others, ready []int
 	return conn.Read(func(uintptr) bool {
 		for {
-			n, _, errno := unix.RawSyscall6(unix.SYS_EPOLL_PWAIT,
-				uintptr(p.epoll), uintptr(unsafe.Pointer(&p.events)), uintptr(len(p.events)), 0, 0, 0)
-			if errno != 0 {
-				n = 0
-			}
+			// Speech is looked for last and served first, so that a Floor Idle does not overtake the last word.
+			others = p.all.poll(others[:0], &p.events)
 			ready = ready[:0]
-			for _, event := range p.events[:n] {
-				ready = append(ready, int(event.Fd))
+			if p.gathering || slices.Contains(others, int(p.speech)) || len(others) == maxEvents {
+				ready = p.speech.poll(ready, &p.events)
 			}
+			p.pace(len(ready))
 			// Go's poller wakes us only for new input, so none may be left behind.
-			result := round(ready)
-			if result == finished || result == drained && len(ready) < len(p.events) && errno != unix.EINTR {
+			whole := len(ready) < maxEvents && len(others) < maxEvents
+			ready = append(ready, others...)
+			if result := round(ready); result == finished || result == drained && whole {
 				return result == finished
 			}
 		}
 	})
 }
 
-func (p *poller) close() error { return errors.Join(unix.Close(p.bell), p.file.Close()) }
-
-// inbox is room for one recvmmsg.
-type inbox struct {
-	headers [inboxSize]struct {
-		unix.Msghdr
-		size uint32
+// pace counts a round's speech, and decides once in each gatherTime whether the next shall gather.
+func (p *poller) pace(packets int) {
+	p.packets += packets
+	now := time.Now()
+	elapsed := now.Sub(p.since)
+	if elapsed < gatherTime {
+		return
 	}
-	vectors [inboxSize]unix.Iovec
-	senders [inboxSize]unix.RawSockaddrInet6
-	buffers [inboxSize][maxDatagram]byte
+	busy := time.Duration(p.packets)*gatherTime/busyPackets >= elapsed &&
+		unix.TimerfdSettime(p.timer, 0, &unix.ItimerSpec{Value: unix.NsecToTimespec(int64(gatherTime))}, nil) == nil
+	p.since, p.packets = now, 0
+	if busy == p.gathering {
+		return
+	}
+	events := uint32(unix.EPOLLIN)
+	if p.gathering = busy; busy {
+		events = 0
+	}
+	_ = p.all.control(unix.EPOLL_CTL_MOD, int(p.speech), events) // It cannot fail for a member of the set.
 }
 
-func newInbox() *inbox {
-	in := &inbox{}
-	for i := range in.headers {
-		in.vectors[i].Base = &in.buffers[i][0]
-		in.vectors[i].SetLen(maxDatagram)
-		in.headers[i].Msghdr = unix.Msghdr{Name: (*byte)(unsafe.Pointer(&in.senders[i])), Iov: &in.vectors[i], Iovlen: 1}
-	}
-	return in
+func (p *poller) close() error {
+	return errors.Join(unix.Close(p.bell), unix.Close(p.timer), unix.Close(int(p.speech)), p.file.Close())
 }
 
-func (in *inbox) fill(fd int) int {
-	for i := range in.headers {
-		in.headers[i].Namelen = unix.SizeofSockaddrInet6
-	}
-	n, _, errno := unix.RawSyscall6(unix.SYS_RECVMMSG, uintptr(fd), uintptr(unsafe.Pointer(&in.headers)), inboxSize, 0, 0, 0)
-	if errno != 0 {
-		return 0
-	}
-	return int(n)
+// epoll is the descriptor of an epoll set.
+type epoll int
+
+func (e epoll) add(fd int, events uint32) error { return e.control(unix.EPOLL_CTL_ADD, fd, events) }
+
+func (e epoll) control(operation, fd int, events uint32) error {
+	return unix.EpollCtl(int(e), operation, fd, &unix.EpollEvent{Events: events, Fd: int32(fd)})
 }
 
-func (in *inbox) datagram(i int) ([]byte, netip.AddrPort) {
-	sender := &in.senders[i]
-	address := netip.AddrFrom16(sender.Addr)
-	if sender.Family == unix.AF_INET {
-		address = netip.AddrFrom4((*unix.RawSockaddrInet4)(unsafe.Pointer(sender)).Addr)
+// poll appends the descriptors that have input, without waiting.
+func (e epoll) poll(ready []int, events *[maxEvents]unix.EpollEvent) []int {
+	n, _, errno := unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, uintptr(e), uintptr(unsafe.Pointer(events)), maxEvents, 0, 0, 0)
+	if errno == unix.EINTR {
+		return e.poll(ready, events)
 	}
-	number := binary.BigEndian.Uint16((*[2]byte)(unsafe.Pointer(&sender.Port))[:])
-	return in.buffers[i][:in.headers[i].size], netip.AddrPortFrom(address, number)
+	for i := 0; errno == 0 && i < int(n); i++ {
+		ready = append(ready, int(events[i].Fd))
+	}
+	return ready
 }

@@ -44,13 +44,13 @@ func newPoller() (*poller, error) {
 	if err := unix.Pipe(p.bell[:]); err != nil {
 		return nil, err
 	}
-	if err := errors.Join(prepare(p.bell[0]), prepare(p.bell[1]), p.add(p.bell[0])); err != nil {
+	if err := errors.Join(prepare(p.bell[0]), prepare(p.bell[1]), p.add(p.bell[0], controlPort)); err != nil {
 		return nil, errors.Join(err, p.close())
 	}
 	return p, nil
 }
 
-func (p *poller) add(fd int) error {
+func (p *poller) add(fd int, _ portKind) error {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.watched[fd] = true
@@ -58,7 +58,7 @@ func (p *poller) add(fd int) error {
 	return nil
 }
 
-func (p *poller) remove(fd int) {
+func (p *poller) remove(fd int, _ portKind) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	delete(p.watched, fd)

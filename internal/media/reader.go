@@ -98,7 +98,7 @@ func (r *reader) stop() {
 func (r *reader) add(p *port) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if err := r.poller.add(p.socket.fd); err != nil {
+	if err := r.poller.add(p.socket.fd, p.kind); err != nil {
 		return err
 	}
 	r.ports[p.socket.fd] = p
@@ -108,7 +108,7 @@ func (r *reader) add(p *port) error {
 func (r *reader) remove(p *port) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.poller.remove(p.socket.fd)
+	r.poller.remove(p.socket.fd, p.kind)
 	delete(r.ports, p.socket.fd)
 }
 

@@ -109,9 +109,9 @@ func TestMapRepeatsAndSilenceUnmaps(t *testing.T) {
 	frames := call.say(rig.Frames(int(t15/(20*time.Millisecond)) + 10)...)
 	fellSilent := time.Now()
 	r.speech.expectSpeech(t, talkerSSRC, append(frames, call.say(rig.Frames(1)...)...))
-	for sent := range time.Duration(c17) {
+	for sent := range c17 {
 		require.Equal(t, rig.Fire, next[mcmc.Unmap](t, r.floor).Group)
-		require.GreaterOrEqual(t, time.Since(fellSilent), t15+sent*t17)
+		require.GreaterOrEqual(t, time.Since(fellSilent), t15+time.Duration(sent)*t17)
 	}
 	r.general.discard()
 	time.Sleep(2 * t17)

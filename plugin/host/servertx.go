@@ -55,7 +55,7 @@ type serverTx struct {
 	id      uint64
 	key     serverKey
 	owner   *process
-	machine *sip.ServerTx    // Nil once it has nothing more to send.
+	machine *sip.ServerTx    // Set while a failure is being repeated.
 	request *message.Message // Nil once answered.
 	viaPort uint16
 	tag     string
@@ -89,39 +89,41 @@ func (h *Host) startServerTx(from transport.Path, request *message.Message, key 
 	h.servers[s.key], h.serversByID[s.id] = s, s
 	h.transactions.Add(1)
 
-	s.machine = sip.NewServerTx("", sipRequest(request.Method, from.Transport), wire(func(sip.Message) { s.write() }), quiet)
-	_ = s.machine.Init() // Never fails.
 	if request.Method == "INVITE" {
-		// At once, because sipgo's own delayed 100 can race a final response and
-		// take its place in the retransmissions.
 		s.respond(request.Reply(sip.StatusTrying, "Trying", ""))
 	} else {
 		s.after(sip.Timer_F, s.expire)
 	}
 }
 
-// respond lets one final response through. sipgo would let a second replace it.
+// respond lets one final response through.
 func (s *serverTx) respond(m *message.Message) {
 	if s.final != 0 {
 		return
 	}
 	s.latest.Store(new(m.Bytes()))
 	s.written.Store(false)
-	_ = s.machine.Respond(sip.NewResponse(m.Status, "")) // Fails only if a write does.
+	invite := s.key.method == "INVITE"
+	if invite && m.Status >= 300 {
+		s.startMachine(m.Status)
+	} else {
+		s.write()
+	}
 	if m.Status >= sip.StatusOK {
-		s.complete(m.Status)
-	} else if s.key.method == "INVITE" {
+		s.final, s.request = m.Status, nil
+		s.after(64*sip.T1, s.remove)
+	} else if invite {
 		s.after(ringLimit, s.expire)
 	}
 }
 
-// complete keeps the machine only for the failure of an INVITE, which it repeats until the ACK.
-func (s *serverTx) complete(status int) {
-	s.final, s.request = status, nil
-	s.after(64*sip.T1, s.remove)
-	if s.key.method != "INVITE" || s.accepted() {
-		s.stopMachine()
-	}
+// startMachine has sipgo send the failure of an INVITE, and repeat it until the
+// ACK. No other response is repeated unasked (RFC 3261 §17.2).
+func (s *serverTx) startMachine(status int) {
+	request := sipRequest("INVITE", s.path.Load().Transport)
+	s.machine = sip.NewServerTx("", request, wire(func(sip.Message) { s.write() }), quiet)
+	_ = s.machine.Init()                               // Never fails.
+	_ = s.machine.Respond(sip.NewResponse(status, "")) // Fails only if a write does.
 }
 
 func (s *serverTx) stopMachine() {
@@ -169,7 +171,7 @@ func (s *serverTx) acknowledge() {
 	}
 }
 
-// write sends the latest response, which is the only one that sipgo ever asks for.
+// write sends the latest response.
 func (s *serverTx) write() {
 	if s.written.Swap(true) {
 		s.host.retransmitted.Add(1)

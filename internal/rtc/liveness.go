@@ -25,6 +25,7 @@ type liveness struct {
 	timer     *time.Timer
 	lastPong  time.Time
 	lastHeard time.Time
+	owed      int // Pongs that were asked for and have not come.
 }
 
 func (l *liveness) stop() {
@@ -72,6 +73,7 @@ func (p *Peer) tick(now time.Time) (silent bool) {
 	spoke, pongDue := p.spoke.Swap(false), l.lastPong.Add(pongTimeout).Sub(now)
 	if p.microphone.open.Load() && pongDue > 0 {
 		p.send((*channels.Set).Send, consoleproto.ControlChannel, pingReply)
+		l.owed++
 		l.timer.Reset(min(transmitPing, pongDue))
 		return false
 	}
@@ -84,6 +86,7 @@ func (p *Peer) tick(now time.Time) (silent bool) {
 }
 
 // takePong notes a pong, and reports whether nothing more is to be done with it.
+// One that nobody asked for goes on, to count against the console's message rate.
 func (p *Peer) takePong(data []byte) bool {
 	if !bytes.Contains(data, []byte("pong")) {
 		return false
@@ -94,6 +97,7 @@ func (p *Peer) takePong(data []byte) bool {
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.liveness.lastPong = time.Now()
-	return request.ID == 0
+	asked := p.liveness.owed > 0
+	p.liveness.lastPong, p.liveness.owed = time.Now(), max(p.liveness.owed-1, 0)
+	return asked && request.ID == 0
 }

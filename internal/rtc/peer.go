@@ -24,7 +24,7 @@ type Handlers struct {
 	// Opened comes first, once Send works.
 	Opened func()
 	// Message gets each message once and in its channel's order, and owns data.
-	// The peer keeps a pong without an ID to itself.
+	// The peer keeps to itself a pong that it asked for, unless that has an ID.
 	Message func(channel int, data []byte)
 	// Silent says that a transmitting console has answered no ping for 2 s. The
 	// peer has closed its microphone.

@@ -152,6 +152,13 @@ func TestConsoleThatStopsAnsweringLosesItsMicrophone(t *testing.T) {
 	require.Empty(t, liveConsole.Messages, "pongs are not passed on")
 }
 
+func TestPongThatNobodyAskedForIsPassedOn(t *testing.T) {
+	t.Parallel()
+	client, console := dial(t, rtctest.Start(t, rtc.Config{}), consoleclient.Options{})
+	require.NoError(t, client.Send(consoleproto.Pong{}))
+	require.Contains(t, rtctest.Next(t, console.Messages).Data, "pong")
+}
+
 func requireClosed(t *testing.T, console *rtctest.Console, code consoleproto.Code, text string) {
 	t.Helper()
 	err := rtctest.Next(t, console.Closed)

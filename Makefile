@@ -26,9 +26,11 @@ test: ## Install what is missing, then run every test
 	@$(MAKE) --no-print-directory -j3 prepare
 	@$(MAKE) --no-print-directory -j1 --keep-going test-go test-js test-browser test-bench
 
+# Most tests wait on sockets and timers, so more run at once than there are cores. `make lint` runs vet.
+test-go: export GORACE := atexit_sleep_ms=0
 test-go: deps ## Run the Go tests with the race detector
-	go test -race -timeout 12m ./...
-	go test -race -tags portable ./internal/media
+	go test -race -vet=off -p 3 -parallel 4 -timeout 12m ./...
+	go test -race -vet=off -tags portable ./internal/media
 
 test-js: $(NODE_MODULES) ## Run the JavaScript unit tests
 	npm run --silent test:unit

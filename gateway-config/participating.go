@@ -152,7 +152,7 @@ type MCPC struct {
 	// What is sent: `extended` has the five change requests, `rel19` is as published, `rel13` has no field 7 or 8.
 	Dialect string `yaml:"dialect" default:"extended" enum:"extended,rel19,rel13"`
 	// The time between transmissions of Connect.
-	T55 time.Duration `yaml:"t55" default:"2s" range:"10ms,1m"`
+	T55 time.Duration `yaml:"t55" default:"2s" range:"10ms,4s"`
 	// The time between transmissions of Disconnect.
 	T56 time.Duration `yaml:"t56" default:"2s" range:"10ms,4s"`
 	// How often Connect is sent, the first time included.

@@ -22,7 +22,7 @@ plugins:
       uri: pf@example.org
       upstream:
         uri: sip:cf@example.org
-      mcpc: {t56: 5s}
+      mcpc: {t55: 5s, t56: 5s}
       groups:
         - id: sip:fire@example.org
       users:
@@ -34,6 +34,7 @@ plugins:
 gateway.yaml:4: admin.listen: 0.0.0.0:9090 would show users and calls to the network; set admin.token, or listen on 127.0.0.1
 gateway.yaml:8: participating.uri: "pf@example.org" is not a SIP URI; write sip:pf@example.org
 gateway.yaml:9: participating.upstream.next_hop: is missing; add it, such as udp://192.0.2.1:5060
+gateway.yaml:11: participating.mcpc.t55: 5s is out of range; use 10ms to 4s
 gateway.yaml:11: participating.mcpc.t56: 5s is out of range; use 10ms to 4s
 gateway.yaml:16: participating.users[0].groups[0]: sip:frie@example.org is not under groups; add it there, or did you mean sip:fire@example.org?
 gateway.yaml:17: participating.users[1].id: the user sip:bob@example.org is also on line 15; change or remove one`)

@@ -47,7 +47,7 @@ func startCell(t *testing.T, bearer rig.Map, options ...rig.Option) *cell {
 		"subchannels": []rig.Map{{"address": subchannel.Address.String(), "speech_port": subchannel.AudioPort, "floor_port": subchannel.FloorPort}},
 	}
 	maps.Copy(config, bearer)
-	c.Gateway = rig.Start(t, append(options, rig.Set("participating.mbms.bearers", []rig.Map{config}), rig.Set("participating.mcpc.t55", "5s"))...)
+	c.Gateway = rig.Start(t, append(options, rig.Set("participating.mbms.bearers", []rig.Map{config}), rig.Set("participating.mcpc.t55", "4s"))...)
 	return c
 }
 

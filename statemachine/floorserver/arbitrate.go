@@ -86,6 +86,12 @@ func (m *Machine) contend(r request) {
 	m.withdraw(p)
 	switch {
 	case r.rank > m.holder.rank && (len(m.queue) == 0 || r.rank > m.queue[0].rank): // §6.3.4.4.7
+		// Without queueing a request waits only for the talker whom it pre-empts. Its sender
+		// would have given up long before a second burst was over.
+		if len(m.queue) > 0 && !m.queue[0].member.Queueing {
+			m.deny(m.queue[0], floor.DenyAnotherHasFloor)
+			m.withdraw(m.queue[0].member)
+		}
 		m.queue = slices.Insert(m.queue, 0, r)
 		if m.state == Taken {
 			m.startRevoke(floor.RevokePreempted, ReasonPreempted)

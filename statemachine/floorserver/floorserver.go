@@ -70,6 +70,7 @@ type Config struct {
 type member struct {
 	Participant
 	position     uint8 // The place in the queue that it was last told.
+	barred       bool  // Its last Floor Taken said that it may not ask for the floor.
 	strayRevokes int   // How many more Floor Revokes its speech without permission gets.
 }
 
@@ -185,6 +186,9 @@ func (m *Machine) change(p *member, to Participant) {
 	p.Participant = to
 	switch {
 	case m.mayTalk(p):
+		if p.barred {
+			m.announce(p)
+		}
 		if reranked {
 			m.rerank(p)
 		}

@@ -184,6 +184,25 @@ func TestEmergencyAppliesToRequestsAlreadyMade(t *testing.T) {
 	expect(t, m, request(2, 10), "2:place1")
 }
 
+func TestRequestThatCannotQueueIsDeniedWhenOutranked(t *testing.T) {
+	m := server(fs.Config{}, func(p *fs.Participant) { p.Emergency, p.Queueing = p.ID == 4, false })
+	m.Step(request(1, 5))
+	expect(t, m, request(2, 10), "1:revoke4")
+	expect(t, m, request(4, 0), "2:deny1")
+	m.Step(release(1))
+	expect(t, m, release(4), "-4:released "+allIdle)
+}
+
+func TestListenerIsToldOnceThatItMayAskAgain(t *testing.T) {
+	m := server(fs.Config{Indicator: floor.BroadcastCall}, func(p *fs.Participant) { p.Originator = p.ID == 1 })
+	m.Step(request(1, 0))
+	m.Configure(fs.Config{})
+	effects := m.Step(fs.Changed{Participant: participant(2)})
+	require.Len(t, effects, 1)
+	require.True(t, *effects[0].(fs.Send).Message.MayRequest)
+	expect(t, m, fs.Changed{Participant: participant(2)}, "")
+}
+
 func TestTalkingTooLongOrWithoutPermission(t *testing.T) {
 	m := server(fs.Config{})
 	m.Step(request(1, 5))

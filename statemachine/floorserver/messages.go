@@ -26,6 +26,7 @@ func (m *Machine) send(p *member, message floor.Message) {
 func (m *Machine) announce(to ...*member) {
 	m.sequence++
 	for _, p := range to {
+		p.barred = false
 		switch {
 		case m.state == Idle:
 			m.send(p, floor.Message{Type: floor.Idle, Sequence: new(m.sequence)})
@@ -37,8 +38,9 @@ func (m *Machine) announce(to ...*member) {
 
 func (m *Machine) sendTaken(p *member) {
 	talker := m.holder.member
+	p.barred = !m.mayTalk(p)
 	taken := floor.Message{
-		Type: floor.Taken, Sequence: new(m.sequence), MayRequest: new(m.mayTalk(p)), AudioSSRC: new(talker.AudioSSRC),
+		Type: floor.Taken, Sequence: new(m.sequence), MayRequest: new(!p.barred), AudioSSRC: new(talker.AudioSSRC),
 	}
 	if !talker.Anonymous {
 		taken.GrantedParty, taken.FunctionalAlias = talker.User, m.holder.alias

@@ -85,7 +85,7 @@ func (s *Stack) connect(path Path, name string) (Path, error) {
 func (s *Stack) dial(ctx context.Context, path Path, name string) (net.Conn, error) {
 	ctx, cancel := context.WithTimeout(ctx, connectLimit)
 	defer cancel()
-	var dialer net.Dialer
+	dialer := net.Dialer{Control: limitStall}
 	// Peers trust us by address, so connect from the one we listen on.
 	local, remote := path.listener.Address.Addr(), path.Remote.Addr()
 	if path.listener.reaches(remote) && (remote.IsLoopback() || !local.IsLoopback()) {

@@ -6,6 +6,7 @@ import (
 	"crypto/subtle"
 	"encoding/json"
 	"errors"
+	"net/netip"
 	"net/url"
 	"slices"
 	"strings"
@@ -49,7 +50,7 @@ func (a *Authority) StartOIDC() (location, cookie string, err error) {
 }
 
 // FinishOIDC turns the query of the provider's redirect into a token.
-func (a *Authority) FinishOIDC(ctx context.Context, cookie string, query url.Values) (consoleproto.Token, error) {
+func (a *Authority) FinishOIDC(ctx context.Context, from netip.Addr, cookie string, query url.Values) (consoleproto.Token, error) {
 	p := a.policy.Load()
 	if p.provider == nil {
 		return consoleproto.Token{}, errNoOIDC
@@ -59,6 +60,19 @@ func (a *Authority) FinishOIDC(ctx context.Context, cookie string, query url.Val
 		subtle.ConstantTimeCompare([]byte(try.State), []byte(query.Get("state"))) != 1 {
 		return consoleproto.Token{}, unauthorized("this sign-in was not begun here, or took too long; try again")
 	}
+	// Anyone can get this far, and make us log, and spend our standing with the provider on a false code.
+	counted := attempt{from: Network(from), perMinute: p.config.Limits.SignInAttempts}
+	if err := a.failures.admit(counted); err != nil {
+		return consoleproto.Token{}, err
+	}
+	token, err := a.answerToToken(ctx, p, try, query)
+	if err != nil && !errors.Is(err, errProviderDown) {
+		a.failures.fail(counted)
+	}
+	return token, err
+}
+
+func (a *Authority) answerToToken(ctx context.Context, p *policy, try oidcAttempt, query url.Values) (consoleproto.Token, error) {
 	if query.Has("error") {
 		a.log.Warn("the identity provider refused a sign-in", "error", clip(query.Get("error")))
 		return consoleproto.Token{}, unauthorized("the identity provider refused the sign-in")

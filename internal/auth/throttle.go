@@ -26,7 +26,7 @@ func Network(address netip.Addr) netip.Addr {
 }
 
 type attempt struct {
-	user      string
+	user      string // Empty if only the address is known.
 	from      netip.Addr
 	perMinute int
 }
@@ -37,8 +37,8 @@ type bucket struct {
 	from netip.Addr
 }
 
-// throttle limits failed sign-ins. Each entry costs its sender a password hash
-// and is gone within two minutes, which bounds the table.
+// throttle limits failed sign-ins. Each entry costs its sender a password hash, or
+// a connection from another address, and is gone within two minutes.
 type throttle struct {
 	mu sync.Mutex
 	// emptyAt is when each bucket will have drained.
@@ -57,6 +57,9 @@ func newThrottle() *throttle {
 func (t *throttle) costs(try attempt) map[bucket]time.Duration {
 	cost := time.Minute / time.Duration(try.perMinute)
 	costs := map[bucket]time.Duration{{from: try.from}: cost / wideFactor}
+	if try.user == "" {
+		return costs
+	}
 	if !slices.Contains(t.familiar[try.user], try.from) {
 		costs[bucket{user: try.user}] = cost / wideFactor
 	}

@@ -29,7 +29,7 @@ func (s *Server) finishOIDC(w http.ResponseWriter, r *http.Request) error {
 		attempt = cookie.Value
 	}
 	s.setAttempt(w, "", -1)
-	token, err := s.auth.FinishOIDC(r.Context(), attempt, r.URL.Query())
+	token, err := s.auth.FinishOIDC(r.Context(), s.site.Load().client(r), attempt, r.URL.Query())
 	if err != nil {
 		s.drop(dropSignIn)
 		returnToConsole(w, "error", consoleproto.AsError(err).Message)

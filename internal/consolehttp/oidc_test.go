@@ -163,6 +163,23 @@ func TestOIDCRefusals(t *testing.T) {
 	}
 }
 
+func TestFailedOIDCSignInsAreThrottled(t *testing.T) {
+	r, p, withProvider := newOIDCRig(t)
+	r.reload(withProvider, func(c *gatewayconfig.Participating) { c.Limits.SignInAttempts = 1 })
+	for range 12 {
+		require.True(t, r.browse().Has("token"))
+	}
+	p.tamper = func(q url.Values) { q.Set("code_challenge", strings.Repeat("A", 43)) }
+	var refusal string
+	for range 20 {
+		refusal = r.browse().Get("error")
+		if !strings.Contains(refusal, "refused the sign-in") {
+			break
+		}
+	}
+	require.Contains(t, refusal, "too many failed sign-ins")
+}
+
 func TestProvidersAccessTokenIsABearerToken(t *testing.T) {
 	r, p, withProvider := newOIDCRig(t)
 	token := r.accessToken()

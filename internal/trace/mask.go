@@ -13,7 +13,7 @@ var (
 	secrets = []*regexp.Regexp{
 		regexp.MustCompile(`(?im)^(?:proxy-)?(?:authorization|authentication-info)[ \t]*:[ \t]*(?:(?:digest|bearer|basic)\b)?(.*(?:\n[ \t].*)*)`),
 		regexp.MustCompile(`(?i)\bsips?:[^\s:@<>;,\[]+:([^\s@<>;"]+)@`),
-		regexp.MustCompile(`(?im)^a=crypto:.*?inline:(.*)`),
+		regexp.MustCompile(`(?im)^a=(?:crypto:.*?inline|ice-pwd):(.*)`),
 	}
 	tokenElement = regexp.MustCompile(`(?is)<[\w:.-]*` + tokenName + `[^>]*>(.*?)</[\w:.-]*` + tokenName)
 	// tag matches an XML tag, but not a CDATA section or a comment.

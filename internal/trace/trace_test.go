@@ -23,6 +23,7 @@ func TestMask(t *testing.T) {
 		"Authorization: Digest response=\"hunter2\",\r\n nc=hunter2\r\nTo: b\r\n": "Authorization: Digest *******************\r\n **********\r\nTo: b\r\n",
 		"proxy-authorization :hunter2\nTo: b":                                     "proxy-authorization :*******\nTo: b",
 		"To: <sip:bob:hunter2@h:5060>, <sip:h:5060>;x=a@b":                        "To: <sip:bob:*******@h:5060>, <sip:h:5060>;x=a@b",
+		"a=ice-ufrag:name\r\na=ice-pwd:hunter2":                                   "a=ice-ufrag:name\r\na=ice-pwd:*******",
 		"a=crypto:1 AES inline:hunter2\r\na=sendrecv":                             "a=crypto:1 AES inline:*******\r\na=sendrecv",
 
 		"X\r\n\r\n<m:mcptt-access-token t=\"N\"><m:s>hunter2</m:s></m:mcptt-access-token><id>a</id>": "X\r\n\r\n<m:mcptt-access-token t=\"N\"><m:s>*******</m:s></m:mcptt-access-token><id>a</id>",

@@ -3,6 +3,7 @@ package bridge
 import (
 	"reflect"
 	"slices"
+	"time"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
@@ -21,10 +22,13 @@ type affiliation struct {
 	publication  *sipua.Publication
 	subscription *sipua.Subscription
 	notified     *sipbody.Presence // The latest NOTIFY.
+	notifiedAt   time.Time
 	// failure is what the latest PUBLISH means, if it failed.
 	failure consoleproto.AffiliationStatus
 	// unwatched is set while the subscription fails.
 	unwatched bool
+	// sampled is set while it is asked about on behalf of all; see sampleAffiliations.
+	sampled bool
 }
 
 func (p *presence) publish(group string, document sipbody.Presence) {
@@ -88,15 +92,21 @@ func (a *affiliation) takeNotify(notify *sipua.Message) {
 		a.user.f.metrics.Drop("notify_malformed")
 		return
 	}
-	a.notified, a.unwatched = &state, false
+	a.notified, a.notifiedAt, a.unwatched = &state, time.Now(), false
 	a.apply()
+	a.sampled = false
 }
 
 func (a *affiliation) apply() {
 	for _, group := range a.groups() {
 		status := a.statusOf(group)
-		if status == consoleproto.Affiliating && a.user.presence.status[group] == consoleproto.Affiliated {
+		lost := status != consoleproto.Affiliated && a.user.presence.status[group] == consoleproto.Affiliated
+		if lost && status == consoleproto.Affiliating {
 			a.publication.Refresh() // The server has dropped it: ask again, and learn why.
+		}
+		if lost && a.sampled {
+			a.sampled = false
+			a.user.f.recheckAffiliations(a)
 		}
 		a.user.presence.setStatus(group, status)
 	}

@@ -14,7 +14,6 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"net/netip"
 	"os"
 	"slices"
 	"strings"
@@ -82,6 +81,7 @@ func (f *function) Start(ctx context.Context, host plugin.Host, setup plugin.Set
 	if err := f.open(ctx, config); err != nil {
 		return plugin.Routes{}, errors.Join(err, f.Close())
 	}
+	f.loop.Post(f.sampleAffiliations)
 	for _, library := range codec.Missing() {
 		f.log.Warn("a codec library is missing, so calls that need it get 488", "codec", library.Codec, "install", library.Package)
 	}
@@ -93,7 +93,7 @@ func (f *function) open(ctx context.Context, config *gatewayconfig.Participating
 	if f.records, err = records.Open(records.Options{Path: config.Records.File, Source: f.setup.Name, Log: f.log, Drop: drop}); err != nil {
 		return err
 	}
-	if f.media, err = media.Start(mediaConfig(config.Media, f.log, drop)); err != nil {
+	if f.media, err = media.Start(media.ConfigOf(config.Media, f.log, drop)); err != nil {
 		return err
 	}
 	f.closers = append(f.closers, f.media.Close)
@@ -116,18 +116,6 @@ func (f *function) open(ctx context.Context, config *gatewayconfig.Participating
 	}
 	f.closers = append(f.closers, func() { _ = f.http.Close() }) // Nothing is left to do about a listener that fails to close.
 	return nil
-}
-
-func mediaConfig(config gatewayconfig.Media, log *slog.Logger, drop func(string)) media.Config {
-	c := media.Config{FirstPort: uint16(config.Ports.First), LastPort: uint16(config.Ports.Last), Log: log, Drop: drop}
-	for i, bind := range config.Address {
-		var advertise netip.Addr
-		if i < len(config.Advertise) {
-			advertise = config.Advertise[i]
-		}
-		c.Addresses = append(c.Addresses, media.Address{Bind: bind, Advertise: advertise})
-	}
-	return c
 }
 
 // routesOf also asks for the rest, since some servers address a user and not our service.

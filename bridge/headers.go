@@ -2,33 +2,13 @@ package bridge
 
 import (
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sdp"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/service"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
 )
 
-// The service's identifier and feature tags (TS 24.379 annexes D and E).
-const (
-	serviceID   = "urn:urn-7:3gpp-service.ims.icsi.mcptt"
-	mcpttTag    = "+g.3gpp.mcptt"
-	serviceTag  = `+g.3gpp.icsi-ref="urn%3Aurn-7%3A3gpp-service.ims.icsi.mcptt"`
-	featureTags = mcpttTag + ";" + serviceTag
-)
-
-func contact(id string) sipua.Contact { return sipua.Contact{ID: id, Params: featureTags} }
-
-func assertedIdentity(uri string) sipua.Header {
-	return sipua.H("P-Asserted-Identity", sipua.Address(uri))
-}
-
-func serviceHeaders(serviceHeader, asserted string) []sipua.Header {
-	return []sipua.Header{
-		sipua.H("Accept-Contact", "*;"+mcpttTag+";require;explicit"),
-		sipua.H("Accept-Contact", "*;"+serviceTag+";require;explicit"),
-		sipua.H(serviceHeader, serviceID),
-		assertedIdentity(asserted),
-	}
-}
+func contact(id string) sipua.Contact { return service.Contact(id) }
 
 // towards starts a request to a controlling function on a user's behalf. In
 // client mode it comes from the user, as their own client would send it.
@@ -36,12 +16,10 @@ func (u *user) towards(to controller, parts ...sipbody.Part) sipua.Request {
 	r := sipua.Request{URI: to.uri, From: u.PublicID, Route: to.route}
 	r.ContentType, r.Body = sipbody.Parts(parts).Marshal()
 	if !u.f.settings.clientMode() {
-		r.Headers = serviceHeaders("P-Asserted-Service", u.f.settings.URI)
+		r.Headers = service.ServerHeaders(u.f.settings.URI)
 		return r
 	}
-	// Without an IMS core nobody else asserts the identity, and servers look for it.
-	r.Headers = append(serviceHeaders("P-Preferred-Service", u.PublicID), sipua.H("P-Preferred-Identity", sipua.Address(u.PublicID)))
-	r.Credentials = u.clientCredentials()
+	r.Headers, r.Credentials = service.ClientHeaders(u.PublicID), u.clientCredentials()
 	return r
 }
 
@@ -54,7 +32,7 @@ type address struct {
 // towardsRadio starts a request to one of the user's radios.
 func (u *user) towardsRadio(to address, parts ...sipbody.Part) sipua.Request {
 	uri := u.f.settings.URI
-	r := sipua.Request{URI: to.uri, From: uri, To: u.PublicID, Route: to.route, Headers: serviceHeaders("P-Asserted-Service", uri)}
+	r := sipua.Request{URI: to.uri, From: uri, To: u.PublicID, Route: to.route, Headers: service.ServerHeaders(uri)}
 	r.ContentType, r.Body = sipbody.Parts(parts).Marshal()
 	return r
 }

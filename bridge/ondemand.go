@@ -11,6 +11,7 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/invitation"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sdp"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/service"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
@@ -120,7 +121,7 @@ func (l *onDemand) open(f *function, near netip.Addr, floorControl bool) (refuse
 
 // focus is our Contact, which the radio takes for the session identity.
 func (l *onDemand) focus() sipua.Contact {
-	return sipua.Contact{ID: l.id, Params: featureTags + ";isfocus"}
+	return service.Focus(l.id)
 }
 
 // present invites the radio (TS 24.379 §6.3.2.2.5.2, §6.3.2.2.6.2).

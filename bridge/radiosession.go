@@ -6,6 +6,7 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/invitation"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sdp"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/service"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
 	"github.com/mcptt-bridge/mcptt-bridge/statemachine/participating"
@@ -46,7 +47,7 @@ func (u *user) establishSession(r request) *refusal {
 	s.speech.Forward()
 	s.answer(*r.SDP, format, s.floorParameters(), r.Source.Addr())
 	s.dialog = r.Accept(sipua.Response{
-		Contact: contact(s.id), Headers: []sipua.Header{assertedIdentity(f.settings.PreEstablishedURI)},
+		Contact: contact(s.id), Headers: []sipua.Header{service.AssertedIdentity(f.settings.PreEstablishedURI)},
 		ContentType: sdp.ContentType, Body: s.localSDP(), PeerRefreshes: true,
 	}, s.dialogHandler())
 	f.radioSessions[s.id] = s

@@ -12,6 +12,7 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/invitation"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sdp"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/service"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
 )
@@ -223,7 +224,7 @@ func (c *call) answer(confirmed bool) {
 	c.answered = time.Now()
 	c.dialog = c.incoming.Accept(sipua.Response{
 		Contact:     contact(c.id),
-		Headers:     []sipua.Header{assertedIdentity(c.user.PublicID), sipua.H("P-Answer-State", state)},
+		Headers:     []sipua.Header{service.AssertedIdentity(c.user.PublicID), sipua.H("P-Answer-State", state)},
 		ContentType: sdp.ContentType,
 		Body:        c.network.localSDP(),
 	}, c.dialogHandler())

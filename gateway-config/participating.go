@@ -92,7 +92,7 @@ type Upstream struct {
 	Registrar string `yaml:"registrar" format:"sip-uri"`
 	// In client mode, the lifetime asked for in REGISTER.
 	RegisterExpires time.Duration `yaml:"register_expires" default:"10m" range:"2s,24h"`
-	// How often next hops are probed with OPTIONS, where there is more than one.
+	// How often next hops are probed with OPTIONS, where there is more than one. One affiliation is checked a third as often.
 	ProbeInterval time.Duration `yaml:"probe_interval" default:"5s" range:"50ms,1h"`
 	// The session interval of RFC 4028.
 	SessionExpires time.Duration `yaml:"session_expires" default:"30m" range:"90s,24h"`

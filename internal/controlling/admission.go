@@ -13,6 +13,7 @@ import (
 
 // invite decides what an INVITE asks for, and whether it may have it.
 func (f *function) invite(r request) *refusal {
+	f.noteAlert(f.groupOf(r), partyOf(r))
 	switch info := r.content.Info; {
 	case info.CallingUserID == "":
 		return malformed("the mcptt-info must have mcptt-calling-user-id")
@@ -23,7 +24,7 @@ func (f *function) invite(r request) *refusal {
 	case r.content.SDP == nil || r.content.SDP.Speech == nil:
 		return noCodec
 	}
-	if _, isSession := f.ua.ContactID(r.RequestURI); isSession {
+	if f.isRejoin(r) {
 		return f.rejoin(r)
 	}
 	switch r.content.Info.SessionType {
@@ -34,6 +35,19 @@ func (f *function) invite(r request) *refusal {
 	default:
 		return unknownKind
 	}
+}
+
+func (f *function) isRejoin(r request) bool {
+	_, isSession := f.ua.ContactID(r.RequestURI)
+	return isSession
+}
+
+// groupOf returns the group that an INVITE is for, or nil.
+func (f *function) groupOf(r request) *group {
+	if c := f.callAt(r.RequestURI); c != nil && r.content.Info.RequestURI == "" {
+		return c.group
+	}
+	return f.groups[identity.Key(r.content.Info.RequestURI)]
 }
 
 func (f *function) callAt(sessionIdentity string) *call {
@@ -148,7 +162,7 @@ func (f *function) privateCall(r request) *refusal {
 func (f *function) admit(r request, codecs []string) (*call, *refusal) {
 	ordinary := urgencyOf(r.content.Info) == normal
 	switch {
-	case f.draining:
+	case ordinary && f.draining:
 		return nil, unavailable
 	case ordinary && len(f.calls) >= f.config.Limits.Calls:
 		return nil, tooManyCalls

@@ -102,8 +102,8 @@ func (m *member) clients() (clients []string) {
 
 // welcome brings a member who has just affiliated up to date: late entry, and standing alerts.
 func (f *function) welcome(g *group, m *member) {
-	if c := g.call; c != nil && c.invitesMembers() {
-		c.guard(func() { c.inviteAbsent(m) })
+	if c := g.call; c != nil {
+		c.guard(func() { c.welcome(m) })
 	}
 	for _, other := range g.members {
 		if other.alert != nil {

@@ -29,7 +29,15 @@ func (f *function) alert(r request) *refusal {
 	return nil
 }
 
-// spreadAlert notes what a member says in alert-ind, and tells the others.
+// noteAlert takes an alert that rides on a call's signalling. It stands whatever becomes of the request.
+func (f *function) noteAlert(g *group, from *party) {
+	if from.info.Alert == mcpttinfo.True && g.member(from.user) != nil {
+		f.spreadAlert(g, from)
+	}
+}
+
+// spreadAlert notes what a member says in alert-ind, and tells the others. A cancellation
+// goes to the unaffiliated too, who may have got the alert before they left.
 func (f *function) spreadAlert(g *group, from *party) {
 	raised, sender := from.info.Alert == mcpttinfo.True, g.member(from.user)
 	if raised {
@@ -38,8 +46,8 @@ func (f *function) spreadAlert(g *group, from *party) {
 		whose.alert = nil
 	}
 	f.recordEmergency(records.Emergency{Type: "alert", Group: g.ID}, raised, from)
-	for _, m := range g.audience() {
-		if m != sender {
+	for _, id := range g.Members {
+		if m := g.member(id); m != sender && (g.reaches(m) || !raised) {
 			f.sendAlert(g, m, from)
 		}
 	}

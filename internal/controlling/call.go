@@ -12,6 +12,7 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/records"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/service"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
 	"github.com/mcptt-bridge/mcptt-bridge/statemachine/floorserver"
@@ -46,6 +47,7 @@ type call struct {
 	inviter *party
 
 	legs    []*leg
+	roles   map[string]*role // By identity.Key.
 	lastLeg floorserver.ID
 	waiting *leg // The caller's, until somebody is there to hear it.
 	floor   floorControl
@@ -64,7 +66,8 @@ func (f *function) newCall(caller *party, format codec.Format) *call {
 	id := strings.ToLower(rand.Text()[:16])
 	c := &call{
 		f: f, id: id, log: f.log.With("call", id), caller: caller, inviter: caller, format: format,
-		ssrc: mathrand.Uint32(), watchers: map[string]*watchers{}, missing: map[string]bool{}, started: time.Now(),
+		ssrc: mathrand.Uint32(), started: time.Now(),
+		roles: map[string]*role{}, watchers: map[string]*watchers{}, missing: map[string]bool{},
 	}
 	f.calls[id] = c
 	return c
@@ -84,9 +87,7 @@ func (c *call) after(delay time.Duration, task func()) *loop.Timer {
 }
 
 // contact is the call's session identity.
-func (c *call) contact() sipua.Contact {
-	return sipua.Contact{ID: c.id, Params: "+g.3gpp.mcptt;" + serviceTag + ";isfocus"}
-}
+func (c *call) contact() sipua.Contact { return service.Focus(c.id) }
 
 // start sets the call up for the INVITE that made it.
 func (c *call) start(r request) {
@@ -137,9 +138,10 @@ func (c *call) join(r request, warning string) {
 			c.remove(other, nil)
 		}
 	}
+	c.probeLegsOf(l.user)
 	c.answerCaller()
 	if asked != normal && asked >= c.urgency {
-		c.changeUrgency(l, partyOf(r), asked)
+		c.changeUrgency(l, l.party(r), asked)
 	}
 	l.answer(warning)
 }
@@ -168,6 +170,10 @@ func (c *call) has(user string) bool {
 	return slices.ContainsFunc(c.legs, func(l *leg) bool { return identity.Equal(l.user, user) })
 }
 
+func (c *call) hasEntered(user string) bool {
+	return slices.ContainsFunc(c.legs, func(l *leg) bool { return l.connected() && identity.Equal(l.user, user) })
+}
+
 // remove takes a leg out of the call, and ends its signalling if that is still up.
 func (c *call) remove(l *leg, why *refusal) {
 	c.legs = slices.DeleteFunc(c.legs, func(other *leg) bool { return other == l })
@@ -190,13 +196,19 @@ func (c *call) left(l *leg, end sipua.End) {
 	lost := cause == unavailable.status
 	c.log.Debug("a participant left", "user", l.user, "how", end.Cause, "cause", cause)
 	c.remove(l, nil)
+	if l.probing && end.Cause == sipua.Lost {
+		c.f.probeNode(l.node())
+	}
 	switch {
 	case c.group == nil && lost:
 		c.end(outcomeLost, unavailable)
 	case c.group == nil:
 		c.end(outcomeCompleted, &refusal{status: cause}) // A refusal after an early 200 travels this way.
-	case lost && !c.f.draining:
+	case lost && !c.f.draining && !c.hasEntered(l.user):
 		c.awaitRejoin(l.user)
+		if end.Cause == sipua.Lost && !l.doubted { // Its node has forgotten the call, and will not rejoin.
+			c.inviteAgain(l.user)
+		}
 	default:
 		c.endIfDeserted()
 	}

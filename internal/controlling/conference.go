@@ -28,6 +28,9 @@ func (f *function) watchConference(r request) *refusal {
 	}
 	var version uint32
 	c.watchers[key].accept(r, sipua.Contact{ID: c.id}, func() (string, []byte) {
+		if !c.has(user) { // The last NOTIFY.
+			return "", nil
+		}
 		version++
 		return sipbody.ConferenceType, sipbody.Conference{Entity: c.group.ID, Version: version, Participants: c.roster()}.Marshal()
 	})

@@ -3,6 +3,7 @@ package controlling
 import (
 	"cmp"
 	"net/netip"
+	"slices"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
@@ -49,6 +50,15 @@ func newDirectory(ua *sipua.UA, functions []gatewayconfig.ParticipatingFunction,
 		}
 	}
 	return d, nil
+}
+
+// admits reports whether a request comes from a participating function. The SIP core may be
+// the way to one, but it passes on users' requests too, and says whose they are.
+func (d *directory) admits(in *sipua.Incoming) bool {
+	isServer := func(uri string) bool {
+		return slices.ContainsFunc(d.servers, func(s *server) bool { return identity.Equal(s.uri, uri) })
+	}
+	return d.peers.Contains(in.Source.Addr()) && (!in.Trusted || slices.ContainsFunc(in.AssertedIdentities(), isServer))
 }
 
 func (d *directory) serverOf(user string) *server {

@@ -1,6 +1,8 @@
 package controlling_test
 
 import (
+	"context"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -55,6 +57,87 @@ func TestMemberWhoRingsThroughAnUpgradeIsTold(t *testing.T) {
 	alice.answered()
 	alice.change(emergency).Expect(200)
 	require.Equal(t, "true", carol.accept().reInvited().Element("emergency-ind"))
+}
+
+func TestOpenInvitationsAreMadeAgainForAnEmergency(t *testing.T) {
+	for name, outdate := range map[string]func(carol *rig.Request, upgrade func()){
+		"ringing":       func(carol *rig.Request, upgrade func()) { carol.Reply(183); upgrade(); carol.ExpectCancel() },
+		"ringing later": func(carol *rig.Request, upgrade func()) { upgrade(); carol.Reply(183); carol.ExpectCancel() },
+		"busy":          func(carol *rig.Request, upgrade func()) { upgrade(); carol.Reply(486) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			s := start(t)
+			alice := s.newLeg().call(ask("prearranged", "alice", rig.Fire))
+			s.invited("bob").accept()
+			alice.answered()
+			outdate(s.invited("carol").request, func() { alice.change(emergency).Expect(200) })
+			again := s.invited("carol").request
+			require.Equal(t, "true", again.Element("emergency-ind"))
+			again.Reply(486)
+			require.Nil(t, s.Next(rig.Lull, func(m *rig.Message) bool { return m.Element("mcptt-request-uri") == rig.ID("carol") }))
+		})
+	}
+}
+
+func TestEmergencyReachesAParticipantWhoseReInviteFails(t *testing.T) {
+	s := start(t)
+	alice, bob := s.fire()
+	alice.change(emergency).Expect(200)
+	s.invited("carol").request.Reply(480)
+	bob.Expect("INVITE").Reply(503)
+	again := bob.Expect("INVITE")
+	require.Equal(t, "true", again.Element("emergency-ind"))
+	again.Reply(481)
+	require.Equal(t, "true", s.invited("bob").request.Element("emergency-ind"))
+}
+
+func TestEmergencyIsAdmittedDuringADrain(t *testing.T) {
+	s := start(t)
+	s.chat("carol")
+	ctx, cancel := context.WithCancel(t.Context())
+	drained := make(chan error)
+	go func() { drained <- s.host.Drain(ctx) }()
+	defer func() { cancel(); <-drained }()
+	rig.Until(t, "new work to be refused", func() bool { return s.publish("bob", "desk").Final().Status() == 503 })
+	alice := s.newLeg().call(ask("prearranged", "alice", rig.Fire, emergency))
+	s.invited("bob").accept()
+	alice.answered()
+}
+
+func TestAlertStandsWhateverBecomesOfItsRequest(t *testing.T) {
+	s := start(t)
+	alert := rig.Flag("alert-ind", true)
+	expectAlert := func(from string) {
+		t.Helper()
+		r := s.next("MESSAGE", "carol")
+		r.Reply(200)
+		require.Equal(t, []string{"true", rig.ID(from)}, []string{r.Element("alert-ind"), r.Element("mcptt-calling-user-id")})
+	}
+	s.To(rig.ControllingURI).Send("INVITE", ask("prearranged", "alice", rig.Fire, emergency, alert)).Expect(488)
+	expectAlert("alice")
+	s.To(rig.ControllingURI).Send("INVITE", ask("prearranged", "dave", rig.Fire, emergency, alert)).Expect(488) // No member.
+	_, bob := s.fire()
+	bob.change(alert).Expect(200)
+	expectAlert("bob")
+}
+
+func TestHiddenCallerRaisesOneAlert(t *testing.T) {
+	s := start(t)
+	s.newLeg().call(ask("prearranged", "alice", rig.Fire, emergency, rig.Flag("alert-ind", true)), "Privacy: id")
+	require.Equal(t, "true", s.next("MESSAGE", "bob").Element("alert-ind"))
+	require.Equal(t, "false", s.invited("bob").request.Element("alert-ind"))
+}
+
+func TestCancellationReachesAMemberWhoHasLeft(t *testing.T) {
+	s := start(t, strings.Replace(standardGroups, "members:", "require_affiliation: true, members:", 1))
+	alert := func(raised bool) string {
+		s.To(rig.ControllingURI).Send("MESSAGE", ask("", "alice", rig.Fire, rig.Flag("alert-ind", raised))).Expect(200)
+		return s.next("MESSAGE", "bob").Element("alert-ind")
+	}
+	s.publish("bob", "desk").Expect(200)
+	require.Equal(t, "true", alert(true))
+	s.publish("bob", "desk", "Expires: 0").Expect(200)
+	require.Equal(t, "false", alert(false))
 }
 
 func TestEmergencyPassesTheLimits(t *testing.T) {

@@ -112,7 +112,9 @@ func TestConferenceEvent(t *testing.T) {
 	require.Equal(t, []string{rig.ID("alice")}, roster())
 
 	alice.Bye()
-	require.Contains(t, notified(watcher).Header("Subscription-State"), "terminated")
+	last := notified(watcher)
+	require.Contains(t, last.Header("Subscription-State"), "terminated")
+	require.Empty(t, last.Body)
 	hidden.Bye()
 	subscribe("alice", 404)
 }

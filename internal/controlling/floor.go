@@ -181,10 +181,11 @@ func (c *call) floorTimerExpired(timer statemachine.Timer) {
 	})
 }
 
-// inactive ends a prearranged call. A chat call lasts, unless the server waits to shut down.
+// inactive ends a prearranged call, and a broadcast, which keeps the rest of its group from
+// talking. Any other chat call lasts, unless the server waits to shut down.
 func (c *call) inactive() {
 	switch {
-	case c.kind == mcpttinfo.Prearranged:
+	case c.kind == mcpttinfo.Prearranged, c.broadcast:
 		c.end(outcomeInactive, nil)
 	case c.kind == mcpttinfo.Chat && c.f.draining:
 		c.end(outcomeShutdown, unavailable)

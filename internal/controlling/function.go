@@ -11,6 +11,7 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/records"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/service"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/trust"
@@ -32,6 +33,7 @@ type function struct {
 	directory *directory
 	groups    map[string]*group // By identity.Key.
 	calls     map[string]*call  // By the ID in their session identity.
+	suspects  map[string]bool   // Nodes whose legs are about to be probed.
 	callRate  *rate.Limiter
 	draining  bool
 }
@@ -77,7 +79,7 @@ func (f *function) serve(in *sipua.Incoming) {
 }
 
 func (f *function) dispatch(in *sipua.Incoming) *refusal {
-	if !f.directory.peers.Contains(in.Source.Addr()) {
+	if !f.directory.admits(in) {
 		return untrusted
 	}
 	var handle func(request) *refusal
@@ -151,14 +153,7 @@ func (f *function) requestTo(user string, parts sipbody.Parts, headers ...sipua.
 	if server == nil {
 		return sipua.Request{}, false
 	}
-	r := sipua.Request{URI: server.uri, From: f.config.URI, Route: server.route, Headers: append([]sipua.Header{
-		sipua.H("Accept-Contact", "*;+g.3gpp.mcptt;require;explicit"),
-		sipua.H("Accept-Contact", "*;"+serviceTag+";require;explicit"),
-		sipua.H("P-Asserted-Identity", sipua.Address(f.config.URI)),
-		sipua.H("P-Asserted-Service", "urn:urn-7:3gpp-service.ims.icsi.mcptt"),
-	}, headers...)}
+	r := sipua.Request{URI: server.uri, From: f.config.URI, Route: server.route, Headers: append(service.ServerHeaders(f.config.URI), headers...)}
 	r.ContentType, r.Body = parts.Marshal()
 	return r, true
 }
-
-const serviceTag = `+g.3gpp.icsi-ref="urn%3Aurn-7%3A3gpp-service.ims.icsi.mcptt"`

@@ -195,6 +195,14 @@ func TestBroadcast(t *testing.T) {
 	carol.ExpectBye()
 }
 
+func TestBroadcastDoesNotSilenceAChatGroupForEver(t *testing.T) {
+	s := start(t, "inactivity: 100ms")
+	alice := s.newLeg().call(ask("chat", "alice", rig.Ops, "<broadcast-ind>true</broadcast-ind>"))
+	alice.answered()
+	alice.ExpectBye()
+	s.expectRecord(`"outcome":"inactive"`)
+}
+
 func TestReInviteMovesTheMedia(t *testing.T) {
 	s := start(t)
 	alice, bob := s.fire()

@@ -13,7 +13,9 @@ import (
 func (c *call) inviteAbsent(members ...*member) {
 	present := make(map[string]bool, len(c.legs))
 	for _, l := range c.legs {
-		present[identity.Key(l.user)] = true
+		if !l.doubted {
+			present[identity.Key(l.user)] = true
+		}
 	}
 	for _, m := range members {
 		if c.urgency == normal && len(c.legs) >= c.f.config.Limits.Participants {
@@ -30,14 +32,50 @@ func (c *call) inviteAbsent(members ...*member) {
 		}
 		l.local.Speech.Formats = sdp.Formats(c.format.Name)
 		l.invite(sipua.InviteHandler{
-			OnAnswer: func(_ *sipua.Dialog, response *sipua.Message) { c.memberAnswered(l, response) },
-			OnFailure: func(response *sipua.Message) {
-				c.log.Debug("a member did not answer", "user", l.user, "status", response.Status)
-				c.remove(l, nil)
-				c.endIfDeserted()
-			},
+			OnProvisional: func(*sipua.Message) { c.memberRings(l) },
+			OnAnswer:      func(_ *sipua.Dialog, response *sipua.Message) { c.memberAnswered(l, response) },
+			OnFailure:     func(response *sipua.Message) { c.memberFailed(l, response) },
 		})
 	}
+}
+
+// inviteAgain invites a user who is absent, if the call is one that would.
+func (c *call) inviteAgain(user string) {
+	if m := c.group.member(user); m != nil && c.group.reaches(m) && c.invitesMembers() {
+		c.inviteAbsent(m)
+	}
+}
+
+// welcome is the late entry of a member who has just affiliated.
+func (c *call) welcome(m *member) {
+	for _, l := range c.legs {
+		if identity.Equal(l.user, m.id) {
+			l.overtaken = true
+		}
+	}
+	c.probeLegsOf(m.id)
+	c.inviteAgain(m.id)
+}
+
+// outdated reports whether the leg's invitation is open, and says that the call is less urgent than it is.
+func (l *leg) outdated() bool { return l.invitation != nil && l.told < l.call.urgency }
+
+func (c *call) memberRings(l *leg) {
+	if l.ringing = true; l.outdated() {
+		c.remove(l, nil)
+		c.inviteAgain(l.user)
+		c.endIfDeserted()
+	}
+}
+
+// memberFailed tries again if things have changed since the invitation was sent.
+func (c *call) memberFailed(l *leg, response *sipua.Message) {
+	c.log.Debug("a member did not answer", "user", l.user, "status", response.Status)
+	c.remove(l, nil)
+	if l.outdated() || l.overtaken && !l.ringing {
+		c.inviteAgain(l.user)
+	}
+	c.endIfDeserted()
 }
 
 func (c *call) memberAnswered(l *leg, response *sipua.Message) {

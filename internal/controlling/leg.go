@@ -10,6 +10,7 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sdp"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/service"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
@@ -20,22 +21,32 @@ import (
 // Some implementations take no higher value.
 const offeredPriority = 99
 
+// role is how a user has chosen to take part in a call. It outlasts a leg, and goes to the
+// one with which they rejoin or are invited back.
+type role struct {
+	hidden    bool
+	emergency bool // The user has raised the call's emergency.
+}
+
 // leg is one participant's dialog and media.
 type leg struct {
 	call *call
 	id   floorserver.ID
 
 	user, alias string
-	hidden      bool
-	originator  bool
-	emergency   bool    // The user has raised the call's emergency.
-	told        urgency // What the user was last told of the call.
+	*role
+	originator bool
+	told       urgency // What the user was last told of the call.
 
 	// One of these three is set until the leg is closed.
 	incoming   *sipua.Incoming
 	invitation *sipua.Invitation
 	dialog     *sipua.Dialog
 	entered    bool
+	// While the invitation is open: whether it rings, and whether its user has signed in anew since.
+	ringing, overtaken bool
+	// While a probe is open: it is doubted once the answer is overdue.
+	probing, doubted bool
 
 	origin        sdp.Origin
 	local, remote sdp.Session
@@ -55,7 +66,10 @@ func (l *leg) hasFloorControl() bool { return l.local.Control != nil && l.remote
 // newLeg opens a leg's ports, in the address family of its peer.
 func (c *call) newLeg(user string, peer netip.Addr, withFloorControl bool) (*leg, *refusal) {
 	c.lastLeg++
-	l := &leg{call: c, id: c.lastLeg, user: user, signalling: peer, audioSSRC: rand.Uint32()}
+	l := &leg{
+		call: c, id: c.lastLeg, user: user, role: cmp.Or(c.roles[identity.Key(user)], &role{}),
+		originator: identity.Equal(user, c.caller.user), signalling: peer, audioSSRC: rand.Uint32(),
+	}
 	var err error
 	if l.speech, err = c.f.media.OpenSpeech(peer, int(l.id)); err != nil {
 		return nil, noPorts
@@ -90,8 +104,10 @@ func (c *call) receiveLeg(r request) (*leg, *refusal) {
 	if refused != nil {
 		return nil, refused
 	}
-	l.incoming, l.signalling, l.alias, l.hidden = r.Incoming, r.Source.Addr(), from.alias, from.hidden
-	l.originator = identity.Equal(l.user, c.caller.user)
+	if !c.f.isRejoin(r) {
+		l.role = &role{}
+	}
+	l.incoming, l.signalling, l.alias, l.hidden = r.Incoming, r.Source.Addr(), from.alias, l.hidden || from.hidden
 	return l, l.setRemote(offer)
 }
 
@@ -130,7 +146,7 @@ func (l *leg) answer(warning string, headers ...sipua.Header) {
 	info := c.withState(mcpttinfo.Info{SessionType: c.kind, CallingGroupID: c.groupID(), CalledPartyID: c.callee})
 	response := sipua.Response{
 		Warning: warning, Contact: c.contact(), PeerRefreshes: true,
-		Headers: append(headers, sipua.H("P-Asserted-Identity", sipua.Address(c.f.config.URI))),
+		Headers: append(headers, service.AssertedIdentity(c.f.config.URI)),
 	}
 	response.ContentType, response.Body = append(l.sdpPart(first), describe(info, nil)...).Marshal()
 	l.told = c.urgency
@@ -141,7 +157,7 @@ func (l *leg) answer(warning string, headers ...sipua.Header) {
 // enter makes a leg that has its dialog a participant.
 func (l *leg) enter(implicitRequest bool) {
 	c := l.call
-	l.entered = true
+	l.entered, c.roles[identity.Key(l.user)] = true, l.role
 	delete(c.missing, identity.Key(l.user))
 	c.log.Debug("a participant joined", "user", l.user)
 	c.joinFloor(l, implicitRequest)
@@ -189,6 +205,7 @@ func (l *leg) modify(in *sipua.Incoming) {
 	r, refused := c.f.read(in)
 	var wanted urgency
 	if refused == nil {
+		c.f.noteAlert(c.group, l.party(r))
 		wanted, refused = c.urgency.changedBy(r.content.Info)
 	}
 	if refused == nil && r.content.SDP != nil {
@@ -198,9 +215,8 @@ func (l *leg) modify(in *sipua.Incoming) {
 		c.f.refuse(in, refused)
 		return
 	}
-	by := partyOf(r)
-	by.user, by.alias, by.hidden = l.user, cmp.Or(by.alias, l.alias), by.hidden || l.hidden
-	if wanted != c.urgency || urgencyOf(by.info) != normal {
+	if by := l.party(r); wanted != c.urgency || urgencyOf(by.info) != normal {
+		l.hidden = by.hidden // Or the floor would name whom the re-INVITE hides.
 		c.changeUrgency(l, by, wanted)
 	}
 
@@ -214,6 +230,13 @@ func (l *leg) modify(in *sipua.Incoming) {
 	var response sipua.Response
 	response.ContentType, response.Body = parts.Marshal()
 	in.Respond(response)
+}
+
+// party is the leg's user as a request of theirs describes them.
+func (l *leg) party(r request) *party {
+	p := partyOf(r)
+	p.user, p.alias, p.hidden = l.user, cmp.Or(p.alias, l.alias), p.hidden || l.hidden
+	return p
 }
 
 func (l *leg) takeOffer(offer sdp.Session) *refusal {

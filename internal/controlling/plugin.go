@@ -7,7 +7,6 @@ import (
 	"context"
 	"encoding/json"
 	"errors"
-	"log/slog"
 	"net"
 	"slices"
 	"time"
@@ -21,11 +20,8 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/plugin"
 )
 
-const (
-	drainPoll = 20 * time.Millisecond
-	// farewell is how long the last BYEs may take, within the two seconds that the host allows.
-	farewell = time.Second
-)
+// farewell is how long the last BYEs may take, within the two seconds that the host allows.
+const farewell = time.Second
 
 // controller carries the host's calls over to the loop, where the function lives.
 type controller struct {
@@ -42,8 +38,8 @@ func (p *controller) Start(ctx context.Context, host plugin.Host, setup plugin.S
 	if err != nil {
 		return plugin.Routes{}, err
 	}
-	f := &function{log: setup.Log, host: host, meters: newMeters(), calls: map[string]*call{}}
-	if f.media, err = startMedia(config.Media, f.meters.Drop, f.log); err != nil {
+	f := &function{log: setup.Log, host: host, meters: newMeters(), calls: map[string]*call{}, suspects: map[string]bool{}}
+	if f.media, err = media.Start(media.ConfigOf(config.Media, f.log, f.meters.Drop)); err != nil {
 		return plugin.Routes{}, err
 	}
 	f.records, err = records.Open(records.Options{Path: config.Records.File, Source: setup.Name, Log: f.log, Drop: f.meters.Drop})
@@ -59,19 +55,6 @@ func (p *controller) Start(ctx context.Context, host plugin.Host, setup plugin.S
 		return plugin.Routes{}, err
 	}
 	return plugin.Routes{URIs: []string{config.URI}}, nil
-}
-
-func startMedia(config gatewayconfig.Media, drop func(string), log *slog.Logger) (*media.Engine, error) {
-	addresses := make([]media.Address, len(config.Address))
-	for i, address := range config.Address {
-		addresses[i].Bind = address
-		if i < len(config.Advertise) {
-			addresses[i].Advertise = config.Advertise[i]
-		}
-	}
-	return media.Start(media.Config{
-		Addresses: addresses, FirstPort: uint16(config.Ports.First), LastPort: uint16(config.Ports.Last), Drop: drop, Log: log,
-	})
 }
 
 func (p *controller) Receive(event plugin.Event) { p.ua.Receive(event) }
@@ -123,29 +106,13 @@ func (p *controller) apply(ctx context.Context, config *gatewayconfig.Controllin
 
 func (p *controller) Drain(ctx context.Context) error {
 	p.loop.Post(func() { p.draining = true })
-	p.await(ctx, func() bool { return len(p.calls) == 0 })
+	p.loop.Await(ctx, func() bool { return len(p.calls) == 0 })
 
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), farewell)
 	defer cancel()
 	p.loop.Post(p.shutDown)
-	p.await(ctx, func() bool { return p.ua.Counts().Outgoing == 0 })
+	p.loop.Await(ctx, func() bool { return p.ua.Counts().Outgoing == 0 })
 	return nil
-}
-
-// await returns when a condition holds on the loop, or the context ends.
-func (p *controller) await(ctx context.Context, condition func() bool) {
-	ticker := time.NewTicker(drainPoll)
-	defer ticker.Stop()
-	for {
-		if holds, err := ask(ctx, p.loop, condition); holds || err != nil {
-			return
-		}
-		select {
-		case <-ticker.C:
-		case <-ctx.Done():
-			return
-		}
-	}
 }
 
 func (p *controller) Status(ctx context.Context) (json.RawMessage, error) {

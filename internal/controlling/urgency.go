@@ -2,6 +2,8 @@ package controlling
 
 import (
 	"cmp"
+	"slices"
+	"time"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/records"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
@@ -55,7 +57,8 @@ func (c *call) withState(info mcpttinfo.Info) mcpttinfo.Info {
 	switch c.urgency {
 	case emergency:
 		info.Emergency, info.Alert = mcpttinfo.True, alert
-		if m := c.group.member(info.CallingUserID); m != nil && m.alert == nil { // It has been cancelled since.
+		if m := c.group.member(info.CallingUserID); m != nil && (m.alert == nil || c.inviter.hidden) {
+			// It has been cancelled since, or would be taken for a second alert, from nobody.
 			info.Alert = mcpttinfo.False
 		}
 	case imminentPeril:
@@ -85,13 +88,10 @@ func (c *call) resourcePriority() sipua.Header {
 	return sipua.H("Resource-Priority", [...]string{values.Normal, values.ImminentPeril, values.Emergency}[c.urgency])
 }
 
-// noteUrgency records that a participant has raised an urgency, and any alert with it.
+// noteUrgency records that a participant has raised an urgency.
 func (c *call) noteUrgency(l *leg, by *party, raised urgency) {
 	l.emergency = raised == emergency
 	c.f.recordEmergency(records.Emergency{Type: raised.String(), Group: c.groupID(), Call: c.id}, true, by)
-	if c.group != nil && by.info.Alert == mcpttinfo.True {
-		c.f.spreadAlert(c.group, by)
-	}
 }
 
 // changeUrgency upgrades the call or cancels its urgency, and tells everybody else
@@ -110,7 +110,13 @@ func (c *call) changeUrgency(l *leg, by *party, to urgency) {
 		c.broadcast = c.broadcast && l.originator // Whoever is in danger must be able to talk.
 	}
 	c.configureFloor()
-	for _, other := range c.legs {
+	for _, kept := range c.roles {
+		kept.emergency = kept.emergency && to == emergency
+	}
+	for _, other := range slices.Clone(c.legs) {
+		if other.ringing && other.outdated() { // It must not go on ringing as an ordinary call.
+			c.remove(other, nil)
+		}
 		other.emergency = other.emergency && to == emergency
 		if other.connected() {
 			c.floorRightsChanged(other)
@@ -146,19 +152,35 @@ func (c *call) cancelUrgency(by *party, ended urgency) {
 	}
 }
 
+// A re-INVITE that fails for the moment is sent again this often, and this far apart.
+const (
+	urgencyRetries    = 3
+	urgencyRetryDelay = time.Second
+)
+
 // tellUrgency sends the call's new state in a re-INVITE. A participant who refuses it stays.
-func (l *leg) tellUrgency() {
+func (l *leg) tellUrgency() { l.sendUrgency(l.told, urgencyRetries) }
+
+func (l *leg) sendUrgency(before urgency, retries int) {
 	c := l.call
 	info := c.infoFor(l)
-	if l.told > c.urgency {
-		info = cancelling(info, l.told)
+	if before > c.urgency {
+		info = cancelling(info, before)
 	}
 	l.told = c.urgency
 	r := sipua.Request{Headers: append(c.inviter.privacy(), c.resourcePriority())}
 	r.ContentType, r.Body = l.body(info, c.inviter.location).Marshal()
 	l.dialog.ReInvite(r, sipua.ReInviteHandler{OnFinal: func(response *sipua.Message) {
-		if response.OK() && l.connected() {
+		switch {
+		case !l.connected():
+		case response.OK():
 			c.guard(func() { l.answerChanged(response) })
+		case retries > 0 && (response.Status == 491 || response.Status/100 == 5):
+			c.after(urgencyRetryDelay, func() {
+				if l.connected() {
+					l.sendUrgency(before, retries-1)
+				}
+			})
 		}
 	}})
 }

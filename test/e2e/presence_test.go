@@ -277,3 +277,61 @@ func TestHostedPresence(t *testing.T) {
 	awaitStatus(c, rig.Fire, consoleproto.AffiliationUnknown)
 	awaitStatus(c, rig.Fire, consoleproto.Affiliated)
 }
+
+func TestIdleConsoleLearnsThatTheControllingPluginRestarted(t *testing.T) {
+	s := start(t, rig.Hosted(), rig.Set("participating.upstream.probe_interval", "1h"))
+	c := s.Console("bob", consoleclient.Options{})
+	awaitStatus(c, rig.Fire, consoleproto.Affiliated)
+	s.SignalPlugin("controlling", syscall.SIGKILL)
+	awaitStatus(c, rig.Fire, consoleproto.AffiliationUnknown)
+	awaitStatus(c, rig.Fire, consoleproto.Affiliated)
+}
+
+func TestServerThatForgetsInSilenceIsFoundOut(t *testing.T) {
+	s := start(t, rig.Set("participating.upstream.probe_interval", "500ms"))
+	servePresence(s.Controller)
+	c := s.Console("bob", consoleclient.Options{})
+	listed := map[string]rig.Body{}
+	for range 2 {
+		publish := s.Controller.Expect("PUBLISH")
+		publish.Reply(200, "SIP-ETag: tag", forever)
+		text := publish.Body[strings.Index(publish.Body, "<presence"):strings.Index(publish.Body, "</presence>")] + "</presence>"
+		listed[publish.Element("mcptt-request-uri")] = rig.Body{Type: "application/pidf+xml", Text: text}
+	}
+	subscriptions := []*rig.Request{s.Controller.Expect("SUBSCRIBE"), s.Controller.Expect("SUBSCRIBE")}
+	for _, subscribe := range subscriptions {
+		group := subscribe.Element("mcptt-request-uri")
+		notify(subscribe.Accept(rig.None, forever), "presence", listed[group])
+		awaitStatus(c, group, consoleproto.Affiliated)
+	}
+
+	// One group is asked about. Its loss has both published again, with no second sample.
+	sample := s.Controller.Expect("SUBSCRIBE")
+	group := sample.Element("mcptt-request-uri")
+	sample.Reply(481)
+	anew := s.Controller.Next(rig.Patience, func(m *rig.Message) bool {
+		return m.Method() == "SUBSCRIBE" && m.Element("mcptt-request-uri") == group
+	})
+	require.NotNil(t, anew)
+	notify(anew.Accept(rig.None, forever), "presence", pidf(group, bob))
+	s.expectStatus(c, group, consoleproto.Affiliating)
+	require.ElementsMatch(t, []string{rig.Fire, rig.Ops}, []string{
+		s.Controller.Expect("PUBLISH").Element("mcptt-request-uri"), s.Controller.Expect("PUBLISH").Element("mcptt-request-uri"),
+	})
+}
+
+// The radios here come from the SIP core's address, which is also the participating function's.
+func TestRadioCannotPoseAsAParticipatingFunction(t *testing.T) {
+	s := start(t, rig.Hosted())
+	r := s.radio("alice")
+	r.dial(joinOps)
+	session := r.ExpectConnect().Session.URI
+	asAlice := rig.Info{RequestURI: rig.Ops, CallingUser: alice, More: rig.Flag("alert-ind", true)}.Body()
+	for _, outsider := range []*rig.Radio{s.NewRadio("dave"), s.NewRadio("dave", rig.At("127.0.0.2"))} {
+		outsider.To(session).Send("SUBSCRIBE", asAlice, "Event: conference").Expect(403)
+		outsider.To(session).Send("INVITE", rig.Multipart(outsider.SDP(), asAlice)).Expect(403)
+		outsider.To(rig.ControllingURI).Send("MESSAGE", asAlice).Expect(403)
+	}
+	stranger := s.NewRadio("dave", rig.At("127.0.0.2"))
+	stranger.To(session).Send("SUBSCRIBE", asAlice, "Event: conference", "P-Asserted-Identity: <"+rig.ParticipatingURI+">").Expect(403)
+}

@@ -1,0 +1,76 @@
+package controlling
+
+import (
+	"strings"
+	"time"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
+)
+
+// A node that dies sends no BYE, and its legs would count as present until their session
+// timers ran out. So a leg is asked for a sign of life when its user turns up anew. Legs are
+// not asked at intervals: that would end every call during an outage of the SIP core,
+// which speech and floor control outlive.
+
+const (
+	// doubtAfter is how long a probe may go unanswered before the leg's user counts as absent.
+	// Over UDP that is three lost transmissions. The leg itself stays until the probe times out.
+	doubtAfter = 2 * time.Second
+	// sweepDelay lets the failures of one moment share one pass over the calls.
+	sweepDelay = 100 * time.Millisecond
+)
+
+// probeLegsOf checks on the legs that a user has in the call.
+func (c *call) probeLegsOf(user string) {
+	for _, l := range c.legs {
+		if identity.Equal(l.user, user) {
+			l.probe()
+		}
+	}
+}
+
+// probe sends OPTIONS in the dialog, which ends if the peer does not know it or never
+// answers.
+func (l *leg) probe() {
+	if !l.connected() || l.probing {
+		return
+	}
+	c := l.call
+	l.probing = true
+	doubt := c.after(doubtAfter, func() {
+		if l.doubted = true; l.connected() {
+			c.inviteAgain(l.user)
+		}
+	})
+	l.dialog.Request(sipua.Request{Method: "OPTIONS"}, func(*sipua.Message) {
+		doubt.Stop()
+		l.probing, l.doubted = false, false
+	})
+}
+
+// node is the address in the peer's Contact.
+func (l *leg) node() string {
+	contact := l.dialog.RemoteContact()
+	address, _, _ := strings.Cut(contact[strings.IndexByte(contact, '@')+1:], ";")
+	return address
+}
+
+// probeNode checks on all the legs of a node that has lost one.
+func (f *function) probeNode(node string) {
+	if len(f.suspects) == 0 {
+		f.loop.After(sweepDelay, f.probeSuspects)
+	}
+	f.suspects[node] = true
+}
+
+func (f *function) probeSuspects() {
+	defer clear(f.suspects)
+	for _, c := range f.calls {
+		for _, l := range c.legs {
+			if l.connected() && f.suspects[l.node()] {
+				l.probe()
+			}
+		}
+	}
+}

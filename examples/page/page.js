@@ -48,15 +48,21 @@ async function connect(link) {
  */
 function row(client, group) {
   const button = Object.assign(document.createElement("button"), { textContent: `Hold to talk to ${group.name}` });
-  const press = () => {
+  /** @param {string[]} endings They are watched on the window, since the button may be gone by then. */
+  const press = (...endings) => {
     if (client.link.state !== "live") return;
+    if (!client.microphone.stream) return tell("there is no microphone");
     const talk = client.talk(group.id);
     talk.on("change", ({ targets: [{ state, message }] }) => tell(message ?? state));
-    button.onpointerup = button.onpointerleave = button.onkeyup = button.onblur = () => talk.release();
+    const held = new AbortController();
+    talk.on("ended", () => held.abort());
+    for (const name of endings) addEventListener(name, () => talk.release(), { signal: held.signal });
   };
-  button.onpointerdown = press;
+  button.onpointerdown = (event) => {
+    if (event.button === 0) press("pointerup", "pointercancel", "contextmenu");
+  };
   button.onkeydown = (event) => {
-    if (event.key === " " && !event.repeat) press();
+    if (event.key === " " && !event.repeat) press("keyup");
   };
 
   const item = document.createElement("li");

@@ -8,12 +8,9 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { after, test } from "node:test";
 import { gatewayBinary, ROOT } from "./harness/gateway.js";
-import { inPage, launchBrowser, level, openClient, until, uri } from "./harness/index.js";
+import { hears, inPage, launchBrowser, openClient, until, uri } from "./harness/index.js";
 
 const browser = await launchBrowser({ after });
-
-const hears = (page, hertz) =>
-  until(`a tone of ${hertz} Hz`, async () => level(await page.evaluate(() => probe.heard(200)), hertz) > 0.5);
 
 /** `nodes` are where the printed links lead, in the form that openClient takes. */
 async function startCluster(t) {

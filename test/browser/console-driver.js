@@ -3,7 +3,7 @@
 import { level, openPage, until } from "./harness/index.js";
 
 /** The first frequency of each of the console's tones. */
-export const TONES = { granted: 1400, queued: 750, denied: 330, revoked: 440, ring: 830, alarm: 1800 };
+export const TONES = { granted: 1400, queued: 750, denied: 330, revoked: 440, ring: 830, alarm: 1800, linkDown: 390 };
 
 /** Waits until an element's visible text matches. */
 export async function says(locator, pattern) {

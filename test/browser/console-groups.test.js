@@ -126,7 +126,7 @@ test("with every line busy, emergencies come through a mute and alarm until each
   await says(desk.activity, /An emergency took the line/);
 
   await first.bye();
-  await says(desk.incidents.first(), /Ended/);
+  await says(desk.incidents.first(), /Call ended, not cancelled/);
   await desk.button("Acknowledge").nth(1).click();
   await desk.button("Acknowledge").nth(2).click();
   // With every timer of the page stopped, the alarm for the one that is left must still come round.
@@ -138,7 +138,50 @@ test("with every line busy, emergencies come through a mute and alarm until each
   assert.match(await desk.page.title(), /EMERGENCY/);
   await desk.page.keyboard.press("Shift+A");
   await desk.hearsNo(TONES.alarm, 1700);
-  assert.equal(await desk.incidents.count(), 2);
+  assert.equal(await desk.incidents.count(), 3);
+  await desk.button("Clear").first().click();
+  await says(desk.incidents, /^IMMINENT PERIL/);
+});
+
+test("a double click acknowledges one emergency, and not the one that takes its place", async (t) => {
+  const { controller, gateway, desk } = await start(t);
+  for (const from of ["carol", "dave"]) await controller.alert(gateway, { from, group: "fire" });
+  await controller.alert(gateway, { from: "carol", group: "fire", active: false });
+  await says(desk.incidents, /carol.*Ended.*dave/s);
+  await desk.button("Acknowledge").first().dblclick();
+  await says(desk.incidents, /^EMERGENCY ALERT\s+dave/);
+  assert.doesNotMatch(await desk.incidents.innerText(), /Acknowledged/);
+});
+
+test("calls that have ended leave no audio node or call behind", async (t) => {
+  const { desk, talking } = await start(t);
+  const { page } = desk;
+  await page.evaluate(() => {
+    globalThis.made = [];
+    const { connect } = AudioNode.prototype;
+    AudioNode.prototype.connect = function (target) {
+      if (!(target instanceof DynamicsCompressorNode)) made.push(new WeakRef(target));
+      return connect.call(this, target);
+    };
+  });
+  const session = await page.context().newCDPSession(page);
+  const alive = async () => {
+    await session.send("HeapProfiler.collectGarbage");
+    return page.evaluate(() => made.flatMap((node) => node.deref()?.constructor.name ?? []));
+  };
+  for (let n = 0; n < 10; n++) {
+    const leg = await talking("fire", `unit-${n}`, 600);
+    await says(desk.tile("Fire"), new RegExp(`Receiving[\\s\\S]*unit-${n}`));
+    await leg.bye();
+  }
+  const perCall = (await page.evaluate(() => made.length)) / 10;
+  assert.ok(perCall >= 4, `${perCall} nodes for each call`);
+  // A line remembers its latest call.
+  let left;
+  await until("the nodes to be collected", async () => {
+    left = await alive();
+    return left.length <= 2 * perCall;
+  }).catch(() => assert.fail(`these are left: ${left}`));
 });
 
 test("a cut link never looks live, and the call is back after it and after a reload", async (t) => {
@@ -146,9 +189,13 @@ test("a cut link never looks live, and the call is back after it and after a rel
   const { controller, desk, talking } = await start(t, { forwarder });
   const leg = await talking("fire", "alice", 600);
   await desk.hears(600);
+  await desk.button("Settings").click();
+  await desk.page.getByLabel("Volume of tones").fill("0");
+  await desk.button("Close").click();
 
   forwarder.cut();
   await says(desk.link, /No link/);
+  await desk.beeps(TONES.linkDown);
   await says(desk.notices, /You hear no calls/);
   assert.doesNotMatch(await desk.tile("Fire").innerText(), /Receiving|Idle|alice/);
   await desk.page.keyboard.press("Space");

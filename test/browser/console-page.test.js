@@ -6,6 +6,7 @@ import { drive, openConsole, says } from "./console-driver.js";
 import { gatewayBinary } from "./harness/gateway.js";
 import { launchBrowser, openPage, startController, startForwarder, startGateway, until } from "./harness/index.js";
 import { freePort } from "./harness/ports.js";
+import { startProvider } from "./harness/provider.js";
 
 const browser = await launchBrowser({ after });
 const groups = { fire: { name: "Fire" }, police: { name: "Police" } };
@@ -71,14 +72,26 @@ test("two tabs are two dispatchers, each with their own remembered settings", as
   const profile = await fetch(`${url}api/v1/profile`, { headers: { Authorization: `Bearer ${token}` } });
   assert.equal(profile.status, 401);
   assert.match(await carol.link.innerText(), /Live/);
+});
 
-  // The provider's part has its tests in Go. Here it sends the browser straight back.
-  await page.route("**/api/v1/info", (route) => route.fulfill({ json: { protocol: 1, oidc: true } }));
-  const refusal = { status: 302, headers: { Location: `${url}#error=no+such+user` } };
-  await page.route("**/ptt/api/v1/oidc/start", (route) => route.fulfill(refusal));
-  await page.reload();
-  await bob.button("Sign in with your organisation").click();
-  await page.getByText("Sign-in failed: no such user").waitFor();
+test("OpenID Connect leads to the provider and back into the console, or to the reason why not", async (t) => {
+  const [issuer, http] = [await startProvider(t), await freePort()];
+  const url = `http://127.0.0.1:${http}/ptt/`;
+  const oidc = { issuer, client_id: "gateway" };
+  const edit = (_, { console }) => Object.assign(console, { path_prefix: "/ptt", public_url: url, oidc });
+  await startGateway(t, { groups, users: { bob: { name: "Bob" } }, ports: { http }, edit });
+  const { page, button } = drive(await openPage(t, browser, url));
+  const signInAs = async (account) => {
+    await button("Sign in with your organisation").click();
+    await page.getByLabel("Account").fill(account);
+    await page.keyboard.press("Enter");
+  };
+  await signInAs("stranger");
+  await page.getByText("Sign-in failed: the user is not configured").waitFor();
+  await signInAs("bob");
+  await page.getByRole("banner").waitFor();
+  await says(page.getByRole("banner"), /Live[\s\S]*Bob/);
+  assert.deepEqual([page.url(), await page.context().cookies()], [url, []]);
 });
 
 test("markup in names stays text, and axe-core finds nothing in either theme", async (t) => {

@@ -10,6 +10,7 @@ import {
   inPage,
   launchBrowser,
   level,
+  levelled,
   loudest,
   openClient,
   sleep,
@@ -65,27 +66,49 @@ test("SIPp calls with AMR-WB: Connect, speech and floor both ways, Disconnect, a
   assert.notEqual(second.connect.session.uri, session.uri);
 });
 
-const BURST = [
-  [500, 40],
-  [1000, 200],
-  [1500, 40],
+const [FIRST, LAST] = [500, 1500];
+const HEAD = [
+  [FIRST, 40],
+  [1000, 160],
+];
+const TAIL = [
+  [1000, 40],
+  [LAST, 40],
 ];
 
-/**
- * A browser that is starved of CPU drops audio of its own accord, so a burst gets a few tries. A cut made by the
- * product would show in every one of them.
- */
-async function assertWholeBurst(sendBurst) {
-  const seen = [];
-  while (seen.length < 6) {
-    const samples = await sendBurst();
-    seen.push([toneMs(samples, 500), toneMs(samples, 1500)]);
-    if (seen.at(-1).every((ms) => ms >= 32)) return;
-  }
-  assert.fail(`of the first and last 40 ms, these many arrived: ${JSON.stringify(seen)}`);
+/** `toneMs` steps by 2 ms, and a codec blurs each edge by about as much. */
+function assertWhole(samples, what) {
+  const ends = [toneMs(samples, FIRST), toneMs(samples, LAST)];
+  assert.ok(Math.min(...ends) >= 36, `${what}: of the first and last 40 ms, ${ends.join(" and ")} arrived`);
+  return ends.join("/");
 }
 
-test("the first and last 40 ms of a burst arrive in each direction", async (t) => {
+test("the first and last 40 ms of every burst reach the network, from a microphone that stalls too", async (t) => {
+  const { controller, gateway, page } = await scriptedSite(t);
+  const leg = await controller.invite(gateway, { group: "fire" });
+  await inPage(page, () => client.calls[0]?.state === "connected");
+  const seen = [];
+  for (const stallMs of [0, 0, 0, 300]) {
+    const [samples, messages] = [leg.heard.length, leg.floorMessages.length];
+    await page.evaluate(
+      async ([head, tail, stallMs]) => {
+        await press(client.calls[0]).once("granted");
+        await probe.say(head);
+        // The key comes up while the tail is still to come, as it would be from a device with a long buffer.
+        await probe.stall();
+        talk.release();
+        await new Promise((resolve) => setTimeout(resolve, stallMs));
+        await probe.say(tail);
+      },
+      [HEAD, TAIL, stallMs],
+    );
+    const release = await leg.floorMessage("release", messages);
+    seen.push(assertWhole(leg.heard.slice(samples, release.samples), `after a stall of ${stallMs} ms`));
+  }
+  t.diagnostic(`first/last ms: ${seen.join(" ")}`);
+});
+
+test("the first and last 40 ms of every burst reach the loudspeaker", async (t) => {
   const { controller, gateway, page } = await scriptedSite(t);
   // The probe records from the first connection to the loudspeaker, and takes a moment to start.
   await page.evaluate(() => {
@@ -94,32 +117,35 @@ test("the first and last 40 ms of a burst arrive in each direction", async (t) =
     silence.start();
   });
   await inPage(page, () => probe.heard().length > 1600);
-  await assertWholeBurst(async () => {
-    const start = Date.now();
+  const counts = () =>
+    page.evaluate(async () => ({
+      ...(await probe.playout()),
+      lagMs: performance.now() - speaker.context.currentTime * 1000,
+    }));
+
+  const seen = [];
+  let tries = 0;
+  for (; seen.length < 3 && tries < 30; tries++) {
+    const [start, before] = [Date.now(), await counts()];
     // The speech starts with the answer, ahead of the Acknowledge, and the BYE follows its last packet.
     const leg = await controller.invite(gateway, { group: "fire" });
     leg.taken("alice");
-    await leg.play(BURST);
+    await leg.play([...HEAD, ...TAIL]);
     await leg.bye();
+    // Fourteen frames, and one that empties the transcoder.
+    await until("every packet", async () => (await counts()).packetsReceived - (before.packetsReceived ?? 0) >= 15);
     await sleep(600);
-    return page.evaluate((since) => probe.heard(Date.now() - since), start);
-  });
-
-  const leg = await controller.invite(gateway, { group: "fire" });
-  await inPage(page, () => client.calls[0]?.state === "connected");
-  await assertWholeBurst(async () => {
-    const [samples, messages] = [leg.heard.length, leg.floorMessages.length];
-    await page.evaluate(async (burst) => {
-      await press(client.calls[0]).once("granted");
-      const said = probe.say(burst);
-      // The key comes up while 80 ms are still to come, as they would be from a device with a long buffer.
-      await probe.say([[0, 200]]);
-      talk.release();
-      await said;
-    }, BURST);
-    const release = await leg.floorMessage("release", messages);
-    return leg.heard.slice(samples, release.samples);
-  });
+    const after = await counts();
+    const grew = (name) => (after[name] ?? 0) - (before[name] ?? 0);
+    // A browser that is starved of CPU conceals, hurries or skips of its own accord. The one concealment is the end.
+    if (grew("concealmentEvents") > 1 || grew("removedSamplesForAcceleration") > 0 || grew("lagMs") > 15) continue;
+    const samples = await page.evaluate((since) => probe.heard(Date.now() - since), start);
+    // After a silence, Chromium's jitter buffer fades the first frame in.
+    seen.push(assertWhole(levelled(samples), `try ${tries + 1}`));
+    assert.ok(toneMs(samples, FIRST) >= 28, `only ${toneMs(samples, FIRST)} of the first 40 ms are loud`);
+  }
+  t.diagnostic(`first/last ms: ${seen.join(" ")}, in ${tries} tries`);
+  assert.notEqual(seen.length, 0, "the browser played no burst undisturbed");
 });
 
 test("field 8 puts the User ID in floor messages, and a key message is refused unless it is taken", async (t) => {

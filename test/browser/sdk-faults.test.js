@@ -133,6 +133,47 @@ test("a client moves on when its gateway drains, and is heard again within 5 s w
   assert.deepEqual([third.session, await page.evaluate(() => client.link.gateway)], [first.session, urls[2]]);
 });
 
+test("a client that begins to talk while it is moving to another gateway stays until the key is up", async (t) => {
+  const controller = await startController(t);
+  const http = await freePort();
+  const origin = `http://127.0.0.1:${http}`;
+  const consoleKeys = (keys) => (_, participating) => Object.assign(participating.console, keys);
+  const second = await startGateway(t, { controller, edit: consoleKeys({ origins: [origin] }) });
+  const first = await startGateway(t, { controller, ports: { http }, edit: consoleKeys({ gateways: [second.url] }) });
+  const page = await openClient(t, browser, first, "bob");
+  await controller.invite(first, { group: "fire" });
+  await inPage(page, () => client.calls[0]?.state === "connected");
+  await page.evaluate(() => {
+    const { send } = WebSocket.prototype;
+    WebSocket.prototype.send = function (hello) {
+      WebSocket.prototype.send = send;
+      globalThis.socket = this;
+      press(client.calls[0]);
+      this.send(hello);
+    };
+  });
+
+  first.signal("SIGTERM");
+  await inPage(page, () => globalThis.socket?.readyState > WebSocket.OPEN || globalThis.talk?.active === false);
+  assert.deepEqual(await page.evaluate(() => [talk.active, client.link.gateway]), [true, first.url]);
+  await page.evaluate(() => talk.release());
+  await inPage(page, (url) => client.link.gateway === url, second.url);
+});
+
+test("an alert that was cancelled during an outage no longer stands after it", async (t) => {
+  const [controller, forwarder] = [await startController(t), startForwarder(t)];
+  const gateway = await startGateway(t, { controller, forwarder });
+  const page = await openClient(t, browser, gateway, "bob");
+  for (const from of ["carol", "dave"]) await controller.alert(gateway, { from, group: "fire" });
+  await inPage(page, () => client.alerts.length === 2);
+  forwarder.cut();
+  await controller.alert(gateway, { from: "carol", group: "fire", active: false });
+  await inPage(page, () => client.link.state === "reconnecting");
+  const event = page.evaluate(() => client.once("alert").then((alert) => [alert.user, alert.lapsed, client.alerts]));
+  forwarder.restore();
+  assert.deepEqual(await event, [uri("carol"), true, [{ user: uri("dave"), group: uri("fire"), active: true }]]);
+});
+
 test("a reloaded page with 40 lines rejoins the calls that it saved, and calls no group whose call is over", async (t) => {
   const controller = await startController(t);
   const groups = Object.fromEntries(Array.from({ length: 40 }, (_, n) => [`g${n}`, {}]));

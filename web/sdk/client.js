@@ -1,3 +1,4 @@
+import { Alerts } from "./alerts.js";
 import { Emitter } from "./emitter.js";
 import { McpttError } from "./errors.js";
 import { parseProfile, signOut } from "./http.js";
@@ -46,7 +47,8 @@ import { Switchboard } from "./switchboard.js";
  * @typedef {object} Alert
  * @property {string} user
  * @property {string} group
- * @property {boolean} active False when it is cancelled.
+ * @property {boolean} active False when it is cancelled or has lapsed.
+ * @property {boolean} [lapsed] A new link did not repeat it: it was cancelled meanwhile, or a server has lost it.
  * @property {Position} [location]
  * @property {string} [alias]
  * @property {string} [organisation]
@@ -74,14 +76,13 @@ export class Client extends Emitter {
   link = { state: "closed" };
   /** @type {Profile | undefined} */
   profile;
-  /** @type {Alert[]} The alerts that stand. A lost link does not clear them. */
-  alerts = [];
   /** @type {Map<string, Affiliation>} By group. */
   affiliations = new Map();
   microphone = new Microphone();
   #options;
   #dialer;
   #rejoiner;
+  #alerts = new Alerts((alert) => this.emit("alert", alert));
   /** @type {Switchboard | undefined} */
   #board;
   /** Removes the page's listeners. */
@@ -112,6 +113,11 @@ export class Client extends Emitter {
     return this.#board?.calls ?? [];
   }
 
+  /** @returns {Alert[]} The alerts that stand. A lost link does not clear them. */
+  get alerts() {
+    return this.#alerts.standing;
+  }
+
   /** @returns {MediaStream[]} The speech of each line, line 1 first. Empty unless the link is live. */
   get streams() {
     return this.#board?.link.peer.streams ?? [];
@@ -137,13 +143,13 @@ export class Client extends Emitter {
   /** Leaves every call, disconnects, and closes the microphone. */
   close() {
     this.#stop(undefined);
+    for (const { group } of this.#rejoiner.pending) this.#rejoiner.forget(group);
     this.microphone.close();
   }
 
   /** Closes the client and revokes its token at every gateway. */
   async signOut() {
     this.close();
-    for (const { group } of this.#rejoiner.pending) this.#rejoiner.forget(group);
     const token = await this.#token();
     const { home, gateways } = this.#dialer;
     // Each node keeps its own revocations. One that is down must not hold the user up.
@@ -198,9 +204,7 @@ export class Client extends Emitter {
    * @param {string} [user]
    */
   async cancelAlert(group, user) {
-    const board = this.#live();
-    await board.link.request({ type: "alert", group, active: false, user });
-    this.#alert({ group, user: user ?? board.profile.user.id, active: false });
+    await this.#live().link.request({ type: "alert", group, active: false, user });
   }
 
   /**
@@ -215,6 +219,8 @@ export class Client extends Emitter {
     this.#listening = new AbortController();
     const { signal } = this.#listening;
     addEventListener("blur", () => this.#board?.blur(), { signal });
+    // A phone that is locked hides the page, and need not blur it.
+    addEventListener("visibilitychange", () => document.hidden && this.#board?.blur(), { signal });
     addEventListener("pagehide", () => this.#suspend(), { signal });
     addEventListener("pageshow", (event) => event.persisted && this.#dialer.start(), { signal });
     addEventListener("online", () => this.link.state === "live" || this.#dialer.start(), { signal });
@@ -250,6 +256,7 @@ export class Client extends Emitter {
     this.#board = undefined;
     this.link = status;
     this.#rejoiner.setOnline(false);
+    this.#alerts.linkDown();
     this.affiliations.clear();
     board?.close(reason);
     // A listener of the calls' ends may have closed the client.
@@ -275,6 +282,7 @@ export class Client extends Emitter {
     this.#board = board;
     link.peer.setMicrophone(this.microphone.track);
     this.#rejoiner.setOnline(true);
+    this.#alerts.linkUp();
     this.#setLink({ state: "live", gateway });
     return board;
   }
@@ -299,7 +307,7 @@ export class Client extends Emitter {
   #notice({ type, ...message }, board) {
     switch (type) {
       case "alert":
-        return this.#alert({ ...message, active: !!message.active });
+        return this.#alerts.note({ ...message, active: !!message.active });
       case "urgency":
         return this.emit("urgency", { ...message, urgency: message.urgency || "normal" });
       case "affiliation":
@@ -323,15 +331,6 @@ export class Client extends Emitter {
     if (this.#linesFor(profile) > this.streams.length)
       this.#dialer.move("same_gateway", () => board.calls.length === 0);
     this.emit("profile", profile);
-  }
-
-  /** @param {Alert} alert */
-  #alert(alert) {
-    const known = this.alerts.find(({ user, group }) => user === alert.user && group === alert.group);
-    // A new link repeats the alerts that stand, which must not sound again.
-    if (alert.active ? JSON.stringify(known) === JSON.stringify(alert) : !known) return;
-    this.alerts = this.alerts.filter((other) => other !== known).concat(alert.active ? [alert] : []);
-    this.emit("alert", alert);
   }
 
   /** @param {Profile} profile */

@@ -1,14 +1,13 @@
-// The browser SDK of mcptt-bridge. What this file exports is its whole public API.
+// The browser SDK of mcptt-bridge. What this file exports is its whole public API. Calls, talks and the
+// microphone come from a Client, so only their types are here.
 
-export { Call } from "./call.js";
 export { Client } from "./client.js";
 export { McpttError } from "./errors.js";
 export { getInfo, getProfile, signIn, signInWithOidc, signOut, takeTokenFromUrl } from "./http.js";
-export { Microphone } from "./microphone.js";
 export { Speaker } from "./speaker.js";
-export { Talk } from "./talk.js";
 
 /**
+ * @typedef {import("./call.js").Call} Call
  * @typedef {import("./call.js").CallEnd} CallEnd
  * @typedef {import("./call.js").CallState} CallState
  * @typedef {import("./call.js").Position} Position
@@ -24,10 +23,12 @@ export { Talk } from "./talk.js";
  * @typedef {import("./http.js").GatewayInfo} GatewayInfo
  * @typedef {import("./http.js").Group} Group
  * @typedef {import("./http.js").Profile} Profile
+ * @typedef {import("./microphone.js").Microphone} Microphone
  * @typedef {import("./rejoin.js").SavedCall} SavedCall
  * @typedef {import("./speaker.js").SpeakerOptions} SpeakerOptions
  * @typedef {import("./talk.js").DenyReason} DenyReason
  * @typedef {import("./talk.js").RevokeReason} RevokeReason
+ * @typedef {import("./talk.js").Talk} Talk
  * @typedef {import("./talk.js").TalkEnd} TalkEnd
  * @typedef {import("./talk.js").TalkTarget} TalkTarget
  * @typedef {import("./wire/mcpc.js").Connect} Connect

@@ -1,3 +1,4 @@
+import { drain } from "./drain.js";
 import { after } from "./timers.js";
 import { QueuePosition } from "./wire/floor.js";
 
@@ -16,10 +17,9 @@ import { QueuePosition } from "./wire/floor.js";
  * @property {(message: FloorMessage) => void} send
  * @property {(changes: Partial<Call>) => void} show
  * @property {() => void} updateTransmit
+ * @property {() => Promise<number | undefined>} encodedMs
  */
 
-/** Covers the device's buffer, one 20 ms packet and the gateway's transcoder, with room for a busy machine. */
-const DRAIN_MS = 150;
 const WARNING_MS = 5000;
 
 /** @type {Record<number, DenyReason>} TS 24.380 §8.2.6.2 */
@@ -100,8 +100,9 @@ export class Key {
   release() {
     if (!this.#press) return;
     this.#press = undefined;
-    if (this.#grant) this.#startTimer("drain", DRAIN_MS, () => this.#giveUp());
-    else this.#giveUp();
+    if (!this.#grant) return this.#giveUp();
+    const cancel = drain(this.#host.encodedMs, () => this.#giveUp());
+    this.#timers.set("drain", cancel);
   }
 
   /** @param {FloorMessage} message */
@@ -117,6 +118,7 @@ export class Key {
   }
 
   #giveUp() {
+    this.#stopTimer("drain");
     if (this.#machine) this.#step({ type: "released" });
     else this.#stopTalking();
     this.#host.updateTransmit();

@@ -23,6 +23,7 @@ import { CALL_CONTROL, decodeCallControl, encodeCallControl } from "./wire/mcpc.
  * @property {(packet: Uint8Array<ArrayBuffer>) => void} send
  * @property {(message: object) => Promise<unknown>} request
  * @property {() => void} updateTransmit
+ * @property {() => Promise<number | undefined>} encodedMs
  * @property {(call: Call) => void} onCall
  */
 
@@ -120,6 +121,7 @@ export class Line {
       send: (message) => this.#host.send(encodeFloor({ ...message, indicator: this.#indicatorFor(message) })),
       show: (changes) => this.call?.update(changes),
       updateTransmit: this.#host.updateTransmit,
+      encodedMs: this.#host.encodedMs,
     });
   }
 

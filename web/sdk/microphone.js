@@ -36,6 +36,7 @@ export class Microphone extends Emitter {
       this.#replace(stream, true);
       stream.getAudioTracks()[0].onended = () => this.#unplugged(constraints);
     } catch (cause) {
+      if (generation !== this.#generation) return;
       this.error = explain(/** @type {Error} */ (cause));
       this.emit("change", this);
       throw this.error;

@@ -50,6 +50,7 @@ export class Switchboard {
           send: (packet) => link.peer.send(index + 1, packet),
           request: (message) => link.request(message),
           updateTransmit: () => this.#updateTransmit(),
+          encodedMs: () => link.peer.encodedMs(),
           onCall: (call) => this.#added(call),
         }),
     );
@@ -144,9 +145,12 @@ export class Switchboard {
     const line = this.#lines.find((l) => l.call && (call ? l.call === call : l.call.group === group));
     if (line?.call) return talk.bind(target, line.call, line.key);
     if (call || !group) return talk.fail(target, new McpttError("wrong_state", "the call has ended"));
-    // The target is bound when the call is announced, which is before the reply.
     const implicit = !this.profile.rights.receiveOnly;
-    this.callGroup(group, { urgency, implicit_floor: implicit }).catch((error) => talk.fail(target, error));
+    // The target is bound when a call of the group is announced, which is before the reply. If that was another's
+    // call, ours may be refused while the key is down in theirs, and must not show as denied.
+    this.callGroup(group, { urgency, implicit_floor: implicit }).catch((error) => {
+      if (!target.call) talk.fail(target, error);
+    });
   }
 
   #talkEnded() {

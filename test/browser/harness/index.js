@@ -5,5 +5,5 @@ export { connectClient, hears, inPage, openClient } from "./client.js";
 export { startController } from "./controller.js";
 export { startForwarder } from "./forwarder.js";
 export { startDemo, startGateway, uri } from "./gateway.js";
-export { level, loudest, toneMs } from "./tones.js";
+export { level, levelled, loudest, toneMs } from "./tones.js";
 export { sleep, until } from "./wait.js";

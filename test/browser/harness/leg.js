@@ -38,7 +38,8 @@ class Leg {
       "message",
       (packet) => packet[1] & 0x7f || this.heard.push(...Array.from(packet.subarray(12), decodeMuLaw)),
     );
-    floor.on("message", (packet) => this.#receiveFloor(decodeFloor(new Uint8Array(packet))));
+    // When both sockets have something waiting, this process may read either first. The speech must count as earlier.
+    floor.on("message", (packet) => setImmediate(() => this.#receiveFloor(decodeFloor(new Uint8Array(packet)))));
   }
 
   /** `floor` holds the fmtp parameters, or is false for a call without floor control. */

@@ -54,6 +54,14 @@ globalThis.probe = (() => {
     if (args[0] instanceof AudioDestinationNode) disconnect.call(this, tapOf(this.context));
   };
 
+  let connection;
+  globalThis.RTCPeerConnection = class extends RTCPeerConnection {
+    constructor(configuration) {
+      super(configuration);
+      connection = this;
+    }
+  };
+
   function getVoice() {
     if (!voice) {
       const context = new AudioContext({ latencyHint: "interactive" });
@@ -86,15 +94,33 @@ globalThis.probe = (() => {
 
     /** Says `[hertz, ms]` tones in turn, and resolves when the last has been said. 0 Hz is silence. */
     say(tones) {
-      let at = getVoice().context.currentTime;
-      let last;
-      for (const [hertz, ms] of tones) {
-        last = oscillator(hertz);
-        last.start(at);
-        at += ms / 1000;
-        last.stop(at);
+      // One buffer is played whole, where tones on a schedule would lose their start to a busy main thread.
+      const { context } = getVoice();
+      const { sampleRate } = context;
+      const samples = tones.flatMap(([hertz, ms]) =>
+        Array.from({ length: (ms * sampleRate) / 1000 }, (_, n) => Math.sin((2 * Math.PI * hertz * n) / sampleRate)),
+      );
+      const buffer = new AudioBuffer({ length: samples.length, sampleRate });
+      buffer.copyToChannel(Float32Array.from(samples), 0);
+      const source = new AudioBufferSourceNode(context, { buffer });
+      source.connect(voice);
+      source.start();
+      return new Promise((resolve) => source.addEventListener("ended", () => resolve()));
+    },
+
+    /** Holds the microphone's audio up until it next says something, as a machine that is too busy to run it does. */
+    stall: () => voice.context.suspend(),
+
+    /** The browser's own counts of what it received and played, summed over the lines of the latest link. */
+    async playout() {
+      const sums = {};
+      for (const entry of (await connection.getStats()).values()) {
+        if (entry.type !== "inbound-rtp") continue;
+        for (const [name, value] of Object.entries(entry)) {
+          if (typeof value === "number") sums[name] = (sums[name] ?? 0) + value;
+        }
       }
-      return new Promise((resolve) => last.addEventListener("ended", () => resolve()));
+      return sums;
     },
 
     /** Says one tone until told another, or 0. */
@@ -113,7 +139,15 @@ globalThis.probe = (() => {
 
     /** The last `ms` of a recording, as samples at 8 kHz. */
     heard(ms = KEPT_SECONDS * 1000, name = "output") {
-      return (recordings.get(name) ?? []).flatMap((block) => block.samples).slice((-ms * RATE) / 1000);
+      // Tests poll this, so it must not go through the whole recording.
+      const blocks = recordings.get(name) ?? [];
+      const wanted = (ms * RATE) / 1000;
+      let first = blocks.length;
+      for (let count = 0; first > 0 && count < wanted; ) count += blocks[--first].samples.length;
+      return blocks
+        .slice(first)
+        .flatMap((block) => block.samples)
+        .slice(-wanted);
     },
 
     /** When a recording first rose above a quarter of the voice's level after `since`, in ms since the epoch. */

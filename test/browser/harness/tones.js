@@ -30,6 +30,13 @@ export function toneMs(samples, hertz, rate = RATE) {
   return present.length * stepMs;
 }
 
+/** Brings all that is audible to a tone's strength, so that `toneMs` counts a tone that is fading in. */
+export function levelled(samples) {
+  return samples.map((sample) =>
+    Math.abs(sample) < AMPLITUDE / 20 ? 0 : (Math.sign(sample) * AMPLITUDE * Math.PI) / 4,
+  );
+}
+
 function windows(samples, size, step) {
   const count = Math.max(0, Math.floor((samples.length - size) / step) + 1);
   return Array.from({ length: count }, (_, index) => samples.slice(index * step, index * step + size));

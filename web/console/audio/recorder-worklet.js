@@ -24,6 +24,7 @@ class RecorderProcessor extends scope.AudioWorkletProcessor {
     this.#block = new Int16Array(length);
     this.port.onmessage = () => {
       this.#isOpen = false;
+      this.port.close();
     };
   }
 

@@ -60,7 +60,11 @@ export class Recorder {
   }
 
   async close() {
-    (await this.#node)?.port.postMessage("close");
+    const node = await this.#node;
+    if (!node) return;
+    // A port that is open keeps its listener alive, and with it the node and the clips.
+    node.port.postMessage("close");
+    node.port.close();
   }
 
   /**

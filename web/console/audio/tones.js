@@ -50,7 +50,7 @@ export class Tones {
     this.#secondAlarm.connect(outputs.other.input);
   }
 
-  /** @param {number} volume Of every tone but the alarm. */
+  /** @param {number} volume Of every tone but the alarm and that of a lost link. */
   setVolume(volume) {
     this.#fader.gain.value = volume ** 2;
   }
@@ -82,7 +82,8 @@ export class Tones {
    */
   #start(tone, loop) {
     const source = new AudioBufferSourceNode(this.#context, { buffer: render(PATTERNS[tone]), loop });
-    const sinks = tone === "alarm" ? [this.#outputs.selected.input, this.#secondAlarm] : [this.#fader];
+    const isAlarm = tone === "alarm" || tone === "linkDown";
+    const sinks = isAlarm ? [this.#outputs.selected.input, this.#secondAlarm] : [this.#fader];
     for (const sink of sinks) source.connect(sink);
     source.start();
     return source;

@@ -94,7 +94,13 @@ export class Desk {
     this.#isDirty = true;
     queueMicrotask(() => {
       this.#isDirty = false;
-      for (const watcher of this.#watchers) watcher();
+      for (const watcher of this.#watchers) {
+        try {
+          watcher();
+        } catch (error) {
+          reportError(error); // One view's fault must not freeze the others on what they last showed.
+        }
+      }
     });
   };
 

@@ -9,17 +9,22 @@
  * @property {string} [organisation]
  * @property {Position} [location]
  * @property {Call} [call] While this console is in it.
+ * @property {string} [session] Of its latest call.
  *
- * `unconfirmed`: the console is out of the call, and would not hear of its end.
- * @typedef {Report & {key: string, since: number, own: boolean, acknowledged: boolean,
- *   state: "standing" | "unconfirmed" | "over"}} Incident
+ * `unconfirmed`: the console is out of the call, and may not hear of its end. `uncancelled`: the call is over, or the
+ * network no longer repeats the alert, but nobody was heard to cancel it.
+ * @typedef {Report & {key: string | Call, since: number, own: boolean, acknowledged: boolean,
+ *   state: "standing" | "unconfirmed" | "uncancelled" | "over"}} Incident
  */
 
 const MAX_INCIDENTS = 300;
 
-/** The emergencies that the dispatcher must know of. One leaves the list only when it is both over and acknowledged. */
+/**
+ * The emergencies that the dispatcher must know of. One leaves the list only when it is acknowledged, and either known
+ * to be over or cleared by the dispatcher.
+ */
 export class Incidents {
-  /** @type {Map<string, Incident>} */
+  /** @type {Map<Incident["key"], Incident>} */
   #byKey = new Map();
   /** @type {Set<string>} */
   #beingRaisedHere = new Set();
@@ -59,38 +64,39 @@ export class Incidents {
    * @param {() => Promise<unknown>} request
    */
   async raiseHere(target, request) {
-    this.#beingRaisedHere.add(callKey(target));
-    await request().finally(() => this.#beingRaisedHere.delete(callKey(target)));
+    this.#beingRaisedHere.add(target);
+    await request().finally(() => this.#beingRaisedHere.delete(target));
   }
 
   /** @param {Call} call */
   noteCall(call) {
-    const { group, peer, alias, location, urgency, end } = call;
-    const key = callKey(group ?? peer);
+    const { group, peer, alias, location, session, urgency, end } = call;
+    // Two private callers may both be anonymous.
+    const key = group ? groupKey(group) : call;
     const known = this.#byKey.get(key);
     if (end) {
-      const goesOn = group && end.reason !== "released" && end.reason !== "cancelled" && call.connect;
-      if (known?.call === call) this.#settle(known, goesOn ? "unconfirmed" : "over");
+      if (known?.call === call) this.#settle(known, stateAfter(call, known.own));
     } else if (urgency !== "normal") {
-      this.#raise(key, { type: urgency, group, user: peer, alias, location, call }, this.#beingRaisedHere.has(key));
-    } else if (known && call.state === "connected" && (group || known.call === call)) {
-      this.#settle(known, "over");
+      this.#raise(key, { type: urgency, group, user: peer, alias, location, call, session }, this.#isRaisedHere(call));
+    } else if (known && known.state !== "over" && call.state === "connected") {
+      // That a later call is a normal one proves nothing: it may be this console's own, made again after a fault.
+      this.#settle(known, known.call === call || known.session === session ? "over" : "uncancelled");
     }
   }
 
   /** @param {{group: string, urgency: Urgency, user?: string}} notice */
   noteUrgency({ group, urgency, user }) {
-    const known = this.#byKey.get(callKey(group));
-    if (urgency !== "normal") this.#raise(callKey(group), { type: urgency, group, user }, false);
+    const known = this.#byKey.get(groupKey(group));
+    if (urgency !== "normal") this.#raise(groupKey(group), { type: urgency, group, user }, false);
     else if (known) this.#settle(known, "over");
   }
 
   /** @param {Alert} alert */
-  noteAlert({ active, ...alert }) {
+  noteAlert({ active, lapsed, ...alert }) {
     const key = `alert ${alert.user} ${alert.group}`;
     const known = this.#byKey.get(key);
     if (active) this.#raise(key, { type: "alert", ...alert }, alert.user === this.#self);
-    else if (known) this.#settle(known, "over");
+    else if (known) this.#settle(known, lapsed ? "uncancelled" : "over");
   }
 
   /** @param {Incident} incident */
@@ -104,8 +110,14 @@ export class Incidents {
     if (incident.acknowledged) this.#byKey.delete(incident.key);
   }
 
+  /** @param {Call} call Somebody else's emergency may cross this dispatcher's. */
+  #isRaisedHere({ group, peer, outgoing, state }) {
+    const isOurs = group ? !peer || peer === this.#self : outgoing || state === "connected";
+    return isOurs && this.#beingRaisedHere.has(group ?? peer ?? "");
+  }
+
   /**
-   * @param {string} key
+   * @param {Incident["key"]} key
    * @param {Report} report
    * @param {boolean} own
    */
@@ -114,7 +126,7 @@ export class Incidents {
     const isWorse = known?.type === "imminent_peril" && report.type === "emergency";
     // A group call that was made or rejoined here names nobody, until somebody else raises an emergency in it.
     const isAnother = report.user && report.user !== known?.user && report.user !== this.#self;
-    if (known && known.state !== "over" && !isWorse && !isAnother) {
+    if (known && known.state !== "over" && !isWorse && !isAnother && continues(known, report)) {
       const news = Object.entries(report).filter(([, value]) => value !== undefined);
       Object.assign(known, Object.fromEntries(news), { state: "standing" });
       return;
@@ -132,7 +144,7 @@ export class Incidents {
 
   /**
    * @param {Incident} incident
-   * @param {"unconfirmed" | "over"} state
+   * @param {Incident["state"]} state
    */
   #settle(incident, state) {
     Object.assign(incident, { state, call: undefined });
@@ -140,7 +152,29 @@ export class Incidents {
   }
 }
 
-/** @param {string | undefined} target */
-function callKey(target) {
-  return `call ${target}`;
+/** @param {string} group */
+function groupKey(group) {
+  return `call ${group}`;
+}
+
+/**
+ * Whether a report is more of an incident that is listed, and not its user's next emergency.
+ * @param {Incident} known
+ * @param {Report} report
+ */
+function continues(known, { type, call }) {
+  if (type === "alert") return known.state === "standing";
+  if (!call) return known.call !== undefined;
+  return call === known.call || (known.session ? call.session === known.session : call.outgoing);
+}
+
+/**
+ * A group's emergency may outlast its call.
+ * @param {Call} call An urgent one that has ended.
+ * @param {boolean} own
+ * @returns {Incident["state"]}
+ */
+function stateAfter({ group, connect, end }, own) {
+  if (!group || (own && !connect)) return "over";
+  return end?.reason === "released" || end?.reason === "cancelled" ? "uncancelled" : "unconfirmed";
 }

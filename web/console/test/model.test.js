@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { Call } from "../../sdk/index.js";
+import { Call } from "../../sdk/call.js";
 import { Clip } from "../audio/clip.js";
 import { Activity } from "../model/activity.js";
 import { Board } from "../model/board.js";
@@ -54,6 +54,58 @@ test("the dispatcher's own emergency is silent, but another user's in the same c
   assert.deepEqual(states(incidents), [["standing", true]]);
   call.update({ peer: "carol" });
   assert.deepEqual([states(incidents), incidents.list[0].own], [[["standing", false]], false]);
+});
+
+function acknowledgedEmergency(reason) {
+  const incidents = new Incidents("bob", () => {});
+  const call = follow(incidents, { urgency: "emergency", peer: "alice", session: "first" });
+  incidents.acknowledge(incidents.list[0]);
+  call.update({ state: "ended", end: { reason } });
+  return incidents;
+}
+
+test("an emergency that nobody cancelled outlasts its call and a later normal one, until it is cancelled or cleared", () => {
+  for (const reason of ["released", "fault"]) {
+    for (const finish of [(i) => i.clear(i.list[0]), (i) => i.noteUrgency({ group: "fire", urgency: "normal" })]) {
+      const incidents = acknowledgedEmergency(reason);
+      assert.equal(incidents.inGroup("fire").user, "alice");
+      follow(incidents, { session: "second", outgoing: true });
+      assert.deepEqual(states(incidents), [["uncancelled", true]]);
+      finish(incidents);
+      assert.deepEqual(incidents.list, []);
+    }
+  }
+});
+
+test("the same user's next emergency alarms, however the console came out of the last", () => {
+  for (const reason of ["released", "left", "preempted", "link_lost"]) {
+    for (const raise of [
+      (incidents) => follow(incidents, { urgency: "emergency", peer: "alice", session: "second" }),
+      (incidents) => incidents.noteUrgency({ group: "fire", urgency: "emergency", user: "alice" }),
+    ]) {
+      const incidents = acknowledgedEmergency(reason);
+      raise(incidents);
+      assert.deepEqual(states(incidents), [["standing", false]], reason);
+    }
+  }
+});
+
+test("another's emergency alarms though it crosses the dispatcher's own, or comes under the same name", async () => {
+  const incidents = new Incidents("bob", () => {});
+  await incidents.raiseHere("fire", async () => follow(incidents, { urgency: "emergency", peer: "alice" }));
+  for (let n = 0; n < 2; n++) follow(incidents, { urgency: "emergency", group: undefined, peer: "anonymous" });
+  assert.equal(incidents.unacknowledged.length, 3);
+});
+
+test("an alert that lapsed stays, marked, and alarms if it comes again", () => {
+  const incidents = new Incidents("bob", () => {});
+  const alert = { user: "alice", group: "fire", active: true };
+  incidents.noteAlert(alert);
+  incidents.acknowledge(incidents.list[0]);
+  incidents.noteAlert({ ...alert, active: false, lapsed: true });
+  assert.deepEqual(states(incidents), [["uncancelled", true]]);
+  incidents.noteAlert(alert);
+  assert.deepEqual(states(incidents), [["standing", false]]);
 });
 
 test("the log and its speech stay bounded, and the newest is kept", () => {

@@ -7,7 +7,13 @@ import { icon } from "./icons.js";
  * @import { Incident } from "../model/incidents.js"
  */
 
-const STATES = { standing: "", unconfirmed: "You are not in the call", over: "Ended" };
+const STATES = {
+  standing: "",
+  unconfirmed: "You are not in the call",
+  uncancelled: "Call ended, not cancelled",
+  over: "Ended",
+};
+const LAPSED = "May have been cancelled while the link was down";
 
 /** @param {Desk} desk */
 export function incidentsView(desk) {
@@ -60,13 +66,16 @@ function row(desk, incident) {
   const clear = button({ title: "Take it off this console's list" }, () => incidents.clear(incident), "Clear");
   const summary = h("p", { role: "alert" }, type, " ", who, " ", details);
   const element = h("li", "incident", icon("alarm"), summary, h("div", "actions", cancel, clear, select, acknowledge));
+  // The first click of a double click may take a row away, and bring the next emergency under the second.
+  element.addEventListener("click", (event) => event.detail > 1 && event.stopPropagation(), { capture: true });
 
   function update() {
     const { acknowledged, state, location, call } = incident;
     const isAlert = incident.type === "alert";
     const name = URGENCIES[incident.type];
     const where = group ? desk.names.of(group) : "Private call";
-    const facts = [clock(incident.since), incident.organisation, location && place(location), STATES[state]];
+    const fate = isAlert && state === "uncancelled" ? LAPSED : STATES[state];
+    const facts = [clock(incident.since), incident.organisation, location && place(location), fate];
     setAttributes(element, { "data-type": incident.type, "data-acknowledged": acknowledged });
     setText(type, name);
     setText(who, [raisedBy(incident, desk.names), where].filter(Boolean).join(" · "));

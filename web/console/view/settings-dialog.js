@@ -48,7 +48,7 @@ export function settingsDialog(desk, pedal) {
     "Volume",
     field("Volume of unselected groups", slider("lowered")),
     field("Volume of tones", slider("tones")),
-    h("p", "hint", "Emergency calls and the alarm always play at full volume."),
+    h("p", "hint", "Emergency calls, the alarm and the tone of a lost link always play at full volume."),
   );
   const look = fieldset(
     "Appearance",

@@ -72,7 +72,7 @@ export class Dialer {
     const now = () => {
       if (where === "other_gateway") gateway = this.#following(gateway);
       if (!isGoodMoment() || (where === "other_gateway" && gateway === this.home)) later();
-      else this.#attempt(gateway, later);
+      else this.#attempt(gateway, later, isGoodMoment);
     };
     now();
   }
@@ -94,8 +94,9 @@ export class Dialer {
   /**
    * @param {string} gateway
    * @param {(error: McpttError) => void} onFailure
+   * @param {() => boolean} [isWanted] Is asked when the link is ready.
    */
-  async #attempt(gateway, onFailure) {
+  async #attempt(gateway, onFailure, isWanted = () => true) {
     this.#abandon();
     let abandoned = false;
     this.#abandon = () => {
@@ -104,7 +105,7 @@ export class Dialer {
     try {
       const token = await this.#options.token();
       const profile = await getProfile(gateway, token, AbortSignal.timeout(PROFILE_TIMEOUT_MS));
-      if (!abandoned) this.#open(gateway, token, profile, onFailure);
+      if (!abandoned) this.#open({ gateway, token, profile }, onFailure, isWanted);
     } catch (cause) {
       if (abandoned) return;
       onFailure(cause instanceof McpttError ? cause : new McpttError("unreachable", String(cause), { cause }));
@@ -112,19 +113,24 @@ export class Dialer {
   }
 
   /**
-   * @param {string} gateway
-   * @param {string} token
-   * @param {Profile} profile
+   * @param {{gateway: string, token: string, profile: Profile}} admission
    * @param {(error: McpttError) => void} onFailure
+   * @param {() => boolean} isWanted
    */
-  #open(gateway, token, profile, onFailure) {
+  #open({ gateway, token, profile }, onFailure, isWanted) {
+    // Making a link takes long enough for the user to begin talking on the old one.
+    const discard = () => {
+      link.close();
+      onFailure(new McpttError("wrong_state", "the old link is in use"));
+      return undefined;
+    };
     /** @type {Link} */
     const link = new Link({
       gateway,
       token,
       lines: this.#options.lines(profile),
       rtc: { iceServers: profile.iceServers, ...this.#options.rtc },
-      onReady: () => this.#adopt(link, gateway, profile),
+      onReady: () => (isWanted() ? this.#adopt(link, gateway, profile) : discard()),
       onClose: (error) => (link === this.#live ? this.#lost(error) : onFailure(error)),
     });
     this.#abandon = () => link.close();

@@ -12,7 +12,7 @@ import { Watchdog } from "./watchdog.js";
  * @property {string} token
  * @property {number} lines
  * @property {RTCConfiguration} rtc
- * @property {(link: Link) => SequencerTarget} onReady Returns what handles the link's messages from then on.
+ * @property {() => SequencerTarget | undefined} onReady Returns what handles the link's messages, or closes the link.
  * @property {(error: McpttError) => void} onClose Called once, unless the link is closed from this side.
  */
 
@@ -140,7 +140,7 @@ export class Link {
     } else if (message.type === "ready") {
       this.#cancelDeadline();
       this.#watchdog.start();
-      this.#target = this.#options.onReady(this);
+      this.#target = this.#options.onReady();
     }
   }
 

@@ -69,6 +69,16 @@ export class Peer {
     return this.#microphone.replaceTrack(track).catch(() => {});
   }
 
+  /** @returns {Promise<number | undefined>} How much of the microphone's audio the encoder has taken, if that is known. */
+  async encodedMs() {
+    const report = await this.#microphone.getStats().catch(() => new Map());
+    let seconds;
+    report.forEach((entry) => {
+      if (entry.type === "media-source") seconds = entry.totalSamplesDuration;
+    });
+    return seconds && seconds * 1000;
+  }
+
   /** @returns {Promise<{speechPackets: number, lostPackets: number, roundTripMs: number | undefined}>} */
   async statistics() {
     const report = await this.#connection.getStats().catch(() => new Map());

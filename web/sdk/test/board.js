@@ -20,6 +20,7 @@ export function openBoard(t, { screening = {}, rights = { priority: 5, override_
   const link = {
     peer: {
       streams: ["one", "two", "three"],
+      encodedMs: async () => rig.encodedMs,
       send(line, packet) {
         const message = nameOf(packet) === "MCPC" ? decodeCallControl(packet) : decodeFloor(packet);
         rig.packets.push({ ...message, line, type: floorName(message.type) ?? message.type });

@@ -32,6 +32,35 @@ test("the microphone opens with the request, and is drained before the release",
   assert.deepEqual(talk.log, ["granted g1", "expiring g1", "ended released"]);
 });
 
+test("the drain waits for a microphone that is behind the clock, but not for ever", async (t) => {
+  const rig = await inCall(t);
+  for (const [catchesUp, waitMs] of [
+    [true, 150],
+    [false, 550],
+  ]) {
+    rig.encodedMs = 5000;
+    const talk = rig.press("g1");
+    await rig.floor(1, "granted");
+    talk.release();
+    rig.encodedMs += 40;
+    for (let n = 0; n < 3; n++) await rig.pass(150);
+    assert.deepEqual([rig.sent(), rig.microphoneLive], [["request"], true]);
+    if (catchesUp) rig.encodedMs += 110;
+    await rig.pass(waitMs);
+    assert.deepEqual([rig.sent(), rig.microphoneLive], [["release"], false]);
+  }
+});
+
+test("a press that lands in a crossing call is not shown as denied while it has the microphone", async (t) => {
+  const rig = openBoard(t);
+  const talk = rig.press("g1", { urgency: "emergency" });
+  await rig.connect(1);
+  rig.requests[0].reject(new McpttError("wrong_state", ""));
+  await rig.pass(0);
+  await rig.floor(1, "granted");
+  assert.deepEqual([talk.log, rig.microphoneLive], [["granted g1"], true]);
+});
+
 test("a press during the drain keeps the floor", async (t) => {
   const rig = await inCall(t);
   const first = rig.press("g1");

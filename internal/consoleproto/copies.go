@@ -125,6 +125,14 @@ func (r *Repeater) add(now time.Time, channel uint8, message []byte, schedule []
 	}
 }
 
+// Forget gives up the messages of each channel on which all that was sent has arrived.
+func (r *Repeater) Forget(hasArrived func(channel uint8) bool) {
+	r.recent = slices.DeleteFunc(r.recent, func(m repeated) bool { return hasArrived(m.Channel) })
+	if len(r.recent) == 0 {
+		r.recent = nil // It may have grown in a burst.
+	}
+}
+
 // Next returns the time at which to call Due, if there is one.
 func (r *Repeater) Next() (next time.Time, ok bool) {
 	for _, m := range r.recent {
@@ -170,8 +178,8 @@ func (r *Repeater) Due(now time.Time) [][]byte {
 // pack adds a record to the last message, or to a new one if that is full.
 func pack(messages [][]byte, r Record) [][]byte {
 	last := len(messages) - 1
-	if last < 0 || len(messages[last])+recordHeader+len(r.Message) > maxCopies {
-		return append(messages, r.AppendTo(nil))
+	if size := recordHeader + len(r.Message); last < 0 || len(messages[last])+size > maxCopies {
+		return append(messages, r.AppendTo(make([]byte, 0, size)))
 	}
 	messages[last] = r.AppendTo(messages[last])
 	return messages

@@ -76,6 +76,18 @@ func TestSchedule(t *testing.T) {
 	}, log)
 }
 
+func TestWhatHasArrivedIsNotCopiedAgain(t *testing.T) {
+	var r Repeater
+	r.Add(at(0), 1, []byte("arrives"))
+	r.Add(at(0), 2, []byte("lost"))
+	r.Forget(func(channel uint8) bool { return channel == 1 })
+	r.Add(at(0), 1, []byte("next"))
+	require.Equal(t, [][]byte{Record{1, 1, []byte("next")}.AppendTo(Record{2, 0, []byte("lost")}.AppendTo(nil))}, r.Due(at(15)))
+	r.Forget(func(uint8) bool { return true })
+	_, due := r.Next()
+	require.False(t, due)
+}
+
 func TestRepeaterHoldsLittle(t *testing.T) {
 	var r Repeater
 	for range 10 * maxRecent {

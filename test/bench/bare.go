@@ -50,7 +50,7 @@ func relay(conn *net.UDPConn, listener netip.AddrPort) {
 	serveUDP(conn, func(datagram []byte, from netip.AddrPort) {
 		to := listener
 		if from == listener {
-			to = floorAddress
+			to = askersSide.floor
 		}
 		_, _ = conn.WriteToUDPAddrPort(datagram, to) // Loss shows at the listener.
 	})
@@ -78,11 +78,10 @@ type bare struct {
 	answers   chan struct{}
 }
 
+func newBare(t *trial) *bare { return &bare{trial: t, answers: make(chan struct{}, 1)} }
+
 func startBare(ctx context.Context, t *trial) (err error) {
-	t.subject = &bare{trial: t, answers: make(chan struct{}, 1)}
-	if _, err := startFloorServer(t); err != nil {
-		return err
-	}
+	t.subject = newBare(t)
 	command := exec.Command("/proc/self/exe")
 	command.Env = append(os.Environ(), roleVariable+"="+roleRelay)
 	t.process, err = startProcess(ctx, t.folder, command, func() error { return reachable(bareControl) })
@@ -129,6 +128,8 @@ func (b *bare) connectOne(s *stream) error {
 	}
 	return json.NewDecoder(control).Decode(&s.to)
 }
+
+func (*bare) invitation() askersRequest { return askersRequest{} }
 
 func (b *bare) floorTrip(ctx context.Context, s *stream) error {
 	request, err := floorRequest.Marshal()

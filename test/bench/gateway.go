@@ -68,29 +68,35 @@ func groupID(n int) string                  { return fmt.Sprintf("sip:group-%d@e
 func (g *gateway) token(user string) string { return g.secret + "-" + user }
 
 func (g *gateway) config() []byte {
-	text := fmt.Appendf(nil, gatewayConfig+"      groups:\n", gatewaySIP, adminAddress, controllingSIP, consoleAddress)
+	text := fmt.Appendf(nil, gatewayConfig+"      groups:\n", gatewaySIP, adminAddress, here.sip, consoleAddress)
 	groups := make([]string, maxCalls)
 	for n := range groups {
 		groups[n] = fmt.Sprintf("%q", groupID(n))
 		text = fmt.Appendf(text, "        - id: %s\n", groups[n])
 	}
 	text = append(text, "      users:\n"...)
-	for n := range int64(g.trial.listeners) + 1 { // One is for the warm-up.
+	for n := range int64(g.trial.listeners) + askers + 1 { // One is for the warm-up.
 		text = fmt.Appendf(text, "        - {id: %q, tokens: [\"%x\"], groups: [%s]}\n",
 			userID(n), sha256.Sum256([]byte(g.token(userID(n)))), strings.Join(groups, ", "))
 	}
 	return text
 }
 
-func startGateway(ctx context.Context, t *trial) (err error) {
-	g := &gateway{trial: t, secret: rand.Text()}
+// newGateway starts the network side of a gateway.
+func newGateway(t *trial, secret string) (g *gateway, err error) {
+	g = &gateway{trial: t, secret: secret}
+	if g.controlling, err = startControlling(t); err == nil {
+		g.floor, err = startFloorServer(t)
+	}
+	return g, err
+}
+
+func startGateway(ctx context.Context, t *trial) error {
+	g, err := newGateway(t, rand.Text())
+	if err != nil {
+		return err
+	}
 	t.subject = g
-	if g.controlling, err = startControlling(t); err != nil {
-		return err
-	}
-	if g.floor, err = startFloorServer(t); err != nil {
-		return err
-	}
 	if err := os.WriteFile(filepath.Join(t.folder, "gateway.yaml"), g.config(), 0o600); err != nil {
 		return err
 	}
@@ -203,6 +209,10 @@ func (g *gateway) connect(ctx context.Context, streams ...*stream) error {
 		}
 	}
 	return nil
+}
+
+func (g *gateway) invitation() askersRequest {
+	return askersRequest{Secret: g.secret, FirstUser: g.users.Load()}
 }
 
 func (g *gateway) floorTrip(ctx context.Context, s *stream) error {

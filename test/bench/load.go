@@ -14,10 +14,16 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/internal/codec"
 )
 
-// The addresses of the network side, which the benchmark plays.
+// side is the addresses at which a process of the benchmark plays the network.
+type side struct{ sip, speech, floor netip.AddrPort }
+
+func sideAt(port uint16) side {
+	return side{netip.AddrPortFrom(loopback, port), netip.AddrPortFrom(loopback, port+2), netip.AddrPortFrom(loopback, port+4)}
+}
+
 var (
-	speechAddress = netip.AddrPortFrom(loopback, 5000)
-	floorAddress  = netip.AddrPortFrom(loopback, 5002)
+	askersSide = sideAt(5080)
+	here       = sideAt(5070)
 )
 
 func listenUDP(address netip.AddrPort) (*net.UDPConn, error) {
@@ -26,7 +32,7 @@ func listenUDP(address netip.AddrPort) (*net.UDPConn, error) {
 
 // talk sends every stream's speech while during runs, and then checks what arrived.
 func talk(ctx context.Context, streams []*stream, during func() error) error {
-	conn, err := listenUDP(speechAddress)
+	conn, err := listenUDP(here.speech)
 	if err != nil {
 		return err
 	}

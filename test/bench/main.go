@@ -21,11 +21,12 @@ import (
 	"time"
 )
 
-// The program runs itself under these names: in its network namespace, and as the bare relay.
+// The program runs itself under these names: in its network namespace, as the bare relay, and to time the floor.
 const (
 	roleVariable = "MCPTT_BENCH_ROLE"
 	roleMeasure  = "measure"
 	roleRelay    = "relay"
+	roleAskers   = "askers"
 )
 
 // options is what the flags ask for.
@@ -49,6 +50,8 @@ func main() {
 		err = measureAsAsked(ctx)
 	case roleRelay:
 		err = serveBareRelay(ctx)
+	case roleAskers:
+		err = askAsRequested(ctx)
 	default:
 		err = run(ctx)
 	}

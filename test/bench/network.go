@@ -19,9 +19,7 @@ import (
 )
 
 var (
-	gatewaySIP     = netip.AddrPortFrom(loopback, 5060)
-	controllingSIP = netip.AddrPortFrom(loopback, 5070)
-
+	gatewaySIP   = netip.AddrPortFrom(loopback, 5060)
 	floorRequest = floor.Message{Type: floor.Request}
 )
 
@@ -42,7 +40,7 @@ func startFloorServer(t *trial) (*net.UDPConn, error) {
 	if err != nil {
 		return nil, err
 	}
-	conn, err := listenUDP(floorAddress)
+	conn, err := listenUDP(here.floor)
 	if err != nil {
 		return nil, err
 	}
@@ -64,12 +62,13 @@ type controlling struct {
 }
 
 func startControlling(t *trial) (*controlling, error) {
-	conn, err := listenUDP(controllingSIP)
+	conn, err := listenUDP(here.sip)
 	if err != nil {
 		return nil, err
 	}
 	t.atEnd(func() { conn.Close() })
 	c := &controlling{conn: conn}
+	c.calls.Store(int64(here.sip.Port()) << 32) // Call-IDs and branches must differ from the other process's.
 	go serveUDP(conn, c.handle)
 	return c, nil
 }
@@ -105,14 +104,14 @@ func (l *leg) request(method string, sequence int, headers, body string) []byte 
 		"Via: SIP/2.0/UDP %s;branch=%s\r\nMax-Forwards: 70\r\n"+
 		"From: <sip:ctrl@cf.example.org>;tag=%[5]d\r\nTo: %[6]s\r\nCall-ID: call-%[5]d\r\nCSeq: %[7]d %[1]s\r\n"+
 		"%[8]sContent-Length: %[9]d\r\n\r\n%[10]s",
-		method, l.target, controllingSIP, l.branch(method), l.id, l.to, sequence, headers, len(body), body)
+		method, l.target, here.sip, l.branch(method), l.id, l.to, sequence, headers, len(body), body)
 }
 
 // invite calls a user in a group, with the stream's codec.
 func (c *controlling) invite(ctx context.Context, user, group string, s *stream) (*leg, error) {
 	l := &leg{id: c.calls.Add(1), target: "sip:part@pf.example.org", to: "<sip:part@pf.example.org>"}
-	if l.session = fmt.Sprintf("sip:call-%d@%s", l.id, controllingSIP); s.group {
-		l.session = fmt.Sprint("sip:group-call@", controllingSIP)
+	if l.session = fmt.Sprintf("sip:call-%d@%s", l.id, here.sip); s.group {
+		l.session = fmt.Sprint("sip:group-call@", here.sip)
 	}
 	headers := "Contact: <" + l.session + ">;+g.3gpp.mcptt;isfocus\r\n" +
 		"Accept-Contact: *;+g.3gpp.mcptt;require;explicit\r\n" +
@@ -140,7 +139,7 @@ func inviteBody(user, group string, s *stream) string {
 		fmt.Fprintf(&info, `<mcptt-%[1]s type="Normal"><mcpttURI>%s</mcpttURI></mcptt-%[1]s>`, element[0], element[1])
 	}
 	return "--part\r\nContent-Type: application/sdp\r\n\r\n" + plainSDP(s) +
-		fmt.Sprintf("m=application %d udp MCPTT\r\na=fmtp:MCPTT mc_priority=5\r\n", floorAddress.Port()) +
+		fmt.Sprintf("m=application %d udp MCPTT\r\na=fmtp:MCPTT mc_priority=5\r\n", here.floor.Port()) +
 		"\r\n--part\r\nContent-Type: application/vnd.3gpp.mcptt-info+xml\r\n\r\n" +
 		`<mcpttinfo xmlns="urn:3gpp:ns:mcpttInfo:1.0"><mcptt-Params><session-type>prearranged</session-type>` +
 		info.String() + "</mcptt-Params></mcpttinfo>\r\n--part--\r\n"

@@ -95,7 +95,7 @@ func plainSDP(s *stream) string {
 		rtpmap = fmt.Sprintf("a=rtpmap:%[1]d AMR-WB/16000/1\r\na=fmtp:%[1]d octet-align=1\r\n", format.PayloadType)
 	}
 	return fmt.Sprintf("v=0\r\no=- 1 1 IN IP4 %[1]s\r\ns=-\r\nc=IN IP4 %[1]s\r\nt=0 0\r\nm=audio %d RTP/AVP %d\r\n%sa=ptime:20\r\n",
-		speechAddress.Addr(), speechAddress.Port(), format.PayloadType, rtpmap)
+		here.speech.Addr(), here.speech.Port(), format.PayloadType, rtpmap)
 }
 
 var mediaLine = regexp.MustCompile(`(?m)^m=(\w+) ([1-9]\d*) `)

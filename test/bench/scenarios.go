@@ -9,7 +9,6 @@ import (
 	"log"
 	"math"
 	"slices"
-	"time"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/codec"
 )
@@ -111,27 +110,11 @@ func speech(format codec.Format, talkers int) func(context.Context, *trial) (fig
 			}
 			measured[perPacket] = used.cpu.Seconds() * 1e6 / float64(used.packets)
 			if floor, ok := t.subject.(floorSubject); ok && format == opus {
-				measured[floorP99], err = floorTrips(ctx, floor, streams, t.Window)
+				measured[floorP99], err = timeFloorTrips(ctx, floor, t.Window)
 			}
 			return err
 		})
 	}
-}
-
-// floorTrips has the listeners take turns to ask for the floor. The pause is out of step with the packets' slots.
-func floorTrips(ctx context.Context, subject floorSubject, streams []*stream, window time.Duration) (float64, error) {
-	ctx, cancel := context.WithTimeout(ctx, window+patience)
-	defer cancel()
-	var times []time.Duration
-	for end := time.Now().Add(window); len(times) == 0 || time.Now().Before(end); {
-		start := time.Now()
-		if err := subject.floorTrip(ctx, streams[len(times)%len(streams)]); err != nil {
-			return 0, fmt.Errorf("a floor round trip: %w", err)
-		}
-		times = append(times, time.Since(start))
-		time.Sleep(4300 * time.Microsecond)
-	}
-	return percentile(times, 99), nil
 }
 
 // warmUp carries one call, so that the memory which a process needs only once is not charged to its listeners.

@@ -21,12 +21,20 @@ func setup(ctx context.Context, t *trial) (figures, error) {
 	ctx, cancel := context.WithTimeout(ctx, t.Window+3*patience)
 	defer cancel()
 	idle := make(chan *console, t.listeners)
+	var dials errgroup.Group
+	dials.SetLimit(connectingAtOnce)
 	for range cap(idle) {
-		c, err := g.dial(ctx, 2)
-		if err != nil {
-			return nil, err
-		}
-		idle <- c
+		dials.Go(func() error {
+			c, err := g.dial(ctx, 2)
+			idle <- c
+			return err
+		})
+	}
+	if err := dials.Wait(); err != nil {
+		return nil, err
+	}
+	if err := sleep(ctx, t.Window/4); err != nil {
+		return nil, err
 	}
 	defer t.profile()()
 	times := make([]time.Duration, max(1, int(float64(rate)*t.Window.Seconds())))

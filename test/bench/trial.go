@@ -19,8 +19,12 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/internal/codec"
 )
 
-// patience is how long anything may take before the benchmark calls it broken.
-const patience = 30 * time.Second
+const (
+	// patience is how long anything may take before the benchmark calls it broken.
+	patience = 30 * time.Second
+	// connectingAtOnce listeners overlap their handshakes, which mostly wait for pion's ICE timer.
+	connectingAtOnce = 4
+)
 
 // starter starts a trial's process and sets its subject.
 type starter func(context.Context, *trial) error
@@ -37,12 +41,6 @@ var (
 type subject interface {
 	// connect gives the streams a listener, as far as the subject allows the same one, and sets their destinations.
 	connect(ctx context.Context, streams ...*stream) error
-}
-
-// floorSubject also carries floor control.
-type floorSubject interface {
-	// floorTrip returns when a request from the stream's listener has been answered from the network side.
-	floorTrip(ctx context.Context, s *stream) error
 }
 
 // trial is one measurement of one new process.
@@ -111,7 +109,7 @@ func (t *trial) newStreams(format codec.Format, count, talkers int) ([]*stream, 
 // connect gives each listener so many of the streams.
 func (t *trial) connect(ctx context.Context, streams []*stream, each int) error {
 	group, ctx := errgroup.WithContext(ctx)
-	group.SetLimit(4)
+	group.SetLimit(connectingAtOnce)
 	for some := range slices.Chunk(streams, each) {
 		group.Go(func() error {
 			ctx, cancel := context.WithTimeout(ctx, patience)

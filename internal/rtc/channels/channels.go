@@ -62,11 +62,18 @@ type Config struct {
 	Failed func(error)
 }
 
+// detached is what pion's Detach returns, with a method that its interface leaves out.
+type detached interface {
+	datachannel.ReadWriteCloser
+	// BufferedAmount is how many octets SCTP has no acknowledgement for.
+	BufferedAmount() uint64
+}
+
 // Set is the open channels of one connection. Its methods never block.
 type Set struct {
 	config   Config
-	reliable []datachannel.ReadWriteCloser
-	copies   datachannel.ReadWriteCloser
+	reliable []detached
+	copies   detached
 
 	receiving sync.Mutex
 	sequencer consoleproto.Sequencer
@@ -79,15 +86,16 @@ type Set struct {
 
 // Detach takes over open channels that were made from Parameters, in that order.
 func Detach(open []*webrtc.DataChannel, config Config) (*Set, error) {
-	detached := make([]datachannel.ReadWriteCloser, len(open))
+	all := make([]detached, len(open))
 	for i, channel := range open {
-		var err error
-		if detached[i], err = channel.Detach(); err != nil {
+		raw, err := channel.Detach()
+		if err != nil {
 			return nil, fmt.Errorf("detaching a data channel: %w", err)
 		}
+		all[i] = raw.(detached)
 	}
-	last := len(detached) - 1
-	s := &Set{config: config, reliable: detached[:last], copies: detached[last]}
+	last := len(all) - 1
+	s := &Set{config: config, reliable: all[:last], copies: all[last]}
 	s.timer = time.AfterFunc(0, s.sendCopies)
 	return s, nil
 }
@@ -121,6 +129,7 @@ func (s *Set) send(channel int, message []byte, repeat func(time.Time, uint8, []
 	}
 	s.sending.Lock()
 	defer s.sending.Unlock()
+	s.repeater.Forget(s.hasArrived)
 	if _, err := s.reliable[channel].WriteDataChannel(message, channel == consoleproto.ControlChannel); err != nil {
 		return fmt.Errorf("sending %d octets on channel %d: %w", len(message), channel, err)
 	}
@@ -135,6 +144,7 @@ func (s *Set) sendCopies() {
 	s.sending.Lock()
 	defer s.sending.Unlock()
 	now := time.Now()
+	s.repeater.Forget(s.hasArrived)
 	for _, message := range s.repeater.Due(now) {
 		s.paused = now.Add(copyPause)
 		if _, err := s.copies.WriteDataChannel(message, false); err != nil {
@@ -143,6 +153,8 @@ func (s *Set) sendCopies() {
 	}
 	s.schedule()
 }
+
+func (s *Set) hasArrived(channel uint8) bool { return s.reliable[channel].BufferedAmount() == 0 }
 
 func (s *Set) schedule() {
 	if next, ok := s.repeater.Next(); ok {

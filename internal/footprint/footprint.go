@@ -3,6 +3,7 @@
 package footprint
 
 import (
+	"runtime"
 	"runtime/debug"
 	"runtime/metrics"
 	"time"
@@ -16,9 +17,11 @@ const (
 	growthShare = 4
 	// restFactor keeps the time spent in trims under one part in so many.
 	restFactor = 100
+	// settling outlasts the SIP transactions of a burst, which a trim just after it still finds alive.
+	settling = 34 * time.Second
 )
 
-// Keep trims the process whenever it has grown and then gone quiet. It never returns.
+// Keep trims the process whenever it has grown and then gone quiet, and once more when it has settled. It never returns.
 func Keep() {
 	var p policy
 	for {
@@ -32,6 +35,7 @@ func Keep() {
 
 func trim() (took time.Duration) {
 	start := time.Now()
+	runtime.GC() // A sync.Pool takes two collections to empty.
 	debug.FreeOSMemory()
 	return time.Since(start)
 }
@@ -55,13 +59,21 @@ type policy struct {
 	allocated uint64
 	least     uint64 // Held since the last trim.
 	rest      time.Duration
+	unsettled bool          // The last trim was for growth,
+	since     time.Duration // and was this long ago.
 }
 
 // due takes the reading at the end of each period.
 func (p *policy) due(now reading) bool {
 	quiet := now.allocated-p.allocated < now.held/quietShare
 	p.allocated, p.least, p.rest = now.allocated, min(p.least, now.held), max(p.rest-period, 0)
-	return quiet && p.rest == 0 && now.held > p.least+p.least/growthShare
+	p.since += period
+	grown := now.held > p.least+p.least/growthShare
+	if !quiet || p.rest > 0 || !grown && (!p.unsettled || p.since < settling) {
+		return false
+	}
+	p.unsettled, p.since = grown, 0
+	return true
 }
 
 func (p *policy) trimmed(now reading, took time.Duration) {

@@ -20,6 +20,18 @@ func TestTrimFollowsGrowthOnceQuiet(t *testing.T) {
 	require.False(t, p.due(reading{92 * mb, 150 * mb}), "what is left is live")
 }
 
+func TestGrowthIsTrimmedOnceMoreWhenItHasSettled(t *testing.T) {
+	var p policy
+	var at []int
+	for second := range 300 {
+		if now := (reading{held: 100 * mb}); p.due(now) {
+			at = append(at, second)
+			p.trimmed(now, 0)
+		}
+	}
+	require.Equal(t, []int{0, 34}, at)
+}
+
 func TestSlowTrimIsFollowedByALongRest(t *testing.T) {
 	var p policy
 	p.trimmed(reading{held: 100 * mb}, 100*time.Millisecond)

@@ -7,6 +7,9 @@ import "strings"
 // URI do not depend on case (RFC 3261 §19.1.4). All the rest counts as written, because a call's identity can live in
 // a parameter such as ;gr=.
 func Key(uri string) string {
+	if !strings.ContainsFunc(uri, isUpperASCII) {
+		return uri
+	}
 	scheme, rest, found := strings.Cut(uri, ":")
 	if !found {
 		return uri
@@ -35,9 +38,11 @@ func IsAnonymous(uri string) bool {
 func lowerASCII(s string) string {
 	lower := []byte(s)
 	for i, c := range lower {
-		if 'A' <= c && c <= 'Z' {
+		if isUpperASCII(rune(c)) {
 			lower[i] = c + 'a' - 'A'
 		}
 	}
 	return string(lower)
 }
+
+func isUpperASCII(c rune) bool { return 'A' <= c && c <= 'Z' }

@@ -9,6 +9,7 @@ import (
 	"log"
 	"math"
 	"slices"
+	"time"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/codec"
 )
@@ -133,7 +134,8 @@ func warmUp(ctx context.Context, t *trial) (usage, error) {
 	return t.process.usage()
 }
 
-// memory measures listeners with 16 calls each, all of which have carried speech.
+// memory measures listeners with 16 calls each, all of which have carried speech, once the transactions that set
+// them up have run out.
 func memory(ctx context.Context, t *trial) (figures, error) {
 	const lines, speakingAtOnce = 16, 160
 	before, err := warmUp(ctx, t)
@@ -148,8 +150,9 @@ func memory(ctx context.Context, t *trial) (figures, error) {
 	if err := t.connect(ctx, streams, lines); err != nil {
 		return nil, err
 	}
+	turn := 5 * t.Window / time.Duration((len(streams)+speakingAtOnce-1)/speakingAtOnce)
 	for some := range slices.Chunk(streams, speakingAtOnce) {
-		if err := talk(ctx, some, func() error { return sleep(ctx, t.Window/4) }); err != nil {
+		if err := talk(ctx, some, func() error { return sleep(ctx, turn) }); err != nil {
 			return nil, err
 		}
 	}

@@ -13,7 +13,7 @@ VERSION  ?= $(shell scripts/version)
 FUZZTIME ?= 30s
 NODE_MODULES := node_modules/.package-lock.json
 
-.PHONY: help build test test-go test-js test-browser test-bench prepare deps compile-tests lint lint-tools bench fuzz dist clean
+.PHONY: help build test test-go test-js test-browser test-bench prepare deps compile-tests lint bench fuzz dist clean
 
 help: ## List the targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 16
@@ -54,17 +54,15 @@ compile-tests:
 $(NODE_MODULES): package.json package-lock.json | deps
 	npm ci --ignore-scripts
 
-lint: lint-tools ## Run golangci-lint, Biome and tsc
+lint: $(GOLANGCI) $(NODE_MODULES) ## Run golangci-lint, Biome and tsc
 	@status=0; \
 	'$(GOLANGCI)' run --allow-parallel-runners ./... || status=1; \
 	npm run --silent lint || status=1; \
 	npm run --silent typecheck || status=1; \
 	exit $$status
 
-lint-tools: $(GOLANGCI) $(NODE_MODULES)
-
 $(GOLANGCI):
-	GOBIN='$(@D)' go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_VERSION)
+	GOBIN='$(@D)' go install -ldflags='-s -w' github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_VERSION)
 
 $(NFPM):
 	GOBIN='$(@D)' go install github.com/goreleaser/nfpm/v2/cmd/nfpm@$(NFPM_VERSION)

@@ -52,13 +52,20 @@ func newDirectory(ua *sipua.UA, functions []gatewayconfig.ParticipatingFunction,
 	return d, nil
 }
 
-// admits reports whether a request comes from a participating function. The SIP core may be
+// screen refuses a request that is not from a participating function. The SIP core may be
 // the way to one, but it passes on users' requests too, and says whose they are.
-func (d *directory) admits(in *sipua.Incoming) bool {
+func (d *directory) screen(in *sipua.Incoming) *refusal {
 	isServer := func(uri string) bool {
 		return slices.ContainsFunc(d.servers, func(s *server) bool { return identity.Equal(s.uri, uri) })
 	}
-	return d.peers.Contains(in.Source.Addr()) && (!in.Trusted || slices.ContainsFunc(in.AssertedIdentities(), isServer))
+	switch {
+	case !d.peers.Contains(in.Source.Addr()):
+		return untrusted
+	case in.Trusted && !slices.ContainsFunc(in.AssertedIdentities(), isServer):
+		return fromUser
+	default:
+		return nil
+	}
 }
 
 func (d *directory) serverOf(user string) *server {

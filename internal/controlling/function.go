@@ -79,8 +79,8 @@ func (f *function) serve(in *sipua.Incoming) {
 }
 
 func (f *function) dispatch(in *sipua.Incoming) *refusal {
-	if !f.directory.admits(in) {
-		return untrusted
+	if refused := f.directory.screen(in); refused != nil {
+		return refused
 	}
 	var handle func(request) *refusal
 	switch event := sipua.Token(in.Header("Event")); {

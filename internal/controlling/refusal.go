@@ -14,6 +14,7 @@ var retrySoon = []sipua.Header{sipua.H("Retry-After", "1")}
 
 var (
 	untrusted      = &refusal{403, "the sender is not a participating function of this server", "untrusted_peer", nil}
+	fromUser       = &refusal{403, "from the SIP core, P-Asserted-Identity must name a participating function", "untrusted_peer", nil}
 	noPrivateCalls = &refusal{403, "100 function not allowed due to local policy", "private_calls_off", nil}
 	broadcastState = &refusal{480, "105 subscription not allowed in a broadcast group call", "broadcast_subscription", nil}
 	unknownGroup   = &refusal{404, "113 group document does not exist", "unknown_group", nil}

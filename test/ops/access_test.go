@@ -63,11 +63,15 @@ func TestDigestRadioIsOneUserAndNoServer(t *testing.T) {
 
 func TestControllingPluginServesOnlyItsParticipatingFunctions(t *testing.T) {
 	s := start(t, rig.Hosted())
-	for host, status := range map[string]int{outside: 403, rig.Loopback: 200} {
+	asServer := "P-Asserted-Identity: <" + rig.ParticipatingURI + ">"
+	invite := func(host string, status int, headers ...string) string {
 		r := s.NewRadio("alice", rig.At(host))
 		info := rig.Info{SessionType: "chat", RequestURI: rig.Ops, CallingUser: rig.ID("alice")}
-		r.To(rig.ControllingURI).Send("INVITE", rig.Multipart(r.SDP(), info.Body())).Expect(status)
+		return r.To(rig.ControllingURI).Send("INVITE", rig.Multipart(r.SDP(), info.Body()), headers...).Expect(status).Header("Warning")
 	}
+	require.Contains(t, invite(outside, 403, asServer), "not a participating function")
+	require.Contains(t, invite(rig.Loopback, 403), "P-Asserted-Identity must name")
+	invite(rig.Loopback, 200, asServer)
 }
 
 // tunnel returns a TCP address whose one connection goes on over a TLS connection.

@@ -15,6 +15,7 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/metrics"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/service"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
@@ -86,13 +87,13 @@ func (s *stage) open() (err error) {
 }
 
 // watch follows a dispatcher's affiliation, which lasts from sign-in to sign-out. No real
-// radio could; it spares the play from calling an empty room.
+// radio could, so it asks as the participating function; it spares the play from calling an empty room.
 func (s *stage) watch(dispatcher string) {
 	info := mcpttinfo.Info{RequestURI: Groups[0].ID, CallingUserID: dispatcher}
 	var subscription *sipua.Subscription
 	subscription = s.ua.Subscribe(sipua.Request{
 		URI: ID("controlling"), From: ID("stage"), Contact: sipua.Contact{ID: "stage"}, Route: s.route,
-		ContentType: mcpttinfo.ContentType, Body: info.Marshal(),
+		Headers: service.ServerHeaders(ID("participating")), ContentType: mcpttinfo.ContentType, Body: info.Marshal(),
 	}, "presence", 0, sipua.SubscriptionHandler{
 		OnStatus: func(status sipua.Status) {
 			if !status.Active { // The plugins start side by side.

@@ -3,6 +3,7 @@ package controlling_test
 import (
 	"context"
 	"strings"
+	"sync"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -95,9 +96,10 @@ func TestEmergencyIsAdmittedDuringADrain(t *testing.T) {
 	s := start(t)
 	s.chat("carol")
 	ctx, cancel := context.WithCancel(t.Context())
-	drained := make(chan error)
-	go func() { drained <- s.host.Drain(ctx) }()
-	defer func() { cancel(); <-drained }()
+	var draining sync.WaitGroup
+	draining.Go(func() { _ = s.host.Drain(ctx) }) // It is cut short.
+	defer draining.Wait()
+	defer cancel()
 	rig.Until(t, "new work to be refused", func() bool { return s.publish("bob", "desk").Final().Status() == 503 })
 	alice := s.newLeg().call(ask("prearranged", "alice", rig.Fire, emergency))
 	s.invited("bob").accept()

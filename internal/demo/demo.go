@@ -101,7 +101,7 @@ func welcome(out io.Writer, options Options, dispatchers []dispatcher, file stri
 		text.WriteString("\nField units call within seconds. Hold a group's button to answer; an emergency follows.")
 	}
 	fmt.Fprintf(&text, `
-Firefox needs media.peerconnection.ice.loopback set to true in about:config.
+Firefox needs two settings in about:config, which the console will name.
 
   SIP            %s
   Metrics        http://%s/metrics

@@ -22,6 +22,7 @@ const (
 	perPacket  = "µs per packet"
 	floorP99   = "ms floor round trip, p99"
 	setupP99   = "ms, p99"
+	perCall    = "µs per call"
 	per16Lines = "kB per 16 lines"
 	cpuEach    = "µs per second per console"
 	memoryEach = "kB per console"

@@ -37,6 +37,10 @@ func setup(ctx context.Context, t *trial) (figures, error) {
 		return nil, err
 	}
 	defer t.profile()()
+	before, err := t.process.usage()
+	if err != nil {
+		return nil, err
+	}
 	times := make([]time.Duration, max(1, int(float64(rate)*t.Window.Seconds())))
 	calls, ctx := errgroup.WithContext(ctx)
 	for i, start := 0, time.Now(); i < len(times) && ctx.Err() == nil; i++ {
@@ -46,8 +50,11 @@ func setup(ctx context.Context, t *trial) (figures, error) {
 			return err
 		})
 	}
-	err := calls.Wait()
-	return figures{setupP99: percentile(times, 99)}, err
+	if err := calls.Wait(); err != nil {
+		return nil, err
+	}
+	after, err := t.process.usage()
+	return figures{setupP99: percentile(times, 99), perCall: (after.cpu - before.cpu).Seconds() * 1e6 / float64(len(times))}, err
 }
 
 // shortCall counts any wait for a free console too, so that an overload cannot hide.

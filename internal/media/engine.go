@@ -13,6 +13,7 @@ import (
 	"net/netip"
 	"runtime"
 	"sync"
+	"time"
 )
 
 // The reasons given to Config.Drop.
@@ -60,6 +61,9 @@ type Engine struct {
 	drop    func(string)
 	readers []*reader
 
+	spareMu sync.Mutex
+	spare   *intake // For callers that cannot wait for a reader's round.
+
 	mu     sync.Mutex
 	pools  []*portPool
 	open   map[*socket]func() // How to close each.
@@ -81,6 +85,7 @@ func Start(config Config) (*Engine, error) {
 		config.Log = slog.Default()
 	}
 	e := &Engine{drop: orIgnore(config.Drop), open: map[*socket]func(){}, shares: map[string]*share{}}
+	e.spare = newIntake(config.Log, e.drop)
 	for _, address := range config.Addresses {
 		pool, err := newPortPool(address, config.FirstPort, config.LastPort)
 		if err != nil {
@@ -154,6 +159,14 @@ func (e *Engine) bind(p *port, peer netip.Addr, slot int, closePort func()) erro
 	e.open[p.socket] = closePort
 	*e.countOf(p.kind)++
 	return nil
+}
+
+// empty reads a port on the caller's goroutine.
+func (e *Engine) empty(p *port) {
+	e.spareMu.Lock()
+	defer e.spareMu.Unlock()
+	e.spare.now = time.Now()
+	e.spare.empty(p)
 }
 
 func (e *Engine) unbind(p *port) {

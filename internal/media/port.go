@@ -5,7 +5,7 @@ import (
 	"sync"
 )
 
-// protocol is what differs between a speech port and a control port. Its methods run on the reader.
+// protocol is what differs between a speech port and a control port. Its methods run while the port is read.
 type protocol interface {
 	classify(datagram []byte) class
 	deliver(datagram []byte)
@@ -29,7 +29,10 @@ type port struct {
 	reader   *reader
 	socket   *socket
 	local    netip.AddrPort
-	early    backlog // Only the reader uses it.
+
+	reading sync.Mutex // Keeps datagrams in order when a caller reads beside the reader.
+	intake  *intake    // Of whoever is reading.
+	early   backlog
 
 	mu    sync.Mutex
 	trust *trust // Nil until the peer is set.
@@ -73,7 +76,7 @@ func (p *port) hasPeer() bool {
 
 func (p *port) releaseEarly() {
 	if len(p.early) > 0 && p.hasPeer() {
-		for _, kept := range p.early.take(p.reader.now, p.engine.drop) {
+		for _, kept := range p.early.take(p.intake.now, p.engine.drop) {
 			p.handle(kept.data, kept.from)
 		}
 	}
@@ -84,7 +87,7 @@ func (p *port) handle(datagram []byte, from netip.AddrPort) {
 	case len(datagram) == maxDatagram:
 		p.engine.drop(DropMalformed)
 	case len(p.early) > 0 || !p.hasPeer():
-		p.early.keep(datagram, from, p.reader.now, p.engine.drop)
+		p.early.keep(datagram, from, p.intake.now, p.engine.drop)
 	case isSTUN(datagram):
 		p.answerCheck(datagram, from)
 	default:

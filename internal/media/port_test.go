@@ -58,6 +58,23 @@ func TestDrainFollowsAllThatHasReachedTheSocket(t *testing.T) {
 	drain(in.Source)
 }
 
+func TestCloseForwardsWhatTheReaderHasNotSeen(t *testing.T) {
+	in, speaker := newRig(t).leg(opus)
+	heard, payloads := listen(opus), speak(t, opus, 710, 3*inboxSize)
+	packets := (&talker{format: opus}).all(payloads)
+	speaker.send(in, packets[:2]...)
+	settle(&in.port)
+	busy, free := make(chan struct{}), make(chan struct{})
+	defer close(free)
+	in.reader.post(&in.port, func() { close(busy); <-free })
+	<-busy
+
+	in.Forward(heard)
+	speaker.send(in, packets[2:]...)
+	in.Close()
+	require.Equal(t, payloads, heard.payloads())
+}
+
 func TestWhatOvertakesTheAnswerIsJudgedAndDeliveredLater(t *testing.T) {
 	r := newRig(t)
 	peer, stranger := newRemote(t, "127.0.0.1"), newRemote(t, "127.0.0.1")

@@ -5,19 +5,6 @@ import (
 	"log/slog"
 	"sync"
 	"time"
-
-	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
-)
-
-const (
-	// inboxSize is how many datagrams one socket may deliver before the next has its turn.
-	inboxSize = 8
-	// maxDatagram is one more than the largest datagram accepted, which is how a truncated one is known.
-	maxDatagram = 4096
-	// catchUpReads empties a socket buffer of the usual size, yet ends under a flood.
-	catchUpReads = 64
-	// batchSize bounds how long a written packet waits for others in a busy round.
-	batchSize = 32
 )
 
 // outcome is how a round ended.
@@ -29,18 +16,6 @@ const (
 	finished
 )
 
-// batch is the tracks that were written to and still need their Flush.
-type batch []Track
-
-func (b *batch) flush() {
-	tracks := *b
-	*b = tracks[:0]
-	for _, track := range tracks {
-		track.Flush()
-	}
-	clear(tracks)
-}
-
 // task is work that must follow whatever a port has already received.
 type task struct {
 	port *port
@@ -49,16 +24,12 @@ type task struct {
 
 // reader is one goroutine that serves many ports.
 type reader struct {
-	log    *slog.Logger
-	drop   func(string)
 	poller *poller
 	done   chan struct{}
 
 	// Only the goroutine uses these.
-	inbox   *inbox
-	ready   []*port
-	written batch
-	now     time.Time
+	*intake
+	ready []*port
 
 	mu      sync.Mutex
 	ports   map[int]*port
@@ -71,7 +42,7 @@ func startReader(log *slog.Logger, drop func(string)) (*reader, error) {
 	if err != nil {
 		return nil, err
 	}
-	r := &reader{log: log, drop: drop, poller: poller, done: make(chan struct{}), inbox: newInbox(), ports: map[int]*port{}}
+	r := &reader{poller: poller, done: make(chan struct{}), intake: newIntake(log, drop), ports: map[int]*port{}}
 	go func() {
 		defer close(r.done)
 		err := poller.run(r.round)
@@ -138,12 +109,7 @@ func (r *reader) round(descriptors []int) outcome {
 	clear(r.ready)
 	r.guard(r.written.flush)
 	for _, t := range tasks {
-		for range catchUpReads {
-			if !r.read(t.port) {
-				break
-			}
-		}
-		r.guard(r.written.flush)
+		r.empty(t.port)
 		r.guard(t.run)
 	}
 	if stopped {
@@ -164,26 +130,4 @@ func (r *reader) collect(descriptors []int) (tasks []task, stopped bool) {
 	}
 	tasks, r.tasks = r.tasks, nil
 	return tasks, r.stopped
-}
-
-// read handles one inbox of a port's datagrams, and reports whether more may wait.
-func (r *reader) read(p *port) (more bool) {
-	count := p.socket.receive(r.inbox)
-	r.guard(func() {
-		p.releaseEarly()
-		for i := range count {
-			p.handle(r.inbox.datagram(i))
-		}
-		if len(r.written) >= batchSize {
-			r.written.flush()
-		}
-	})
-	return count == inboxSize
-}
-
-// guard keeps a fault in one call from silencing all the others.
-func (r *reader) guard(work func()) {
-	if !loop.Guard(r.log, work) {
-		r.drop(DropPanic)
-	}
 }

@@ -51,7 +51,7 @@ func (s *Source) Forward(sinks ...Sink) {
 	s.retireConverters(routes)
 	s.routes, s.holding = routes, false
 	if len(s.held) > 0 {
-		s.after(s.catchUp)
+		s.after(s.sendHeld)
 	}
 }
 
@@ -190,7 +190,7 @@ func (s *Source) parse(datagram []byte) (packet, bool) {
 	return p, false
 }
 
-func (s *Source) catchUp() {
+func (s *Source) sendHeld() {
 	s.mu.Lock()
 	defer s.unlock(nil)
 	s.releaseHeld(time.Now())

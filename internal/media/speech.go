@@ -43,8 +43,17 @@ func (s *Speech) Share(key string) {
 	s.engine.leaveShare(s.setShare(s.engine.joinShare(key)))
 }
 
-// Close stops the forwarding and frees the port. It may be called twice. As a Sink the port then discards speech.
+// CatchUp forwards all that has reached the port before it returns. Signalling takes another path than speech, so the
+// end of a call can overtake its last words.
+func (s *Speech) CatchUp() {
+	s.engine.empty(&s.port)
+	s.sendHeld()
+}
+
+// Close catches up, stops the forwarding and frees the port. It may be called twice. As a Sink the port then discards
+// speech.
 func (s *Speech) Close() {
+	s.CatchUp()
 	s.engine.unbind(&s.port)
 	s.Forward()
 	s.Share("")
@@ -61,7 +70,7 @@ func (*Speech) classify(datagram []byte) class {
 }
 
 func (s *Speech) deliver(datagram []byte) {
-	if request := s.receive(datagram, s.reader.now, &s.reader.written); request != codec.NoMode {
+	if request := s.receive(datagram, s.intake.now, &s.intake.written); request != codec.NoMode {
 		s.out.request.Store(uint32(request))
 	}
 }

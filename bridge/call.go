@@ -137,7 +137,9 @@ func (c *call) openNetwork(floorControl bool) (r *refusal) {
 	if floorControl {
 		receive = guarded(c, c.fromNetwork)
 	}
-	c.network, r = c.f.openStreams(near, c.f.slots.take(c), receive)
+	if c.network, r = c.f.openStreams(near, c.f.slots.take(c), receive); r == nil {
+		c.network.speech.SetProtected(c.protected)
+	}
 	return r
 }
 
@@ -149,7 +151,6 @@ func (c *call) start() {
 	c.open = true
 	c.user.remember(c)
 	c.network.speech.Share(c.session)
-	c.network.speech.SetProtected(c.protected)
 	c.chooseBearer()
 	c.routeSpeaker()
 	c.leg.routeMicrophone()
@@ -187,6 +188,9 @@ func (c *call) end(why ending) {
 	if c.ended {
 		return
 	}
+	if c.open {
+		c.passLastWords()
+	}
 	c.ended, c.open = true, false
 	c.ringTimer.Stop()
 	c.dialing.Cancel()
@@ -203,6 +207,15 @@ func (c *call) end(why ending) {
 		c.user.calls = without(c.user.calls, c)
 		c.f.calls--
 		c.leg.release(c, why)
+	}
+}
+
+// passLastWords forwards the speech that the end of the call has overtaken, either way.
+func (c *call) passLastWords() {
+	c.network.speech.CatchUp()
+	if r := radioOf(c.leg); r != nil {
+		r.speech.CatchUp()
+		r.speech.Forward() // It sends what a transcoder holds.
 	}
 }
 

@@ -135,6 +135,7 @@ func (l *onDemand) present(c *call) {
 		c.end(rejected(refused))
 		return
 	}
+	l.routeMicrophone()
 	l.local = l.describe(l.floorParameters(), withICE, c.formatsFor(c.network.format)...)
 	if c.protected {
 		l.offerProtected(c.incoming.SDP.Speech, c.network.format)
@@ -220,6 +221,7 @@ func (u *user) originateOnDemand(r request) *refusal {
 		return refuseCall(r.Incoming, refused, wish)
 	}
 	l.call = c.call
+	l.routeMicrophone()
 	r.OnCancel(func() { l.guard(func() { c.end(left) }) })
 	l.guard(c.dial)
 	return nil

@@ -60,11 +60,16 @@ func (r *radio) microphone() *media.Source { return r.speech.Source }
 func (r *radio) talkerChanged(ssrc uint32) { r.speech.SetSSRC(ssrc) }
 
 // routeMicrophone does not look at the floor: the floor server must see speech
-// that is sent without permission, to stop it (TS 24.380 §6.3.5).
+// that is sent without permission, to stop it (TS 24.380 §6.3.5). Until the call
+// opens, speech is kept: it can overtake the radio's answer, or follow hard on Connect.
 func (r *radio) routeMicrophone() {
 	c := r.owner.currentCall()
 	r.speech.SetProtected(c != nil && c.protected)
-	r.speech.Forward(sinks(c.uplink())...)
+	if c != nil && !c.open && !c.ended {
+		r.speech.Hold()
+	} else {
+		r.speech.Forward(sinks(c.uplink())...)
+	}
 }
 
 func (r *radio) abort() { r.owner.close(fault) }

@@ -101,6 +101,7 @@ func (s *radioSession) legFor(c *call) leg {
 
 func (s *radioSession) present(c *call) {
 	s.call = c
+	s.routeMicrophone()
 	if !c.incoming.manual {
 		s.connectIncoming(c.incoming.Facts, false)
 		return
@@ -137,7 +138,7 @@ func (s *radioSession) rang(c *call, m *sipua.Message) {
 func (s *radioSession) progress(*call, *sipua.Message) {}
 
 func (s *radioSession) connect(c *call, answer invitation.Acceptance) {
-	s.connectOutgoing(answer, func() {})
+	s.connectOutgoing(answer, s.routeMicrophone)
 	if c.urgent() && !c.infoFollows && !c.ended { // TS 24.379 §6.3.2.1.8.5
 		s.update(c, urgencyChange{info: indicators("", c.urgency)})
 	}

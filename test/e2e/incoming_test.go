@@ -53,6 +53,17 @@ func TestIncomingCall(t *testing.T) {
 		s.expectHeard(500, speechOf(call), c)
 		s.expectHeard(900, c, speechOf(call))
 	})
+	s.run("speech_that_overtakes_a_radios_answer", func(s *stage) {
+		r, call, words := s.radio("carol"), s.Controller.NewCall(), rig.Frames(2)
+		call.Floor = ""
+		call.Start(rig.PrivateCall("carol"))
+		invite := r.Session.Expect("INVITE")
+		r.Say(words...)
+		require.Nil(s.t, call.NextSpeech(0))
+		invite.Accept(r.Answer(invite.Message))
+		call.Invite.Expect(200)
+		require.Equal(s.t, words, call.Hear(2))
+	})
 	s.both("leave_without_disconnect", func(s *stage) {
 		c := s.client("bob")
 		call, _ := s.connect(c, rig.GroupCall("bob"))

@@ -12,6 +12,7 @@ import (
 
 	"github.com/hashicorp/go-hclog"
 	goplugin "github.com/hashicorp/go-plugin"
+	"golang.org/x/sys/unix"
 	"google.golang.org/grpc"
 
 	"github.com/mcptt-bridge/mcptt-bridge/plugin/internal/link"
@@ -63,7 +64,7 @@ func readable(_ []string, attr slog.Attr) slog.Attr {
 // exitIfOrphaned covers a host that dies before it opens the stream, whose end
 // is otherwise the sign.
 func (s *server) exitIfOrphaned(parent int) {
-	for os.Getppid() == parent {
+	for os.Getppid() == parent && !hostHasHungUp() {
 		select {
 		case <-s.connected:
 			return
@@ -71,6 +72,14 @@ func (s *server) exitIfOrphaned(parent int) {
 		}
 	}
 	s.exit()
+}
+
+// hostHasHungUp reports whether nobody reads our standard output. It shows a host
+// that died before we first looked at our parent, or one behind a wrapper script.
+func hostHasHungUp() bool {
+	output := []unix.PollFd{{Fd: int32(unix.Stdout), Events: unix.POLLOUT}}
+	_, err := unix.Poll(output, 0)
+	return err == nil && output[0].Revents&(unix.POLLERR|unix.POLLHUP) != 0
 }
 
 func (s *server) exit() {

@@ -1,11 +1,13 @@
 package gateway_test
 
 import (
+	"context"
 	"crypto/tls"
 	"io"
 	"net"
 	"net/netip"
 	"os"
+	"os/exec"
 	"syscall"
 	"testing"
 	"time"
@@ -77,6 +79,20 @@ func TestPluginClosesAndExitsWhenTheHostIsKilled(t *testing.T) {
 	left, err := os.ReadDir(sockets)
 	require.NoError(t, err)
 	require.Empty(t, left)
+}
+
+// Its parent stays the same, as it does for a plugin that was adopted while it started.
+func TestPluginExitsIfTheHostDiedBeforeTheHandshake(t *testing.T) {
+	t.Parallel()
+	hostsEnd, output, err := os.Pipe()
+	require.NoError(t, err)
+	defer output.Close()
+	require.NoError(t, hostsEnd.Close())
+	ctx, cancel := context.WithTimeout(t.Context(), Wait)
+	defer cancel()
+	orphan := exec.CommandContext(ctx, Command()[0], Command()[1:]...)
+	orphan.Env, orphan.Stdout = append(os.Environ(), "MCPTT_PLUGIN=sip", "TMPDIR="+t.TempDir()), output
+	require.EqualError(t, orphan.Run(), "exit status 1")
 }
 
 func TestSystemdIsNotified(t *testing.T) {

@@ -78,6 +78,8 @@ func delivered(streams []*stream) (packets int) {
 	return packets
 }
 
+var errOverloaded = errors.New("it did not keep up")
+
 // verify wants 99% of the packets, allowing each stream the one that a transcoder may still hold.
 func verify(ctx context.Context, streams []*stream) error {
 	sent := 0
@@ -86,7 +88,7 @@ func verify(ctx context.Context, streams []*stream) error {
 	}
 	return eventually(ctx, 3*time.Second, func() error {
 		if got := delivered(streams); got < sent*99/100-len(streams) {
-			return fmt.Errorf("only %d of %d packets arrived", got, sent)
+			return fmt.Errorf("%w: only %d of %d packets arrived", errOverloaded, got, sent)
 		}
 		for _, s := range streams {
 			if err := s.verify(); err != nil {

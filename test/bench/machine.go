@@ -138,3 +138,19 @@ func measureBrowser(ctx context.Context, o options, results samples) error {
 	}
 	return nil
 }
+
+// watchSteal returns a function that says what percentage of the CPU time wanted since then went to other guests of the
+// hypervisor. Such time is not charged to a process, but it is in every delay.
+func watchSteal() (percent func() float64) {
+	ticks := func() (stolen, wanted float64) {
+		var user, nice, system, idle, waiting, irq, softIRQ float64
+		text, _ := os.ReadFile("/proc/stat") // Without it nothing counts as stolen.
+		_, _ = fmt.Sscanf(string(text), "cpu %f %f %f %f %f %f %f %f", &user, &nice, &system, &idle, &waiting, &irq, &softIRQ, &stolen)
+		return stolen, user + nice + system + irq + softIRQ + stolen
+	}
+	stolenBefore, wantedBefore := ticks()
+	return func() float64 {
+		stolen, wanted := ticks()
+		return 100 * (stolen - stolenBefore) / max(wanted-wantedBefore, 1)
+	}
+}

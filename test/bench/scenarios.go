@@ -19,13 +19,14 @@ type figures map[string]float64
 
 // The units.
 const (
-	perPacket  = "µs per packet"
-	floorP99   = "ms floor round trip, p99"
-	setupP99   = "ms, p99"
-	perCall    = "µs per call"
-	per16Lines = "kB per 16 lines"
-	cpuEach    = "µs per second per console"
-	memoryEach = "kB per console"
+	perPacket   = "µs per packet"
+	floorP99    = "ms floor round trip, p99"
+	setupP99    = "ms, p99"
+	perCall     = "µs per call"
+	per16Lines  = "kB per 16 lines"
+	cpuEach     = "µs per second per console"
+	memoryEach  = "kB per console"
+	stolenShare = "% of CPU time stolen"
 )
 
 type scenario struct {
@@ -79,19 +80,32 @@ func (s scenario) run(ctx context.Context, o options, who string, run int, resul
 	name := s.name + s.part
 	log.Printf("run %d: %s, %s", run+1, name, who)
 	err := runTrial(ctx, o, s, who, func(t *trial) error {
+		stolen := watchSteal()
 		measured, err := s.measure(ctx, t)
 		if err != nil {
 			return err
 		}
+		measured[stolenShare] = stolen()
 		for unit, figure := range measured {
 			results.add(sampleName(name, who, unit), run, figure)
 		}
 		return nil
 	})
+	if errors.Is(err, errOverloaded) && s.easesFor(who) {
+		s.listeners /= 2
+		log.Printf("%s did not keep up, so it gets %d streams", who, s.listeners)
+		return s.run(ctx, o, who, run, results)
+	}
 	if err != nil {
 		return fmt.Errorf("%s, %s: %w", name, who, err)
 	}
 	return nil
+}
+
+// easesFor reports whether a subject may be measured with half of the streams. That holds only for a rival that
+// transcodes: its cost per packet is the codecs', and hardly depends on how many streams there are.
+func (s scenario) easesFor(who string) bool {
+	return who != "gateway" && slices.Contains(s.subjects, "rtpengine-g722") && s.listeners > 25
 }
 
 // speech measures the CPU for each delivered packet, with one listener to a stream.

@@ -3,6 +3,7 @@
 package footprint
 
 import (
+	"os"
 	"runtime"
 	"runtime/debug"
 	"runtime/metrics"
@@ -10,6 +11,10 @@ import (
 )
 
 const (
+	// gcPercent is lower than Go's 100 because long-lived calls are made among short-lived messages. Memory that they
+	// have shared cannot be returned, and frequent collections fill its holes before they take more.
+	gcPercent = 40
+
 	period = time.Second
 	// A period is quiet if it allocates less than one part in quietShare of the memory held.
 	quietShare = 32
@@ -23,6 +28,9 @@ const (
 
 // Keep trims the process whenever it has grown and then gone quiet, and once more when it has settled. It never returns.
 func Keep() {
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(gcPercent)
+	}
 	var p policy
 	for {
 		time.Sleep(period)

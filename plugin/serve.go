@@ -24,6 +24,8 @@ const Version = link.Version
 // closeLimit is how long Close may take once the host has died.
 const closeLimit = time.Second
 
+const orphanCheck = 200 * time.Millisecond
+
 // Serve runs the plugin for the host that launched this process, and returns
 // when the host has closed it. If the host dies, Serve closes the plugin and
 // exits. If no host launched the process, Serve says so and exits.
@@ -61,15 +63,11 @@ func readable(_ []string, attr slog.Attr) slog.Attr {
 	return attr
 }
 
-// exitIfOrphaned covers a host that dies before it opens the stream, whose end
-// is otherwise the sign.
+// exitIfOrphaned covers a death that a broken stream does not show: before the
+// stream opens, after it has closed, or while the plugin is stuck in Receive.
 func (s *server) exitIfOrphaned(parent int) {
 	for os.Getppid() == parent && !hostHasHungUp() {
-		select {
-		case <-s.connected:
-			return
-		case <-time.After(100 * time.Millisecond):
-		}
+		time.Sleep(orphanCheck)
 	}
 	s.exit()
 }
@@ -84,6 +82,7 @@ func hostHasHungUp() bool {
 
 func (s *server) exit() {
 	time.AfterFunc(closeLimit, func() { os.Exit(1) })
+	s.delivering.Lock()
 	s.closePlugin()
 	os.Exit(1)
 }

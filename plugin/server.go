@@ -19,24 +19,24 @@ import (
 type server struct {
 	pb.UnimplementedPluginServer
 
-	plugin    Plugin
-	host      *remoteHost
-	log       *slog.Logger
-	level     slog.LevelVar
-	connected chan struct{}
+	plugin Plugin
+	host   *remoteHost
+	log    *slog.Logger
+	level  slog.LevelVar
 	// listeners is set once Start has succeeded.
 	listeners atomic.Pointer[[]Listener]
 	closing   sync.Once
 	// draining is held by Drain, so that Close comes after its last BYEs.
 	draining sync.Mutex
+	// delivering is held around Receive, so that an orphan's Close does not overlap it.
+	delivering sync.Mutex
 }
 
 func newServer(p Plugin) *server {
-	return &server{plugin: p, host: &remoteHost{outbox: link.NewOutbox[*pb.Command]()}, connected: make(chan struct{})}
+	return &server{plugin: p, host: &remoteHost{outbox: link.NewOutbox[*pb.Command]()}}
 }
 
 func (s *server) Exchange(stream pb.Plugin_ExchangeServer) error {
-	close(s.connected)
 	sent := make(chan error, 1)
 	go func() {
 		sent <- s.host.outbox.Pump(func(batch []*pb.Command) error { return stream.Send(&pb.Commands{Commands: batch}) })
@@ -57,9 +57,11 @@ func (s *server) receive(stream pb.Plugin_ExchangeServer) error {
 		if err != nil {
 			return err
 		}
+		s.delivering.Lock()
 		for _, event := range batch.GetEvents() {
 			s.deliver(event)
 		}
+		s.delivering.Unlock()
 	}
 }
 

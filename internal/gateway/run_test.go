@@ -81,6 +81,25 @@ func TestPluginClosesAndExitsWhenTheHostIsKilled(t *testing.T) {
 	require.Empty(t, left)
 }
 
+func TestPluginThatIsStuckExitsWhenTheHostIsKilled(t *testing.T) {
+	for method, reach := range map[string]func(*rig){
+		"Receive": func(r *rig) { r.call() },
+		"Close": func(r *rig) {
+			r.signal(syscall.SIGTERM)
+			r.expectCalls("drain", "close")
+		},
+	} {
+		t.Run(method, func(t *testing.T) {
+			r := prepare(t)
+			r.script.StuckIn = method
+			r.cmd.Env = append(os.Environ(), "TMPDIR="+t.TempDir())
+			reach(r.start(""))
+			r.signal(syscall.SIGKILL)
+			r.puppet.ExpectExit()
+		})
+	}
+}
+
 // Its parent stays the same, as it does for a plugin that was adopted while it started.
 func TestPluginExitsIfTheHostDiedBeforeTheHandshake(t *testing.T) {
 	t.Parallel()

@@ -33,6 +33,8 @@ type Script struct {
 	NeedRestart []string `json:"need_restart,omitempty"`
 	// Busy makes Drain last until its deadline.
 	Busy bool `json:"busy,omitempty"`
+	// StuckIn names a method that never returns: "Receive" or "Close".
+	StuckIn string `json:"stuck_in,omitempty"`
 	// Status is the JSON that Status returns.
 	Status string `json:"status,omitempty"`
 }
@@ -158,7 +160,16 @@ func (p *puppet) report(report any) {
 	_ = p.reports.Encode(&report) // The test may be over.
 }
 
-func (p *puppet) Receive(event plugin.Event) { p.report(event) }
+func (p *puppet) stickIfScripted(method string) {
+	if p.script.StuckIn == method {
+		select {}
+	}
+}
+
+func (p *puppet) Receive(event plugin.Event) {
+	p.report(event)
+	p.stickIfScripted("Receive")
+}
 
 func (p *puppet) Reload(_ context.Context, config plugin.Config) (plugin.Reloaded, error) {
 	script, err := readScript(config)
@@ -197,5 +208,6 @@ func (p *puppet) Health(context.Context) error {
 func (p *puppet) Close() error {
 	p.setup.Log.Info("closing")
 	p.report(Lifecycle("close"))
+	p.stickIfScripted("Close")
 	return nil
 }

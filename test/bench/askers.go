@@ -73,6 +73,7 @@ func askAsRequested(ctx context.Context) error {
 	if err := t.connect(ctx, streams, 1); err != nil {
 		return err
 	}
+	defer holdCollector()()
 	return talk(ctx, streams, func() error {
 		if err := sleep(ctx, request.Window/4); err != nil {
 			return err

@@ -8,6 +8,8 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"runtime"
+	"runtime/debug"
 	"slices"
 	"time"
 
@@ -97,6 +99,14 @@ func verify(ctx context.Context, streams []*stream) error {
 		}
 		return nil
 	})
+}
+
+// holdCollector keeps this process's garbage collector out of a timing. It would stall the clients and take the cores
+// that the subject needs, as real clients on their own machines do not.
+func holdCollector() (release func()) {
+	runtime.GC()
+	percent := debug.SetGCPercent(-1)
+	return func() { debug.SetGCPercent(percent) }
 }
 
 // percentile is by nearest rank, in milliseconds.

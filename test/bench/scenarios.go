@@ -119,6 +119,7 @@ func speech(format codec.Format, talkers int) func(context.Context, *trial) (fig
 			return nil, err
 		}
 		measured := figures{}
+		defer holdCollector()()
 		return measured, talk(ctx, streams, func() error {
 			used, err := t.measure(ctx, streams)
 			if err != nil {

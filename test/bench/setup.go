@@ -33,6 +33,7 @@ func setup(ctx context.Context, t *trial) (figures, error) {
 	if err := dials.Wait(); err != nil {
 		return nil, err
 	}
+	defer holdCollector()()
 	if err := sleep(ctx, t.Window/4); err != nil {
 		return nil, err
 	}

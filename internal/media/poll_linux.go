@@ -15,9 +15,9 @@ import (
 
 const (
 	// gatherTime is how long speech may wait for a busy reader. Waking up costs more than relaying a packet.
-	gatherTime = 2 * time.Millisecond
+	gatherTime = time.Millisecond
 	// busyPackets in each gatherTime, which is 40 streams, make a reader busy.
-	busyPackets = 4
+	busyPackets = 2
 	// maxEvents is how many sockets of each kind a round serves.
 	maxEvents = 128
 )

@@ -7,18 +7,16 @@ import (
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 )
 
-type checkCommand struct {
-	Config string `short:"c" required:"" placeholder:"FILE" help:"The configuration file."`
-}
+type checkCommand struct{ configFile }
 
 func init() { register("check", "Report every mistake in a configuration file.", &checkCommand{}) }
 
 func (c *checkCommand) Run() error {
-	config, err := gatewayconfig.Load(c.Config)
+	config, err := c.load()
 	if err != nil {
 		return err
 	}
-	fmt.Printf("%s is valid\n", c.Config)
+	fmt.Printf("%s is valid\n", c.path())
 	for _, p := range config.Plugins {
 		switch {
 		case p.Participating != nil:

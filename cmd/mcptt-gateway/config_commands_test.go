@@ -6,6 +6,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/alecthomas/kong"
 	"github.com/stretchr/testify/require"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
@@ -36,7 +37,7 @@ func TestInitWritesAValidFileOnce(t *testing.T) {
 	file := filepath.Join(t.TempDir(), "gateway.yaml")
 	_, err := runWithInput(t, &initCommand{Config: file}, "")
 	require.NoError(t, err)
-	printed, err := runWithInput(t, &checkCommand{Config: file}, "")
+	printed, err := runWithInput(t, &checkCommand{configFile{Config: file}}, "")
 	require.NoError(t, err)
 	require.Contains(t, printed, "2 users, 2 groups")
 	require.Contains(t, printed, "nobody can sign in")
@@ -44,8 +45,28 @@ func TestInitWritesAValidFileOnce(t *testing.T) {
 	require.NoError(t, os.WriteFile(file, []byte("plugin: mine"), 0o600))
 	_, err = runWithInput(t, &initCommand{Config: file}, "")
 	require.ErrorContains(t, err, "exists")
-	_, err = runWithInput(t, &checkCommand{Config: file}, "")
+	_, err = runWithInput(t, &checkCommand{configFile{Config: file}}, "")
 	require.EqualError(t, err, file+`:1: unknown key "plugin"; did you mean "plugins"?`)
+}
+
+func TestCheckTakesOneFileByFlagOrArgument(t *testing.T) {
+	file := filepath.Join(t.TempDir(), "gateway.yaml")
+	require.NoError(t, os.WriteFile(file, gatewayconfig.Starter(), 0o600))
+	check := func(args ...string) (string, error) {
+		var command checkCommand
+		_, err := kong.Must(&command).Parse(args)
+		require.NoError(t, err)
+		return runWithInput(t, &command, "")
+	}
+	for _, args := range [][]string{{file}, {"--config", file}, {"-c", file}} {
+		printed, err := check(args...)
+		require.NoError(t, err)
+		require.Contains(t, printed, file+" is valid")
+	}
+	for _, args := range [][]string{{}, {file, "--config", file}} {
+		_, err := check(args...)
+		require.ErrorContains(t, err, "name one configuration file")
+	}
 }
 
 func TestCheckNotesWhereThePluginsDisagree(t *testing.T) {

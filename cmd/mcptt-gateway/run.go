@@ -3,22 +3,19 @@ package main
 import (
 	"context"
 
-	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/gateway"
 )
 
-type runCommand struct {
-	Config string `short:"c" required:"" placeholder:"FILE" help:"The configuration file."`
-}
+type runCommand struct{ configFile }
 
 func init() {
 	register("run", "Run the gateway. SIGHUP reloads the file, and SIGTERM drains.", &runCommand{})
 }
 
 func (c *runCommand) Run() error {
-	config, err := gatewayconfig.Load(c.Config)
+	config, err := c.load()
 	if err != nil {
 		return err
 	}
-	return gateway.Run(context.Background(), config, gateway.Options{File: c.Config, Version: buildVersion()})
+	return gateway.Run(context.Background(), config, gateway.Options{File: c.path(), Version: buildVersion()})
 }

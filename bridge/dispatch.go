@@ -1,15 +1,10 @@
 package bridge
 
 import (
-	"cmp"
-	"strings"
-
-	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/invitation"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
-	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
 )
 
 // request is a SIP request outside a dialog, with its body read.
@@ -84,73 +79,9 @@ var userMethods = map[string]func(*user, request) *refusal{
 	"REGISTER":  (*user).serveRegister,
 }
 
-func (u *user) serveInvite(r request) *refusal {
-	switch {
-	case u.f.opensSession(r.Incoming):
-		return u.establishSession(r)
-	case sameService(r.RequestURI, u.f.settings.URI) && r.HasInfo:
-		return u.originateOnDemand(r)
-	}
-	return &refusal{status: 404, warning: "no service has this address; pre-established sessions are at " + u.f.settings.PreEstablishedURI}
-}
-
 func (f *function) opensSession(in *sipua.Incoming) bool {
 	return in.Method == "INVITE" && sameService(in.RequestURI, f.settings.PreEstablishedURI)
 }
 
 // sameService compares user parts only, since a proxy may put our address in place of the host.
 func sameService(a, b string) bool { return sipua.UserPart(a) == sipua.UserPart(b) }
-
-// calledUser finds whom a server's request is for. Some servers put the group
-// in mcptt-request-uri, and the user in the Request-URI.
-func (f *function) calledUser(m *sipua.Message, info mcpttinfo.Info) *user {
-	contactID, _ := f.ua.ContactID(m.RequestURI)
-	bare, _, _ := strings.Cut(m.RequestURI, ";")
-	return cmp.Or(f.users.user(info.RequestURI), f.users.byContactID[contactID],
-		f.users.named(m.RequestURI), f.users.named(bare), f.users.named(m.To()))
-}
-
-// identify returns the user who sent a request. Otherwise it has answered it.
-func (f *function) identify(in *sipua.Incoming) *user {
-	if !in.Trusted {
-		return f.authenticate(in)
-	}
-	claims := in.AssertedIdentities()
-	if in.Method == "REGISTER" {
-		claims = []string{in.To()}
-	} else if len(claims) == 0 {
-		claims = []string{in.From()}
-	}
-	for _, claim := range claims {
-		if u := f.users.byPublicID[identity.Key(claim)]; u != nil {
-			return u
-		}
-	}
-	switch _, leaving := leavingTarget(in.Message); {
-	case f.opensSession(in):
-		notAuthorised.send(in)
-	case leaving:
-		forbidden(unknownUser.warning).send(in)
-	default:
-		unknownUser.send(in)
-	}
-	return nil
-}
-
-// authenticate binds a stranger to one user by digest, whatever their headers claim.
-func (f *function) authenticate(in *sipua.Incoming) *user {
-	if len(f.users.byDigestName) == 0 {
-		notAuthorised.send(in)
-		return nil
-	}
-	name, ok := f.digest.Check(in, func(name string) (string, bool) {
-		if u := f.users.byDigestName[strings.ToLower(name)]; u != nil {
-			return u.SIPPassword.Reveal(), true
-		}
-		return "", false
-	})
-	if !ok {
-		return nil
-	}
-	return f.users.byDigestName[strings.ToLower(name)]
-}

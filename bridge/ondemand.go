@@ -255,3 +255,13 @@ func (l *onDemand) release(_ *call, why ending) {
 		l.replaces.replaced = false
 	}
 }
+
+func (u *user) serveInvite(r request) *refusal {
+	switch {
+	case u.f.opensSession(r.Incoming):
+		return u.establishSession(r)
+	case sameService(r.RequestURI, u.f.settings.URI) && r.HasInfo:
+		return u.originateOnDemand(r)
+	}
+	return &refusal{status: 404, warning: "no service has this address; pre-established sessions are at " + u.f.settings.PreEstablishedURI}
+}

@@ -57,28 +57,6 @@ func (u *user) prepareCall(wish callRequest, findLeg func() leg) (outgoingCall, 
 	return c, r
 }
 
-func (u *user) newOutgoingCall(wish callRequest) outgoingCall {
-	c := u.newCall()
-	c.outgoing, c.kind = true, mcpc.ParseSessionType(wish.info.SessionType)
-	c.urgency, c.broadcast = urgencyAfter("", wish.info), isTrue(wish.info.Broadcast)
-	c.protected, c.location = wish.protection != nil, wish.location
-	if wish.privacy {
-		c.hiddenCaller = u.ID
-	}
-	if known := u.groupOfSession(wish.rejoin); known != "" {
-		wish.target = known
-	}
-	if g := c.f.settings.group(wish.target); g != nil && wish.info.SessionType == "" {
-		c.kind = mcpc.ParseSessionType(g.Type)
-	}
-	if c.kind == mcpc.SessionPrivate {
-		c.peer, wish.rejoin = wish.target, ""
-	} else {
-		c.group, wish.fullDuplex = wish.target, false
-	}
-	return outgoingCall{c, wish}
-}
-
 func (c *call) takeLeg(l leg) *refusal {
 	switch {
 	case l == nil:
@@ -88,28 +66,6 @@ func (c *call) takeLeg(l leg) *refusal {
 	}
 	c.begin(l)
 	return nil
-}
-
-func (c *call) authorise(wish callRequest) *refusal {
-	switch allowed := c.user.mayBeIn(c); {
-	case wish.target == "" && wish.rejoin != "":
-		return noSuchCall
-	case wish.target == "", c.f.settings.isGroup(c.peer): // Some servers go by the target, not the type.
-		return noCalledParty
-	case c.kind == mcpc.SessionNone && allowed:
-		return forbidden("100 function not allowed due to local policy: session-type must be prearranged, chat or private")
-	case !allowed && c.kind == mcpc.SessionPrivate:
-		return noPrivateCalls
-	case !allowed && c.kind == mcpc.SessionChat:
-		return noChatCalls
-	case !allowed:
-		return noPrearrangedCalls
-	case wish.answer == consoleproto.AnswerForced && !c.user.Rights.ForcedAnswer:
-		return noForcedAnswer
-	case c.broadcast && c.user.Rights.ReceiveOnly:
-		return notAuthorised
-	}
-	return c.user.mayIndicate(wish.info)
 }
 
 // dial invites the controlling function (TS 24.379 §6.3.2.1.4).
@@ -166,27 +122,6 @@ func (c *call) formatsFor(client codec.Format) []codec.Format {
 	return formats
 }
 
-func (c outgoingCall) info() mcpttinfo.Info {
-	info := c.user.vouchFor(c.wish.info)
-	info.SessionType, info.RequestURI = c.kind.String(), c.wish.target
-	return info
-}
-
-// vouchFor returns a client's mcptt-info with all that names the sender filled in
-// by the gateway, and without what only a server may say.
-func (u *user) vouchFor(info mcpttinfo.Info) mcpttinfo.Info {
-	info.AccessToken, info.CallingGroupID, info.Organization = "", "", ""
-	info.FromControllingFunction, info.AlertReceived, info.EmergencyReceived = mcpttinfo.Absent, mcpttinfo.Absent, mcpttinfo.Absent
-	info.CallingUserID, info.FunctionalAlias = u.ID, u.Alias
-	if info.ClientID == "" || u.f.settings.clientMode() {
-		info.ClientID = u.clientID()
-	}
-	if isTrue(info.Emergency) && info.Alert == mcpttinfo.Absent {
-		info.Alert = mcpttinfo.False // TS 24.379 §6.3.3.1.17
-	}
-	return info
-}
-
 func (c outgoingCall) headers() []sipua.Header {
 	headers := c.privacyHeaders()
 	switch answer := c.wish.answer; {
@@ -224,17 +159,4 @@ func (c *call) takeAcceptance(m *sipua.Message) {
 	if asked != "" && !c.urgent() && !c.ended { // The user must not believe that help is coming.
 		c.leg.update(c, urgencyChange{info: indicators(asked, "")})
 	}
-}
-
-// checkAcceptance refuses another call than the one that was authorised. A rejoin
-// goes by the session identity, whose group we may have had only from the client.
-func (c *call) checkAcceptance(acceptance invitation.Acceptance) *refusal {
-	group := acceptance.Info.CallingGroupID
-	switch {
-	case c.f.settings.isGroup(group) && !c.user.mayUse(group):
-		return notAuthorised
-	case acceptance.SDP != nil && acceptance.SDP.Speech != nil && acceptance.SDP.Speech.Secure && !c.protected:
-		return protectionFixed
-	}
-	return nil
 }

@@ -1,7 +1,6 @@
 package bridge
 
 import (
-	"cmp"
 	"errors"
 	"slices"
 	"time"
@@ -70,27 +69,6 @@ func (c *call) refuse(r *refusal) {
 		c.recordUrgency(c.urgency, "raised", c.peer)
 	}
 	c.end(rejected(r))
-}
-
-func (u *user) newIncomingCall(in *sipua.Incoming, read invitation.Invitation) *call {
-	c, info := u.newCall(), read.ClientInfo()
-	c.incoming = &incomingCall{in, read, u.answersManually(in.Message)}
-	c.kind, c.session = read.Facts.Session.Type, read.Facts.Session.URI
-	c.peer, c.alias, c.location = info.CallingUserID, info.FunctionalAlias, read.Location
-	c.urgency, c.broadcast = urgencyAfter("", info), isTrue(info.Broadcast)
-	if c.kind != mcpc.SessionPrivate {
-		c.group = read.Facts.CallingGroup
-	}
-	if c.group == "" && c.kind != mcpc.SessionPrivate && u.f.settings.isGroup(info.RequestURI) {
-		c.group = info.RequestURI
-	}
-	if read.Facts.Privacy {
-		c.hiddenCaller = cmp.Or(read.Info.CallingUserID, mcpc.AnonymousUser)
-	}
-	if read.Facts.Privacy && !c.urgent() && !isTrue(info.Alert) {
-		c.location = nil
-	}
-	return c
 }
 
 // prepareIncoming checks the call, and finds it a leg and ports.

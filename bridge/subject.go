@@ -1,0 +1,110 @@
+package bridge
+
+import (
+	"cmp"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/invitation"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
+	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
+)
+
+func (u *user) newOutgoingCall(wish callRequest) outgoingCall {
+	c := u.newCall()
+	c.outgoing, c.kind = true, mcpc.ParseSessionType(wish.info.SessionType)
+	c.urgency, c.broadcast = urgencyAfter("", wish.info), isTrue(wish.info.Broadcast)
+	c.protected, c.location = wish.protection != nil, wish.location
+	if wish.privacy {
+		c.hiddenCaller = u.ID
+	}
+	if known := u.groupOfSession(wish.rejoin); known != "" {
+		wish.target = known
+	}
+	if g := c.f.settings.group(wish.target); g != nil && wish.info.SessionType == "" {
+		c.kind = mcpc.ParseSessionType(g.Type)
+	}
+	if c.kind == mcpc.SessionPrivate {
+		c.peer, wish.rejoin = wish.target, ""
+	} else {
+		c.group, wish.fullDuplex = wish.target, false
+	}
+	return outgoingCall{c, wish}
+}
+
+func (c *call) authorise(wish callRequest) *refusal {
+	switch allowed := c.user.mayBeIn(c); {
+	case wish.target == "" && wish.rejoin != "":
+		return noSuchCall
+	case wish.target == "", c.f.settings.isGroup(c.peer): // Some servers go by the target, not the type.
+		return noCalledParty
+	case c.kind == mcpc.SessionNone && allowed:
+		return forbidden("100 function not allowed due to local policy: session-type must be prearranged, chat or private")
+	case !allowed && c.kind == mcpc.SessionPrivate:
+		return noPrivateCalls
+	case !allowed && c.kind == mcpc.SessionChat:
+		return noChatCalls
+	case !allowed:
+		return noPrearrangedCalls
+	case wish.answer == consoleproto.AnswerForced && !c.user.Rights.ForcedAnswer:
+		return noForcedAnswer
+	case c.broadcast && c.user.Rights.ReceiveOnly:
+		return notAuthorised
+	}
+	return c.user.mayIndicate(wish.info)
+}
+
+func (c outgoingCall) info() mcpttinfo.Info {
+	info := c.user.vouchFor(c.wish.info)
+	info.SessionType, info.RequestURI = c.kind.String(), c.wish.target
+	return info
+}
+
+// vouchFor returns a client's mcptt-info with all that names the sender filled in
+// by the gateway, and without what only a server may say.
+func (u *user) vouchFor(info mcpttinfo.Info) mcpttinfo.Info {
+	info.AccessToken, info.CallingGroupID, info.Organization = "", "", ""
+	info.FromControllingFunction, info.AlertReceived, info.EmergencyReceived = mcpttinfo.Absent, mcpttinfo.Absent, mcpttinfo.Absent
+	info.CallingUserID, info.FunctionalAlias = u.ID, u.Alias
+	if info.ClientID == "" || u.f.settings.clientMode() {
+		info.ClientID = u.clientID()
+	}
+	if isTrue(info.Emergency) && info.Alert == mcpttinfo.Absent {
+		info.Alert = mcpttinfo.False // TS 24.379 §6.3.3.1.17
+	}
+	return info
+}
+
+// checkAcceptance refuses another call than the one that was authorised. A rejoin
+// goes by the session identity, whose group we may have had only from the client.
+func (c *call) checkAcceptance(acceptance invitation.Acceptance) *refusal {
+	group := acceptance.Info.CallingGroupID
+	switch {
+	case c.f.settings.isGroup(group) && !c.user.mayUse(group):
+		return notAuthorised
+	case acceptance.SDP != nil && acceptance.SDP.Speech != nil && acceptance.SDP.Speech.Secure && !c.protected:
+		return protectionFixed
+	}
+	return nil
+}
+
+func (u *user) newIncomingCall(in *sipua.Incoming, read invitation.Invitation) *call {
+	c, info := u.newCall(), read.ClientInfo()
+	c.incoming = &incomingCall{in, read, u.answersManually(in.Message)}
+	c.kind, c.session = read.Facts.Session.Type, read.Facts.Session.URI
+	c.peer, c.alias, c.location = info.CallingUserID, info.FunctionalAlias, read.Location
+	c.urgency, c.broadcast = urgencyAfter("", info), isTrue(info.Broadcast)
+	if c.kind != mcpc.SessionPrivate {
+		c.group = read.Facts.CallingGroup
+	}
+	if c.group == "" && c.kind != mcpc.SessionPrivate && u.f.settings.isGroup(info.RequestURI) {
+		c.group = info.RequestURI
+	}
+	if read.Facts.Privacy {
+		c.hiddenCaller = cmp.Or(read.Info.CallingUserID, mcpc.AnonymousUser)
+	}
+	if read.Facts.Privacy && !c.urgent() && !isTrue(info.Alert) {
+		c.location = nil
+	}
+	return c
+}

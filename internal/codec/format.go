@@ -4,6 +4,8 @@
 // 16-bit, at 16 kHz.
 package codec
 
+import "time"
+
 // Name is a codec's encoding name, as in an SDP rtpmap.
 type Name string
 
@@ -36,4 +38,10 @@ type Format struct {
 	OctetAlign bool
 	// ModeSet has bit n set if the peer takes AMR-WB mode n. Zero allows all modes.
 	ModeSet uint16
+	// ModeChangePeriod is how many frames apart the peer takes changes of AMR-WB mode. Zero or 1 allows one at any frame.
+	ModeChangePeriod int
+	// ModeChangeNeighbor lets the AMR-WB mode change only to the next one of ModeSet, up or down.
+	ModeChangeNeighbor bool
+	// MaxPacketTime is the most speech that the peer takes in one packet. Zero is no limit.
+	MaxPacketTime time.Duration
 }

@@ -16,7 +16,8 @@ type Source struct {
 	after func(func())
 
 	mu        sync.Mutex
-	format    codec.Format
+	formats   []codec.Format // All that may come.
+	format    codec.Format   // Of the latest packet: its codec and packing alone.
 	protected bool
 	holding   bool
 	held      backlog
@@ -32,7 +33,7 @@ type Source struct {
 // NewSource returns a source that is fed through Receive, such as a microphone. It holds nothing that needs closing
 // once it forwards to no sink. Drop may be nil.
 func NewSource(format codec.Format, drop func(reason string)) *Source {
-	return &Source{format: format, drop: orIgnore(drop), after: func(run func()) { go run() }}
+	return &Source{formats: []codec.Format{format}, drop: orIgnore(drop), after: func(run func()) { go run() }}
 }
 
 // Receive forwards one whole RTP packet before it returns, and does not keep the slice.
@@ -104,13 +105,25 @@ func (s *Source) Notify(heard func()) {
 	s.notify = heard
 }
 
-func (s *Source) setFormat(format codec.Format) {
+func (s *Source) setFormats(formats []codec.Format) {
 	s.mu.Lock()
-	defer s.unlock(nil)
-	if format != s.format {
-		s.endBurst(time.Now(), leaving)
-		s.format = format
+	defer s.mu.Unlock()
+	s.formats = slices.Clone(formats)
+}
+
+// selectFormat reports whether a payload number is agreed, and makes its format the present one. Another number for
+// the same codec and packing does not disturb the burst.
+func (s *Source) selectFormat(payloadType uint8, now time.Time) bool {
+	for i := range s.formats {
+		if f := &s.formats[i]; f.PayloadType == payloadType {
+			if f.Name != s.format.Name || f.OctetAlign != s.format.OctetAlign {
+				s.endBurst(now, leaving)
+				s.format = codec.Format{Name: f.Name, OctetAlign: f.OctetAlign}
+			}
+			return true
+		}
 	}
+	return false
 }
 
 // unlock ends an operation. What it wrote is flushed now, or with a reader's batch if one is given.
@@ -150,7 +163,7 @@ func (s *Source) receive(datagram []byte, now time.Time, into *batch) codec.Mode
 	s.mu.Lock()
 	defer s.unlock(into)
 	s.releaseHeld(now)
-	p, ok := s.parse(datagram)
+	p, ok := s.parse(datagram, now)
 	if !ok {
 		return codec.NoMode
 	}
@@ -171,7 +184,7 @@ func (s *Source) receive(datagram []byte, now time.Time, into *batch) codec.Mode
 }
 
 // parse reports whether a datagram is speech. The duration stays zero if the payload cannot be read.
-func (s *Source) parse(datagram []byte) (packet, bool) {
+func (s *Source) parse(datagram []byte, now time.Time) (packet, bool) {
 	p, ok := parseRTP(datagram)
 	switch {
 	case ok && s.protected:
@@ -180,7 +193,7 @@ func (s *Source) parse(datagram []byte) (packet, bool) {
 		s.drop(DropMalformed)
 	case len(p.payload) == 0: // A keep-alive.
 		s.burst.skip(&p)
-	case p.payloadType != s.format.PayloadType:
+	case !s.selectFormat(p.payloadType, now):
 		s.burst.skip(&p)
 		s.drop(DropPayloadType)
 	default:
@@ -201,7 +214,7 @@ func (s *Source) releaseHeld(now time.Time) {
 		return
 	}
 	for _, kept := range s.held.take(now, s.drop) {
-		if p, ok := s.parse(kept.data); ok {
+		if p, ok := s.parse(kept.data, now); ok {
 			s.forward(&p, kept.data, now)
 		}
 	}

@@ -29,12 +29,27 @@ func (e *Engine) OpenSpeech(peer netip.Addr, slot int) (*Speech, error) {
 	return s, nil
 }
 
-// SetPeer says whom the port talks to, and in which format. It may be called again, in mid-burst too. Packets that
-// came just before the first call are judged then.
-func (s *Speech) SetPeer(peer Peer, format codec.Format) {
-	s.setFormat(format)
-	s.out.setFormat(format)
+// Terms is what an offer and answer settled for a speech port.
+type Terms struct {
+	// Send has the peer's payload number and limits.
+	Send codec.Format
+	// Receive is every format that may come. The first with a payload number wins.
+	Receive []codec.Format
+	// Reports is where the peer takes RTCP: Peer.Address under rtcp-mux, and zero if RTCP is declined.
+	Reports netip.AddrPort
+}
+
+// Agree says whom the port talks to, and how. It is called once for each offer and answer, in mid-burst too. Packets
+// that came just before the first call are judged then.
+func (s *Speech) Agree(peer Peer, terms Terms) {
+	s.setFormats(terms.Receive)
+	s.out.setFormat(terms.Send)
 	s.setPeer(peer)
+}
+
+// SetPeer is Agree for one format in both directions, with no reports.
+func (s *Speech) SetPeer(peer Peer, format codec.Format) {
+	s.Agree(peer, Terms{Send: format, Receive: []codec.Format{format}})
 }
 
 // Share names the call that the port's speech belongs to; "" names none. Ports with the same key transcode the frames

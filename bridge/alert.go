@@ -51,7 +51,7 @@ func (u *user) sendAlert(info mcpttinfo.Info, location *sipbody.Location, done f
 		info.OriginatedBy = ""
 	}
 	info = u.vouchFor(info)
-	message := u.towards(u.f.settings.controllerOf(info.RequestURI), withLocation(location, infoPart(info))...)
+	message := u.towards(u.f.settings.controllerOf(info.RequestURI), withLocation(location, u.f.settings.upstreamInfo(info))...)
 	message.Method = "MESSAGE"
 	message.Headers = append(message.Headers, sipua.H("Resource-Priority", u.f.settings.Upstream.ResourcePriority.Emergency))
 	u.alertsUnderWay++
@@ -80,7 +80,7 @@ func (u *user) deliverMessage(r request) *refusal {
 		u.noteAlert(info, group, r.Location)
 	}
 	if !isReceipt && statesUrgency(info) {
-		u.tellConsoles(consoleproto.GroupUrgency{Group: group, Urgency: urgencyAfter("", info), User: clip(info.CallingUserID)})
+		u.noteGroupUrgency(group, r)
 	}
 	radios := u.radioAddresses()
 	for _, to := range radios {

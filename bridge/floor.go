@@ -118,7 +118,7 @@ func (c *call) floorFromNetwork(packet mcpc.Packet) {
 		c.f.dropPacket(err)
 		return
 	}
-	c.leg.sendControl(packet.Raw)
+	c.floorToClient(packet.Raw)
 }
 
 func (c *call) follow(m floor.Message) {
@@ -305,6 +305,6 @@ func (c *call) giveUpFloor() {
 
 func (c *call) tellClient(m floor.Message) {
 	if packet, err := m.Marshal(); err == nil {
-		c.leg.sendControl(packet)
+		c.floorToClient(packet)
 	}
 }

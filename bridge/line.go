@@ -141,7 +141,12 @@ func (l *line) announceConnected() {
 	}
 }
 
-func (l *line) update(*call, urgencyChange) { l.announce(l.state) }
+// update leaves a call that waits for the line to be announced in its turn.
+func (l *line) update(*call, urgencyChange) {
+	if l.state != "" {
+		l.announce(l.state)
+	}
+}
 
 func (l *line) release(c *call, why ending) {
 	if l.call != c { // It failed before the line took it.

@@ -70,7 +70,7 @@ func (c *call) takeLeg(l leg) *refusal {
 
 // dial invites the controlling function (TS 24.379 §6.3.2.1.4).
 func (c outgoingCall) dial() {
-	parts := []sipbody.Part{sdpPart(c.offer()), infoPart(c.info())}
+	parts := []sipbody.Part{sdpPart(c.offer()), c.f.settings.upstreamInfo(c.info())}
 	if c.kind == mcpc.SessionPrivate {
 		callee := sipbody.ResourceList{{URI: c.peer}}.Marshal()
 		parts = append(parts, sipbody.Part{Type: sipbody.ResourceListsType, Disposition: "recipient-list", Content: callee})

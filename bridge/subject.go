@@ -89,6 +89,7 @@ func (c *call) checkAcceptance(acceptance invitation.Acceptance) *refusal {
 }
 
 func (u *user) newIncomingCall(in *sipua.Incoming, read invitation.Invitation) *call {
+	read.Info = u.f.settings.withImpliedUrgency(read.Info, in.Message)
 	c, info := u.newCall(), read.ClientInfo()
 	c.incoming = &incomingCall{in, read, u.answersManually(in.Message)}
 	c.kind, c.session = read.Facts.Session.Type, read.Facts.Session.URI

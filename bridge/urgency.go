@@ -91,7 +91,7 @@ func (c *call) changeUrgency(change urgencyChange, done func(*refusal)) {
 	info := c.user.vouchFor(change.info)
 	info.SessionType, info.RequestURI = c.kind.String(), cmp.Or(c.group, c.peer)
 	priority := c.f.settings.resourcePriority(urgencyAfter(c.urgency, info), change.resourcePriority)
-	parts := withLocation(change.location, sdpPart(c.network.localSDP()), infoPart(info))
+	parts := withLocation(change.location, sdpPart(c.network.localSDP()), c.f.settings.upstreamInfo(info))
 	headers := append(c.privacyHeaders(), sipua.H("Resource-Priority", priority))
 	c.dialog.ReInvite(reoffer(headers, parts...), sipua.ReInviteHandler{
 		OnFinal: guarded(c, func(m *sipua.Message) {
@@ -132,17 +132,53 @@ func (c *call) urgencyFromNetwork(m *sipua.Message, content invitation.Content) 
 		return
 	}
 	c.infoFollows = false
-	var by party
-	if content.Info.CallingUserID != "" {
-		by = party{change.info.CallingUserID, change.info.FunctionalAlias}
-	}
-	c.applyUrgency(change, by)
+	c.applyUrgency(change, change.sender(content))
 	c.leg.update(c, change)
 }
 
-// applyUrgency follows a change that the controlling function has made or agreed
-// to. A second user's emergency counts as one, though the call stays as urgent as it was.
+// noteGroupUrgency takes a MESSAGE that states a group's urgency. Some servers tell
+// even those in the call no other way, so the user's calls in the group follow it.
+func (u *user) noteGroupUrgency(group string, r request) {
+	info := clientInfo(r.Content, asksForPrivacy(r.Message))
+	if isTrue(info.Alert) && urgencyAfter("", info) == "" {
+		return // Whoever raises an alert calls no emergency off.
+	}
+	state := consoleproto.GroupUrgency{Group: group, Urgency: urgencyAfter("", info), User: clip(info.CallingUserID)}
+	for _, c := range u.calls {
+		if group != "" && identity.Equal(c.group, group) {
+			c.guard(func() { c.followMessage(r) })
+			state.Urgency = c.urgency
+		}
+	}
+	u.tellConsoles(state)
+}
+
+func (c *call) followMessage(r request) {
+	change, before, raisedBy := c.changeForClient(r.Message, r.Content), c.urgency, c.raisedBy
+	c.setUrgency(change, change.sender(r.Content))
+	if c.urgency != before || c.raisedBy != raisedBy {
+		c.leg.update(c, change)
+	}
+}
+
+// sender is who made the change, if the request as it came names anyone.
+func (change urgencyChange) sender(content invitation.Content) party {
+	if content.Info.CallingUserID == "" {
+		return party{}
+	}
+	return party{change.info.CallingUserID, change.info.FunctionalAlias}
+}
+
+// applyUrgency follows a change that the controlling function has made or agreed to.
 func (c *call) applyUrgency(change urgencyChange, by party) {
+	if c.setUrgency(change, by) {
+		c.tellConsolesOutside(by.id)
+	}
+}
+
+// setUrgency reports whether anything was raised or cancelled. A second user's
+// emergency counts, though the call stays as urgent as it was.
+func (c *call) setUrgency(change urgencyChange, by party) bool {
 	before, after := c.urgency, urgencyAfter(c.urgency, change.info)
 	if after != before {
 		c.resourcePriority = change.resourcePriority
@@ -155,14 +191,15 @@ func (c *call) applyUrgency(change urgencyChange, by party) {
 			c.raisedBy = by
 		}
 		c.recordUrgency(after, "raised", by.id)
-		c.tellConsolesOutside(by.id)
+		return true
 	case raises:
 		c.location = cmp.Or(change.location, c.location)
 	case after != before:
 		c.recordUrgency(before, "cancelled", by.id)
 		c.urgency, c.location, c.raisedBy = after, nil, party{}
-		c.tellConsolesOutside(by.id)
+		return true
 	}
+	return false
 }
 
 // tellConsolesOutside keeps a group's emergency from passing a dispatcher by

@@ -17,6 +17,12 @@ const (
 	AnswerOnAcknowledge = "on_acknowledge"
 )
 
+// Values of [Upstream.Indicators].
+const (
+	IndicatorsStandard = "standard"
+	IndicatorsBare     = "bare"
+)
+
 // Values of [User.Answer].
 const (
 	AnswerAutomatic = "automatic"
@@ -98,6 +104,8 @@ type Upstream struct {
 	SessionExpires time.Duration `yaml:"session_expires" default:"30m" range:"90s,24h"`
 	// The Resource-Priority header (RFC 8101) of each kind of call.
 	ResourcePriority ResourcePriority `yaml:"resource_priority"`
+	// `bare` is for a server that reads only `<emergency-ind>true</emergency-ind>`, as VectorCore does. An INVITE with no indicator is then urgent if its Resource-Priority is an urgent one of `resource_priority`, `mcptt.0` or `mcptt.1`.
+	Indicators string `yaml:"indicators" default:"standard" enum:"standard,bare"`
 
 	// TrustsNextHops is true when Trusted was left to its default. It then holds
 	// the next hops given as addresses; those given by name are trusted too,
@@ -149,7 +157,7 @@ type Media struct {
 
 // MCPC configures the call control messages and their timers.
 type MCPC struct {
-	// What is sent: `extended` has the five change requests, `rel19` is as published, `rel13` has no field 7 or 8.
+	// What is sent: `extended` has the five change requests, `rel19` is as published, `rel13` has no field 7 or 8, and gives radios only the floor control fields of that release.
 	Dialect string `yaml:"dialect" default:"extended" enum:"extended,rel19,rel13"`
 	// The time between transmissions of Connect.
 	T55 time.Duration `yaml:"t55" default:"2s" range:"10ms,4s"`

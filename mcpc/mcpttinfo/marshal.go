@@ -3,9 +3,23 @@ package mcpttinfo
 import "github.com/mcptt-bridge/mcptt-bridge/internal/safexml"
 
 // Marshal writes the body in UTF-8, in the order and with the wrappers of the Release 18 schema.
-func (i Info) Marshal() []byte {
+func (i Info) Marshal() []byte { return i.marshal(i.bindings()) }
+
+// MarshalBare is [Info.Marshal] with emergency-ind, alert-ind and imminentperil-ind as plain text. The schema does not
+// allow that, but some servers read nothing else.
+func (i Info) MarshalBare() []byte {
+	bindings := i.bindings()
+	for n, b := range bindings {
+		if b.flag == &i.Emergency || b.flag == &i.Alert || b.flag == &i.ImminentPeril {
+			bindings[n].wrapper = plain
+		}
+	}
+	return i.marshal(bindings)
+}
+
+func (i Info) marshal(bindings []binding) []byte {
 	children := map[place][]*safexml.Element{}
-	for _, b := range i.bindings() {
+	for _, b := range bindings {
 		if e := b.element(i.Encrypted); e != nil {
 			children[b.place] = append(children[b.place], e)
 		}

@@ -51,6 +51,11 @@ func (p *presence) publish(group string, document sipbody.Presence) {
 }
 
 func (a *affiliation) published(status sipua.Status) {
+	if status.Forgotten {
+		a.user.presence.forgotten()
+	} else if !status.Active && a.failure != consoleproto.AffiliationRefused {
+		a.user.presence.noteRefusal(status.Message)
+	}
 	switch a.failure = ""; {
 	case !status.Active && slices.Contains([]int{403, 404, 486, 603}, status.Message.Status):
 		a.user.warnUnless(status, "the affiliation was refused")
@@ -72,11 +77,15 @@ func (a *affiliation) subscribe() {
 	a.subscription = u.f.ua.Subscribe(r, affiliationEvent, 0, sipua.SubscriptionHandler{
 		OnNotify: a.takeNotify,
 		OnStatus: func(status sipua.Status) {
+			if status.Forgotten {
+				a.lost()
+			}
 			if status.Active {
 				return
 			}
 			if a.notified != nil { // The server may have restarted, and lost the publication too.
 				a.publication.Refresh()
+				a.user.presence.forgotten()
 			}
 			a.notified, a.unwatched = nil, true
 			a.apply()
@@ -104,11 +113,19 @@ func (a *affiliation) apply() {
 		if lost && status == consoleproto.Affiliating {
 			a.publication.Refresh() // The server has dropped it: ask again, and learn why.
 		}
-		if lost && a.sampled {
-			a.sampled = false
-			a.user.f.recheckAffiliations(a)
+		if lost {
+			a.lost()
 		}
 		a.user.presence.setStatus(group, status)
+	}
+}
+
+// lost follows up a sign that the server has restarted.
+func (a *affiliation) lost() {
+	a.user.presence.forgotten()
+	if a.sampled {
+		a.sampled = false
+		a.user.f.recheckAffiliations(a)
 	}
 }
 
@@ -133,12 +150,19 @@ func (a *affiliation) listedIn(state sipbody.Presence, group string) bool {
 			if a.group == "" {
 				about = identity.Equal(listed.Group, group)
 			}
-			if about && identity.Equal(tuple.ID, ours.ID) && (listed.Status == "" || listed.Status == sipbody.Affiliated) {
+			if about && a.isOurs(tuple) && (listed.Status == "" || listed.Status == sipbody.Affiliated) {
 				return true
 			}
 		}
 	}
 	return false
+}
+
+// isOurs also takes a tuple that is named after the user, as some servers name a client's.
+func (a *affiliation) isOurs(tuple sipbody.Tuple) bool {
+	return slices.ContainsFunc([]string{a.document.Tuples[0].ID, a.user.ID, a.user.PublicID}, func(name string) bool {
+		return identity.Equal(tuple.ID, name)
+	})
 }
 
 func (a *affiliation) groups() (ids []string) {

@@ -17,7 +17,9 @@ type signOn struct {
 	registration *sipua.Registration
 	settings     *sipua.Publication
 	ready        bool // The settings have had an answer, so affiliations may follow.
-	failed       bool
+	failed       bool // The registration has.
+	refused      bool // The settings were, as those of a stranger.
+	recovery     recovery
 }
 
 func (u *user) clientCredentials() *sipua.Credentials {
@@ -52,8 +54,8 @@ func (p *presence) updateSignOn() {
 	}
 }
 
-func (s *signOn) authorisation() sipbody.Part {
-	return infoPart(mcpttinfo.Info{AccessToken: s.accessToken, ClientID: s.user.clientID()})
+func (s *signOn) authorisation() mcpttinfo.Info {
+	return mcpttinfo.Info{AccessToken: s.accessToken, ClientID: s.user.clientID()}
 }
 
 func (s *signOn) register() sipua.Request {
@@ -63,33 +65,48 @@ func (s *signOn) register() sipua.Request {
 		From: u.PublicID, Contact: contact(u.contactID()),
 		Route: u.f.settings.controller.route, Credentials: u.clientCredentials(),
 	}
-	r.ContentType, r.Body = sipbody.Parts{s.authorisation()}.Marshal()
+	r.ContentType, r.Body = sipbody.Parts{infoPart(s.authorisation())}.Marshal()
 	return r
 }
 
+// publish names the user even beside a token, which a server may not read.
 func (s *signOn) publish() sipua.Request {
-	u := s.user
+	u, info := s.user, s.authorisation()
+	info.RequestURI = u.ID
 	settings := sipbody.Settings{ClientID: u.clientID(), AnswerMode: sipbody.AnswerMode(u.Answer)}
-	return u.towards(u.f.settings.controller, s.authorisation(), sipbody.Part{Type: sipbody.SettingsType, Content: settings.Marshal()})
+	return u.towards(u.f.settings.controller, infoPart(info), sipbody.Part{Type: sipbody.SettingsType, Content: settings.Marshal()})
 }
 
 func (s *signOn) registered(status sipua.Status) {
-	u, recovered := s.user, s.failed && status.Active
+	u := s.user
 	u.warnUnless(status, "the server did not register the user")
 	switch s.failed = !status.Active; {
 	case s.failed:
+		s.recovery.step = registering
 		for group := range u.presence.status {
 			u.presence.setStatus(group, consoleproto.AffiliationUnknown)
 		}
 	case s.settings == nil:
-		s.settings = u.f.ua.Publish(s.publish(), settingsEvent, 0, func(status sipua.Status) {
-			u.warnUnless(status, "the server did not take the user's settings")
-			s.ready = true
-			u.presence.update()
-		})
-	case recovered:
-		u.presence.refresh()
+		s.recovery.step = settled
+		s.settings = u.f.ua.Publish(s.publish(), settingsEvent, 0, s.published)
+	case s.recovery.step == registering:
+		s.recovery.step = publishing
+		s.settings.Refresh()
 	}
+}
+
+func (s *signOn) published(status sipua.Status) {
+	u, refused := s.user, !status.Active && disowns(status.Message)
+	u.warnUnless(status, "the server did not take the user's settings")
+	switch {
+	case s.recovery.step == publishing:
+		s.recovery.step = settled
+		u.presence.refreshAffiliations()
+	case status.Forgotten, refused && !s.refused:
+		s.signOnAgain()
+	}
+	s.ready, s.refused = true, refused
+	u.presence.update()
 }
 
 // renew sends a new access token.
@@ -103,14 +120,8 @@ func (s *signOn) renew() {
 	}
 }
 
-func (s *signOn) refresh() {
-	s.registration.Refresh()
-	if s.settings != nil {
-		s.settings.Refresh()
-	}
-}
-
 func (s *signOn) close() {
+	s.recovery.timer.Stop()
 	if s.settings != nil {
 		s.settings.Close()
 	}

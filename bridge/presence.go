@@ -143,8 +143,13 @@ func (p *presence) report(con *console) {
 // refresh tells a server again what it may have forgotten.
 func (p *presence) refresh() {
 	if p.signOn != nil {
-		p.signOn.refresh()
+		p.signOn.signOnAgain()
+		return
 	}
+	p.refreshAffiliations()
+}
+
+func (p *presence) refreshAffiliations() {
 	for _, a := range p.affiliations {
 		a.refresh()
 	}

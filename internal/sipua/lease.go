@@ -24,6 +24,9 @@ type Status struct {
 	Active bool
 	// Message is the response, or the NOTIFY that ended a subscription.
 	Message *Message
+	// Forgotten reports that the server had lost the state since the last
+	// status, as in a restart, so that this attempt began anew.
+	Forgotten bool
 }
 
 // lease keeps soft state alive at a server: it renews in time, backs off after
@@ -41,6 +44,7 @@ type lease struct {
 	busy     bool
 	again    bool // something changed while busy
 	closed   bool
+	lost     bool // for the next Status.Forgotten
 }
 
 // terms is what differs between the kinds of lease.
@@ -133,9 +137,13 @@ func (l *lease) settle(a answer) {
 	case forgotten || l.again:
 		l.Refresh()
 	}
-	if !forgotten {
-		call(l.onStatus, Status{a.OK(), a.Message})
+	if forgotten {
+		l.lost = true
+		return
 	}
+	lost := l.lost
+	l.lost = false
+	call(l.onStatus, Status{Active: a.OK(), Message: a.Message, Forgotten: lost})
 }
 
 // renewWithin leaves time for a whole transaction before the state runs out.

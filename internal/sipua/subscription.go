@@ -26,7 +26,9 @@ type Subscription struct {
 	series  *series     // of the current subscription; nil between two
 	path    *path       // once a 2xx or a NOTIFY has made the dialog
 	ending  *Message    // a terminating NOTIFY that overtook our response
-	unheard *loop.Timer // runs from the 2xx to the first NOTIFY
+	unheard *loop.Timer // runs from a 2xx to the NOTIFY that must follow it
+	broken  bool        // startOver awaits the response to a refresh
+	owed    bool        // no NOTIFY has come since the latest refresh
 }
 
 // Subscribe subscribes to an event package until Close. It asks for expires at a
@@ -41,6 +43,7 @@ func (ua *UA) Subscribe(r Request, event string, expires time.Duration, handler 
 func (s *Subscription) ask(expires time.Duration, final func(answer)) *exchange {
 	r := withExpires(s.request, expires)
 	if s.path != nil {
+		s.owed = true
 		return s.path.exchange(r, func(a answer) {
 			if expires == 0 {
 				s.awaitLastNotify(a.Message)
@@ -57,13 +60,16 @@ func (s *Subscription) ask(expires time.Duration, final func(answer)) *exchange 
 
 // conclude passes a response on, unless the subscription ended while it was awaited.
 func (s *Subscription) conclude(a answer, final func(answer)) {
-	notify := s.ending
-	if notify == nil {
+	switch notify := s.ending; {
+	case notify != nil:
+		s.ending, s.busy = nil, false
+		s.terminated(notify)
+	case s.broken && !s.closed:
+		s.busy = false
+		s.startOver()
+	default:
 		final(a)
-		return
 	}
-	s.ending, s.busy = nil, false
-	s.terminated(notify)
 }
 
 func (s *Subscription) awaitLastNotify(response *Message) {
@@ -81,7 +87,23 @@ func (s *Subscription) granted(a answer) (time.Duration, bool) {
 	} else if a.tag("To") == s.path.RemoteTag {
 		s.path.retarget(a.Message)
 	}
+	if s.owed && s.unheard == nil {
+		s.unheard = s.ua.loop.After(transactionTime, s.startOver)
+	}
 	return parseSeconds(a.Header("Expires"))
+}
+
+// startOver replaces a subscription whose notifier accepts refreshes, but has lost the dialog.
+func (s *Subscription) startOver() {
+	if s.closed {
+		return
+	}
+	if s.lost = true; s.busy {
+		s.broken = true
+		return
+	}
+	s.restart()
+	s.Refresh()
 }
 
 // neverNotified is Timer N (§4.1.2.4).
@@ -100,12 +122,17 @@ func (s *Subscription) refused(response *Message) bool {
 	return established && response.Status == 481
 }
 
-func (s *Subscription) restart() {
+func (s *Subscription) heard() {
 	s.unheard.Stop()
+	s.unheard, s.owed = nil, false
+}
+
+func (s *Subscription) restart() {
+	s.heard()
 	if s.series != nil {
 		delete(s.ua.events, s.series.tag)
 	}
-	s.series, s.path, s.held = nil, nil, false
+	s.series, s.path, s.held, s.broken = nil, nil, false, false
 }
 
 // owns takes the first notifier of a forked SUBSCRIBE; the others get 481.
@@ -128,9 +155,12 @@ func (s *Subscription) receive(in *Incoming) {
 		s.path = in.path(s.request.Contact)
 		s.path.CSeq, s.path.auth = s.series.cseq, s.series.auth
 	case !s.path.inOrder(in):
+		if s.owed { // A notifier that has restarted counts from 1 again.
+			s.startOver()
+		}
 		return
 	}
-	s.unheard.Stop()
+	s.heard()
 	s.path.retarget(in.Message)
 	in.Respond(Response{})
 	if len(in.Body) > 0 && !s.closed {

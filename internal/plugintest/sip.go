@@ -24,7 +24,7 @@ type Text string
 // NewRequest returns a request outside any dialog.
 func NewRequest(method, uri string, headers ...string) Text {
 	return compose(method+" "+uri+" SIP/2.0", append([]string{
-		"Via: SIP/2.0/UDP peer.example.org:5999;branch=z9hG4bK" + rand.Text(),
+		"Via: SIP/2.0/UDP peer.example.org:5999;rport;branch=z9hG4bK" + rand.Text(),
 		"From: <sip:alice@example.org>;tag=a1", "To: <sip:bob@example.org>",
 		"Call-ID: " + rand.Text(), "CSeq: 1 " + method,
 	}, headers...))

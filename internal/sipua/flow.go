@@ -1,18 +1,24 @@
 package sipua
 
 import (
+	"cmp"
 	"net/netip"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/mcptt-bridge/mcptt-bridge/plugin"
 )
+
+// defaultPort is that of SIP over UDP and TCP.
+const defaultPort = 5060
 
 // flow is where a peer's messages come from. What a peer says about its address
 // is often of no use, and this is what we fall back on.
 type flow struct {
 	Transport plugin.Transport
-	Source    netip.AddrPort
+	// Source has the Via's port, if that is where the peer takes its responses.
+	Source netip.AddrPort
 	// Dialled is the address we called, if we did. Unlike Source it holds the
 	// name that a certificate is checked against.
 	Dialled plugin.Destination `json:",omitzero"`
@@ -24,19 +30,32 @@ type flow struct {
 }
 
 func (in *Incoming) flow() flow {
-	nat := behindNAT(in.first("Via"), in.Source)
-	return flow{Transport: in.origin.Listener.Transport, Source: in.Source, Pinned: nat || !in.Trusted, NAT: nat}
+	via := in.first("Via")
+	nat := behindNAT(via, in.Source)
+	f := flow{Transport: in.origin.Listener.Transport, Source: in.Source, Pinned: nat || !in.Trusted, NAT: nat}
+	if _, symmetric := Param(via, "rport"); f.Transport == plugin.UDP && !symmetric && !nat {
+		_, port := sentBy(via)
+		f.Source = netip.AddrPortFrom(in.Source.Addr(), cmp.Or(parsePort(port), defaultPort)) // RFC 3261 §18.2.2
+	}
+	return f
+}
+
+// sentBy returns the host and port in a Via, which may have spaces around its
+// slashes and its colon.
+func sentBy(via string) (host, port string) {
+	text := Token(via)
+	words := strings.Fields(text[strings.LastIndexByte(text, '/')+1:])
+	if len(words) < 2 {
+		return "", ""
+	}
+	return splitHostPort(strings.Join(words[1:], ""))
 }
 
 // behindNAT compares the address in a Via with the one it came from. A different
 // port counts only with rport (RFC 3581), since some peers send from a port that
 // they do not listen on.
 func behindNAT(via string, source netip.AddrPort) bool {
-	words := split(Token(via), ' ')
-	if len(words) < 2 {
-		return false
-	}
-	host, port := splitHostPort(words[len(words)-1])
+	host, port := sentBy(via)
 	claimed, err := netip.ParseAddr(host)
 	if err != nil {
 		return false
@@ -82,14 +101,19 @@ func (f flow) towards(next uri) []plugin.Destination {
 
 func (f flow) back() []plugin.Destination {
 	source := plugin.Destination{Transport: f.Transport, Host: f.Source.Addr().String(), Port: f.Source.Port()}
-	switch {
-	case f.Dialled.Host == "" || f.Dialled == source:
-		return []plugin.Destination{source}
-	case f.Transport == plugin.UDP && f.Dialled.Host == source.Host && f.Dialled.Port != 0:
-		return []plugin.Destination{f.Dialled} // It answered from another port than it listens on.
-	default:
-		return []plugin.Destination{source, f.Dialled}
+	if f.Transport == plugin.UDP { // It may have answered from another port than it listens on.
+		switch _, err := netip.ParseAddr(f.Dialled.Host); {
+		case f.Dialled.Host == source.Host:
+			source.Port = cmp.Or(f.Dialled.Port, defaultPort)
+			return []plugin.Destination{source}
+		case err != nil:
+			source.Port = cmp.Or(f.Dialled.Port, source.Port)
+		}
 	}
+	if f.Dialled.Host == "" || f.Dialled == source {
+		return []plugin.Destination{source}
+	}
+	return []plugin.Destination{source, f.Dialled}
 }
 
 // transportFor obeys the URI, but never leaves TLS.

@@ -56,6 +56,25 @@ func TestNATShowsInTheVia(t *testing.T) {
 	}
 }
 
+func TestRequestsAvoidAPassingPort(t *testing.T) {
+	for via, want := range map[string]uint16{
+		"192.0.2.9:5070": 5070, "192.0.2.9 : 5070": 5070, "core.example.org:5070": 5070, "192.0.2.9": 5060,
+		"192.0.2.9:5070;rport=40000": 40000, "10.0.0.1:5070;received=192.0.2.9": 40000,
+	} {
+		onBench(t, func(b *bench) {
+			b.origin.Source, b.via = netip.MustParseAddrPort("192.0.2.9:40000"), via
+			d, _ := b.called("Contact: <sip:peer@192.0.2.9>")
+			b.do(func() { d.Bye(0) })
+			require.Equal(b, want, b.expect("BYE").to.Port, via)
+		})
+	}
+	for _, dialled := range []plugin.Destination{{Host: "192.0.2.9"}, {Host: "192.0.2.9", Port: 5060}, {Host: "core.example.org", Port: 5060}} {
+		dialled.Transport = plugin.UDP
+		f := flow{Transport: plugin.UDP, Source: netip.MustParseAddrPort("192.0.2.9:40000"), Dialled: dialled}
+		require.Equal(t, "udp://192.0.2.9:5060", hopsTo(f.towards(parseURI("sip:peer@192.0.2.9")))[0].url(), dialled)
+	}
+}
+
 func TestContactSuitsTheDestination(t *testing.T) {
 	onBench(t, func(b *bench) {
 		for target, want := range map[string]string{

@@ -46,6 +46,7 @@ type bench struct {
 	ua     *UA
 	loop   *loop.Loop
 	origin plugin.Origin
+	via    string // the peer's sent-by
 
 	mu       sync.Mutex
 	outputs  []output
@@ -77,7 +78,7 @@ func (f failOnError) Write(line []byte) (int, error) {
 
 func newBench(t *testing.T, records map[string][]byte) *bench {
 	log := slog.New(slog.NewTextHandler(failOnError{t}, &slog.HandlerOptions{Level: slog.LevelError}))
-	b := &bench{T: t, loop: loop.Start(log), records: map[string][]byte{}}
+	b := &bench{T: t, via: peerAddress, loop: loop.Start(log), records: map[string][]byte{}}
 	b.origin = plugin.Origin{Source: netip.MustParseAddrPort(peerAddress), Listener: listeners[0], Trusted: true}
 	for key, record := range records {
 		b.records[key] = record
@@ -210,7 +211,7 @@ func (p *peerSide) send(method string, lines ...string) plugin.ServerTx {
 		tx = plugin.ServerTx(p.b.newTx())
 	}
 	p.b.event(plugin.Request{Tx: tx, ToTag: newID(), Origin: p.b.origin, Message: text(append([]string{
-		method + " sip:us@example.org SIP/2.0", "Via: SIP/2.0/UDP " + peerAddress + ";branch=z9hG4bK" + newID(),
+		method + " sip:us@example.org SIP/2.0", "Via: SIP/2.0/UDP " + p.b.via + ";branch=z9hG4bK" + newID(),
 		"From: " + p.from, "To: " + p.to, "Call-ID: " + p.callID, fmt.Sprintf("CSeq: %d %s", p.cseq, method),
 	}, lines...)...)})
 	return tx

@@ -85,7 +85,7 @@ func (h *Host) startServerTx(from transport.Path, request *message.Message, key 
 	allowance.held += size
 	s.release = func() { allowance.held -= size }
 	request.Body = nil
-	s.path.Store(&from)
+	s.path.Store(new(replyPath(from, request)))
 	h.servers[s.key], h.serversByID[s.id] = s, s
 	h.transactions.Add(1)
 
@@ -148,9 +148,9 @@ func (s *serverTx) expire() {
 
 func (s *serverTx) accepted() bool { return s.final/100 == 2 }
 
-// repeat answers a retransmission where it came from, as a NAT may have moved.
-func (s *serverTx) repeat(from transport.Path) {
-	s.path.Store(&from)
+// repeat answers a retransmission by its own way back, as a NAT may have moved.
+func (s *serverTx) repeat(back transport.Path) {
+	s.path.Store(&back)
 	if s.latest.Load() != nil && !s.acked {
 		s.write()
 	}

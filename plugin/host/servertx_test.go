@@ -20,12 +20,13 @@ func TestIncomingCall(t *testing.T) {
 	body := strings.Repeat("0123456789", 4000)
 	invite := NewRequest("INVITE", service, verbatim...).WithBody(body)
 	event := r.deliver(r.peer, invite)
-	require.Equal(t, invite.With("Via", invite.Header("Via")+";received=127.0.0.1"), Text(event.Message))
+	stamped := invite.With("Via", invite.Header("Via")+";received=127.0.0.1").Replace(";rport", fmt.Sprint(";rport=", r.peer.Address().Port()))
+	require.Equal(t, stamped, Text(event.Message))
 	require.Equal(t, plugin.Origin{Source: r.peer.Address(), Listener: r.Listeners()[udp], Trusted: true}, event.Origin)
 
 	trying, err := r.peer.Read()
 	require.NoError(t, err)
-	require.Equal(t, "SIP/2.0 100 Trying", trying.First(), "it goes to the source port, whatever the Via says")
+	require.Equal(t, "SIP/2.0 100 Trying", trying.First(), "with rport it goes to the source port")
 
 	ok := Text(event.Message).Reply("200 OK", event.ToTag, verbatim...).WithBody(body)
 	r.puppet.RespondRaw(event.Tx, ok)

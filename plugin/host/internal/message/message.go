@@ -71,6 +71,22 @@ func (m *Message) ViaPort() uint16 {
 	return uint16(port) // 0 where there is no number, and 65535 for one too large.
 }
 
+// WantsSourcePort reports whether responses over UDP go to the port that the
+// request came from, and not to the Via's (RFC 3261 §18.2.2). They do if the Via
+// has rport (RFC 3581), cannot be read, or names another address, as behind NAT.
+func (m *Message) WantsSourcePort(source netip.Addr) bool {
+	if _, symmetric := findParam(m.topVia(), "rport"); symmetric || m.checkVia() != nil {
+		return true
+	}
+	sentBy, _ := cut(m.topVia(), ';')
+	host := strings.Join(strings.Fields(sentBy), " ")
+	if i := strings.LastIndexByte(host, ':'); i > strings.LastIndexByte(host, ']') {
+		host = strings.TrimSpace(host[:i])
+	}
+	claimed, err := netip.ParseAddr(strings.Trim(host[strings.LastIndexByte(host, ' ')+1:], "[]"))
+	return err == nil && claimed.Unmap().WithZone("") != source.WithZone("")
+}
+
 func (m *Message) topVia() string {
 	top, _ := cut(m.Get("Via"), ',')
 	return top
@@ -159,15 +175,20 @@ func appendAll(b []byte, texts ...string) []byte {
 
 // param returns a header parameter, however it is spaced or capitalised.
 func param(value, name string) string {
+	text, _ := findParam(value, name)
+	return text
+}
+
+func findParam(value, name string) (string, bool) {
 	_, params := cut(value, ';')
 	for params != "" {
 		var p string
 		p, params = cut(params, ';')
 		if key, found, _ := strings.Cut(p, "="); strings.EqualFold(strings.TrimSpace(key), name) {
-			return strings.TrimSpace(found)
+			return strings.TrimSpace(found), true
 		}
 	}
-	return ""
+	return "", false
 }
 
 // cut splits at the first separator outside quotes and angle brackets.

@@ -146,8 +146,8 @@ func hasControl(s string) bool {
 // Check reports the first fault in the headers that every message needs
 // (RFC 3261 §8.1.1).
 func (m *Message) Check() error {
-	if sentBy, _ := cut(m.topVia(), ';'); strings.Count(sentBy, "/") != 2 || len(strings.Fields(sentBy)) < 2 {
-		return errVia
+	if err := m.checkVia(); err != nil {
+		return err
 	}
 	for _, name := range [...]string{"From", "To", "Call-ID", "CSeq"} {
 		if err := m.checkSingle(name); err != nil {
@@ -162,6 +162,13 @@ func (m *Message) Check() error {
 		return errCSeqMethod
 	}
 	return cmp.Or(m.checkAddress("From"), m.checkAddress("To"))
+}
+
+func (m *Message) checkVia() error {
+	if sentBy, _ := cut(m.topVia(), ';'); strings.Count(sentBy, "/") != 2 || len(strings.Fields(sentBy)) < 2 {
+		return errVia
+	}
+	return nil
 }
 
 // checkSingle allows a header to be repeated only word for word.

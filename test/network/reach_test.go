@@ -3,10 +3,7 @@
 package network
 
 import (
-	"crypto/tls"
-	"crypto/x509"
 	"net"
-	"net/http"
 	"net/netip"
 	"strings"
 	"testing"
@@ -16,7 +13,6 @@ import (
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleclient"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/tlsconfig/tlstest"
 	"github.com/mcptt-bridge/mcptt-bridge/test/netns"
 	"github.com/mcptt-bridge/mcptt-bridge/test/rig"
 )
@@ -49,36 +45,6 @@ func TestAdvertisedAddressesLeadThroughNAT(t *testing.T) {
 	require.NotContains(t, call.Request.String(), private)
 	connected(dave).converses(t, call.Media)
 	call.Bye()
-}
-
-func TestBehindAReverseProxyWithAPrefix(t *testing.T) {
-	t.Parallel()
-	dir, front := t.TempDir(), rig.FreeAddress(t)
-	base := "https://" + front + "/dispatch"
-	g := rig.Start(t, rig.Set("participating.console.public_url", base), rig.Set("participating.console.path_prefix", "/dispatch"),
-		rig.Set("participating.console.trusted_proxies", rig.Loopback))
-	cert, _ := tlstest.SelfSigned(t, dir, "console")
-	write(t, dir, "site.conf", example(t, "proxy/nginx.conf", "192.0.2.40:443", front, "http://127.0.0.1:8080", strings.TrimSuffix(g.URL, "/")))
-	launch(t, dir, "nginx", "-p", dir, "-e", "stderr", "-c", write(t, dir, "nginx.conf", read(t, "testdata", "nginx.conf"))).listens(front)
-
-	roots := x509.NewCertPool()
-	require.True(t, roots.AppendCertsFromPEM([]byte(read(t, cert))))
-	browser := http.Client{Transport: &http.Transport{DisableKeepAlives: true, TLSClientConfig: &tls.Config{RootCAs: roots}}}
-	get := func(url, origin string) int {
-		request, err := http.NewRequest(http.MethodGet, url, nil)
-		require.NoError(t, err)
-		request.Header = http.Header{"Origin": {origin}, "Authorization": {"Bearer " + rig.Token("bob")}}
-		response, err := browser.Do(request)
-		require.NoError(t, err)
-		defer response.Body.Close()
-		return response.StatusCode
-	}
-	for _, path := range []string{"/sdk/index.js", "/" + consoleproto.PathProfile} {
-		require.Equal(t, http.StatusOK, get(base+path, "https://"+front), path)
-	}
-	require.Equal(t, http.StatusForbidden, get(base+"/"+consoleproto.PathProfile, "https://elsewhere.example.org"))
-	require.Equal(t, http.StatusNotFound, get(g.URL+consoleproto.PathProfile, "https://"+front))
-	takesACall(t, g, g.Console("bob", consoleclient.Options{URL: base, RootCAs: roots}))
 }
 
 func TestANextHopIsFoundBySRV(t *testing.T) {

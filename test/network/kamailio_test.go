@@ -4,6 +4,7 @@ package network
 
 import (
 	"cmp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -54,8 +55,10 @@ type proxy struct {
 	controller *rig.Controller
 }
 
-func launchKamailio(t *testing.T, dir string) *daemon {
-	return launch(t, dir, "kamailio", "-DD", "-E", "-f", dir+"/kamailio.cfg", "-w", dir, "-Y", dir)
+// launchKamailio runs it under a wrapper command, if one is given.
+func launchKamailio(t *testing.T, dir string, wrapper ...string) *daemon {
+	command := slices.Concat(wrapper, []string{"kamailio", "-DD", "-E", "-f", dir + "/kamailio.cfg", "-w", dir, "-Y", dir})
+	return launch(t, dir, command[0], command[1:]...)
 }
 
 func writeKamailio(t *testing.T, oldNew ...string) (dir string) {
@@ -68,14 +71,18 @@ func writeKamailio(t *testing.T, oldNew ...string) (dir string) {
 
 func startProxy(t *testing.T) *proxy {
 	t.Parallel()
-	p := &proxy{subnet: newSubnet(), t: t}
+	return startProxyAt(t, newSubnet())
+}
+
+func startProxyAt(t *testing.T, addresses subnet, wrapper ...string) *proxy {
+	p := &proxy{subnet: addresses, t: t}
 	p.nodes = [2]*rig.Peer{p.peer(node1, core), p.peer(node2, core)}
 	p.controller = rig.NewController(t, p.sip(core), rig.At(p.host(controlling)))
 	launchKamailio(t, writeKamailio(t,
 		"127.0.10.11:5060", p.nodes[0].Address(), "127.0.10.12:5060", p.nodes[1].Address(),
 		"127.0.10.20:5060", p.controller.Address(), "127.0.10", string(p.subnet),
 		"@NODE_PASSWORD@", `"`+nodeLogin.password+`"`, "@RADIO_PASSWORD@", `"`+radioLogin.password+`"`,
-	)).listens(p.sip(access))
+	), wrapper...).listens(p.sip(access))
 	return p
 }
 
@@ -87,6 +94,20 @@ func (p *proxy) peer(from, to int) *rig.Peer {
 func (p *proxy) register(node *rig.Peer, user string) {
 	p.t.Helper()
 	nodeLogin.send(p.t, node.To(rig.ID(user)), "REGISTER", rig.None, "Expires: 60").Expect(200)
+}
+
+// nextAtANode waits for a request at whichever node.
+func (p *proxy) nextAtANode(method string) (found *rig.Request) {
+	p.t.Helper()
+	rig.Until(p.t, "a node gets "+method, func() bool {
+		for _, node := range p.nodes {
+			if found = node.Next(0, func(m *rig.Message) bool { return m.Method() == method }); found != nil {
+				break
+			}
+		}
+		return found != nil
+	})
+	return found
 }
 
 // nothingPassed checks that no server has been sent a request with one of these methods.
@@ -256,19 +277,8 @@ func TestKamailioIsNoOpenRelay(t *testing.T) {
 func TestKamailioTakesARadioToANodeThatServes(t *testing.T) {
 	p := startProxy(t)
 	sent := radioLogin.send(t, p.peer(stranger, access).To(rig.PreEstablishedURI), "INVITE", rig.None)
-	nextInvite := func() (found *rig.Request) {
-		rig.Until(t, "a node is invited", func() bool {
-			for _, node := range p.nodes {
-				if found = node.Next(0, func(m *rig.Message) bool { return m.Method() == "INVITE" }); found != nil {
-					break
-				}
-			}
-			return found != nil
-		})
-		return found
-	}
-	nextInvite().Reply(503)
-	second := nextInvite()
+	p.nextAtANode("INVITE").Reply(503)
+	second := p.nextAtANode("INVITE")
 	require.Equal(t, "<sip:engine@example.org>", second.Header("P-Asserted-Identity"))
 	require.Contains(t, second.Header("Via"), p.host(access)+";")
 	second.Reply(180)

@@ -56,7 +56,7 @@ type OIDC struct {
 	ClientID string `yaml:"client_id" required:"true"`
 	// The client secret, unless the client is public.
 	ClientSecret Secret `yaml:"client_secret"`
-	// The scopes to ask for beside `openid`. The provider must grant them all.
+	// The scopes to ask for beside `openid`.
 	Scopes []string `yaml:"scopes" default:"3gpp:mc:ptt_service"`
 	// The claim that holds the user's MCPTT ID.
 	Claim string `yaml:"claim" default:"mcptt_id"`
@@ -64,6 +64,10 @@ type OIDC struct {
 	Audience string `yaml:"audience"`
 	// The authorities that the provider's certificate is checked against. Without it the system's are used.
 	CA string `yaml:"ca" format:"file"`
+	// The scopes that a sign-in or an access token must be granted, as the provider writes them in its access tokens. By default those of `scopes`; `[]` requires none.
+	RequiredScopes []string `yaml:"required_scopes"`
+	// The ways of authenticating to ask the provider for, the preferred one first. By default `3gpp:acr:password`, unless the provider refuses it; `[]` asks for none.
+	ACRValues []string `yaml:"acr_values"`
 }
 
 // ICEServer is a STUN or TURN server.
@@ -106,10 +110,19 @@ func (c *Console) check(d *decoder) {
 
 func (o *OIDC) check(d *decoder) {
 	setDefault(&o.Audience, o.ClientID)
+	o.Scopes, o.RequiredScopes, o.ACRValues = splitWords(o.Scopes), splitWords(o.RequiredScopes), splitWords(o.ACRValues)
 	checkAuthorities(d, &o.CA)
 	if u, err := url.Parse(o.Issuer); err == nil && u.Scheme == "http" && !isLoopbackHost(u.Hostname()) {
 		d.report(&o.Issuer, "anyone on the path could forge the provider's keys over plain HTTP; use https")
 	}
+}
+
+// splitWords lets a list be written as OAuth writes it, with spaces. Nil stays nil.
+func splitWords(list []string) []string {
+	if list == nil {
+		return nil
+	}
+	return append([]string{}, strings.Fields(strings.Join(list, " "))...)
 }
 
 func (s *ICEServer) check(d *decoder) {

@@ -32,6 +32,8 @@ type Identity struct {
 	issued  time.Time
 	// basis stands for the settings that the token rests on; see policy.basis.
 	basis string
+	// signer is the provider's key that signed an access token.
+	signer thumbprint
 }
 
 // method is how a user proved who they are.
@@ -51,7 +53,13 @@ type Authority struct {
 	revoked  *revocations
 	failures *throttle
 	hashing  *hashQueue
-	policy   atomic.Pointer[policy]
+	// outages counts the sign-ins that the provider failed. They are kept apart
+	// from failures, which also hold back passwords.
+	outages *throttle
+	policy  atomic.Pointer[policy]
+	// life bounds the requests to the provider that nobody waits for.
+	life context.Context
+	stop context.CancelFunc
 }
 
 // policy is one configuration, indexed.
@@ -71,7 +79,8 @@ func New(config *gatewayconfig.Participating, log *slog.Logger) (*Authority, err
 	if err != nil {
 		return nil, err
 	}
-	a := &Authority{log: log, failures: newThrottle(), hashing: newHashQueue()}
+	a := &Authority{log: log, failures: newThrottle(), outages: newThrottle(), hashing: newHashQueue()}
+	a.life, a.stop = context.WithCancel(context.Background())
 	if a.ownKey, err = loadKey(dir); err != nil {
 		return nil, err
 	}
@@ -85,6 +94,9 @@ func New(config *gatewayconfig.Participating, log *slog.Logger) (*Authority, err
 	apply()
 	return a, nil
 }
+
+// Close abandons the requests to the provider that are under way.
+func (a *Authority) Close() { a.stop() }
 
 // Prepare returns a function that puts a configuration into effect. Identities
 // that were handed out should then be put to Check again.
@@ -107,7 +119,7 @@ func (a *Authority) Prepare(config *gatewayconfig.Participating) (apply func(), 
 		if old := a.policy.Load(); old != nil {
 			previous = old.provider
 		}
-		if p.provider, err = newProvider(&config.Console, previous, a.log); err != nil {
+		if p.provider, err = newProvider(a.life, &config.Console, previous, a.log); err != nil {
 			return nil, err
 		}
 	}
@@ -170,7 +182,8 @@ func (p *policy) read(ctx context.Context, token string) (Identity, error) {
 	return p.readSession(token)
 }
 
-// Check returns the user's present settings if the identity still holds.
+// Check returns the user's present settings if the identity still holds. It
+// never waits for the provider.
 func (a *Authority) Check(who Identity) (*gatewayconfig.User, error) {
 	p := a.policy.Load()
 	user := p.byID[identity.Key(who.User)]
@@ -185,6 +198,10 @@ func (a *Authority) Check(who Identity) (*gatewayconfig.User, error) {
 		return nil, unauthorized("the password or the way of signing in has changed; sign in again")
 	case a.revoked.contains(who):
 		return nil, unauthorized("the token was signed out")
+	case who.signer != "":
+		if err := p.provider.checkSigner(who.signer); err != nil {
+			return nil, err
+		}
 	}
 	return user, nil
 }
@@ -214,4 +231,9 @@ func (a *Authority) SignOut(who Identity) error {
 
 func unauthorized(why string) error {
 	return consoleproto.Errorf(consoleproto.CodeUnauthorized, "%s", why)
+}
+
+// IsUnavailable reports whether err says nothing about the user, so that trying again may help.
+func IsUnavailable(err error) bool {
+	return err != nil && consoleproto.AsError(err).Code == consoleproto.CodeUnavailable
 }

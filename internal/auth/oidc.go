@@ -4,11 +4,8 @@ import (
 	"context"
 	"crypto/rand"
 	"crypto/subtle"
-	"encoding/json"
-	"errors"
 	"net/netip"
 	"net/url"
-	"slices"
 	"strings"
 	"time"
 
@@ -23,6 +20,9 @@ import (
 // OIDCAttemptLifetime is how long a user may stay at the provider's pages.
 const OIDCAttemptLifetime = 15 * time.Minute
 
+// acrPassword is the way of authenticating that every provider of TS 33.180 annex B supports.
+const acrPassword = "3gpp:acr:password"
+
 var errNoOIDC = consoleproto.Errorf(consoleproto.CodeBadRequest, "OpenID Connect is not configured on this gateway")
 
 // oidcAttempt is kept by the browser, so that strangers cannot make us store
@@ -30,23 +30,58 @@ var errNoOIDC = consoleproto.Errorf(consoleproto.CodeBadRequest, "OpenID Connect
 type oidcAttempt struct {
 	State, Nonce, Verifier string
 	Expires                time.Time
+	// DefaultACR says that we asked for acrPassword without being told to.
+	DefaultACR bool
 }
 
 // StartOIDC returns where to send the browser, and a value that it must keep
 // in a cookie for FinishOIDC.
-func (a *Authority) StartOIDC() (location, cookie string, err error) {
+func (a *Authority) StartOIDC(ctx context.Context) (location, cookie string, err error) {
 	p := a.policy.Load()
 	if p.provider == nil {
 		return "", "", errNoOIDC
 	}
-	found, err := p.provider.discover()
+	return p.startOIDC(ctx, p.provider.settings.ACRValues == nil)
+}
+
+// RetryOIDC starts a sign-in again without the default acr_values, if the query of
+// the provider's redirect may be a refusal of it. A provider should ignore a value
+// that it does not know (OpenID Connect Core §15.1), but some do not.
+func (a *Authority) RetryOIDC(ctx context.Context, cookie string, query url.Values) (location, newCookie string, ok bool) {
+	p := a.policy.Load()
+	if p.provider == nil || query.Get("error") != "invalid_request" {
+		return "", "", false
+	}
+	if try, ok := p.openAttempt(cookie, query); !ok || !try.DefaultACR {
+		return "", "", false
+	}
+	location, newCookie, err := p.startOIDC(ctx, false)
+	return location, newCookie, err == nil
+}
+
+func (p *policy) startOIDC(ctx context.Context, defaultACR bool) (location, cookie string, err error) {
+	client, err := p.provider.oauth(ctx)
 	if err != nil {
 		return "", "", err
 	}
-	try := oidcAttempt{rand.Text(), rand.Text(), oauth2.GenerateVerifier(), time.Now().Add(OIDCAttemptLifetime)}
-	location = p.provider.oauth(found).AuthCodeURL(try.State, oidc.Nonce(try.Nonce), oauth2.S256ChallengeOption(try.Verifier))
+	try := oidcAttempt{rand.Text(), rand.Text(), oauth2.GenerateVerifier(), time.Now().Add(OIDCAttemptLifetime), defaultACR}
+	options := []oauth2.AuthCodeOption{oidc.Nonce(try.Nonce), oauth2.S256ChallengeOption(try.Verifier)}
+	acr := strings.Join(p.provider.settings.ACRValues, " ")
+	if defaultACR {
+		acr = acrPassword
+	}
+	if acr != "" {
+		options = append(options, oauth2.SetAuthURLParam("acr_values", acr))
+	}
 	cookie, err = p.sealer.seal(purposeAttempt, try)
-	return location, cookie, err
+	return client.AuthCodeURL(try.State, options...), cookie, err
+}
+
+// openAttempt reports whether a redirect answers the sign-in that this browser began.
+func (p *policy) openAttempt(cookie string, query url.Values) (try oidcAttempt, ok bool) {
+	ok = p.sealer.open(purposeAttempt, cookie, &try) && !time.Now().After(try.Expires) &&
+		subtle.ConstantTimeCompare([]byte(try.State), []byte(query.Get("state"))) == 1
+	return try, ok
 }
 
 // FinishOIDC turns the query of the provider's redirect into a token.
@@ -55,9 +90,8 @@ func (a *Authority) FinishOIDC(ctx context.Context, from netip.Addr, cookie stri
 	if p.provider == nil {
 		return consoleproto.Token{}, errNoOIDC
 	}
-	var try oidcAttempt
-	if !p.sealer.open(purposeAttempt, cookie, &try) || time.Now().After(try.Expires) ||
-		subtle.ConstantTimeCompare([]byte(try.State), []byte(query.Get("state"))) != 1 {
+	try, ok := p.openAttempt(cookie, query)
+	if !ok {
 		return consoleproto.Token{}, unauthorized("this sign-in was not begun here, or took too long; try again")
 	}
 	// Anyone can get this far, and make us log, and spend our standing with the provider on a false code.
@@ -65,8 +99,13 @@ func (a *Authority) FinishOIDC(ctx context.Context, from netip.Addr, cookie stri
 	if err := a.failures.admit(counted); err != nil {
 		return consoleproto.Token{}, err
 	}
+	if a.outages.admit(counted) != nil {
+		return consoleproto.Token{}, errProviderDown
+	}
 	token, err := a.answerToToken(ctx, p, try, query)
-	if err != nil && !errors.Is(err, errProviderDown) {
+	if IsUnavailable(err) {
+		a.outages.fail(counted)
+	} else if err != nil {
 		a.failures.fail(counted)
 	}
 	return token, err
@@ -74,7 +113,10 @@ func (a *Authority) FinishOIDC(ctx context.Context, from netip.Addr, cookie stri
 
 func (a *Authority) answerToToken(ctx context.Context, p *policy, try oidcAttempt, query url.Values) (consoleproto.Token, error) {
 	if query.Has("error") {
-		a.log.Warn("the identity provider refused a sign-in", "error", clip(query.Get("error")))
+		a.log.Warn("the identity provider refused a sign-in", "error", clip(query.Get("error")), "description", clip(query.Get("error_description")))
+		if isOutageCode(query.Get("error")) {
+			return consoleproto.Token{}, errProviderDown
+		}
 		return consoleproto.Token{}, unauthorized("the identity provider refused the sign-in")
 	}
 	id, accessToken, err := p.provider.redeem(ctx, query.Get("code"), try)
@@ -92,114 +134,3 @@ func (a *Authority) answerToToken(ctx context.Context, p *policy, try oidcAttemp
 	a.log.Info("signed in", "user", user.ID, "method", byProvider)
 	return p.issue(user, byProvider, accessToken)
 }
-
-// redeem exchanges a code for the user's MCPTT ID and access token.
-func (p *provider) redeem(ctx context.Context, code string, try oidcAttempt) (id, accessToken string, err error) {
-	found, err := p.discover()
-	if err != nil {
-		return "", "", err
-	}
-	ctx = oidc.ClientContext(ctx, p.client)
-	tokens, err := p.oauth(found).Exchange(ctx, code, oauth2.VerifierOption(try.Verifier))
-	if refusal, ok := errors.AsType[*oauth2.RetrieveError](err); ok {
-		// Not the body: some providers repeat the client secret in it.
-		p.log.Warn("the identity provider refused a code", "status", refusal.Response.StatusCode, "error", clip(refusal.ErrorCode))
-		return "", "", unauthorized("the identity provider refused the sign-in")
-	} else if err != nil {
-		p.log.Warn("cannot redeem a code at the identity provider", "error", err)
-		return "", "", errProviderDown
-	}
-	raw, _ := tokens.Extra("id_token").(string)
-	verified, claims, err := verify(ctx, found, p.settings.ClientID, raw)
-	if err != nil {
-		p.log.Warn("the identity provider's ID token is not valid", "error", err)
-		return "", "", unauthorized("the identity provider's answer is not valid")
-	}
-	if verified.Nonce != try.Nonce {
-		return "", "", unauthorized("the identity provider's answer belongs to another sign-in")
-	}
-	// With no scope in the answer, all that was asked for is granted (RFC 6749 §5.1).
-	if granted := words(tokens.Extra("scope")); len(granted) > 0 {
-		if err := p.needScopes(granted); err != nil {
-			return "", "", err
-		}
-	}
-	id, err = p.mcpttID(claims)
-	return id, tokens.AccessToken, err
-}
-
-// readAccessToken accepts a JWT that the provider issued to an application.
-func (p *policy) readAccessToken(ctx context.Context, token string) (Identity, error) {
-	found, err := p.provider.discover()
-	if err != nil {
-		return Identity{}, err
-	}
-	verified, claims, err := verify(ctx, found, p.provider.settings.Audience, token)
-	if _, expired := errors.AsType[*oidc.TokenExpiredError](err); expired {
-		return Identity{}, unauthorized("the access token has expired")
-	} else if err != nil {
-		p.provider.log.Debug("refused an access token", "error", clip(err.Error()))
-		return Identity{}, unauthorized("the access token's signature, issuer or audience is wrong")
-	}
-	// The scope also tells an access token from an ID token, which has none.
-	if err := p.provider.needScopes(append(words(claims["scope"]), words(claims["scp"])...)); err != nil {
-		return Identity{}, err
-	}
-	id, err := p.provider.mcpttID(claims)
-	if err != nil {
-		return Identity{}, err
-	}
-	// A signature has several spellings, so it is the claims that a sign-out revokes.
-	canonical, err := json.Marshal(claims)
-	issued := verified.IssuedAt
-	if issued.IsZero() {
-		issued = time.Unix(0, 0)
-	}
-	return Identity{
-		User: id, Expires: verified.Expiry, AccessToken: gatewayconfig.NewSecret(token),
-		method: byProvider, tokenID: digest(string(canonical)), issued: issued, basis: p.basis(byProvider, nil),
-	}, err
-}
-
-func verify(ctx context.Context, found *oidc.Provider, audience, jwt string) (*oidc.IDToken, map[string]any, error) {
-	token, err := found.Verifier(&oidc.Config{ClientID: audience}).Verify(ctx, jwt)
-	if err != nil {
-		return nil, nil, err
-	}
-	var claims map[string]any
-	err = token.Claims(&claims)
-	return token, claims, err
-}
-
-func (p *provider) needScopes(granted []string) error {
-	for _, scope := range p.settings.Scopes {
-		if !slices.Contains(granted, scope) {
-			return unauthorized("the identity provider did not grant the scope " + scope)
-		}
-	}
-	return nil
-}
-
-func (p *provider) mcpttID(claims map[string]any) (string, error) {
-	id, _ := claims[p.settings.Claim].(string)
-	if id == "" {
-		return "", unauthorized("the identity provider's token has no claim " + p.settings.Claim)
-	}
-	return id, nil
-}
-
-// words reads a scope, which providers write as a string or as an array.
-func words(value any) (list []string) {
-	switch value := value.(type) {
-	case string:
-		return strings.Fields(value)
-	case []any:
-		for _, item := range value {
-			list = append(list, words(item)...)
-		}
-	}
-	return list
-}
-
-// clip bounds text from outside before it is logged.
-func clip(text string) string { return text[:min(len(text), 200)] }

@@ -2,15 +2,18 @@ package auth
 
 import (
 	"context"
+	"errors"
+	"fmt"
 	"io"
 	"log/slog"
 	"net/http"
+	"net/url"
 	"strings"
-	"sync"
 	"time"
 
 	"github.com/coreos/go-oidc/v3/oidc"
 	"golang.org/x/oauth2"
+	"golang.org/x/time/rate"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
@@ -22,31 +25,40 @@ const PathOIDCCallback = "api/v1/oidc/callback"
 
 const (
 	providerTimeout = 8 * time.Second
-	// retryAfter spaces the requests that strangers can make us send the provider.
-	retryAfter = time.Second
-	maxAnswer  = 1 << 20
+	maxAnswer       = 1 << 20
 )
 
-var errProviderDown = consoleproto.Errorf(consoleproto.CodeUnavailable, "the identity provider cannot be reached; try again in a moment")
+var errProviderDown = consoleproto.Errorf(consoleproto.CodeUnavailable, "the identity provider cannot be reached or is not working; try again in a moment")
 
 // provider is an OpenID Connect provider, discovered on first use.
 type provider struct {
+	life     context.Context
 	settings *gatewayconfig.OIDC
 	redirect string
 	client   *http.Client
 	log      *slog.Logger
-	*discovery
+	*published
 }
 
-type discovery struct {
-	mu     sync.Mutex
-	found  *oidc.Provider
-	failed time.Time
+// published is what we have learnt from one issuer.
+type published struct {
+	metadata cache[metadata]
+	keys     cache[keySet]
+	// These keep an outage to a line a minute in the log.
+	metadataWarning, keysWarning rate.Sometimes
+}
+
+// metadata is what we use of the discovery document. The first two are empty at
+// a provider that only issues access tokens.
+type metadata struct {
+	AuthURL  string `json:"authorization_endpoint"`
+	TokenURL string `json:"token_endpoint"`
+	KeysURL  string `json:"jwks_uri"`
 }
 
 // newProvider keeps what previous knew of the same issuer, so that a reload
 // while the provider is down turns away no valid token.
-func newProvider(console *gatewayconfig.Console, previous *provider, log *slog.Logger) (*provider, error) {
+func newProvider(life context.Context, console *gatewayconfig.Console, previous *provider, log *slog.Logger) (*provider, error) {
 	settings := console.OIDC
 	trust, err := tlsconfig.Client(settings.CA, nil)
 	if err != nil {
@@ -54,39 +66,73 @@ func newProvider(console *gatewayconfig.Console, previous *provider, log *slog.L
 	}
 	transport := &http.Transport{Proxy: http.ProxyFromEnvironment, TLSClientConfig: trust, DisableKeepAlives: true}
 	p := &provider{
-		settings:  settings,
-		redirect:  strings.TrimSuffix(console.PublicURL, "/") + "/" + PathOIDCCallback,
-		client:    &http.Client{Timeout: providerTimeout, Transport: &carefulTransport{next: transport}},
-		log:       log,
-		discovery: &discovery{},
+		life:     life,
+		settings: settings,
+		redirect: strings.TrimSuffix(console.PublicURL, "/") + "/" + PathOIDCCallback,
+		client:   &http.Client{Timeout: providerTimeout, Transport: boundedTransport{transport}},
+		log:      log,
+		published: &published{
+			metadataWarning: rate.Sometimes{Interval: time.Minute},
+			keysWarning:     rate.Sometimes{Interval: time.Minute},
+		},
 	}
 	if previous != nil && previous.settings.Issuer == settings.Issuer && previous.settings.CA == settings.CA {
-		p.discovery = previous.discovery
+		p.published = previous.published
 	}
 	return p, nil
 }
 
-func (p *provider) discover() (*oidc.Provider, error) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	if p.found != nil {
-		return p.found, nil
+// discover makes do with an old document for as long as no new one can be had.
+func (p *provider) discover(ctx context.Context) (metadata, error) {
+	if held := p.metadata.recent(ctx, p.loadMetadata); held.exists() {
+		return held.value, nil
 	}
-	if time.Since(p.failed) < retryAfter {
-		return nil, errProviderDown
-	}
-	// Not a request's context: others wait for the same answer.
-	found, err := oidc.NewProvider(oidc.ClientContext(context.Background(), p.client), p.settings.Issuer)
-	if err != nil {
-		p.failed = time.Now()
-		p.log.Warn("cannot discover the identity provider", "issuer", p.settings.Issuer, "error", err)
-		return nil, errProviderDown
-	}
-	p.found = found
-	return found, nil
+	return p.metadata.since(ctx, time.Now().Add(-refreshAfter), p.loadMetadata)
 }
 
-func (p *provider) oauth(found *oidc.Provider) *oauth2.Config {
+func (p *provider) loadMetadata() (m metadata, err error) {
+	found, err := oidc.NewProvider(oidc.ClientContext(p.life, p.client), p.settings.Issuer)
+	if err == nil {
+		err = found.Claims(&m)
+	}
+	if err == nil {
+		err = m.check()
+	}
+	if err != nil {
+		p.warn(&p.metadataWarning, "cannot discover the identity provider", err)
+	}
+	return m, err
+}
+
+func (m metadata) check() error {
+	if m.KeysURL == "" {
+		return errors.New("its discovery document has no jwks_uri")
+	}
+	for _, address := range []string{m.AuthURL, m.TokenURL, m.KeysURL} {
+		if u, err := url.Parse(address); address != "" && (err != nil || u.Host == "" || u.Scheme != "https" && u.Scheme != "http") {
+			return fmt.Errorf("its discovery document has %q, which is not a web address", address)
+		}
+	}
+	return nil
+}
+
+func (p *provider) warn(sometimes *rate.Sometimes, what string, err error) {
+	if p.life.Err() == nil {
+		sometimes.Do(func() { p.log.Warn(what, "issuer", p.settings.Issuer, "error", clip(err.Error())) })
+	}
+}
+
+func (p *provider) oauth(ctx context.Context) (*oauth2.Config, error) {
+	found, err := p.discover(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if found.AuthURL == "" || found.TokenURL == "" {
+		p.warn(&p.metadataWarning, "cannot sign users in at the identity provider",
+			errors.New("its discovery document lacks authorization_endpoint or token_endpoint"))
+		p.metadata.refresh(p.loadMetadata)
+		return nil, errProviderDown
+	}
 	scopes := []string{oidc.ScopeOpenID}
 	for _, scope := range p.settings.Scopes {
 		if scope != oidc.ScopeOpenID {
@@ -95,29 +141,14 @@ func (p *provider) oauth(found *oidc.Provider) *oauth2.Config {
 	}
 	return &oauth2.Config{
 		ClientID: p.settings.ClientID, ClientSecret: p.settings.ClientSecret.Reveal(),
-		Endpoint: found.Endpoint(), RedirectURL: p.redirect, Scopes: scopes,
-	}
+		Endpoint: oauth2.Endpoint{AuthURL: found.AuthURL, TokenURL: found.TokenURL}, RedirectURL: p.redirect, Scopes: scopes,
+	}, nil
 }
 
-// carefulTransport bounds the provider's answers, and spaces repeats of one GET.
-// Every token with a bad signature makes go-oidc fetch the keys anew, though
-// never twice at once.
-type carefulTransport struct {
-	next http.RoundTripper
+// boundedTransport cuts the provider's answers at maxAnswer.
+type boundedTransport struct{ next http.RoundTripper }
 
-	mu      sync.Mutex
-	lastURL string
-	lastGet time.Time
-}
-
-func (t *carefulTransport) RoundTrip(r *http.Request) (*http.Response, error) {
-	if r.Method == http.MethodGet {
-		select {
-		case <-time.After(t.delay(r.URL.String())):
-		case <-r.Context().Done():
-			return nil, r.Context().Err()
-		}
-	}
+func (t boundedTransport) RoundTrip(r *http.Request) (*http.Response, error) {
 	response, err := t.next.RoundTrip(r)
 	if err != nil {
 		return nil, err
@@ -129,12 +160,5 @@ func (t *carefulTransport) RoundTrip(r *http.Request) (*http.Response, error) {
 	return response, nil
 }
 
-func (t *carefulTransport) delay(url string) (wait time.Duration) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	if url == t.lastURL {
-		wait = max(retryAfter-time.Since(t.lastGet), 0)
-	}
-	t.lastURL, t.lastGet = url, time.Now().Add(wait)
-	return wait
-}
+// clip bounds text from outside before it is logged.
+func clip(text string) string { return text[:min(len(text), 300)] }

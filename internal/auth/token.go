@@ -24,6 +24,9 @@ const (
 	purposeAttempt = "mca1_"
 )
 
+// maxToken leaves a request's other headers 2 KiB of the 32 that the listener takes.
+const maxToken = 30 << 10
+
 // sealer signs and encrypts in one step. A session is encrypted because it can
 // carry the provider's access token, which another node needs after a failover.
 type sealer struct {
@@ -87,6 +90,10 @@ func (p *policy) issue(user *gatewayconfig.User, m method, accessToken string) (
 		AccessToken: accessToken,
 	}
 	token, err := p.sealer.seal(purposeSession, s)
+	if len(token) > maxToken {
+		return consoleproto.Token{}, consoleproto.Errorf(consoleproto.CodeLimit,
+			"the identity provider's access token has %d bytes, which is too large; have it leave out claims, such as groups", len(accessToken))
+	}
 	return consoleproto.Token{Token: token, Expires: time.UnixMilli(s.Expires).UTC()}, err
 }
 

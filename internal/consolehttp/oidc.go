@@ -13,14 +13,18 @@ import (
 const attemptCookie = "mcptt-sign-in"
 
 func (s *Server) startOIDC(w http.ResponseWriter, r *http.Request) error {
-	location, attempt, err := s.auth.StartOIDC()
+	location, attempt, err := s.auth.StartOIDC(r.Context())
 	if err != nil {
-		returnToConsole(w, "error", consoleproto.AsError(err).Message)
+		returnError(w, err)
 		return nil
 	}
+	s.sendToProvider(w, r, location, attempt)
+	return nil
+}
+
+func (s *Server) sendToProvider(w http.ResponseWriter, r *http.Request, location, attempt string) {
 	s.setAttempt(w, attempt, int(auth.OIDCAttemptLifetime.Seconds()))
 	http.Redirect(w, r, location, http.StatusFound)
-	return nil
 }
 
 func (s *Server) finishOIDC(w http.ResponseWriter, r *http.Request) error {
@@ -28,14 +32,18 @@ func (s *Server) finishOIDC(w http.ResponseWriter, r *http.Request) error {
 	if cookie, err := r.Cookie(attemptCookie); err == nil {
 		attempt = cookie.Value
 	}
+	if location, attempt, ok := s.auth.RetryOIDC(r.Context(), attempt, r.URL.Query()); ok {
+		s.sendToProvider(w, r, location, attempt)
+		return nil
+	}
 	s.setAttempt(w, "", -1)
 	token, err := s.auth.FinishOIDC(r.Context(), s.site.Load().client(r), attempt, r.URL.Query())
 	if err != nil {
-		s.drop(dropSignIn)
-		returnToConsole(w, "error", consoleproto.AsError(err).Message)
+		s.dropUnverified(dropSignIn, err)
+		returnError(w, err)
 		return nil
 	}
-	returnToConsole(w, "token", token.Token)
+	returnToConsole(w, url.Values{"token": {token.Token}})
 	return nil
 }
 
@@ -48,8 +56,13 @@ func (s *Server) setAttempt(w http.ResponseWriter, value string, maxAge int) {
 	})
 }
 
+func returnError(w http.ResponseWriter, err error) {
+	e := consoleproto.AsError(err)
+	returnToConsole(w, url.Values{"error": {e.Message}, "error_code": {string(e.Code)}})
+}
+
 // returnToConsole puts the result in the fragment, which reaches no server and no log.
-func returnToConsole(w http.ResponseWriter, key, value string) {
-	w.Header().Set("Location", "../../../#"+url.Values{key: {value}}.Encode())
+func returnToConsole(w http.ResponseWriter, result url.Values) {
+	w.Header().Set("Location", "../../../#"+result.Encode())
 	w.WriteHeader(http.StatusFound)
 }

@@ -29,6 +29,10 @@ type provider struct {
 	*storage.Storage
 	issuer string
 	down   atomic.Bool
+	// keysDown fails the key set alone.
+	keysDown atomic.Bool
+	// refusesACR makes it take acr_values for a fault.
+	refusesACR bool
 
 	// What the next tokens say.
 	mcpttID      string
@@ -72,8 +76,10 @@ func (p *provider) handler(t *testing.T) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		query := r.URL.Query()
 		switch {
-		case p.down.Load():
+		case p.down.Load(), p.keysDown.Load() && r.URL.Path == "/keys":
 			http.Error(w, "down", http.StatusBadGateway)
+		case p.refusesACR && query.Has("acr_values"):
+			http.Redirect(w, r, query.Get("redirect_uri")+"?error=invalid_request&state="+query.Get("state"), http.StatusFound)
 		case strings.HasPrefix(r.URL.Path, "/login"):
 			id := query.Get("authRequestID")
 			if err := p.CheckUsernamePassword("test-user2", "verysecure", id); err != nil {
@@ -220,4 +226,22 @@ func TestProviderThatIsDownStopsOnlyItsOwnSignIns(t *testing.T) {
 	r.reload(withProvider)
 	r.connect(session)
 	r.connect(access)
+}
+
+func TestProviderThatRefusesTheDefaultACRStillSignsUsersIn(t *testing.T) {
+	r, p, _ := newOIDCRig(t)
+	p.refusesACR = true
+	r.connect(r.browse().Get("token"))
+}
+
+func TestClientsAreToldThatTheKeysAreUnavailable(t *testing.T) {
+	r, p, withProvider := newOIDCRig(t)
+	token := r.accessToken()
+	r.reload() // This forgets the keys.
+	r.reload(withProvider)
+	p.keysDown.Store(true)
+	r.requireError(r.do("GET", consoleproto.PathProfile, "", "Authorization", "Bearer "+token), http.StatusServiceUnavailable, consoleproto.CodeUnavailable)
+	r.requireBye(r.dial(hello(token, "offer")), consoleproto.CodeUnavailable, "identity provider")
+	require.Equal(t, "unavailable", r.browse().Get("error_code"))
+	require.Equal(t, []string{dropProvider, dropProvider, dropProvider}, r.dropped())
 }

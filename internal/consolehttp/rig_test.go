@@ -6,6 +6,7 @@ import (
 	"io"
 	"log/slog"
 	"net/http"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -38,6 +39,21 @@ type rig struct {
 	base     string
 	client   *http.Client
 	consoles chan *console
+
+	mu    sync.Mutex
+	drops []string
+}
+
+func (r *rig) drop(reason string) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.drops = append(r.drops, reason)
+}
+
+func (r *rig) dropped() []string {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return slices.Clone(r.drops)
 }
 
 type console struct {
@@ -75,7 +91,7 @@ func newRig(t *testing.T, changes ...change) *rig {
 	r := &rig{T: t, dir: t.TempDir(), consoles: make(chan *console, 1000)}
 	r.client = &http.Client{Timeout: patience, Transport: &http.Transport{DisableKeepAlives: true}}
 	var err error
-	r.server, err = Listen(Options{Config: r.config(changes...), Connect: r.bridge, Log: slog.New(slog.DiscardHandler), Drop: func(string) {}})
+	r.server, err = Listen(Options{Config: r.config(changes...), Connect: r.bridge, Log: slog.New(slog.DiscardHandler), Drop: r.drop})
 	require.NoError(t, err)
 	t.Cleanup(func() { require.NoError(t, r.server.Close()) })
 	r.base = "http://" + r.server.Addr().String() + "/"

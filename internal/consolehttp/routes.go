@@ -161,7 +161,7 @@ func (s *Server) bearer(r *http.Request) (auth.Identity, error) {
 	}
 	who, err := s.auth.Verify(r.Context(), strings.TrimSpace(token))
 	if err != nil {
-		s.drop(dropToken)
+		s.dropUnverified(dropToken, err)
 	}
 	return who, err
 }

@@ -29,6 +29,7 @@ const (
 	dropSignIn      = "sign_in_refused"
 	dropToken       = "console_bad_token"
 	dropHello       = "console_bad_hello"
+	dropProvider    = "identity_provider_unavailable"
 )
 
 // ConnectFunc makes a console for a user whose token is valid, and returns the
@@ -120,6 +121,14 @@ func (s *Server) serve() {
 	}
 }
 
+// dropUnverified keeps the provider's outage from being counted as bad tokens and sign-ins.
+func (s *Server) dropUnverified(reason string, err error) {
+	if auth.IsUnavailable(err) {
+		reason = dropProvider
+	}
+	s.drop(reason)
+}
+
 // Addr is the address that was bound.
 func (s *Server) Addr() net.Addr { return s.listener.Addr() }
 
@@ -168,6 +177,7 @@ func (s *Server) Drain() { s.draining.Store(true) }
 func (s *Server) Close() error {
 	err := s.http.Close()
 	<-s.served
+	s.auth.Close()
 	s.sockets.closeAll(errShuttingDown)
 	return err
 }

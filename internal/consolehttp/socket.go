@@ -84,7 +84,7 @@ func (c *socket) connect(ctx context.Context) error {
 	defer cancel()
 	who, err := s.auth.Verify(ctx, hello.Token)
 	if err != nil {
-		s.drop(dropToken)
+		s.dropUnverified(dropToken, err)
 		return err
 	}
 	hello.Token = ""

@@ -103,7 +103,7 @@ export function signInWithOidc(gateway) {
 
 /**
  * Returns the token in the page's fragment, if there is one, and removes it from the address bar and the history.
- * Throws `unauthorized` if the fragment says that sign-in failed.
+ * If the fragment says that sign-in failed, throws `unavailable` when the provider was at fault, or else `unauthorized`.
  * @returns {string | undefined}
  */
 export function takeTokenFromUrl() {
@@ -111,10 +111,10 @@ export function takeTokenFromUrl() {
   const token = fragment.get("token");
   const error = fragment.get("error");
   if (token === null && error === null) return undefined;
-  fragment.delete("token");
-  fragment.delete("error");
+  const code = fragment.get("error_code") === "unavailable" ? "unavailable" : "unauthorized";
+  for (const name of ["token", "error", "error_code"]) fragment.delete(name);
   history.replaceState(history.state, "", location.pathname + location.search + (fragment.size ? `#${fragment}` : ""));
-  if (!token) throw new McpttError("unauthorized", error || "sign-in failed");
+  if (!token) throw new McpttError(code, error || "sign-in failed");
   return token;
 }
 

@@ -120,7 +120,9 @@ func (d *Dialog) sendNextChange() {
 func (c *Change) send() {
 	d := c.dialog
 	if c.refresh {
-		c.request = d.refreshRequest()
+		if c.request = d.refreshRequest(); c.over { // Asked for its offer, the application ended the dialog.
+			return
+		}
 	}
 	x := d.exchange(c.request, c.receive)
 	x.build = func(plugin.Destination) *Message {
@@ -147,13 +149,12 @@ func (c *Change) receive(a answer) {
 		})
 		return
 	}
-	answerChanged := c.refresh && a.OK() && d.media.changedBy(a.Message)
 	if a.OK() {
 		d.accepted(a)
 	}
 	c.leaveQueue()
 	d.endIfLost(a.Message)
-	if answerChanged {
+	if c.refresh && a.OK() && c.request.Method == "INVITE" {
 		call(d.handler.OnAnswer, a.Message)
 	}
 	call(c.handler.OnFinal, a.Message)
@@ -185,7 +186,7 @@ func (d *Dialog) accepted(a answer) {
 	if a.tx.request.Method == "INVITE" {
 		d.acknowledge(a)
 	}
-	d.media.update(a.tx.request, a.Message)
+	d.media.conclude(a)
 	d.timer.adopt(a.Message)
 	d.restartTimer()
 	d.save()

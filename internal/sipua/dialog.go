@@ -39,13 +39,18 @@ type End struct {
 // DialogHandler follows a dialog.
 type DialogHandler struct {
 	// OnRequest takes the peer's re-INVITE, UPDATE, INFO, REFER and the like, and
-	// must see to a final response. BYE, OPTIONS and plain refreshes (no body, or
-	// only an unchanged SDP) never get here. The 2xx to a re-INVITE without SDP
-	// must carry an offer. If OnRequest is nil such requests are refused.
+	// must see to a final response. BYE, OPTIONS and an UPDATE without a body
+	// never get here. The 2xx to a re-INVITE without SDP must carry an offer. If
+	// OnRequest is nil, a refresh (no body, or only an unchanged SDP) gets our last
+	// SDP and the rest is refused.
 	OnRequest func(*Incoming)
-	// OnAnswer gets a message whose SDP answer has changed and that no other
-	// callback sees: an ACK, or the 2xx to a refresh.
+	// OnAnswer gets the message that ends an offer of ours, if no other callback
+	// sees it: the ACK of a 2xx that carried the offer, or the 2xx to a refresh by
+	// re-INVITE. Its SDP may be unchanged or missing; see [Dialog.RemoteSDP].
 	OnAnswer func(*Message)
+	// Offer returns the SDP for a refresh by re-INVITE. If it is nil or returns
+	// none, our last SDP is sent again.
+	Offer func() []byte
 	// OnEnd runs once when the dialog ends, unless [Dialog.Bye] ended it.
 	OnEnd func(End)
 }
@@ -82,6 +87,10 @@ func (d *Dialog) LocalContact() string { return AddressURI(d.contact) }
 
 // RemoteContact returns the URI of the peer's latest Contact.
 func (d *Dialog) RemoteContact() string { return d.Target }
+
+// RemoteSDP returns the peer's SDP in the latest completed offer and answer, or
+// nil. That includes an answer that came only in a provisional response.
+func (d *Dialog) RemoteSDP() []byte { return d.media.remote }
 
 // Route returns a route for new requests to the dialog's peer, by way of the
 // nearest proxy if there is one.
@@ -179,7 +188,8 @@ func (d *Dialog) receiveChange(in *Incoming) {
 	}
 	if in.Method == "UPDATE" && len(in.Body) == 0 {
 		d.adopt(in)
-		in.Respond(Response{PeerRefreshes: !d.timer.ours})
+		in.refresh = true
+		in.Respond(Response{})
 		return
 	}
 	switch {
@@ -193,13 +203,18 @@ func (d *Dialog) receiveChange(in *Incoming) {
 	d.adopt(in)
 	d.offer = in
 	d.stopResending() // A peer that goes on to the next offer has seen our 2xx.
-	switch {
-	case d.media.isRefresh(in.Message):
-		in.Respond(Response{ContentType: sdpType, Body: d.media.local, PeerRefreshes: !d.timer.ours})
-	case d.handler.OnRequest == nil:
-		in.Reject(488, "")
+	d.passOffer(in, d.handler.OnRequest)
+}
+
+// passOffer leaves the response to the application. Without one, only a refresh is accepted.
+func (d *Dialog) passOffer(in *Incoming, respond func(*Incoming)) {
+	switch in.refresh = d.media.isRefresh(in.Message); {
+	case respond != nil:
+		respond(in)
+	case in.refresh:
+		in.Respond(Response{ContentType: sdpType, Body: d.media.local})
 	default:
-		d.handler.OnRequest(in)
+		in.Reject(488, "the session cannot be changed at this point")
 	}
 }
 
@@ -214,6 +229,9 @@ func (d *Dialog) confirm(in *Incoming, m *Message, peerRefreshes bool) {
 	d.Flow = d.Flow.movedTo(in.flow())
 	d.media.update(m, in.Message)
 	advertise(m)
+	if in.refresh {
+		peerRefreshes = !d.timer.ours
+	}
 	d.timer.grant(in.Message, m, peerRefreshes)
 	d.restartTimer()
 	d.save()
@@ -256,12 +274,12 @@ func (d *Dialog) receiveAck(ack *Message) {
 		d.remove()
 		return
 	}
-	changed := d.unacked.offered && d.media.changedBy(ack)
-	if changed {
-		d.media.remote = sdpOf(ack)
+	offered := d.unacked.offered
+	if sdp := sdpOf(ack); offered && sdp != nil {
+		d.media.remote = sdp
 	}
 	d.stopResending()
-	if changed {
+	if offered {
 		call(d.handler.OnAnswer, ack)
 	}
 }

@@ -37,9 +37,10 @@ func TestStrictRouter(t *testing.T) {
 	})
 }
 
-func TestRefreshesNeverReachTheApplication(t *testing.T) {
+func TestRefreshesNeedNoApplication(t *testing.T) {
 	onBench(t, func(b *bench) {
 		d, peer := b.called()
+		b.do(func() { d.SetHandler(DialogHandler{}) })
 		peer.send("INVITE", "Contact: <sip:moved@192.0.2.9:7>", strings.Replace(peerSDP, "1 1", "1 2", 1))
 		require.Equal(b, ourSDP, string(b.expect("200").Body))
 		peer.send("UPDATE", peerSDP) // The ACK is lost.
@@ -48,26 +49,13 @@ func TestRefreshesNeverReachTheApplication(t *testing.T) {
 		require.Empty(b, b.expect("200").Body)
 		peer.send("OPTIONS")
 		b.expect("200")
-		b.sleep(time.Minute)
-		require.Empty(b, b.requests)
+		peer.send("UPDATE", movedSDP)
+		b.expect("488")
 
 		b.do(func() { d.Bye(0) })
 		bye := b.expect("BYE")
 		require.Equal(b, "sip:moved@192.0.2.9:7", bye.RequestURI)
 		require.EqualValues(b, 7, bye.to.Port)
-	})
-}
-
-func TestOfferlessReInviteIsAnsweredInTheAck(t *testing.T) {
-	onBench(t, func(b *bench) {
-		_, peer := b.called()
-		for _, answer := range []string{peerSDP, movedSDP} {
-			peer.send("INVITE")
-			require.Equal(b, ourSDP, string(b.expect("200").Body))
-			peer.send("ACK", answer)
-		}
-		require.Len(b, b.finals, 1)
-		require.Equal(b, movedSDP, string(b.finals[0].Body))
 	})
 }
 

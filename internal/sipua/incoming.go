@@ -42,6 +42,7 @@ type Incoming struct {
 	origin    plugin.Origin
 	localTag  string
 	dialog    *Dialog // the one it is in or has made
+	refresh   bool    // it brings nothing new, so whoever refreshes the session goes on doing so
 	answered  bool
 	cancelled bool
 	onCancel  func()

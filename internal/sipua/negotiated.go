@@ -32,9 +32,13 @@ func (n *negotiated) isRefresh(request *Message) bool {
 	return alone && n.local != nil && sameSession(sdp, n.remote)
 }
 
-func (n *negotiated) changedBy(theirs *Message) bool {
-	sdp := sdpOf(theirs)
-	return sdp != nil && !sameSession(sdp, n.remote)
+// conclude takes the 2xx to a request of ours. If it has no SDP, the answer is
+// the one in a provisional response of the same dialog (RFC 3261 §13.2.1).
+func (n *negotiated) conclude(a answer) {
+	if b := a.tx.branches[a.tag("To")]; b != nil && b.answer != nil {
+		n.remote = b.answer
+	}
+	n.update(a.tx.request, a.Message)
 }
 
 // sameSession ignores the o= line: some peers raise its version with no change,

@@ -135,7 +135,13 @@ func (d *Dialog) refreshRequest() Request {
 	if d.timer.update {
 		return Request{Method: "UPDATE"}
 	}
-	return Request{Method: "INVITE", ContentType: sdpType, Body: d.media.local}
+	r := Request{Method: "INVITE", ContentType: sdpType, Body: d.media.local}
+	if d.handler.Offer != nil {
+		if offer := d.handler.Offer(); len(offer) > 0 {
+			r.Body = offer
+		}
+	}
+	return r
 }
 
 func (d *Dialog) refreshSession() {

@@ -13,7 +13,7 @@ const (
 	transactionTime = 64 * t1
 )
 
-// maxForks bounds the 2xx with different tags that one INVITE acts on.
+// maxForks bounds the dialogs, early or not, that one INVITE acts on.
 const maxForks = 16
 
 // transaction is our view of one of the host's client transactions.
@@ -25,6 +25,24 @@ type transaction struct {
 	hop      *hop
 	settled  bool
 	acks     map[string]sentAck // by the tag of the 2xx
+	branches map[string]*branch // by the tag of the provisional responses
+}
+
+// branch is what one callee has said to an INVITE before its final response.
+type branch struct {
+	answer []byte
+}
+
+// noteProgress keeps the answer in a provisional response.
+func (tx *transaction) noteProgress(m *Message) {
+	sdp, tag := sdpOf(m), m.tag("To")
+	if sdp == nil || tx.branches[tag] == nil && len(tx.branches) == maxForks {
+		return
+	}
+	if tx.branches == nil {
+		tx.branches = map[string]*branch{}
+	}
+	tx.branches[tag] = &branch{answer: sdp}
 }
 
 type sentAck struct {
@@ -62,6 +80,8 @@ func (tx *transaction) receive(m *Message) {
 		return
 	case m.Status >= 200:
 		tx.forget()
+	case tx.request.Method == "INVITE":
+		tx.noteProgress(m)
 	}
 	tx.exchange.receive(answer{m, tx})
 }

@@ -2,6 +2,7 @@ package bridge
 
 import (
 	"cmp"
+	"slices"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
@@ -20,6 +21,7 @@ type signOn struct {
 	failed       bool // The registration has.
 	refused      bool // The settings were, as those of a stranger.
 	recovery     recovery
+	serviceRoute []sipua.Header
 }
 
 func (u *user) clientCredentials() *sipua.Credentials {
@@ -80,6 +82,9 @@ func (s *signOn) publish() sipua.Request {
 func (s *signOn) registered(status sipua.Status) {
 	u := s.user
 	u.warnUnless(status, "the server did not register the user")
+	if status.Active {
+		s.follow(status.Message.ServiceRoute())
+	}
 	switch s.failed = !status.Active; {
 	case s.failed:
 		s.recovery.step = registering
@@ -93,6 +98,40 @@ func (s *signOn) registered(status sipua.Status) {
 		s.recovery.step = publishing
 		s.settings.Refresh()
 	}
+}
+
+// serviceRoute is for a request outside a dialog. One to another server than the registrar's has none.
+func (p *presence) serviceRoute(to controller) []sipua.Header {
+	if p.signOn == nil || to.route != p.user.f.settings.controller.route {
+		return nil
+	}
+	return p.signOn.serviceRoute
+}
+
+// follow takes the Service-Route of each registration. A new one leads to a node
+// of the core that has not carried the user's state, so all is sent again.
+func (s *signOn) follow(route []sipua.Header) {
+	if slices.Equal(route, s.serviceRoute) {
+		return
+	}
+	if s.serviceRoute = route; s.settings == nil {
+		return
+	}
+	p := &s.user.presence
+	s.settings.Reroute(route)
+	for _, a := range p.affiliations {
+		a.publication.Reroute(p.serviceRoute(a.to))
+		if a.subscription != nil {
+			a.subscription.Reroute(p.serviceRoute(a.to))
+		}
+	}
+	for _, c := range s.user.calls {
+		if c.roster.subscription != nil {
+			c.roster.subscription.Reroute(p.serviceRoute(c.f.settings.controllerOf(c.group)))
+		}
+	}
+	s.recovery.timer.Stop()
+	s.recovery.step = registering
 }
 
 func (s *signOn) published(status sipua.Status) {

@@ -1,6 +1,8 @@
 package bridge
 
 import (
+	"slices"
+
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sdp"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/service"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
@@ -9,6 +11,17 @@ import (
 )
 
 func contact(id string) sipua.Contact { return service.Contact(id) }
+
+// listHeaders are those of a call request whose values may stand on several lines (RFC 3261 §7.3.1).
+var listHeaders = []string{"Privacy", "Resource-Priority", "Answer-Mode", "Priv-Answer-Mode"}
+
+// Header reads all the lines of a list, where the message's own method reads the first.
+func (r request) Header(name string) string {
+	if slices.Contains(listHeaders, name) {
+		return r.List(name)
+	}
+	return r.Message.Header(name)
+}
 
 // towards starts a request to a controlling function on a user's behalf. In
 // client mode it comes from the user, as their own client would send it.
@@ -20,6 +33,7 @@ func (u *user) towards(to controller, parts ...sipbody.Part) sipua.Request {
 		return r
 	}
 	r.Headers, r.Credentials = service.ClientHeaders(u.PublicID), u.clientCredentials()
+	r.Headers = append(r.Headers, u.presence.serviceRoute(to)...)
 	return r
 }
 
@@ -32,7 +46,11 @@ type address struct {
 // towardsRadio starts a request to one of the user's radios.
 func (u *user) towardsRadio(to address, parts ...sipbody.Part) sipua.Request {
 	uri := u.f.settings.URI
+	if bound := u.radio.binding; bound != nil && bound.uri == to.uri && bound.route.Headers() != nil {
+		to = *bound // A radio with a session is still behind its Path.
+	}
 	r := sipua.Request{URI: to.uri, From: uri, To: u.PublicID, Route: to.route, Headers: service.ServerHeaders(uri)}
+	r.Headers = append(r.Headers, to.route.Headers()...)
 	r.ContentType, r.Body = sipbody.Parts(parts).Marshal()
 	return r
 }

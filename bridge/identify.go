@@ -62,3 +62,6 @@ func (f *function) authenticate(in *sipua.Incoming) *user {
 	}
 	return f.users.byDigestName[strings.ToLower(name)]
 }
+
+// isNamed reports whether a URI is the user's MCPTT ID or public identity.
+func (u *user) isNamed(uri string) bool { return u.f.users.named(uri) == u }

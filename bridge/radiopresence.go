@@ -19,6 +19,7 @@ import (
 const (
 	settingsEvent    = "poc-settings"
 	affiliationEvent = "presence"
+	conferenceEvent  = "conference"
 	// publicationsPerUser bounds what a user's radios can publish. The oldest gives way.
 	publicationsPerUser = 16
 	defaultExpires      = time.Hour
@@ -26,10 +27,11 @@ const (
 
 // radioPresence is what a user's radios have registered and published.
 type radioPresence struct {
-	binding      *address
-	bindingTimer *loop.Timer
-	publications []*publication // Oldest first.
-	watchers     watchers
+	binding          *address
+	bindingTimer     *loop.Timer
+	publications     []*publication // Oldest first.
+	watchers         watchers       // Of the affiliations.
+	settingsWatchers watchers
 }
 
 // publication is one client's settings, or its whole set of groups (RFC 3903).
@@ -65,9 +67,16 @@ func (p *radioPresence) remove(gone func(*publication) bool) {
 	p.publications = slices.DeleteFunc(p.publications, func(published *publication) bool {
 		if gone(published) {
 			published.timer.Stop()
+			p.changed(published.event)
 		}
 		return gone(published)
 	})
+}
+
+func (p *radioPresence) changed(event string) {
+	if event == settingsEvent {
+		p.settingsWatchers.notify()
+	}
 }
 
 func (p *radioPresence) close() {
@@ -75,6 +84,7 @@ func (p *radioPresence) close() {
 	p.binding = nil
 	p.remove(func(*publication) bool { return true })
 	p.watchers.terminate("deactivated")
+	p.settingsWatchers.terminate("deactivated")
 }
 
 func expiresOf(text string) (time.Duration, *refusal) {
@@ -90,43 +100,6 @@ func expiresOf(text string) (time.Duration, *refusal) {
 
 func expiresHeader(name string, expires time.Duration) sipua.Header {
 	return sipua.H(name, strconv.FormatInt(int64(expires/time.Second), 10))
-}
-
-// serveRegister keeps the latest Contact of a radio that has no SIP core, for
-// on-demand calls. A core's third-party REGISTER names the core, and binds nothing.
-func (u *user) serveRegister(r request) *refusal {
-	param, _ := sipua.Param(r.Header("Contact"), "expires")
-	expires, refused := expiresOf(cmp.Or(param, r.Header("Expires")))
-	if refused != nil {
-		return refused
-	}
-	expires = min(expires, defaultExpires)
-	headers, own := []sipua.Header{expiresHeader("Expires", expires)}, identity.Equal(r.From(), r.To())
-	switch contact, bound := r.Contact(), u.radio.binding; {
-	case contact == "":
-	case contact == "*" && expires != 0:
-		return badRequest("Contact * needs Expires 0")
-	case expires != 0 && own:
-		u.radio.bindingTimer.Stop()
-		u.radio.binding, u.radio.bindingTimer = &address{contact, r.Route()}, u.f.loop.After(expires, u.unregister)
-		u.presence.update()
-		headers = append(headers, sipua.H("Contact", sipua.Address(contact)+";expires="+headers[0].Value))
-	case expires == 0 && (bound == nil || contact == "*" || contact == bound.uri):
-		u.unregister() // A radio that has moved gives up its old Contact, and keeps the new.
-	}
-	r.Respond(sipua.Response{Headers: headers})
-	return nil
-}
-
-// unregister also ends what radios have published, unless one still has a session.
-func (u *user) unregister() {
-	u.radio.bindingTimer.Stop()
-	u.radio.binding = nil
-	if len(devicesOf[*radioSession](u)) == 0 {
-		u.radio.remove(func(*publication) bool { return true })
-	}
-	u.presence.update()
-	u.radio.watchers.notify()
 }
 
 func rejectEvent(r request, allowed ...string) *refusal {
@@ -162,6 +135,7 @@ func (u *user) servePublish(r request) *refusal {
 			u.radio.remove(func(other *publication) bool { return other == oldest })
 		}
 		u.radio.publications = append(u.radio.publications, published)
+		u.radio.changed(event)
 		published.timer = u.f.loop.After(expires, func() {
 			u.radio.remove(func(other *publication) bool { return other == published })
 		})
@@ -206,7 +180,7 @@ func (u *user) affiliationsIn(read sipbody.Presence) (*publication, *refusal) {
 	if len(read.Tuples) != 1 || read.Tuples[0].ID == "" {
 		return nil, badRequest("the document must have one tuple, whose id is the client ID")
 	}
-	if read.Entity != "" && u.f.users.named(read.Entity) != u {
+	if read.Entity != "" && !u.isNamed(read.Entity) {
 		return nil, notAuthorised
 	}
 	published := &publication{event: affiliationEvent, client: read.Tuples[0].ID, publishID: read.PublishID}
@@ -219,17 +193,30 @@ func (u *user) affiliationsIn(read sipbody.Presence) (*publication, *refusal) {
 }
 
 func (u *user) serveSubscribe(r request) *refusal {
-	switch sipua.Token(r.Header("Event")) {
-	case "conference":
+	switch event := sipua.Token(r.Header("Event")); {
+	case event == conferenceEvent:
 		return u.serveRoster(r)
-	case affiliationEvent:
-		if r.Info.RequestURI != "" && u.f.users.named(r.Info.RequestURI) != u {
-			return notAuthorised
-		}
-		u.radio.watchers.accept(r, u.affiliationState)
-		return nil
+	case event != affiliationEvent && event != settingsEvent:
+		return rejectEvent(r, conferenceEvent, affiliationEvent, settingsEvent)
+	case r.Info.RequestURI != "" && !u.isNamed(r.Info.RequestURI):
+		return notAuthorised
+	case event == settingsEvent:
+		u.radio.settingsWatchers.accept(r, sipua.NotifierHandler{State: u.settingsState})
+	default:
+		u.radio.watchers.accept(r, sipua.NotifierHandler{State: u.affiliationState})
 	}
-	return rejectEvent(r, "conference", affiliationEvent)
+	return nil
+}
+
+// settingsState is what each of the user's radios has published (§7.3.6).
+func (u *user) settingsState() (contentType string, body []byte) {
+	var all []sipbody.Settings
+	for _, published := range u.radio.publications {
+		if published.event == settingsEvent {
+			all = append(all, sipbody.Settings{ClientID: published.client, AnswerMode: published.answerMode})
+		}
+	}
+	return sipbody.SettingsType, sipbody.MarshalSettings(all)
 }
 
 // affiliationState is the NOTIFY for radios (§9.2.2.2.5). Where the controlling

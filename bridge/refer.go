@@ -45,6 +45,9 @@ func (u *user) serveRefer(r request) *refusal {
 
 func (s *radioSession) serveRefer(r request) *refusal {
 	accept := func() { r.Respond(sipua.Response{Headers: []sipua.Header{sipua.H("Refer-Sub", "false")}}) }
+	if len(r.Headers("Refer-To")) > 1 { // RFC 3515 §2.4.2
+		return badRequest("the REFER has more than one Refer-To")
+	}
 	if target, leaving := leavingTarget(r.Message); leaving {
 		if s.call == nil || s.call.session != "" && !identity.Equal(target, s.call.session) {
 			return noSuchCall
@@ -93,8 +96,9 @@ func (s *radioSession) readRefer(r request) (callRequest, *refusal) {
 		}
 		content.Location = cmp.Or(content.Location, r.Location)
 	}
-	header := func(name string) string { return cmp.Or(entry.Header.Get(name), r.Header(name)) }
+	header := func(name string) string { return cmp.Or(strings.Join(entry.Header.Values(name), ", "), r.Header(name)) }
 	wish := s.user.wishOf(entry.URI, content, header)
+	wish.privacy = wish.privacy || asksForPrivacy(r.Message) // The target's headers do not take it back.
 	if content.SDP == nil {
 		wish.implicitFloor = s.remoteFloor().ImplicitRequest
 	}
@@ -145,13 +149,13 @@ func (u *user) wishOf(target string, content invitation.Content, header func(nam
 	if content.Info.SessionType != mcpttinfo.Private && !isGroup(target) && (u.groupOfSession(target) != "" || isGroup(content.Info.RequestURI)) {
 		wish.rejoin, wish.target = target, content.Info.RequestURI
 	}
-	switch answer := sipua.Token(header("Answer-Mode")); {
-	case sipua.Token(header("Priv-Answer-Mode")) == "auto":
+	switch answer := header("Answer-Mode"); {
+	case hasToken(header("Priv-Answer-Mode"), "auto"):
 		wish.answer = consoleproto.AnswerForced
-	case answer == "auto":
-		wish.answer = consoleproto.AnswerAutomatic
-	case answer == "manual":
+	case hasToken(answer, "manual"): // Of two modes, the one that opens no microphone.
 		wish.answer = consoleproto.AnswerManual
+	case hasToken(answer, "auto"):
+		wish.answer = consoleproto.AnswerAutomatic
 	}
 	if content.SDP != nil {
 		wish.readOffer(*content.SDP)
@@ -168,7 +172,7 @@ func (wish *callRequest) readOffer(offer sdp.Session) {
 }
 
 func hasToken(list, token string) bool {
-	for item := range strings.FieldsFuncSeq(list, func(r rune) bool { return r == ';' || r == ',' || r == ' ' }) {
+	for item := range strings.FieldsFuncSeq(list, func(r rune) bool { return r == ';' || r == ',' || r == ' ' || r == '\t' }) {
 		if strings.EqualFold(item, token) {
 			return true
 		}

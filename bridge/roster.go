@@ -16,8 +16,6 @@ const (
 	rosterDelay = 250 * time.Millisecond
 	// rosterSize keeps the list within one control message.
 	rosterSize = 200
-	// watchersPerState bounds the subscriptions that radios hold to one call, or to one user's affiliations.
-	watchersPerState = 8
 )
 
 // roster follows who is in a call, by the conference event (TS 24.379 §10.1.3).
@@ -43,13 +41,14 @@ func (c *call) followRoster(changed func()) {
 
 func (c *call) subscribeToRoster() {
 	info := c.user.vouchFor(mcpttinfo.Info{RequestURI: c.group})
-	r := c.user.towards(c.f.settings.controllerOf(c.group), infoPart(info))
+	to := c.f.settings.controllerOf(c.group)
+	r := c.user.towards(to, infoPart(info))
 	r.URI, r.Contact = c.session, contact(c.id)
 	r.Headers = append(r.Headers, sipua.H("Accept", sipbody.ConferenceType))
-	if c.dialog != nil {
+	if c.dialog != nil && c.user.presence.serviceRoute(to) == nil {
 		r.Route = c.dialog.Route()
 	}
-	c.roster.subscription = c.f.ua.Subscribe(r, "conference", 0, sipua.SubscriptionHandler{
+	c.roster.subscription = c.f.ua.Subscribe(r, conferenceEvent, 0, sipua.SubscriptionHandler{
 		OnNotify: guarded(c, c.takeRoster),
 		OnStatus: guarded(c, func(status sipua.Status) {
 			if !status.Active && len(c.roster.participants) > 0 { // Better no list than a stale one.
@@ -123,41 +122,11 @@ func (u *user) serveRoster(r request) *refusal {
 		return forbidden("105 subscription not allowed in a broadcast group call")
 	}
 	c.followRoster(nil)
-	c.roster.watchers.accept(r, func() (string, []byte) {
+	c.roster.watchers.accept(r, sipua.NotifierHandler{State: func() (string, []byte) {
 		if c.roster.version == 0 {
 			return "", nil
 		}
 		return sipbody.ConferenceType, sipbody.Conference{Entity: c.group, Version: c.roster.version, Participants: c.roster.participants}.Marshal()
-	})
+	}})
 	return nil
-}
-
-// watchers are the subscriptions that radios hold to one piece of state.
-type watchers []*sipua.Notifier
-
-// accept ends the oldest when there are too many: a radio that restarts leaves its old one behind.
-func (w *watchers) accept(r request, state func() (contentType string, body []byte)) {
-	if len(*w) == watchersPerState {
-		(*w)[0].Terminate("rejected")
-		*w = (*w)[1:]
-	}
-	var notifier *sipua.Notifier
-	notifier = r.AcceptSubscription(sipua.Response{Contact: contact("state")}, sipua.NotifierHandler{
-		State: state,
-		OnEnd: func() { *w = without(*w, notifier) },
-	})
-	*w = append(*w, notifier)
-}
-
-func (w *watchers) notify() {
-	for _, notifier := range *w {
-		notifier.Notify()
-	}
-}
-
-func (w *watchers) terminate(reason string) {
-	for _, notifier := range *w {
-		notifier.Terminate(reason)
-	}
-	*w = nil
 }

@@ -101,10 +101,10 @@ func ReadAcceptance(m *sipua.Message, limits sipbody.Limits) (Acceptance, error)
 		CalledUser:     content.Info.CalledPartyID,
 		NoFloorControl: content.noFloorControl(),
 	}
-	switch sipua.Token(m.Header("P-Answer-State")) {
-	case "unconfirmed":
+	switch {
+	case m.Has("P-Answer-State", "unconfirmed"):
 		facts.AnswerState = new(mcpc.Unconfirmed)
-	case "confirmed":
+	case m.Has("P-Answer-State", "confirmed"):
 		facts.AnswerState = new(mcpc.Confirmed)
 	}
 	return Acceptance{content, facts}, nil

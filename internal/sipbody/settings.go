@@ -41,10 +41,17 @@ func ParseSettings(body []byte, limits Limits) (Settings, error) {
 }
 
 // Marshal writes the document.
-func (s Settings) Marshal() []byte {
-	entity := safexml.New("entity").With("id", s.ClientID)
-	if s.AnswerMode != "" {
-		entity.Add(safexml.New("am-settings", safexml.Leaf("answer-mode", string(s.AnswerMode))))
+func (s Settings) Marshal() []byte { return MarshalSettings([]Settings{s}) }
+
+// MarshalSettings writes the document for any number of clients.
+func MarshalSettings(clients []Settings) []byte {
+	root := safexml.New("poc-settings").In("urn:oma:params:xml:ns:poc:poc-settings")
+	for _, s := range clients {
+		entity := safexml.New("entity").With("id", s.ClientID)
+		if s.AnswerMode != "" {
+			entity.Add(safexml.New("am-settings", safexml.Leaf("answer-mode", string(s.AnswerMode))))
+		}
+		root.Add(entity)
 	}
-	return safexml.New("poc-settings", entity).In("urn:oma:params:xml:ns:poc:poc-settings").Marshal()
+	return root.Marshal()
 }

@@ -52,6 +52,9 @@ func (m *Message) AssertedIdentity() string { return AddressURI(m.first("P-Asser
 // both a sip: and a tel: one (RFC 3325 §9.1).
 func (m *Message) AssertedIdentities() []string { return m.uris("P-Asserted-Identity") }
 
+// List returns the values of all the lines of a header, as one line would hold them.
+func (m *Message) List(name string) string { return strings.Join(m.Headers(name), ", ") }
+
 func (m *Message) uris(name string) []string {
 	values := m.Headers(name)
 	for i, value := range values {

@@ -26,6 +26,9 @@ func (p *Publication) Update(contentType string, body []byte) {
 	p.Refresh()
 }
 
+// Reroute replaces the Route headers of later requests.
+func (p *Publication) Reroute(route []Header) { p.request = rerouted(p.request, route) }
+
 func (p *Publication) ask(expires time.Duration, final func(answer)) *exchange {
 	r := withExpires(p.request, expires)
 	if p.etag != "" {

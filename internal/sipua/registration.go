@@ -46,3 +46,19 @@ func (reg *Registration) granted(a answer) (time.Duration, bool) {
 func (reg *Registration) refused(*Message) bool { return false }
 
 func (reg *Registration) restart() {}
+
+// ServiceRoute returns the Route headers that a 2xx to REGISTER asks for on the
+// user's later requests outside a dialog (RFC 3608 §6.1).
+func (m *Message) ServiceRoute() []Header { return routeHeaders(m.Headers("Service-Route")) }
+
+// RouteToBinding returns the route to a Contact that this REGISTER binds: by its
+// Path, if it has one (RFC 3327 §5.4).
+func (in *Incoming) RouteToBinding(contactURI string) *Route {
+	p, proxies := in.path(Contact{}), in.Headers("Path")
+	if p.Target = contactURI; len(proxies) > 0 {
+		p.RouteSet = proxies
+	}
+	route := p.route()
+	route.proxies = proxies
+	return route
+}

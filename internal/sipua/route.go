@@ -31,6 +31,29 @@ type Route struct {
 	probed      bool
 	pinned, nat bool                // as in flow
 	leases      map[*lease]struct{} // that follow the first hop that is up
+	proxies     []string            // the Path of a registration
+}
+
+// Headers returns the Route headers that a request on this route must carry. The route may be nil.
+func (r *Route) Headers() []Header {
+	if r == nil {
+		return nil
+	}
+	return routeHeaders(r.proxies)
+}
+
+func routeHeaders(proxies []string) (headers []Header) {
+	for _, proxy := range proxies {
+		headers = append(headers, H("Route", proxy))
+	}
+	return headers
+}
+
+// rerouted returns a request with other Route headers in place of its own.
+func rerouted(r Request, route []Header) Request {
+	others := slices.DeleteFunc(slices.Clone(r.Headers), func(h Header) bool { return h.Name == "Route" })
+	r.Headers = append(others, route...)
+	return r
 }
 
 type hop struct {

@@ -40,11 +40,14 @@ func (ua *UA) Subscribe(r Request, event string, expires time.Duration, handler 
 	return s
 }
 
+// Reroute replaces the Route headers of later requests outside a dialog.
+func (s *Subscription) Reroute(route []Header) { s.request = rerouted(s.request, route) }
+
 func (s *Subscription) ask(expires time.Duration, final func(answer)) *exchange {
 	r := withExpires(s.request, expires)
 	if s.path != nil {
 		s.owed = true
-		return s.path.exchange(r, func(a answer) {
+		return s.path.exchange(rerouted(r, nil), func(a answer) {
 			if expires == 0 {
 				s.awaitLastNotify(a.Message)
 			}

@@ -1,0 +1,78 @@
+package bridge
+
+import (
+	"cmp"
+	"time"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
+)
+
+// registeredContact is one Contact of a REGISTER.
+type registeredContact struct {
+	uri     string
+	expires time.Duration
+}
+
+// contactOf returns the first Contact that is to be bound. A radio that has moved
+// may list its old one too. If all are given up, it is the one that is bound.
+func (u *user) contactOf(r request) (chosen registeredContact, refused *refusal) {
+	contacts := r.Headers("Contact")
+	if len(contacts) == 0 {
+		contacts = []string{""}
+	}
+	for i, value := range contacts {
+		param, _ := sipua.Param(value, "expires")
+		expires, refused := expiresOf(cmp.Or(param, r.Header("Expires")))
+		if refused != nil {
+			return chosen, refused
+		}
+		contact := registeredContact{sipua.AddressURI(value), min(expires, defaultExpires)}
+		if expires > 0 {
+			return contact, nil
+		}
+		if i == 0 || u.radio.isBoundTo(contact.uri) {
+			chosen = contact
+		}
+	}
+	return chosen, nil
+}
+
+func (p *radioPresence) isBoundTo(uri string) bool {
+	return p.binding != nil && identity.Equal(p.binding.uri, uri)
+}
+
+// serveRegister keeps the latest Contact of a radio that has no SIP core, for
+// on-demand calls. A core's third-party REGISTER names the core, and binds nothing.
+func (u *user) serveRegister(r request) *refusal {
+	contact, refused := u.contactOf(r)
+	if refused != nil {
+		return refused
+	}
+	headers := append([]sipua.Header{expiresHeader("Expires", contact.expires)}, r.Copy("Path")...) // RFC 3327 §5.3
+	switch uri, expires := contact.uri, contact.expires; {
+	case uri == "":
+	case uri == "*" && expires != 0:
+		return badRequest("Contact * needs Expires 0")
+	case expires != 0 && identity.Equal(r.From(), r.To()):
+		u.radio.bindingTimer.Stop()
+		u.radio.binding, u.radio.bindingTimer = &address{uri, r.RouteToBinding(uri)}, u.f.loop.After(expires, u.unregister)
+		u.presence.update()
+		headers = append(headers, sipua.H("Contact", sipua.Address(uri)+";expires="+headers[0].Value))
+	case expires == 0 && (u.radio.binding == nil || uri == "*" || u.radio.isBoundTo(uri)):
+		u.unregister() // A radio that has moved gives up its old Contact, and keeps the new.
+	}
+	r.Respond(sipua.Response{Headers: headers})
+	return nil
+}
+
+// unregister also ends what radios have published, unless one still has a session.
+func (u *user) unregister() {
+	u.radio.bindingTimer.Stop()
+	u.radio.binding = nil
+	if len(devicesOf[*radioSession](u)) == 0 {
+		u.radio.remove(func(*publication) bool { return true })
+	}
+	u.presence.update()
+	u.radio.watchers.notify()
+}

@@ -59,6 +59,7 @@ type function struct {
 	digest        *sipua.Authenticator
 	consoles      map[*console]struct{}
 	radioSessions map[string]*radioSession
+	opening       map[*radioSession]struct{} // Those that are not established yet.
 	slots         addressSlots
 	calls         int
 	callRate      *rate.Limiter
@@ -75,7 +76,8 @@ func (f *function) Start(ctx context.Context, host plugin.Host, setup plugin.Set
 	*f = function{
 		host: host, setup: setup, started: config, node: fmt.Sprint(hostname, setup.Listeners), log: setup.Log,
 		loop: loop.Start(setup.Log), metrics: newInstruments(),
-		consoles: map[*console]struct{}{}, radioSessions: map[string]*radioSession{}, slots: addressSlots{},
+		consoles: map[*console]struct{}{}, slots: addressSlots{},
+		radioSessions: map[string]*radioSession{}, opening: map[*radioSession]struct{}{},
 	}
 	f.ua = sipua.New(sipua.Config{Loop: f.loop, Host: host, Setup: setup, OnRequest: f.handle, Drop: f.metrics.Drop})
 	if err := f.open(ctx, config); err != nil {

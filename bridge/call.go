@@ -9,6 +9,8 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/internal/invitation"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/stream"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/offeranswer"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/records"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sdp"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
@@ -33,6 +35,8 @@ type leg interface {
 	connect(c *call, answer invitation.Acceptance)
 	// update tells the client that the call's urgency has changed.
 	update(c *call, change urgencyChange)
+	// floorDeclined tells the client that the call has no floor control after all.
+	floorDeclined(c *call)
 	// release frees the leg of a call that has ended.
 	release(c *call, why ending)
 
@@ -78,7 +82,7 @@ type call struct {
 	incoming  *incomingCall
 	dialing   *sipua.Invitation
 	dialog    *sipua.Dialog
-	network   *streams
+	network   *stream.Stream
 	floor     floorRelay
 	roster    roster
 	multicast listener
@@ -87,6 +91,7 @@ type call struct {
 	open              bool // Speech and floor messages pass.
 	ended             bool
 	ringTimer         *loop.Timer
+	onAgreed          func()
 	// infoFollows is set by warning 149: the urgency is settled only by an INFO.
 	infoFollows bool
 }
@@ -137,8 +142,8 @@ func (c *call) openNetwork(floorControl bool) (r *refusal) {
 	if floorControl {
 		receive = guarded(c, c.fromNetwork)
 	}
-	if c.network, r = c.f.openStreams(near, c.f.slots.take(c), receive); r == nil {
-		c.network.speech.SetProtected(c.protected)
+	if c.network, r = c.f.openStream(near, c.f.slots.take(c), receive); r == nil {
+		c.network.SetOpaque(c.protected)
 	}
 	return r
 }
@@ -150,7 +155,7 @@ func (c *call) start() {
 	}
 	c.open = true
 	c.user.remember(c)
-	c.network.speech.Share(c.session)
+	c.network.Speech.Share(c.session)
 	c.chooseBearer()
 	c.routeSpeaker()
 	c.leg.routeMicrophone()
@@ -162,9 +167,9 @@ func (c *call) routeSpeaker() {
 	switch {
 	case !c.open:
 	case c.multicast.conversation.onAir():
-		c.network.speech.Forward(c.multicast.conversation.subchannel.speech)
+		c.network.Speech.Forward(c.multicast.conversation.subchannel.speech)
 	default:
-		c.network.speech.Forward(sinks(c.leg.speaker())...)
+		c.network.Speech.Forward(sinks(c.leg.speaker())...)
 	}
 }
 
@@ -173,7 +178,7 @@ func (c *call) uplink() media.Sink {
 	if c == nil || !c.open || c.user.Rights.ReceiveOnly {
 		return nil
 	}
-	return c.network.sink()
+	return c.network.Sink()
 }
 
 func sinks(sink media.Sink) []media.Sink {
@@ -198,9 +203,7 @@ func (c *call) end(why ending) {
 	c.roster.close()
 	c.chooseBearer()
 	c.endBurst("call_ended")
-	if c.network != nil {
-		c.network.close()
-	}
+	c.network.Close()
 	c.f.slots.free(c)
 	c.recordEnd(why)
 	if c.leg != nil {
@@ -212,10 +215,10 @@ func (c *call) end(why ending) {
 
 // passLastWords forwards the speech that the end of the call has overtaken, either way.
 func (c *call) passLastWords() {
-	c.network.speech.CatchUp()
+	c.network.Speech.CatchUp()
 	if r := radioOf(c.leg); r != nil {
-		r.speech.CatchUp()
-		r.speech.Forward() // It sends what a transcoder holds.
+		r.Speech.CatchUp()
+		r.Speech.Forward() // It sends what a transcoder holds.
 	}
 }
 
@@ -248,9 +251,13 @@ func (c *call) dialogHandler() sipua.DialogHandler {
 }
 
 func (c *call) takeLaterAnswer(m *sipua.Message) {
-	if r := c.network.takeLaterAnswer(m); r != nil {
+	first := !c.network.Agreed()
+	if r := badMedia(offeranswer.TakeAnswer(c.network, m, c.f.settings.bodyLimits)); r != nil {
 		c.end(rejected(r))
 		return
+	}
+	if first {
+		c.tookFirstAnswer()
 	}
 	c.leg.routeMicrophone() // The answer may have changed the direction.
 }
@@ -276,17 +283,20 @@ func (c *call) serveNetwork(in *sipua.Incoming) {
 }
 
 func (c *call) renegotiate(in *sipua.Incoming, offer *sdp.Session) *refusal {
-	format := c.network.format
+	format := c.network.Format()
 	if offer != nil {
-		var r *refusal
+		r := badMedia(c.network.Check(*offer))
+		if r != nil {
+			return r
+		}
 		if format, r = c.chooseFormat(offer.Speech, c.leg.speechFormat(), format); r != nil {
 			return r
 		}
-		if isProtected(offer.Speech) && !c.protected || c.protected && !sameOnTheWire(format, c.network.format) {
+		if offer.Speech.Protected() && !c.protected || c.protected && !stream.SameOnTheWire(format, c.network.Format()) {
 			return protectionFixed
 		}
 	}
-	c.network.accept(in, offer, format, c.floorParameters())
+	offeranswer.Accept(c.network, in, offer, c.f.settings.reply(format, c.floorParameters()))
 	c.leg.routeMicrophone()
 	return nil
 }

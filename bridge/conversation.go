@@ -54,7 +54,7 @@ func (c *call) chooseBearer() {
 // wantedBearer is nil for protected speech, whose keys for a bearer we do not have.
 func (c *call) wantedBearer() *bearer {
 	r := radioOf(c.leg)
-	if r == nil || !c.open || c.group == "" || c.protected || !codec.CanBridge(c.network.format.Name, bearerFormat.Name) {
+	if r == nil || !c.open || c.group == "" || c.protected || !codec.CanBridge(c.network.Format().Name, bearerFormat.Name) {
 		return nil
 	}
 	for _, b := range c.f.bearers {
@@ -84,7 +84,7 @@ func (v *conversation) join(c *call) {
 }
 
 func (v *conversation) leave(c *call) {
-	c.network.speech.Notify(nil)
+	c.network.Speech.Notify(nil)
 	if v.listeners = without(v.listeners, c); len(v.listeners) == 0 {
 		v.step(mbms.Released{}, nil)
 		delete(v.bearer.conversations, v.key)
@@ -94,7 +94,7 @@ func (v *conversation) leave(c *call) {
 // route sends a listener's speech the way it now goes. Off the air, the next speech wakes the conversation.
 func (v *conversation) route(c *call) {
 	if c.routeSpeaker(); !v.onAir() {
-		c.network.speech.Notify(func() { v.f.loop.Post(func() { c.guard(v.wake) }) })
+		c.network.Speech.Notify(func() { v.f.loop.Post(func() { c.guard(v.wake) }) })
 	}
 }
 
@@ -128,9 +128,9 @@ func (v *conversation) wake() {
 func (v *conversation) takeOverBurst() {
 	for _, c := range v.listeners {
 		if c.floor.holding {
-			v.subchannel.speech.SetSSRC(c.network.speech.SSRC())
+			v.subchannel.speech.SetSSRC(c.network.Speech.SSRC())
 		} else if c.floor.burst.talker != "" {
-			v.subchannel.speech.SetSSRC(radioOf(c.leg).speech.SSRC())
+			v.subchannel.speech.SetSSRC(radioOf(c.leg).Speech.SSRC())
 		}
 	}
 }
@@ -169,7 +169,7 @@ func (v *conversation) step(event mbms.Event, from *call) {
 			v.sendFloor(effect.Message)
 		case mbms.Acknowledge:
 			if packet, err := effect.Message.Marshal(); err == nil {
-				from.network.sendControl(packet)
+				from.network.SendControl(packet)
 			}
 		case mbms.Stopped:
 			v.subchannel.taken, v.subchannel = false, nil
@@ -217,7 +217,7 @@ func (v *conversation) startTimer(timer statemachine.Timer, after time.Duration)
 func (v *conversation) silence() time.Duration {
 	var last time.Time
 	for _, c := range v.listeners {
-		if heard := c.network.speech.LastHeard(); heard.After(last) {
+		if heard := c.network.Speech.LastHeard(); heard.After(last) {
 			last = heard
 		}
 	}

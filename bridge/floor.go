@@ -16,6 +16,9 @@ import (
 // heldMessages bounds the floor messages that wait in either direction.
 const heldMessages = 16
 
+// usualBurst is the default of the floor server's T2 (TS 24.380 §11.1.3).
+const usualBurst = 30 * time.Second
+
 // floorRelay is a call's floor control. The participating function does not
 // arbitrate (TS 24.380 §6.4): it forwards, holds the client to the user's rights,
 // and follows who has the floor.
@@ -24,6 +27,8 @@ type floorRelay struct {
 	priority uint8 // The highest that was negotiated.
 	queueing bool
 	implicit bool // The call request was accepted as a floor request.
+	// grantedInAnswer is mc_granted, after which the server sends no Floor Granted (TS 24.380 §14.3.4).
+	grantedInAnswer bool
 
 	holding   bool
 	requested time.Time // When a request that has had no answer was made.
@@ -51,18 +56,19 @@ func (r *floorRelay) negotiate(c *call, client sdp.Floor, offer sdp.Session) {
 }
 
 // settle takes the controlling function's answer.
-func (r *floorRelay) settle(c *call, answer sdp.Session) {
-	if r.narrow(answer); !r.enabled {
+func (r *floorRelay) settle(c *call) {
+	if r.narrow(c.network.Remote()); !r.enabled {
 		return
 	}
-	agreed := answer.Control.Floor.Within(c.network.local.Control.Floor)
-	if r.implicit = agreed.ImplicitRequest; r.implicit {
+	agreed := c.network.RemoteFloor().Within(c.network.Local().Control.Floor)
+	if r.implicit = agreed.ImplicitRequest || agreed.Granted; r.implicit {
 		r.requested = c.started
 	}
 	if agreed.AudioSSRC != nil {
-		c.network.speech.SetSSRC(*agreed.AudioSSRC)
+		c.network.Speech.SetSSRC(*agreed.AudioSSRC)
 	}
-	c.network.local.Control.Floor = c.floorParameters() // A later offer is no floor request.
+	r.grantedInAnswer = agreed.Granted
+	c.network.SetFloor(c.floorParameters()) // A later offer is no floor request.
 }
 
 func (r *floorRelay) narrow(remote sdp.Session) {
@@ -99,10 +105,25 @@ func (c *call) fromNetwork(datagram []byte) {
 }
 
 func (c *call) releaseEarlyFloorMessages() {
+	if c.floor.grantedInAnswer {
+		c.passOnGrant()
+	}
 	for _, packet := range c.floor.early {
 		c.floorFromNetwork(packet)
 	}
 	c.floor.early = nil
+}
+
+// passOnGrant makes the Floor Granted that mc_granted stands for, since Connect has no field
+// for it. A radio needs a duration, and gets the default. A console would show it as a fact.
+func (c *call) passOnGrant() {
+	ssrc := c.network.Speech.SSRC()
+	grant := floor.Message{Type: floor.Granted, Priority: new(c.floor.priority), AudioSSRC: &ssrc}
+	if radioOf(c.leg) != nil {
+		grant.Duration = new(uint16(usualBurst / time.Second))
+	}
+	c.follow(grant)
+	c.tellClient(grant)
 }
 
 // floorFromNetwork opens the microphone before the client hears of a grant, or
@@ -125,7 +146,7 @@ func (c *call) follow(m floor.Message) {
 	switch m.Type {
 	case floor.Granted:
 		if m.AudioSSRC != nil {
-			c.network.speech.SetSSRC(*m.AudioSSRC)
+			c.network.Speech.SetSSRC(*m.AudioSSRC)
 		}
 		c.floorAnswered("granted")
 		c.beginBurst(c.user.ID, m)
@@ -277,7 +298,7 @@ func (c *call) speechFinished() {
 	}
 	c.setHolding(false)
 	for _, packet := range c.floor.behind {
-		c.network.sendControl(packet)
+		c.network.SendControl(packet)
 	}
 	c.floor.draining, c.floor.behind = false, nil
 }
@@ -285,7 +306,7 @@ func (c *call) speechFinished() {
 func (c *call) sendFloor(packet []byte) {
 	switch {
 	case !c.floor.draining:
-		c.network.sendControl(packet)
+		c.network.SendControl(packet)
 	case len(c.floor.behind) < heldMessages:
 		c.floor.behind = append(c.floor.behind, packet)
 	default:

@@ -10,6 +10,8 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/invitation"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/stream"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/offeranswer"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sdp"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/service"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
@@ -20,25 +22,26 @@ import (
 // onDemand is a dialog with a radio that lasts for one call, and so needs no MCPC.
 type onDemand struct {
 	radio
-	id   string
-	call *call
+	id    string
+	call  *call
+	first codec.Format // What the radio is taken to speak until that is agreed.
 
 	// Towards the radio:
 	to       address
 	replaces *radioSession
-	first    codec.Format // What to offer first.
 	dialing  *sipua.Invitation
 	// From the radio:
 	invite *sipua.Incoming
+	offer  *sdp.Session
 }
 
 func newOnDemand(c *call, to address, replaces *radioSession) *onDemand {
 	l := &onDemand{id: newID(), call: c, to: to, replaces: replaces}
-	l.owner = l
+	l.f, l.owner = c.f, l
 	l.first, _ = c.incoming.SDP.Speech.Choose(c.f.settings.codecs...)
 	if replaces != nil {
 		l.listening = maps.Clone(replaces.listening)
-		if own, ok := c.incoming.SDP.Speech.Match(replaces.format); ok {
+		if own, ok := c.incoming.SDP.Speech.Match(replaces.Format()); ok {
 			l.first = own
 		}
 	}
@@ -73,11 +76,6 @@ func (u *user) onDemandLeg(c *call) leg {
 	return newOnDemand(c, addresses[0], nil)
 }
 
-// sameOnTheWire reports whether protected packets, which cannot be changed, suit both formats.
-func sameOnTheWire(a, b codec.Format) bool {
-	return a.Name == b.Name && a.PayloadType == b.PayloadType && a.OctetAlign == b.OctetAlign
-}
-
 func (l *onDemand) name() string { return l.id }
 
 func (l *onDemand) guard(task func()) { l.call.guard(task) }
@@ -91,31 +89,42 @@ func (l *onDemand) checkOffer(sdp.Session) *refusal { return nil }
 func (l *onDemand) serveRefer(request) *refusal { return noSuchSession }
 
 func (l *onDemand) speechFormat() codec.Format {
-	if l.streams == nil {
+	if l.Stream == nil {
 		return l.first
 	}
-	return cmp.Or(l.format, l.first)
+	return cmp.Or(l.Format(), l.first)
 }
 
 func (l *onDemand) floorWishes() sdp.Floor {
-	if l.invite == nil {
+	switch {
+	case l.offer == nil:
 		return sdp.Floor{Queueing: true}
+	case l.offer.Control == nil:
+		return sdp.Floor{}
 	}
-	return l.remoteFloor()
+	return l.offer.Control.Floor
+}
+
+// answerTaken also starts a call whose radio made no offer.
+func (l *onDemand) answerTaken() {
+	if l.invite != nil {
+		l.call.start()
+	}
+	l.call.routeSpeaker()
 }
 
 func (l *onDemand) floorParameters() sdp.Floor { return l.call.floorParameters() }
 
-func (l *onDemand) open(f *function, near netip.Addr, floorControl bool) (refused *refusal) {
+func (l *onDemand) open(near netip.Addr, floorControl bool) (refused *refusal) {
 	var receive func([]byte)
 	if floorControl {
 		receive = guarded(l, func(datagram []byte) {
-			for packet := range f.packets(datagram) {
-				f.floorFromClient(l.call, packet)
+			for packet := range l.f.packets(datagram) {
+				l.f.floorFromClient(l.call, packet)
 			}
 		})
 	}
-	l.streams, refused = f.openStreams(near, 0, receive)
+	l.Stream, refused = l.f.openStream(near, 0, receive)
 	return refused
 }
 
@@ -128,19 +137,17 @@ func (l *onDemand) focus() sipua.Contact {
 func (l *onDemand) present(c *call) {
 	near, withICE := c.incoming.SDP.Speech.Address.Addr(), false
 	if sessions := devicesOf[*radioSession](c.user); len(sessions) > 0 {
-		known := cmp.Or(l.replaces, sessions[0]).remote.Speech
+		known := cmp.Or(l.replaces, sessions[0]).Remote().Speech
 		near, withICE = known.Address.Addr(), known.ICE.Enabled()
 	}
-	if refused := l.open(c.f, near, c.floor.enabled); refused != nil {
+	if refused := l.open(near, c.floor.enabled); refused != nil {
 		c.end(rejected(refused))
 		return
 	}
 	l.routeMicrophone()
-	l.local = l.describe(l.floorParameters(), withICE, c.formatsFor(c.network.format)...)
-	if c.protected {
-		l.offerProtected(c.incoming.SDP.Speech, c.network.format)
-	}
-	invite := c.user.towardsRadio(l.to, withLocation(c.location, sdpPart(l.localSDP()), infoPart(c.incoming.ClientInfo()))...)
+	proposal := c.proposal(l, cmp.Or(c.network.Format(), l.first), c.incoming.SDP.Speech)
+	proposal.ICE = withICE
+	invite := c.user.towardsRadio(l.to, withLocation(c.location, sdpPart(l.Offer(proposal)), infoPart(c.incoming.ClientInfo()))...)
 	invite.Contact, invite.Headers = l.focus(), append(invite.Headers, l.inviteHeaders()...)
 	if !c.incoming.manual {
 		c.incoming.Respond(sipua.Response{Status: 183, Contact: contact(c.id), Headers: []sipua.Header{sipua.H("P-Answer-State", "Unconfirmed")}})
@@ -178,21 +185,18 @@ func (l *onDemand) inviteHeaders() []sipua.Header {
 
 func (l *onDemand) answered(m *sipua.Message) {
 	c := l.call
-	content, err := invitation.ReadContent(m, c.f.settings.bodyLimits)
-	if err != nil {
-		c.end(rejected(badBody(err)))
-		return
-	}
-	if refused := l.takeAnswer(content.SDP, m.Source.Addr()); refused != nil {
+	l.Signalling = m.Source.Addr()
+	if refused := badMedia(offeranswer.TakeAnswer(l.Stream, m, c.f.settings.bodyLimits)); refused != nil {
 		c.end(rejected(refused))
 		return
 	}
 	c.answer(true)
-	c.start()
+	c.onceAgreed(c.start)
 }
 
 // originateOnDemand takes a radio's INVITE for a call (TS 24.379 §10.1.1.3.1.1, §11.1.1.3.1.1).
 func (u *user) originateOnDemand(r request) *refusal {
+	r.SDP = cmp.Or(r.SDP, offeranswer.Presumed(r.Message, u.f.settings.codecs...))
 	format, refused := u.f.settings.radioFormat(r.SDP)
 	if refused != nil {
 		return refused
@@ -208,16 +212,16 @@ func (u *user) originateOnDemand(r request) *refusal {
 		}
 		target = entry.URI
 	}
-	l := &onDemand{id: newID(), invite: r.Incoming}
-	l.owner, l.source = l, r.Source
-	if refused = l.open(u.f, r.SDP.Speech.Address.Addr(), r.SDP.Control != nil); refused != nil {
+	l := &onDemand{id: newID(), invite: r.Incoming, offer: r.SDP, first: format}
+	l.f, l.owner, l.source = u.f, l, r.Source
+	if refused = l.open(r.SDP.Speech.Address.Addr(), r.SDP.Control != nil); refused != nil {
 		return refused
 	}
-	l.remote, l.format = *r.SDP, format
+	l.Signalling = r.Source.Addr()
 	wish := u.wishOf(target, r.Content, r.Header)
 	c, refused := u.prepareCall(wish, func() leg { return l })
 	if refused != nil {
-		l.streams.close()
+		l.Close()
 		return refuseCall(r.Incoming, refused, wish)
 	}
 	l.call = c.call
@@ -234,23 +238,27 @@ func (l *onDemand) progress(_ *call, m *sipua.Message) {
 func (l *onDemand) connect(c *call, answer invitation.Acceptance) {
 	floor := l.floorParameters()
 	floor.ImplicitRequest, floor.NoFloorControl = c.floor.implicit, !c.floor.enabled
-	l.answer(l.remote, l.format, floor, l.invite.Source.Addr())
-	parts := sipbody.Parts{sdpPart(l.localSDP())}
+	if offeranswer.IsPresumed(l.offer) {
+		l.Offer(stream.Proposal{Formats: c.f.settings.formatsFor(l, c.network.Format()), Floor: floor})
+	} else {
+		l.Answer(*l.offer, c.f.settings.reply(l.first, floor))
+	}
+	parts := sipbody.Parts{sdpPart(l.SDP())}
 	if answer.HasInfo {
 		parts = append(parts, infoPart(answer.Info))
 	}
 	response := sipua.Response{Warning: answer.Facts.WarningText, Contact: l.focus(), PeerRefreshes: true}
 	response.ContentType, response.Body = parts.Marshal()
 	l.dialog = l.invite.Accept(response, l.dialogHandler())
-	c.start()
+	if l.Agreed() { // Otherwise the ACK brings the answer.
+		c.start()
+	}
 }
 
 func (l *onDemand) release(_ *call, why ending) {
 	l.dialing.Cancel()
 	why.closeDialog(l.invite, l.dialog)
-	if l.streams != nil {
-		l.streams.close()
-	}
+	l.Close()
 	if l.replaces != nil {
 		l.replaces.replaced = false
 	}

@@ -2,11 +2,9 @@ package bridge
 
 import (
 	"cmp"
-	"slices"
 	"strings"
 	"time"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/codec"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/invitation"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sdp"
@@ -95,31 +93,11 @@ func (c outgoingCall) dial() {
 }
 
 func (c outgoingCall) offer() []byte {
-	client := c.leg.speechFormat()
 	c.floor.propose(c.call, c.leg.floorWishes())
-	floor := c.floorParameters()
-	floor.ImplicitRequest = c.wish.implicitFloor && c.wish.rejoin == "" && !c.user.Rights.ReceiveOnly
-	c.network.local = c.network.describe(floor, false, c.formatsFor(client)...)
-	if c.protected {
-		c.network.offerProtected(c.wish.protection, client)
-	}
-	return c.network.localSDP()
-}
-
-// formatsFor leads with a radio's own codec, which is then relayed. A console
-// does not lead with Opus, which would push a call's radios into transcoding.
-func (c *call) formatsFor(client codec.Format) []codec.Format {
-	names := c.f.settings.codecsFor(client.Name)
-	if radioOf(c.leg) != nil && slices.Contains(names, client.Name) {
-		names = append([]codec.Name{client.Name}, without(names, client.Name)...)
-	}
-	formats := sdp.Formats(names...)
-	for i := range formats {
-		if formats[i].Name == client.Name {
-			formats[i].ModeSet = client.ModeSet
-		}
-	}
-	return formats
+	proposal := c.proposal(c.leg, c.leg.speechFormat(), c.wish.protection)
+	implicit := c.wish.implicitFloor && c.wish.rejoin == "" && !c.user.Rights.ReceiveOnly
+	proposal.Floor.ImplicitRequest, proposal.Floor.Granted = implicit, implicit
+	return c.network.Offer(proposal)
 }
 
 func (c outgoingCall) headers() []sipua.Header {
@@ -146,7 +124,8 @@ func (c *call) takeAcceptance(m *sipua.Message) {
 		c.end(rejected(badBody(err)))
 		return
 	}
-	if r := cmp.Or(c.checkAcceptance(acceptance), c.network.takeAnswer(acceptance.SDP, m.Source.Addr())); r != nil {
+	c.network.Signalling = m.Source.Addr()
+	if r := cmp.Or(c.checkAcceptance(acceptance), badMedia(c.network.TakeAnswer(acceptance.SDP))); r != nil {
 		c.end(rejected(r))
 		return
 	}
@@ -154,7 +133,7 @@ func (c *call) takeAcceptance(m *sipua.Message) {
 	c.infoFollows = strings.HasPrefix(m.Warning(), "149 ")
 	asked := c.urgency
 	c.applyUrgency(urgencyChange{info: acceptance.Info}, party{}) // The call that was joined may be an emergency.
-	c.floor.settle(c, c.network.remote)
+	c.floor.settle(c)
 	c.leg.connect(c, acceptance)
 	if asked != "" && !c.urgent() && !c.ended { // The user must not believe that help is coming.
 		c.leg.update(c, urgencyChange{info: indicators(asked, "")})

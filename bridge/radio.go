@@ -9,14 +9,18 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/invitation"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/stream"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/offeranswer"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sdp"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
 )
 
 // radio is a dialog with a native client and its streams. A pre-established
 // session and an on-demand call each have one.
 type radio struct {
-	*streams
+	*stream.Stream
+	f      *function
 	dialog *sipua.Dialog
 	owner  radioOwner
 	// source is where the radio's SIP came from when the dialog began.
@@ -33,6 +37,8 @@ type radioOwner interface {
 	floorParameters() sdp.Floor
 	// checkOffer refuses what the dialog cannot do without.
 	checkOffer(offer sdp.Session) *refusal
+	// answerTaken follows an answer to our offer in the dialog, which may have changed the direction.
+	answerTaken()
 	serveRefer(r request) *refusal
 	close(why ending)
 }
@@ -48,27 +54,29 @@ func radioOf(l leg) *radio {
 	return nil
 }
 
-func (r *radio) speechFormat() codec.Format { return r.format }
+func (r *radio) speechFormat() codec.Format { return r.Format() }
 
-func (r *radio) floorWishes() sdp.Floor { return r.remoteFloor() }
+func (r *radio) sendControl(packet []byte) { r.SendControl(packet) }
 
-func (r *radio) speaker() media.Sink { return r.sink() }
+func (r *radio) floorWishes() sdp.Floor { return r.RemoteFloor() }
 
-func (r *radio) microphone() *media.Source { return r.speech.Source }
+func (r *radio) speaker() media.Sink { return r.Sink() }
+
+func (r *radio) microphone() *media.Source { return r.Speech.Source }
 
 // talkerChanged follows Floor Taken, since a radio may play only the SSRC that it names.
-func (r *radio) talkerChanged(ssrc uint32) { r.speech.SetSSRC(ssrc) }
+func (r *radio) talkerChanged(ssrc uint32) { r.Speech.SetSSRC(ssrc) }
 
 // routeMicrophone does not look at the floor: the floor server must see speech
 // that is sent without permission, to stop it (TS 24.380 §6.3.5). Until the call
 // opens, speech is kept: it can overtake the radio's answer, or follow hard on Connect.
 func (r *radio) routeMicrophone() {
 	c := r.owner.currentCall()
-	r.speech.SetProtected(c != nil && c.protected)
+	r.SetOpaque(c != nil && c.protected)
 	if c != nil && !c.open && !c.ended {
-		r.speech.Hold()
+		r.Speech.Hold()
 	} else {
-		r.speech.Forward(sinks(c.uplink())...)
+		r.Speech.Forward(sinks(c.uplink())...)
 	}
 }
 
@@ -89,10 +97,10 @@ func (r *radio) dialogHandler() sipua.DialogHandler {
 }
 
 func (r *radio) takeLaterAnswer(m *sipua.Message) {
-	if refused := r.streams.takeLaterAnswer(m); refused != nil {
+	if refused := badMedia(offeranswer.TakeAnswer(r.Stream, m, r.f.settings.bodyLimits)); refused != nil {
 		r.owner.close(rejected(refused))
-	} else if c := r.owner.currentCall(); c != nil {
-		c.routeSpeaker() // The answer may have changed the direction.
+	} else {
+		r.owner.answerTaken()
 	}
 }
 
@@ -119,7 +127,7 @@ func (r *radio) modify(req request) *refusal {
 		return refused
 	}
 	accept := func() {
-		r.accept(req.Incoming, req.SDP, format, r.owner.floorParameters())
+		offeranswer.Accept(r.Stream, req.Incoming, req.SDP, r.f.settings.reply(format, r.owner.floorParameters()))
 		if c != nil {
 			c.routeSpeaker()
 		}
@@ -154,23 +162,26 @@ func refuseUrgency(in *sipua.Incoming, refused *refusal, urgency consoleproto.Ur
 // formatFrom picks from a new offer. In a call the codec stays, since the other side was chosen to suit it.
 func (r *radio) formatFrom(offer *sdp.Session, c *call) (codec.Format, *refusal) {
 	if offer == nil {
-		return r.format, nil
+		return r.Format(), nil
 	}
-	if refused := r.owner.checkOffer(*offer); refused != nil {
+	if refused := cmp.Or(badMedia(r.Check(*offer)), r.owner.checkOffer(*offer)); refused != nil {
 		return codec.Format{}, refused
 	}
 	if c == nil {
 		return r.f.settings.radioFormat(offer)
 	}
-	if format, ok := offer.Speech.Match(r.format); ok {
+	if offer.Speech.Secure && !c.protected {
+		return codec.Format{}, protectionFixed
+	}
+	if format, ok := offer.Speech.Match(r.Format()); ok {
 		return format, nil
 	}
-	return codec.Format{}, noCommonCodec([]codec.Name{r.format.Name})
+	return codec.Format{}, noCommonCodec([]codec.Name{r.Format().Name})
 }
 
 func (s *settings) radioFormat(offer *sdp.Session) (codec.Format, *refusal) {
-	if offer == nil {
-		return codec.Format{}, notAcceptable("the INVITE has no SDP offer")
+	if err := stream.Check(*offer); err != nil {
+		return codec.Format{}, badMedia(err)
 	}
 	if format, ok := offer.Speech.Choose(s.codecs...); ok {
 		return format, nil
@@ -184,8 +195,12 @@ func (r *radio) update(c *call, change urgencyChange) {
 		return
 	}
 	priority := cmp.Or(change.resourcePriority, c.resourcePriority, r.f.settings.resourcePriority(c.urgency, ""))
-	parts := withLocation(change.location, sdpPart(r.localSDP()), infoPart(change.info))
-	r.dialog.ReInvite(reoffer([]sipua.Header{sipua.H("Resource-Priority", priority)}, parts...), sipua.ReInviteHandler{
+	parts := withLocation(change.location, sdpPart(r.Reoffer()), infoPart(change.info))
+	r.reinvite([]sipua.Header{sipua.H("Resource-Priority", priority)}, parts...)
+}
+
+func (r *radio) reinvite(headers []sipua.Header, parts ...sipbody.Part) {
+	r.dialog.ReInvite(reoffer(headers, parts...), sipua.ReInviteHandler{
 		OnFinal: guarded(r.owner, func(m *sipua.Message) {
 			if m.OK() {
 				r.takeLaterAnswer(m)

@@ -5,8 +5,8 @@ import (
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/invitation"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/stream"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sdp"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/service"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
 	"github.com/mcptt-bridge/mcptt-bridge/statemachine/participating"
@@ -16,45 +16,13 @@ import (
 type radioSession struct {
 	session
 	radio
+	invite *sipua.Incoming // Until it is answered.
 	// ringing is the re-INVITE of a manual answer. It can outlast its call.
 	ringing *sipua.Change
 	// replaced is set while an on-demand call stands in for the session.
 	replaced bool
-	closed   bool
-}
-
-// establishSession takes a radio's INVITE (§8.2.2).
-func (u *user) establishSession(r request) *refusal {
-	f, s := u.f, &radioSession{}
-	format, refused := f.settings.radioFormat(r.SDP)
-	switch limits := f.settings.Limits; {
-	case refused != nil:
-		return refused
-	case s.checkOffer(*r.SDP) != nil:
-		return s.checkOffer(*r.SDP)
-	case f.draining:
-		return shuttingDown
-	case len(f.radioSessions) >= limits.Sessions:
-		return pastLimit("sessions")
-	case len(devicesOf[*radioSession](u)) >= limits.SessionsPerUser:
-		return pastLimit("sessions_per_user")
-	}
-	s.owner, s.source = s, r.Source
-	s.init(u, newID(), s)
-	if s.streams, refused = f.openStreams(r.SDP.Speech.Address.Addr(), 0, guarded(s, s.receive)); refused != nil {
-		return refused
-	}
-	s.speech.Forward()
-	s.answer(*r.SDP, format, s.floorParameters(), r.Source.Addr())
-	s.dialog = r.Accept(sipua.Response{
-		Contact: contact(s.id), Headers: []sipua.Header{service.AssertedIdentity(f.settings.PreEstablishedURI)},
-		ContentType: sdp.ContentType, Body: s.localSDP(), PeerRefreshes: true,
-	}, s.dialogHandler())
-	f.radioSessions[s.id] = s
-	u.attach(s)
-	u.announceBearers(s.address())
-	s.log().Info("session established", "codec", format.Name, "source", r.Source)
-	return nil
+	// established is set once the session has its dialog and its media, and can take calls.
+	established, closed bool
 }
 
 func (s *radioSession) checkOffer(offer sdp.Session) *refusal {
@@ -73,7 +41,7 @@ func (s *radioSession) floorParameters() sdp.Floor {
 
 func (s *radioSession) currentCall() *call { return s.call }
 
-func (s *radioSession) layout() mcpc.Session { return s.local.Layout() }
+func (s *radioSession) layout() mcpc.Session { return s.Local().Layout() }
 
 func (s *radioSession) reliable() bool { return false }
 
@@ -81,7 +49,7 @@ func (s *radioSession) freed() {}
 
 func (s *radioSession) reconfigure() { s.machine.Configure(s.machineConfig()) }
 
-func (s *radioSession) free() bool { return s.ringing == nil && !s.replaced }
+func (s *radioSession) free() bool { return s.established && s.ringing == nil && !s.replaced }
 
 // legFor offers the session if it is idle and its media suit the call. An urgent or
 // forced call needs what Connect cannot say, so it replaces the session (§6.3.2.2.5).
@@ -92,11 +60,20 @@ func (s *radioSession) legFor(c *call) leg {
 	if c.urgent() || c.incoming.Header("Priv-Answer-Mode") != "" {
 		return newOnDemand(c, s.address(), s)
 	}
-	format, refused := c.chooseFormat(c.incoming.SDP.Speech, s.format)
-	if refused != nil || c.protected && !sameOnTheWire(format, s.format) {
+	format, refused := c.chooseFormat(c.incoming.SDP.Speech, s.Format())
+	if refused != nil || c.protected && !stream.SameOnTheWire(format, s.Format()) || !s.protectsAs(c) {
 		return nil
 	}
 	return s
+}
+
+// protectsAs reports whether the radio would encrypt just when the call needs it: in
+// a session under SRTP always, and otherwise when a key comes with the call.
+func (s *radioSession) protectsAs(c *call) bool {
+	if s.Secure() {
+		return c.protected
+	}
+	return !c.protected || len(c.incoming.Facts.KeyMessage) > 0
 }
 
 func (s *radioSession) present(c *call) {
@@ -106,9 +83,7 @@ func (s *radioSession) present(c *call) {
 		s.connectIncoming(c.incoming.Facts, false)
 		return
 	}
-	offer, speech := s.local, *s.local.Speech
-	speech.KeyMessage, offer.Speech = c.incoming.Facts.KeyMessage, &speech
-	parts := withLocation(c.location, sdpPart(s.origin.Marshal(offer)), infoPart(c.incoming.ClientInfo()))
+	parts := withLocation(c.location, sdpPart(s.ReofferWithKey(c.incoming.Facts.KeyMessage)), infoPart(c.incoming.ClientInfo()))
 	s.ringing = s.dialog.ReInvite(reoffer(nil, parts...), sipua.ReInviteHandler{
 		OnProvisional: guarded(s, func(*sipua.Message) { c.ring() }),
 		OnFinal:       guarded(s, func(m *sipua.Message) { s.rang(c, m) }),
@@ -156,11 +131,14 @@ func (s *radioSession) close(why ending) {
 	}
 	s.closed = true
 	s.stop(why)
-	why.closeDialog(nil, s.dialog)
-	s.streams.close()
-	delete(s.f.radioSessions, s.id)
-	s.user.detach(s)
-	s.log().Info("session released", "reason", why.reason)
+	why.closeDialog(s.invite, s.dialog)
+	s.Close()
+	delete(s.f.opening, s)
+	if s.established {
+		delete(s.f.radioSessions, s.id)
+		s.user.detach(s)
+		s.log().Info("session released", "reason", why.reason)
+	}
 }
 
 // radios lists the user's dialogs with radios, the most recent session first.

@@ -100,7 +100,7 @@ func (s *radioSession) readRefer(r request) (callRequest, *refusal) {
 	wish := s.user.wishOf(entry.URI, content, header)
 	wish.privacy = wish.privacy || asksForPrivacy(r.Message) // The target's headers do not take it back.
 	if content.SDP == nil {
-		wish.implicitFloor = s.remoteFloor().ImplicitRequest
+		wish.implicitFloor = s.RemoteFloor().ImplicitRequest
 	}
 	return wish, nil
 }
@@ -166,7 +166,7 @@ func (u *user) wishOf(target string, content invitation.Content, header func(nam
 func (wish *callRequest) readOffer(offer sdp.Session) {
 	wish.fullDuplex = !offer.HasFloorControl()
 	wish.implicitFloor = !wish.fullDuplex && offer.Control.Floor.ImplicitRequest
-	if isProtected(offer.Speech) {
+	if offer.Speech.Protected() {
 		wish.protection = offer.Speech
 	}
 }

@@ -147,6 +147,14 @@ func (s *session) receive(datagram []byte) {
 // connectIncoming sends the Connect of a terminating call (§9.3.2.3.3, §9.3.2.3.5).
 func (s *session) connectIncoming(facts mcpc.Invite, userAnswered bool) {
 	c := s.call
+	if !c.network.Agreed() {
+		c.answer(userAnswered)
+		c.onceAgreed(func() {
+			facts.NoFloorControl = !c.floor.enabled
+			s.connectIncoming(facts, userAnswered)
+		})
+		return
+	}
 	connect, err := s.user.dialect().ConnectForInvite(facts, s.client.layout())
 	if err != nil {
 		c.end(rejected(notAcceptable(err.Error())))

@@ -76,7 +76,7 @@ func (f *function) status() status {
 		for _, c := range u.calls {
 			s.Calls = append(s.Calls, callStatus{
 				c.id, u.ID, c.direction(), c.kind.String(), cmp.Or(c.group, c.peer), string(c.urgency),
-				string(c.network.format.Name), c.floor.burst.talker, c.started.UTC().Truncate(time.Second),
+				string(c.network.Format().Name), c.floor.burst.talker, c.started.UTC().Truncate(time.Second),
 			})
 		}
 	}

@@ -1,15 +1,17 @@
 package bridge
 
 import (
+	"cmp"
 	"errors"
 	"slices"
 	"time"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/codec"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/invitation"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/stream"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/offeranswer"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sdp"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/service"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
@@ -36,6 +38,7 @@ func (f *function) terminate(in *sipua.Incoming) *refusal {
 	if err != nil {
 		return badBody(err)
 	}
+	read.SDP = cmp.Or(read.SDP, offeranswer.Presumed(in.Message, f.settings.codecs...))
 	u := f.calledUser(in.Message, read.Info)
 	if u == nil {
 		return unknownUser
@@ -77,10 +80,11 @@ func (c *call) prepareIncoming() (leg, *refusal) {
 		return nil, r
 	}
 	offer := *c.incoming.SDP
-	c.protected = isProtected(offer.Speech)
+	c.protected = offer.Speech.Protected()
 	if r := c.openNetwork(offer.Control != nil); r != nil {
 		return nil, r
 	}
+	c.network.Signalling = c.incoming.Source.Addr()
 	l, r := c.user.legFor(c)
 	if r != nil {
 		return nil, r
@@ -90,13 +94,17 @@ func (c *call) prepareIncoming() (leg, *refusal) {
 		return nil, r
 	}
 	c.floor.negotiate(c, l.floorWishes(), offer)
-	c.network.answer(offer, format, c.floorParameters(), c.incoming.Source.Addr())
+	if offeranswer.IsPresumed(&offer) {
+		c.network.Offer(c.proposal(l, l.speechFormat(), nil))
+	} else {
+		c.network.Answer(offer, c.f.settings.reply(format, c.floorParameters()))
+	}
 	return l, nil
 }
 
 func (c *call) checkIncoming() *refusal {
 	_, err := c.user.dialect().ConnectForInvite(c.incoming.Facts, lineLayout)
-	switch offer := c.incoming.SDP; {
+	switch {
 	case errors.Is(err, mcpc.ErrTooLong):
 		return notAcceptable(err.Error())
 	case err != nil:
@@ -105,19 +113,14 @@ func (c *call) checkIncoming() *refusal {
 		return notToBeCalled
 	case !c.user.mayBeIn(c):
 		return notAuthorised
-	case offer == nil:
-		return notAcceptable("the INVITE has no SDP offer")
-	case offer.Speech == nil:
-		return notAcceptable("the offer has no speech stream")
+	}
+	if err := stream.Check(*c.incoming.SDP); err != nil {
+		return badMedia(err)
 	}
 	if _, ok := c.incoming.SDP.Speech.Choose(c.f.settings.codecs...); !ok {
 		return noCommonCodec(c.f.settings.codecs)
 	}
 	return c.admit()
-}
-
-func isProtected(speech *sdp.Speech) bool {
-	return speech != nil && (speech.Secure || len(speech.KeyMessage) > 0)
 }
 
 // legFor finds where the user takes a call: an idle session, the most recent
@@ -155,27 +158,6 @@ func (con *console) duplicates(c *call) bool {
 	return other != nil && (other.session == "" || identity.Equal(other.session, c.session))
 }
 
-// chooseFormat picks from the controlling function's offer. It prefers the
-// formats given and then the client's codec, which needs no transcoding.
-func (c *call) chooseFormat(offer *sdp.Speech, client codec.Format, preferred ...codec.Format) (codec.Format, *refusal) {
-	usable := c.f.settings.codecsFor(client.Name)
-	if c.protected { // It is relayed as it is or not at all.
-		usable = c.f.settings.codecs
-	}
-	for _, want := range append(preferred, client) {
-		if format, ok := offer.Match(want); ok && slices.Contains(usable, format.Name) {
-			if format.Name == client.Name && format.ModeSet == 0 {
-				format.ModeSet = client.ModeSet
-			}
-			return format, nil
-		}
-	}
-	if format, ok := offer.Choose(usable...); ok {
-		return format, nil
-	}
-	return codec.Format{}, noCommonCodec(usable)
-}
-
 // ring tells the controlling function that the user is being asked.
 func (c *call) ring() {
 	status := 183
@@ -204,7 +186,7 @@ func (c *call) answer(confirmed bool) {
 		Contact:     contact(c.id),
 		Headers:     []sipua.Header{service.AssertedIdentity(c.user.PublicID), sipua.H("P-Answer-State", state)},
 		ContentType: sdp.ContentType,
-		Body:        c.network.localSDP(),
+		Body:        c.network.SDP(),
 	}, c.dialogHandler())
 	c.incoming, c.ringTimer = nil, nil
 }

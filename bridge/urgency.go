@@ -91,7 +91,7 @@ func (c *call) changeUrgency(change urgencyChange, done func(*refusal)) {
 	info := c.user.vouchFor(change.info)
 	info.SessionType, info.RequestURI = c.kind.String(), cmp.Or(c.group, c.peer)
 	priority := c.f.settings.resourcePriority(urgencyAfter(c.urgency, info), change.resourcePriority)
-	parts := withLocation(change.location, sdpPart(c.network.localSDP()), c.f.settings.upstreamInfo(info))
+	parts := withLocation(change.location, sdpPart(c.network.Reoffer()), c.f.settings.upstreamInfo(info))
 	headers := append(c.privacyHeaders(), sipua.H("Resource-Priority", priority))
 	c.dialog.ReInvite(reoffer(headers, parts...), sipua.ReInviteHandler{
 		OnFinal: guarded(c, func(m *sipua.Message) {

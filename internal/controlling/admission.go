@@ -6,6 +6,8 @@ import (
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/codec"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/stream"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/offeranswer"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sdp"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
@@ -21,8 +23,10 @@ func (f *function) invite(r request) *refusal {
 		return malformed("mcptt-calling-user-id is too long for a floor control message")
 	case info.Emergency == mcpttinfo.True && info.ImminentPeril == mcpttinfo.True:
 		return badIndicators
-	case r.content.SDP == nil || r.content.SDP.Speech == nil:
-		return noCodec
+	}
+	r.content.SDP = cmp.Or(r.content.SDP, offeranswer.Presumed(r.Message, codec.AMRWB, codec.Opus, codec.PCMU, codec.PCMA))
+	if err := stream.Check(*r.content.SDP); err != nil {
+		return badMedia(err)
 	}
 	if f.isRejoin(r) {
 		return f.rejoin(r)
@@ -154,6 +158,9 @@ func (f *function) privateCall(r request) *refusal {
 		return refused
 	}
 	c.kind, c.callee = mcpttinfo.Private, callee
+	if speech := r.content.SDP.Speech; speech.Protected() {
+		c.protection = speech
+	}
 	c.guard(func() { c.start(r) })
 	return nil
 }

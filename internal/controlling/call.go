@@ -12,6 +12,7 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/records"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sdp"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/service"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
@@ -36,13 +37,15 @@ type call struct {
 	id  string
 	log *slog.Logger
 
-	kind      string // The session-type.
-	group     *group // Nil in a private call.
-	callee    string // Empty in a group call.
-	caller    *party
-	format    codec.Format
-	broadcast bool
-	urgency   urgency
+	kind   string // The session-type.
+	group  *group // Nil in a private call.
+	callee string // Empty in a group call.
+	caller *party
+	format codec.Format
+	// protection is the caller's speech in a private call that is encrypted end to end, and else nil.
+	protection *sdp.Speech
+	broadcast  bool
+	urgency    urgency
 	// inviter is whom an invitation names: the caller, or whoever made the call urgent.
 	inviter *party
 
@@ -183,6 +186,16 @@ func (c *call) remove(l *leg, why *refusal) {
 		c.leaveFloor(l)
 		c.rosterChanged()
 	}
+}
+
+// drop removes a leg that could not be set up, and ends a call that cannot do without it.
+func (c *call) drop(l *leg, why *refusal) {
+	if c.group == nil {
+		c.end(outcomeRefused, why)
+		return
+	}
+	c.remove(l, why)
+	c.endIfDeserted()
 }
 
 // left handles a dialog that the other side, or a fault, has ended.

@@ -115,9 +115,10 @@ func TestAlertStandsWhateverBecomesOfItsRequest(t *testing.T) {
 		r.Reply(200)
 		require.Equal(t, []string{"true", rig.ID(from)}, []string{r.Element("alert-ind"), r.Element("mcptt-calling-user-id")})
 	}
-	s.To(rig.ControllingURI).Send("INVITE", ask("prearranged", "alice", rig.Fire, emergency, alert)).Expect(488)
+	video := s.newLeg().SDP().Replace("m=audio", "m=video")
+	s.To(rig.ControllingURI).Send("INVITE", rig.Multipart(video, ask("prearranged", "alice", rig.Fire, emergency, alert))).Expect(488)
 	expectAlert("alice")
-	s.To(rig.ControllingURI).Send("INVITE", ask("prearranged", "dave", rig.Fire, emergency, alert)).Expect(488) // No member.
+	s.To(rig.ControllingURI).Send("INVITE", rig.Multipart(video, ask("prearranged", "dave", rig.Fire, emergency, alert))).Expect(488) // No member.
 	_, bob := s.fire()
 	bob.change(alert).Expect(200)
 	expectAlert("bob")

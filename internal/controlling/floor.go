@@ -61,10 +61,10 @@ func (l *leg) participant() floorserver.Participant {
 	p := floorserver.Participant{
 		ID: l.id, User: l.user, Alias: l.alias, Anonymous: l.hidden, AudioSSRC: l.audioSSRC,
 		Originator: l.originator, Emergency: l.emergency,
-		ReceiveOnly: !l.hasFloorControl() || !l.remote.Speech.Direction.Sends(),
+		ReceiveOnly: !l.hasFloorControl() || !l.stream.Remote().Speech.Direction.Sends(),
 	}
 	if l.hasFloorControl() {
-		agreed := l.call.f.floorParameters().Within(l.remote.Control.Floor)
+		agreed := l.call.f.floorParameters().Within(l.stream.RemoteFloor())
 		p.Queueing = agreed.Queueing
 		if agreed.Priority != nil {
 			p.MaxPriority = *agreed.Priority
@@ -78,7 +78,7 @@ func (c *call) joinFloor(l *leg, implicitRequest bool) {
 		c.floor.legs[l.id] = l
 		c.stepFloor(floorserver.Joined{Participant: l.participant(), Implicit: implicitRequest})
 		if c.floor.talker != l {
-			l.speech.Forward() // What it said before it had joined is for nobody.
+			l.stream.Speech.Forward() // What it said before it had joined is for nobody.
 			l.listen()
 		}
 	}
@@ -100,22 +100,11 @@ func (c *call) floorRightsChanged(l *leg) {
 	c.routeSpeech()
 }
 
-// controlReceived runs on a reader of the media engine.
-func (l *leg) controlReceived(datagram []byte) {
-	f := l.call.f
-	if !f.loop.Offer(func() { l.call.guard(func() { l.readControl(datagram) }) }) {
-		f.meters.Drop("overload")
-	}
-}
-
 func (l *leg) readControl(datagram []byte) {
 	c := l.call
 	if !l.connected() || !l.hasFloorControl() {
 		c.f.meters.Drop("floor_outside_call")
 		return
-	}
-	if c.f.host.Tracing() {
-		c.f.host.Trace(l.remote.Control.Address, l.control.Local(), datagram)
 	}
 	for packet, err := range mcpc.Packets(datagram) {
 		var message floor.Message
@@ -134,19 +123,12 @@ func (l *leg) sendFloor(message floor.Message) {
 	if !l.hasFloorControl() {
 		return
 	}
-	c := l.call
-	if wanted := l.remote.Control.Floor.FloorSSRC; wanted != nil {
-		message.SSRC = *wanted
-	}
 	packet, err := message.Marshal()
 	if err != nil {
-		c.log.Error("a floor message could not be written", "type", message.Type, "error", err)
+		l.call.log.Error("a floor message could not be written", "type", message.Type, "error", err)
 		return
 	}
-	l.control.Send(packet)
-	if c.f.host.Tracing() {
-		c.f.host.Trace(l.control.Local(), l.remote.Control.Address, packet)
-	}
+	l.stream.SendControl(packet)
 }
 
 func (c *call) stepFloor(event floorserver.Event) {
@@ -176,7 +158,7 @@ func (c *call) floorTimerExpired(timer statemachine.Timer) {
 		return
 	}
 	// On a busy machine the last speech may still be waiting in the socket.
-	c.floor.talker.speech.Drain(func() {
+	c.floor.talker.stream.Speech.Drain(func() {
 		c.f.loop.Post(func() { c.guard(func() { c.stepFloor(floorserver.Expired{Timer: timer}) }) })
 	})
 }

@@ -1,10 +1,7 @@
 package controlling
 
 import (
-	"github.com/mcptt-bridge/mcptt-bridge/internal/codec"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/invitation"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sdp"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
 )
@@ -30,7 +27,6 @@ func (c *call) inviteAbsent(members ...*member) {
 			c.log.Warn("a member could not be invited", "user", m.id, "why", refused.warning)
 			continue
 		}
-		l.local.Speech.Formats = sdp.Formats(c.format.Name)
 		l.invite(sipua.InviteHandler{
 			OnProvisional: func(*sipua.Message) { c.memberRings(l) },
 			OnAnswer:      func(_ *sipua.Dialog, response *sipua.Message) { c.memberAnswered(l, response) },
@@ -81,8 +77,7 @@ func (c *call) memberFailed(l *leg, response *sipua.Message) {
 func (c *call) memberAnswered(l *leg, response *sipua.Message) {
 	if refused := l.takeAnswer(response); refused != nil {
 		c.f.meters.Drop(refused.reason)
-		c.remove(l, refused)
-		c.endIfDeserted()
+		c.drop(l, refused)
 		return
 	}
 	c.answerCaller() // First, so that its implicit floor request is what the member hears of.
@@ -92,16 +87,10 @@ func (c *call) memberAnswered(l *leg, response *sipua.Message) {
 // inviteCallee passes a private call on (TS 24.379 §11.1.1.4.1). The key, and the speech
 // that it protects, are for the two users alone.
 func (c *call) inviteCallee(r request) {
-	offer := r.content.SDP
-	l, refused := c.newLeg(c.callee, c.f.directory.serverOf(c.callee).address, offer.HasFloorControl())
+	l, refused := c.newLeg(c.callee, c.f.directory.serverOf(c.callee).address, r.content.SDP.HasFloorControl())
 	if refused != nil {
 		c.end(outcomeRefused, refused)
 		return
-	}
-	speech := l.local.Speech
-	speech.Formats, speech.Secure, speech.KeyMessage = sdp.Formats(c.format.Name), offer.Speech.Secure, offer.Speech.KeyMessage
-	if isProtected(offer.Speech) { // Nothing can be repacked.
-		speech.Formats = []codec.Format{c.format}
 	}
 	l.invite(sipua.InviteHandler{
 		OnProvisional: func(response *sipua.Message) {
@@ -117,16 +106,8 @@ func (c *call) calleeAnswered(l *leg, response *sipua.Message) {
 		c.end(outcomeRefused, refused)
 		return
 	}
-	caller := c.waiting
-	caller.local.Speech.KeyMessage = l.remote.Speech.KeyMessage
-	if isProtected(caller.remote.Speech) {
-		caller.speech.SetProtected(true)
-		l.speech.SetProtected(true)
-	}
-	if l.hasFloorControl() {
+	if c.waiting.describe(l); l.hasFloorControl() {
 		c.startFloor()
-	} else {
-		caller.local.Control = nil
 	}
 	c.answerCaller(response.Copy("P-Answer-State")...)
 	l.enter(false)
@@ -140,8 +121,6 @@ func (c *call) calleeFailed(response *sipua.Message) {
 	c.end(outcome, relayed(response))
 }
 
-func isProtected(speech *sdp.Speech) bool { return speech.Secure || len(speech.KeyMessage) > 0 }
-
 // invite sends the leg's INVITE. The handler runs under the call's guard, and once the leg
 // has its dialog.
 func (l *leg) invite(handler sipua.InviteHandler, headers ...sipua.Header) {
@@ -150,7 +129,7 @@ func (l *leg) invite(handler sipua.InviteHandler, headers ...sipua.Header) {
 	if c.urgency != normal {
 		headers = append(headers, c.resourcePriority())
 	}
-	r, _ := c.f.requestTo(l.user, l.body(c.infoFor(l), c.inviter.location), headers...) // The user is known to be served.
+	r, _ := c.f.requestTo(l.user, body(l.stream.Offer(c.proposal()), c.infoFor(l), c.inviter.location), headers...) // The user is known to be served.
 	r.Contact, r.RingLimit = c.contact(), c.f.config.RingTimeout
 	l.told = c.urgency
 	l.invitation = c.f.ua.Invite(r, sipua.InviteHandler{
@@ -166,15 +145,6 @@ func (l *leg) invite(handler sipua.InviteHandler, headers ...sipua.Header) {
 		},
 		OnFailure: func(response *sipua.Message) { c.guard(func() { handler.OnFailure(response) }) },
 	})
-}
-
-// takeAnswer applies the SDP answer in a 2xx or an ACK.
-func (l *leg) takeAnswer(message *sipua.Message) *refusal {
-	content, err := invitation.ReadContent(message, l.call.f.bodyLimits())
-	if err != nil || content.SDP == nil {
-		return noCodec
-	}
-	return l.setRemote(*content.SDP)
 }
 
 // infoFor describes the call to one of its participants.

@@ -32,7 +32,8 @@ func TestRefusals(t *testing.T) {
 		"long caller":       {offer, ask("private", strings.Repeat("a", 256), rig.ID("bob")), 400, "too long"},
 		"broken XML":        {offer, fire.Replace("</mcpttinfo>", ""), 400, "mcptt-info"},
 		"deep XML":          {offer, ask("prearranged", "alice", rig.Fire, strings.Repeat("<a>", 40), strings.Repeat("</a>", 40)), 413, "mcptt-info"},
-		"no offer":          {rig.None, fire, 488, "codec"},
+		"no speech":         {offer.Replace("m=audio", "m=video"), fire, 488, "no speech"},
+		"keys for this hop": {offer.Replace("RTP/AVP", "RTP/SAVP", "i=speech", "a=crypto:1 AES_CM_128_HMAC_SHA1_80 inline:a2V5"), fire, 488, "a=crypto"},
 		"other codec":       {offer.Replace("AMR-WB/16000/1", "opus/48000/2"), fire, 488, "codec"},
 		"protected a group": {offer.Replace("RTP/AVP", "RTP/SAVP"), fire, 488, "protected"},
 	} {

@@ -30,12 +30,12 @@ func (c *call) routeSpeech() {
 func (c *call) relayFrom(talker *leg) {
 	sinks := make([]media.Sink, 0, len(c.legs))
 	for _, l := range c.legs {
-		if l != talker && l.connected() && l.remote.Speech.Direction.Receives() {
-			l.speech.SetSSRC(talker.audioSSRC) // As Floor Taken names it.
-			sinks = append(sinks, l.speech)
+		if sink := l.stream.Sink(); sink != nil && l != talker && l.connected() {
+			l.stream.Speech.SetSSRC(talker.audioSSRC) // As Floor Taken names it.
+			sinks = append(sinks, sink)
 		}
 	}
-	talker.speech.Forward(sinks...)
+	talker.stream.Speech.Forward(sinks...)
 }
 
 func (c *call) startBurst(talker *leg, priority uint8) {
@@ -46,7 +46,7 @@ func (c *call) startBurst(talker *leg, priority uint8) {
 }
 
 func (c *call) endBurst(reason floorserver.Reason) {
-	c.floor.talker.speech.Forward()
+	c.floor.talker.stream.Speech.Forward()
 	c.floor.talker.lostFloor = time.Now()
 	c.recordBurst(string(reason))
 }
@@ -62,7 +62,7 @@ func (c *call) recordBurst(outcome string) {
 func (l *leg) listen() {
 	c := l.call
 	l.listenTimer.Stop()
-	l.speech.Notify(func() { c.f.loop.Post(func() { c.guard(l.heard) }) })
+	l.stream.Speech.Notify(func() { c.f.loop.Post(func() { c.guard(l.heard) }) })
 }
 
 func (l *leg) heard() {

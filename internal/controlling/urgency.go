@@ -169,7 +169,7 @@ func (l *leg) sendUrgency(before urgency, retries int) {
 	}
 	l.told = c.urgency
 	r := sipua.Request{Headers: append(c.inviter.privacy(), c.resourcePriority())}
-	r.ContentType, r.Body = l.body(info, c.inviter.location).Marshal()
+	r.ContentType, r.Body = body(l.stream.Reoffer(), info, c.inviter.location).Marshal()
 	l.dialog.ReInvite(r, sipua.ReInviteHandler{OnFinal: func(response *sipua.Message) {
 		switch {
 		case !l.connected():

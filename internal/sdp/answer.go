@@ -6,7 +6,8 @@ import "slices"
 // its floor parameters, and ICE credentials if it can do ICE.
 //
 // Every m-line keeps its place, and those that local lacks are refused. The profile is the offer's, the direction
-// mirrors it, the floor parameters stay Within it, and ICE is kept only where it was offered.
+// and the preconditions mirror it, the floor parameters stay Within it, and ICE and rtcp-mux are kept only where they
+// were offered.
 func (s Session) Answer(local Session) Session {
 	answer := Session{Others: slices.Clone(s.Others)}
 	switch offered := s.Speech; {
@@ -18,6 +19,7 @@ func (s Session) Answer(local Session) Session {
 		speech.Line, speech.Secure, speech.feedback = offered.Line, offered.Secure, offered.feedback
 		speech.Direction = speech.Direction.answering(offered.Direction)
 		speech.ICE = speech.ICE.answering(offered.ICE)
+		speech.RTCP, speech.Preconditions = speech.RTCP.answering(offered.RTCP), offered.Preconditions.Reply()
 		answer.Speech, answer.ICELite = &speech, speech.ICE.Enabled()
 	}
 	switch offered := s.Control; {
@@ -28,7 +30,7 @@ func (s Session) Answer(local Session) Session {
 		control := *local.Control
 		control.Line = offered.Line
 		control.Floor = control.Floor.Within(offered.Floor)
-		control.ICE = control.ICE.answering(offered.ICE)
+		control.ICE, control.Preconditions = control.ICE.answering(offered.ICE), offered.Preconditions.Reply()
 		answer.Control, answer.ICELite = &control, answer.ICELite || control.ICE.Enabled()
 	}
 	return answer

@@ -58,6 +58,32 @@ func (s *Speech) Match(want codec.Format) (codec.Format, bool) {
 	return s.Choose(want.Name)
 }
 
+// Named returns the formats that are sure to be what they seem: those with an rtpmap or a static number.
+func (s *Speech) Named() []codec.Format {
+	return slices.DeleteFunc(slices.Clone(s.Formats), func(f codec.Format) bool { return slices.Contains(s.unnamed, f.PayloadType) })
+}
+
+// AnswerTo returns an answer in which a number with no rtpmap means what it meant in the offer.
+func (s Speech) AnswerTo(offered []codec.Format) *Speech {
+	s.Formats = slices.Clone(s.Formats)
+	var stillUnnamed []uint8
+	for n, f := range s.Formats {
+		if !slices.Contains(s.unnamed, f.PayloadType) {
+			continue
+		}
+		switch i := slices.IndexFunc(offered, func(ours codec.Format) bool { return ours.PayloadType == f.PayloadType }); {
+		case i < 0:
+			stillUnnamed = append(stillUnnamed, f.PayloadType)
+		case offered[i].Name == f.Name:
+			s.Formats[n].OctetAlign = f.OctetAlign || offered[i].OctetAlign
+		default:
+			s.Formats[n] = codec.Format{Name: offered[i].Name, PayloadType: f.PayloadType, MaxPacketTime: f.MaxPacketTime}
+		}
+	}
+	s.unnamed = stillUnnamed
+	return &s
+}
+
 func (s *Speech) first(suits func(codec.Format) bool) (codec.Format, bool) {
 	if s != nil {
 		if n := slices.IndexFunc(s.Formats, suits); n >= 0 {
@@ -107,6 +133,12 @@ func withAMRParameters(f codec.Format, fmtp string) (codec.Format, bool) {
 			if value != "0" {
 				return f, false
 			}
+		case "mode-change-period":
+			if value == "2" {
+				f.ModeChangePeriod = 2
+			}
+		case "mode-change-neighbor":
+			f.ModeChangeNeighbor = value == "1"
 		case "interleaving":
 			return f, false
 		case "mode-set":

@@ -25,7 +25,7 @@ type section struct {
 	formats         []string
 
 	connection string
-	attributes map[string][]string // By name, in lower case.
+	attributes map[string][]string // By name, in lower case. A bandwidth is under a name such as "b=rs".
 }
 
 // split sorts the lines into sections, whatever their order within each, and returns the media sections.
@@ -44,9 +44,11 @@ func split(text string) (session *section, streams []*section, err error) {
 			return nil, nil, fmt.Errorf("line %d: version %.20q is not 0", number, value)
 		case kind == "c":
 			current.connection = value
-		case kind == "a":
+		case kind == "a", kind == "b":
 			name, value, _ := strings.Cut(value, ":")
-			name = strings.ToLower(strings.TrimSpace(name))
+			if name = strings.ToLower(strings.TrimSpace(name)); kind == "b" {
+				name = "b=" + name
+			}
 			current.attributes[name] = append(current.attributes[name], strings.TrimSpace(value))
 		case kind == "m":
 			if current, err = session.open(value, len(streams)+1); err != nil {

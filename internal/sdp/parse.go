@@ -9,16 +9,21 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/codec"
 )
 
-const maxCandidates = 16
+const (
+	maxCandidates  = 16
+	shortestPacket = 10 * time.Millisecond
+)
 
 var rtpProfile = regexp.MustCompile(`(?i)^RTP/(S?)AVP(F?)$`)
 
-// Parse reads a description. Speech is the first audio stream with a format that we know; failing that, the first
-// audio stream, with no Formats. Control is the first m=application stream of format MCPTT.
+// Parse reads a description. Speech is the first audio stream with a format that we know, and by preference one that
+// is not KeyedByHop; failing that, the first audio stream, with no Formats. Control is the first m=application stream
+// of format MCPTT.
 func Parse(body []byte) (Session, error) {
 	s, err := parse(strings.TrimPrefix(string(body), "\uFEFF"))
 	if err != nil {
@@ -36,10 +41,7 @@ func parse(text string) (Session, error) {
 		return Session{}, errors.New("there is no m-line")
 	}
 	s := Session{ICELite: top.attributes["ice-lite"] != nil}
-	speech := slices.IndexFunc(streams, func(m *section) bool { return m.isAudio() && m.knownFormats() != nil })
-	if speech < 0 {
-		speech = slices.IndexFunc(streams, (*section).isAudio)
-	}
+	speech := bestAudio(streams)
 	for n, m := range streams {
 		switch {
 		case n == speech:
@@ -55,6 +57,23 @@ func parse(text string) (Session, error) {
 		}
 	}
 	return s, nil
+}
+
+func bestAudio(streams []*section) int {
+	known := func(m *section) bool { return m.isAudio() && m.knownFormats() != nil }
+	usable := func(m *section) bool {
+		if !known(m) {
+			return false
+		}
+		speech, _ := m.speech() // An error is reported once the stream is chosen.
+		return !speech.KeyedByHop()
+	}
+	for _, suits := range []func(*section) bool{usable, known, (*section).isAudio} {
+		if n := slices.IndexFunc(streams, suits); n >= 0 {
+			return n
+		}
+	}
+	return -1
 }
 
 func (s *section) isAudio() bool {
@@ -78,7 +97,8 @@ func (s *section) speech() (*Speech, error) {
 	profile := rtpProfile.FindStringSubmatch(s.protocol)
 	return &Speech{
 		Line: s.number, Address: address, Direction: s.direction(), Formats: s.knownFormats(),
-		Secure: profile[1] != "", feedback: profile[2] != "", KeyMessage: key, ICE: s.ice(),
+		Secure: profile[1] != "", feedback: profile[2] != "", KeyMessage: key, InlineKeys: s.attributes["crypto"] != nil,
+		ICE: s.ice(), RTCP: s.rtcp(address.Addr()), Preconditions: s.preconditions(), unnamed: s.unnamedTypes(),
 	}, nil
 }
 
@@ -89,7 +109,7 @@ func (s *section) control() (*Control, error) {
 	}
 	// The format name in front, once or twice, passes as a parameter that we do not know.
 	floor := parseFloor(strings.Join(s.attributes["fmtp"], ";"))
-	return &Control{Line: s.number, Address: address, Floor: floor, ICE: s.ice()}, nil
+	return &Control{Line: s.number, Address: address, Floor: floor, ICE: s.ice(), Preconditions: s.preconditions()}, nil
 }
 
 func (s *section) knownFormats() []codec.Format {
@@ -105,10 +125,31 @@ func (s *section) knownFormats() []codec.Format {
 		}
 		seen[payloadType] = true
 		if f, ok := parseFormat(uint8(payloadType), rtpmaps[word], fmtps[word]); ok {
+			f.MaxPacketTime = parseMaxPacketTime(s.inheritedValue("maxptime"))
 			formats = append(formats, f)
 		}
 	}
 	return formats
+}
+
+func (s *section) unnamedTypes() (types []uint8) {
+	rtpmaps := s.byFormat("rtpmap")
+	for _, f := range s.knownFormats() {
+		if f.PayloadType >= firstDynamicType && rtpmaps[strconv.Itoa(int(f.PayloadType))] == "" {
+			types = append(types, f.PayloadType)
+		}
+	}
+	return types
+}
+
+// parseMaxPacketTime gives zero for no limit, and for one that no packet could keep.
+func parseMaxPacketTime(text string) time.Duration {
+	whole, _, _ := strings.Cut(text, ".")
+	milliseconds, err := strconv.ParseUint(whole, 10, 16)
+	if limit := time.Duration(milliseconds) * time.Millisecond; err == nil && limit >= shortestPacket {
+		return limit
+	}
+	return 0
 }
 
 func (s *section) direction() Direction {

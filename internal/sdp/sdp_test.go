@@ -5,6 +5,7 @@ import (
 	"regexp"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -41,13 +42,12 @@ var variants = map[string]string{
 	"misspelt parameter":    changed("mc_queueing", "mc_grantd;mc_queueing"),
 	"colons":                changed(";", ":"),
 	"spaces":                changed(";", " ; ", "=7", " = 7", "\r\n", " \r\n", "4000 ", "4000  "),
-	"no rtpmap":             changed("a=rtpmap:99 AMR-WB/16000/1\r\n", ""),
 	"no channel count":      changed("16000/1", "16000"),
 	"bare LF":               changed("\r\n", "\n"),
 	"no last line end":      strings.TrimSpace(clean),
 	"BOM and empty lines":   "\uFEFF\r\n" + changed("t=0 0", "t=0 0\r\n") + "\r\n\x00",
 	"i= after a=":           changed("i=speech\r\n", "", "m=application", "i=speech\r\nm=application"),
-	"several b=":            changed("i=speech", "b=AS:38\r\nb=RS:0\r\nb=RR:0"),
+	"several b=":            changed("i=speech", "b=AS:38\r\nb=RS:0\r\nb=RR:2000"),
 	"telephone-event first": changed("AVP 99", "AVP 101 99", "i=speech", "a=rtpmap:101 telephone-event/16000"),
 	"events with no rtpmap": changed("AVP 99", "AVP 101 99", "i=speech", "a=fmtp:101 0-15"),
 	"c= in each stream":     changed("c=IN IP4 192.0.2.7", "c=IN IP4 0.0.0.0", "i=speech", "c=IN IP4 192.0.2.7") + "c=IN IP4 192.0.2.7",
@@ -172,6 +172,7 @@ a=ice-lite
 m=video 0 RTP/AVP 31
 m=audio 5000 RTP/SAVP 99
 i=speech
+b=AS:48
 a=rtpmap:99 AMR-WB/16000/1
 a=fmtp:99 octet-align=1;mode-set=0,2;mode-change-capability=2;max-red=0
 a=ptime:20
@@ -211,6 +212,9 @@ func TestOfferReadsBack(t *testing.T) {
 	}
 	got := mustParse(t, written(offer))
 	offer.Speech.Line, offer.Control.Line = 1, 2
+	for n := range offer.Speech.Formats {
+		offer.Speech.Formats[n].MaxPacketTime = 240 * time.Millisecond
+	}
 	require.Equal(t, offer, got)
 	require.Len(t, got.Speech.Formats, 5)
 }
@@ -232,6 +236,7 @@ func TestBearer(t *testing.T) {
 	text := string(b.Marshal())
 	require.Contains(t, text, "c=IN IP4 239.0.1.1/255\r\n")
 	s := mustParse(t, text)
+	b.Formats[0].MaxPacketTime = 240 * time.Millisecond
 	require.Equal(t, &Speech{Line: BearerAudioLine, Address: b.Audio, Direction: RecvOnly, Formats: b.Formats}, s.Speech)
 	require.Equal(t, &Control{Line: BearerFloorLine, Address: b.Floor}, s.Control)
 	require.Equal(t, []Other{{BearerGeneralPurposeLine, "application", "udp", "MCPTT", b.GeneralPurpose}}, s.Others)

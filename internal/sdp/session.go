@@ -37,17 +37,23 @@ type Speech struct {
 	Secure bool
 	// KeyMessage is the MIKEY message of a=key-mgmt (RFC 4567), from either level.
 	KeyMessage []byte
-	ICE        ICE
+	// InlineKeys means that there is an a=crypto (RFC 4568), whose keys are for this hop. It is never written.
+	InlineKeys    bool
+	ICE           ICE
+	RTCP          RTCP
+	Preconditions Preconditions
 
-	feedback bool // The profile ends in F (RFC 4585), which an answer must echo.
+	feedback bool    // The profile ends in F (RFC 4585), which an answer must echo.
+	unnamed  []uint8 // The dynamic payload types that had no rtpmap.
 }
 
 // Control is the stream that carries floor control and MCPC.
 type Control struct {
-	Line    int // As in Speech.
-	Address netip.AddrPort
-	Floor   Floor
-	ICE     ICE
+	Line          int // As in Speech.
+	Address       netip.AddrPort
+	Floor         Floor
+	ICE           ICE
+	Preconditions Preconditions
 }
 
 // Other is an m-line that we do not use.
@@ -104,6 +110,14 @@ func (s Session) Layout() mcpc.Session {
 		layout.Streams++
 	}
 	return layout
+}
+
+// Protected reports whether the speech is encrypted. A nil Speech is not.
+func (s *Speech) Protected() bool { return s != nil && (s.Secure || len(s.KeyMessage) > 0) }
+
+// KeyedByHop reports whether the speech is SRTP that the reader itself would have to encrypt and decrypt.
+func (s *Speech) KeyedByHop() bool {
+	return s != nil && s.Secure && s.InlineKeys && len(s.KeyMessage) == 0
 }
 
 func (s Speech) profile() string {

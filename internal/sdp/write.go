@@ -116,12 +116,15 @@ func (w *writer) speech(s Speech) {
 	if s.Address.Addr() != w.address {
 		w.connection(s.Address.Addr())
 	}
+	w.bandwidth(s)
 	for _, f := range s.Formats {
 		w.format(f)
 	}
 	w.line("a=ptime:20")
 	w.line("a=maxptime:240")
 	w.line("a=%s", s.Direction)
+	w.rtcp(s.RTCP)
+	w.preconditions(s.Preconditions)
 	if len(s.KeyMessage) > 0 {
 		w.line("a=key-mgmt:mikey %s", base64.StdEncoding.EncodeToString(s.KeyMessage))
 	}
@@ -147,6 +150,7 @@ func (w *writer) control(c Control) {
 	if parameters := c.Floor.String(); parameters != "" {
 		w.line("a=fmtp:MCPTT %s", parameters)
 	}
+	w.preconditions(c.Preconditions)
 	w.ice(c.ICE, c.Address)
 }
 

@@ -41,10 +41,10 @@ func newConversation(s *session, private, floorControl bool) *conversation {
 		session: s, private: private, microphone: media.NewSource(microphoneFormat, nil),
 		header: rtp.Header{Version: 2, PayloadType: microphoneFormat.PayloadType},
 	}
-	c.microphone.Forward(s.speech)
+	c.microphone.Forward(s.stream.Speech)
 	if floorControl {
 		c.floor = fp.New(fp.Config{
-			SSRC: s.speech.SSRC(), UserID: ID(s.radio.Login), Priority: floorPriority, MaxPriority: floorPriority, Queueing: true,
+			SSRC: s.stream.Speech.SSRC(), UserID: ID(s.radio.Login), Priority: floorPriority, MaxPriority: floorPriority, Queueing: true,
 		})
 		c.step(fp.Started{})
 	}
@@ -103,7 +103,7 @@ func (c *conversation) step(event fp.Event) {
 			c.step(fp.Pressed{})
 		case fp.StartTalking:
 			if effect.SSRC != nil {
-				c.session.speech.SetSSRC(*effect.SSRC)
+				c.session.stream.Speech.SetSSRC(*effect.SSRC)
 			}
 			c.listening = false
 			c.later(nextFrame, 0, func() { c.speak(time.Now()) })
@@ -125,7 +125,7 @@ func (c *conversation) step(event fp.Event) {
 
 // timerExpired lets speech that is still arriving restart T103, which saves reporting each packet.
 func (c *conversation) timerExpired(timer statemachine.Timer) {
-	if timer == fp.T103 && time.Since(c.session.speech.LastHeard()) < time.Second {
+	if timer == fp.T103 && time.Since(c.session.stream.Speech.LastHeard()) < time.Second {
 		c.step(fp.MediaReceived{})
 	} else {
 		c.step(fp.Expired{Timer: timer})

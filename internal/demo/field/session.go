@@ -1,12 +1,15 @@
 package field
 
 import (
+	"cmp"
 	"fmt"
+	"net/netip"
 	"slices"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/codec"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/invitation"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/media"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/stream"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/offeranswer"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sdp"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
@@ -26,30 +29,25 @@ type session struct {
 	machine *client.Machine // Nil on demand.
 	call    *conversation
 
-	origin  sdp.Origin
-	local   sdp.Session
-	speech  *media.Speech
-	control *media.Control
+	stream *stream.Stream
 }
 
-func (r *radio) openSession() (*session, error) {
-	s, stage := &session{radio: r}, r.stage
-	var err error
-	if s.speech, err = stage.media.OpenSpeech(loopback, 0); err != nil {
+var floorWishes = sdp.Floor{Queueing: true, Priority: new(uint8(floorPriority))}
+
+func (r *radio) openSession() (s *session, err error) {
+	s = &session{radio: r}
+	stage := r.stage
+	opener := stream.Opener{Engine: stage.media, Post: func(task func()) { stage.loop.Offer(task) }, Trace: func(_, _ netip.AddrPort, _ []byte) {}}
+	if s.stream, err = opener.Open(loopback, 0, s.receive); err != nil {
 		return nil, err
 	}
-	s.control, err = stage.media.OpenControl(loopback, 0, func(datagram []byte) { stage.loop.Offer(func() { s.receive(datagram) }) })
-	if err != nil {
-		s.speech.Close()
-		return nil, err
-	}
-	s.speech.Forward() // Nobody is there to listen.
-	s.local = sdp.Session{
-		Speech:  &sdp.Speech{Address: s.speech.Local(), Formats: sdp.Formats(codec.Opus)},
-		Control: &sdp.Control{Address: s.control.Local(), Floor: sdp.Floor{Queueing: true, Priority: new(uint8(floorPriority))}},
-	}
+	s.stream.Speech.Forward() // Nobody is there to listen.
 	r.sessions = append(r.sessions, s)
 	return s, nil
+}
+
+func sdpPart(session []byte) sipbody.Part {
+	return sipbody.Part{Type: sdp.ContentType, Content: session}
 }
 
 // establish sets up a pre-established session (TS 24.379 §8.2.1).
@@ -62,12 +60,13 @@ func (r *radio) establish() {
 		r.stage.log.Error("a field unit has no media port; widen --media-ports", "unit", r.Name, "error", err)
 		return
 	}
-	s.machine = client.New(s.speech.SSRC())
-	r.stage.ua.Invite(r.request(ID("pre-established"), sipbody.Parts{s.sdpPart()}), sipua.InviteHandler{
+	s.machine = client.New(s.stream.Speech.SSRC())
+	offer := s.stream.Offer(stream.Proposal{Formats: sdp.Formats(codec.Opus), Floor: floorWishes})
+	r.stage.ua.Invite(r.request(ID("pre-established"), sipbody.Parts{sdpPart(offer)}), sipua.InviteHandler{
 		OnAnswer: func(dialog *sipua.Dialog, response *sipua.Message) {
 			s.dialog = dialog
 			dialog.SetHandler(s.handler())
-			if _, ok := s.learn(response); !ok || r.stage.closing {
+			if offeranswer.TakeAnswer(s.stream, response, sipbody.Limits{}) != nil || r.stage.closing {
 				s.close()
 			}
 		},
@@ -82,41 +81,20 @@ func (r *radio) takeOnDemandCall(in *sipua.Incoming) {
 		in.Reject(486, "")
 		return
 	}
-	content, ok := s.learn(in.Message)
-	if !ok {
+	content, err := invitation.ReadContent(in.Message, sipbody.Limits{})
+	format, ok := cmp.Or(content.SDP, &sdp.Session{}).Speech.Choose(codec.Opus)
+	if err != nil || !ok {
 		in.Reject(488, "")
 		s.close()
 		return
 	}
-	s.local = content.SDP.Answer(s.local)
-	s.dialog = in.Accept(sipua.Response{Contact: r.contact(), ContentType: sdp.ContentType, Body: s.sdpPart().Content}, s.handler())
+	s.stream.Answer(*content.SDP, stream.Reply{Format: format, Floor: floorWishes})
+	s.dialog = in.Accept(sipua.Response{Contact: r.contact(), ContentType: sdp.ContentType, Body: s.stream.SDP()}, s.handler())
 	replaced, _ := in.Replaces()
 	if i := slices.IndexFunc(r.sessions, func(old *session) bool { return old.dialog != nil && old.dialog.ID().Matches(replaced) }); i >= 0 {
 		r.sessions[i].close()
 	}
 	s.startCall(content.Info.SessionType == mcpttinfo.Private, content.SDP.HasFloorControl())
-}
-
-// learn aims the media at the SDP in a message.
-func (s *session) learn(message *sipua.Message) (invitation.Content, bool) {
-	content, err := invitation.ReadContent(message, sipbody.Limits{})
-	if err != nil || content.SDP == nil {
-		return content, false
-	}
-	format, ok := content.SDP.Speech.Choose(codec.Opus)
-	if !ok {
-		return content, false
-	}
-	s.local.Speech.Formats = []codec.Format{format}
-	s.speech.SetPeer(media.Peer{Address: content.SDP.Speech.Address}, format)
-	if control := content.SDP.Control; control != nil {
-		s.control.SetPeer(media.Peer{Address: control.Address})
-	}
-	return content, true
-}
-
-func (s *session) sdpPart() sipbody.Part {
-	return sipbody.Part{Type: sdp.ContentType, Content: s.origin.Marshal(s.local)}
 }
 
 func (s *session) handler() sipua.DialogHandler {
@@ -129,7 +107,7 @@ func (s *session) modify(in *sipua.Incoming) {
 		in.Respond(sipua.Response{})
 		return
 	}
-	accept := func() { in.Respond(sipua.Response{ContentType: sdp.ContentType, Body: s.sdpPart().Content}) }
+	accept := func() { in.Respond(sipua.Response{ContentType: sdp.ContentType, Body: s.stream.SDP()}) }
 	if !s.idle() {
 		accept()
 		return
@@ -164,7 +142,7 @@ func (s *session) setEmergency(raised bool, then func()) {
 	if raised {
 		info.Alert = mcpttinfo.False // It has gone by MESSAGE.
 	}
-	request := s.radio.request("", sipbody.Parts{s.sdpPart(), infoPart(info), s.radio.locationPart()})
+	request := s.radio.request("", sipbody.Parts{sdpPart(s.stream.Reoffer()), infoPart(info), s.radio.locationPart()})
 	s.dialog.ReInvite(request, sipua.ReInviteHandler{OnFinal: func(*sipua.Message) { then() }})
 }
 
@@ -204,7 +182,7 @@ func (s *session) step(event client.Event) {
 
 func (s *session) send(message interface{ Marshal() ([]byte, error) }) {
 	if packet, err := message.Marshal(); err == nil {
-		s.control.Send(packet)
+		s.stream.SendControl(packet)
 	}
 }
 
@@ -231,8 +209,7 @@ func (s *session) close() {
 	s.step(client.SessionReleased{})
 	s.endCall()
 	s.dialog.Bye(0)
-	s.speech.Close()
-	s.control.Close()
+	s.stream.Close()
 	if s.machine != nil {
 		r.stage.loop.After(retryAfter, r.establish)
 	}

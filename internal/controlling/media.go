@@ -1,0 +1,132 @@
+package controlling
+
+import (
+	"net/netip"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/codec"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/stream"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/offeranswer"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sdp"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
+)
+
+// offeredPriority leaves it to the participating function to limit a user's floor priority.
+// Some implementations take no higher value.
+const offeredPriority = 99
+
+func (f *function) floorParameters() sdp.Floor {
+	return sdp.Floor{
+		Queueing: f.config.Floor.QueueSize > 0,
+		Priority: new(uint8(max(offeredPriority, f.config.Floor.PreemptivePriority))),
+	}
+}
+
+func (l *leg) hasFloorControl() bool { return l.stream.Remote().HasFloorControl() }
+
+func (l *leg) openStream(peer netip.Addr, withFloorControl bool) (err error) {
+	c, f := l.call, l.call.f
+	var receive func([]byte)
+	if withFloorControl {
+		receive = l.readControl
+	}
+	post := func(task func()) {
+		if !f.loop.Offer(func() { c.guard(task) }) {
+			f.meters.Drop("overload")
+		}
+	}
+	if l.stream, err = (stream.Opener{Engine: f.media, Post: post, Trace: f.host.Trace}).Open(peer, int(l.id), receive); err != nil {
+		return err
+	}
+	l.stream.Signalling = peer
+	l.stream.SetOpaque(c.protection != nil)
+	return nil
+}
+
+// proposal is the first offer on a leg. Protected speech cannot be repacked, so it has one format.
+func (c *call) proposal() stream.Proposal {
+	if c.protection != nil {
+		return stream.Proposal{Formats: []codec.Format{c.format}, Floor: c.f.floorParameters(), Protection: c.protection}
+	}
+	return stream.Proposal{Formats: sdp.Formats(c.format.Name), Floor: c.f.floorParameters()}
+}
+
+// describe settles the SDP for the 200 to the leg's INVITE. In a private call it follows
+// the other user's leg, once that has been answered.
+func (l *leg) describe(other *leg) {
+	noFloorControl := other != nil && !other.hasFloorControl()
+	if offeranswer.IsPresumed(l.offer) {
+		proposal := l.call.proposal()
+		proposal.Floor.NoFloorControl = noFloorControl
+		l.stream.Offer(proposal)
+		return
+	}
+	reply, _ := l.reply(*l.offer) // The codec has been checked.
+	if reply.NoControl = noFloorControl; other != nil {
+		reply.KeyMessage = other.stream.Remote().Speech.KeyMessage
+	}
+	if l.offer.HasFloorControl() && l.offer.Control.Floor.ImplicitRequest {
+		reply.Floor.ImplicitRequest, reply.Floor.AudioSSRC = true, &l.audioSSRC
+	}
+	l.stream.Answer(*l.offer, reply)
+}
+
+// reply is our part in the answer to an offer, which must have the call's codec.
+func (l *leg) reply(offer sdp.Session) (stream.Reply, *refusal) {
+	c := l.call
+	format, found := offer.Speech.Match(c.format)
+	switch err := l.stream.Check(offer); {
+	case err != nil:
+		return stream.Reply{}, badMedia(err)
+	case !found:
+		return stream.Reply{}, noCodec
+	case offer.Speech.Secure && c.protection == nil:
+		return stream.Reply{}, protectedCall
+	}
+	return stream.Reply{Format: format, Usable: []codec.Name{format.Name}, Floor: c.f.floorParameters()}, nil
+}
+
+// change takes the offer of a re-INVITE or UPDATE, which may be nil, and returns the SDP for the 200.
+func (l *leg) change(in *sipua.Incoming, offer *sdp.Session) (parts sipbody.Parts, refused *refusal) {
+	var reply stream.Reply
+	if offer != nil {
+		if reply, refused = l.reply(*offer); refused != nil {
+			return nil, refused
+		}
+		reply.NoControl, reply.KeyMessage = l.stream.Local().Control == nil, l.stream.Local().Speech.KeyMessage
+	}
+	if session := offeranswer.Change(l.stream, in, offer, reply); session != nil {
+		parts = sipbody.Parts{{Type: sdp.ContentType, Content: session}}
+	}
+	if l.entered {
+		l.call.floorRightsChanged(l)
+	}
+	return parts, nil
+}
+
+// takeAnswer applies the SDP answer in a 2xx or an ACK.
+func (l *leg) takeAnswer(message *sipua.Message) *refusal {
+	if err := offeranswer.TakeAnswer(l.stream, message, l.call.f.bodyLimits()); err != nil {
+		return badMedia(err)
+	}
+	return nil
+}
+
+// answerChanged takes the answer to an offer of ours in the dialog. A bad one changes nothing,
+// unless it was to be the first.
+func (l *leg) answerChanged(message *sipua.Message) {
+	c, refused := l.call, l.takeAnswer(message)
+	if refused != nil {
+		c.f.meters.Drop(refused.reason)
+	}
+	switch {
+	case l.entered:
+		c.floorRightsChanged(l)
+	case refused == nil:
+		l.enter(false)
+	default:
+		c.drop(l, refused)
+	}
+}
+
+func badMedia(err error) *refusal { return &refusal{488, err.Error(), noCodec.reason, nil} }

@@ -1,0 +1,78 @@
+package stream
+
+import (
+	"errors"
+	"slices"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/codec"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sdp"
+)
+
+var (
+	errNoSpeech   = errors.New("the offer has no speech stream")
+	errKeyedByHop = errors.New("SRTP with a=crypto is not supported; offer RTP/AVP, or a key in a=key-mgmt:mikey")
+	errUnprotects = errors.New("protected speech cannot go on under RTP/AVP")
+)
+
+// Reply is the owner's part in an answer.
+type Reply struct {
+	// Format is one of the offer's.
+	Format codec.Format
+	// Usable are the codecs that are still heard if the peer sends another format of its offer. A server that passes
+	// packets on unchanged does so.
+	Usable []codec.Name
+	Floor  sdp.Floor
+	// NoControl refuses the control stream.
+	NoControl bool
+	// KeyMessage is passed on from the other end of opaque speech.
+	KeyMessage []byte
+}
+
+// Check reports why no stream could answer an offer.
+func Check(offer sdp.Session) error {
+	switch {
+	case offer.Speech == nil:
+		return errNoSpeech
+	case offer.Speech.KeyedByHop():
+		return errKeyedByHop
+	}
+	return nil
+}
+
+// Check reports why this stream cannot answer an offer.
+func (s *Stream) Check(offer sdp.Session) error {
+	if err := Check(offer); err != nil {
+		return err
+	}
+	if s.opaque && s.Secure() && !offer.Speech.Secure {
+		return errUnprotects
+	}
+	return nil
+}
+
+// Answer takes up an offer that has passed Check. The answer is then [Stream.SDP].
+func (s *Stream) Answer(offer sdp.Session, r Reply) {
+	local := s.describe(r.Floor, true, r.Format)
+	// Reports about protected speech would need the key.
+	local.Speech.KeyMessage, local.Speech.RTCP.Declined = r.KeyMessage, offer.Speech.Protected()
+	if r.NoControl {
+		local.Control = nil
+	}
+	s.local, s.offered = offer.Answer(local), local.Speech.Formats
+	s.agree(offer, r.Format, append([]codec.Format{r.Format}, among(offer.Speech.Named(), r.Usable)...))
+}
+
+// Reserved reports whether the preconditions are met (RFC 3312), as they are if there are none.
+func (s *Stream) Reserved() bool {
+	tables := s.local.Preconditions()
+	return !slices.ContainsFunc(tables[:], func(p sdp.Preconditions) bool { return !p.Met() })
+}
+
+// Reserving reports whether the peer that made an offer, which may be nil, has yet to meet its preconditions.
+func Reserving(offer *sdp.Session) bool {
+	if offer == nil {
+		return false
+	}
+	tables := offer.Preconditions()
+	return slices.ContainsFunc(tables[:], func(p sdp.Preconditions) bool { return !p.Reply().Met() })
+}

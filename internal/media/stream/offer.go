@@ -1,0 +1,123 @@
+package stream
+
+import (
+	"errors"
+	"slices"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/codec"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sdp"
+)
+
+var (
+	errNoAnswer      = errors.New("the answer has no SDP")
+	errSpeechRefused = errors.New("the answer has no speech stream")
+	errOtherProfile  = errors.New("the answer's profile, RTP/AVP or RTP/SAVP, is not the offer's")
+)
+
+// Proposal is what a first offer asks for.
+type Proposal struct {
+	Formats []codec.Format
+	Floor   sdp.Floor
+	ICE     bool
+	// Protection is the stream of another leg whose profile and key go on with its opaque speech, or nil.
+	Protection *sdp.Speech
+	// Preconditions lets the peer wait for its bearer. It suits an offer in an INVITE, not one in a 200.
+	Preconditions bool
+}
+
+// Offer returns the dialog's first offer.
+func (s *Stream) Offer(p Proposal) []byte {
+	s.local, s.offered = s.describe(p.Floor, p.ICE, p.Formats...), p.Formats
+	speech := s.local.Speech
+	if speech.Line = 1; s.local.Control != nil {
+		s.local.Control.Line = 2
+	}
+	if from := p.Protection; from != nil {
+		speech.Secure, speech.KeyMessage, speech.RTCP.Declined = from.Secure, from.KeyMessage, true
+	}
+	if p.Preconditions {
+		speech.Preconditions = sdp.Reserved()
+	}
+	return s.SDP()
+}
+
+// Reoffer returns a later offer of the same media. It says what we want, and so never repeats the peer's hold (RFC 6337
+// §5.3), nor what only a first exchange may say of the floor.
+func (s *Stream) Reoffer() []byte { return s.origin.Marshal(s.reoffer()) }
+
+// ReofferWithKey is Reoffer with a MIKEY message that is for this offer alone.
+func (s *Stream) ReofferWithKey(keyMessage []byte) []byte {
+	offer := s.reoffer()
+	speech := *offer.Speech
+	speech.KeyMessage, offer.Speech = keyMessage, &speech
+	return s.origin.Marshal(offer)
+}
+
+func (s *Stream) reoffer() sdp.Session {
+	speech := *s.local.Speech
+	speech.Direction, s.local.Speech, s.offered = sdp.SendRecv, &speech, speech.Formats
+	if s.local.Control != nil && s.Agreed() {
+		floor := s.local.Control.Floor
+		floor.Granted, floor.AudioSSRC = false, nil
+		s.SetFloor(floor)
+	}
+	return s.local
+}
+
+// SetFloor changes the floor parameters of our later offers.
+func (s *Stream) SetFloor(floor sdp.Floor) {
+	if s.local.Control != nil {
+		control := *s.local.Control
+		control.Floor, s.local.Control = floor, &control
+	}
+}
+
+// TakeAnswer takes up the answer to our offer, which may be nil. After an error the stream is as it was.
+func (s *Stream) TakeAnswer(answer *sdp.Session) error {
+	switch {
+	case answer == nil:
+		return errNoAnswer
+	case answer.Speech == nil:
+		return errSpeechRefused
+	case answer.Speech.KeyedByHop():
+		return errKeyedByHop
+	case answer.Speech.Secure != s.local.Speech.Secure:
+		return errOtherProfile
+	}
+	remote, usable := *answer, NamesOf(s.offered)
+	remote.Speech = answer.Speech.AnswerTo(s.offered)
+	format, ok := remote.Speech.Choose(usable...)
+	if !ok {
+		return NoCodecError{usable}
+	}
+	// The peer is to send with our numbers (RFC 3264 §5.1). Some send with their own.
+	receives := slices.DeleteFunc(slices.Clone(s.offered), func(ours codec.Format) bool {
+		return !slices.ContainsFunc(remote.Speech.Formats, func(theirs codec.Format) bool { return samePacking(ours, theirs) })
+	})
+	receives = append(append(receives, format), among(remote.Speech.Named(), usable)...)
+
+	speech, ours := *s.local.Speech, format
+	ours.PayloadType = receives[slices.IndexFunc(receives, func(f codec.Format) bool { return samePacking(f, format) })].PayloadType
+	speech.Formats, speech.Preconditions = []codec.Format{ours}, remote.Speech.Preconditions.Reply()
+	speech.RTCP.Declined = speech.RTCP.Declined || remote.Speech.RTCP.Declined
+	s.local.Speech = &speech
+	s.agree(remote, format, receives)
+	return nil
+}
+
+// SDP returns our latest description.
+func (s *Stream) SDP() []byte { return s.origin.Marshal(s.local) }
+
+// describe says what this side can do. RTCP shares the speech's port, so that a dialog needs only two.
+func (s *Stream) describe(floor sdp.Floor, withICE bool, formats ...codec.Format) sdp.Session {
+	var ice sdp.ICE
+	if withICE {
+		ice = sdp.ICE{Ufrag: s.ice.Ufrag, Password: s.ice.Password}
+	}
+	address := s.Speech.Local()
+	local := sdp.Session{Speech: &sdp.Speech{Address: address, Formats: formats, ICE: ice, RTCP: sdp.RTCP{Address: address, Mux: true}}, ICELite: withICE}
+	if s.control != nil {
+		local.Control = &sdp.Control{Address: s.control.Local(), Floor: floor, ICE: ice}
+	}
+	return local
+}

@@ -109,8 +109,11 @@ func (d *Dialog) offering() bool {
 }
 
 func (d *Dialog) sendNextChange() {
-	if d.ended || d.offer != nil || d.unacked != nil || len(d.changes) == 0 {
+	if d.ended || d.offer != nil || d.earlyOffer != nil || d.unacked != nil || len(d.changes) == 0 {
 		return
+	}
+	if d.early && d.pracks > 0 {
+		return // If it overtook a lost PRACK, that would be refused as out of order.
 	}
 	if c := d.changes[0]; c.exchange == nil && c.pause == nil {
 		c.send()
@@ -127,14 +130,26 @@ func (c *Change) send() {
 	x := d.exchange(c.request, c.receive)
 	x.build = func(plugin.Destination) *Message {
 		m := d.nextSaved(c.request)
-		advertise(m)
-		d.timer.propose(m)
+		if advertise(m); !d.early {
+			d.timer.propose(m)
+		}
 		return m
 	}
-	x.provisional, x.correct, x.unwanted = c.handler.OnProvisional, d.timer.raise, d.acknowledge
+	x.provisional, x.correct, x.unwanted = c.progress, d.timer.raise, d.acknowledge
 	c.exchange = x
 	c.ringing = d.ua.loop.After(cmp.Or(c.request.RingLimit, defaultRingLimit), c.Cancel)
 	x.start()
+}
+
+func (c *Change) progress(a answer) {
+	if c.request.Method == "INVITE" {
+		if b := a.branch(func() *Dialog { return c.dialog }); b != nil && !b.take(a) {
+			return
+		}
+	}
+	if !c.cancelled {
+		call(c.handler.OnProvisional, a.Message)
+	}
 }
 
 func (c *Change) receive(a answer) {
@@ -187,9 +202,11 @@ func (d *Dialog) accepted(a answer) {
 		d.acknowledge(a)
 	}
 	d.media.conclude(a)
-	d.timer.adopt(a.Message)
-	d.restartTimer()
-	d.save()
+	if !d.early {
+		d.timer.adopt(a.Message)
+		d.restartTimer()
+		d.save()
+	}
 }
 
 // endIfLost applies RFC 3261 §12.2.1.2.

@@ -4,9 +4,6 @@ import (
 	"math/rand/v2"
 	"slices"
 	"strconv"
-	"time"
-
-	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
 )
 
 // maxOpenRequests bounds the requests of one dialog that await our answer.
@@ -19,7 +16,7 @@ type Cause string
 const (
 	// RemoteBye is the peer's BYE.
 	RemoteBye Cause = "remote_bye"
-	// Cancelled is a CANCEL that crossed our 2xx.
+	// Cancelled is a CANCEL that crossed our 2xx, or a PRACK that the 2xx waited for in vain.
 	Cancelled Cause = "cancelled"
 	// NoAck is a 2xx of ours that was never acknowledged.
 	NoAck Cause = "no_ack"
@@ -60,23 +57,20 @@ type Dialog struct {
 	*path
 	handler DialogHandler
 	caller  bool
+	early   bool
 	ended   bool
 	timer   sessionTimer
 	media   negotiated
 
-	open     []*Incoming // the peer's requests that await our answer or its ACK
-	offer    *Incoming   // the one among them that changes the session
-	unacked  *acceptance
-	changes  []*Change // ours; the first may be under way
-	farewell *Request  // a BYE that waits for the ACK
-}
-
-// acceptance is a 2xx of ours that awaits its ACK.
-type acceptance struct {
-	invite  *Incoming
-	timer   *loop.Timer
-	offered bool       // so the ACK brings the answer
-	before  negotiated // to return to if the 2xx was never sent
+	open       []*Incoming // the peer's requests that await our answer or its ACK
+	offer      *Incoming   // the one among them that changes the session
+	earlyOffer *Incoming   // an UPDATE or PRACK with a further offer, within an INVITE
+	prackFor   *Incoming   // the INVITE whose provisional response awaits a PRACK
+	unacked    *acceptance
+	changes    []*Change // ours; the first may be under way
+	farewell   *Request  // a BYE that waits for the ACK
+	settled    bool      // our open INVITE has had its answer, reliably
+	pracks     int       // ours that are under way
 }
 
 // ID returns the dialog's identity, for Target-Dialog and Replaces.
@@ -120,7 +114,7 @@ func (d *Dialog) Bye(cause int, headers ...Header) {
 // end ends the dialog for a cause that is not the application's.
 func (d *Dialog) end(end End) {
 	switch {
-	case end.Cause == RemoteBye, end.Cause == Cancelled, end.Cause == Lost && end.Message.Status == 481:
+	case d.early, end.Cause == RemoteBye, end.Cause == Cancelled, end.Cause == Lost && end.Message.Status == 481:
 		d.farewell = nil
 	case d.farewell == nil:
 		bye := byeRequest(408, nil)
@@ -139,7 +133,7 @@ func (d *Dialog) stop() {
 	d.timer.stop()
 	for _, in := range slices.Clone(d.open) {
 		if in.Pending() {
-			in.abort()
+			in.abort(Response{Status: 487}) // RFC 3261 §15.1.2
 		}
 	}
 	for _, c := range slices.Clone(d.changes) {
@@ -148,6 +142,10 @@ func (d *Dialog) stop() {
 }
 
 func (d *Dialog) remove() {
+	if d.early {
+		delete(d.ua.early, d.DialogID)
+		return
+	}
 	d.stopResending()
 	if d.farewell != nil {
 		d.exchange(*d.farewell, func(answer) {}).start()
@@ -163,6 +161,8 @@ func (d *Dialog) receive(in *Incoming) {
 	case in.Method == "BYE":
 		in.Respond(Response{})
 		d.end(End{RemoteBye, in.Message})
+	case in.Method == "PRACK":
+		d.receivePrack(in)
 	case d.ended:
 		in.Reject(481, "")
 	case in.Method == "OPTIONS":
@@ -171,6 +171,8 @@ func (d *Dialog) receive(in *Incoming) {
 		in.rejectForNow()
 	case in.Method == "INVITE" || in.Method == "UPDATE":
 		d.receiveChange(in)
+	case d.early:
+		in.rejectForNow()
 	case d.handler.OnRequest == nil:
 		in.RejectMethod("INVITE", "ACK", "CANCEL", "BYE", "UPDATE", "OPTIONS")
 	default:
@@ -192,18 +194,48 @@ func (d *Dialog) receiveChange(in *Incoming) {
 		in.Respond(Response{})
 		return
 	}
+	invite := d.openInvite()
+	// Only an answer that went reliably lets an UPDATE in before the INVITE has ended.
+	within := invite != nil && invite.provisionals.settled && in.Method == "UPDATE"
 	switch {
-	case d.offering(), d.unacked != nil && d.unacked.offered:
+	case d.collides(in):
 		in.Reject(491, "")
-		return
-	case d.offer != nil:
+	case d.earlyOffer != nil, d.early && sdpOf(in.Message) == nil:
 		in.rejectForNow()
-		return
+	case within && invite == d.offer && sdpOf(in.Message) != nil:
+		d.receiveEarlyOffer(in, invite)
+	case d.offer != nil, d.held() && !within:
+		in.rejectForNow()
+	default:
+		d.adopt(in)
+		if d.offer = in; !within {
+			d.stopResending() // A peer that goes on to the next offer has seen our 2xx.
+		}
+		d.passOffer(in, d.handler.OnRequest)
 	}
-	d.adopt(in)
-	d.offer = in
-	d.stopResending() // A peer that goes on to the next offer has seen our 2xx.
-	d.passOffer(in, d.handler.OnRequest)
+}
+
+// openInvite returns the peer's INVITE that awaits our final response or its ACK, or nil.
+func (d *Dialog) openInvite() *Incoming {
+	switch {
+	case d.unacked != nil:
+		return d.unacked.invite
+	case d.offer != nil && d.offer.Method == "INVITE":
+		return d.offer
+	}
+	return nil
+}
+
+// collides reports whether a re-INVITE or UPDATE crosses an offer or INVITE of ours.
+func (d *Dialog) collides(in *Incoming) bool {
+	inviting := d.early && d.caller
+	if d.offering() {
+		if d.changes[0].request.Method != "INVITE" {
+			return true
+		}
+		inviting = true
+	}
+	return inviting && (in.Method == "INVITE" || !d.settled) || d.unacked != nil && d.unacked.offered
 }
 
 // passOffer leaves the response to the application. Without one, only a refresh is accepted.
@@ -222,87 +254,20 @@ func (in *Incoming) rejectForNow() {
 	in.Reject(500, "an earlier request is still open", H("Retry-After", strconv.Itoa(1+rand.IntN(3))))
 }
 
-// confirm sends our 2xx to an INVITE or UPDATE, and takes on what it settles.
-func (d *Dialog) confirm(in *Incoming, m *Message, peerRefreshes bool) {
-	before := d.media
-	d.retarget(in.Message)
-	d.Flow = d.Flow.movedTo(in.flow())
-	d.media.update(m, in.Message)
-	advertise(m)
-	if in.refresh {
-		peerRefreshes = !d.timer.ours
-	}
-	d.timer.grant(in.Message, m, peerRefreshes)
-	d.restartTimer()
-	d.save()
-	if in.Method != "INVITE" {
-		in.finish(m)
-		return
-	}
-	in.answered = true
-	d.ua.host.Respond(in.tx, m.encode())
-	d.offer = nil
-	d.unacked = &acceptance{invite: in, offered: sdpOf(in.Message) == nil, before: before}
-	d.resendAfter(t1, transactionTime)
-}
-
-// resendAfter repeats the 2xx until its ACK (RFC 3261 §13.3.1.4).
-func (d *Dialog) resendAfter(delay, left time.Duration) {
-	d.unacked.timer = d.ua.loop.After(min(delay, left), func() {
-		if left <= delay {
-			d.end(End{Cause: NoAck})
-			return
-		}
-		d.ua.host.Resend(d.unacked.invite.tx)
-		d.resendAfter(min(2*delay, t2), left-delay)
-	})
-}
-
-func (d *Dialog) stopResending() {
-	if unacked := d.unacked; unacked != nil {
-		d.unacked = nil
-		unacked.timer.Stop()
-		unacked.invite.release()
-	}
-}
-
-func (d *Dialog) receiveAck(ack *Message) {
-	if d.unacked == nil || d.unacked.invite.cseq != ack.cseq {
-		return
-	}
-	if d.ended {
-		d.remove()
-		return
-	}
-	offered := d.unacked.offered
-	if sdp := sdpOf(ack); offered && sdp != nil {
-		d.media.remote = sdp
-	}
-	d.stopResending()
-	if offered {
-		call(d.handler.OnAnswer, ack)
-	}
-}
-
-// acceptanceLost handles a CANCEL that reached the host before our 2xx did.
-func (d *Dialog) acceptanceLost(in *Incoming) {
-	switch {
-	case in.tag("To") == "":
-		d.end(End{Cause: Cancelled})
-	case d.ended:
-		d.remove()
-	default:
-		d.media, in.cancelled = d.unacked.before, true
-		d.stopResending()
-		in.OnCancel(in.onCancel)
-	}
-}
-
 // released notes that a request of the peer is over, which may let one of ours go.
 func (d *Dialog) released(in *Incoming) {
 	d.open = slices.DeleteFunc(d.open, func(other *Incoming) bool { return other == in })
 	if d.offer == in {
 		d.offer = nil
+	}
+	if d.earlyOffer == in {
+		d.earlyOffer = nil
+	}
+	if undo := in.provisionals.undo; undo != nil {
+		d.media = *undo
+	}
+	if in.opensDialog() {
+		d.dropEarly()
 	}
 	d.sendNextChange()
 }

@@ -21,7 +21,7 @@ type exchange struct {
 	build func(to plugin.Destination) *Message
 	// correct reports whether a refusal has taught build to do better.
 	correct     func(refusal *Message) bool
-	provisional func(*Message)
+	provisional func(answer)
 	// final runs once, unless the exchange is abandoned.
 	final func(answer)
 	// unwanted takes a 2xx to an INVITE that final does not get: forked, or late.
@@ -80,11 +80,12 @@ func (x *exchange) receive(a answer) {
 	}
 	x.silence.Stop()
 	if a.Status < 200 {
-		if a.Status > 100 && !x.cancelled {
-			call(x.provisional, a.Message)
+		if a.Status > 100 {
+			call(x.provisional, a)
 		}
 		return
 	}
+	a.tx.closeBranches(a.Message)
 	if a.Local {
 		x.route.mark(a.tx.hop, a.Phrase)
 	}
@@ -127,7 +128,10 @@ func (x *exchange) cancel() {
 // abandon cancels the request and reports nothing more.
 func (x *exchange) abandon() {
 	x.cancel()
-	x.current = nil
+	if tx := x.current; tx != nil {
+		x.current = nil
+		tx.closeBranches(nil)
+	}
 }
 
 // retryAfter reads Retry-After, which may carry a comment.

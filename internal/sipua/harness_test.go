@@ -276,7 +276,7 @@ func (b *bench) invite(r Request) *testCall {
 	c := &testCall{}
 	r.URI, r.From, r.ContentType, r.Body = "sip:peer@"+peerAddress, "sip:us@example.org", sdpType, []byte(ourSDP)
 	b.do(func() {
-		c.Invitation = b.ua.Invite(r, InviteHandler{OnProvisional: b.onFinal, OnFailure: b.onFinal, OnAnswer: func(d *Dialog, _ *Message) {
+		c.Invitation = b.ua.Invite(r, InviteHandler{OnProvisional: b.onFinal, OnEarlyOffer: b.onRequest, OnFailure: b.onFinal, OnAnswer: func(d *Dialog, _ *Message) {
 			c.dialog = d
 			d.SetHandler(b.handler())
 		}})
@@ -318,5 +318,6 @@ func (b *bench) expectIdle() {
 	require.Equal(b, Counts{}, b.ua.Counts())
 	require.Empty(b, b.ua.sent)
 	require.Empty(b, b.ua.opening)
+	require.Empty(b, b.ua.early)
 	require.Empty(b, b.records)
 }

@@ -7,11 +7,17 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/plugin"
 )
 
-// extensions are the option tags that a peer may require.
-var extensions = []string{"timer", "norefersub", "multiple-refer", "tdialog", "replaces"}
+var (
+	// supported are the option tags that we list in Supported.
+	supported = []string{"timer", reliableTag, "norefersub", "multiple-refer", "tdialog", "replaces"}
+	// extensions are those that a peer may require. The further ones mean nothing
+	// in the Supported of an INVITE, but for precondition, which would ask the callee
+	// to use them (TS 24.229 §5.1.4.1): it belongs with an SDP that has them.
+	extensions = append([]string{"precondition", "resource-priority", "answermode", "recipient-list-invite", "path"}, supported...)
+)
 
 // dialogMethods is what a peer may send in a dialog.
-const dialogMethods = "INVITE, ACK, CANCEL, BYE, UPDATE, OPTIONS, INFO, REFER, MESSAGE"
+const dialogMethods = "INVITE, ACK, CANCEL, BYE, UPDATE, PRACK, OPTIONS, INFO, REFER, MESSAGE"
 
 // Response is a response to send.
 type Response struct {
@@ -46,6 +52,9 @@ type Incoming struct {
 	answered  bool
 	cancelled bool
 	onCancel  func()
+
+	provisionals provisionals
+	onEarlyOffer func(*Incoming)
 }
 
 // requestID is the same for copies of a request that took different paths. A
@@ -59,6 +68,8 @@ func (in *Incoming) id() requestID {
 	return requestID{in.CallID(), in.tag("From"), in.Method, in.RequestURI, in.cseq}
 }
 
+func (in *Incoming) opensDialog() bool { return in.Method == "INVITE" && in.tag("To") == "" }
+
 // Pending reports whether the request still awaits its final response.
 func (in *Incoming) Pending() bool { return !in.answered }
 
@@ -66,8 +77,8 @@ func (in *Incoming) Pending() bool { return !in.answered }
 func (in *Incoming) Route() *Route { return in.path(Contact{}).route() }
 
 // OnCancel sets what runs if the request ends before our final response: by
-// CANCEL, by the host's time limit, or because its dialog ended. The peer has
-// then been answered already.
+// CANCEL, by the host's time limit, for want of a PRACK, or because its dialog,
+// early or not, ended. The peer has then been answered already.
 func (in *Incoming) OnCancel(cancelled func()) {
 	in.onCancel = cancelled
 	if in.cancelled && cancelled != nil {
@@ -76,19 +87,23 @@ func (in *Incoming) OnCancel(cancelled func()) {
 }
 
 // Respond sends a provisional or final response. An INVITE outside a dialog gets
-// its 2xx from [Incoming.Accept].
+// its 2xx from [Incoming.Accept]. A provisional response goes reliably if the
+// INVITE requires that, or as [Incoming.Reliable] says. An INVITE that requires it
+// and has no offer gets none.
 func (in *Incoming) Respond(r Response) {
 	if in.answered {
 		return
 	}
 	m := in.response(r)
 	switch {
+	case m.Status > 100 && m.Status < 200 && in.Method == "INVITE":
+		in.progress(m, r.Contact)
 	case m.Status < 200:
 		in.ua.host.Respond(in.tx, m.encode())
-	case m.OK() && in.dialog != nil && (in.Method == "INVITE" || in.Method == "UPDATE"):
-		in.dialog.confirm(in, m, r.PeerRefreshes)
-	case m.OK() && in.Method == "INVITE":
+	case m.OK() && in.opensDialog():
 		in.Accept(r, DialogHandler{})
+	case m.OK() && in.dialog != nil && (in.Method == "INVITE" || in.Method == "UPDATE" || in.Method == "PRACK"):
+		in.dialog.confirm(in, m, r.PeerRefreshes)
 	default:
 		in.finish(m)
 	}
@@ -103,7 +118,7 @@ func (in *Incoming) Reject(status int, warning string, headers ...Header) {
 // 405 for a method of SIP, 501 for any other.
 func (in *Incoming) RejectMethod(allowed ...string) {
 	status := 501
-	if slices.Contains(strings.Split(dialogMethods+", REGISTER, PUBLISH, SUBSCRIBE, NOTIFY, PRACK", ", "), in.Method) {
+	if slices.Contains(strings.Split(dialogMethods+", REGISTER, PUBLISH, SUBSCRIBE, NOTIFY", ", "), in.Method) {
 		status = 405
 	}
 	in.Reject(status, "", H("Allow", strings.Join(allowed, ", ")))
@@ -111,17 +126,21 @@ func (in *Incoming) RejectMethod(allowed ...string) {
 
 // Accept answers an INVITE outside a dialog with a 2xx, which is repeated until
 // the ACK. The dialog is never nil: if the INVITE was cancelled, even by a CANCEL
-// that crosses this call, it ends with [Cancelled].
+// that crosses this call, it ends with [Cancelled]. If the answer went in a reliable
+// provisional response, the 2xx waits for the PRACK and its SDP is left out.
 func (in *Incoming) Accept(r Response, handler DialogHandler) *Dialog {
-	d := &Dialog{path: in.path(r.Contact), handler: handler, timer: sessionTimer{interval: in.ua.sessionInterval}}
+	d := &Dialog{path: in.path(r.Contact), handler: handler}
 	if in.answered {
 		d.ended = true
 		in.ua.loop.Post(func() { call(d.handler.OnEnd, End{Cause: Cancelled}) })
 		return d
 	}
-	m := in.response(r)
-	in.dialog, in.ua.dialogs[d.LocalTag] = d, d
-	d.confirm(in, m, r.PeerRefreshes)
+	if early := in.dialog; early != nil {
+		early.contact, d = d.contact, early
+	}
+	in.dialog = d
+	d.establish(sessionTimer{interval: in.ua.sessionInterval}, handler)
+	d.confirm(in, in.response(r), r.PeerRefreshes)
 	return d
 }
 
@@ -139,7 +158,7 @@ func (in *Incoming) response(r Response) *Message {
 	m.setContent(r.Headers, r.ContentType, r.Body)
 	switch {
 	case r.Status >= 300 || r.Status == 100:
-	case in.dialog != nil && (in.Method == "INVITE" || in.Method == "UPDATE"):
+	case in.dialog != nil && !in.opensDialog() && (in.Method == "INVITE" || in.Method == "UPDATE"):
 		m.setDefault("Contact", in.dialog.contact)
 	case in.Method == "INVITE" || in.Method == "SUBSCRIBE" || r.Contact != Contact{}:
 		m.setDefault("Contact", in.ua.contactHeader(r.Contact, in.origin.Listener))
@@ -163,6 +182,7 @@ func (in *Incoming) finish(m *Message) {
 }
 
 func (in *Incoming) release() {
+	in.provisionals.stop()
 	delete(in.ua.received, in.tx)
 	if id := in.id(); in.ua.opening[id] == in {
 		delete(in.ua.opening, id)
@@ -184,9 +204,9 @@ func (in *Incoming) cancelledByPeer() {
 	}
 }
 
-// abort answers a request whose dialog has ended (RFC 3261 §15.1.2).
-func (in *Incoming) abort() {
-	in.Reject(487, "")
+// abort refuses a request in the application's place, and tells it so.
+func (in *Incoming) abort(refusal Response) {
+	in.Respond(refusal)
 	in.cancelled = true
 	in.OnCancel(in.onCancel)
 }
@@ -205,7 +225,7 @@ func (in *Incoming) refuseExtensions() bool {
 // advertise tells the peer what we can do in a dialog.
 func advertise(m *Message) {
 	m.setDefault("Allow", dialogMethods)
-	missing := slices.DeleteFunc(slices.Clone(extensions), func(tag string) bool { return m.Has("Supported", tag) })
+	missing := slices.DeleteFunc(slices.Clone(supported), func(tag string) bool { return m.Has("Supported", tag) })
 	if len(missing) > 0 {
 		m.add("Supported", strings.Join(missing, ", "))
 	}

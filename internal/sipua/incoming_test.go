@@ -12,8 +12,9 @@ import (
 
 func TestRequestsThatTheLayerRefuses(t *testing.T) {
 	onBench(t, func(b *bench) {
-		b.stranger().send("INVITE", "Require: Timer, 100rel", "Require: replaces,precondition")
-		require.Equal(b, "100rel, precondition", b.expect("420").Header("Unsupported"))
+		b.stranger().send("INVITE", "Require: Timer, gruu, 100rel", "Require: replaces,sec-agree",
+			"Require: precondition, resource-priority, answermode, recipient-list-invite, path")
+		require.Equal(b, "gruu, sec-agree", b.expect("420").Header("Unsupported"))
 		b.stranger().send("INVITE", "k: timer", "x: 89")
 		require.Equal(b, "90", b.expect("422").Header("Min-SE"))
 		b.stranger().send("BYE")

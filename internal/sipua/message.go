@@ -30,7 +30,7 @@ type Message struct {
 	Phrase string
 	// Local marks a response that no peer sent: 408 for a timeout, 503 for a
 	// transport failure, 481 for a dialog that is over, 487 for a request
-	// withdrawn unsent. Phrase gives the cause.
+	// withdrawn. Phrase gives the cause.
 	Local bool
 	// Source is the address of the peer's socket, and not valid in a local response.
 	Source netip.AddrPort

@@ -35,10 +35,28 @@ func (n *negotiated) isRefresh(request *Message) bool {
 // conclude takes the 2xx to a request of ours. If it has no SDP, the answer is
 // the one in a provisional response of the same dialog (RFC 3261 §13.2.1).
 func (n *negotiated) conclude(a answer) {
-	if b := a.tx.branches[a.tag("To")]; b != nil && b.answer != nil {
+	switch b := a.tx.branches[a.tag("To")]; {
+	case b != nil && b.settled:
+		// An UPDATE may have followed, which a copy of that answer must not undo.
+		if sdp := sdpOf(a.Message); sdp != nil && !sameSession(sdp, b.answer) {
+			n.remote = sdp
+		}
+		return
+	case b != nil && b.answer != nil:
 		n.remote = b.answer
 	}
 	n.update(a.tx.request, a.Message)
+}
+
+// dropSDP takes the SDP out of a message that is about to be sent, and keeps any other parts.
+func (m *Message) dropSDP() {
+	parts, err := sipbody.Split(m.ContentType(), m.Body, sipbody.Limits{})
+	if err != nil || parts.Find(sdpType) == nil {
+		return
+	}
+	m.headers = slices.DeleteFunc(m.headers, func(h Header) bool { return strings.EqualFold(h.Name, "Content-Type") })
+	contentType, body := slices.DeleteFunc(parts, func(p sipbody.Part) bool { return p.Type == sdpType }).Marshal()
+	m.setContent(nil, contentType, body)
 }
 
 // sameSession ignores the o= line: some peers raise its version with no change,

@@ -67,18 +67,26 @@ func (in *Incoming) path(contact Contact) *path {
 	return p
 }
 
-// path is the dialog that this 2xx makes (§12.1.2).
+// path is the dialog that this response makes (§12.1.2).
 func (a answer) path() *path {
 	request := a.tx.request
 	p := &path{
 		DialogID: DialogID{request.CallID(), request.tag("From"), a.tag("To")},
-		Local:    request.Header("From"), Remote: a.Header("To"),
-		Target: request.RequestURI, RouteSet: a.Headers("Record-Route"), Flow: a.flow(), CSeq: request.cseq,
+		Local:    request.Header("From"), Remote: a.Header("To"), Target: request.RequestURI, CSeq: request.cseq,
 		ua: a.tx.ua, contact: request.Header("Contact"), remoteCSeq: -1, auth: a.tx.exchange.auth,
 	}
+	if b := a.tx.branches[p.RemoteTag]; b != nil {
+		p.CSeq = b.dialog.CSeq // PRACK and UPDATE have used numbers.
+	}
+	p.follow(a)
+	return p
+}
+
+// follow takes the way to the peer from a response that makes or confirms the dialog (§13.2.2.4).
+func (p *path) follow(a answer) {
+	p.RouteSet, p.Flow = a.Headers("Record-Route"), a.flow()
 	slices.Reverse(p.RouteSet)
 	p.retarget(a.Message)
-	return p
 }
 
 func (p *path) retarget(m *Message) {
@@ -112,7 +120,7 @@ func (p *path) request(method string, cseq uint32) *Message {
 	for _, route := range routes {
 		m.add("Route", route)
 	}
-	if method != "ACK" && method != "BYE" && method != "INFO" && method != "MESSAGE" {
+	if !slices.Contains([]string{"ACK", "BYE", "INFO", "MESSAGE", "PRACK"}, method) {
 		m.add("Contact", p.contact)
 	}
 	return m

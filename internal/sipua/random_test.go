@@ -22,6 +22,7 @@ type chaos struct {
 	open    []output // our requests that await a final response
 	changes []*Change
 	asked   int
+	rack    string
 	lastTx  plugin.ServerTx
 }
 
@@ -29,7 +30,11 @@ func pick[T any](c *chaos, choices ...T) T { return choices[c.random.IntN(len(ch
 
 func (c *chaos) step() {
 	pick(c,
-		func() { c.lastTx = c.peer.send(pick(c, "INVITE", "UPDATE"), pick(c, peerSDP, movedSDP, peerContact)) },
+		func() {
+			c.lastTx = c.peer.send(pick(c, "INVITE", "UPDATE"), pick(c, "Require: 100rel", "k: 100rel", "k: timer"), pick(c, peerSDP, movedSDP, peerContact))
+		},
+		func() { c.peer.send("PRACK", c.rack, pick(c, movedSDP, peerContact)) },
+		c.ringOurs,
 		func() { c.peer.send("ACK", pick(c, movedSDP, peerContact)) },
 		func() { c.peer.send("ACK") },
 		func() { c.peer.send(pick(c, "INFO", "INFO", "INFO", "OPTIONS", "BYE")) },
@@ -61,6 +66,12 @@ func (c *chaos) answerOurs() {
 	}
 }
 
+func (c *chaos) ringOurs() {
+	if len(c.open) > 0 {
+		c.reply(pick(c, c.open...), 183, reliably(pick(c, 1, 2), pick(c, peerSDP, peerContact))...)
+	}
+}
+
 func (c *chaos) answerTheirs() {
 	if len(c.requests) > 0 {
 		in, r := pick(c, c.requests...), withSDP()
@@ -73,6 +84,9 @@ func (c *chaos) answerTheirs() {
 func (c *chaos) collect() {
 	isChange := func(o output) bool { return o.what == "INVITE" || o.what == "UPDATE" }
 	for _, o := range c.take() {
+		if o.what == "180" {
+			c.rack = rack(o)
+		}
 		if o.tx != 0 && o.what != "cancel" {
 			require.False(c, isChange(o) && slices.ContainsFunc(c.open, isChange))
 			c.open = append(c.open, o)
@@ -84,7 +98,7 @@ func TestRandomDialogsLeaveNothingBehind(t *testing.T) {
 	for seed := range uint64(300) {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			onBench(t, func(b *bench) {
-				c := &chaos{bench: b, random: rand.New(rand.NewPCG(seed, 0))}
+				c := &chaos{bench: b, rack: "RAck: 1 1 INVITE", random: rand.New(rand.NewPCG(seed, 0))}
 				c.dialog, c.peer = pick(c, b.called, b.calling)("Supported: timer", "Session-Expires: 90")
 				handler := b.handler()
 				handler.OnAnswer = nil

@@ -27,7 +27,7 @@ func (p *path) save(event string) {
 func (p *path) forget() { p.ua.host.Forget(recordPrefix + p.LocalTag) }
 
 func (d *Dialog) save() {
-	if !d.ended {
+	if !d.ended && !d.early {
 		d.path.save("")
 	}
 }

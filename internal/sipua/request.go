@@ -86,21 +86,28 @@ func (ua *UA) Send(r Request, done func(response *Message)) {
 // InviteHandler follows an INVITE. Exactly one of OnAnswer and OnFailure runs,
 // unless the INVITE is cancelled first.
 type InviteHandler struct {
-	// OnProvisional gets each response from 101 to 199.
+	// OnProvisional gets each response from 101 to 199. A reliable one comes
+	// once and in order, and its PRACK has been sent.
 	OnProvisional func(response *Message)
+	// OnEarlyOffer takes an UPDATE with SDP in an early dialog that has brought
+	// its answer reliably. It must respond with the answer, or refuse. If it is
+	// nil, a changed SDP gets 488.
+	OnEarlyOffer func(offer *Incoming)
 	// OnAnswer gets the dialog, already acknowledged. It should call
 	// [Dialog.SetHandler] or [Dialog.Bye].
 	OnAnswer func(dialog *Dialog, response *Message)
 	// OnFailure gets the refusal. A timeout, or the ring limit, is a local 408;
-	// a transport failure is a local 503.
+	// a transport failure is a local 503; a BYE in the last early dialog is a local 487.
 	OnFailure func(response *Message)
 }
 
 // Invitation is an INVITE that we sent outside a dialog.
 type Invitation struct {
 	callID   string
+	handler  InviteHandler
 	exchange *exchange
 	ringing  *loop.Timer
+	answered *Dialog // the latest early one to bring an answer reliably
 }
 
 // Invite sends an INVITE, which must carry an offer. Of several answers to a
@@ -108,31 +115,47 @@ type Invitation struct {
 func (ua *UA) Invite(r Request, handler InviteHandler) *Invitation {
 	r.Method = "INVITE"
 	s, timer := ua.newSeries(r.Credentials), sessionTimer{interval: ua.sessionInterval}
-	inv := &Invitation{callID: s.callID}
+	inv := &Invitation{callID: s.callID, handler: handler}
 	complete := func(m *Message) {
 		advertise(m)
 		timer.propose(m)
 	}
-	inv.exchange = s.exchange(r, complete, func(a answer) {
-		inv.ringing.Stop()
-		if !a.OK() {
-			call(handler.OnFailure, a.Message)
-			return
-		}
-		d := &Dialog{path: a.path(), timer: timer, caller: true}
-		ua.dialogs[d.LocalTag] = d
-		d.accepted(a)
-		if handler.OnAnswer != nil {
-			handler.OnAnswer(d, a.Message)
-		}
-	})
-	inv.exchange.provisional, inv.exchange.correct, inv.exchange.unwanted = handler.OnProvisional, timer.raise, endUnwanted
-	inv.ringing = ua.loop.After(cmp.Or(r.RingLimit, defaultRingLimit), func() {
-		inv.Cancel()
-		call(handler.OnFailure, localResponse("INVITE", 408, "no answer within the ring limit"))
-	})
+	inv.exchange = s.exchange(r, complete, func(a answer) { inv.conclude(a, timer) })
+	inv.exchange.provisional, inv.exchange.correct, inv.exchange.unwanted = inv.progress, timer.raise, endUnwanted
+	inv.ringing = ua.loop.After(cmp.Or(r.RingLimit, defaultRingLimit), func() { inv.fail(408, "no answer within the ring limit") })
 	inv.exchange.start()
 	return inv
+}
+
+func (inv *Invitation) conclude(a answer, timer sessionTimer) {
+	inv.ringing.Stop()
+	if !a.OK() {
+		call(inv.handler.OnFailure, a.Message)
+		return
+	}
+	var d *Dialog
+	switch b := a.tx.branches[a.tag("To")]; {
+	case b == nil:
+		d = &Dialog{path: a.path(), caller: true}
+	case b.dialog.ended:
+		endUnwanted(a)
+		inv.fail(487, earlyDialogEnded)
+		return
+	default:
+		d = b.dialog
+		d.follow(a)
+	}
+	d.establish(timer, DialogHandler{})
+	d.accepted(a)
+	if inv.handler.OnAnswer != nil {
+		inv.handler.OnAnswer(d, a.Message)
+	}
+	d.sendNextChange()
+}
+
+func (inv *Invitation) fail(status int, cause string) {
+	inv.Cancel()
+	call(inv.handler.OnFailure, localResponse("INVITE", status, cause))
 }
 
 // CallID returns the INVITE's Call-ID.

@@ -28,23 +28,6 @@ type transaction struct {
 	branches map[string]*branch // by the tag of the provisional responses
 }
 
-// branch is what one callee has said to an INVITE before its final response.
-type branch struct {
-	answer []byte
-}
-
-// noteProgress keeps the answer in a provisional response.
-func (tx *transaction) noteProgress(m *Message) {
-	sdp, tag := sdpOf(m), m.tag("To")
-	if sdp == nil || tx.branches[tag] == nil && len(tx.branches) == maxForks {
-		return
-	}
-	if tx.branches == nil {
-		tx.branches = map[string]*branch{}
-	}
-	tx.branches[tag] = &branch{answer: sdp}
-}
-
 type sentAck struct {
 	message []byte
 	to      plugin.Destination
@@ -80,8 +63,6 @@ func (tx *transaction) receive(m *Message) {
 		return
 	case m.Status >= 200:
 		tx.forget()
-	case tx.request.Method == "INVITE":
-		tx.noteProgress(m)
 	}
 	tx.exchange.receive(answer{m, tx})
 }

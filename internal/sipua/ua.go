@@ -51,8 +51,9 @@ type UA struct {
 	received map[plugin.ServerTx]*Incoming // unanswered, or awaiting the ACK of a 2xx
 	opening  map[requestID]*Incoming       // those of them that are outside a dialog
 	sent     map[plugin.ClientTx]*transaction
-	dialogs  map[string]*Dialog // by local tag, which is random
-	events   map[string]usage   // subscriptions in either role, by local tag
+	dialogs  map[string]*Dialog   // by local tag, which is random
+	early    map[DialogID]*Dialog // in either role; forks share a local tag
+	events   map[string]usage     // subscriptions in either role, by local tag
 }
 
 // usage is something that lives in a dialog (RFC 5057).
@@ -72,6 +73,7 @@ func New(cfg Config) *UA {
 		opening:  map[requestID]*Incoming{},
 		sent:     map[plugin.ClientTx]*transaction{},
 		dialogs:  map[string]*Dialog{},
+		early:    map[DialogID]*Dialog{},
 		events:   map[string]usage{},
 	}
 	ua.loop.Post(ua.endOrphans)
@@ -217,6 +219,9 @@ func (ua *UA) deliver(in *Incoming) {
 
 func (ua *UA) usageOf(in *Incoming) usage {
 	if d := ua.dialogs[in.localTag]; d != nil && d.owns(in.Message) {
+		return d
+	}
+	if d := ua.early[DialogID{in.CallID(), in.localTag, in.tag("From")}]; d != nil {
 		return d
 	}
 	if u := ua.events[in.localTag]; u != nil && u.owns(in.Message) {

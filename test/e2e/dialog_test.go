@@ -72,7 +72,7 @@ func TestDialogs(t *testing.T) {
 		call.Send("BYE", rig.None).Expect(481)
 	})
 	s.run("unknown_extensions_and_methods", func(s *stage) {
-		require.Equal(s.t, "100rel", s.Controller.Call(rig.GroupCall("bob"), "Require: timer, 100rel").Invite.Expect(420).Header("Unsupported"))
+		require.Equal(s.t, "sec-agree", s.Controller.Call(rig.GroupCall("bob"), "Require: timer, sec-agree").Invite.Expect(420).Header("Unsupported"))
 		require.Equal(s.t, "90", s.Controller.Call(rig.GroupCall("bob"), "Supported: timer", "Session-Expires: 20").Invite.Expect(422).Header("Min-SE"))
 		require.Contains(s.t, s.Controller.To(rig.ParticipatingURI).Send("DANCE", rig.None).Expect(501).Header("Allow"), "INVITE")
 	})

@@ -90,7 +90,7 @@ func (r *radio) takeOnDemandCall(in *sipua.Incoming) {
 	}
 	s.stream.Answer(*content.SDP, stream.Reply{Format: format, Floor: floorWishes})
 	s.dialog = in.Accept(sipua.Response{Contact: r.contact(), ContentType: sdp.ContentType, Body: s.stream.SDP()}, s.handler())
-	replaced, _ := in.Replaces()
+	replaced, _ := in.Message.Replaces()
 	if i := slices.IndexFunc(r.sessions, func(old *session) bool { return old.dialog != nil && old.dialog.ID().Matches(replaced) }); i >= 0 {
 		r.sessions[i].close()
 	}

@@ -22,9 +22,9 @@ func (e *Engine) OpenControl(peer netip.Addr, slot int, receive func(datagram []
 	return c, nil
 }
 
-// SetPeer says whom the port talks to. It may be called again. Datagrams that came just before the first call are
-// judged and delivered then.
-func (c *Control) SetPeer(peer Peer) { c.setPeer(peer) }
+// SetPeer says whom the port talks to. It is called once for each offer and answer. Datagrams that came just before
+// the first call are judged and delivered then.
+func (c *Control) SetPeer(peer Peer) { c.setPeer(peer, netip.AddrPort{}) }
 
 // Send sends a datagram to the peer, if there is one.
 func (c *Control) Send(datagram []byte) { c.send(datagram) }
@@ -33,5 +33,8 @@ func (c *Control) Send(datagram []byte) { c.send(datagram) }
 func (c *Control) Close() { c.engine.unbind(&c.port) }
 
 func (*Control) classify(datagram []byte) class { return classifyRTCP(datagram) }
+
+// takeReport ignores what was sent to some speech port + 1.
+func (*Control) takeReport([]byte, netip.AddrPort) {}
 
 func (c *Control) deliver(datagram []byte) { c.receive(bytes.Clone(datagram)) }

@@ -60,6 +60,7 @@ type Counts struct {
 type Engine struct {
 	drop    func(string)
 	readers []*reader
+	reports schedule
 
 	spareMu sync.Mutex
 	spare   *intake // For callers that cannot wait for a reader's round.
@@ -86,6 +87,7 @@ func Start(config Config) (*Engine, error) {
 	}
 	e := &Engine{drop: orIgnore(config.Drop), open: map[*socket]func(){}, shares: map[string]*share{}}
 	e.spare = newIntake(config.Log, e.drop)
+	e.reports.guard = e.spare.guard
 	for _, address := range config.Addresses {
 		pool, err := newPortPool(address, config.FirstPort, config.LastPort)
 		if err != nil {
@@ -180,6 +182,17 @@ func (e *Engine) unbind(p *port) {
 	p.socket.close()
 	p.pool.give(p.local.Port())
 	*e.countOf(p.kind)--
+}
+
+// setReporting starts or stops a port's reports. A closed port starts none.
+func (e *Engine) setReporting(s *Speech, reporting bool) {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	if reporting && e.open[s.socket] != nil {
+		e.reports.add(s)
+	} else {
+		e.reports.remove(s)
+	}
 }
 
 func (e *Engine) countOf(kind portKind) *int {

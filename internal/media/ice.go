@@ -52,8 +52,10 @@ func (p *port) authenticate(request *stun.Message, from netip.AddrPort) (ICE, bo
 		!strings.HasPrefix(username.String(), ice.Ufrag+":") || stun.NewShortTermIntegrity(ice.Password).Check(request) != nil {
 		return ICE{}, false
 	}
-	if !checksRTCP(request) {
-		p.trust.pass(from, signed(request, stun.AttrUseCandidate))
+	if nominate := signed(request, stun.AttrUseCandidate); !checksRTCP(request) {
+		p.trust.pass(from, nominate)
+	} else if p.reportTrust != nil {
+		p.reportTrust.pass(from, nominate)
 	}
 	return ice, true
 }

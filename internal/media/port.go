@@ -1,6 +1,7 @@
 package media
 
 import (
+	"cmp"
 	"net/netip"
 	"sync"
 )
@@ -9,6 +10,8 @@ import (
 type protocol interface {
 	classify(datagram []byte) class
 	deliver(datagram []byte)
+	// takeReport gets RTCP about speech, whoever sent it.
+	takeReport(datagram []byte, from netip.AddrPort)
 }
 
 type class int
@@ -16,7 +19,7 @@ type class int
 const (
 	malformed class = iota
 	wellFormed
-	// report is RTCP about reception, which peers may send and we have no use for.
+	// report is RTCP about speech. It never shows where speech or floor control should go, and is never a fault.
 	report
 )
 
@@ -34,26 +37,39 @@ type port struct {
 	intake  *intake    // Of whoever is reading.
 	early   backlog
 
-	mu    sync.Mutex
-	trust *trust // Nil until the peer is set.
+	mu          sync.Mutex
+	trust       *trust // Nil until the peer is set.
+	reportTrust *trust // Nil unless the peer has a port of its own for RTCP.
 }
 
 // Local is the address and port to put in SDP.
 func (p *port) Local() netip.AddrPort { return p.local }
 
-func (p *port) setPeer(peer Peer) {
-	peer.Address = netip.AddrPortFrom(peer.Address.Addr().Unmap().WithZone(""), peer.Address.Port())
-	peer.Signalling = peer.Signalling.Unmap().WithZone("")
+// setPeer takes the peer's port for RTCP too, if it has one.
+func (p *port) setPeer(peer Peer, reports netip.AddrPort) {
+	peer.Address, peer.Signalling = plain(peer.Address), peer.Signalling.Unmap().WithZone("")
 	p.mu.Lock()
 	first := p.trust == nil
 	if first {
 		p.trust = &trust{}
 	}
 	p.trust.update(peer)
+	if reports = plain(reports); reports.IsValid() && reports != peer.Address {
+		p.reportTrust = cmp.Or(p.reportTrust, &trust{})
+		peer.Address = reports
+		p.reportTrust.update(peer)
+	} else {
+		p.reportTrust = nil
+	}
 	p.mu.Unlock()
 	if first {
 		p.reader.post(p, func() {}) // Reading the port releases what came early.
 	}
+}
+
+// plain is an address as a socket gives it.
+func plain(address netip.AddrPort) netip.AddrPort {
+	return netip.AddrPortFrom(address.Addr().Unmap().WithZone(""), address.Port())
 }
 
 func (p *port) send(datagram []byte) {
@@ -63,6 +79,10 @@ func (p *port) send(datagram []byte) {
 		to = p.trust.destination()
 	}
 	p.mu.Unlock()
+	p.sendTo(datagram, to)
+}
+
+func (p *port) sendTo(datagram []byte, to netip.AddrPort) {
 	if to.IsValid() && !p.socket.send(datagram, to) {
 		p.engine.drop(DropSendFailed)
 	}
@@ -83,23 +103,21 @@ func (p *port) releaseEarly() {
 }
 
 func (p *port) handle(datagram []byte, from netip.AddrPort) {
-	switch {
+	switch class := p.protocol.classify(datagram); {
 	case len(datagram) == maxDatagram:
 		p.engine.drop(DropMalformed)
+	case class == report:
+		p.protocol.takeReport(datagram, from)
 	case len(p.early) > 0 || !p.hasPeer():
 		p.early.keep(datagram, from, p.intake.now, p.engine.drop)
 	case isSTUN(datagram):
 		p.answerCheck(datagram, from)
 	default:
-		p.judge(datagram, from)
+		p.judge(datagram, from, class)
 	}
 }
 
-func (p *port) judge(datagram []byte, from netip.AddrPort) {
-	class := p.protocol.classify(datagram)
-	if class == report {
-		return
-	}
+func (p *port) judge(datagram []byte, from netip.AddrPort, class class) {
 	p.mu.Lock()
 	admitted := p.trust.admit(from, class == wellFormed)
 	p.mu.Unlock()

@@ -124,10 +124,6 @@ func TestAPortBehindNATIsLearntOnceFromAValidPacket(t *testing.T) {
 	require.Equal(t, 4, r.dropped.of(DropStranger))
 	require.Equal(t, 1, r.dropped.of(DropMalformed))
 
-	control.SetPeer(peer)
-	neighbour.send(control, floorMessage)
-	requireSentTo(translated)
-
 	control.SetPeer(Peer{Address: stranger.address, Signalling: loopback})
 	requireSentTo(stranger)
 	stranger.send(control, floorMessage)

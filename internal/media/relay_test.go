@@ -185,6 +185,7 @@ func FuzzSource(f *testing.F) {
 		for len(data) > 0 {
 			end := min(1+int(data[0]), len(data))
 			classifyRTCP(data[1:end])
+			isCompound(data[1:end])
 			source.Receive(data[1:end])
 			data = data[end:]
 		}

@@ -12,7 +12,6 @@ import (
 const (
 	rtpHeaderSize = 12
 	rtpVersion    = 2
-	rtcpAPP       = 204
 )
 
 // packet is an RTP packet (RFC 3550 §5.1). Its payload points into the datagram.
@@ -66,29 +65,6 @@ func (p *packet) unpad() bool {
 	return true
 }
 
-// isRTCP tells RTCP from RTP (RFC 5761 §4).
-func isRTCP(datagram []byte) bool {
-	return len(datagram) >= 4 && datagram[0]>>6 == rtpVersion && datagram[1] >= 192 && datagram[1] <= 223
-}
-
-// classifyRTCP calls a datagram well formed if it is whole RTCP packets, at least one of them an APP.
-func classifyRTCP(datagram []byte) class {
-	const appHeaderSize = 12
-	for class := report; isRTCP(datagram); {
-		size := 4 + 4*int(binary.BigEndian.Uint16(datagram[2:]))
-		if size > len(datagram) || datagram[1] == rtcpAPP && size < appHeaderSize {
-			break
-		}
-		if datagram[1] == rtcpAPP {
-			class = wellFormed
-		}
-		if datagram = datagram[size:]; len(datagram) == 0 {
-			return class
-		}
-	}
-	return malformed
-}
-
 // sender is a Sink that puts plain RTP on a socket.
 type sender struct {
 	out   *Outlet
@@ -115,17 +91,26 @@ type rtpTrack struct {
 	send   func([]byte)
 	ssrc   atomic.Uint32
 	buffer []byte
+	sent   sentCounts // Under Outlet.mu.
 }
+
+// sentCounts starts again with each SSRC (RFC 3550 §6.4.1).
+type sentCounts struct{ ssrc, packets, octets uint32 }
 
 func (t *rtpTrack) WriteRTP(seq uint16, timestamp uint32, marker bool, payload []byte) {
 	second := t.out.format.Load().PayloadType
 	if marker {
 		second |= 0x80
 	}
+	if ssrc := t.ssrc.Load(); ssrc != t.sent.ssrc {
+		t.sent = sentCounts{ssrc: ssrc}
+	}
+	t.sent.packets++
+	t.sent.octets += uint32(len(payload))
 	b := append(t.buffer[:0], rtpVersion<<6, second)
 	b = binary.BigEndian.AppendUint16(b, seq)
 	b = binary.BigEndian.AppendUint32(b, timestamp)
-	b = binary.BigEndian.AppendUint32(b, t.ssrc.Load())
+	b = binary.BigEndian.AppendUint32(b, t.sent.ssrc)
 	b = append(b, payload...)
 	t.buffer = b
 	t.send(b)

@@ -27,6 +27,8 @@ type Source struct {
 	burst     burst
 	heard     time.Time
 	notify    func()
+	reporting bool
+	reception reception // Kept only while reporting.
 	transcoding
 }
 
@@ -164,6 +166,11 @@ func (s *Source) receive(datagram []byte, now time.Time, into *batch) codec.Mode
 	defer s.unlock(into)
 	s.releaseHeld(now)
 	p, ok := s.parse(datagram, now)
+	if s.reporting && !s.protected && p.payload != nil {
+		if talker := s.reception.count(&p); ok {
+			talker.measureJitter(&p, s.format.Name, now)
+		}
+	}
 	if !ok {
 		return codec.NoMode
 	}
@@ -183,7 +190,8 @@ func (s *Source) receive(datagram []byte, now time.Time, into *batch) codec.Mode
 	return codec.ModeRequest(p.payload)
 }
 
-// parse reports whether a datagram is speech. The duration stays zero if the payload cannot be read.
+// parse reports whether a datagram is speech. The payload is nil if it is not even RTP, and the duration stays zero if
+// the payload cannot be read.
 func (s *Source) parse(datagram []byte, now time.Time) (packet, bool) {
 	p, ok := parseRTP(datagram)
 	switch {

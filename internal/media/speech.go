@@ -1,16 +1,19 @@
 package media
 
 import (
+	"crypto/rand"
 	"net/netip"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/codec"
 )
 
-// Speech is a UDP port for RTP. It is the Source of what its peer says, and a Sink for what its peer should hear.
+// Speech is a UDP port for RTP and its RTCP. It is the Source of what its peer says, and a Sink for what its peer
+// should hear.
 type Speech struct {
 	*Source
 	port
 	sender
+	cname string // Random, so that it names nobody (RFC 7022 §4.2).
 }
 
 // OpenSpeech opens a speech port on an address of the same family as peer, which is any address of the peer's, or
@@ -18,7 +21,7 @@ type Speech struct {
 //
 // Its Source starts as after [Source.Hold], so that words which overtake the signalling are not lost.
 func (e *Engine) OpenSpeech(peer netip.Addr, slot int) (*Speech, error) {
-	s := &Speech{Source: NewSource(codec.Format{}, e.drop)}
+	s := &Speech{Source: NewSource(codec.Format{}, e.drop), cname: rand.Text()[:16]}
 	s.kind, s.protocol = speechPort, s
 	s.holding = true
 	s.after = func(run func()) { s.reader.post(&s.port, run) }
@@ -44,7 +47,9 @@ type Terms struct {
 func (s *Speech) Agree(peer Peer, terms Terms) {
 	s.setFormats(terms.Receive)
 	s.out.setFormat(terms.Send)
-	s.setPeer(peer)
+	s.setReporting(terms.Reports.IsValid())
+	s.setPeer(peer, terms.Reports)
+	s.engine.setReporting(s, terms.Reports.IsValid())
 }
 
 // SetPeer is Agree for one format in both directions, with no reports.
@@ -70,6 +75,7 @@ func (s *Speech) CatchUp() {
 func (s *Speech) Close() {
 	s.CatchUp()
 	s.engine.unbind(&s.port)
+	s.engine.setReporting(s, false)
 	s.Forward()
 	s.Share("")
 }

@@ -10,7 +10,8 @@ type Peer struct {
 	// Address is from the peer's SDP. With port 0 or an unspecified address, nothing is sent there.
 	Address netip.AddrPort
 	// Signalling is where the peer's SIP comes from. Until Address is heard from, the first valid packet from this
-	// IP address shows the port that a NAT gave the peer. The zero value allows no such learning.
+	// IP address after each offer and answer shows the port that a NAT gave the peer. The zero value allows no such
+	// learning.
 	Signalling netip.Addr
 	// ICE is left empty for plain UDP.
 	ICE ICE
@@ -23,15 +24,18 @@ const maxChecked = 8
 type trust struct {
 	Peer
 	settled   netip.AddrPort // Where the peer has been heard from: Address, or what was learnt in its place.
+	learning  bool           // Whether the next valid packet may change settled.
 	checked   []netip.AddrPort
 	nominated netip.AddrPort
 }
 
-// update keeps what has been learnt unless the peer has moved, so that a session refresh changes nothing.
+// update follows an offer and answer, which lets a NAT's port be learnt afresh (RFC 7362 §4). Until then the old one
+// serves, unless the peer has moved. A peer that was heard at its own address has no such port.
 func (t *trust) update(peer Peer) {
 	if peer.Address != t.Address || peer.Signalling != t.Signalling {
 		t.settled = netip.AddrPort{}
 	}
+	t.learning = !t.settled.IsValid() || t.settled != peer.Address
 	if peer.ICE != t.ICE {
 		t.checked = nil
 		// After a restart the old path serves until a new one is nominated (RFC 8445 §9).
@@ -42,19 +46,16 @@ func (t *trust) update(peer Peer) {
 	t.Peer = peer
 }
 
+// admit reports whether a datagram is the peer's, and learns from it if it is valid.
 func (t *trust) admit(from netip.AddrPort, valid bool) bool {
-	switch {
-	case from == t.Address:
-		if valid {
-			t.settled = from
-		}
-	case from == t.settled, from == t.nominated, slices.Contains(t.checked, from):
-	case valid && !t.settled.IsValid() && len(t.checked) == 0 && from.Addr() == t.Signalling:
-		t.settled = from
-	default:
-		return false
+	if valid && (from == t.Address || t.learning && len(t.checked) == 0 && from.Addr() == t.Signalling && from != t.nominated) {
+		t.settled, t.learning = from, false
 	}
-	return true
+	return t.knows(from)
+}
+
+func (t *trust) knows(from netip.AddrPort) bool {
+	return from == t.Address || from == t.settled || from == t.nominated || slices.Contains(t.checked, from)
 }
 
 // pass records an authenticated ICE check.
@@ -77,8 +78,44 @@ func (t *trust) destination() netip.AddrPort {
 		return t.nominated
 	case t.settled.IsValid():
 		return t.settled
-	case t.Address.Port() == 0 || t.Address.Addr().IsUnspecified():
+	}
+	return t.stated()
+}
+
+// stated is the address in SDP, or invalid if that asks for nothing to be sent.
+func (t *trust) stated() netip.AddrPort {
+	if t.Address.Port() == 0 || t.Address.Addr().IsUnspecified() {
 		return netip.AddrPort{}
 	}
 	return t.Address
+}
+
+// admitReport reports whether RTCP is the peer's. It can move only the reports, and only as RTP can move the speech.
+func (p *port) admitReport(from netip.AddrPort) bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.trust == nil {
+		return false
+	}
+	return p.trust.knows(from) || p.reportTrust != nil && p.reportTrust.admit(from, len(p.trust.checked) == 0)
+}
+
+// reportDestination is invalid when there is nowhere to send. The port must have a peer.
+func (p *port) reportDestination() netip.AddrPort {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	speech, reports := p.trust.destination(), p.reportTrust
+	switch {
+	case reports == nil:
+		return speech
+	case reports.nominated.IsValid():
+		return reports.nominated
+	case speech == p.trust.Address:
+		return reports.stated() // No sign of a NAT, so the port that reports come from means nothing.
+	case reports.settled.IsValid():
+		return reports.settled
+	case speech.Addr() == reports.Address.Addr():
+		return reports.stated()
+	}
+	return netip.AddrPort{} // The address in SDP has proved wrong for the speech.
 }

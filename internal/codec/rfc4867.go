@@ -1,22 +1,14 @@
 package codec
 
-import (
-	"fmt"
-	"math/bits"
-)
-
-// Mode is an AMR-WB bit rate, from 0 (6.6 kbit/s) to 8 (23.85 kbit/s).
-type Mode uint8
-
-// NoMode is the mode request that asks for nothing (RFC 4867 §4.3.1).
-const NoMode Mode = 15
+import "fmt"
 
 const (
-	allModes = 1<<9 - 1
-
 	frameSID    = 9
 	frameLost   = 14
 	frameNoData = 15
+
+	// frameFollows is set in each entry of the table of contents but the last.
+	frameFollows = 0x80
 
 	// maxFrames is twice what the maxptime of TS 26.179 allows.
 	maxFrames = 24
@@ -26,47 +18,6 @@ const (
 
 // frameBits is the size of each frame type (TS 26.201 table 1a); -1 marks the reserved types.
 var frameBits = [16]int{132, 177, 253, 285, 317, 365, 397, 461, 477, 40, -1, -1, -1, -1, 0, 0}
-
-// modes is the set of modes that the format allows, never empty.
-func (f Format) modes() uint16 {
-	if set := f.ModeSet & allModes; set != 0 {
-		return set
-	}
-	return allModes
-}
-
-// Mode is the mode to send to a peer that made this request: the one it asked for if its mode set has it, and
-// otherwise the best of the set (RFC 4867 §4.3.1).
-func (f Format) Mode(request Mode) Mode {
-	if f.modes()>>request&1 != 0 {
-		return request
-	}
-	return Mode(bits.Len16(f.modes()) - 1)
-}
-
-// ModeRequest is the mode that the sender of an AMR-WB payload wants to receive, or NoMode.
-func ModeRequest(payload []byte) Mode {
-	if len(payload) == 0 || payload[0]>>4 > 8 {
-		return NoMode
-	}
-	return Mode(payload[0] >> 4)
-}
-
-// Obeys reports whether an AMR-WB payload in format f keeps to the mode set of another format.
-func (f Format) Obeys(payload []byte, other Format) bool {
-	if other.modes() == allModes {
-		return true
-	}
-	var p amrPayload
-	if p.parse(payload, f.OctetAlign) != nil {
-		return true // It has no modes to object to.
-	}
-	var used uint16
-	for _, frame := range p.frames[:p.count] {
-		used |= 1 << frame.kind()
-	}
-	return used&allModes&^other.modes() == 0
-}
 
 // Repack appends an AMR-WB payload in format f to dst, in the packing asked for. It needs no library.
 func (f Format) Repack(dst, payload []byte, octetAlign bool) ([]byte, error) {
@@ -111,7 +62,7 @@ func (p *amrPayload) parse(payload []byte, octetAlign bool) error {
 		if frame.size() < 0 {
 			return fmt.Errorf("%w: AMR-WB frame type %d is reserved", ErrPayload, frame.kind())
 		}
-		p.frames[p.count], follows = frame, frame.entry&0x80 != 0
+		p.frames[p.count], follows = frame, frame.entry&frameFollows != 0
 		at += padded(6, octetAlign)
 	}
 	for i := range p.count {

@@ -10,7 +10,21 @@ import (
 type input struct {
 	payload []byte
 	lost    int // Frames to conceal first.
-	mode    codec.Mode
+	modes   modePlan
+}
+
+// modePlan gives the AMR-WB mode of each frame of an input.
+type modePlan struct {
+	mode   codec.Mode
+	delay  int // So many frames at the start keep the mode before.
+	before codec.Mode
+}
+
+func (m modePlan) of(frame int) codec.Mode {
+	if frame < m.delay {
+		return m.before
+	}
+	return m.mode
 }
 
 // link is an input and the frames that it gave. The last link of a burst has no payload.
@@ -23,12 +37,12 @@ type link struct {
 }
 
 func (l *link) is(in input) bool {
-	return l.lost == in.lost && l.mode == in.mode && bytes.Equal(l.payload, in.payload)
+	return l.lost == in.lost && l.modes == in.modes && bytes.Equal(l.payload, in.payload)
 }
 
 // resumes reports whether a leg that did not get the packet before may take this link for its input.
 func (l *link) resumes(in input) bool {
-	return l.whole && l.lost <= in.lost && l.mode == in.mode && bytes.Equal(l.payload, in.payload)
+	return l.whole && l.lost <= in.lost && l.modes == in.modes && bytes.Equal(l.payload, in.payload)
 }
 
 // chain is a decoder and an encoder for one burst, and the latest links that they made. No codec outlives its burst,
@@ -37,8 +51,9 @@ type chain struct {
 	from, to codec.Name
 	decoder  codec.Decoder
 	encoder  codec.Encoder
-	samples  []int16 // Decoded, and not yet a whole frame.
-	links    []link  // A ring.
+	mode     codec.Mode // Of the last frame.
+	samples  []int16    // Decoded, and not yet a whole frame.
+	links    []link     // A ring.
 	length   int
 	ended    bool
 	users    int
@@ -54,7 +69,7 @@ func newChain(from, to codec.Name, depth int) (*chain, error) {
 		decoder.Close()
 		return nil, err
 	}
-	return &chain{from: from, to: to, decoder: decoder, encoder: encoder, links: make([]link, depth)}, nil
+	return &chain{from: from, to: to, decoder: decoder, encoder: encoder, mode: codec.NoMode, links: make([]link, depth)}, nil
 }
 
 func (c *chain) close() {
@@ -75,6 +90,9 @@ func (c *chain) add(in input) *link {
 }
 
 func (c *chain) extend(in input) {
+	if c.mode == codec.NoMode {
+		c.mode = in.modes.of(0) // For a burst so short that only its tail is a frame.
+	}
 	l := c.add(in)
 	for range in.lost {
 		c.samples = c.decoder.Conceal(c.samples)
@@ -83,13 +101,12 @@ func (c *chain) extend(in input) {
 	if c.samples, err = c.decoder.Decode(c.samples, in.payload); err != nil {
 		c.samples, l.damaged = c.decoder.Conceal(c.samples), true
 	}
-	c.encoder.SetMode(in.mode)
 	c.encode(l)
 }
 
 // end pushes the last of the sound through the encoder with silence.
 func (c *chain) end() {
-	l := c.add(input{})
+	l := c.add(input{modes: modePlan{mode: c.mode}})
 	c.samples = c.decoder.Flush(c.samples)
 	frames := (len(c.samples) + codec.LookAhead + codec.FrameSamples - 1) / codec.FrameSamples
 	c.samples = append(c.samples, make([]int16, frames*codec.FrameSamples-len(c.samples))...)
@@ -100,6 +117,8 @@ func (c *chain) end() {
 func (c *chain) encode(l *link) {
 	rest := c.samples
 	for ; len(rest) >= codec.FrameSamples; rest = rest[codec.FrameSamples:] {
+		c.mode = l.modes.of(len(l.ends))
+		c.encoder.SetMode(c.mode)
 		l.frames = c.encoder.Encode(l.frames, rest[:codec.FrameSamples])
 		l.ends = append(l.ends, len(l.frames))
 	}

@@ -28,6 +28,7 @@ type converter struct {
 	previous packet // The last input, without its payload.
 	seq      uint16
 	clock    time.Duration // Of the next output, from the start of the burst.
+	modes    codec.ModeHistory
 }
 
 func newConverter(from codec.Name, to *codec.Format, in *share) *converter {
@@ -41,27 +42,49 @@ func (c *converter) serves(format *codec.Format) bool {
 	return format.Name == c.format.Name && format.ModeSet == c.format.ModeSet
 }
 
-// modeFor is the lowest AMR-WB mode that any of the converter's listeners asks for, and whether it has listeners.
-func (c *converter) modeFor(routes []*route) (mode codec.Mode, wanted bool) {
-	mode = codec.NoMode
+// demand is what the listeners of a converter ask of AMR-WB together: the lowest of their modes, and the strictest of
+// their rules for changing it. RFC 4867 knows only the periods 1 and 2, so the longer serves both.
+type demand struct {
+	mode  codec.Mode
+	rules codec.Format
+}
+
+// demandOf also reports whether the converter has listeners.
+func (c *converter) demandOf(routes []*route) (d demand, wanted bool) {
+	d = demand{codec.NoMode, c.format}
 	for _, r := range routes {
 		if r.via != c {
 			continue
 		}
 		if c.format.Name != codec.AMRWB {
-			return 0, true
+			return demand{}, true
 		}
-		mode, wanted = min(mode, c.format.Mode(codec.Mode(r.out.request.Load()))), true
+		listener := r.out.format.Load()
+		d.mode, wanted = min(d.mode, c.format.Mode(codec.Mode(r.out.request.Load()))), true
+		d.rules.ModeChangePeriod = max(d.rules.ModeChangePeriod, listener.ModeChangePeriod)
+		d.rules.ModeChangeNeighbor = d.rules.ModeChangeNeighbor || listener.ModeChangeNeighbor
 	}
-	return mode, wanted
+	return d, wanted
+}
+
+// modesFor plans the frames of a packet that follows a gap.
+func (c *converter) modesFor(d demand, gap time.Duration, lost int) modePlan {
+	present, frames, next := c.modes.Step(d.mode, ticks(c.clock+gap, c.format.Name), d.rules)
+	switch {
+	case present == next || lost > 0: // After a loss, the chain decides where the frames begin.
+		return modePlan{mode: present}
+	case frames == 0:
+		return modePlan{mode: next}
+	}
+	return modePlan{mode: next, delay: frames, before: present}
 }
 
 // convert emits the frames for the next packet. It returns a reason if the packet was dropped.
-func (c *converter) convert(p *packet, mode codec.Mode, emit func(packet)) (dropped string) {
+func (c *converter) convert(p *packet, d demand, emit func(packet)) (dropped string) {
 	gap, lost := c.gapBefore(p)
 	c.started, c.previous = true, *p
 	c.previous.payload = nil
-	in := input{payload: p.payload, lost: lost, mode: mode}
+	in := input{payload: p.payload, lost: lost, modes: c.modesFor(d, gap, lost)}
 
 	c.share.mu.Lock()
 	defer c.share.mu.Unlock()
@@ -132,8 +155,10 @@ func (c *converter) branch(in input) bool {
 
 func (c *converter) emit(l *link, emit func(packet)) {
 	start := 0
-	for _, end := range l.ends {
-		emit(packet{seq: c.seq, timestamp: ticks(c.clock, c.format.Name), payload: l.frames[start:end], duration: codec.FrameDuration})
+	for i, end := range l.ends {
+		timestamp := ticks(c.clock, c.format.Name)
+		c.modes.Add(l.modes.of(i), timestamp)
+		emit(packet{seq: c.seq, timestamp: timestamp, payload: l.frames[start:end], duration: codec.FrameDuration})
 		start = end
 		c.seq++
 		c.clock += codec.FrameDuration

@@ -40,36 +40,68 @@ func (s *Source) forward(p *packet, datagram []byte, now time.Time) {
 	}
 }
 
-// plan decides whether a route is relayed or transcoded. AMR-WB is relayed until a mode comes that the listener has
-// ruled out, and is then transcoded for the rest of the burst, if the libraries are there.
+// plan decides whether a route is relayed or transcoded. The same codec is relayed until a packet comes that the
+// listener has ruled out, and is then transcoded for the rest of the burst, if the libraries are there.
 func (s *Source) plan(r *route, format *codec.Format, p *packet) {
-	if r.via != nil && r.via.serves(format) {
-		return
-	}
-	var via *converter
-	if format.Name != s.format.Name ||
-		format.Name == codec.AMRWB && !s.format.Obeys(p.payload, *format) && codec.Check(codec.AMRWB) == nil {
-		via = s.converterTo(format)
-	}
-	if via != r.via {
-		r.via, r.joined = via, false
+	switch {
+	case r.via != nil && r.via.serves(format):
+	case format.Name != s.format.Name:
+		r.restart(s.converterTo(format))
+	case r.via != nil:
+		r.restart(nil)
+		s.plan(r, format, p)
+	case s.relayable(r, format, p) || codec.Check(format.Name) != nil:
+	case r.joined && r.out.recent == nil && p.seq == s.burst.newest.seq:
+		s.takeOver(r, format, p)
+	default:
+		r.restart(s.converterTo(format))
 	}
 }
 
-// write sends a packet that is in the sink's codec, repacked if need be.
+func (s *Source) relayable(r *route, format *codec.Format, p *packet) bool {
+	if format.Name == codec.AMRWB {
+		return s.format.Obeys(p.payload, *format) && r.modes.Admit(p.payload, s.format, p.timestamp, *format)
+	}
+	return format.MaxPacketTime <= 0 || p.duration <= max(format.MaxPacketTime, codec.FrameDuration) || format.Name.Splits()
+}
+
+// takeOver has a converter go on from a packet with the numbers, the times and the mode that were relayed up to it.
+func (s *Source) takeOver(r *route, format *codec.Format, p *packet) {
+	seq := p.seq
+	if r.pieces != nil {
+		seq = r.pieces.place(p.seq, 1).seq
+	}
+	offset := stamp{r.offset.seq + seq, r.offset.timestamp + p.timestamp}
+	r.restart(s.converterAfter(r.modes.From(p.timestamp), format))
+	r.joined, r.offset = true, offset
+}
+
+// write sends a packet that is in the sink's codec, repacked and split if need be.
 func (s *Source) write(r *route, p packet, format codec.Format, now time.Time) {
-	if octetAlign := r.out.format.Load().OctetAlign; format.Name == codec.AMRWB && format.OctetAlign != octetAlign {
+	sink := r.out.format.Load()
+	if format.Name == codec.AMRWB && format.OctetAlign != sink.OctetAlign {
 		var err error
-		if s.repacked, err = format.Repack(s.repacked[:0], p.payload, octetAlign); err != nil {
+		if s.repacked, err = format.Repack(s.repacked[:0], p.payload, sink.OctetAlign); err != nil {
 			s.drop(DropMalformed)
 			return
 		}
-		p.payload = s.repacked
+		p.payload, format.OctetAlign = s.repacked, sink.OctetAlign
 	}
 	if p.duration == 0 {
 		p.duration = codec.FrameDuration
 	}
-	if r.out.write(r, &p, now) {
+	switch {
+	case sink.MaxPacketTime > 0 && p.duration > sink.MaxPacketTime && format.Name == sink.Name && format.Name.Splits():
+		s.split(r, &p, format, sink.PacketLimit(), now)
+	case r.pieces != nil:
+		s.split(r, &p, format, p.duration, now)
+	default:
+		s.put(r, &p, now)
+	}
+}
+
+func (s *Source) put(r *route, p *packet, now time.Time) {
+	if r.out.write(r, p, now) {
 		s.written = append(s.written, r.out.track)
 	} else if r.out.recent == nil {
 		s.drop(DropLate)
@@ -81,7 +113,7 @@ func (s *Source) endBurst(now time.Time, why parting) {
 	s.finishTranscoding(now, why)
 	s.burst.open = false
 	for _, r := range s.routes {
-		r.via, r.joined = nil, false
+		r.restart(nil)
 	}
 }
 

@@ -63,7 +63,13 @@ type route struct {
 	joined bool       // Whether offset holds for the present burst.
 	offset stamp
 	last   time.Time // On a bearer: when the packet that this route last brought was sent.
+
+	modes  codec.ModeHistory // Of what was relayed.
+	pieces *renumbering      // Nil until a packet of the burst is split.
 }
+
+// restart has the route's next packet begin a burst.
+func (r *route) restart(via *converter) { *r = route{out: r.out, via: via, last: r.last} }
 
 // NewOutlet returns a Sink that writes speech to a track in the given format. It never passes protected speech.
 func NewOutlet(format codec.Format, track Track) *Outlet {
@@ -76,8 +82,15 @@ func NewOutlet(format codec.Format, track Track) *Outlet {
 func (o *Outlet) outlet() *Outlet { return o }
 
 func (o *Outlet) setFormat(format codec.Format) {
-	if old := o.format.Swap(&format); old == nil || *old != format {
+	if old := o.format.Swap(&format); old == nil || old.Name != format.Name || old.ModeSet != format.ModeSet {
 		o.request.Store(uint32(codec.NoMode))
+	}
+}
+
+// requestMode ignores a mode outside the listener's own set (RFC 4867 §4.3.1).
+func (o *Outlet) requestMode(mode codec.Mode) {
+	if uint32(mode) != o.request.Load() && (mode == codec.NoMode || o.format.Load().Allows(mode)) {
+		o.request.Store(uint32(mode))
 	}
 }
 

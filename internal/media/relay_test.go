@@ -163,9 +163,10 @@ func (nowhere) Flush()                                {}
 func TestAPacketAllocatesNothing(t *testing.T) {
 	r := newRig(t)
 	same, _ := r.leg(amr)
-	repacked, _ := r.leg(amrAligned)
+	repacked, _ := r.leg(limitedTo(codec.Format{Name: codec.AMRWB, OctetAlign: true, ModeChangePeriod: 2}, 20))
 	synctest.Test(t, func(t *testing.T) {
 		source, p := NewSource(amr, nil), (&talker{format: amr}).all(speak(t, amr, 710, 51))
+		source.setReporting(true)
 		source.Forward(same, repacked, NewOutlet(opus, nowhere{}))
 		defer source.Forward()
 		require.Zero(t, testing.AllocsPerRun(50, func() { source.Receive(p[0]); p = p[1:] }))
@@ -181,7 +182,8 @@ func FuzzSource(f *testing.F) {
 	f.Add(seed)
 	f.Fuzz(func(t *testing.T, data []byte) {
 		source, relayed, transcoded := NewSource(amr, nil), listen(amrAligned), listen(pcmu)
-		source.Forward(relayed, transcoded)
+		source.setReporting(true)
+		source.Forward(relayed, transcoded, listen(limitedTo(changing(2, true), 20)))
 		for len(data) > 0 {
 			end := min(1+int(data[0]), len(data))
 			classifyRTCP(data[1:end])

@@ -24,6 +24,7 @@ type Source struct {
 	routes    []*route
 	written   batch
 	repacked  []byte
+	piece     []byte
 	burst     burst
 	heard     time.Time
 	notify    func()
@@ -160,8 +161,8 @@ func (s *Source) routesTo(sinks []Sink) []*route {
 	return slices.DeleteFunc(routes, func(r *route) bool { return r == nil })
 }
 
-// receive returns the AMR-WB mode that the packet asks us to send.
-func (s *Source) receive(datagram []byte, now time.Time, into *batch) codec.Mode {
+// receive returns the AMR-WB mode that the packet asks us to send, if it asks.
+func (s *Source) receive(datagram []byte, now time.Time, into *batch) (mode codec.Mode, requested bool) {
 	s.mu.Lock()
 	defer s.unlock(into)
 	s.releaseHeld(now)
@@ -172,7 +173,7 @@ func (s *Source) receive(datagram []byte, now time.Time, into *batch) codec.Mode
 		}
 	}
 	if !ok {
-		return codec.NoMode
+		return codec.NoMode, false
 	}
 	s.heard = now
 	if s.notify != nil {
@@ -185,7 +186,7 @@ func (s *Source) receive(datagram []byte, now time.Time, into *batch) codec.Mode
 		s.forward(&p, datagram, now)
 	}
 	if s.format.Name != codec.AMRWB || p.duration == 0 {
-		return codec.NoMode
+		return codec.NoMode, false
 	}
 	return codec.ModeRequest(p.payload)
 }

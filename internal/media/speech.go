@@ -91,7 +91,7 @@ func (*Speech) classify(datagram []byte) class {
 }
 
 func (s *Speech) deliver(datagram []byte) {
-	if request := s.receive(datagram, s.intake.now, &s.intake.written); request != codec.NoMode {
-		s.out.request.Store(uint32(request))
+	if mode, requested := s.receive(datagram, s.intake.now, &s.intake.written); requested {
+		s.out.requestMode(mode)
 	}
 }

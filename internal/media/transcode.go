@@ -58,7 +58,18 @@ func (s *Source) converterTo(format *codec.Format) *converter {
 	if c := s.runningConverter(format); c != nil {
 		return c
 	}
+	return s.converterAfter(codec.ModeHistory{}, format)
+}
+
+// converterAfter returns a converter that has emitted nothing yet, and goes on from a history.
+func (s *Source) converterAfter(modes codec.ModeHistory, format *codec.Format) *converter {
+	for _, c := range s.converters {
+		if c.serves(format) && !c.started && c.modes == modes {
+			return c
+		}
+	}
 	c := newConverter(s.format.Name, format, s.share)
+	c.modes = modes
 	s.converters = append(s.converters, c)
 	return c
 }
@@ -120,8 +131,8 @@ func (s *Source) convert(p *packet, now time.Time) {
 		in.payload = s.aligned
 	}
 	for _, c := range s.converters {
-		if mode, wanted := c.modeFor(s.routes); wanted {
-			if reason := c.convert(&in, mode, s.emitter(c, now)); reason != "" {
+		if d, wanted := c.demandOf(s.routes); wanted {
+			if reason := c.convert(&in, d, s.emitter(c, now)); reason != "" {
 				s.drop(reason)
 			}
 		}
@@ -142,7 +153,7 @@ func (s *Source) emitter(c *converter, now time.Time) func(packet) {
 // retireConverters finishes those that none of the given routes needs.
 func (s *Source) retireConverters(routes []*route) {
 	s.converters = slices.DeleteFunc(s.converters, func(c *converter) bool {
-		_, wanted := c.modeFor(routes)
+		_, wanted := c.demandOf(routes)
 		if !wanted {
 			s.finish(c, time.Now(), leaving)
 		}

@@ -118,13 +118,14 @@ func (f *function) watchAffiliation(r request) *refusal {
 	if refused != nil {
 		return refused
 	}
-	m.watchers.accept(r, sipua.Contact{ID: "affiliation"}, func() (string, []byte) {
+	state := func() (string, []byte) {
 		tuple := sipbody.Tuple{ID: m.id}
 		expires := time.Now().Add(sipua.Forever).UTC().Format(time.RFC3339)
 		for _, client := range m.clients() {
 			tuple.Affiliations = append(tuple.Affiliations, sipbody.Affiliation{Client: client, Expires: expires})
 		}
 		return sipbody.PresenceType, sipbody.Presence{Entity: g.ID, Tuples: []sipbody.Tuple{tuple}, PublishID: m.publishID}.Marshal()
-	})
+	}
+	m.watchers.accept(r, sipua.Contact{ID: "affiliation"}, sipua.NotifierHandler{State: state})
 	return nil
 }

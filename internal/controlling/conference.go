@@ -1,15 +1,21 @@
 package controlling
 
 import (
+	"slices"
 	"time"
 
+	"github.com/mcptt-bridge/mcptt-bridge/internal/conference"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
 )
 
-// rosterDelay gathers the joins at the start of a call into one NOTIFY per subscriber.
-const rosterDelay = 100 * time.Millisecond
+const (
+	// rosterDelay gathers the joins at the start of a call into one NOTIFY per subscriber.
+	rosterDelay = 100 * time.Millisecond
+	// delayPerWatcher keeps a large call to 500 notified changes a second.
+	delayPerWatcher = 2 * time.Millisecond
+)
 
 // watchConference lets a participant follow who is in the call (TS 24.379 §10.1.3.4).
 func (f *function) watchConference(r request) *refusal {
@@ -26,37 +32,66 @@ func (f *function) watchConference(r request) *refusal {
 	if c.watchers[key] == nil {
 		c.watchers[key] = &watchers{}
 	}
-	var version uint32
-	c.watchers[key].accept(r, sipua.Contact{ID: c.id}, func() (string, []byte) {
-		if !c.has(user) { // The last NOTIFY.
-			return "", nil
+	w, feed := c.watchers[key], conference.Feed{Entity: c.group.ID}
+	w.roster = c.sharedRoster()
+	w.accept(r, sipua.Contact{ID: c.id}, sipua.NotifierHandler{Pages: func(page sipua.Page) (string, []byte, bool) {
+		if page.Last && !c.has(user) {
+			return "", nil, false
 		}
-		version++
-		return sipbody.ConferenceType, sipbody.Conference{Entity: c.group.ID, Version: version, Participants: c.roster()}.Marshal()
-	})
+		return feed.Next(w.roster, page)
+	}})
 	return nil
 }
 
+// redirectWatcher sends a client's own SUBSCRIBE to the participating functions,
+// which alone know who the client is. It reports whether the request was one.
+func (f *function) redirectWatcher(in *sipua.Incoming) bool {
+	if in.Method != "SUBSCRIBE" || sipua.Token(in.Header("Event")) != "conference" || f.callAt(in.RequestURI) == nil {
+		return false
+	}
+	var contacts []sipua.Header
+	for _, s := range f.directory.servers {
+		contacts = append(contacts, sipua.H("Contact", sipua.Address(s.uri)))
+	}
+	in.Reject(302, "", contacts...)
+	return true
+}
+
 // roster lists each connected user once, and none who asked for privacy.
-func (c *call) roster() (participants []sipbody.Participant) {
-	listed := map[string]bool{}
+func (c *call) roster() conference.Roster {
+	participants := make([]sipbody.Participant, 0, len(c.legs))
 	for _, l := range c.legs {
-		if key := identity.Key(l.user); l.connected() && !l.hidden && !listed[key] {
-			listed[key] = true
-			participants = append(participants, sipbody.Participant{User: l.user, Status: sipbody.Connected})
+		if l.connected() && !l.hidden {
+			participants = append(participants, sipbody.Participant{User: identity.Key(l.user), Status: sipbody.Connected})
 		}
 	}
-	return participants
+	return conference.NewRoster(participants)
+}
+
+// sharedRoster spares a new subscriber a copy of its own, if nothing has changed since the others were told.
+func (c *call) sharedRoster() conference.Roster {
+	roster := c.roster()
+	for _, w := range c.watchers {
+		if c.rosterTimer == nil && slices.Equal(w.roster, roster) {
+			return w.roster
+		}
+	}
+	return roster
 }
 
 func (c *call) rosterChanged() {
 	if len(c.watchers) == 0 || c.rosterTimer != nil {
 		return
 	}
-	c.rosterTimer = c.after(rosterDelay, func() {
+	c.rosterTimer = c.after(rosterDelay+time.Duration(len(c.watchers))*delayPerWatcher, func() {
 		c.rosterTimer = nil
+		roster, present := c.roster(), map[string]bool{}
+		for _, l := range c.legs {
+			present[identity.Key(l.user)] = true
+		}
 		for user, w := range c.watchers {
-			if c.has(user) {
+			if present[user] {
+				w.roster = roster
 				w.notify()
 			} else {
 				w.terminate("rejected")

@@ -80,6 +80,9 @@ func (f *function) serve(in *sipua.Incoming) {
 
 func (f *function) dispatch(in *sipua.Incoming) *refusal {
 	if refused := f.directory.screen(in); refused != nil {
+		if f.redirectWatcher(in) {
+			return nil
+		}
 		return refused
 	}
 	var handle func(request) *refusal

@@ -3,6 +3,7 @@ package controlling
 import (
 	"slices"
 
+	"github.com/mcptt-bridge/mcptt-bridge/internal/conference"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
 )
 
@@ -11,30 +12,34 @@ import (
 const perUser = 16
 
 // watchers are one user's subscriptions to one resource.
-type watchers []*sipua.Notifier
+type watchers struct {
+	notifiers []*sipua.Notifier
+	// roster is what those of a conference are to be told. All of a call's share one copy.
+	roster conference.Roster
+}
 
-func (w *watchers) accept(r request, contact sipua.Contact, state func() (contentType string, body []byte)) {
+func (w *watchers) accept(r request, contact sipua.Contact, handler sipua.NotifierHandler) {
 	var notifier *sipua.Notifier
-	notifier = r.AcceptSubscription(sipua.Response{Contact: contact}, sipua.NotifierHandler{
-		State: state,
-		OnEnd: func() { *w = slices.DeleteFunc(*w, func(n *sipua.Notifier) bool { return n == notifier }) },
-	})
-	*w = append(*w, notifier)
-	if len(*w) > perUser {
-		(*w)[0].Terminate("rejected")
-		*w = slices.Delete(*w, 0, 1)
+	handler.OnEnd = func() {
+		w.notifiers = slices.DeleteFunc(w.notifiers, func(n *sipua.Notifier) bool { return n == notifier })
+	}
+	notifier = r.AcceptSubscription(sipua.Response{Contact: contact}, handler)
+	w.notifiers = append(w.notifiers, notifier)
+	if len(w.notifiers) > perUser {
+		w.notifiers[0].Terminate("rejected")
+		w.notifiers = slices.Delete(w.notifiers, 0, 1)
 	}
 }
 
 func (w *watchers) notify() {
-	for _, notifier := range *w {
+	for _, notifier := range w.notifiers {
 		notifier.Notify()
 	}
 }
 
 func (w *watchers) terminate(reason string) {
-	for _, notifier := range *w {
+	for _, notifier := range w.notifiers {
 		notifier.Terminate(reason)
 	}
-	*w = nil
+	w.notifiers = nil
 }

@@ -2,17 +2,41 @@ package sipua
 
 import (
 	"cmp"
+	"net/netip"
+	"slices"
 	"time"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
 	"github.com/mcptt-bridge/mcptt-bridge/plugin"
 )
 
+// The sizes of a NOTIFY whose state comes in pages.
+const (
+	// datagramSize is safe from fragmentation (RFC 3261 §18.1.1).
+	datagramSize = 1300
+	streamSize   = 16 << 10
+	// laterHeaders is room for Via, and for the headers that depend on the body.
+	laterHeaders = 200
+)
+
+// Page describes the body that one NOTIFY needs.
+type Page struct {
+	// Room is how many octets it should have at most.
+	Room int
+	// Anew asks for the full state: the subscription is new or refreshed, or a NOTIFY was lost.
+	Anew bool
+	// Last is set if no NOTIFY can follow.
+	Last bool
+}
+
 // NotifierHandler serves a subscription.
 type NotifierHandler struct {
 	// State returns the whole current state, each time a NOTIFY is about to go.
-	// It must not be nil. An empty body says that nothing is known yet.
+	// An empty body says that nothing is known yet.
 	State func() (contentType string, body []byte)
+	// Pages takes the place of State for one that may not fit a message. While it
+	// reports more, another NOTIFY follows the answer to each.
+	Pages func(Page) (contentType string, body []byte, more bool)
 	// OnEnd runs once when the subscriber leaves, lets the subscription run out
 	// or cannot be reached. It does not run after [Notifier.Terminate].
 	OnEnd func()
@@ -28,6 +52,8 @@ type Notifier struct {
 	deadline      time.Time
 	expiry, check *loop.Timer
 	due, busy     bool
+	anew          bool
+	size          int    // of a NOTIFY, once the subscriber has refused a larger one
 	reason        string // why it ends; empty while it is active
 }
 
@@ -75,6 +101,7 @@ func (n *Notifier) grant(in *Incoming, r Response) {
 	}
 	r.Headers = append([]Header{{"Expires", formatSeconds(expires)}, {"Contact", n.contact}}, r.Headers...)
 	in.Respond(r)
+	n.anew = true
 	n.expiry.Stop()
 	if expires == 0 {
 		n.end("timeout")
@@ -111,13 +138,12 @@ func (n *Notifier) queue() {
 func (n *Notifier) send() {
 	n.due = false
 	n.check.Stop()
-	contentType, body := n.handler.State()
 	last, state := n.reason != "", "active;expires="+formatSeconds(max(time.Until(n.deadline).Round(time.Second), time.Second))
 	if last {
 		state = "terminated;reason=" + n.reason
 	}
 	r := notifyRequest(n.event, state)
-	r.ContentType, r.Body = contentType, body
+	r.ContentType, r.Body = n.content(r, last)
 	x := n.exchange(r, func(a answer) {
 		if !last {
 			n.delivered(a.Message)
@@ -135,6 +161,32 @@ func (n *Notifier) send() {
 	}
 }
 
+func (n *Notifier) content(notify Request, last bool) (contentType string, body []byte) {
+	if n.handler.Pages == nil {
+		return n.handler.State()
+	}
+	head := n.request(notify.Method, n.CSeq)
+	head.setContent(notify.Headers, "", nil)
+	page := Page{Room: n.messageSize() - len(head.encode()) - laterHeaders, Anew: n.anew, Last: last}
+	n.anew = false
+	contentType, body, n.due = n.handler.Pages(page)
+	return contentType, body
+}
+
+// messageSize is small for a datagram, unless that goes to another plugin of this host.
+func (n *Notifier) messageSize() int {
+	to := n.destinations()[0]
+	address, _ := netip.ParseAddr(to.Host)
+	own := slices.ContainsFunc(n.ua.setup.Listeners, func(l plugin.Listener) bool {
+		local := l.Address.Addr()
+		return l.Address.Port() == to.Port && (local == address || local.IsUnspecified() && address.IsLoopback())
+	})
+	if to.Transport == plugin.UDP && !own {
+		return datagramSize
+	}
+	return cmp.Or(n.size, streamSize)
+}
+
 func notifyRequest(event, state string) Request {
 	return Request{Method: "NOTIFY", Headers: []Header{{"Event", event}, {"Subscription-State", state}}}
 }
@@ -144,11 +196,15 @@ func notifyRequest(event, state string) Request {
 func (n *Notifier) delivered(response *Message) {
 	n.busy = false
 	wait, later := retryAfter(response)
+	n.anew = n.anew || !response.OK()
 	switch {
+	case (response.Status == 413 || response.Status == 513) && n.handler.Pages != nil && n.messageSize() > datagramSize:
+		n.size = max(n.messageSize()/2, datagramSize)
+		n.queue()
 	case !response.OK() && !later:
 		n.reason = "timeout"
 		n.remove()
-	case n.due:
+	case n.due && (response.OK() || n.reason != ""):
 		n.queue()
 	case response.OK():
 		n.check = n.ua.loop.After(2*maxQuiet, n.Notify)

@@ -3,9 +3,11 @@ package bridge
 import (
 	"cmp"
 	"slices"
+	"strings"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/invitation"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/records"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
@@ -20,28 +22,11 @@ const (
 	alertsUnderWay = 32
 )
 
-// serveMessage takes a radio's MESSAGE: an emergency alert (TS 24.379 §12.1.2.1),
-// or a report on MBMS bearers.
-func (u *user) serveMessage(r request) *refusal {
-	if report := r.Parts.Find(sipbody.MBMSUsageType); report != nil {
-		return u.takeListeningReport(r, report)
-	}
-	if r.Info.Alert == mcpttinfo.Absent && !statesUrgency(r.Info) {
-		return &refusal{status: 415, warning: "a MESSAGE must be an emergency alert or an MBMS listening report"}
-	}
-	u.sendAlert(r.Info, r.Location, func(refused *refusal) {
-		if refused != nil {
-			refused.send(r.Incoming)
-		}
-		r.Respond(sipua.Response{})
-	})
-	return nil
-}
-
-// sendAlert raises or cancels an alert in the group that info names. done runs once.
-func (u *user) sendAlert(info mcpttinfo.Info, location *sipbody.Location, done func(*refusal)) {
+// sendAlert raises or cancels an alert in the group that the mcptt-info names. done runs once.
+func (u *user) sendAlert(alert invitation.Content, attachments sipbody.Parts, done func(*refusal)) {
+	info, s := u.vouchFor(alert.Info), u.f.settings
 	switch {
-	case !u.Rights.Emergency || !u.mayUse(info.RequestURI):
+	case !u.Rights.Emergency || !u.mayUse(info.RequestURI) && (isTrue(info.Alert) || !u.hasAlertIn(info.RequestURI)):
 		done(notAuthorised)
 		return
 	case u.alertsUnderWay >= alertsUnderWay:
@@ -50,53 +35,28 @@ func (u *user) sendAlert(info mcpttinfo.Info, location *sipbody.Location, done f
 	case isTrue(info.Alert):
 		info.OriginatedBy = ""
 	}
-	info = u.vouchFor(info)
-	message := u.towards(u.f.settings.controllerOf(info.RequestURI), withLocation(location, u.f.settings.upstreamInfo(info))...)
-	message.Method = "MESSAGE"
-	message.Headers = append(message.Headers, sipua.H("Resource-Priority", u.f.settings.Upstream.ResourcePriority.Emergency))
 	u.alertsUnderWay++
-	u.f.ua.Send(message, func(response *sipua.Message) {
-		if u.alertsUnderWay--; !response.OK() {
-			done(refusalIn(response))
-			return
+	u.relay(relayed{
+		whole:   slices.Insert(attachments, 0, alert.Rewritten(s.upstreamInfo(info))),
+		plain:   withLocation(alert.Location, s.upstreamInfo(info)),
+		subject: subjectOf("", info.RequestURI, info),
+		build: func(parts ...sipbody.Part) sipua.Request {
+			message := u.towards(u.f.settings.controllerOf(info.RequestURI), parts...)
+			message.Method = "MESSAGE"
+			message.Headers = append(message.Headers, sipua.H("Resource-Priority", s.Upstream.ResourcePriority.Emergency))
+			return message
+		},
+	}, func(refused *refusal) {
+		if u.alertsUnderWay--; refused == nil || strings.HasPrefix(refused.warning, invitation.DeliveredInPart) {
+			u.noteAlert(info, info.RequestURI, alert.Location) // The sender gets only a receipt.
 		}
-		u.noteAlert(info, info.RequestURI, location) // The sender gets only a receipt.
-		done(nil)
+		done(refused)
 	})
 }
 
-// deliverMessage takes a controlling function's MESSAGE for this user (§12.1.2.2).
-func (u *user) deliverMessage(r request) *refusal {
-	info := clientInfo(r.Content, asksForPrivacy(r.Message))
-	group := info.CallingGroupID
-	if group == "" && u.f.settings.isGroup(info.RequestURI) {
-		group = info.RequestURI
-	}
-	if group != "" && !u.mayUse(group) {
-		return notAuthorised
-	}
-	isReceipt := isTrue(info.AlertReceived) || isTrue(info.EmergencyReceived)
-	if !isReceipt {
-		u.noteAlert(info, group, r.Location)
-	}
-	if !isReceipt && statesUrgency(info) {
-		u.noteGroupUrgency(group, r)
-	}
-	radios := u.radioAddresses()
-	for _, to := range radios {
-		message := u.towardsRadio(to, withLocation(r.Location, infoPart(info))...)
-		message.Method, message.Headers = "MESSAGE", append(message.Headers, r.Copy("Resource-Priority")...)
-		u.f.ua.Send(message, func(response *sipua.Message) {
-			if !response.OK() {
-				u.f.log.Warn("a radio did not take an emergency message", "user", u.ID, "status", response.Status)
-			}
-		})
-	}
-	if len(radios) == 0 && len(u.devices) == 0 {
-		return userAway
-	}
-	r.Respond(sipua.Response{})
-	return nil
+// hasAlertIn lets an alert be cancelled that has outlasted its temporary group.
+func (u *user) hasAlertIn(group string) bool {
+	return group != "" && slices.ContainsFunc(u.alerts, func(a consoleproto.Alert) bool { return identity.Equal(a.Group, group) })
 }
 
 // noteAlert tells the user's consoles, and keeps the alert for those that connect later.

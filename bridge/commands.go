@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/invitation"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
 )
@@ -114,7 +115,7 @@ func (con *console) startCall(command consoleproto.StartCall) (uint64, *refusal)
 	}
 	urgency := urgencyAfter("", wish.info)
 	group := cmp.Or(con.user.groupOfSession(command.Session), command.Target)
-	if l := con.lineOfGroup(group); l != nil && command.Kind != consoleproto.KindPrivate {
+	if l := con.lineFor(group); l != nil && command.Kind != consoleproto.KindPrivate {
 		return l.joinAgain(urgency)
 	}
 	c, r := con.user.prepareCall(wish, func() leg {
@@ -127,7 +128,7 @@ func (con *console) startCall(command consoleproto.StartCall) (uint64, *refusal)
 		return 0, r
 	}
 	l := c.leg.(*line)
-	l.guard(func() { l.dial(c) })
+	l.guard(func() { l.dial(c, command.Target) })
 	return l.callNumber, nil
 }
 
@@ -154,5 +155,5 @@ func (con *console) setAlert(command consoleproto.SetAlert, done func(*refusal))
 	if at := command.Location; at != nil {
 		location = &sipbody.Location{Latitude: at.Latitude, Longitude: at.Longitude, Emergency: true}
 	}
-	con.user.sendAlert(info, location, done)
+	con.user.sendAlert(invitation.Content{Info: info, Location: location}, withLocation(location), done)
 }

@@ -33,6 +33,7 @@ type console struct {
 	lines    []*line                   // Line n is at n-1. None until the channels are open.
 	lastCall uint64
 	transmit []uint64
+	patches  []consoleproto.Patch // As it was last told.
 	closed   bool
 }
 
@@ -132,6 +133,7 @@ func (con *console) opened() {
 	con.send(consoleproto.Ready{Lines: len(con.lines)})
 	con.user.presence.report(con)
 	con.user.attach(con)
+	con.showPatches()
 	for _, alert := range con.user.alerts {
 		con.send(alert)
 	}
@@ -154,6 +156,10 @@ func (con *console) receive(channel int, data []byte) {
 }
 
 func (con *console) send(event consoleproto.Event) {
+	if state, ok := event.(consoleproto.GroupUrgency); ok {
+		state.Group = con.groupToShow(state.Group)
+		event = state
+	}
 	con.peer.Send(consoleproto.ControlChannel, consoleproto.EncodeEvent(event))
 }
 
@@ -162,6 +168,7 @@ func (con *console) reconfigure() {
 		l.machine.Configure(l.machineConfig())
 	}
 	con.send(consoleproto.ProfileChanged{Profile: consolehttp.Profile(con.user.f.settings.Participating, con.user.User, time.Now())})
+	con.showPatches()
 }
 
 func (con *console) close(why ending) {

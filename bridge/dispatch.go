@@ -53,7 +53,7 @@ func (f *function) dispatch(in *sipua.Incoming) *refusal {
 	r := request{in, content}
 	if called := f.calledUser(in.Message, content.Info); fromServer && called != nil && !f.opensSession(in) {
 		switch {
-		case in.Method == "MESSAGE" && content.Parts.Find(sipbody.MBMSUsageType) == nil:
+		case in.Method == "MESSAGE" && (content.AboutEmergency() || content.Parts.Find(sipbody.MBMSUsageType) == nil):
 			return called.deliverMessage(r)
 		case in.Method == "INVITE" && f.settings.clientMode():
 			return f.terminate(in)

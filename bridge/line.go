@@ -7,6 +7,7 @@ import (
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/codec"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/invitation"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sdp"
@@ -33,6 +34,8 @@ type line struct {
 	sent    uint32 // Packets on the data channel so far.
 
 	callNumber uint64
+	// group is the one that the console sees the call under, and patch the temporary group that the call is in, if any.
+	group, patch string
 	// state is empty while the call waits for the line, and the console knows nothing of it.
 	state consoleproto.State
 }
@@ -87,13 +90,17 @@ func (l *line) trace(packet []byte, toConsole bool) {
 	host.Trace(from, to, packet)
 }
 
-func (l *line) take(c *call) {
+func (l *line) take(c *call, group string) {
 	l.console.lastCall++
 	l.call, l.callNumber, l.state = c, l.console.lastCall, ""
+	l.group, l.patch = c.group, l.console.patchNamed(c.group)
+	if !identity.Equal(group, c.group) {
+		l.showUnder(group)
+	}
 }
 
 func (l *line) present(c *call) {
-	l.take(c)
+	l.take(c, l.console.groupToShow(c.group))
 	if l.machine.Available() {
 		l.freed()
 	}
@@ -118,8 +125,8 @@ func (l *line) connectIncoming(userAnswered bool) {
 	l.session.connectIncoming(l.call.incoming.Facts, userAnswered)
 }
 
-func (l *line) dial(c outgoingCall) {
-	l.take(c.call)
+func (l *line) dial(c outgoingCall, target string) {
+	l.take(c.call, target)
 	l.announce(consoleproto.StateCalling)
 	l.originate(c, l.user.f.settings.PreEstablishedURI)
 }
@@ -184,7 +191,7 @@ func (l *line) describe(c *call, state consoleproto.State) consoleproto.Call {
 	peer := cmp.Or(c.raisedBy, party{c.peer, c.alias}) // The console must show who is in danger.
 	described := consoleproto.Call{
 		Call: l.callNumber, Line: l.number, After: l.sent, State: state, Outgoing: c.outgoing,
-		Group: c.group, Peer: clip(peer.id), Alias: clip(peer.alias), Session: clip(c.session),
+		Group: l.group, Patch: l.patch, AdHoc: c.isAdHoc(), Peer: clip(peer.id), Alias: clip(peer.alias), Session: clip(c.session),
 		Urgency: c.urgency, Broadcast: c.broadcast, Protected: c.protected,
 		Location: consoleLocation(c.location),
 	}

@@ -79,10 +79,13 @@ func compareImportance(a, b *call) int {
 		return 0
 	}
 	priority := func(c *call) int {
-		if g := c.f.settings.group(c.group); g != nil {
-			return g.Priority
+		highest := 0
+		for _, id := range append(c.user.groupsIn(c.group), c.group) {
+			if g := c.f.settings.group(id); g != nil {
+				highest = max(highest, g.Priority)
+			}
 		}
-		return 0
+		return highest
 	}
 	return cmp.Or(rank(a.urgency)-rank(b.urgency), talking(a)-talking(b), priority(a)-priority(b), a.started.Compare(b.started))
 }

@@ -55,8 +55,8 @@ func (c *call) record() records.Call {
 	if c.leg != nil {
 		r.Session = c.leg.name()
 	}
-	if c.kind != mcpc.SessionNone {
-		r.Type = c.kind.String()
+	if c.kind != mcpc.SessionNone || c.isAdHoc() {
+		r.Type = c.sessionType()
 	}
 	if c.kind == mcpc.SessionPrivate && c.outgoing {
 		r.Callee = c.peer
@@ -67,6 +67,7 @@ func (c *call) record() records.Call {
 }
 
 func (c *call) recordEnd(why ending) {
+	c.user.learnFromEnd(c, why.refusal)
 	c.f.records.Write(records.CallEnd{Call: c.record(), Started: c.started, Answered: c.answered, Outcome: string(why.reason)})
 	c.f.metrics.calls.WithLabelValues(c.direction(), string(why.reason)).Inc()
 	details := []any{"outcome", why.reason}

@@ -93,6 +93,9 @@ func (f *function) apply(config *gatewayconfig.Participating, servers *trust.Pee
 
 // reconfigure ends only the calls that the user has lost the right to.
 func (u *user) reconfigure() {
+	if u.f.settings.Upstream.UnlistedGroups != gatewayconfig.UnlistedAccept {
+		u.guestGroups = slices.DeleteFunc(u.guestGroups, func(g guestGroup) bool { return g.reason == calledIn && !u.hasCallIn(g.id) })
+	}
 	for _, d := range u.devices {
 		d.reconfigure()
 	}

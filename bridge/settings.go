@@ -19,6 +19,7 @@ type settings struct {
 	servers    *trust.Peers // Who may speak as a controlling function.
 	controller controller   // Of private calls, and of groups that name no other.
 	groups     map[string]*group
+	patches    patches      // The network's, not the configuration's. They outlast a reload.
 	radios     *sipua.Route // Nil unless configured, as is registrar.
 	registrar  *sipua.Route
 	routes     map[string]*sipua.Route // By their hops, so that each list is probed once.
@@ -56,7 +57,7 @@ func namedServers(config *gatewayconfig.Participating) []gatewayconfig.Endpoint 
 // newSettings takes over the routes that it shares with the old settings, which may be nil.
 func newSettings(config *gatewayconfig.Participating, servers *trust.Peers, ua *sipua.UA, old *settings) (*settings, error) {
 	s := &settings{
-		Participating: config, servers: servers, groups: map[string]*group{}, routes: map[string]*sipua.Route{},
+		Participating: config, servers: servers, groups: map[string]*group{}, patches: patches{}, routes: map[string]*sipua.Route{},
 		bodyLimits: sipbody.Limits{Parts: config.Limits.MIMEParts, XMLDepth: config.Limits.XMLDepth},
 	}
 	var failure error
@@ -81,7 +82,10 @@ func newSettings(config *gatewayconfig.Participating, servers *trust.Peers, ua *
 		if g.Upstream != nil {
 			g.controller = controllerAt(g.Upstream.URI, g.Upstream.NextHop)
 		}
-		s.groups[identity.Key(g.ID)] = g
+		key := identity.Key(g.ID)
+		if s.groups[key] = g; old != nil && old.patches[key] != nil {
+			s.patches[key] = old.patches[key]
+		}
 	}
 	for _, name := range config.Media.Codecs {
 		s.codecs = append(s.codecs, codec.Name(name))
@@ -129,9 +133,12 @@ func (s *settings) group(id string) *group { return s.groups[identity.Key(id)] }
 
 func (s *settings) isGroup(id string) bool { return s.group(id) != nil }
 
-// controllerOf takes "" for a private call.
+// controllerOf takes "" for a private call. A patch is called where its groups are.
 func (s *settings) controllerOf(groupID string) controller {
 	if g := s.group(groupID); g != nil {
+		return g.controller
+	}
+	if g := s.groups[s.patches.constituent(groupID)]; g != nil {
 		return g.controller
 	}
 	return s.controller

@@ -13,10 +13,16 @@ import (
 
 // status is what `mcptt-gateway status` prints, a table for each member.
 type status struct {
-	Users    []userStatus `json:"users"`
-	Lines    []lineStatus `json:"lines"`
-	Calls    []callStatus `json:"calls"`
-	NextHops []hopStatus  `json:"next_hops"`
+	Users    []userStatus  `json:"users"`
+	Lines    []lineStatus  `json:"lines"`
+	Calls    []callStatus  `json:"calls"`
+	NextHops []hopStatus   `json:"next_hops"`
+	Patches  []patchStatus `json:"patches,omitempty"`
+}
+
+type patchStatus struct {
+	Group string `json:"group"`
+	Patch string `json:"patch"`
 }
 
 type userStatus struct {
@@ -62,7 +68,12 @@ func (f *function) Status(ctx context.Context) (json.RawMessage, error) {
 }
 
 func (f *function) status() status {
-	s := status{[]userStatus{}, []lineStatus{}, []callStatus{}, []hopStatus{}}
+	s := status{[]userStatus{}, []lineStatus{}, []callStatus{}, []hopStatus{}, nil}
+	for _, key := range slices.Sorted(maps.Keys(f.settings.patches)) {
+		if p := f.settings.patches[key]; p.id != "" && !p.doubted {
+			s.Patches = append(s.Patches, patchStatus{f.settings.groups[key].ID, p.id})
+		}
+	}
 	for _, key := range slices.Sorted(maps.Keys(f.users.byID)) {
 		u := f.users.byID[key]
 		s.Users = append(s.Users, userStatus{u.ID, len(devicesOf[*console](u)), len(devicesOf[*radioSession](u)), len(u.calls), len(u.alerts)})
@@ -75,7 +86,7 @@ func (f *function) status() status {
 		})
 		for _, c := range u.calls {
 			s.Calls = append(s.Calls, callStatus{
-				c.id, u.ID, c.direction(), c.kind.String(), cmp.Or(c.group, c.peer), string(c.urgency),
+				c.id, u.ID, c.direction(), c.sessionType(), cmp.Or(c.group, c.peer), string(c.urgency),
 				string(c.network.Format().Name), c.floor.burst.talker, c.started.UTC().Truncate(time.Second),
 			})
 		}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/invitation"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
@@ -18,27 +19,60 @@ func (u *user) newOutgoingCall(wish callRequest) outgoingCall {
 	if wish.privacy {
 		c.hiddenCaller = u.ID
 	}
-	if known := u.groupOfSession(wish.rejoin); known != "" {
-		wish.target = known
-	}
+	known := u.groupOfSession(wish.rejoin)
+	wish.target = cmp.Or(known, wish.target)
 	if g := c.f.settings.group(wish.target); g != nil && wish.info.SessionType == "" {
 		c.kind = mcpc.ParseSessionType(g.Type)
 	}
 	if c.kind == mcpc.SessionPrivate {
 		c.peer, wish.rejoin = wish.target, ""
 	} else {
-		c.group, wish.fullDuplex = wish.target, false
+		wish.fullDuplex = false
+		c.takeGroup(&wish, known != "")
 	}
 	return outgoingCall{c, wish}
 }
 
+// takeGroup settles which group a call is made in: a patched group is called by its
+// temporary ID. It leaves in the wish's calling group which of their own the user calls by.
+func (c *call) takeGroup(wish *callRequest, rejoinsKnownCall bool) {
+	u, own := c.user, wish.target
+	if patch := u.patchOf(own); patch != "" && !rejoinsKnownCall {
+		wish.target = patch
+	} else if !u.owns(own) {
+		own = u.ownGroupIn(wish.target, wish.info.CallingGroupID)
+	}
+	c.group, wish.info.CallingGroupID = wish.target, own
+	if wish.rejoin == "" {
+		u.dialed = dialedCall{c, own}
+	}
+	switch p := c.f.settings.patches[identity.Key(own)]; {
+	case c.isAdHoc():
+		c.kind = mcpc.SessionNone
+	case p != nil && identity.Equal(p.id, c.group) && p.kind.IsGroup():
+		c.kind = p.kind
+	case wish.info.SessionType == "" && !c.kind.IsGroup() && u.mayUse(c.group):
+		c.kind = mcpc.SessionPrearranged
+	}
+}
+
+// ownGroupIn returns one of the user's groups in a patch, the preferred one if it is, or "".
+func (u *user) ownGroupIn(patch, preferred string) (own string) {
+	for _, group := range u.groupsIn(patch) {
+		if own == "" || identity.Equal(group, preferred) {
+			own = group
+		}
+	}
+	return own
+}
+
 func (c *call) authorise(wish callRequest) *refusal {
 	switch allowed := c.user.mayBeIn(c); {
-	case wish.target == "" && wish.rejoin != "":
+	case wish.target == "" && wish.rejoin != "", c.isAdHoc() && wish.rejoin == "":
 		return noSuchCall
 	case wish.target == "", c.f.settings.isGroup(c.peer): // Some servers go by the target, not the type.
 		return noCalledParty
-	case c.kind == mcpc.SessionNone && allowed:
+	case c.kind == mcpc.SessionNone && allowed && !c.isAdHoc():
 		return forbidden("100 function not allowed due to local policy: session-type must be prearranged, chat or private")
 	case !allowed && c.kind == mcpc.SessionPrivate:
 		return noPrivateCalls
@@ -54,9 +88,16 @@ func (c *call) authorise(wish callRequest) *refusal {
 	return c.user.mayIndicate(wish.info)
 }
 
-func (c outgoingCall) info() mcpttinfo.Info {
-	info := c.user.vouchFor(c.wish.info)
-	info.SessionType, info.RequestURI = c.kind.String(), c.wish.target
+func (c outgoingCall) info() mcpttinfo.Info { return c.inThisCall(c.wish.info) }
+
+// inThisCall makes a client's mcptt-info that of a request in the call.
+func (c *call) inThisCall(asked mcpttinfo.Info) mcpttinfo.Info {
+	info := c.user.vouchFor(asked)
+	info.SessionType, info.RequestURI = c.sessionType(), cmp.Or(c.group, c.peer)
+	info.CallingGroupID = c.user.ownGroupIn(c.group, asked.CallingGroupID)
+	if c.isAdHoc() {
+		info.AdHocEmergency = info.Emergency
+	}
 	return info
 }
 
@@ -65,6 +106,7 @@ func (c outgoingCall) info() mcpttinfo.Info {
 func (u *user) vouchFor(info mcpttinfo.Info) mcpttinfo.Info {
 	info.AccessToken, info.CallingGroupID, info.Organization = "", "", ""
 	info.FromControllingFunction, info.AlertReceived, info.EmergencyReceived = mcpttinfo.Absent, mcpttinfo.Absent, mcpttinfo.Absent
+	info.AdHocEmergency = mcpttinfo.Absent // It has been read as emergency-ind.
 	info.CallingUserID, info.FunctionalAlias = u.ID, u.Alias
 	if info.ClientID == "" || u.f.settings.clientMode() {
 		info.ClientID = u.clientID()
@@ -101,6 +143,10 @@ func (u *user) newIncomingCall(in *sipua.Incoming, read invitation.Invitation) *
 	if c.group == "" && c.kind != mcpc.SessionPrivate && u.f.settings.isGroup(info.RequestURI) {
 		c.group = info.RequestURI
 	}
+	if !read.Facts.AdHoc {
+		u.learnFromInvite(c, info.AssociatedGroupID)
+	}
+	u.admitTo(c.group, info)
 	if read.Facts.Privacy {
 		c.hiddenCaller = cmp.Or(read.Info.CallingUserID, mcpc.AnonymousUser)
 	}

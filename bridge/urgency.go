@@ -88,8 +88,7 @@ func (c *call) changeUrgency(change urgencyChange, done func(*refusal)) {
 		done(r)
 		return
 	}
-	info := c.user.vouchFor(change.info)
-	info.SessionType, info.RequestURI = c.kind.String(), cmp.Or(c.group, c.peer)
+	info := c.inThisCall(change.info)
 	priority := c.f.settings.resourcePriority(urgencyAfter(c.urgency, info), change.resourcePriority)
 	parts := withLocation(change.location, sdpPart(c.network.Reoffer()), c.f.settings.upstreamInfo(info))
 	headers := append(c.privacyHeaders(), sipua.H("Resource-Priority", priority))
@@ -145,7 +144,7 @@ func (u *user) noteGroupUrgency(group string, r request) {
 	}
 	state := consoleproto.GroupUrgency{Group: group, Urgency: urgencyAfter("", info), User: clip(info.CallingUserID)}
 	for _, c := range u.calls {
-		if group != "" && identity.Equal(c.group, group) {
+		if u.standsFor(c.group, group) {
 			c.guard(func() { c.followMessage(r) })
 			state.Urgency = c.urgency
 		}

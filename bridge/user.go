@@ -29,6 +29,10 @@ type user struct {
 
 	alerts         []consoleproto.Alert // Those that still stand, oldest first.
 	alertsUnderWay int
+	latestNews     map[emergencySubject]*relayed // Only what awaits an answer.
+
+	guestGroups []guestGroup // Oldest first.
+	dialed      dialedCall
 
 	radio    radioPresence
 	presence presence
@@ -71,7 +75,13 @@ func without[T comparable](list []T, item T) []T {
 	return slices.DeleteFunc(slices.Clone(list), func(other T) bool { return other == item })
 }
 
+// mayUse reports whether a group is the user's own, or one that the network has put them in.
 func (u *user) mayUse(groupID string) bool {
+	return u.owns(groupID) || u.mayEnter(groupID) && (len(u.groupsIn(groupID)) > 0 || u.guestOf(groupID) != notAGuest)
+}
+
+// owns reports whether the configuration gives the user a group.
+func (u *user) owns(groupID string) bool {
 	return slices.ContainsFunc(u.Groups, func(id string) bool { return identity.Equal(id, groupID) })
 }
 

@@ -23,6 +23,12 @@ const (
 	IndicatorsBare     = "bare"
 )
 
+// Values of [Upstream.UnlistedGroups].
+const (
+	UnlistedRefuse = "refuse"
+	UnlistedAccept = "accept"
+)
+
 // Values of [User.Answer].
 const (
 	AnswerAutomatic = "automatic"
@@ -106,6 +112,8 @@ type Upstream struct {
 	ResourcePriority ResourcePriority `yaml:"resource_priority"`
 	// `bare` is for a server that reads only `<emergency-ind>true</emergency-ind>`, as VectorCore does. An INVITE with no indicator is then urgent if its Resource-Priority is an urgent one of `resource_priority`, `mcptt.0` or `mcptt.1`.
 	Indicators string `yaml:"indicators" default:"standard" enum:"standard,bare"`
+	// What becomes of a call in a group that is not in `groups`, not ad hoc, and no known patch. Use `accept` if the server, like VectorCore, does not repeat the notice of a patch after the gateway restarts.
+	UnlistedGroups string `yaml:"unlisted_groups" default:"refuse" enum:"refuse,accept"`
 
 	// TrustsNextHops is true when Trusted was left to its default. It then holds
 	// the next hops given as addresses; those given by name are trusted too,

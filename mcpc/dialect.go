@@ -40,6 +40,8 @@ type Invite struct {
 	FromControllingFunction bool
 	// ManualAnswer means that the client has had a re-INVITE, and with it the key.
 	ManualAnswer bool
+	// AdHoc marks an ad hoc group call, which has a group but no code for its type.
+	AdHoc bool
 }
 
 // Answer holds what a Connect needs from the controlling function's 200 to an originating INVITE.
@@ -64,7 +66,7 @@ func (d Dialect) ConnectForInvite(invite Invite, on Session) (Connect, error) {
 	if !invite.Privacy {
 		c.InvitingUser = cmp.Or(invite.CallingUser, AnonymousUser)
 	}
-	if invite.Session.Type.IsGroup() {
+	if invite.Session.Type.IsGroup() || invite.AdHoc {
 		c.Group = invite.CallingGroup
 	}
 	if invite.Session.Type == SessionPrivate && !invite.ManualAnswer {

@@ -1,7 +1,7 @@
 package consoleproto
 
 // Event is a control message from the gateway: a Reply, Ready, Call, Alert,
-// GroupUrgency, Affiliation, ProfileChanged, Draining or Ping.
+// GroupUrgency, Patch, Affiliation, ProfileChanged, Draining or Ping.
 type Event interface{ eventType() string }
 
 // Reply answers the Request with the same ID.
@@ -39,6 +39,8 @@ type Call struct {
 	Outgoing     bool      `json:"outgoing,omitempty"`
 	Kind         Kind      `json:"kind,omitempty"`
 	Group        string    `json:"group,omitempty"`
+	Patch        string    `json:"patch,omitempty"`
+	AdHoc        bool      `json:"ad_hoc,omitempty"`
 	Peer         string    `json:"peer,omitempty"`
 	Alias        string    `json:"alias,omitempty"`
 	Session      string    `json:"session,omitempty"`
@@ -94,12 +96,20 @@ type Alert struct {
 	Organisation string    `json:"organisation,omitempty"`
 }
 
-// GroupUrgency says that a group's emergency state changed while the console
-// was outside its call.
+// GroupUrgency says that a group's emergency state changed, as told by a MESSAGE
+// or by a call that the console is not in.
 type GroupUrgency struct {
 	Group   string  `json:"group"`
 	Urgency Urgency `json:"urgency,omitempty"`
 	User    string  `json:"user,omitempty"`
+}
+
+// Patch is a temporary group that the network has put the user in, or its end.
+type Patch struct {
+	ID string `json:"patch"`
+	// Groups are those of the user's groups that it stands for. A regroup of users has none.
+	Groups []string `json:"groups,omitempty"`
+	Active bool     `json:"active"`
 }
 
 // Affiliation is the user's standing in a group.
@@ -137,6 +147,7 @@ func (Ready) eventType() string          { return "ready" }
 func (Call) eventType() string           { return "call" }
 func (Alert) eventType() string          { return "alert" }
 func (GroupUrgency) eventType() string   { return "urgency" }
+func (Patch) eventType() string          { return "patch" }
 func (Affiliation) eventType() string    { return "affiliation" }
 func (ProfileChanged) eventType() string { return "profile" }
 func (Draining) eventType() string       { return "draining" }
@@ -148,6 +159,7 @@ var events = map[string]func([]byte) (Event, error){
 	"call":        decodeAs[Event, Call],
 	"alert":       decodeAs[Event, Alert],
 	"urgency":     decodeAs[Event, GroupUrgency],
+	"patch":       decodeAs[Event, Patch],
 	"affiliation": decodeAs[Event, Affiliation],
 	"profile":     decodeAs[Event, ProfileChanged],
 	"draining":    decodeAs[Event, Draining],

@@ -3,6 +3,7 @@ package controlling
 import (
 	"cmp"
 
+	"github.com/mcptt-bridge/mcptt-bridge/internal/invitation"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/records"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
@@ -20,8 +21,13 @@ func (f *function) alert(r request) *refusal {
 	if refused != nil {
 		return refused
 	}
-	r.Respond(sipua.Response{})
-	f.spreadAlert(g, partyOf(r))
+	attachments, leftOut := r.content.UserAttachments()
+	if leftOut = cmp.Or(r.content.Unread, leftOut); leftOut != nil {
+		f.refuse(r.Incoming, &refusal{status: 415, warning: invitation.DeliveredInPart + leftOut.Error(), reason: "part_not_relayed"})
+	} else {
+		r.Respond(sipua.Response{})
+	}
+	f.spreadAlert(g, partyOf(r), attachments...)
 	f.sendMessage(g, sender, mcpttinfo.Info{
 		CallingUserID: sender.id, Alert: info.Alert, OriginatedBy: info.OriginatedBy,
 		ClientID: info.ClientID, AlertReceived: mcpttinfo.True,
@@ -38,7 +44,7 @@ func (f *function) noteAlert(g *group, from *party) {
 
 // spreadAlert notes what a member says in alert-ind, and tells the others. A cancellation
 // goes to the unaffiliated too, who may have got the alert before they left.
-func (f *function) spreadAlert(g *group, from *party) {
+func (f *function) spreadAlert(g *group, from *party, attachments ...sipbody.Part) {
 	raised, sender := from.info.Alert == mcpttinfo.True, g.member(from.user)
 	if raised {
 		sender.alert = from
@@ -48,22 +54,42 @@ func (f *function) spreadAlert(g *group, from *party) {
 	f.recordEmergency(records.Emergency{Type: "alert", Group: g.ID}, raised, from)
 	for _, id := range g.Members {
 		if m := g.member(id); m != sender && (g.reaches(m) || !raised) {
-			f.sendAlert(g, m, from)
+			f.sendAlert(g, m, from, attachments...)
 		}
 	}
 }
 
-func (f *function) sendAlert(g *group, to *member, from *party) {
-	f.sendMessage(g, to, mcpttinfo.Info{
-		CallingUserID: from.user, FunctionalAlias: from.alias, Organization: from.info.Organization,
-		Alert: from.info.Alert, OriginatedBy: from.info.OriginatedBy,
-	}, from.location)
+// sendAlert passes on the other parts of the alert's MESSAGE too. A member whose server
+// refuses them gets the alert again without, unless that would undo later news.
+func (f *function) sendAlert(g *group, to *member, from *party, attachments ...sipbody.Part) {
+	info := mcpttinfo.Info{
+		RequestURI: to.id, CallingGroupID: g.ID, CallingUserID: from.user, FunctionalAlias: from.alias,
+		Organization: from.info.Organization, Alert: from.info.Alert, OriginatedBy: from.info.OriginatedBy,
+	}
+	if len(attachments) == 0 {
+		f.sendMessage(g, to, info, from.location)
+		return
+	}
+	f.send(g, to, append(describe(info, nil), attachments...), func(response *sipua.Message) {
+		stands := func(user string) bool { return g.member(user) != nil && g.member(user).alert != nil }
+		holds := stands(from.user)
+		if info.Alert == mcpttinfo.False {
+			holds = !stands(cmp.Or(info.OriginatedBy, from.user))
+		}
+		if holds && invitation.BlamesBody(response) {
+			f.sendMessage(g, to, info, from.location)
+		}
+	})
 }
 
 // sendMessage sends a member news of the group.
 func (f *function) sendMessage(g *group, to *member, info mcpttinfo.Info, location *sipbody.Location) {
 	info.RequestURI, info.CallingGroupID = to.id, g.ID
-	r, served := f.requestTo(to.id, describe(info, location), sipua.H("Resource-Priority", f.config.ResourcePriority.Emergency))
+	f.send(g, to, describe(info, location), func(*sipua.Message) {})
+}
+
+func (f *function) send(g *group, to *member, parts sipbody.Parts, onFailure func(*sipua.Message)) {
+	r, served := f.requestTo(to.id, parts, sipua.H("Resource-Priority", f.config.ResourcePriority.Emergency))
 	if !served {
 		return
 	}
@@ -71,6 +97,7 @@ func (f *function) sendMessage(g *group, to *member, info mcpttinfo.Info, locati
 	f.ua.Send(r, func(response *sipua.Message) {
 		if !response.OK() {
 			f.log.Debug("a member was not reached by MESSAGE", "group", g.ID, "user", to.id, "status", response.Status)
+			onFailure(response)
 		}
 	})
 }

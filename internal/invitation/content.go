@@ -24,11 +24,16 @@ type Content struct {
 	Location *sipbody.Location // Nil if there is none.
 	// LocationErr says why a location could not be read. That is no reason to refuse an emergency.
 	LocationErr error
+	// Unread says why Parts is not the whole body. Only a MESSAGE about an emergency is read in part.
+	Unread error
 }
 
 // ReadContent reads a message's body. An error for a body past the limits matches sipbody.ErrTooManyParts or
 // sipbody.ErrTooDeep.
 func ReadContent(m *sipua.Message, limits sipbody.Limits) (Content, error) {
+	if m.Method == "MESSAGE" {
+		return readMessage(m, limits)
+	}
 	parts, err := sipbody.Split(m.ContentType(), m.Body, limits)
 	if err != nil {
 		return Content{}, err
@@ -38,7 +43,10 @@ func ReadContent(m *sipua.Message, limits sipbody.Limits) (Content, error) {
 
 // ReadParts reads a body that is already split, such as the one inside a REFER's target.
 func ReadParts(parts sipbody.Parts, limits sipbody.Limits) (Content, error) {
-	c := Content{Parts: parts}
+	c, err := readXML(parts, limits)
+	if err != nil {
+		return Content{}, err
+	}
 	if body := parts.Find(sdp.ContentType); body != nil {
 		session, err := sdp.Parse(body)
 		if err != nil {
@@ -46,6 +54,11 @@ func ReadParts(parts sipbody.Parts, limits sipbody.Limits) (Content, error) {
 		}
 		c.SDP = &session
 	}
+	return c, nil
+}
+
+func readXML(parts sipbody.Parts, limits sipbody.Limits) (Content, error) {
+	c := Content{Parts: parts}
 	if body := parts.Find(mcpttinfo.ContentType); body != nil {
 		info, err := mcpttinfo.Parser{MaxDepth: limits.XMLDepth}.Parse(body)
 		if err != nil {
@@ -53,6 +66,9 @@ func ReadParts(parts sipbody.Parts, limits sipbody.Limits) (Content, error) {
 		}
 		if len(info.Encrypted) > 0 {
 			return Content{}, fmt.Errorf("%w: <%s> is encrypted", ErrEncrypted, info.Encrypted[0].Name())
+		}
+		if info.AdHocEmergency == mcpttinfo.True || info.Emergency == mcpttinfo.Absent {
+			info.Emergency = info.AdHocEmergency // An emergency is one, whichever element says it.
 		}
 		c.Info, c.HasInfo = info, true
 	}

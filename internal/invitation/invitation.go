@@ -54,6 +54,7 @@ func (c Content) Facts(sessionURI string) mcpc.Invite {
 		Privacy:                 identity.IsAnonymous(c.Info.CallingUserID),
 		NoFloorControl:          c.noFloorControl(),
 		FromControllingFunction: c.Info.FromControllingFunction == mcpttinfo.True,
+		AdHoc:                   c.Info.SessionType == mcpttinfo.AdHoc,
 	}
 	if c.SDP != nil && c.SDP.Speech != nil {
 		facts.KeyMessage = c.SDP.Speech.KeyMessage

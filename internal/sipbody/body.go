@@ -38,6 +38,8 @@ type Part struct {
 	Type        string // The media type. As read, it is in lower case and without parameters.
 	ID          string // Content-ID, without the angle brackets.
 	Disposition string // Content-Disposition.
+	Parameters  string // Those of the Content-Type, each after its semicolon.
+	Header      Header // The other part headers, but for those about a coding that has been undone.
 	Content     []byte
 }
 
@@ -68,23 +70,26 @@ func (ps Parts) ByID(cid string) (Part, bool) {
 	return Part{}, false
 }
 
-// Marshal returns the body and its Content-Type. One part is the body itself, and its ID and Disposition are then the
+// Marshal returns the body and its Content-Type. One part is the body itself, and its part headers are then the
 // caller's to put in SIP headers. No parts give no body and no type.
 func (ps Parts) Marshal() (contentType string, body []byte) {
 	switch len(ps) {
 	case 0:
 		return "", nil
 	case 1:
-		return oneLine(ps[0].Type), ps[0].Content
+		return oneLine(ps[0].Type + ps[0].Parameters), ps[0].Content
 	}
 	boundary := ps.boundary()
 	for _, p := range ps {
-		body = fmt.Appendf(body, "--%s\r\nContent-Type: %s\r\n", boundary, oneLine(p.Type))
+		body = fmt.Appendf(body, "--%s\r\nContent-Type: %s\r\n", boundary, oneLine(p.Type+p.Parameters))
 		if p.ID != "" {
 			body = fmt.Appendf(body, "Content-ID: <%s>\r\n", oneLine(p.ID))
 		}
 		if p.Disposition != "" {
 			body = fmt.Appendf(body, "Content-Disposition: %s\r\n", oneLine(p.Disposition))
+		}
+		for _, f := range p.Header {
+			body = fmt.Appendf(body, "%s: %s\r\n", oneLine(f.Name), oneLine(f.Value))
 		}
 		body = fmt.Appendf(body, "\r\n%s\r\n", p.Content)
 	}
@@ -94,7 +99,11 @@ func (ps Parts) Marshal() (contentType string, body []byte) {
 // boundary returns one that occurs in no part.
 func (ps Parts) boundary() string {
 	boundary := "mcptt-part"
-	for slices.ContainsFunc(ps, func(p Part) bool { return bytes.Contains(p.Content, []byte(boundary)) }) {
+	holds := func(p Part) bool {
+		return bytes.Contains(p.Content, []byte(boundary)) ||
+			slices.ContainsFunc(p.Header, func(f Field) bool { return strings.Contains(f.Name, boundary) })
+	}
+	for slices.ContainsFunc(ps, holds) {
 		boundary = rand.Text()
 	}
 	return boundary
@@ -119,16 +128,30 @@ func Split(contentType string, body []byte, limits Limits) (Parts, error) {
 	return s.parts, nil
 }
 
+// Salvage returns the first part of each of these types from a body that Split refuses, as far as they can be read.
+func Salvage(contentType string, body []byte, limits Limits, types ...string) (found Parts) {
+	s := splitter{limit: cmp.Or(limits.Parts, defaultMaxParts), salvaging: true}
+	_ = s.add(contentType, Part{Content: body}) // The caller has had the error from Split.
+	for _, p := range s.parts {
+		if slices.Contains(types, p.Type) && found.Find(p.Type) == nil {
+			found = append(found, p)
+		}
+	}
+	return found
+}
+
 type splitter struct {
 	parts       Parts
 	seen, limit int
+	// salvaging skips bad parts, and counts only the multiparts, each of which costs a pass over its content.
+	salvaging bool
 }
 
 var boundaryParameter = regexp.MustCompile(`(?i);\s*boundary\s*=\s*(?:"([^"]+)"|([^;\s"]+))`)
 
 func (s *splitter) add(contentType string, p Part) error {
 	mediaType, _, _ := strings.Cut(contentType, ";")
-	p.Type = strings.ToLower(strings.TrimSpace(mediaType))
+	p.Type, p.Parameters = strings.ToLower(strings.TrimSpace(mediaType)), contentType[len(mediaType):]
 	if !strings.HasPrefix(p.Type, "multipart/") {
 		if len(bytes.TrimSpace(p.Content)) > 0 {
 			s.parts = append(s.parts, p)
@@ -138,6 +161,11 @@ func (s *splitter) add(contentType string, p Part) error {
 	match := boundaryParameter.FindStringSubmatch(contentType)
 	if match == nil {
 		return errors.New("the multipart Content-Type names no boundary")
+	}
+	if s.salvaging {
+		if s.seen++; s.seen > s.limit {
+			return ErrTooManyParts
+		}
 	}
 	return s.addMultipart(match[1]+match[2], p.Content)
 }
@@ -173,9 +201,17 @@ func trimLineEnd(b []byte) []byte {
 }
 
 func (s *splitter) addPart(raw []byte) error {
+	if s.salvaging {
+		_ = s.readPart(raw) // The next one may be good.
+		return nil
+	}
 	if s.seen++; s.seen > s.limit {
 		return fmt.Errorf("%w: more than %d", ErrTooManyParts, s.limit)
 	}
+	return s.readPart(raw)
+}
+
+func (s *splitter) readPart(raw []byte) error {
 	header, content, err := cutHeader(raw)
 	if err != nil {
 		return fmt.Errorf("part %d of the body: %w", s.seen, err)
@@ -186,8 +222,20 @@ func (s *splitter) addPart(raw []byte) error {
 	return s.add(cmp.Or(header.Get("Content-Type"), "text/plain"), Part{
 		ID:          strings.Trim(header.Get("Content-ID"), "<> "),
 		Disposition: header.Get("Content-Disposition"),
+		Header:      otherFields(header),
 		Content:     content,
 	})
+}
+
+func otherFields(header Header) (others Header) {
+	for _, f := range header {
+		switch strings.ToLower(f.Name) {
+		case "content-type", "content-id", "content-disposition", "content-transfer-encoding", "content-length":
+		default:
+			others = append(others, f)
+		}
+	}
+	return others
 }
 
 func decodeTransfer(encoding string, content []byte) ([]byte, error) {

@@ -46,8 +46,29 @@ func TestEveryFormGivesTheSameParts(t *testing.T) {
 	for name, v := range variants {
 		parts, err := Split(v[0], []byte(v[1]), Limits{})
 		require.NoError(t, err, name)
+		parts[len(parts)-1].Parameters = ""
 		require.Equal(t, cleanParts, parts, name)
 	}
+}
+
+func TestPartHeadersAreKept(t *testing.T) {
+	body := changed("b12", "b12", "b1", "mcptt-part", "text/xml\r\nContent-ID: <list@x>", "text/xml; charset=UTF-8\r\nContent-ID: <list@x>\r\nContent-Language: de")
+	parts, err := Split("multipart/mixed;boundary=mcptt-part", []byte(body), Limits{})
+	require.NoError(t, err)
+	_, written := parts.Marshal()
+	require.Equal(t, body, string(written))
+}
+
+func TestSalvage(t *testing.T) {
+	body := []byte(strings.Repeat("--b1\r\nno header\r\n", 20) + changed("\r\n--b1--\r\n", "\r\n") + clean)
+	require.Equal(t, cleanParts[1:], Salvage(mixed, body, Limits{}, "text/xml"))
+
+	outer, nested := "text/xml", "<a/>"
+	for _, boundary := range []string{"a", "b", "c"} {
+		outer, nested = "multipart/mixed;boundary="+boundary, "--"+boundary+"\r\nContent-Type: "+outer+"\r\n\r\n"+nested
+	}
+	require.Len(t, Salvage(outer, []byte(nested), Limits{}, "text/xml"), 1)
+	require.Empty(t, Salvage(outer, []byte(nested), Limits{Parts: 2}, "text/xml"))
 }
 
 func TestSplitNamesTheFault(t *testing.T) {

@@ -16,6 +16,9 @@ const (
 	Chat        = "chat"
 )
 
+// AdHoc is the session-type of a call in a group that the controlling function makes for it.
+const AdHoc = "adhoc"
+
 // Indicator is a boolean element, which may be absent. The difference matters: false cancels an emergency, and absent
 // leaves it as it is.
 type Indicator uint8
@@ -74,6 +77,7 @@ type Info struct {
 	EmergencyReceived       Indicator
 	MultipleDevices         Indicator
 	FromControllingFunction Indicator // call-from-controlling-function-ind.
+	AdHocEmergency          Indicator // What emergency-ind says in other calls.
 
 	// Encrypted holds the elements whose value is encrypted. Their fields above are absent, never false, so check this
 	// before acting on an absence. Marshal writes them again, unless the field has been set.
@@ -147,6 +151,7 @@ func (i *Info) bindings() []binding {
 		{"emergency-ind-rcvd", wrappedBoolean, inParamsExt, nil, &i.EmergencyReceived},
 		{"multiple-devices-ind", wrappedBoolean, inParamsExt, nil, &i.MultipleDevices},
 		{"call-from-controlling-function-ind", plain, inParamsExt, nil, &i.FromControllingFunction},
+		{"adhoc-emergency-ind", plain, inParamsExt, nil, &i.AdHocEmergency},
 	}
 }
 

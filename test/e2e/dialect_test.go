@@ -19,6 +19,15 @@ func (s *stage) tell(parts ...rig.Body) *rig.Transaction {
 	return s.Controller.To(rig.ParticipatingURI).Send("MESSAGE", rig.Multipart(parts...))
 }
 
+// reconfigure reloads, and waits until a console has been told.
+func (s *stage) reconfigure(options ...rig.Option) {
+	s.t.Helper()
+	c := s.console("carol")
+	s.Reload(options...)
+	rig.Await[consoleproto.ProfileChanged](c.Console, nil)
+	c.close()
+}
+
 // newsOfFire is what Carol has said in Fire, as Bob is told it.
 func newsOfFire(indicators string) rig.Body {
 	return rig.Info{RequestURI: bob, CallingUser: carol, CallingGroup: rig.Fire, More: indicators}.Body()
@@ -77,11 +86,11 @@ func TestBareIndicators(t *testing.T) {
 		invite.Reply(486)
 	})
 	s.run("the_normal_priority_is_never_an_alarm", func(s *stage) {
-		s.Reload(rig.Set("participating.upstream.resource_priority.normal", "mcptt.0"))
+		s.reconfigure(rig.Set("participating.upstream.resource_priority.normal", "mcptt.0"))
 		s.expectUrgencyAt("mcptt.0", "")
 	})
 	s.run("nor_is_any_from_a_standard_server", func(s *stage) {
-		s.Reload(rig.Set("participating.upstream.indicators", "standard"))
+		s.reconfigure(rig.Set("participating.upstream.indicators", "standard"))
 		s.expectUrgencyAt("mcptt.1", "")
 		s.expectUrgencyAt("mcpttp.15", "")
 	})

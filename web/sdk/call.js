@@ -43,6 +43,10 @@ export class Call extends Emitter {
   outgoing = false;
   /** @type {string | undefined} */
   group;
+  /** @type {string | undefined} The temporary group that the call is in, when the network has patched `group`. */
+  patch;
+  /** Its group was made for this call. */
+  adHoc = false;
   /** @type {string | undefined} The caller, or the called user of an outgoing private call. */
   peer;
   /** @type {string | undefined} The caller's functional alias. */

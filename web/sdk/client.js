@@ -53,6 +53,11 @@ import { Switchboard } from "./switchboard.js";
  * @property {string} [alias]
  * @property {string} [organisation]
  *
+ * A temporary group in which the network has joined groups, or users.
+ * @typedef {object} Patch
+ * @property {string} id
+ * @property {string[]} groups Those of the user's groups that are in it. Talking to one talks to the whole patch.
+ *
  * @typedef {"affiliating" | "affiliated" | "refused" | "unknown"} Affiliation
  *
  * @typedef {object} ClientEvents
@@ -60,7 +65,8 @@ import { Switchboard } from "./switchboard.js";
  * @property {Profile} profile Before the link first goes live, at every new link, and when the configuration changes.
  * @property {Call} call A new call, incoming or outgoing.
  * @property {Alert} alert An emergency alert, or its cancellation.
- * @property {{group: string, urgency: Urgency, user?: string}} urgency A group's state changed outside any call here.
+ * @property {{group: string, urgency: Urgency, user?: string}} urgency The network told a group's state outside a call.
+ * @property {Patch & {active: boolean}} patch A patch was made or changed, or it is over.
  * @property {{group: string, status: Affiliation}} affiliation
  */
 
@@ -111,6 +117,11 @@ export class Client extends Emitter {
   /** @returns {Call[]} The calls that have not ended. */
   get calls() {
     return this.#board?.calls ?? [];
+  }
+
+  /** @returns {Patch[]} Empty unless the link is live. */
+  get patches() {
+    return this.#board?.patches ?? [];
   }
 
   /** @returns {Alert[]} The alerts that stand. A lost link does not clear them. */
@@ -310,6 +321,8 @@ export class Client extends Emitter {
         return this.#alerts.note({ ...message, active: !!message.active });
       case "urgency":
         return this.emit("urgency", { ...message, urgency: message.urgency || "normal" });
+      case "patch":
+        return this.emit("patch", { id: message.patch, groups: message.groups ?? [], active: !!message.active });
       case "affiliation":
         this.affiliations.set(message.group, message.status);
         return this.emit("affiliation", message);

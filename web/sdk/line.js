@@ -127,12 +127,14 @@ export class Line {
 
   /** @returns {Partial<Call>} */
   #describe() {
-    const { state, kind, group, peer, alias, session, location, ...rest } = this.#details;
+    const { state, kind, group, patch, peer, alias, session, location, ...rest } = this.#details;
     return {
       state: state === "ended" || (state === "connected" && !this.call?.connect) ? "connecting" : state,
       kind: kind || undefined,
       outgoing: !!rest.outgoing,
       group,
+      patch,
+      adHoc: !!rest.ad_hoc,
       peer,
       alias,
       session,

@@ -24,6 +24,9 @@ const RETRY_MS = 250;
 const MAX_RETRY_MS = 4000;
 const MAX_FAILURES = 10;
 const NOT_FOUND = 404;
+/** With this warning the network tells the gateway of the group's patch, in which the next try is made. */
+const REGROUPED = "148 ";
+const NOTICE_MS = 500;
 const PASSING_CODES = ["unavailable", "not_connected", "limit", "no_line"];
 const PASSING_STATUSES = [408, 480, 486, 491, 500, 503, 504];
 
@@ -110,11 +113,13 @@ export class Rejoiner {
    * @param {Entry} entry
    * @param {McpttError} error
    */
-  #failed(entry, { code, status = 0 }) {
+  #failed(entry, { code, status = 0, warning }) {
     if (entry.session && status === NOT_FOUND) {
       entry.session = undefined;
       // Every member is doing the same. With jitter, the first one's call reaches the others before they make theirs.
       this.#schedule(entry, Math.random() * REDIAL_JITTER_MS);
+    } else if (warning?.startsWith(REGROUPED) && entry.failures++ === 0) {
+      this.#schedule(entry, NOTICE_MS);
     } else if ((PASSING_CODES.includes(code) || PASSING_STATUSES.includes(status)) && entry.failures < MAX_FAILURES) {
       const ceiling = Math.min(RETRY_MS * 1.5 ** entry.failures++, MAX_RETRY_MS);
       this.#schedule(entry, ceiling * (0.5 + Math.random() / 2));

@@ -4,7 +4,7 @@ import { Talk } from "./talk.js";
 
 /**
  * @import { Call, CallEnd } from "./call.js"
- * @import { ClientOptions, TalkOptions } from "./client.js"
+ * @import { ClientOptions, Patch, TalkOptions } from "./client.js"
  * @import { Profile } from "./http.js"
  * @import { Link } from "./link/link.js"
  * @import { Microphone } from "./microphone.js"
@@ -23,6 +23,8 @@ import { Talk } from "./talk.js";
 export class Switchboard {
   link;
   profile;
+  /** @type {Patch[]} */
+  patches = [];
   #options;
   /** @type {Line[]} */
   #lines;
@@ -67,6 +69,7 @@ export class Switchboard {
 
   /** @param {any} message */
   control(message) {
+    if (message.type === "patch") this.#notePatch(message);
     if (message.type === "call") this.#lines[message.line - 1]?.announce(message);
     else this.#options.onNotice(message);
   }
@@ -116,7 +119,7 @@ export class Switchboard {
       throw new McpttError("forbidden", "this user may not override a talker");
     }
     this.#talk?.finish("replaced");
-    const talk = new Talk(distinct(targets), { override, onEnd: () => this.#talkEnded() });
+    const talk = new Talk(this.#distinct(targets), { override, onEnd: () => this.#talkEnded() });
     this.#talk = talk;
     this.#talkSurvivesBlur = keepOnBlur;
     for (const target of talk.targets) this.#serve(talk, target, urgency);
@@ -142,7 +145,8 @@ export class Switchboard {
    */
   #serve(talk, target, urgency) {
     const { call, group } = target;
-    const line = this.#lines.find((l) => l.call && (call ? l.call === call : l.call.group === group));
+    const present = call ?? this.#callIn(group ?? "");
+    const line = this.#lines.find((l) => l.call && l.call === present);
     if (line?.call) return talk.bind(target, line.call, line.key);
     if (call || !group) return talk.fail(target, new McpttError("wrong_state", "the call has ended"));
     const implicit = !this.profile.rights.receiveOnly;
@@ -151,6 +155,43 @@ export class Switchboard {
     this.callGroup(group, { urgency, implicit_floor: implicit }).catch((error) => {
       if (!target.call) talk.fail(target, error);
     });
+  }
+
+  /**
+   * One target for each group, patch or private call, however often it is named.
+   * @param {(Call | string)[]} targets
+   */
+  #distinct(targets) {
+    /** @type {Map<Call | string, {group?: string, call?: Call}>} */
+    const byAim = new Map();
+    for (const target of targets) {
+      if (typeof target !== "string") byAim.set(target, { group: target.group, call: target });
+      else {
+        const aim = this.#callIn(target) ?? this.#patchOf(target) ?? target;
+        if (!byAim.has(aim)) byAim.set(aim, { group: target });
+      }
+    }
+    return [...byAim.values()];
+  }
+
+  /**
+   * The call in which a group is heard: its own, or that of its patch.
+   * @param {string} group
+   */
+  #callIn(group) {
+    const { calls } = this;
+    const patch = this.#patchOf(group);
+    return calls.find((call) => call.group === group) ?? calls.find((call) => patch && call.patch === patch);
+  }
+
+  /** @param {string} group One of the user's, or a temporary one. */
+  #patchOf(group) {
+    return this.patches.find(({ id, groups }) => id === group || groups.includes(group))?.id;
+  }
+
+  /** @param {{patch: string, groups?: string[], active: boolean}} message */
+  #notePatch({ patch: id, groups = [], active }) {
+    this.patches = this.patches.filter((other) => other.id !== id).concat(active ? { id, groups } : []);
   }
 
   #talkEnded() {
@@ -162,7 +203,9 @@ export class Switchboard {
   #added(call) {
     this.#newest = call;
     call.on("ended", (end) => this.#talk?.callEnded(call, end));
-    const waiting = this.#talk?.targets.find((t) => !t.call && t.state === "requesting" && t.group === call.group);
+    const waiting = this.#talk?.targets.find(
+      (t) => !t.call && t.state === "requesting" && t.group && this.#callIn(t.group) === call,
+    );
     if (waiting) this.#talk?.bind(waiting, call, this.#lines[call.line - 1].key);
     this.#options.onCall(call);
   }
@@ -177,13 +220,4 @@ export class Switchboard {
     this.link.send({ type: "transmit", calls });
     this.#options.microphone.gate(calls.length > 0);
   }
-}
-
-/**
- * One target for each group or private call, however often it is named.
- * @param {(Call | string)[]} targets
- */
-function distinct(targets) {
-  const described = targets.map((t) => (typeof t === "string" ? { group: t } : { group: t.group, call: t }));
-  return [...new Map(described.map((target) => [target.group ?? target.call, target])).values()];
 }

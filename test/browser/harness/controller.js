@@ -8,6 +8,7 @@ import { until } from "./wait.js";
 const SDP = "application/sdp";
 const INFO = "application/vnd.3gpp.mcptt-info+xml";
 const LOCATION = "application/vnd.3gpp.mcptt-location-info+xml";
+const REGROUP = "application/vnd.3gpp.mcptt-regroup+xml";
 const FLOOR = "mc_queueing;mc_priority=15";
 
 /** Starts a scripted controlling function: pass it to `startGateway` as `controller`. */
@@ -70,6 +71,22 @@ class Controller {
     if (latitude !== undefined) parts.push([LOCATION, locationDocument(latitude, longitude)]);
     const response = await this.#request(this.#newDialog(gateway.ports.sip), "MESSAGE", {}, multipart(...parts));
     return response.status;
+  }
+
+  /** Sends a MESSAGE whose mcptt-info ends in this XML. */
+  async tell(gateway, { user = "bob", from, group }, xml) {
+    const body = [INFO, infoDocument(parties(user, from, group) + xml)];
+    return (await this.#request(this.#newDialog(gateway.ports.sip), "MESSAGE", {}, body)).status;
+  }
+
+  /** Tells a user that `groups` are in the temporary group `patch`, or with `action: "remove"` that it is gone. */
+  async regroup(gateway, { user = "bob", patch, groups = [], action = "create" }) {
+    const notice =
+      `<mcpttregroup><mcpttregroup-Params><mcptt-regroup-uri>${uri(patch)}</mcptt-regroup-uri>` +
+      `<groups-for-regroup>${groups.map((group) => `<group>${uri(group)}</group>`).join("")}</groups-for-regroup>` +
+      `<regroup-action>${action}</regroup-action></mcpttregroup-Params></mcpttregroup>`;
+    const body = multipart([INFO, infoDocument(parties(user))], [REGROUP, notice]);
+    return (await this.#request(this.#newDialog(gateway.ports.sip), "MESSAGE", {}, body)).status;
   }
 
   /** Waits for the call at a position in `legs`. */

@@ -1,9 +1,12 @@
 /**
- * @import { Call, Client, Group } from "../../sdk/index.js"
+ * @import { Call, Client, Group, Patch } from "../../sdk/index.js"
  * @import { Settings } from "./settings.js"
  */
 
-/** @typedef {{id: string, type?: Group["type"], listed: boolean, call?: Call}} Slot A group with a tile. */
+/**
+ * A group with a tile.
+ * @typedef {{id: string, type?: Group["type"], listed: boolean, call?: Call, patch?: Patch}} Slot
+ */
 
 /** Which groups have a tile, in what order, and where the talk key goes. */
 export class Board {
@@ -26,15 +29,23 @@ export class Board {
     if (this.selected.length === 0 && this.slots.length > 0) this.select(this.slots[0].id);
   }
 
-  /** @returns {Slot[]} The user's groups in the user's order, then any other group that is calling. */
+  /** @returns {Slot[]} The user's groups in the user's order, then patches of users, and other groups that call. */
   get slots() {
     const { order } = this.#settings.values;
     const rank = (/** @type {Group} */ { id }) => (order.includes(id) ? order.indexOf(id) : order.length);
     const groups = this.#groups().toSorted((a, b) => rank(a) - rank(b));
     /** @type {Map<string, Slot>} */
     const slots = new Map(groups.map(({ id, type }) => [id, { id, type, listed: true }]));
-    for (const call of this.#client.calls) {
-      if (call.group) slots.set(call.group, { id: call.group, listed: false, ...slots.get(call.group), call });
+    const { calls, patches = [] } = this.#client;
+    const others = [
+      ...patches.filter(({ groups }) => groups.length === 0).map(({ id }) => id),
+      ...calls.map((c) => c.group),
+    ];
+    for (const id of others) if (id && !slots.has(id)) slots.set(id, { id, listed: false });
+    for (const slot of slots.values()) {
+      const patch = patches.find(({ id, groups }) => id === slot.id || groups.includes(slot.id));
+      slot.patch = patch;
+      slot.call = calls.find(({ group }) => group === slot.id) ?? (patch && calls.find((c) => c.patch === patch.id));
     }
     return [...slots.values()];
   }

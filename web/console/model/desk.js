@@ -9,7 +9,7 @@ import { Transmitter } from "./transmitter.js";
 import { endWords, explain, place, raisedBy, URGENCIES } from "./words.js";
 
 /**
- * @import { Call, CallOptions, LinkStatus, Profile, SavedCall, Urgency } from "../../sdk/index.js"
+ * @import { Call, CallOptions, LinkStatus, Patch, Profile, SavedCall, Urgency } from "../../sdk/index.js"
  * @import { Incident } from "./incidents.js"
  * @import { Settings } from "./settings.js"
  */
@@ -69,7 +69,8 @@ export class Desk {
     client.on("call", (call) => this.#follow(call));
     client.on("alert", (alert) => incidents.noteAlert(alert));
     client.on("urgency", (notice) => incidents.noteUrgency(notice));
-    for (const name of /** @type {const} */ (["profile", "link", "call", "alert", "urgency", "affiliation"])) {
+    client.on("patch", (patch) => this.#logPatch(patch));
+    for (const name of /** @type {const} */ (["profile", "link", "call", "alert", "urgency", "patch", "affiliation"])) {
       client.on(name, this.changed);
     }
     client.connect().catch(() => {}); // The link's state holds the error.
@@ -222,20 +223,34 @@ export class Desk {
     this.activity.add({ kind: "urgent", who: URGENCIES[type], where: where.filter(Boolean).join(", ") });
   }
 
+  /** @param {Patch & {active: boolean}} patch */
+  #logPatch({ id, groups, active }) {
+    const where = [id, ...groups].map((group) => this.names.of(group)).join(", ");
+    this.activity.add({ kind: "note", who: active ? "Patched" : "Patch ended", where });
+  }
+
   #updateSound() {
     const { settings, sound } = this;
     const { calls } = this.client;
-    const { selected } = this.board;
+    const { selected, slots } = this.board;
     sound.configure(settings.values);
     for (const call of calls) {
       if (!call.group || call.urgency !== "normal") {
         sound.mixer.set(call, 1, true);
         continue;
       }
-      const { volume, muted } = settings.sound(call.group);
-      const isSelected = selected.includes(call.group);
-      const share = isSelected || selected.length === 0 ? 1 : settings.values.lowered;
-      sound.mixer.set(call, muted ? 0 : volume * share, isSelected);
+      // A patch's call is on the tile of each of its groups, and is as loud as the loudest.
+      const groups = [call.group, ...slots.filter((slot) => slot.call === call).map(({ id }) => id)];
+      const levels = groups.map((group) => {
+        const { volume, muted } = settings.sound(group);
+        const share = selected.includes(group) || selected.length === 0 ? 1 : settings.values.lowered;
+        return muted ? 0 : volume * share;
+      });
+      sound.mixer.set(
+        call,
+        Math.max(...levels),
+        groups.some((group) => selected.includes(group)),
+      );
     }
     sound.tones.repeat("alarm", this.incidents.unacknowledged.length > 0);
     sound.tones.repeat("linkDown", this.hasBeenLive && !this.isLive);

@@ -73,6 +73,12 @@ export class Incidents {
     const { group, peer, alias, location, session, urgency, end } = call;
     // Two private callers may both be anonymous.
     const key = group ? groupKey(group) : call;
+    // When its patch ends, a call moves from under the user's group.
+    const moved = this.list.find((incident) => incident.call === call && incident.key !== key);
+    if (moved) {
+      this.#byKey.delete(moved.key);
+      this.#byKey.set(key, Object.assign(moved, { key, group }));
+    }
     const known = this.#byKey.get(key);
     if (end) {
       if (known?.call === call) this.#settle(known, stateAfter(call, known.own));

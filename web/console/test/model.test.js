@@ -143,3 +143,15 @@ test("a name is short, and cannot reverse the text around it", () => {
     ["Bob", "+4930123", "a%E2%80%AEb%zz", "ab", "Unknown"],
   );
 });
+
+test("an emergency follows its call out of a patch, and stays one", () => {
+  const incidents = new Incidents("bob", () => {});
+  follow(incidents, { urgency: "emergency", peer: "alice" }).update({ group: "storm" });
+  assert.deepEqual([incidents.list.length, incidents.list[0].group], [1, "storm"]);
+});
+
+test("a patch of users has a tile before it has a call", () => {
+  const client = { calls: [], patches: [{ id: "storm", groups: [] }] };
+  const board = new Board(client, () => [], new Settings("bob", () => undefined));
+  assert.equal(board.slots[0].patch.id, "storm");
+});

@@ -68,7 +68,9 @@ function lastHeard({ activity }, group) {
  * @param {Desk} desk
  * @param {Slot} slot
  */
-export function affiliationOf({ client }, { id, listed }) {
+export function affiliationOf({ client, names }, { id, listed, call, patch }) {
+  if (patch) return { status: "patched", words: patch.id === id ? "Patch" : `Patched: ${names.of(patch.id)}` };
+  if (call?.adHoc) return { status: "patched", words: "Ad hoc group" };
   const status = client.affiliations.get(id) ?? "unknown";
   return { status, words: listed ? (AFFILIATIONS[status] ?? AFFILIATIONS.unknown) : "Not one of your groups" };
 }

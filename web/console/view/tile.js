@@ -28,7 +28,7 @@ export function tileView(desk, group, openGroup) {
    */
   function update(slot, index) {
     const name = desk.names.of(group);
-    const urgency = desk.incidents.inGroup(group)?.type;
+    const urgency = urgencyOf(desk, slot);
     setAttributes(element, { "aria-label": name, "data-selected": slot.selected, "data-urgency": urgency });
     for (const part of parts) part.update({ ...slot, name }, index);
   }
@@ -67,6 +67,14 @@ function heading({ board }, group, openGroup) {
   };
 }
 
+/**
+ * @param {Desk} desk
+ * @param {Slot} slot
+ */
+function urgencyOf({ incidents }, { id, call }) {
+  return (incidents.inGroup(id) ?? incidents.inGroup(call?.group ?? id))?.type;
+}
+
 /** @param {Desk} desk */
 function traffic(desk) {
   const [symbol, words, time, badge] = [icon("idle"), h("strong"), h("span", "tile-time"), h("span", "badge")];
@@ -77,9 +85,9 @@ function traffic(desk) {
     element,
     /** @param {Facts} facts */
     update(facts) {
-      const { call, id } = facts;
+      const { call } = facts;
       const status = statusOf(desk, facts);
-      const urgency = desk.incidents.inGroup(id)?.type;
+      const urgency = urgencyOf(desk, facts);
       const mark = urgency ? URGENCIES[urgency].replace("Emergency alert", "Alert") : call?.broadcast && "Broadcast";
       setAttributes(element, { "data-state": status.state, "data-talker": !!call?.talker });
       setIcon(symbol, status.icon);
@@ -119,7 +127,7 @@ function membership(desk, group) {
       const participants = call?.participants ?? [];
       const verb = !call ? "Join" : call.state === "incoming" ? "Answer" : "Leave";
       setText(affiliation, words);
-      setAttributes(affiliation, { "data-status": status });
+      setAttributes(affiliation, { "data-status": status, title: words });
       show(people, participants.length > 0);
       setText(count, String(participants.length));
       setAttributes(people, { "aria-label": `${participants.length} in the call` });

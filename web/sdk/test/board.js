@@ -32,6 +32,7 @@ export function openBoard(t, { screening = {}, rights = { priority: 5, override_
   const board = new Switchboard(link, parseProfile({ user: { id: BOB }, rights }), {
     microphone: { gate: (microphoneLive) => Object.assign(rig, { microphoneLive }) },
     screening,
+    onNotice() {},
     onCall: (call) => rig.calls.push(call),
   });
   const sequencer = new Sequencer(3, board);

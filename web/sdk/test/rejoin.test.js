@@ -73,3 +73,12 @@ test("a refusal is final, and passing failures are not tried for ever", async (t
   await pass(60);
   assert.deepEqual([requests.length, rejoiner.pending], [12, []]);
 });
+
+test("a group that turns out to be patched is tried once more", async (t) => {
+  const regrouped = { code: "rejected", status: 403, warning: "148 group is regrouped" };
+  const { rejoiner, requests, pass } = rig(t, [OVER, regrouped, regrouped]);
+  rejoiner.setOnline(true);
+  rejoiner.lost(CALL);
+  await pass(5);
+  assert.deepEqual([requests, rejoiner.pending], [[REJOIN, REDIAL, REDIAL], []]);
+});

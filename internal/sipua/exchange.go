@@ -11,7 +11,7 @@ import (
 const maxResends = 5
 
 // exchange takes one request to its final response, through as many
-// transactions as dead hops, challenges and corrections call for.
+// transactions as dead hops, challenges, corrections and redirections call for.
 type exchange struct {
 	ua     *UA
 	method string
@@ -26,6 +26,8 @@ type exchange struct {
 	final func(answer)
 	// unwanted takes a 2xx to an INVITE that final does not get: forked, or late.
 	unwanted func(answer)
+	// redirection is nil if a 3xx counts as a refusal.
+	redirection *redirection
 
 	hops       []*hop // the first is being tried
 	current    *transaction
@@ -51,6 +53,7 @@ func (x *exchange) start() {
 func (x *exchange) send() {
 	next := x.hops[0]
 	request := x.build(next.to)
+	x.redirection.retarget(request)
 	x.auth.sign(request)
 	x.current = &transaction{ua: x.ua, exchange: x, request: request, hop: next}
 	x.current.id = x.ua.host.Send(request.encode(), next.to)
@@ -89,9 +92,21 @@ func (x *exchange) receive(a answer) {
 	if a.Local {
 		x.route.mark(a.tx.hop, a.Phrase)
 	}
-	if x.current = nil; x.cancelled || !x.resend(a) {
+	switch x.current = nil; {
+	case x.cancelled:
 		x.final(a)
+	case !x.resend(a):
+		x.redirectOrEnd(a)
 	}
+}
+
+func (x *exchange) redirectOrEnd(a answer) {
+	if outcome := x.redirection.next(a); outcome != nil {
+		x.final(answer{outcome, a.tx})
+		return
+	}
+	x.resends, x.challenged = 0, nil
+	x.send()
 }
 
 // resend sends the request again if that may overcome a refusal.

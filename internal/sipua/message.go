@@ -29,8 +29,8 @@ type Message struct {
 	// Phrase is a response's reason phrase.
 	Phrase string
 	// Local marks a response that no peer sent: 408 for a timeout, 503 for a
-	// transport failure, 481 for a dialog that is over, 487 for a request
-	// withdrawn. Phrase gives the cause.
+	// transport failure, 481 for a dialog that is over, 482 for redirections
+	// without end, 487 for a request withdrawn. Phrase gives the cause.
 	Local bool
 	// Source is the address of the peer's socket, and not valid in a local response.
 	Source netip.AddrPort

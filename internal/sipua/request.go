@@ -26,7 +26,8 @@ type Request struct {
 	Headers     []Header
 	ContentType string
 	Body        []byte
-	// Route is where the request goes; nil means to the host in URI.
+	// Route is where the request goes; nil means to the host in URI. Only with
+	// a Route is a 3xx followed, and then by the same next hops.
 	Route *Route
 	// Credentials answer digest challenges, to this request and in its dialog.
 	Credentials *Credentials
@@ -70,7 +71,11 @@ func (s *series) exchange(r Request, complete func(*Message), final func(answer)
 		call(complete, m)
 		return m
 	}
-	return &exchange{ua: s.ua, method: r.Method, route: route, auth: s.auth, build: build, final: final}
+	x := &exchange{ua: s.ua, method: r.Method, route: route, auth: s.auth, build: build, final: final}
+	if r.Route != nil && r.Method != "OPTIONS" { // A probe asks about the hop itself.
+		x.redirection = &redirection{}
+	}
+	return x
 }
 
 func needsContact(method string) bool {

@@ -156,6 +156,7 @@ func (in *Incoming) response(r Response) *Message {
 		m.add("Warning", "399 "+in.origin.Listener.Advertised+" "+quote(r.Warning))
 	}
 	m.setContent(r.Headers, r.ContentType, r.Body)
+	returnCharging(in.Message, m)
 	switch {
 	case r.Status >= 300 || r.Status == 100:
 	case in.dialog != nil && !in.opensDialog() && (in.Method == "INVITE" || in.Method == "UPDATE"):

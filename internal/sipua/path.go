@@ -48,6 +48,7 @@ type path struct {
 	RouteSet      []string
 	Flow          flow
 	CSeq          uint32
+	Charging      string `json:",omitempty"` // the P-Charging-Vector of our requests
 
 	ua         *UA
 	contact    string
@@ -64,6 +65,7 @@ func (in *Incoming) path(contact Contact) *path {
 		ua: in.ua, contact: in.ua.contactHeader(contact, in.origin.Listener), remoteCSeq: int64(in.cseq),
 	}
 	p.retarget(in.Message)
+	p.keepCharging(in.Message)
 	return p
 }
 
@@ -78,6 +80,7 @@ func (a answer) path() *path {
 	if b := a.tx.branches[p.RemoteTag]; b != nil {
 		p.CSeq = b.dialog.CSeq // PRACK and UPDATE have used numbers.
 	}
+	p.keepCharging(request)
 	p.follow(a)
 	return p
 }
@@ -87,6 +90,7 @@ func (p *path) follow(a answer) {
 	p.RouteSet, p.Flow = a.Headers("Record-Route"), a.flow()
 	slices.Reverse(p.RouteSet)
 	p.retarget(a.Message)
+	p.keepCharging(a.Message)
 }
 
 func (p *path) retarget(m *Message) {
@@ -122,6 +126,9 @@ func (p *path) request(method string, cseq uint32) *Message {
 	}
 	if !slices.Contains([]string{"ACK", "BYE", "INFO", "MESSAGE", "PRACK"}, method) {
 		m.add("Contact", p.contact)
+	}
+	if p.Charging != "" {
+		m.add(chargingVector, p.Charging)
 	}
 	return m
 }

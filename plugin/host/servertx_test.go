@@ -193,6 +193,13 @@ func TestRouting(t *testing.T) {
 	request(t, first, r.peer.Send(NewRequest("OPTIONS", "sip:"+token+"@h").With("To", "<sip:b@h>;tag=1")))
 }
 
+func TestOwnResponsesReturnTheChargingVector(t *testing.T) {
+	r := newRig(t)
+	r.peer.Send(NewRequest("MESSAGE", "sip:nobody@example.org", `P-Charging-Vector: icid-value="a;b";icid-generated-at=h;orig-ioi=ims`))
+	require.Equal(t, `icid-value="a;b";orig-ioi=ims`, r.peer.Expect("404").Header("P-Charging-Vector"))
+	require.NotContains(t, r.peer.Probe("200"), "P-Charging-Vector")
+}
+
 func TestRequestsThatNobodyClaims(t *testing.T) {
 	r := newRig(t)
 	r.peer.Send(NewRequest("INVITE", "sip:nobody@example.org"))

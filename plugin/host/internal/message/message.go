@@ -128,6 +128,14 @@ func (m *Message) Reply(status int, reason, tag string, extra ...Header) *Messag
 	if i := reply.index("To"); i >= 0 && tag != "" && m.ToTag() == "" {
 		reply.Headers[i].Value += ";tag=" + tag
 	}
+	vector := ";" + m.Get("P-Charging-Vector") // TS 24.229 §5.7.1.2
+	if icid := param(vector, "icid-value"); icid != "" && status > 100 {
+		returned := "icid-value=" + icid
+		if operator := param(vector, "orig-ioi"); operator != "" {
+			returned += ";orig-ioi=" + operator
+		}
+		reply.Headers = append(reply.Headers, Header{"P-Charging-Vector", returned})
+	}
 	return reply
 }
 

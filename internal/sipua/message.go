@@ -147,7 +147,8 @@ func (m *Message) parseCSeq() error {
 }
 
 // Header returns the first line of the named header, or "". Names match in any
-// case and in their compact forms.
+// case and in their compact forms. For a header that is a list, which a sender may
+// spread over several lines, use [Message.Headers] or [Message.Has].
 func (m *Message) Header(name string) string {
 	name = longName(name)
 	for _, h := range m.headers {

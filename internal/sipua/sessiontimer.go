@@ -99,7 +99,7 @@ func (t *sessionTimer) grant(request, response *Message, peerRefreshes bool) {
 }
 
 func (t *sessionTimer) noteAllow(m *Message) {
-	if m.Header("Allow") != "" {
+	if len(m.Headers("Allow")) > 0 {
 		t.update = m.Has("Allow", "UPDATE")
 	}
 }

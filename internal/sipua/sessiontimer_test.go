@@ -29,7 +29,7 @@ func TestTermsOfTheSessionTimer(t *testing.T) {
 
 func TestWeRefreshInTime(t *testing.T) {
 	onBench(t, func(b *bench) {
-		b.called("Require: timer", "Session-Expires: 90", "Allow: INVITE, UPDATE")
+		b.called("Require: timer", "Session-Expires: 90", "Allow:", "Allow: INVITE", "Allow: UPDATE")
 		for range 3 {
 			b.sleep(45 * time.Second)
 			update := b.expect("UPDATE")

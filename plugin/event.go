@@ -30,7 +30,8 @@ type Request struct {
 	// gets none and may arrive more than once.
 	Tx ServerTx
 	// Message is the request, with Via, From, To, Call-ID and CSeq present and
-	// well formed, header names in their long form, and folded lines joined.
+	// well formed, header names in their long form, and folded lines joined. A
+	// compressed body has been decompressed, and Content-Encoding removed.
 	Message []byte
 	// ToTag is the tag for every response if the request's To has none. The
 	// host uses it too when it answers for the plugin, as with 487.

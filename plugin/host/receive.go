@@ -17,6 +17,8 @@ import (
 
 var errRequestURI = errors.New("malformed Request-URI")
 
+var acceptEncoding = message.Header{Name: "Accept-Encoding", Value: message.Encodings}
+
 // refusal is a final response that the host gives on its own account.
 type refusal struct {
 	status int
@@ -40,10 +42,23 @@ func malformed(cause error) refusal {
 	return refusal{400, "Bad Request", "sip_malformed", cause.Error()}
 }
 
+func undecodable(cause error) refusal {
+	switch {
+	case errors.Is(cause, message.ErrUnknownEncoding):
+		return refusal{415, "Unsupported Media Type", "sip_malformed", cause.Error()}
+	case errors.Is(cause, message.ErrDecodedTooLarge):
+		return refusal{tooLarge.status, tooLarge.reason, tooLarge.drop, cause.Error()}
+	}
+	return malformed(cause)
+}
+
 func (r refusal) response(request *message.Message, tag string) *message.Message {
 	headers := []message.Header{{Name: "Warning", Value: `399 gateway "` + r.detail + `"`}}
-	if r.status == sip.StatusServiceUnavailable {
+	switch r.status {
+	case sip.StatusServiceUnavailable:
 		headers = append(headers, message.Header{Name: "Retry-After", Value: "1"})
+	case sip.StatusUnsupportedMediaType:
+		headers = append(headers, acceptEncoding)
 	}
 	return request.Reply(r.status, r.reason, tag, headers...)
 }
@@ -102,11 +117,29 @@ func (h *Host) receive(from transport.Path, frame message.Frame) {
 		h.refuse(from, m, tooLarge)
 	case err != nil:
 		h.refuse(from, m, malformed(err))
+	case !h.decode(from, m, len(frame.Data)):
 	case m.Method == "":
 		h.submit(func() { h.onResponse(from, m) })
 	default:
 		h.submit(func() { h.onRequest(from, m, &uri) })
 	}
+}
+
+// decode decompresses the body of a message of that size, and reports whether
+// the message goes on. One that cannot be refused goes on without its body, since
+// it still ends a transaction.
+func (h *Host) decode(from transport.Path, m *message.Message, size int) bool {
+	err := m.Decode(h.limits().MessageSize - (size - len(m.Body)))
+	if err == nil {
+		return true
+	}
+	if m.Method != "" && m.Method != "ACK" && m.Method != "CANCEL" {
+		h.refuse(from, m, undecodable(err))
+		return false
+	}
+	h.options.Drop(undecodable(err).drop)
+	h.log.Debug("dropped the body of a SIP message", "peer", from.Remote, "reason", err)
+	return true
 }
 
 func (h *Host) onRequest(from transport.Path, request *message.Message, uri *sip.Uri) {
@@ -131,7 +164,7 @@ func (h *Host) onRequest(from transport.Path, request *message.Message, uri *sip
 
 func (h *Host) onOptions(from transport.Path, request *message.Message) {
 	tag := h.statelessTag(from, request)
-	response := request.Reply(sip.StatusOK, "OK", tag)
+	response := request.Reply(sip.StatusOK, "OK", tag, acceptEncoding)
 	if h.Ready() != nil {
 		response = request.Reply(pluginDown.status, pluginDown.reason, tag, message.Header{Name: "Retry-After", Value: "1"})
 	}

@@ -29,10 +29,8 @@ func (f *function) identify(in *sipua.Incoming) *user {
 	} else if len(claims) == 0 {
 		claims = []string{in.From()}
 	}
-	for _, claim := range claims {
-		if u := f.users.byPublicID[identity.Key(claim)]; u != nil {
-			return u
-		}
+	if u := f.users.asserted(claims); u != nil {
+		return u
 	}
 	switch _, leaving := leavingTarget(in.Message); {
 	case f.opensSession(in):
@@ -41,6 +39,27 @@ func (f *function) identify(in *sipua.Incoming) *user {
 		forbidden(unknownUser.warning).send(in)
 	default:
 		unknownUser.send(in)
+	}
+	return nil
+}
+
+// asserted finds a user by one of the public identities that a trusted peer claims.
+func (d directory) asserted(claims []string) *user {
+	for _, claim := range claims {
+		if u := d.byPublicID[identity.Key(claim)]; u != nil {
+			return u
+		}
+	}
+	var found []*user
+	for _, claim := range claims[:min(len(claims), 2)] { // RFC 3325 §9.1
+		for _, u := range d.byPublicID {
+			if identity.Equal(claim, u.PublicID) {
+				found = append(found, u)
+			}
+		}
+		if len(found) == 1 {
+			return found[0]
+		}
 	}
 	return nil
 }
@@ -64,4 +83,12 @@ func (f *function) authenticate(in *sipua.Incoming) *user {
 }
 
 // isNamed reports whether a URI is the user's MCPTT ID or public identity.
-func (u *user) isNamed(uri string) bool { return u.f.users.named(uri) == u }
+func (u *user) isNamed(uri string) bool {
+	if named := u.f.users.named(uri); named != nil {
+		return named == u
+	}
+	return identity.Equal(uri, u.ID) || identity.Equal(uri, u.PublicID)
+}
+
+// groupID returns the configured spelling of one of the user's groups, and any other URI as it is.
+func (u *user) groupID(uri string) string { return identity.Among(u.Groups, uri) }

@@ -141,6 +141,7 @@ func onlyEntry(list []byte, limits sipbody.Limits) (sipbody.Entry, *refusal) {
 // wishOf reads a radio's call request. The target may be a group, a user, or the
 // session identity of a call to rejoin.
 func (u *user) wishOf(target string, content invitation.Content, header func(name string) string) callRequest {
+	target, content.Info.RequestURI = u.groupID(target), u.groupID(content.Info.RequestURI)
 	wish := callRequest{
 		info: content.Info, target: target, location: content.Location,
 		resourcePriority: header("Resource-Priority"), privacy: hasToken(header("Privacy"), "id"),

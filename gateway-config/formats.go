@@ -20,7 +20,7 @@ const maxURI = 255
 
 var (
 	sipURI = regexp.MustCompile(`^sips?:([^\s<>"@]+@)?([A-Za-z0-9._-]+|\[[0-9A-Fa-f:.]+\])(:\d{1,5})?(;[^\s<>"]+)?$`)
-	telURI = regexp.MustCompile(`^tel:\+?[0-9A-Fa-f*#().-]+(;[^\s<>"]+)?$`)
+	telURI = regexp.MustCompile(`^tel:\+?[0-9A-Za-z*#()._-]+(;[^\s<>"]+)?$`) // Some servers' groups are like tel:g101.
 )
 
 // patterns are the formats that a regular expression decides.
@@ -45,7 +45,7 @@ func normalise(format, text, dir string) (string, error) {
 	}
 	switch format {
 	case "sip-uri", "uri":
-		text = identity.Key(text) // So that equal identities are equal strings.
+		text = identity.Key(text)
 		return text, checkURI(text, format == "uri")
 	case "host":
 		_, _, err := splitHost(text)

@@ -15,7 +15,7 @@ import (
 type directory struct {
 	peers   *trust.Peers
 	servers []*server
-	byUser  map[string]*server // By identity.Key.
+	byUser  identity.Index[*server]
 	rest    *server
 }
 
@@ -28,7 +28,7 @@ type server struct {
 }
 
 func newDirectory(ua *sipua.UA, functions []gatewayconfig.ParticipatingFunction, peers *trust.Peers) (*directory, error) {
-	d := &directory{peers: peers, byUser: map[string]*server{}}
+	d := &directory{peers: peers}
 	for _, function := range functions {
 		var hops []string
 		for _, hop := range function.NextHop {
@@ -43,7 +43,7 @@ func newDirectory(ua *sipua.UA, functions []gatewayconfig.ParticipatingFunction,
 		s.address, _ = netip.ParseAddr(function.NextHop[0].Host)
 		d.servers = append(d.servers, s)
 		for _, user := range function.Users {
-			d.byUser[identity.Key(user)] = s
+			d.byUser.Add(user, s)
 		}
 		if len(function.Users) == 0 {
 			d.rest = s
@@ -69,7 +69,7 @@ func (d *directory) screen(in *sipua.Incoming) *refusal {
 }
 
 func (d *directory) serverOf(user string) *server {
-	return cmp.Or(d.byUser[identity.Key(user)], d.rest)
+	return cmp.Or(d.byUser.Get(user), d.rest)
 }
 
 // close stops the probes and look-ups. It does nothing on a nil directory.

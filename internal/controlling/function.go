@@ -7,6 +7,7 @@ import (
 	"golang.org/x/time/rate"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/invitation"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media"
@@ -15,6 +16,7 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/trust"
+	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
 	"github.com/mcptt-bridge/mcptt-bridge/plugin"
 )
 
@@ -31,9 +33,10 @@ type function struct {
 
 	config    *gatewayconfig.Controlling
 	directory *directory
-	groups    map[string]*group // By identity.Key.
-	calls     map[string]*call  // By the ID in their session identity.
-	suspects  map[string]bool   // Nodes whose legs are about to be probed.
+	groups    map[string]*group      // By identity.Key.
+	anyGroup  identity.Index[*group] // The same, by any spelling.
+	calls     map[string]*call       // By the ID in their session identity.
+	suspects  map[string]bool        // Nodes whose legs are about to be probed.
 	callRate  *rate.Limiter
 	draining  bool
 }
@@ -49,6 +52,10 @@ func (f *function) configure(config *gatewayconfig.Controlling, peers *trust.Pee
 	f.ua.SetSessionInterval(config.SessionExpires)
 	f.callRate = rate.NewLimiter(rate.Limit(config.Limits.CallRate), config.Limits.CallRate)
 	f.configureGroups()
+	f.anyGroup = identity.Index[*group]{}
+	for _, g := range f.groups {
+		f.anyGroup.Add(g.ID, g)
+	}
 	for _, c := range f.calls {
 		c.guard(c.reconfigure)
 	}
@@ -123,7 +130,24 @@ func (f *function) read(in *sipua.Incoming) (request, *refusal) {
 	if err != nil {
 		return request{}, unreadable(err)
 	}
+	f.respell(&content.Info, in.RequestURI)
 	return request{in, content}, nil
+}
+
+// respell gives a request's group and members their configured IDs, by which
+// state is kept, and which go to the other members and into the records.
+func (f *function) respell(info *mcpttinfo.Info, requestURI string) {
+	g := f.anyGroup.Get(info.RequestURI)
+	if g != nil {
+		info.RequestURI = g.ID
+	} else if c := f.callAt(requestURI); c != nil {
+		g = c.group
+	}
+	for _, user := range []*string{&info.CallingUserID, &info.OriginatedBy} {
+		if g != nil && *user != "" && g.member(*user) == nil {
+			*user = identity.Among(g.Members, *user)
+		}
+	}
 }
 
 func unreadable(err error) *refusal {

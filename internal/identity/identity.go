@@ -3,9 +3,8 @@ package identity
 
 import "strings"
 
-// Key returns the form in which two spellings of one identity are equal. The scheme and the host of a sip: or sips:
-// URI do not depend on case (RFC 3261 §19.1.4). All the rest counts as written, because a call's identity can live in
-// a parameter such as ;gr=.
+// Key returns a URI with its scheme, and the host of a SIP URI, in lower case. It is the form of a configured ID, and
+// stored state is named after it, so it must not change. To look up what a peer wrote, use an [Index].
 func Key(uri string) string {
 	if !strings.ContainsFunc(uri, isUpperASCII) {
 		return uri
@@ -25,17 +24,18 @@ func Key(uri string) string {
 	return scheme + ":" + rest[:start] + lowerASCII(rest[start:end]) + rest[end:]
 }
 
-// Equal reports whether a and b are the same identity.
-func Equal(a, b string) bool { return Key(a) == Key(b) }
-
 // IsAnonymous reports whether uri is one of the spellings that stand for a hidden user.
 func IsAnonymous(uri string) bool {
-	address := strings.TrimPrefix(strings.TrimPrefix(lowerASCII(uri), "sips:"), "sip:")
+	address := strings.TrimPrefix(strings.TrimPrefix(lowerASCII(unescape(uri)), "sips:"), "sip:")
+	address, _, _ = strings.Cut(address, ";")
 	return address == "anonymous@anonymous.invalid" || address == "anonymous@invalid.invalid"
 }
 
 // lowerASCII leaves other letters alone: Unicode would fold the Kelvin sign into the k of another host's name.
 func lowerASCII(s string) string {
+	if !strings.ContainsFunc(s, isUpperASCII) {
+		return s
+	}
 	lower := []byte(s)
 	for i, c := range lower {
 		if isUpperASCII(rune(c)) {

@@ -24,11 +24,12 @@ func TestKey(t *testing.T) {
 
 func TestIsAnonymous(t *testing.T) {
 	for uri, want := range map[string]bool{
-		"anonymous@anonymous.invalid":     true,
-		"sip:anonymous@invalid.invalid":   true,
-		"sip:Anonymous@anonymous.invalid": true,
-		"sip:anonymous@example.org":       false,
-		"":                                false,
+		"anonymous@anonymous.invalid":                  true,
+		"sip:anonymous@invalid.invalid":                true,
+		"sip:Anonymous@anonymous.invalid":              true,
+		"sip:anonymous@anonymous.invalid;cpc=ordinary": true,
+		"sip:anonymous@example.org":                    false,
+		"":                                             false,
 	} {
 		require.Equal(t, want, IsAnonymous(uri), uri)
 	}

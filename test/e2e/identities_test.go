@@ -1,0 +1,28 @@
+package e2e
+
+import (
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/mcptt-bridge/mcptt-bridge/test/rig"
+)
+
+func TestRadioUsesOtherSpellings(t *testing.T) {
+	s := start(t, rig.Set("bob.public_id", "sip:+15550142@ims.example.org;user=phone"))
+	for name, asserted := range map[string][]string{
+		"parameter":   {"P-Asserted-Identity: <sip:+15550142@ims.example.org;user=phone;cpc=ordinary>"},
+		"second_line": {"P-Asserted-Identity: <sip:unknown@ims.example.org>", "P-Asserted-Identity: <tel:+1-555-0142>"},
+	} {
+		s.run(name, func(s *stage) {
+			r := s.NewRadio("bob")
+			info := rig.Info{SessionType: "prearranged", RequestURI: "sip:%66ire@example.org;x=1"}
+			call := r.To(rig.ParticipatingURI).Send("INVITE", rig.Multipart(r.SDP(), info.Body()), asserted...)
+			invite := s.Controller.Expect("INVITE")
+			invite.Reply(486)
+			call.Expect(486)
+			require.Equal(s.t, []string{bob, rig.Fire}, []string{invite.Element("mcptt-calling-user-id"), invite.Element("mcptt-request-uri")})
+		})
+	}
+	register(s.NewRadio("+15550142"), "Expires: 60").Expect(404) // Without user=phone it is a name.
+}

@@ -33,13 +33,14 @@ func (u *user) learnFromInvite(c *call, associated string) {
 	}
 }
 
-// learnFromEnd corrects the patches by the fate of the user's latest new call.
+// learnFromEnd corrects the patches by the fate of a group call that the user made.
 func (u *user) learnFromEnd(c *call, why *refusal) {
-	if u.dialed.call != c {
+	i := slices.IndexFunc(u.dialed, func(d dialedCall) bool { return d.call == c })
+	if i < 0 {
 		return
 	}
-	s, key := u.f.settings, identity.Key(u.dialed.ownGroup)
-	u.dialed = dialedCall{}
+	s, key := u.f.settings, identity.Key(u.dialed[i].ownGroup)
+	u.dialed = slices.Delete(u.dialed, i, i+1)
 	p, direct := s.patches[key], key == identity.Key(c.group)
 	if why == nil || why.code != consoleproto.CodeRejected || !c.answered.IsZero() {
 		if p != nil && direct && !c.answered.IsZero() {

@@ -44,7 +44,7 @@ func (c *call) takeGroup(wish *callRequest, rejoinsKnownCall bool) {
 	}
 	c.group, wish.info.CallingGroupID = wish.target, own
 	if wish.rejoin == "" {
-		u.dialed = dialedCall{c, own}
+		u.dialed = append(u.dialed, dialedCall{c, own})
 	}
 	switch p := c.f.settings.patches[identity.Key(own)]; {
 	case c.isAdHoc():

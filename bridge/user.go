@@ -32,7 +32,7 @@ type user struct {
 	latestNews     map[emergencySubject]*relayed // Only what awaits an answer.
 
 	guestGroups []guestGroup // Oldest first.
-	dialed      dialedCall
+	dialed      []dialedCall // Until they end.
 
 	radio    radioPresence
 	presence presence

@@ -193,8 +193,15 @@ func TestMissedPatch(t *testing.T) {
 		s.expectRefusal(s.Controller.Call(callIn(patchID, "alice")).Invite, 403, "100 ")
 	})
 	s.run("warning_148_has_come", func(s *stage) {
-		c := s.console("bob")
-		s.refuseDialed(c, rig.Fire, "", 403, "148 group is regrouped")
+		c, other := s.console("bob"), s.radio("bob")
+		c.dial(callFire)
+		refused := s.expectDialed(rig.Fire, "")
+		other.dial(joinOps) // A later call does not hide the refusal of this one.
+		s.expectDialed(rig.Ops, "")
+		refused.Request.Reply(403, `Warning: 399 cf "148 group is regrouped"`)
+		c.ExpectDisconnect()
+		c.Acknowledge()
+		s.AwaitMetric(1, sessionsMetric, `state="not_in_use"`)
 		call, _ := s.connect(c, callIn(patchID, "bob"))
 		s.expectTalk(c, call)
 	})

@@ -122,3 +122,22 @@ func TestServerThatKeepsForgettingCausesNoStorm(t *testing.T) {
 	require.Greater(t, times[1].Sub(times[0]), time.Second)
 	s.Controller.ExpectNo("REGISTER")
 }
+
+func TestRefusedPublishMakesAClientSignOnAgain(t *testing.T) {
+	for name, refuse := range map[string]func(s *signedOn, publish *rig.Request){
+		"unknown_tag": func(s *signedOn, publish *rig.Request) {
+			publish.Reply(412)
+			s.expectEvent("PUBLISH", "presence").Reply(200)
+		},
+		"unknown_user": func(_ *signedOn, publish *rig.Request) {
+			publish.Reply(404, `Warning: 399 server "141 user unknown to the participating function"`)
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			s := signOn(t, "1h")
+			s.Reload(rig.Set("bob.groups", []string{rig.Fire, rig.Ops}))
+			refuse(s, s.expectEvent("PUBLISH", "presence"))
+			s.Controller.Expect("REGISTER")
+		})
+	}
+}

@@ -24,7 +24,9 @@ func Presumed(invite *sipua.Message, codecs ...codec.Name) *sdp.Session {
 }
 
 // IsPresumed tells such an offer from a peer's, in which no stream has port 0.
-func IsPresumed(offer *sdp.Session) bool { return offer.Speech != nil && offer.Speech.Address.Port() == 0 }
+func IsPresumed(offer *sdp.Session) bool {
+	return offer.Speech != nil && offer.Speech.Address.Port() == 0
+}
 
 // Change returns the SDP for the 2xx to a re-INVITE or UPDATE: the answer to its offer, which has passed
 // [stream.Stream.Check], or else a new offer if one is due.

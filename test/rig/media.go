@@ -81,6 +81,8 @@ func (s *Socket) Next(wait time.Duration) []byte {
 type Media struct {
 	*Channel
 	Speech, Control *Socket
+	// Reports takes the speech's RTCP. While it is nil, SDP declines RTCP.
+	Reports *Socket
 	// Encoding is what SDP offers, "AMR-WB/16000/1" at first, and PayloadType its number.
 	Encoding    string
 	PayloadType int
@@ -114,11 +116,16 @@ func (m *Media) SDP() Body {
 	if strings.Contains(m.host, ":") {
 		address = "IN IP6 " + m.host
 	}
-	lines := append([]string{
+	lines := []string{
 		"v=0", "o=rig 1 1 " + address, "s=-", "c=" + address, "t=0 0",
 		fmt.Sprintf("m=audio %d RTP/AVP %d", m.Speech.Port(), m.PayloadType), "i=speech",
-		fmt.Sprintf("a=rtpmap:%d %s", m.PayloadType, m.Encoding),
-	}, m.Attributes...)
+	}
+	if m.Reports == nil { // The port above the speech's may be another test's.
+		lines = append(lines, "b=RS:0", "b=RR:0")
+	} else {
+		lines = append(lines, fmt.Sprint("a=rtcp:", m.Reports.Port()))
+	}
+	lines = append(append(lines, fmt.Sprintf("a=rtpmap:%d %s", m.PayloadType, m.Encoding)), m.Attributes...)
 	if m.Floor != "" {
 		lines = append(lines, fmt.Sprintf("m=application %d udp MCPTT", m.Control.Port()), "a=fmtp:MCPTT "+m.Floor)
 	}

@@ -91,7 +91,12 @@ type call struct {
 	open              bool // Speech and floor messages pass.
 	ended             bool
 	ringTimer         *loop.Timer
-	onAgreed          func()
+	// onAgreed waits for the answer to an offer in our 200.
+	onAgreed func()
+	// replaces is the call that the INVITE named in Replaces, until it has made way.
+	replaces *call
+	// supersedes is the leg that an older call has left for this one, if any.
+	supersedes leg
 	// infoFollows is set by warning 149: the urgency is settled only by an INFO.
 	infoFollows bool
 }
@@ -226,7 +231,9 @@ func (c *call) passLastWords() {
 func (c *call) guard(task func()) {
 	if !loop.Guard(c.log, task) {
 		c.f.metrics.panics.Inc()
-		defer c.leg.abort()
+		if c.leg != nil {
+			defer c.leg.abort()
+		}
 		c.end(fault)
 	}
 }
@@ -240,6 +247,7 @@ func (c *call) dialogHandler() sipua.DialogHandler {
 	return sipua.DialogHandler{
 		OnRequest: guarded(c, c.serveNetwork),
 		OnAnswer:  guarded(c, c.takeLaterAnswer),
+		Offer:     c.network.Reoffer,
 		OnEnd: guarded(c, func(end sipua.End) {
 			why := endOf(end, released)
 			if why == fault {
@@ -250,9 +258,9 @@ func (c *call) dialogHandler() sipua.DialogHandler {
 	}
 }
 
-func (c *call) takeLaterAnswer(m *sipua.Message) {
+func (c *call) takeLaterAnswer(*sipua.Message) {
 	first := !c.network.Agreed()
-	if r := badMedia(offeranswer.TakeAnswer(c.network, m, c.f.settings.bodyLimits)); r != nil {
+	if r := badMedia(offeranswer.TakeAnswer(c.network, c.dialog)); r != nil {
 		c.end(rejected(r))
 		return
 	}

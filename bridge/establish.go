@@ -11,14 +11,14 @@ import (
 )
 
 // establishSession takes a radio's INVITE (TS 24.379 §8.2.2).
-func (u *user) establishSession(r request) *refusal {
+func (u *user) establishSession(r request, replaced radioOwner) *refusal {
 	f, s := u.f, &radioSession{invite: r.Incoming}
 	offer := cmp.Or(r.SDP, offeranswer.Presumed(r.Message, f.settings.codecs...))
 	format, refused := f.settings.radioFormat(offer)
-	if refused = cmp.Or(refused, s.checkOffer(*offer), u.admitSession()); refused != nil {
+	if refused = cmp.Or(refused, s.checkOffer(*offer), u.admitSession(replaced)); refused != nil {
 		return refused
 	}
-	s.f, s.owner, s.source = f, s, r.Source
+	s.f, s.owner, s.source, s.successorOf = f, s, r.Source, replaced
 	s.init(u, newID(), s)
 	if s.Stream, refused = f.openStream(offer.Speech.Address.Addr(), 0, guarded(s, s.receive)); refused != nil {
 		return refused
@@ -31,13 +31,18 @@ func (u *user) establishSession(r request) *refusal {
 	} else {
 		s.Answer(*offer, f.settings.reply(format, s.floorParameters()))
 	}
-	s.acceptInvite()
+	r.OnCancel(func() { s.guard(func() { s.close(cancelled) }) })
+	s.guard(func() { s.reserve(s.acceptInvite) })
 	return nil
 }
 
 // admitSession applies the limits, under which a session counts from its INVITE on.
-func (u *user) admitSession() *refusal {
-	f, own := u.f, len(devicesOf[*radioSession](u))
+func (u *user) admitSession(replaced radioOwner) *refusal {
+	f := u.f
+	all, own := len(f.radioSessions)+len(f.opening), len(devicesOf[*radioSession](u))
+	if _, makesRoom := replaced.(*radioSession); makesRoom {
+		all, own = all-1, own-1
+	}
 	for s := range f.opening {
 		if s.user == u {
 			own++
@@ -46,7 +51,7 @@ func (u *user) admitSession() *refusal {
 	switch limits := f.settings.Limits; {
 	case f.draining:
 		return shuttingDown
-	case len(f.radioSessions)+len(f.opening) >= limits.Sessions:
+	case all >= limits.Sessions:
 		return pastLimit("sessions")
 	case own >= limits.SessionsPerUser:
 		return pastLimit("sessions_per_user")
@@ -85,6 +90,7 @@ func (s *radioSession) establish() {
 	delete(f.opening, s)
 	f.radioSessions[s.id], s.established = s, true
 	u.attach(s)
+	s.endReplaced()
 	u.announceBearers(s.address())
 	s.log().Info("session established", "codec", s.Format().Name, "source", s.source)
 }

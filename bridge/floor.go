@@ -60,7 +60,7 @@ func (r *floorRelay) settle(c *call) {
 	if r.narrow(c.network.Remote()); !r.enabled {
 		return
 	}
-	agreed := c.network.RemoteFloor().Within(c.network.Local().Control.Floor)
+	agreed := c.network.FirstFloor()
 	if r.implicit = agreed.ImplicitRequest || agreed.Granted; r.implicit {
 		r.requested = c.started
 	}
@@ -68,7 +68,7 @@ func (r *floorRelay) settle(c *call) {
 		c.network.Speech.SetSSRC(*agreed.AudioSSRC)
 	}
 	r.grantedInAnswer = agreed.Granted
-	c.network.SetFloor(c.floorParameters()) // A later offer is no floor request.
+	c.network.SetFloor(c.floorParameters())
 }
 
 func (r *floorRelay) narrow(remote sdp.Session) {
@@ -80,6 +80,14 @@ func (r *floorRelay) narrow(remote sdp.Session) {
 	if theirs.Priority != nil {
 		r.priority = min(r.priority, *theirs.Priority)
 	}
+}
+
+// floorParameters are the most that the user's radio may have, in any call.
+func (u *user) floorParameters() sdp.Floor {
+	if u.Rights.ReceiveOnly {
+		return sdp.Floor{Queueing: true}
+	}
+	return sdp.Floor{Queueing: true, ImplicitRequest: true, Priority: new(u.highestPriority())}
 }
 
 // floorParameters are ours in the SDP towards the controlling function.

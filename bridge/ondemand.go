@@ -146,24 +146,24 @@ func (l *onDemand) present(c *call) {
 	}
 	l.routeMicrophone()
 	proposal := c.proposal(l, cmp.Or(c.network.Format(), l.first), c.incoming.SDP.Speech)
-	proposal.ICE = withICE
+	proposal.ICE, proposal.Preconditions = withICE, true
 	invite := c.user.towardsRadio(l.to, withLocation(c.location, sdpPart(l.Offer(proposal)), infoPart(c.incoming.ClientInfo()))...)
 	invite.Contact, invite.Headers = l.focus(), append(invite.Headers, l.inviteHeaders()...)
 	if !c.incoming.manual {
 		c.incoming.Respond(sipua.Response{Status: 183, Contact: contact(c.id), Headers: []sipua.Header{sipua.H("P-Answer-State", "Unconfirmed")}})
 	}
-	l.dialing = c.f.ua.Invite(invite, sipua.InviteHandler{
-		OnProvisional: guarded(l, func(*sipua.Message) {
-			if c.incoming.manual {
+	l.dialing = c.f.setupOf(l.Stream, l).Invite(c.f.ua, invite, offeranswer.Caller{
+		OnProvisional: func(m *sipua.Message) {
+			if c.incoming.manual && (m.Status != 183 || m.Header("RSeq") == "") { // A reliable 183 is about its bearer.
 				c.ring()
 			}
-		}),
-		OnFailure: guarded(l, func(m *sipua.Message) { c.end(ending{consoleproto.EndDeclined, refusalIn(m)}) }),
-		OnAnswer: func(dialog *sipua.Dialog, m *sipua.Message) {
-			l.dialog, l.dialing, l.source = dialog, nil, m.Source
-			dialog.SetHandler(l.dialogHandler())
-			l.guard(func() { l.answered(m) })
 		},
+		OnFailure: func(m *sipua.Message) { c.end(ending{consoleproto.EndDeclined, refusalIn(m)}) },
+		OnDialog: func(dialog *sipua.Dialog) {
+			l.dialog, l.dialing = dialog, nil
+			dialog.SetHandler(l.dialogHandler())
+		},
+		OnAnswer: l.answered,
 	})
 }
 
@@ -183,19 +183,20 @@ func (l *onDemand) inviteHeaders() []sipua.Header {
 	return headers
 }
 
-func (l *onDemand) answered(m *sipua.Message) {
+func (l *onDemand) answered(m *sipua.Message, badAnswer error) {
 	c := l.call
-	l.Signalling = m.Source.Addr()
-	if refused := badMedia(offeranswer.TakeAnswer(l.Stream, m, c.f.settings.bodyLimits)); refused != nil {
+	l.source = m.Source
+	if refused := badMedia(badAnswer); refused != nil {
 		c.end(rejected(refused))
 		return
 	}
+	l.rememberFocus()
 	c.answer(true)
 	c.onceAgreed(c.start)
 }
 
 // originateOnDemand takes a radio's INVITE for a call (TS 24.379 §10.1.1.3.1.1, §11.1.1.3.1.1).
-func (u *user) originateOnDemand(r request) *refusal {
+func (u *user) originateOnDemand(r request, replaced radioOwner) *refusal {
 	r.SDP = cmp.Or(r.SDP, offeranswer.Presumed(r.Message, u.f.settings.codecs...))
 	format, refused := u.f.settings.radioFormat(r.SDP)
 	if refused != nil {
@@ -213,11 +214,14 @@ func (u *user) originateOnDemand(r request) *refusal {
 		target = entry.URI
 	}
 	l := &onDemand{id: newID(), invite: r.Incoming, offer: r.SDP, first: format}
-	l.f, l.owner, l.source = u.f, l, r.Source
+	l.f, l.owner, l.source, l.successorOf = u.f, l, r.Source, replaced
 	if refused = l.open(r.SDP.Speech.Address.Addr(), r.SDP.Control != nil); refused != nil {
 		return refused
 	}
 	l.Signalling = r.Source.Addr()
+	if u.rejoins(r) {
+		target = u.sessionAt(r.RequestURI)
+	}
 	wish := u.wishOf(target, r.Content, r.Header)
 	c, refused := u.prepareCall(wish, func() leg { return l })
 	if refused != nil {
@@ -227,7 +231,7 @@ func (u *user) originateOnDemand(r request) *refusal {
 	l.call = c.call
 	l.routeMicrophone()
 	r.OnCancel(func() { l.guard(func() { c.end(left) }) })
-	l.guard(c.dial)
+	l.guard(func() { l.reserve(c.dial) })
 	return nil
 }
 
@@ -238,9 +242,10 @@ func (l *onDemand) progress(_ *call, m *sipua.Message) {
 func (l *onDemand) connect(c *call, answer invitation.Acceptance) {
 	floor := l.floorParameters()
 	floor.ImplicitRequest, floor.NoFloorControl = c.floor.implicit, !c.floor.enabled
+	answeredEarly := l.Agreed()
 	if offeranswer.IsPresumed(l.offer) {
 		l.Offer(stream.Proposal{Formats: c.f.settings.formatsFor(l, c.network.Format()), Floor: floor})
-	} else {
+	} else if !answeredEarly {
 		l.Answer(*l.offer, c.f.settings.reply(l.first, floor))
 	}
 	parts := sipbody.Parts{sdpPart(l.SDP())}
@@ -250,6 +255,11 @@ func (l *onDemand) connect(c *call, answer invitation.Acceptance) {
 	response := sipua.Response{Warning: answer.Facts.WarningText, Contact: l.focus(), PeerRefreshes: true}
 	response.ContentType, response.Body = parts.Marshal()
 	l.dialog = l.invite.Accept(response, l.dialogHandler())
+	l.endReplaced()
+	l.rememberFocus()
+	if answeredEarly && l.Remote().HasFloorControl() && !c.floor.enabled {
+		l.floorDeclined(c)
+	}
 	if l.Agreed() { // Otherwise the ACK brings the answer.
 		c.start()
 	}
@@ -264,12 +274,19 @@ func (l *onDemand) release(_ *call, why ending) {
 	}
 }
 
+// serveInvite takes a radio's INVITE outside a dialog.
 func (u *user) serveInvite(r request) *refusal {
+	replaced, refused := u.replacedRadio(r.Incoming)
+	_, toSession := u.f.ua.ContactID(r.RequestURI)
 	switch {
+	case refused != nil:
+		return refused
 	case u.f.opensSession(r.Incoming):
-		return u.establishSession(r)
-	case sameService(r.RequestURI, u.f.settings.URI) && r.HasInfo:
-		return u.originateOnDemand(r)
+		return u.establishSession(r, replaced)
+	case u.rejoins(r), sameService(r.RequestURI, u.f.settings.URI) && r.HasInfo:
+		return u.originateOnDemand(r, replaced)
+	case toSession:
+		return noSuchCall
 	}
 	return &refusal{status: 404, warning: "no service has this address; pre-established sessions are at " + u.f.settings.PreEstablishedURI}
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/invitation"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/offeranswer"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sdp"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
@@ -81,22 +82,22 @@ func (c outgoingCall) dial() {
 	invite.Headers = append(invite.Headers, c.headers()...)
 	// The called side's own limit should run out first, and say why.
 	invite.RingLimit = c.f.settings.RingTimeout + 2*time.Second
-	c.dialing = c.f.ua.Invite(invite, sipua.InviteHandler{
-		OnProvisional: guarded(c, func(m *sipua.Message) { c.leg.progress(c.call, m) }),
-		OnFailure:     guarded(c, func(m *sipua.Message) { c.end(rejected(refusalIn(m))) }),
-		OnAnswer: func(dialog *sipua.Dialog, m *sipua.Message) {
+	c.dialing = c.f.setupOf(c.network, c).Invite(c.f.ua, invite, offeranswer.Caller{
+		OnProvisional: func(m *sipua.Message) { c.leg.progress(c.call, m) },
+		OnFailure:     func(m *sipua.Message) { c.end(rejected(refusalIn(m))) },
+		OnDialog: func(dialog *sipua.Dialog) {
 			c.dialog, c.dialing = dialog, nil
 			dialog.SetHandler(c.dialogHandler())
-			c.guard(func() { c.takeAcceptance(m) })
 		},
+		OnAnswer: c.takeAcceptance,
 	})
 }
 
 func (c outgoingCall) offer() []byte {
 	c.floor.propose(c.call, c.leg.floorWishes())
 	proposal := c.proposal(c.leg, c.leg.speechFormat(), c.wish.protection)
-	implicit := c.wish.implicitFloor && c.wish.rejoin == "" && !c.user.Rights.ReceiveOnly
-	proposal.Floor.ImplicitRequest, proposal.Floor.Granted = implicit, implicit
+	proposal.RequestFloor = c.wish.implicitFloor && c.wish.rejoin == "" && !c.user.Rights.ReceiveOnly
+	proposal.Preconditions = true
 	return c.network.Offer(proposal)
 }
 
@@ -118,14 +119,14 @@ func (c outgoingCall) headers() []sipua.Header {
 	return headers
 }
 
-func (c *call) takeAcceptance(m *sipua.Message) {
+func (c *call) takeAcceptance(m *sipua.Message, badAnswer error) {
 	acceptance, err := invitation.ReadAcceptance(m, c.f.settings.bodyLimits)
 	if err != nil {
 		c.end(rejected(badBody(err)))
 		return
 	}
-	c.network.Signalling = m.Source.Addr()
-	if r := cmp.Or(c.checkAcceptance(acceptance), badMedia(c.network.TakeAnswer(acceptance.SDP))); r != nil {
+	acceptance.Facts.NoFloorControl = !c.network.Remote().HasFloorControl() // The answer may have come before the 200.
+	if r := cmp.Or(c.checkAcceptance(acceptance), badMedia(badAnswer)); r != nil {
 		c.end(rejected(r))
 		return
 	}

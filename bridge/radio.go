@@ -23,6 +23,8 @@ type radio struct {
 	f      *function
 	dialog *sipua.Dialog
 	owner  radioOwner
+	// successorOf is what the radio's INVITE replaces, until that is ended.
+	successorOf radioOwner
 	// source is where the radio's SIP came from when the dialog began.
 	source netip.AddrPort
 	// listening holds the bearers whose general purpose subchannel the radio has said it hears.
@@ -91,13 +93,14 @@ func (r *radio) dialogHandler() sipua.DialogHandler {
 				refused.send(in)
 			}
 		}),
-		OnAnswer: guarded(r.owner, r.takeLaterAnswer),
+		OnAnswer: func(*sipua.Message) { r.owner.guard(r.takeLaterAnswer) },
+		Offer:    r.Reoffer,
 		OnEnd:    guarded(r.owner, func(end sipua.End) { r.owner.close(endOf(end, left)) }),
 	}
 }
 
-func (r *radio) takeLaterAnswer(m *sipua.Message) {
-	if refused := badMedia(offeranswer.TakeAnswer(r.Stream, m, r.f.settings.bodyLimits)); refused != nil {
+func (r *radio) takeLaterAnswer() {
+	if refused := badMedia(offeranswer.TakeAnswer(r.Stream, r.dialog)); refused != nil {
 		r.owner.close(rejected(refused))
 	} else {
 		r.owner.answerTaken()
@@ -203,7 +206,7 @@ func (r *radio) reinvite(headers []sipua.Header, parts ...sipbody.Part) {
 	r.dialog.ReInvite(reoffer(headers, parts...), sipua.ReInviteHandler{
 		OnFinal: guarded(r.owner, func(m *sipua.Message) {
 			if m.OK() {
-				r.takeLaterAnswer(m)
+				r.takeLaterAnswer()
 			}
 		}),
 	})

@@ -19,6 +19,8 @@ type radioSession struct {
 	invite *sipua.Incoming // Until it is answered.
 	// ringing is the re-INVITE of a manual answer. It can outlast its call.
 	ringing *sipua.Change
+	// waiting is set while its call waits for the Acknowledge of the one that it supersedes.
+	waiting bool
 	// replaced is set while an on-demand call stands in for the session.
 	replaced bool
 	// established is set once the session has its dialog and its media, and can take calls.
@@ -32,12 +34,7 @@ func (s *radioSession) checkOffer(offer sdp.Session) *refusal {
 	return nil
 }
 
-func (s *radioSession) floorParameters() sdp.Floor {
-	if s.user.Rights.ReceiveOnly {
-		return sdp.Floor{Queueing: true}
-	}
-	return sdp.Floor{Queueing: true, ImplicitRequest: true, Priority: new(s.user.highestPriority())}
-}
+func (s *radioSession) floorParameters() sdp.Floor { return s.user.floorParameters() }
 
 func (s *radioSession) currentCall() *call { return s.call }
 
@@ -45,7 +42,12 @@ func (s *radioSession) layout() mcpc.Session { return s.Local().Layout() }
 
 func (s *radioSession) reliable() bool { return false }
 
-func (s *radioSession) freed() {}
+// freed presents a call that has waited for the session.
+func (s *radioSession) freed() {
+	if c := s.call; c != nil && s.waiting {
+		s.present(c)
+	}
+}
 
 func (s *radioSession) reconfigure() { s.machine.Configure(s.machineConfig()) }
 
@@ -54,7 +56,7 @@ func (s *radioSession) free() bool { return s.established && s.ringing == nil &&
 // legFor offers the session if it is idle and its media suit the call. An urgent or
 // forced call needs what Connect cannot say, so it replaces the session (§6.3.2.2.5).
 func (s *radioSession) legFor(c *call) leg {
-	if !s.idle() || !s.free() {
+	if !s.free() || !s.idle() && (s.call != nil || c.supersedes != s) {
 		return nil
 	}
 	if c.urgent() || c.incoming.Header("Priv-Answer-Mode") != "" {
@@ -79,6 +81,9 @@ func (s *radioSession) protectsAs(c *call) bool {
 func (s *radioSession) present(c *call) {
 	s.call = c
 	s.routeMicrophone()
+	if s.waiting = !s.machine.Available(); s.waiting {
+		return
+	}
 	if !c.incoming.manual {
 		s.connectIncoming(c.incoming.Facts, false)
 		return
@@ -97,7 +102,7 @@ func (s *radioSession) rang(c *call, m *sipua.Message) {
 		c.end(ending{consoleproto.EndDeclined, refusalIn(m)})
 		return
 	}
-	switch s.takeLaterAnswer(m); {
+	switch s.takeLaterAnswer(); {
 	case s.closed:
 	case c.ended: // The 200 crossed our CANCEL, so the radio thinks that it is in the call.
 		s.step(participating.Originated{SessionURI: c.session})
@@ -121,6 +126,7 @@ func (s *radioSession) connect(c *call, answer invitation.Acceptance) {
 
 func (s *radioSession) release(*call, ending) {
 	s.ringing.Cancel()
+	s.waiting = false
 	s.disconnect()
 	s.routeMicrophone()
 }

@@ -97,10 +97,13 @@ func (s *radioSession) readRefer(r request) (callRequest, *refusal) {
 		content.Location = cmp.Or(content.Location, r.Location)
 	}
 	header := func(name string) string { return cmp.Or(strings.Join(entry.Header.Values(name), ", "), r.Header(name)) }
-	wish := s.user.wishOf(entry.URI, content, header)
+	wish := s.user.wishOf(s.user.sessionAt(entry.URI), content, header)
 	wish.privacy = wish.privacy || asksForPrivacy(r.Message) // The target's headers do not take it back.
 	if content.SDP == nil {
 		wish.implicitFloor = s.RemoteFloor().ImplicitRequest
+	}
+	if s.Secure() && (wish.protection == nil || !wish.protection.Secure) { // The radio encrypts all that it sends.
+		wish.protection = &sdp.Speech{Secure: true, KeyMessage: cmp.Or(wish.protection, &sdp.Speech{}).KeyMessage}
 	}
 	return wish, nil
 }

@@ -47,21 +47,67 @@ func (f *function) terminate(in *sipua.Incoming) *refusal {
 	if u.mayBeIn(c) { // An alert stands whatever becomes of the call that brought it.
 		c.noteAlert(read.ClientInfo(), c.location)
 	}
-	l, r := c.prepareIncoming()
-	if r != nil {
+	if r := c.prepareIncoming(); r != nil {
 		c.refuse(r)
 		return nil
 	}
-	c.begin(l)
 	in.OnCancel(func() { c.guard(func() { c.end(cancelled) }) })
-	c.ringTimer = f.loop.After(f.settings.RingTimeout, func() {
+	c.reserveIncoming(c.deliver)
+	return nil
+}
+
+// prepareIncoming checks the call, and finds it ports.
+func (c *call) prepareIncoming() *refusal {
+	if r := c.readReplaces(); r != nil {
+		return r
+	}
+	if r := c.checkIncoming(); r != nil {
+		return r
+	}
+	c.protected = c.incoming.SDP.Speech.Protected()
+	if r := c.openNetwork(c.incoming.SDP.Control != nil); r != nil {
+		return r
+	}
+	c.network.Signalling = c.incoming.Source.Addr()
+	return nil
+}
+
+// deliver presents the call to the user.
+func (c *call) deliver() {
+	c.supersede()
+	l, r := c.findLeg()
+	if r != nil {
+		c.refuse(r)
+		return
+	}
+	c.begin(l)
+	c.ringTimer = c.f.loop.After(c.f.settings.RingTimeout, func() {
 		c.guard(func() { c.end(because(consoleproto.EndNoAnswer, 480)) })
 	})
 	c.guard(func() { l.present(c) })
 	if c.urgent() {
 		c.tellConsolesOutside(c.peer)
 	}
-	return nil
+}
+
+// findLeg also settles our SDP, which depends on what the leg speaks.
+func (c *call) findLeg() (leg, *refusal) {
+	l, r := c.user.legFor(c)
+	if r != nil {
+		return nil, r
+	}
+	offer := c.incoming.SDP
+	format, r := c.chooseFormat(offer.Speech, l.speechFormat())
+	if r != nil {
+		return nil, r
+	}
+	c.floor.negotiate(c, l.floorWishes(), *offer)
+	if offeranswer.IsPresumed(offer) {
+		c.network.Offer(c.proposal(l, l.speechFormat(), nil))
+	} else if !c.network.Agreed() {
+		c.network.Answer(*offer, c.f.settings.reply(format, c.floorParameters()))
+	}
+	return l, nil
 }
 
 // refuse turns an incoming call away. The dispatcher still learns of a group's
@@ -72,34 +118,6 @@ func (c *call) refuse(r *refusal) {
 		c.recordUrgency(c.urgency, "raised", c.peer)
 	}
 	c.end(rejected(r))
-}
-
-// prepareIncoming checks the call, and finds it a leg and ports.
-func (c *call) prepareIncoming() (leg, *refusal) {
-	if r := c.checkIncoming(); r != nil {
-		return nil, r
-	}
-	offer := *c.incoming.SDP
-	c.protected = offer.Speech.Protected()
-	if r := c.openNetwork(offer.Control != nil); r != nil {
-		return nil, r
-	}
-	c.network.Signalling = c.incoming.Source.Addr()
-	l, r := c.user.legFor(c)
-	if r != nil {
-		return nil, r
-	}
-	format, r := c.chooseFormat(offer.Speech, l.speechFormat())
-	if r != nil {
-		return nil, r
-	}
-	c.floor.negotiate(c, l.floorWishes(), offer)
-	if offeranswer.IsPresumed(&offer) {
-		c.network.Offer(c.proposal(l, l.speechFormat(), nil))
-	} else {
-		c.network.Answer(offer, c.f.settings.reply(format, c.floorParameters()))
-	}
-	return l, nil
 }
 
 func (c *call) checkIncoming() *refusal {

@@ -25,7 +25,8 @@ type user struct {
 	// consoles also counts those that are still connecting.
 	consoles int
 	calls    []*call
-	past     []pastCall // Oldest first.
+	past     []pastCall  // Oldest first.
+	foci     []pastFocus // Likewise.
 
 	alerts         []consoleproto.Alert // Those that still stand, oldest first.
 	alertsUnderWay int

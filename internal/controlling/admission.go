@@ -2,6 +2,7 @@ package controlling
 
 import (
 	"cmp"
+	"slices"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/codec"
@@ -10,6 +11,7 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/internal/offeranswer"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sdp"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
 )
 
@@ -27,6 +29,11 @@ func (f *function) invite(r request) *refusal {
 	r.content.SDP = cmp.Or(r.content.SDP, offeranswer.Presumed(r.Message, codec.AMRWB, codec.Opus, codec.PCMU, codec.PCMA))
 	if err := stream.Check(*r.content.SDP); err != nil {
 		return badMedia(err)
+	}
+	if old, ok := r.Incoming.Replaces(); !ok {
+		return nil
+	} else if old != nil {
+		return f.replace(r, old)
 	}
 	if f.isRejoin(r) {
 		return f.rejoin(r)
@@ -73,7 +80,25 @@ func (f *function) rejoin(r request) *refusal {
 		return refused
 	}
 	r.content.SDP = withoutImplicitRequest(*r.content.SDP) // TS 24.380 §6.2.1
-	c.guard(func() { c.join(r, "") })
+	c.guard(func() { c.join(r, "", nil) })
+	return nil
+}
+
+// replace lets a user take the place of a leg of their own (RFC 3891 §3), in a private call too.
+func (f *function) replace(r request, dialog *sipua.Dialog) *refusal {
+	id, _ := f.ua.ContactID(dialog.LocalContact())
+	c := f.calls[id]
+	if c == nil {
+		return unknownCall
+	}
+	i := slices.IndexFunc(c.legs, func(l *leg) bool { return l.dialog == dialog && identity.Equal(l.user, r.content.Info.CallingUserID) })
+	switch {
+	case i < 0:
+		return notOwnLeg
+	case r.content.SDP.Speech.Secure != c.legs[i].stream.Secure():
+		return otherProtection
+	}
+	c.guard(func() { c.join(r, "", c.legs[i]) })
 	return nil
 }
 
@@ -106,7 +131,7 @@ func (f *function) groupCall(r request) *refusal {
 		if c.kind == mcpttinfo.Chat { // Joining is the only way in, and no news.
 			warning = ""
 		}
-		c.guard(func() { c.join(r, warning) })
+		c.guard(func() { c.join(r, warning, nil) })
 		return nil
 	}
 	codecs := f.config.Media.Codecs

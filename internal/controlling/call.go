@@ -49,12 +49,13 @@ type call struct {
 	// inviter is whom an invitation names: the caller, or whoever made the call urgent.
 	inviter *party
 
-	legs    []*leg
-	roles   map[string]*role // By identity.Key.
-	lastLeg floorserver.ID
-	waiting *leg // The caller's, until somebody is there to hear it.
-	floor   floorControl
-	ssrc    uint32 // Of the floor control server.
+	legs     []*leg
+	roles    map[string]*role // By identity.Key.
+	lastLeg  floorserver.ID
+	waiting  *leg // The caller's, until somebody is there to hear it.
+	floor    floorControl
+	gathered bool   // The caller of a group call has met its preconditions.
+	ssrc     uint32 // Of the floor control server.
 
 	watchers    map[string]*watchers // Of the conference event, by identity.Key.
 	rosterTimer *loop.Timer
@@ -111,11 +112,16 @@ func (c *call) start(r request) {
 		c.noteUrgency(l, c.caller, c.urgency)
 	}
 	if c.group == nil {
-		c.inviteCallee(r)
+		l.reserve(c.urgency != normal, func() { c.inviteCallee(r) })
 		return
 	}
 	c.startFloor()
-	if c.kind == mcpttinfo.Chat {
+	l.reserve(c.urgency != normal, c.gather)
+}
+
+// gather brings the group to its caller.
+func (c *call) gather() {
+	if c.gathered = true; c.kind == mcpttinfo.Chat || c.count((*leg).connected) > 0 {
 		c.answerCaller()
 	}
 	if c.invitesMembers() {
@@ -125,9 +131,9 @@ func (c *call) start(r request) {
 }
 
 // join adds a member who asks to enter the running call.
-func (c *call) join(r request, warning string) {
+func (c *call) join(r request, warning string, replaced *leg) {
 	asked := urgencyOf(r.content.Info)
-	if asked == normal && c.count((*leg).connected) >= c.f.config.Limits.Participants {
+	if asked == normal && replaced == nil && c.count((*leg).connected) >= c.f.config.Limits.Participants {
 		c.f.refuse(r.Incoming, callFull)
 		return
 	}
@@ -136,6 +142,28 @@ func (c *call) join(r request, warning string) {
 		c.f.refuse(r.Incoming, refused)
 		return
 	}
+	r.OnCancel(func() { c.guard(func() { c.drop(l, nil) }) })
+	l.reserve(asked != normal, func() {
+		if replaced != nil {
+			c.succeed(l, replaced)
+		}
+		c.admitLeg(l, r, warning)
+	})
+}
+
+// succeed gives a leg the place of the one that it replaces.
+func (c *call) succeed(l, old *leg) {
+	l.role = old.role
+	if slices.Contains(c.legs, old) {
+		c.remove(old, nil)
+	}
+	if i := slices.IndexFunc(c.legs, (*leg).connected); i >= 0 && c.group == nil {
+		l.describe(c.legs[i])
+	}
+}
+
+func (c *call) admitLeg(l *leg, r request, warning string) {
+	asked := urgencyOf(r.content.Info)
 	for _, other := range slices.Clone(c.legs) {
 		if other.invitation != nil && identity.Equal(other.user, l.user) { // The two INVITEs crossed.
 			c.remove(other, nil)
@@ -152,7 +180,7 @@ func (c *call) join(r request, warning string) {
 func (c *call) invitesMembers() bool { return c.kind == mcpttinfo.Prearranged || c.urgency != normal }
 
 func (c *call) answerCaller(headers ...sipua.Header) {
-	if l := c.waiting; l != nil {
+	if l := c.waiting; l != nil && (c.gathered || c.group == nil) {
 		c.waiting, c.answered = nil, time.Now()
 		c.f.meters.setup.WithLabelValues(c.kind).Observe(c.answered.Sub(c.started).Seconds())
 		l.answer("", headers...)
@@ -190,7 +218,10 @@ func (c *call) remove(l *leg, why *refusal) {
 
 // drop removes a leg that could not be set up, and ends a call that cannot do without it.
 func (c *call) drop(l *leg, why *refusal) {
-	if c.group == nil {
+	if !slices.Contains(c.legs, l) {
+		return
+	}
+	if l == c.waiting || c.group == nil && !c.hasEntered(l.user) {
 		c.end(outcomeRefused, why)
 		return
 	}

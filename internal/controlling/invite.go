@@ -2,6 +2,7 @@ package controlling
 
 import (
 	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/offeranswer"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
 )
@@ -27,9 +28,9 @@ func (c *call) inviteAbsent(members ...*member) {
 			c.log.Warn("a member could not be invited", "user", m.id, "why", refused.warning)
 			continue
 		}
-		l.invite(sipua.InviteHandler{
+		l.invite(offeranswer.Caller{
 			OnProvisional: func(*sipua.Message) { c.memberRings(l) },
-			OnAnswer:      func(_ *sipua.Dialog, response *sipua.Message) { c.memberAnswered(l, response) },
+			OnAnswer:      func(_ *sipua.Message, err error) { c.memberAnswered(l, badMedia(err)) },
 			OnFailure:     func(response *sipua.Message) { c.memberFailed(l, response) },
 		})
 	}
@@ -74,8 +75,8 @@ func (c *call) memberFailed(l *leg, response *sipua.Message) {
 	c.endIfDeserted()
 }
 
-func (c *call) memberAnswered(l *leg, response *sipua.Message) {
-	if refused := l.takeAnswer(response); refused != nil {
+func (c *call) memberAnswered(l *leg, refused *refusal) {
+	if refused != nil {
 		c.f.meters.Drop(refused.reason)
 		c.drop(l, refused)
 		return
@@ -92,17 +93,17 @@ func (c *call) inviteCallee(r request) {
 		c.end(outcomeRefused, refused)
 		return
 	}
-	l.invite(sipua.InviteHandler{
+	l.invite(offeranswer.Caller{
 		OnProvisional: func(response *sipua.Message) {
 			r.Respond(sipua.Response{Status: response.Status, Contact: c.contact(), Headers: response.Copy("P-Answer-State")})
 		},
-		OnAnswer:  func(_ *sipua.Dialog, response *sipua.Message) { c.calleeAnswered(l, response) },
+		OnAnswer:  func(response *sipua.Message, err error) { c.calleeAnswered(l, response, badMedia(err)) },
 		OnFailure: c.calleeFailed,
 	}, r.Copy("Answer-Mode", "Priv-Answer-Mode")...)
 }
 
-func (c *call) calleeAnswered(l *leg, response *sipua.Message) {
-	if refused := l.takeAnswer(response); refused != nil {
+func (c *call) calleeAnswered(l *leg, response *sipua.Message, refused *refusal) {
+	if refused != nil {
 		c.end(outcomeRefused, refused)
 		return
 	}
@@ -123,28 +124,22 @@ func (c *call) calleeFailed(response *sipua.Message) {
 
 // invite sends the leg's INVITE. The handler runs under the call's guard, and once the leg
 // has its dialog.
-func (l *leg) invite(handler sipua.InviteHandler, headers ...sipua.Header) {
+func (l *leg) invite(handler offeranswer.Caller, headers ...sipua.Header) {
 	c := l.call
 	headers = append(headers, c.inviter.privacy()...)
 	if c.urgency != normal {
 		headers = append(headers, c.resourcePriority())
 	}
-	r, _ := c.f.requestTo(l.user, body(l.stream.Offer(c.proposal()), c.infoFor(l), c.inviter.location), headers...) // The user is known to be served.
+	proposal := c.proposal()
+	proposal.Preconditions = true
+	r, _ := c.f.requestTo(l.user, body(l.stream.Offer(proposal), c.infoFor(l), c.inviter.location), headers...) // The user is known to be served.
 	r.Contact, r.RingLimit = c.contact(), c.f.config.RingTimeout
 	l.told = c.urgency
-	l.invitation = c.f.ua.Invite(r, sipua.InviteHandler{
-		OnProvisional: func(response *sipua.Message) {
-			if handler.OnProvisional != nil {
-				c.guard(func() { handler.OnProvisional(response) })
-			}
-		},
-		OnAnswer: func(dialog *sipua.Dialog, response *sipua.Message) {
-			l.invitation, l.dialog = nil, dialog
-			dialog.SetHandler(l.dialogHandler())
-			c.guard(func() { handler.OnAnswer(dialog, response) })
-		},
-		OnFailure: func(response *sipua.Message) { c.guard(func() { handler.OnFailure(response) }) },
-	})
+	handler.OnDialog = func(dialog *sipua.Dialog) {
+		l.invitation, l.dialog = nil, dialog
+		dialog.SetHandler(l.dialogHandler())
+	}
+	l.invitation = l.setup().Invite(c.f.ua, r, handler)
 }
 
 // infoFor describes the call to one of its participants.

@@ -130,7 +130,8 @@ func (l *leg) dialogHandler() sipua.DialogHandler {
 			c.guard(func() { l.modify(in) })
 			c.f.refuse(in, internalError) // Only a panic leaves it unanswered.
 		},
-		OnAnswer: func(message *sipua.Message) { c.guard(func() { l.answerChanged(message) }) },
+		OnAnswer: func(*sipua.Message) { c.guard(l.answerChanged) },
+		Offer:    l.stream.Reoffer,
 		OnEnd:    func(end sipua.End) { c.guard(func() { c.left(l, end) }) },
 	}
 }

@@ -61,14 +61,18 @@ func (l *leg) describe(other *leg) {
 		l.stream.Offer(proposal)
 		return
 	}
-	reply, _ := l.reply(*l.offer) // The codec has been checked.
+	offer := *l.offer
+	if l.stream.Agreed() { // An UPDATE may have changed it.
+		offer = l.stream.Remote()
+	}
+	reply, _ := l.reply(offer) // The codec has been checked.
 	if reply.NoControl = noFloorControl; other != nil {
 		reply.KeyMessage = other.stream.Remote().Speech.KeyMessage
 	}
 	if l.offer.HasFloorControl() && l.offer.Control.Floor.ImplicitRequest {
 		reply.Floor.ImplicitRequest, reply.Floor.AudioSSRC = true, &l.audioSSRC
 	}
-	l.stream.Answer(*l.offer, reply)
+	l.stream.Answer(offer, reply)
 }
 
 // reply is our part in the answer to an offer, which must have the call's codec.
@@ -104,18 +108,10 @@ func (l *leg) change(in *sipua.Incoming, offer *sdp.Session) (parts sipbody.Part
 	return parts, nil
 }
 
-// takeAnswer applies the SDP answer in a 2xx or an ACK.
-func (l *leg) takeAnswer(message *sipua.Message) *refusal {
-	if err := offeranswer.TakeAnswer(l.stream, message, l.call.f.bodyLimits()); err != nil {
-		return badMedia(err)
-	}
-	return nil
-}
-
 // answerChanged takes the answer to an offer of ours in the dialog. A bad one changes nothing,
 // unless it was to be the first.
-func (l *leg) answerChanged(message *sipua.Message) {
-	c, refused := l.call, l.takeAnswer(message)
+func (l *leg) answerChanged() {
+	c, refused := l.call, badMedia(offeranswer.TakeAnswer(l.stream, l.dialog))
 	if refused != nil {
 		c.f.meters.Drop(refused.reason)
 	}
@@ -129,4 +125,22 @@ func (l *leg) answerChanged(message *sipua.Message) {
 	}
 }
 
-func badMedia(err error) *refusal { return &refusal{488, err.Error(), noCodec.reason, nil} }
+func (l *leg) setup() offeranswer.Setup {
+	return offeranswer.Setup{Stream: l.stream, Loop: l.call.f.loop, Limits: l.call.f.bodyLimits(), Guard: l.call.guard}
+}
+
+// reserve runs proceed once the caller on this leg has met its preconditions, which is at once in most calls.
+func (l *leg) reserve(urgent bool, proceed func()) {
+	l.setup().Reserve(offeranswer.Reservation{
+		Invite: l.incoming, Contact: l.call.contact(), Urgent: urgent,
+		OnReserved: proceed, OnFailure: func() { l.call.drop(l, notReserved) },
+	})
+}
+
+// badMedia is the refusal of an offer or answer, or nil for no error.
+func badMedia(err error) *refusal {
+	if err == nil {
+		return nil
+	}
+	return &refusal{488, err.Error(), noCodec.reason, nil}
+}

@@ -1,6 +1,9 @@
 package controlling
 
-import "github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
+import (
+	"github.com/mcptt-bridge/mcptt-bridge/internal/offeranswer"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
+)
 
 // refusal is a failure as SIP tells it: a final response, or the Reason of a BYE.
 type refusal struct {
@@ -29,15 +32,18 @@ var (
 	noCallee       = &refusal{403, "145 unable to determine called party", "no_called_party", nil}
 	badIndicators  = &refusal{403, "150 invalid combinations of data received in MIME body", "bad_indicators", nil}
 
-	unknownCallee = &refusal{404, "no participating function serves the called user", "unknown_user", nil}
-	unknownKind   = &refusal{403, "the session-type is none of prearranged, chat and private", "unknown_session_type", nil}
-	notAnAlert    = &refusal{415, "only emergency alerts are taken by MESSAGE", "not_an_alert", nil}
-	noAnswer      = &refusal{480, "nobody answered", "no_answer", nil}
-	noCodec       = &refusal{488, "the SDP has no speech codec that this call can use", "no_codec", nil}
-	protectedCall = &refusal{488, "protected speech is relayed in private calls only", "protected_group_call", nil}
-	unknownETag   = &refusal{412, "", "unknown_etag", nil}
-	briefExpiry   = &refusal{423, "", "brief_expiry", []sipua.Header{sipua.H("Min-Expires", forever)}}
-	unknownEvent  = &refusal{489, "", "unknown_event", []sipua.Header{sipua.H("Allow-Events", "presence, conference")}}
+	unknownCallee   = &refusal{404, "no participating function serves the called user", "unknown_user", nil}
+	unknownKind     = &refusal{403, "the session-type is none of prearranged, chat and private", "unknown_session_type", nil}
+	notAnAlert      = &refusal{415, "only emergency alerts are taken by MESSAGE", "not_an_alert", nil}
+	noAnswer        = &refusal{480, "nobody answered", "no_answer", nil}
+	noCodec         = &refusal{488, "the SDP has no speech codec that this call can use", "no_codec", nil}
+	protectedCall   = &refusal{488, "protected speech is relayed in private calls only", "protected_group_call", nil}
+	notReserved     = &refusal{offeranswer.Status, offeranswer.Warning, "precondition_failure", nil}
+	notOwnLeg       = &refusal{403, "Replaces names the dialog of another user", "not_own_leg", nil}
+	otherProtection = &refusal{488, "the protection of speech cannot change in a call", "no_codec", nil}
+	unknownETag     = &refusal{412, "", "unknown_etag", nil}
+	briefExpiry     = &refusal{423, "", "brief_expiry", []sipua.Header{sipua.H("Min-Expires", forever)}}
+	unknownEvent    = &refusal{489, "", "unknown_event", []sipua.Header{sipua.H("Allow-Events", "presence, conference")}}
 
 	internalError = &refusal{500, "internal error", "panic", nil}
 	unavailable   = &refusal{503, "the server is shutting down", "draining", retrySoon}

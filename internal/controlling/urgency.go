@@ -174,7 +174,7 @@ func (l *leg) sendUrgency(before urgency, retries int) {
 		switch {
 		case !l.connected():
 		case response.OK():
-			c.guard(func() { l.answerChanged(response) })
+			c.guard(l.answerChanged)
 		case retries > 0 && (response.Status == 491 || response.Status/100 == 5):
 			c.after(urgencyRetryDelay, func() {
 				if l.connected() {

@@ -6,10 +6,8 @@ import (
 	"net/netip"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/codec"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/invitation"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media/stream"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sdp"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
 )
 
@@ -53,11 +51,16 @@ func Accept(s *stream.Stream, in *sipua.Incoming, offer *sdp.Session, reply stre
 	in.Respond(response)
 }
 
-// TakeAnswer takes up the answer in a 2xx or an ACK. Only after an offer that repeated agreed media may it be missing.
-func TakeAnswer(s *stream.Stream, m *sipua.Message, limits sipbody.Limits) error {
-	content, err := invitation.ReadContent(m, limits)
-	if err != nil || content.SDP == nil && s.Agreed() {
+// TakeAnswer takes up the answer to our latest offer in a dialog, whether a provisional response, the 2xx or the ACK
+// brought it. If a later offer gets none, what the peer said before still holds.
+func TakeAnswer(s *stream.Stream, dialog *sipua.Dialog) error {
+	body := dialog.RemoteSDP()
+	if body == nil {
+		return s.TakeAnswer(nil)
+	}
+	answer, err := sdp.Parse(body)
+	if err != nil {
 		return err
 	}
-	return s.TakeAnswer(content.SDP)
+	return s.TakeAnswer(&answer)
 }

@@ -165,3 +165,8 @@ func (tx *Transaction) sibling(method, to string) *Message {
 		Lines: append(tx.Request.copyOf("Via", "Max-Forwards", "From", "Call-ID"), "To: "+to, fmt.Sprintf("CSeq: %d %s", tx.cseq(), method)),
 	}
 }
+
+// Replaces returns the header line by which an INVITE to the gateway replaces this dialog.
+func (d *Dialog) Replaces() string {
+	return fmt.Sprintf("Replaces: %s;to-tag=%s;from-tag=%s", d.CallID, tagOf(d.Remote), tagOf(d.Local))
+}

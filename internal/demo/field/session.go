@@ -63,10 +63,10 @@ func (r *radio) establish() {
 	s.machine = client.New(s.stream.Speech.SSRC())
 	offer := s.stream.Offer(stream.Proposal{Formats: sdp.Formats(codec.Opus), Floor: floorWishes})
 	r.stage.ua.Invite(r.request(ID("pre-established"), sipbody.Parts{sdpPart(offer)}), sipua.InviteHandler{
-		OnAnswer: func(dialog *sipua.Dialog, response *sipua.Message) {
+		OnAnswer: func(dialog *sipua.Dialog, _ *sipua.Message) {
 			s.dialog = dialog
 			dialog.SetHandler(s.handler())
-			if offeranswer.TakeAnswer(s.stream, response, sipbody.Limits{}) != nil || r.stage.closing {
+			if offeranswer.TakeAnswer(s.stream, dialog) != nil || r.stage.closing {
 				s.close()
 			}
 		},

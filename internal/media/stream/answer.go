@@ -11,6 +11,7 @@ import (
 var (
 	errNoSpeech   = errors.New("the offer has no speech stream")
 	errKeyedByHop = errors.New("SRTP with a=crypto is not supported; offer RTP/AVP, or a key in a=key-mgmt:mikey")
+	errNotRevised = errors.New("the codec and the protection cannot change before the call is answered")
 	errUnprotects = errors.New("protected speech cannot go on under RTP/AVP")
 )
 
@@ -58,8 +59,24 @@ func (s *Stream) Answer(offer sdp.Session, r Reply) {
 	if r.NoControl {
 		local.Control = nil
 	}
-	s.local, s.offered = offer.Answer(local), local.Speech.Formats
+	s.local, s.offered, s.first.latest = offer.Answer(local), local.Speech.Formats, false
 	s.agree(offer, r.Format, append([]codec.Format{r.Format}, among(offer.Speech.Named(), r.Usable)...))
+}
+
+// Revise answers an offer that may move the peer or report on its bearer, but changes neither codec nor protection.
+func (s *Stream) Revise(offer sdp.Session) error {
+	if err := s.Check(offer); err != nil {
+		return err
+	}
+	format, ok := offer.Speech.Match(s.format)
+	if !ok || offer.Speech.Secure != s.Secure() || s.opaque && !SameOnTheWire(format, s.format) {
+		return errNotRevised
+	}
+	s.Answer(offer, Reply{
+		Format: format, Usable: NamesOf(s.receives), Floor: s.laterFloor(),
+		NoControl: s.local.Control == nil, KeyMessage: s.local.Speech.KeyMessage,
+	})
+	return nil
 }
 
 // Reserved reports whether the preconditions are met (RFC 3312), as they are if there are none.

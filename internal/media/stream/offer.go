@@ -18,15 +18,33 @@ var (
 type Proposal struct {
 	Formats []codec.Format
 	Floor   sdp.Floor
-	ICE     bool
+	// RequestFloor makes this offer, and no later one, a floor request that the answer may grant (TS 24.380 §14.2).
+	RequestFloor bool
+	ICE          bool
 	// Protection is the stream of another leg whose profile and key go on with its opaque speech, or nil.
 	Protection *sdp.Speech
 	// Preconditions lets the peer wait for its bearer. It suits an offer in an INVITE, not one in a 200.
 	Preconditions bool
 }
 
+// firstOffer is what lasts of it.
+type firstOffer struct {
+	latest        bool // No other offer has followed it. It may get several answers, early and from forks.
+	requestsFloor bool
+	floor         sdp.Floor // As its answer settled it.
+}
+
+// OffersFirst reports whether our first offer is still the latest of either side.
+func (s *Stream) OffersFirst() bool { return s.first.latest }
+
+// FirstFloor is what the answer to our first offer agreed to, such as a grant. Later exchanges do not repeat that.
+func (s *Stream) FirstFloor() sdp.Floor { return s.first.floor }
+
 // Offer returns the dialog's first offer.
 func (s *Stream) Offer(p Proposal) []byte {
+	if s.first = (firstOffer{latest: true, requestsFloor: p.RequestFloor}); p.RequestFloor {
+		p.Floor.ImplicitRequest, p.Floor.Granted = true, true
+	}
 	s.local, s.offered = s.describe(p.Floor, p.ICE, p.Formats...), p.Formats
 	speech := s.local.Speech
 	if speech.Line = 1; s.local.Control != nil {
@@ -56,12 +74,17 @@ func (s *Stream) ReofferWithKey(keyMessage []byte) []byte {
 func (s *Stream) reoffer() sdp.Session {
 	speech := *s.local.Speech
 	speech.Direction, s.local.Speech, s.offered = sdp.SendRecv, &speech, speech.Formats
-	if s.local.Control != nil && s.Agreed() {
-		floor := s.local.Control.Floor
-		floor.Granted, floor.AudioSSRC = false, nil
-		s.SetFloor(floor)
-	}
+	s.SetFloor(s.laterFloor())
+	s.first.latest = false
 	return s.local
+}
+
+func (s *Stream) laterFloor() (floor sdp.Floor) {
+	if s.local.Control != nil {
+		floor = s.local.Control.Floor
+	}
+	floor.ImplicitRequest, floor.Granted, floor.AudioSSRC = floor.ImplicitRequest && !s.first.requestsFloor, false, nil
+	return floor
 }
 
 // SetFloor changes the floor parameters of our later offers.
@@ -102,6 +125,9 @@ func (s *Stream) TakeAnswer(answer *sdp.Session) error {
 	speech.RTCP.Declined = speech.RTCP.Declined || remote.Speech.RTCP.Declined
 	s.local.Speech = &speech
 	s.agree(remote, format, receives)
+	if s.first.latest && s.remote.Control != nil {
+		s.first.floor = s.RemoteFloor().Within(s.local.Control.Floor)
+	}
 	return nil
 }
 

@@ -32,12 +32,14 @@ type Stream struct {
 	trace   func(from, to netip.AddrPort, datagram []byte)
 	ice     media.ICE
 	opaque  bool
+	closed  bool
 
 	origin        sdp.Origin
 	local, remote sdp.Session
 	offered       []codec.Format // In our open or latest offer.
 	format        codec.Format
 	receives      []codec.Format
+	first         firstOffer
 }
 
 // Open opens ports in the address family of near; see [media.Engine.OpenSpeech] for the slot. Without a receiver there
@@ -75,7 +77,7 @@ func (s *Stream) Close() {
 	if s.control != nil {
 		s.control.Close()
 	}
-	s.remote.Control = nil
+	s.remote.Control, s.closed = nil, true
 }
 
 // Agreed reports whether an offer and answer have been exchanged.
@@ -131,7 +133,7 @@ func (s *Stream) SendControl(packet []byte) {
 
 // agree aims the ports by a completed exchange.
 func (s *Stream) agree(remote sdp.Session, format codec.Format, receives []codec.Format) {
-	if s.local.Control == nil {
+	if s.local.Control == nil || s.closed {
 		remote.Control = nil
 	}
 	// Packets in the formats of the exchange before may be on their way (RFC 3264 §8.3.2).
@@ -140,6 +142,9 @@ func (s *Stream) agree(remote sdp.Session, format codec.Format, receives []codec
 	// Some peers put their control stream on the port above the speech's, and mean it for nothing else.
 	if reports := remote.Speech.ReportsTo(*s.local.Speech); remote.Control == nil || reports != remote.Control.Address {
 		terms.Reports = reports
+	}
+	if s.closed { // A late answer must not start reports on a port that is gone.
+		return
 	}
 	s.SetOpaque(s.opaque)
 	s.Speech.Agree(s.peer(remote.Speech.Address, s.local.Speech.ICE, remote.Speech.ICE), terms)

@@ -1,0 +1,86 @@
+package e2e
+
+import (
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/mcptt-bridge/mcptt-bridge/test/rig"
+)
+
+func TestReplaces(t *testing.T) {
+	s := start(t, rig.Set("participating.limits.sessions_per_user", 1))
+	s.run("a_session_even_at_the_limit", func(s *stage) {
+		old, r := s.NewRadio("bob"), s.newRadio("bob")
+		old.Establish()
+		r.Establish(old.Session.Replaces())
+		old.Session.ExpectBye()
+		s.expectUsable(r)
+	})
+	s.run("a_session_by_a_call_on_demand", func(s *stage) {
+		r := s.NewRadio("bob")
+		r.Establish()
+		leg := r.To(rig.ParticipatingURI)
+		invite := leg.Send("INVITE", rig.Multipart(r.SDP(), callToFire), r.Session.Replaces())
+		s.Controller.ExpectCall().Accept()
+		invite.Expect(200)
+		r.Session.ExpectBye()
+		leg.Bye()
+	})
+	s.both("a_call_that_has_been_answered_by_hand", func(s *stage) {
+		c, old := s.client("carol"), s.Controller.Call(rig.PrivateCall("carol"))
+		c.ringing().answer()
+		s.accept(c, old)
+		call := s.Controller.Call(rig.PrivateCall("carol"), old.Replaces())
+		old.ExpectBye()
+		c.ExpectDisconnect()
+		c.Acknowledge()
+		s.accept(c, call)
+		s.expectTalk(c, call)
+	})
+	s.run("nothing_of_another_user", func(s *stage) {
+		r := s.radio("bob")
+		call, _ := s.connect(r, rig.GroupCall("bob"))
+		s.NewRadio("dave").Offer(r.Session.Replaces()).Expect(403)
+		s.NewRadio("bob").Offer(call.Replaces()).Expect(403)
+		s.Controller.Call(rig.GroupCall("dave"), call.Replaces()).Invite.Expect(403)
+		s.Controller.Call(rig.GroupCall("bob"), "Replaces: gone;to-tag=1;from-tag=2").Invite.Expect(481)
+		s.expectTalk(r, call)
+	})
+}
+
+func TestRejoinOnDemand(t *testing.T) {
+	s := start(t)
+	rejoin := func(s *stage, r *rig.Radio, at string, old *rig.Call) {
+		leg := onDemand{r.To(at), r.Media}
+		invite := leg.Send("INVITE", rig.Multipart(r.SDP(), callToFire))
+		call := s.Controller.ExpectCall().Accept()
+		require.Equal(s.t, []string{old.Identity, rig.Fire}, []string{call.Request.URI(), call.Request.Element("mcptt-request-uri")})
+		r.Learn(invite.Expect(200))
+		s.expectRelay(leg, call)
+		leg.Bye()
+	}
+	s.run("a_call_that_it_made", func(s *stage) {
+		r := s.NewRadio("bob")
+		leg := r.To(rig.ParticipatingURI)
+		invite := leg.Send("INVITE", rig.Multipart(r.SDP(), callToFire))
+		call := s.Controller.ExpectCall().Accept()
+		focus := invite.Expect(200).Contact()
+		leg.Bye()
+		rejoin(s, r, focus, call)
+		stranger := s.NewRadio("dave")
+		s.expectRefusal(stranger.To(focus).Send("INVITE", rig.Multipart(stranger.SDP(), callToFire)), 404, "137 ")
+	})
+	s.run("a_call_that_it_got", func(s *stage) {
+		r := s.radio("bob")
+		call := s.Controller.Call(rig.GroupCall("bob"), "Priv-Answer-Mode: Auto")
+		invite := r.Expect("INVITE")
+		leg := s.takeOnDemand(invite)
+		call.Invite.Expect(200)
+		leg.Bye()
+		rejoin(s, r.Radio, invite.Contact(), call)
+
+		r.Call("prearranged", invite.Contact()).Expect(200)
+		require.Equal(s.t, call.Identity, s.Controller.Expect("INVITE").URI())
+	})
+}

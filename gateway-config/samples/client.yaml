@@ -1,6 +1,7 @@
-# A gateway in front of an MCPTT server that accepts only clients. Each user who
-# signs in is registered there with credentials of their own. A reverse proxy
-# on this machine ends TLS and passes /dispatch/ on.
+# A gateway in front of an MCPTT server that accepts only clients, such as
+# VectorCore MCX (docs/interoperability.md). Each user who signs in is registered
+# there with credentials of their own. A reverse proxy on this machine ends TLS
+# and passes /dispatch/ on.
 version: 1
 
 sip:
@@ -14,8 +15,12 @@ plugins:
         mode: client
         uri: sip:participating@mcptt.example.org
         next_hop: udp://192.0.2.30:5060
+        # VectorCore overlooks an emergency in the standard form. Remove this for other servers.
+        indicators: bare
+        # It announces a patch only once, so a gateway that has restarted would refuse its calls.
+        unlisted_groups: accept
       media:
-        # Some servers relay no speech between two legs on one address.
+        # It relays no speech between two legs on one address, so list one for each console.
         address: [192.0.2.10, 192.0.2.11]
       console:
         listen: 127.0.0.1:8080
@@ -25,11 +30,18 @@ plugins:
         webrtc: 192.0.2.10:8189
       groups:
         - {id: "sip:fire@example.org", name: Fire}
+        - {id: "sip:ops@example.org", name: Operations, type: chat}
+      # VectorCore needs each user's public_id to equal their id, which is the default.
       users:
         - id: sip:north@example.org
-          public_id: sip:north@ims.example.org
           # password_hash: "the output of mcptt-gateway hash-password"
-          groups: [sip:fire@example.org]
+          groups: [sip:fire@example.org, sip:ops@example.org]
           client:
             password: {env: NORTH_SIP_PASSWORD}
             access_token: {env: NORTH_ACCESS_TOKEN}
+        - id: sip:south@example.org
+          # password_hash: "the output of mcptt-gateway hash-password"
+          groups: [sip:fire@example.org, sip:ops@example.org]
+          client:
+            password: {env: SOUTH_SIP_PASSWORD}
+            access_token: {env: SOUTH_ACCESS_TOKEN}

@@ -210,6 +210,7 @@ func (c *call) end(why ending) {
 	c.endBurst("call_ended")
 	c.network.Close()
 	c.f.slots.free(c)
+	c.user.learnFromEnd(c, why.refusal)
 	c.recordEnd(why)
 	if c.leg != nil {
 		c.user.calls = without(c.user.calls, c)
@@ -273,7 +274,7 @@ func (c *call) takeLaterAnswer(*sipua.Message) {
 // serveNetwork takes the controlling function's requests in the call's dialog.
 func (c *call) serveNetwork(in *sipua.Incoming) {
 	if in.Method != "INVITE" && in.Method != "UPDATE" && in.Method != "INFO" {
-		in.RejectMethod("INVITE", "ACK", "CANCEL", "BYE", "UPDATE", "INFO", "OPTIONS")
+		in.RejectMethod("INVITE", "ACK", "CANCEL", "BYE", "PRACK", "UPDATE", "INFO", "OPTIONS")
 		return
 	}
 	content, err := invitation.ReadContent(in.Message, c.f.settings.bodyLimits)

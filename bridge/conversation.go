@@ -8,6 +8,7 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media"
+	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/floor"
 	mcmc "github.com/mcptt-bridge/mcptt-bridge/mcpc/mbms"
 	"github.com/mcptt-bridge/mcptt-bridge/statemachine"
@@ -199,6 +200,10 @@ func (v *conversation) send(on *media.Bearer, message interface{ Marshal() ([]by
 	if err != nil {
 		v.f.log.Error("cannot write a message for an MBMS bearer", "bearer", v.bearer.Name, "group", v.group, "error", err)
 		return
+	}
+	early := func(c *call) bool { return c.user.dialect() == mcpc.Rel13 }
+	if _, isFloor := message.(floor.Message); isFloor && slices.ContainsFunc(v.listeners, early) {
+		packet = floor.ForRelease13(packet) // All hear the same packet.
 	}
 	on.Send(packet)
 }

@@ -36,7 +36,7 @@ func (f *function) dispatch(in *sipua.Incoming) *refusal {
 	}
 	serve, known := userMethods[in.Method]
 	if !known {
-		in.RejectMethod("INVITE", "ACK", "CANCEL", "BYE", "UPDATE", "OPTIONS", "REFER", "MESSAGE", "PUBLISH", "SUBSCRIBE", "REGISTER")
+		in.RejectMethod("INVITE", "ACK", "CANCEL", "BYE", "PRACK", "UPDATE", "OPTIONS", "REFER", "MESSAGE", "PUBLISH", "SUBSCRIBE", "REGISTER")
 		return nil
 	}
 	// A stranger's body is not read before they have proved who they are.

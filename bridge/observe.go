@@ -67,7 +67,6 @@ func (c *call) record() records.Call {
 }
 
 func (c *call) recordEnd(why ending) {
-	c.user.learnFromEnd(c, why.refusal)
 	c.f.records.Write(records.CallEnd{Call: c.record(), Started: c.started, Answered: c.answered, Outcome: string(why.reason)})
 	c.f.metrics.calls.WithLabelValues(c.direction(), string(why.reason)).Inc()
 	details := []any{"outcome", why.reason}

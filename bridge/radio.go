@@ -109,7 +109,7 @@ func (r *radio) takeLaterAnswer() {
 
 func (r *radio) serve(in *sipua.Incoming) *refusal {
 	if !slices.Contains([]string{"INVITE", "UPDATE", "REFER"}, in.Method) {
-		in.RejectMethod("INVITE", "ACK", "CANCEL", "BYE", "UPDATE", "REFER", "OPTIONS")
+		in.RejectMethod("INVITE", "ACK", "CANCEL", "BYE", "PRACK", "UPDATE", "REFER", "OPTIONS")
 		return nil
 	}
 	content, err := invitation.ReadContent(in.Message, r.f.settings.bodyLimits)

@@ -19,7 +19,7 @@ type urgencyChange struct {
 }
 
 func changeIn(m *sipua.Message, content invitation.Content) urgencyChange {
-	return urgencyChange{content.Info, m.Header("Resource-Priority"), content.Location}
+	return urgencyChange{content.Info, m.List("Resource-Priority"), content.Location}
 }
 
 func isTrue(indicator mcpttinfo.Indicator) bool { return indicator == mcpttinfo.True }

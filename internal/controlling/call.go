@@ -277,7 +277,7 @@ func (c *call) deserted() bool {
 
 func (c *call) endIfDeserted() {
 	switch {
-	case len(c.missing) > 0 || !c.deserted():
+	case len(c.missing) > 0 || c.group != nil && !c.gathered || !c.deserted():
 	case c.waiting != nil:
 		c.end(outcomeNoAnswer, noAnswer)
 	default:

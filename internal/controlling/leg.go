@@ -140,7 +140,7 @@ func (l *leg) dialogHandler() sipua.DialogHandler {
 func (l *leg) modify(in *sipua.Incoming) {
 	c := l.call
 	if in.Method != "INVITE" && in.Method != "UPDATE" {
-		in.RejectMethod("INVITE", "ACK", "CANCEL", "BYE", "UPDATE", "OPTIONS")
+		in.RejectMethod("INVITE", "ACK", "CANCEL", "BYE", "PRACK", "UPDATE", "OPTIONS")
 		return
 	}
 	r, refused := c.f.read(in)

@@ -40,6 +40,7 @@ type Caller struct {
 
 // Invite sends an INVITE that carries the stream's offer, and plays our part in its early dialog.
 func (s Setup) Invite(ua *sipua.UA, r sipua.Request, caller Caller) (inv *sipua.Invitation) {
+	r.Headers = append(slices.Clip(r.Headers), sipua.H("Supported", "precondition"))
 	inv = ua.Invite(r, sipua.InviteHandler{
 		OnProvisional: func(m *sipua.Message) {
 			s.Guard(func() {

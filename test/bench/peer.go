@@ -94,7 +94,7 @@ func plainSDP(s *stream) string {
 	if format == amrWB {
 		rtpmap = fmt.Sprintf("a=rtpmap:%[1]d AMR-WB/16000/1\r\na=fmtp:%[1]d octet-align=1\r\n", format.PayloadType)
 	}
-	return fmt.Sprintf("v=0\r\no=- 1 1 IN IP4 %[1]s\r\ns=-\r\nc=IN IP4 %[1]s\r\nt=0 0\r\nm=audio %d RTP/AVP %d\r\n%sa=ptime:20\r\n",
+	return fmt.Sprintf("v=0\r\no=- 1 1 IN IP4 %[1]s\r\ns=-\r\nc=IN IP4 %[1]s\r\nt=0 0\r\nm=audio %d RTP/AVP %d\r\nb=RS:0\r\nb=RR:0\r\n%sa=ptime:20\r\n",
 		here.speech.Addr(), here.speech.Port(), format.PayloadType, rtpmap)
 }
 

@@ -37,7 +37,7 @@ var sdpForms = map[string][]string{
 	"colons":                {";mc_priority", ":mc_priority"},
 	"no_rtpmap":             {"a=rtpmap.*\n", ""},
 	"bare_line_feeds":       {"\r\n", "\n"},
-	"lines_out_of_order":    {"(i=speech\r\n)(a=rtpmap.*\n)", "${2}${1}b=AS:38\r\nb=RS:0\r\nb=RR:0\r\n"},
+	"lines_out_of_order":    {"(i=speech\r\n(?:b=.*\n)*)(a=rtpmap.*\n)", "${2}${1}b=AS:38\r\nb=RS:0\r\nb=RR:0\r\n"},
 	"both_packings":         {"AVP 96\r\n", "AVP 96 97\r\na=rtpmap:97 AMR-WB/16000\r\na=fmtp:97 octet-align=1\r\n"},
 	"telephone_event_first": {"AVP 96\r\n", "AVP 101 96\r\na=rtpmap:101 telephone-event/16000\r\n"},
 	"unknown_streams":       {"m=application", "m=video 9 RTP/AVP 31\r\nm=message 9 TCP/MSRP *\r\nm=application"},

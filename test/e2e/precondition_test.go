@@ -74,7 +74,7 @@ func TestPreconditions(t *testing.T) {
 		c.dial(wish)
 		call := s.Controller.ExpectCall()
 		invite := call.Request
-		require.Contains(s.t, invite.Header("Supported"), "precondition")
+		require.Contains(s.t, invite.Headers("Supported"), "precondition")
 		require.Contains(s.t, invite.Body, "a=curr:qos local sendrecv")
 		answer := rig.Bearer(call.Answer(invite.Message), false).Replace("a=rtpmap", "a=conf:qos remote sendrecv\r\na=rtpmap", "mc_queueing", "mc_granted")
 		invite.Answer(invite.Draft(183, answer, "Require: 100rel, precondition", "RSeq: 1"))

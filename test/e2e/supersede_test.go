@@ -5,6 +5,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
 	"github.com/mcptt-bridge/mcptt-bridge/test/rig"
 )
 
@@ -82,5 +83,33 @@ func TestRejoinOnDemand(t *testing.T) {
 
 		r.Call("prearranged", invite.Contact()).Expect(200)
 		require.Equal(s.t, call.Identity, s.Controller.Expect("INVITE").URI())
+	})
+}
+
+func TestInvitedTwiceAsAClient(t *testing.T) {
+	s := start(t, rig.Set("participating.upstream.mode", "client"))
+	s.Controller.AutoReply("REGISTER", 200)
+	s.both("the_older_leg_ends", func(s *stage) {
+		c := s.client("bob")
+		old, _ := s.connect(c, rig.GroupCall("bob"))
+		call := s.Controller.Call(rig.GroupCall("bob"))
+		old.ExpectBye()
+		require.Equal(s.t, old.Identity, c.ExpectDisconnect().Session.URI)
+		c.Acknowledge()
+		require.Equal(s.t, call.Identity, s.accept(c, call).Session.URI)
+		s.expectTalk(c, call)
+	})
+	s.run("its_emergency_does_not", func(s *stage) {
+		c, urgent := s.console("bob"), rig.GroupCall("bob")
+		urgent.More = rig.Flag("emergency-ind", true)
+		old, _ := s.connect(c, urgent)
+		second := rig.GroupCall("bob")
+		second.CallingUser = carol
+		call := s.Controller.Call(second)
+		old.ExpectBye()
+		c.ExpectDisconnect()
+		c.Acknowledge()
+		shown := rig.Await(c.Console, func(shown consoleproto.Call) bool { return shown.Session == call.Identity })
+		require.Equal(s.t, []string{string(consoleproto.UrgencyEmergency), alice}, []string{string(shown.Urgency), shown.Peer})
 	})
 }

@@ -310,3 +310,13 @@ func TestOneListenersPermissionIsNotEverybodys(t *testing.T) {
 	call.legs[0].SendControl(taken)
 	require.Equal(t, taken, next[floor.Message](t, dave.floor))
 }
+
+func TestAnEarlyRadioGetsOnlyItsFloorFields(t *testing.T) {
+	c := startCell(t, nil, rig.Set("bob.dialect", "rel13"))
+	bob := c.listener("bob")
+	call := c.call(rig.Fire, bob)
+	bob.follow(rig.Fire)
+	call.legs[0].SendControl(floor.Message{Type: floor.Taken, GrantedParty: rig.ID("alice"), FunctionalAlias: "sip:chief@example.org"})
+	taken := next[floor.Message](t, bob.floor)
+	require.Equal(t, []string{rig.ID("alice"), ""}, []string{taken.GrantedParty, taken.FunctionalAlias})
+}

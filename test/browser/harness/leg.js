@@ -45,7 +45,7 @@ class Leg {
   /** `floor` holds the fmtp parameters, or is false for a call without floor control. */
   sdp(floor, attributes = []) {
     const head = ["v=0", `o=- 1 1 IN IP4 ${LOOPBACK}`, "s=-", `c=IN IP4 ${LOOPBACK}`, "t=0 0", ...attributes];
-    const audio = [`m=audio ${this.#audio.address().port} RTP/AVP 0`, "a=rtpmap:0 PCMU/8000"];
+    const audio = [`m=audio ${this.#audio.address().port} RTP/AVP 0`, "b=RS:0", "b=RR:0", "a=rtpmap:0 PCMU/8000"];
     const control = floor ? [`m=application ${this.#floor.address().port} udp MCPTT`, `a=fmtp:MCPTT ${floor}`] : [];
     return [...head, ...audio, ...control, ""].join("\r\n");
   }

@@ -37,9 +37,10 @@ func (u *user) sendAlert(alert invitation.Content, attachments sipbody.Parts, do
 	}
 	u.alertsUnderWay++
 	u.relay(relayed{
-		whole:   slices.Insert(attachments, 0, alert.Rewritten(s.upstreamInfo(info))),
-		plain:   withLocation(alert.Location, s.upstreamInfo(info)),
-		subject: subjectOf("", info.RequestURI, info),
+		toServer: true,
+		whole:    slices.Insert(attachments, 0, alert.Rewritten(s.upstreamInfo(info))),
+		plain:    withLocation(alert.Location, s.upstreamInfo(info)),
+		subject:  subjectOf("", info.RequestURI, info),
 		build: func(parts ...sipbody.Part) sipua.Request {
 			message := u.towards(u.f.settings.controllerOf(info.RequestURI), parts...)
 			message.Method = "MESSAGE"

@@ -282,7 +282,7 @@ func (c *call) serveNetwork(in *sipua.Incoming) {
 		badBody(err).send(in)
 		return
 	}
-	if in.Method == "INFO" {
+	if c.f.respell(&content.Info); in.Method == "INFO" {
 		in.Respond(sipua.Response{})
 	} else if r := c.renegotiate(in, content.SDP); r != nil {
 		r.send(in)

@@ -50,6 +50,7 @@ func (f *function) dispatch(in *sipua.Incoming) *refusal {
 	if err != nil {
 		return badBody(err)
 	}
+	f.respell(&content.Info)
 	r := request{in, content}
 	if called := f.calledUser(in.Message, content.Info); fromServer && called != nil && !f.opensSession(in) {
 		switch {

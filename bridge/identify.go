@@ -29,8 +29,10 @@ func (f *function) identify(in *sipua.Incoming) *user {
 	} else if len(claims) == 0 {
 		claims = []string{in.From()}
 	}
-	if u := f.users.asserted(claims); u != nil {
-		return u
+	for _, claim := range claims {
+		if u := f.users.publicIDs.Get(claim); u != nil {
+			return u
+		}
 	}
 	switch _, leaving := leavingTarget(in.Message); {
 	case f.opensSession(in):
@@ -43,25 +45,21 @@ func (f *function) identify(in *sipua.Incoming) *user {
 	return nil
 }
 
-// asserted finds a user by one of the public identities that a trusted peer claims.
-func (d directory) asserted(claims []string) *user {
-	for _, claim := range claims {
-		if u := d.byPublicID[identity.Key(claim)]; u != nil {
-			return u
-		}
+// respell gives the groups and users in a peer's request their configured IDs, by which consoles and records know them.
+func (f *function) respell(info *mcpttinfo.Info) {
+	for _, id := range []*string{&info.RequestURI, &info.CallingGroupID, &info.AssociatedGroupID, &info.CallingUserID, &info.OriginatedBy} {
+		*id = f.configuredID(*id)
 	}
-	var found []*user
-	for _, claim := range claims[:min(len(claims), 2)] { // RFC 3325 §9.1
-		for _, u := range d.byPublicID {
-			if identity.Equal(claim, u.PublicID) {
-				found = append(found, u)
-			}
-		}
-		if len(found) == 1 {
-			return found[0]
-		}
+}
+
+func (f *function) configuredID(uri string) string {
+	if g := f.settings.group(uri); g != nil {
+		return g.ID
 	}
-	return nil
+	if u := f.users.user(uri); u != nil {
+		return u.ID
+	}
+	return uri
 }
 
 // authenticate binds a stranger to one user by digest, whatever their headers claim.
@@ -83,12 +81,7 @@ func (f *function) authenticate(in *sipua.Incoming) *user {
 }
 
 // isNamed reports whether a URI is the user's MCPTT ID or public identity.
-func (u *user) isNamed(uri string) bool {
-	if named := u.f.users.named(uri); named != nil {
-		return named == u
-	}
-	return identity.Equal(uri, u.ID) || identity.Equal(uri, u.PublicID)
-}
+func (u *user) isNamed(uri string) bool { return u.f.users.named(uri) == u }
 
 // groupID returns the configured spelling of one of the user's groups, and any other URI as it is.
 func (u *user) groupID(uri string) string { return identity.Among(u.Groups, uri) }

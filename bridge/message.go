@@ -168,8 +168,9 @@ type relayed struct {
 	build func(...sipbody.Part) sipua.Request
 	whole sipbody.Parts
 	// plain is an emergency alone, for a receiver that refuses the whole. Otherwise it is nil.
-	plain   sipbody.Parts
-	subject emergencySubject
+	plain    sipbody.Parts
+	subject  emergencySubject
+	toServer bool
 }
 
 // emergencySubject is whose emergency a MESSAGE is about, and who is told.
@@ -195,6 +196,9 @@ func (u *user) relay(m relayed, done func(*refusal)) {
 		if response.OK() {
 			done(nil)
 			return
+		}
+		if m.toServer {
+			u.presence.noteRefusal(response)
 		}
 		plain := m.build(m.plain...)
 		if m.plain == nil || !latest || !invitation.BlamesBody(response) || slices.Equal(plain.Body, whole.Body) {

@@ -84,7 +84,10 @@ func (c outgoingCall) dial() {
 	invite.RingLimit = c.f.settings.RingTimeout + 2*time.Second
 	c.dialing = c.f.setupOf(c.network, c).Invite(c.f.ua, invite, offeranswer.Caller{
 		OnProvisional: func(m *sipua.Message) { c.leg.progress(c.call, m) },
-		OnFailure:     func(m *sipua.Message) { c.end(rejected(refusalIn(m))) },
+		OnFailure: func(m *sipua.Message) {
+			c.user.presence.noteRefusal(m)
+			c.end(rejected(refusalIn(m)))
+		},
 		OnDialog: func(dialog *sipua.Dialog) {
 			c.dialog, c.dialing = dialog, nil
 			dialog.SetHandler(c.dialogHandler())

@@ -9,6 +9,7 @@ import (
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/trust"
 	"github.com/mcptt-bridge/mcptt-bridge/plugin"
@@ -82,7 +83,7 @@ func (f *function) apply(config *gatewayconfig.Participating, servers *trust.Pee
 	}
 	old.retire(next)
 	for _, u := range oldUsers.byID {
-		if f.users.user(u.ID) == u {
+		if f.users.byID[identity.Key(u.ID)] == u {
 			u.reconfigure()
 		} else {
 			u.signOut(because(consoleproto.EndForbidden, 403))

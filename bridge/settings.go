@@ -19,8 +19,9 @@ type settings struct {
 	servers    *trust.Peers // Who may speak as a controlling function.
 	controller controller   // Of private calls, and of groups that name no other.
 	groups     map[string]*group
-	patches    patches      // The network's, not the configuration's. They outlast a reload.
-	radios     *sipua.Route // Nil unless configured, as is registrar.
+	anyGroup   identity.Index[*group] // The same, by any spelling.
+	patches    patches                // The network's, not the configuration's. They outlast a reload.
+	radios     *sipua.Route           // Nil unless configured, as is registrar.
 	registrar  *sipua.Route
 	routes     map[string]*sipua.Route // By their hops, so that each list is probed once.
 	codecs     []codec.Name
@@ -82,6 +83,7 @@ func newSettings(config *gatewayconfig.Participating, servers *trust.Peers, ua *
 		if g.Upstream != nil {
 			g.controller = controllerAt(g.Upstream.URI, g.Upstream.NextHop)
 		}
+		s.anyGroup.Add(g.ID, g)
 		key := identity.Key(g.ID)
 		if s.groups[key] = g; old != nil && old.patches[key] != nil {
 			s.patches[key] = old.patches[key]
@@ -129,7 +131,7 @@ func (s *settings) retire(kept *settings) {
 	}
 }
 
-func (s *settings) group(id string) *group { return s.groups[identity.Key(id)] }
+func (s *settings) group(id string) *group { return s.anyGroup.Get(id) }
 
 func (s *settings) isGroup(id string) bool { return s.group(id) != nil }
 

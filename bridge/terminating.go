@@ -39,6 +39,8 @@ func (f *function) terminate(in *sipua.Incoming) *refusal {
 		return badBody(err)
 	}
 	read.SDP = cmp.Or(read.SDP, offeranswer.Presumed(in.Message, f.settings.codecs...))
+	f.respell(&read.Info)
+	read.Facts.CallingGroup = f.configuredID(read.Facts.CallingGroup)
 	u := f.calledUser(in.Message, read.Info)
 	if u == nil {
 		return unknownUser

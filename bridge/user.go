@@ -108,11 +108,11 @@ func (u *user) dialect() mcpc.Dialect { return mcpc.Dialect(u.Dialect) }
 // answersManually gives Priv-Answer-Mode the last word. Otherwise either the
 // caller or the user can ask for a manual answer.
 func (u *user) answersManually(invite *sipua.Message) bool {
-	if mode := invite.Header("Priv-Answer-Mode"); mode != "" {
-		return sipua.Token(mode) == "manual"
+	if invite.List("Priv-Answer-Mode") != "" {
+		return invite.Has("Priv-Answer-Mode", "manual")
 	}
 	setting := cmp.Or(u.radio.answerMode(), sipbody.AnswerMode(u.Answer))
-	return setting == sipbody.Manual || sipua.Token(invite.Header("Answer-Mode")) == "manual"
+	return setting == sipbody.Manual || invite.Has("Answer-Mode", "manual")
 }
 
 func (u *user) remember(c *call) {
@@ -125,7 +125,7 @@ func (u *user) remember(c *call) {
 // groupOfSession returns the group of a call that the user has been in, or "".
 func (u *user) groupOfSession(session string) string {
 	for _, past := range slices.Backward(u.past) {
-		if past.session == identity.Key(session) {
+		if identity.Equal(past.session, session) {
 			return past.group
 		}
 	}
@@ -134,20 +134,24 @@ func (u *user) groupOfSession(session string) string {
 
 // directory finds users by each of their names.
 type directory struct {
-	byID, byPublicID, byContactID, byDigestName map[string]*user
+	byID, byContactID, byDigestName map[string]*user
+	// ids and publicIDs take any spelling.
+	ids, publicIDs identity.Index[*user]
 }
 
 // newDirectory keeps the state of users who are in the old one too.
 func newDirectory(f *function, configs []gatewayconfig.User, old directory) directory {
-	d := directory{map[string]*user{}, map[string]*user{}, map[string]*user{}, map[string]*user{}}
+	d := directory{byID: map[string]*user{}, byContactID: map[string]*user{}, byDigestName: map[string]*user{}}
 	for i := range configs {
-		u := old.user(configs[i].ID)
+		u := old.byID[identity.Key(configs[i].ID)]
 		if u == nil {
 			u = &user{f: f}
 			u.presence.user = u
 		}
 		u.User = &configs[i]
-		d.byID[identity.Key(u.ID)], d.byPublicID[identity.Key(u.PublicID)], d.byContactID[u.contactID()] = u, u, u
+		d.byID[identity.Key(u.ID)], d.byContactID[u.contactID()] = u, u
+		d.ids.Add(u.ID, u)
+		d.publicIDs.Add(u.PublicID, u)
 		if u.SIPPassword.IsSet() {
 			_, privateID, _ := strings.Cut(u.PublicID, ":")
 			d.byDigestName[strings.ToLower(privateID)] = u
@@ -159,9 +163,10 @@ func newDirectory(f *function, configs []gatewayconfig.User, old directory) dire
 	return d
 }
 
-func (d directory) user(id string) *user { return d.byID[identity.Key(id)] }
+func (d directory) user(id string) *user { return d.ids.Get(id) }
 
 // named finds a user by MCPTT ID or public identity.
 func (d directory) named(uri string) *user {
-	return cmp.Or(d.user(uri), d.byPublicID[identity.Key(uri)])
+	exact, _ := d.publicIDs.Exact(uri)
+	return cmp.Or(d.byID[identity.Key(uri)], exact, d.user(uri), d.publicIDs.Get(uri))
 }

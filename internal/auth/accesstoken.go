@@ -39,6 +39,9 @@ func (p *policy) readAccessToken(ctx context.Context, raw string) (Identity, err
 	if err != nil {
 		return Identity{}, err
 	}
+	if user := p.byID.Get(id); user != nil {
+		id = user.ID
+	}
 	// A signature has several spellings, so it is the claims that a sign-out revokes.
 	canonical, err := json.Marshal(token.claims)
 	issued := verified.IssuedAt

@@ -67,9 +67,10 @@ type policy struct {
 	config   *gatewayconfig.Participating
 	sealer   sealer
 	provider *provider // Nil without OpenID Connect.
-	// The keys are identity.Key of the ID, the login in lower case, and the token's hash.
-	byID, byLogin, byToken map[string]*gatewayconfig.User
-	hasPasswords           bool
+	byID     identity.Index[*gatewayconfig.User]
+	// The keys are the login in lower case, and the token's hash.
+	byLogin, byToken map[string]*gatewayconfig.User
+	hasPasswords     bool
 }
 
 // New opens the state folder, and makes it and the token key if need be. It
@@ -107,7 +108,6 @@ func (a *Authority) Prepare(config *gatewayconfig.Participating) (apply func(), 
 	}
 	p := &policy{
 		config:  config,
-		byID:    map[string]*gatewayconfig.User{},
 		byLogin: map[string]*gatewayconfig.User{},
 		byToken: map[string]*gatewayconfig.User{},
 	}
@@ -130,7 +130,7 @@ func (a *Authority) Prepare(config *gatewayconfig.Participating) (apply func(), 
 }
 
 func (p *policy) index(user *gatewayconfig.User) {
-	p.byID[identity.Key(user.ID)] = user
+	p.byID.Add(user.ID, user)
 	if user.Login != "" {
 		p.byLogin[strings.ToLower(user.Login)] = user
 	}
@@ -186,7 +186,7 @@ func (p *policy) read(ctx context.Context, token string) (Identity, error) {
 // never waits for the provider.
 func (a *Authority) Check(who Identity) (*gatewayconfig.User, error) {
 	p := a.policy.Load()
-	user := p.byID[identity.Key(who.User)]
+	user, _ := p.byID.Exact(who.User) // Sign-outs are kept by this spelling.
 	switch {
 	case user == nil:
 		return nil, unauthorized("the user is not configured on this gateway")

@@ -91,7 +91,7 @@ func TestSignIn(t *testing.T) {
 	var log bytes.Buffer
 	a, err := New(newConfig(t, t.TempDir()), slog.New(slog.NewTextHandler(&log, nil)))
 	require.NoError(t, err)
-	for _, name := range []string{"bob", " BOB ", bob, "sip:bob@EXAMPLE.org"} {
+	for _, name := range []string{"bob", " BOB ", bob, "sip:bob@EXAMPLE.org", "sip:%62ob@example.org;x=1"} {
 		require.Empty(t, outcome(t, a, desk, name, "right"), name)
 	}
 	for name, secret := range map[string]string{"bob": "hunter2", "hunter2": "right", "radio": ""} {

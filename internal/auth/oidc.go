@@ -14,7 +14,6 @@ import (
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
 )
 
 // OIDCAttemptLifetime is how long a user may stay at the provider's pages.
@@ -123,7 +122,7 @@ func (a *Authority) answerToToken(ctx context.Context, p *policy, try oidcAttemp
 	if err != nil {
 		return consoleproto.Token{}, err
 	}
-	user := p.byID[identity.Key(id)]
+	user := p.byID.Get(id)
 	if user == nil {
 		a.log.Warn("sign-in failed: the user is not configured", "user", clip(id), "method", byProvider)
 		return consoleproto.Token{}, unauthorized("the user is not configured on this gateway")

@@ -8,7 +8,6 @@ import (
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/password"
 )
 
@@ -48,7 +47,7 @@ func (a *Authority) SignIn(ctx context.Context, from netip.Addr, name, secret st
 }
 
 func (p *policy) find(name string) *gatewayconfig.User {
-	if user := p.byID[identity.Key(name)]; user != nil {
+	if user := p.byID.Get(name); user != nil {
 		return user
 	}
 	return p.byLogin[strings.ToLower(name)]

@@ -21,7 +21,9 @@ func (s *supervisor) perform(p *process, command *pb.Command) {
 	switch kind := command.GetKind().(type) {
 	case *pb.Command_Respond:
 		if tx := h.serversByID[id]; tx != nil && tx.owner == p && tx.final == 0 {
-			tx.respond(s.parseResponse(tx, kind.Respond))
+			if response := s.parseResponse(tx, kind.Respond); !tx.handOn(response) {
+				tx.respond(response)
+			}
 		}
 	case *pb.Command_Resend:
 		if tx := h.serversByID[id]; tx != nil && tx.owner == p {

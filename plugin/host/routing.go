@@ -90,3 +90,29 @@ func (h *Host) claimant(text string, uri *sip.Uri) (found *supervisor, complete 
 	}
 	return found, complete
 }
+
+// handOn follows a plugin's 302 to a SUBSCRIBE, once, if it names another plugin. That
+// one gets the request as it came, so the peer need not know how to be redirected.
+func (s *serverTx) handOn(response *message.Message) bool {
+	if s.event == nil || response.Status != sip.StatusMovedTemporarily {
+		return false
+	}
+	for _, contact := range response.All("Contact") {
+		var uri sip.Uri
+		text := strings.Trim(contact.Value, "<>")
+		if sip.ParseUri(text, &uri) != nil {
+			continue
+		}
+		for _, other := range s.host.plugins {
+			claims, next := other.routes.Load(), other.current.Load()
+			if claims == nil || !claims.claimed[routeKey(text, &uri)] || next == nil || next == s.owner {
+				continue
+			}
+			if next.events.Offer(&pb.Event{Tx: s.id, Kind: &pb.Event_Request{Request: s.event}}) {
+				s.owner, s.event = next, nil
+				return true
+			}
+		}
+	}
+	return false
+}

@@ -57,6 +57,7 @@ type serverTx struct {
 	owner   *process
 	machine *sip.ServerTx    // Set while a failure is being repeated.
 	request *message.Message // Nil once answered.
+	event   *pb.Incoming     // Of a SUBSCRIBE, until it is answered or handed on.
 	viaPort uint16
 	tag     string
 	final   int // The status, or 0.
@@ -84,7 +85,9 @@ func (h *Host) startServerTx(from transport.Path, request *message.Message, key 
 	allowance, size := h.admission.of(h.knows(key.source)), txOverhead+2*(len(event.GetMessage())-len(request.Body))
 	allowance.held += size
 	s.release = func() { allowance.held -= size }
-	request.Body = nil
+	if request.Body = nil; request.Method == "SUBSCRIBE" && request.ToTag() == "" {
+		s.event = event
+	}
 	s.path.Store(new(replyPath(from, request)))
 	h.servers[s.key], h.serversByID[s.id] = s, s
 	h.transactions.Add(1)
@@ -110,7 +113,7 @@ func (s *serverTx) respond(m *message.Message) {
 		s.write()
 	}
 	if m.Status >= sip.StatusOK {
-		s.final, s.request = m.Status, nil
+		s.final, s.request, s.event = m.Status, nil, nil
 		s.after(64*sip.T1, s.remove)
 	} else if invite {
 		s.after(ringLimit, s.expire)

@@ -141,3 +141,14 @@ func TestRefusedPublishMakesAClientSignOnAgain(t *testing.T) {
 		})
 	}
 }
+
+func TestRefusedCallMakesAClientSignOnAgain(t *testing.T) {
+	s := signOn(t, "1h")
+	s.bob.Must(callFire)
+	s.Controller.Expect("INVITE").Reply(486)
+	s.bob.ExpectCall(consoleproto.StateEnded)
+	s.Controller.ExpectNo("REGISTER")
+	s.bob.Must(callUser(alice))
+	s.Controller.Expect("INVITE").Reply(480, `Warning: 399 server "146 T-PF unable to determine the service settings for the called user"`)
+	s.expectSignOn()
+}

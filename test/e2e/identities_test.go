@@ -5,6 +5,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
 	"github.com/mcptt-bridge/mcptt-bridge/test/rig"
 )
 
@@ -25,4 +26,14 @@ func TestRadioUsesOtherSpellings(t *testing.T) {
 		})
 	}
 	register(s.NewRadio("+15550142"), "Expires: 60").Expect(404) // Without user=phone it is a name.
+}
+
+func TestConsoleGetsTheConfiguredSpellings(t *testing.T) {
+	s := start(t)
+	c := s.console("bob")
+	info := rig.GroupCall("bob")
+	info.RequestURI, info.CallingGroup, info.CallingUser = "sip:%62ob@example.org", "sip:%66ire@example.org;x=1", alice+";cpc=ordinary"
+	s.Controller.Call(info, "Answer-Mode: Auto", "Answer-Mode: Manual")
+	call := c.ExpectCall(consoleproto.StateIncoming)
+	require.Equal(t, []string{rig.Fire, alice}, []string{call.Group, call.Peer})
 }

@@ -328,10 +328,10 @@ func TestRadioCannotPoseAsAParticipatingFunction(t *testing.T) {
 	session := r.ExpectConnect().Session.URI
 	asAlice := rig.Info{RequestURI: rig.Ops, CallingUser: alice, More: rig.Flag("alert-ind", true)}.Body()
 	for _, outsider := range []*rig.Radio{s.NewRadio("dave"), s.NewRadio("dave", rig.At("127.0.0.2"))} {
-		outsider.To(session).Send("SUBSCRIBE", asAlice, "Event: conference").Expect(302)
+		outsider.To(session).Send("SUBSCRIBE", asAlice, "Event: conference").Expect(403)
 		outsider.To(session).Send("INVITE", rig.Multipart(outsider.SDP(), asAlice)).Expect(403)
 		outsider.To(rig.ControllingURI).Send("MESSAGE", asAlice).Expect(403)
 	}
 	stranger := s.NewRadio("dave", rig.At("127.0.0.2"))
-	stranger.To(session).Send("SUBSCRIBE", asAlice, "Event: conference", "P-Asserted-Identity: <"+rig.ParticipatingURI+">").Expect(302)
+	stranger.To(session).Send("SUBSCRIBE", asAlice, "Event: conference", "P-Asserted-Identity: <"+rig.ParticipatingURI+">").Expect(403)
 }

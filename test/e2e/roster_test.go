@@ -143,12 +143,14 @@ func TestConsoleIsShownNoCutRoster(t *testing.T) {
 	expectNone()
 }
 
-func TestHostedCallSendsARadioToItsParticipatingFunction(t *testing.T) {
+func TestRadioFollowsAHostedCallAtItsSessionIdentity(t *testing.T) {
 	s := start(t, rig.Hosted())
 	r := s.radio("alice")
 	r.dial(joinOps)
-	moved := r.To(r.ExpectConnect().Session.URI).Send("SUBSCRIBE", rig.Info{RequestURI: rig.Ops}.Body(), "Event: conference").Expect(302)
-	subscription := r.To(moved.Contact())
-	subscription.Send("SUBSCRIBE", rig.Info{RequestURI: rig.Ops}.Body(), "Event: conference").Expect(200)
+	session := joined(r).Session.URI
+	subscription := r.To(session)
+	subscription.Send("SUBSCRIBE", rig.None, "Event: conference").Expect(200)
 	awaitNotify(subscription, saying(`entity="`+alice+`"`))
+	s.expectRefusal(s.NewRadio("dave").To(session).Send("SUBSCRIBE", rig.None, "Event: conference"), 404, "137 ")
+	s.NewRadio("alice", rig.At("127.0.0.2")).To(session).Send("SUBSCRIBE", rig.None, "Event: conference").Expect(403)
 }

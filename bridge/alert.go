@@ -57,7 +57,7 @@ func (u *user) sendAlert(alert invitation.Content, attachments sipbody.Parts, do
 
 // hasAlertIn lets an alert be cancelled that has outlasted its temporary group.
 func (u *user) hasAlertIn(group string) bool {
-	return group != "" && slices.ContainsFunc(u.alerts, func(a consoleproto.Alert) bool { return identity.Equal(a.Group, group) })
+	return group != "" && slices.ContainsFunc(u.alerts, func(a consoleproto.Alert) bool { return identity.Same(a.Group, group) })
 }
 
 // noteAlert tells the user's consoles, and keeps the alert for those that connect later.
@@ -75,7 +75,7 @@ func (u *user) noteAlert(info mcpttinfo.Info, group string, location *sipbody.Lo
 	}
 	before := len(u.alerts)
 	u.alerts = slices.DeleteFunc(u.alerts, func(other consoleproto.Alert) bool {
-		return identity.Equal(other.User, alert.User) && identity.Equal(other.Group, group)
+		return identity.Same(other.User, alert.User) && identity.Same(other.Group, group)
 	})
 	if !alert.Active && len(u.alerts) == before && statesUrgency(info) {
 		return // An emergency's alert-ind is false when there is no alert at all.

@@ -72,7 +72,7 @@ func (b *bearer) open(engine *media.Engine) (failure error) {
 }
 
 func (b *bearer) serves(groupID string) bool {
-	return len(b.Groups) == 0 || slices.ContainsFunc(b.Groups, func(id string) bool { return identity.Equal(id, groupID) })
+	return len(b.Groups) == 0 || slices.ContainsFunc(b.Groups, func(id string) bool { return identity.Same(id, groupID) })
 }
 
 // announceBearers tells a radio of each bearer that its groups may use (TS 24.379 §14.2.2).

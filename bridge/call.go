@@ -93,7 +93,9 @@ type call struct {
 	ringTimer         *loop.Timer
 	// onAgreed waits for the answer to an offer in our 200.
 	onAgreed func()
-	// replaces is the call that the INVITE named in Replaces, until it has made way.
+	// lingers means that the dialog and the ports outlast the call.
+	lingers bool
+	// replaces is the call that an incoming one stands in for, until it has made way.
 	replaces *call
 	// supersedes is the leg that an older call has left for this one, if any.
 	supersedes leg
@@ -208,9 +210,14 @@ func (c *call) end(why ending) {
 	c.roster.close()
 	c.chooseBearer()
 	c.endBurst("call_ended")
-	c.network.Close()
+	if c.lingers {
+		c.network.Speech.Forward()
+	} else {
+		c.network.Close()
+	}
 	c.f.slots.free(c)
 	c.user.learnFromEnd(c, why.refusal)
+	c.user.reviewLingering()
 	c.recordEnd(why)
 	if c.leg != nil {
 		c.user.calls = without(c.user.calls, c)

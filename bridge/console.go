@@ -200,7 +200,7 @@ func (con *console) callOfGroup(groupID string) *call {
 
 func (con *console) lineOfGroup(groupID string) *line {
 	for _, l := range con.lines {
-		if l.call != nil && groupID != "" && identity.Equal(l.call.group, groupID) {
+		if l.call != nil && groupID != "" && identity.Same(l.call.group, groupID) {
 			return l
 		}
 	}

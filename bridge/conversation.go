@@ -108,7 +108,7 @@ func (v *conversation) wake() {
 	if v.subchannel == nil {
 		// Radios tell conversations apart only by group, so a second call of the group stays on unicast.
 		for _, other := range v.bearer.conversations {
-			if other.subchannel != nil && identity.Equal(other.group, v.group) {
+			if other.subchannel != nil && identity.Same(other.group, v.group) {
 				return
 			}
 		}

@@ -102,6 +102,7 @@ func (c *call) floorParameters() sdp.Floor {
 func (c *call) fromNetwork(datagram []byte) {
 	for packet := range c.f.packets(datagram) {
 		switch {
+		case c.lingers:
 		case packet.Name != mcpc.NameFloorControl || !c.open && len(c.floor.early) == heldMessages:
 			c.f.metrics.Drop("floor_unexpected")
 		case c.open:
@@ -326,11 +327,21 @@ func (c *call) sendFloor(packet []byte) {
 func (c *call) giveUpFloor() {
 	if c.floor.holding {
 		c.tellClient(floor.Message{Type: floor.Revoke, RevokeCause: floor.RevokeOther})
-	} else if !c.floor.queued && c.floor.requested.IsZero() {
+	} else if !c.floor.claimed() {
 		return
 	}
 	c.forwardFloor(floor.Message{Type: floor.Release, SSRC: c.floor.ssrc}, nil)
 }
+
+// releaseFloorAtOnce is for a call that ends with no BYE to free the floor.
+func (c *call) releaseFloorAtOnce() {
+	if packet, err := (floor.Message{Type: floor.Release, SSRC: c.floor.ssrc}).Marshal(); err == nil && c.floor.claimed() {
+		c.network.SendControl(packet)
+	}
+}
+
+// claimed reports whether the user has the floor, or has asked for it.
+func (r *floorRelay) claimed() bool { return r.holding || r.queued || !r.requested.IsZero() }
 
 func (c *call) tellClient(m floor.Message) {
 	if packet, err := m.Marshal(); err == nil {

@@ -54,7 +54,7 @@ func (u *user) addGuestGroup(id string, reason guestReason) {
 }
 
 func (u *user) hasCallIn(group string) bool {
-	return slices.ContainsFunc(u.calls, func(c *call) bool { return identity.Equal(c.group, group) })
+	return slices.ContainsFunc(u.calls, func(c *call) bool { return identity.Same(c.group, group) })
 }
 
 func (u *user) dropGuestGroup(id string) {

@@ -94,7 +94,7 @@ func (l *line) take(c *call, group string) {
 	l.console.lastCall++
 	l.call, l.callNumber, l.state = c, l.console.lastCall, ""
 	l.group, l.patch = c.group, l.console.patchNamed(c.group)
-	if !identity.Equal(group, c.group) {
+	if !identity.Same(group, c.group) {
 		l.showUnder(group)
 	}
 }

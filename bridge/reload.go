@@ -120,6 +120,9 @@ func (u *user) signOut(why ending) {
 	for _, c := range u.calls {
 		c.end(why)
 	}
+	for _, l := range u.lingering {
+		u.endLingering(l)
+	}
 	for _, d := range u.devices {
 		d.close(why)
 	}

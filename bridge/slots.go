@@ -10,10 +10,13 @@ import (
 // private calls, so that they can take different media addresses.
 type addressSlots map[string][]*call
 
-// take returns the lowest free number.
+// take returns the number of the call that this one replaces, or else the lowest that is free.
 func (s addressSlots) take(c *call) int {
 	key := identity.Key(c.group)
-	slot := slices.Index(s[key], nil)
+	slot := slices.Index(s[key], c.replaces)
+	if slot < 0 {
+		slot = slices.Index(s[key], nil)
+	}
 	if slot < 0 {
 		slot, s[key] = len(s[key]), append(s[key], nil)
 	}

@@ -11,13 +11,15 @@ import (
 // answeredAlready stands for a refusal that sipua has sent.
 var answeredAlready = &refusal{481, "the dialog in Replaces cannot be replaced", consoleproto.CodeUnknownCall}
 
-// readReplaces lets a controlling function replace only a call of the same user (RFC 3891 §3).
-func (c *call) readReplaces() *refusal {
-	dialog, ok := c.incoming.Incoming.Replaces()
+// findReplaced looks for the call that an incoming one stands in for. A controlling
+// function may name only a call of the same user (RFC 3891 §3).
+func (c *call) findReplaced() *refusal {
+	dialog, ok := c.incoming.Replaces()
 	if !ok {
 		return answeredAlready
 	}
 	if dialog == nil {
+		c.replaces = c.olderLeg()
 		return nil
 	}
 	i := slices.IndexFunc(c.user.calls, func(old *call) bool { return old.dialog == dialog })
@@ -25,6 +27,17 @@ func (c *call) readReplaces() *refusal {
 		return notAuthorised
 	}
 	c.replaces = c.user.calls[i]
+	return nil
+}
+
+// olderLeg is the user's call in the same group, if a server that takes us for a client
+// invites them twice. Two legs would play each word twice, or leave one of them dead.
+func (c *call) olderLeg() *call {
+	for _, old := range slices.Backward(c.user.calls) {
+		if c.f.settings.clientMode() && c.group != "" && identity.Same(old.group, c.group) && old.session != "" {
+			return old
+		}
+	}
 	return nil
 }
 
@@ -56,8 +69,8 @@ func (r *radio) endReplaced() {
 // supersede ends the call that an incoming one stands in for. Nobody has cancelled that
 // call's urgency, so it carries over unless the new INVITE speaks of urgency itself.
 func (c *call) supersede() {
-	old := c.superseded()
-	if old == nil {
+	old := c.replaces
+	if old == nil || old.ended {
 		return
 	}
 	if old.urgent() && !statesUrgency(c.incoming.Info) {
@@ -70,17 +83,10 @@ func (c *call) supersede() {
 	}
 	c.supersedes, c.replaces = old.leg, nil
 	c.incoming.manual = c.incoming.manual && !old.open // The user has answered once.
-	old.guard(func() { old.end(released) })
-}
-
-// superseded finds that call. A server that takes us for a client may invite a member who
-// is in the call already. Two legs would play each word twice, or leave one of them dead.
-func (c *call) superseded() *call {
-	for _, old := range slices.Backward(c.user.calls) {
-		invitedTwice := c.f.settings.clientMode() && c.group != "" && identity.Equal(old.group, c.group) && old.session != ""
-		if old == c.replaces || c.replaces == nil && invitedTwice {
-			return old
+	old.guard(func() {
+		if c.incoming.Header("Replaces") == "" {
+			old.linger()
 		}
-	}
-	return nil
+		old.end(released)
+	})
 }

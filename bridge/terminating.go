@@ -60,7 +60,7 @@ func (f *function) terminate(in *sipua.Incoming) *refusal {
 
 // prepareIncoming checks the call, and finds it ports.
 func (c *call) prepareIncoming() *refusal {
-	if r := c.readReplaces(); r != nil {
+	if r := c.findReplaced(); r != nil {
 		return r
 	}
 	if r := c.checkIncoming(); r != nil {

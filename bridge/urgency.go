@@ -182,7 +182,7 @@ func (c *call) setUrgency(change urgencyChange, by party) bool {
 	if after != before {
 		c.resourcePriority = change.resourcePriority
 	}
-	another := c.group != "" && by.id != "" && !identity.Equal(by.id, cmp.Or(c.raisedBy.id, c.caller()))
+	another := c.group != "" && by.id != "" && !identity.Same(by.id, cmp.Or(c.raisedBy.id, c.caller()))
 	switch raises := after != "" && urgencyAfter("", change.info) == after; {
 	case raises && (after != before || another):
 		c.urgency, c.location = after, change.location

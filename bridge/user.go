@@ -8,6 +8,7 @@ import (
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
@@ -27,6 +28,9 @@ type user struct {
 	calls    []*call
 	past     []pastCall  // Oldest first.
 	foci     []pastFocus // Likewise.
+
+	lingering   []*lingering // Oldest first.
+	lingerTimer *loop.Timer
 
 	alerts         []consoleproto.Alert // Those that still stand, oldest first.
 	alertsUnderWay int
@@ -83,7 +87,8 @@ func (u *user) mayUse(groupID string) bool {
 
 // owns reports whether the configuration gives the user a group.
 func (u *user) owns(groupID string) bool {
-	return slices.ContainsFunc(u.Groups, func(id string) bool { return identity.Equal(id, groupID) })
+	g := u.f.settings.group(groupID)
+	return g != nil && slices.ContainsFunc(u.Groups, func(id string) bool { return identity.Same(id, g.ID) })
 }
 
 // mayBeIn reports whether the user has the right to a call. One that names no

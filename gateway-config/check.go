@@ -7,8 +7,6 @@ import (
 	"net/netip"
 	"reflect"
 	"strings"
-
-	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
 )
 
 // report records a fault in the value that field points to, unless that value
@@ -36,35 +34,28 @@ func setDefault(field *string, value string) {
 	}
 }
 
-// uniqueSet reports a value that appears a second time, if it is a URI in any spelling.
+// uniqueSet reports a value that appears a second time.
 type uniqueSet struct {
-	d       *decoder
-	what    string
-	entries *identity.Index[*place]
+	d     *decoder
+	what  string
+	lines map[string]int
 }
 
-func (d *decoder) unique(what string) uniqueSet {
-	return uniqueSet{d, what, new(identity.Index[*place])}
-}
+func (d *decoder) unique(what string) uniqueSet { return uniqueSet{d, what, map[string]int{}} }
 
 func (s uniqueSet) add(field any, value string) {
 	if value == "" || s.d.faulty(field) {
 		return
 	}
-	if first, taken := s.entries.Exact(value); taken {
-		s.d.report(field, "the %s %s is also on line %d; change or remove one", s.what, value, first.line)
+	if line, taken := s.lines[value]; taken {
+		s.d.report(field, "the %s %s is also on line %d; change or remove one", s.what, value, line)
 		return
 	}
-	if others := s.entries.All(value); others != nil {
-		s.d.report(field, "the %s %s is another spelling of the one on line %d, so SIP peers cannot tell them apart; change or remove one",
-			s.what, value, others[0].line)
-	}
-	s.entries.Add(value, s.d.places[field])
+	s.lines[value] = s.d.places[field].line
 }
 
-// has asks for this very spelling.
 func (s uniqueSet) has(value string) bool {
-	_, ok := s.entries.Exact(value)
+	_, ok := s.lines[value]
 	return ok
 }
 

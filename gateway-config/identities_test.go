@@ -19,7 +19,5 @@ func TestIdentitiesAreKeptAsWrittenAndNeverMerge(t *testing.T) {
 	require.Equal(t, []string{"tel:g101", "tel:+1-555", "sip:%61@x;User=Phone"}, []string{config.Groups[0].ID, config.Users[0].ID, config.Users[1].ID})
 
 	_, err = parse("{id: 'sip:g@x'}, {id: 'sip:g@x;id=2'}", "{id: 'tel:+1-555'}, {id: 'sip:+1555@x;user=phone'}, {id: 'sip:%67@x'}")
-	require.ErrorContains(t, err, "the group sip:g@x;id=2 is another spelling of the one on line 3")
-	require.ErrorContains(t, err, "the user sip:+1555@x;user=phone is another spelling of the one on line 4")
-	require.ErrorContains(t, err, "sip:%67@x is also a group")
+	require.NoError(t, err, "format version 1 tells these apart")
 }

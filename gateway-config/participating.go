@@ -23,6 +23,12 @@ const (
 	IndicatorsBare     = "bare"
 )
 
+// Values of [Upstream.OlderLeg].
+const (
+	OlderLegEnd    = "end"
+	OlderLegLinger = "linger"
+)
+
 // Values of [Upstream.UnlistedGroups].
 const (
 	UnlistedRefuse = "refuse"
@@ -114,6 +120,8 @@ type Upstream struct {
 	Indicators string `yaml:"indicators" default:"standard" enum:"standard,bare"`
 	// What becomes of a call in a group that is not in `groups`, not ad hoc, and no known patch. Use `accept` if the server, like VectorCore, does not repeat the notice of a patch after the gateway restarts.
 	UnlistedGroups string `yaml:"unlisted_groups" default:"refuse" enum:"refuse,accept"`
+	// In client mode, a second invitation to a group moves the user to the new call. `end` sends the older leg's BYE at once. `linger` holds it back, for a leg that the user made, until they are out of the group's calls. VectorCore needs that: it takes the BYE for the end of everybody's call.
+	OlderLeg string `yaml:"older_leg" default:"end" enum:"end,linger"`
 
 	// TrustsNextHops is true when Trusted was left to its default. It then holds
 	// the next hops given as addresses; those given by name are trusted too,

@@ -86,7 +86,7 @@ func (p *Participating) checkUsers(d *decoder, groups knownGroups) {
 		if !d.faulty(&u.ID) {
 			publicIDs.add(&u.PublicID, u.PublicID)
 		}
-		if groups.set.entries.All(u.ID) != nil {
+		if groups.set.has(u.ID) {
 			d.report(&u.ID, "%s is also a group; give the user another ID", u.ID)
 		}
 		for j := range u.Tokens {

@@ -19,6 +19,8 @@ plugins:
         indicators: bare
         # It announces a patch only once, so a gateway that has restarted would refuse its calls.
         unlisted_groups: accept
+        # It ends everybody's call when a former caller's leg is ended.
+        older_leg: linger
       media:
         # It relays no speech between two legs on one address, so list one for each console.
         address: [192.0.2.10, 192.0.2.11]

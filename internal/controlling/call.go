@@ -165,7 +165,7 @@ func (c *call) succeed(l, old *leg) {
 func (c *call) admitLeg(l *leg, r request, warning string) {
 	asked := urgencyOf(r.content.Info)
 	for _, other := range slices.Clone(c.legs) {
-		if other.invitation != nil && identity.Equal(other.user, l.user) { // The two INVITEs crossed.
+		if other.invitation != nil && identity.Same(other.user, l.user) { // The two INVITEs crossed.
 			c.remove(other, nil)
 		}
 	}
@@ -198,11 +198,11 @@ func (c *call) count(matches func(*leg) bool) (n int) {
 
 // has reports whether a user is in the call, or on the way in.
 func (c *call) has(user string) bool {
-	return slices.ContainsFunc(c.legs, func(l *leg) bool { return identity.Equal(l.user, user) })
+	return slices.ContainsFunc(c.legs, func(l *leg) bool { return identity.Same(l.user, user) })
 }
 
 func (c *call) hasEntered(user string) bool {
-	return slices.ContainsFunc(c.legs, func(l *leg) bool { return l.connected() && identity.Equal(l.user, user) })
+	return slices.ContainsFunc(c.legs, func(l *leg) bool { return l.connected() && identity.Same(l.user, user) })
 }
 
 // remove takes a leg out of the call, and ends its signalling if that is still up.

@@ -46,7 +46,7 @@ func (c *call) inviteAgain(user string) {
 // welcome is the late entry of a member who has just affiliated.
 func (c *call) welcome(m *member) {
 	for _, l := range c.legs {
-		if identity.Equal(l.user, m.id) {
+		if identity.Same(l.user, m.id) {
 			l.overtaken = true
 		}
 	}

@@ -59,7 +59,7 @@ func (c *call) newLeg(user string, peer netip.Addr, withFloorControl bool) (*leg
 	c.lastLeg++
 	l := &leg{
 		call: c, id: c.lastLeg, user: user, role: cmp.Or(c.roles[identity.Key(user)], &role{}),
-		originator: identity.Equal(user, c.caller.user), audioSSRC: rand.Uint32(),
+		originator: identity.Same(user, c.caller.user), audioSSRC: rand.Uint32(),
 	}
 	if err := l.openStream(peer, withFloorControl); err != nil {
 		return nil, noPorts

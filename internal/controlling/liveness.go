@@ -24,7 +24,7 @@ const (
 // probeLegsOf checks on the legs that a user has in the call.
 func (c *call) probeLegsOf(user string) {
 	for _, l := range c.legs {
-		if identity.Equal(l.user, user) {
+		if identity.Same(l.user, user) {
 			l.probe()
 		}
 	}

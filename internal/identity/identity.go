@@ -46,3 +46,7 @@ func lowerASCII(s string) string {
 }
 
 func isUpperASCII(c rune) bool { return 'A' <= c && c <= 'Z' }
+
+// Same reports whether a and b have one [Key]. It is for identities in their configured spelling: a configuration may
+// tell apart two that are [Equal].
+func Same(a, b string) bool { return a == b || Key(a) == Key(b) }

@@ -37,3 +37,21 @@ func TestConsoleGetsTheConfiguredSpellings(t *testing.T) {
 	call := c.ExpectCall(consoleproto.StateIncoming)
 	require.Equal(t, []string{rig.Fire, alice}, []string{call.Group, call.Peer})
 }
+
+func TestGroupsThatOnlyTheConfigurationTellsApart(t *testing.T) {
+	annex := rig.Fire + ";id=2"
+	s := start(t, rig.Set("participating.groups", []rig.Map{{"id": rig.Fire}, {"id": annex}, {"id": rig.Ops}}), rig.Set("dave.groups", []string{annex}))
+	toAnnex := func(user string) rig.Info {
+		info := rig.GroupCall(user)
+		info.CallingGroup = annex
+		return info
+	}
+	s.run("share_no_rights", func(s *stage) {
+		s.radio("bob")
+		dave := s.radio("dave")
+		s.Controller.Call(toAnnex("bob")).Invite.Expect(403)
+		s.Controller.Call(rig.GroupCall("dave")).Invite.Expect(403)
+		_, connect := s.connect(dave, toAnnex("dave"))
+		require.Equal(s.t, annex, connect.Group)
+	})
+}

@@ -2,10 +2,12 @@ package e2e
 
 import (
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
+	"github.com/mcptt-bridge/mcptt-bridge/mcpc/floor"
 	"github.com/mcptt-bridge/mcptt-bridge/test/rig"
 )
 
@@ -111,5 +113,34 @@ func TestInvitedTwiceAsAClient(t *testing.T) {
 		c.Acknowledge()
 		shown := rig.Await(c.Console, func(shown consoleproto.Call) bool { return shown.Session == call.Identity })
 		require.Equal(s.t, []string{string(consoleproto.UrgencyEmergency), alice}, []string{string(shown.Urgency), shown.Peer})
+	})
+}
+
+func TestAnOlderLegLingers(t *testing.T) {
+	s := start(t, rig.Set("participating.upstream.mode", "client"), rig.Set("participating.upstream.older_leg", "linger"),
+		rig.Set("participating.media.address", []string{"127.0.0.1", "127.0.0.2"}))
+	s.Controller.AutoReply("REGISTER", 200)
+	s.both("until_the_user_is_out_of_the_groups_calls", func(s *stage) {
+		c := s.client("bob")
+		c.dial(callFire)
+		own := s.Controller.ExpectCall().Accept()
+		c.ExpectConnect()
+		c.Acknowledge()
+		takeFloor(c, own)
+
+		second := s.Controller.Call(rig.GroupCall("bob"))
+		own.ExpectFloor(floor.Release)
+		c.ExpectDisconnect()
+		c.Acknowledge()
+		s.accept(c, second)
+		require.Equal(s.t, own.Speech.Far.Addr(), second.Speech.Far.Addr(), "the user keeps their address")
+		own.Say(rig.Frames(3)...)
+		require.Nil(s.t, c.NextSpeech(rig.Lull))
+
+		s.release(c, second)
+		third, _ := s.connect(c, rig.GroupCall("bob"))
+		require.Nil(s.t, s.Controller.Next(3*time.Second, func(m *rig.Message) bool { return m.Method() == "BYE" }))
+		s.release(c, third)
+		own.ExpectBye()
 	})
 }

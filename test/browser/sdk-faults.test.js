@@ -196,3 +196,35 @@ test("a reloaded page with 40 lines rejoins the calls that it saved, and calls n
   assert.deepEqual(await page.evaluate(() => [client.streams.length, client.calls[0].session]), [40, running.session]);
   assert.equal(controller.legs.length, 3);
 });
+
+// VectorCore answers 481 to every request in a dialog that it began.
+test("an emergency is raised anew when the server has lost the call", async (t) => {
+  const controller = await startController(t);
+  const gateway = await startGateway(t, { controller });
+  const page = await openClient(t, browser, gateway, "bob");
+  const upgradeInLostCall = async (details) => {
+    const leg = await controller.invite(gateway, details);
+    await inPage(page, (session) => calls.at(-1)?.session === session && calls.at(-1).connect, leg.session);
+    leg.forgotten = true;
+    return page.evaluate(() =>
+      calls
+        .at(-1)
+        .upgrade("emergency")
+        .then(
+          () => calls.at(-1).leave(),
+          ({ status }) => status,
+        ),
+    );
+  };
+  for (const details of [{ group: "fire" }, {}]) {
+    assert.equal(await upgradeInLostCall(details), undefined);
+    const { invite, group } = controller.legs.at(-1);
+    assert.match(invite.body, /<emergency-ind[^>]*><mcpttBoolean>true/);
+    assert.equal(group, details.group);
+  }
+  assert.equal(controller.legs.length, 4, "no ordinary rejoin comes beside it");
+
+  controller.onInvite = ({ body }) => (body.includes("emergency-ind") ? 403 : undefined);
+  assert.equal(await upgradeInLostCall({ group: "fire" }), 403);
+  await inPage(page, () => client.calls[0]?.state === "connected" && client.calls[0].urgency === "normal");
+});

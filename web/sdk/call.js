@@ -74,6 +74,11 @@ export class Call extends Emitter {
   mayRequestFloor = true;
   /** @type {CallEnd | undefined} */
   end;
+  /**
+   * @internal
+   * @type {((urgency: Urgency) => Promise<void>) | undefined} Makes a new call to the same group or user.
+   */
+  callAgain;
   #host;
 
   /**
@@ -111,10 +116,17 @@ export class Call extends Emitter {
 
   /**
    * Raises the call's urgency, or cancels it with "normal". Resolves when the controlling function has agreed.
+   * If the server has lost the call, the urgency is raised in a new one.
    * @param {Urgency} urgency
    */
   async upgrade(urgency) {
-    await this.#request({ type: "upgrade", urgency });
+    const request = this.#request({ type: "upgrade", urgency });
+    try {
+      await request;
+    } catch (error) {
+      if (urgency === "normal" || this.end?.reason !== "fault" || !this.callAgain) throw error;
+      await this.callAgain(urgency);
+    }
   }
 
   /**

@@ -308,7 +308,25 @@ export class Client extends Emitter {
         else if (call.connect && (reason === "fault" || reason === "link_lost")) this.#rejoiner.lost(call);
       });
     }
+    call.callAgain = (urgency) => this.#callAgain(call, urgency);
     this.emit("call", call);
+  }
+
+  /**
+   * Stands in for the rejoin, which would be an ordinary call.
+   * @param {Call} lost
+   * @param {Urgency} urgency
+   */
+  async #callAgain(lost, urgency) {
+    const { group, peer = "", fullDuplex } = lost;
+    if (group) this.#rejoiner.forget(group);
+    try {
+      const call = await (group ? this.callGroup(group, { urgency }) : this.callUser(peer, { urgency, fullDuplex }));
+      await call.whenConnected();
+    } catch (error) {
+      if (group) this.#rejoiner.lost(lost);
+      throw error;
+    }
   }
 
   /**

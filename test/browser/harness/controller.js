@@ -154,6 +154,7 @@ class Controller {
   #receive(request) {
     this.requests.push(request);
     const known = this.#dialogs.get(request.header("call-id"));
+    if (known?.leg.forgotten) return this.#sip.respond(request, 481);
     if (request.method === "INVITE" && !known) return this.#answer(request);
     if (request.method === "INVITE") {
       return this.#sip.respond(request, 200, { Contact: focus(known.dialog.session) }, [SDP, known.dialog.sdp]);
@@ -178,7 +179,8 @@ class Controller {
     };
     const kind = invite.body.match(/session-type>(\w+)</)?.[1];
     const group = kind === "private" ? undefined : invite.body.match(/mcptt-request-uri[\s\S]*?sip:([^@]+)@/)?.[1];
-    const offered = invite.body.match(/a=fmtp:MCPTT (.*)/)?.[1] ?? "mc_queueing";
+    // It grants by message, so it must not repeat mc_granted.
+    const offered = invite.body.match(/a=fmtp:MCPTT (.*)/)?.[1].replace(";mc_granted", "") ?? "mc_queueing";
     dialog.sdp = leg.sdp(/m=application [1-9]/.test(invite.body) && offered);
     leg.aimAt(invite.body);
     this.#sip.respond(invite, 200, { Contact: focus(dialog.session) }, callBody(dialog, { kind, group }));

@@ -4,6 +4,7 @@ import (
 	"strings"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sdp"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
@@ -58,4 +59,12 @@ func (c *call) floorToClient(packet []byte) {
 		packet = floor.ForRelease13(packet)
 	}
 	c.leg.sendControl(packet)
+}
+
+// presumeQueueing lets a member queue at a server that offers its clients no floor
+// parameters at all, yet reads those of the answer. Any other denies the request.
+func (c *call) presumeQueueing() {
+	if control := c.incoming.SDP.Control; c.f.settings.clientMode() && control != nil && control.Floor == (sdp.Floor{}) {
+		control.Floor.Queueing = true
+	}
 }

@@ -141,7 +141,7 @@ func (u *user) newIncomingCall(in *sipua.Incoming, read invitation.Invitation) *
 		c.group = read.Facts.CallingGroup
 	}
 	if c.group == "" && c.kind != mcpc.SessionPrivate && u.f.settings.isGroup(info.RequestURI) {
-		c.group = info.RequestURI
+		c.group, c.incoming.Facts.CallingGroup = info.RequestURI, info.RequestURI // A radio has only the Connect to go by.
 	}
 	if !read.Facts.AdHoc {
 		u.learnFromInvite(c, info.AssociatedGroupID)

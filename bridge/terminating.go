@@ -66,6 +66,7 @@ func (c *call) prepareIncoming() *refusal {
 	if r := c.checkIncoming(); r != nil {
 		return r
 	}
+	c.presumeQueueing()
 	c.protected = c.incoming.SDP.Speech.Protected()
 	if r := c.openNetwork(c.incoming.SDP.Control != nil); r != nil {
 		return r

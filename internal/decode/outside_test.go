@@ -43,21 +43,33 @@ func TestOutsidePackets(t *testing.T) {
 
 func TestOutsideCaptures(t *testing.T) {
 	for _, file := range outside(t, "*.pcap") {
-		var frames []string
-		for _, e := range entriesOf(t, readFile(t, file)) {
-			require.Equal(t, OK, e.Status, "frame %d: %s", e.Frame, e.Reason)
-			frames = append(frames, strconv.Itoa(e.Frame))
-		}
 		want, err := exec.CommandContext(t.Context(), "tshark", "-n", "-r", file,
 			"-Y", `udp.payload[8:3] == "MCP"`, "-T", "fields", "-e", "frame.number").Output()
 		require.NoError(t, err)
-		require.Equal(t, strings.Fields(string(want)), frames)
+		entries, err := try(readFile(t, file))
+		if len(want) == 0 {
+			require.ErrorContains(t, err, "none of the capture's", file)
+			continue
+		}
+		require.NoError(t, err, file)
+		var frames []string
+		for _, e := range entries {
+			require.Equal(t, OK, e.Status, "%s, frame %d: %s", file, e.Frame, e.Reason)
+			frames = append(frames, strconv.Itoa(e.Frame))
+		}
+		require.Equal(t, strings.Fields(string(want)), frames, file)
 	}
 }
 
 func TestOutsideSignalling(t *testing.T) {
-	for _, file := range append(outside(t, "*.sip"), outside(t, "*.xml")...) {
-		require.Equal(t, "Connect", entriesOf(t, readFile(t, file))[0].Message, file)
+	for _, file := range append(outside(t, "*.sip"), outside(t, "mcptt-info*.xml")...) {
+		entries, err := try(readFile(t, file))
+		if strings.HasSuffix(file, "-encrypted.xml") {
+			require.ErrorContains(t, err, "unable to decrypt XML content", file)
+			continue
+		}
+		require.NoError(t, err, file)
+		require.Equal(t, "Connect", entries[0].Message, file)
 	}
 	for _, file := range outside(t, "*.sdp") {
 		session, err := sdp.Parse([]byte(readFile(t, file)))

@@ -5,10 +5,11 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/xmlbody"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 )
 
 // affiliation is a PUBLISH of the groups that a user wants, and the SUBSCRIBE
@@ -17,21 +18,21 @@ type affiliation struct {
 	user     *user
 	group    string // "" in client mode, where one document has all groups.
 	to       controller
-	document sipbody.Presence
+	document xmlbody.Presence
 
 	publication  *sipua.Publication
 	subscription *sipua.Subscription
-	notified     *sipbody.Presence // The latest NOTIFY.
+	notified     *xmlbody.Presence // The latest NOTIFY.
 	notifiedAt   time.Time
 	// failure is what the latest PUBLISH means, if it failed.
-	failure consoleproto.AffiliationStatus
+	failure protocol.AffiliationStatus
 	// unwatched is set while the subscription fails.
 	unwatched bool
 	// sampled is set while it is asked about on behalf of all; see sampleAffiliations.
 	sampled bool
 }
 
-func (p *presence) publish(group string, document sipbody.Presence) {
+func (p *presence) publish(group string, document xmlbody.Presence) {
 	a := p.affiliations[group]
 	if a != nil && reflect.DeepEqual(a.document, document) {
 		return
@@ -39,7 +40,7 @@ func (p *presence) publish(group string, document sipbody.Presence) {
 	u, sent := p.user, document
 	sent.PublishID = newID()
 	to := u.f.settings.controllerOf(group)
-	r := u.towards(to, u.infoAbout(group), sipbody.Part{Type: sipbody.PresenceType, Content: sent.Marshal()})
+	r := u.towards(to, u.infoAbout(group), multipart.Part{Type: xmlbody.PresenceType, Content: sent.Marshal()})
 	if a != nil {
 		a.document = document
 		a.publication.Update(r.ContentType, r.Body)
@@ -53,15 +54,15 @@ func (p *presence) publish(group string, document sipbody.Presence) {
 func (a *affiliation) published(status sipua.Status) {
 	if status.Forgotten {
 		a.user.presence.forgotten()
-	} else if !status.Active && a.failure != consoleproto.AffiliationRefused {
+	} else if !status.Active && a.failure != protocol.AffiliationRefused {
 		a.user.presence.noteRefusal(status.Message)
 	}
 	switch a.failure = ""; {
 	case !status.Active && slices.Contains([]int{403, 404, 486, 603}, status.Message.Status):
 		a.user.warnUnless(status, "the affiliation was refused")
-		a.failure = consoleproto.AffiliationRefused
+		a.failure = protocol.AffiliationRefused
 	case !status.Active:
-		a.failure = consoleproto.AffiliationUnknown
+		a.failure = protocol.AffiliationUnknown
 	case a.subscription == nil:
 		a.subscribe()
 	case a.unwatched: // It may have been rejected along with an earlier PUBLISH.
@@ -73,7 +74,7 @@ func (a *affiliation) published(status sipua.Status) {
 func (a *affiliation) subscribe() {
 	u := a.user
 	r := u.towards(a.to, u.infoAbout(a.group))
-	r.Contact, r.Headers = contact(u.contactID()), append(r.Headers, sipua.H("Accept", sipbody.PresenceType))
+	r.Contact, r.Headers = contact(u.contactID()), append(r.Headers, sipua.H("Accept", xmlbody.PresenceType))
 	a.subscription = u.f.ua.Subscribe(r, affiliationEvent, 0, sipua.SubscriptionHandler{
 		OnNotify: a.takeNotify,
 		OnStatus: func(status sipua.Status) {
@@ -95,8 +96,8 @@ func (a *affiliation) subscribe() {
 
 func (a *affiliation) takeNotify(notify *sipua.Message) {
 	limits := a.user.f.settings.bodyLimits
-	parts, _ := sipbody.Split(notify.ContentType(), notify.Body, limits) // With no parts the next step fails.
-	state, err := sipbody.ParsePresence(parts.Find(sipbody.PresenceType), limits)
+	parts, _ := multipart.Split(notify.ContentType(), notify.Body, limits) // With no parts the next step fails.
+	state, err := xmlbody.ParsePresence(parts.Find(xmlbody.PresenceType), limits)
 	if err != nil {
 		a.user.f.metrics.Drop("notify_malformed")
 		return
@@ -109,8 +110,8 @@ func (a *affiliation) takeNotify(notify *sipua.Message) {
 func (a *affiliation) apply() {
 	for _, group := range a.groups() {
 		status := a.statusOf(group)
-		lost := status != consoleproto.Affiliated && a.user.presence.status[group] == consoleproto.Affiliated
-		if lost && status == consoleproto.Affiliating {
+		lost := status != protocol.Affiliated && a.user.presence.status[group] == protocol.Affiliated
+		if lost && status == protocol.Affiliating {
 			a.publication.Refresh() // The server has dropped it: ask again, and learn why.
 		}
 		if lost {
@@ -130,27 +131,27 @@ func (a *affiliation) lost() {
 }
 
 // statusOf depends on no order of events: a refusal stands whatever is notified meanwhile.
-func (a *affiliation) statusOf(group string) consoleproto.AffiliationStatus {
+func (a *affiliation) statusOf(group string) protocol.AffiliationStatus {
 	switch {
 	case a.failure != "":
 		return a.failure
 	case a.unwatched:
-		return consoleproto.AffiliationUnknown
+		return protocol.AffiliationUnknown
 	case a.notified != nil && a.listedIn(*a.notified, group):
-		return consoleproto.Affiliated
+		return protocol.Affiliated
 	}
-	return consoleproto.Affiliating
+	return protocol.Affiliating
 }
 
-func (a *affiliation) listedIn(state sipbody.Presence, group string) bool {
+func (a *affiliation) listedIn(state xmlbody.Presence, group string) bool {
 	ours := a.document.Tuples[0]
 	for _, tuple := range state.Tuples {
 		for _, listed := range tuple.Affiliations {
-			about := slices.ContainsFunc(ours.Affiliations, func(own sipbody.Affiliation) bool { return own.Client == listed.Client })
+			about := slices.ContainsFunc(ours.Affiliations, func(own xmlbody.Affiliation) bool { return own.Client == listed.Client })
 			if a.group == "" {
 				about = identity.Equal(listed.Group, group)
 			}
-			if about && a.isOurs(tuple) && (listed.Status == "" || listed.Status == sipbody.Affiliated) {
+			if about && a.isOurs(tuple) && (listed.Status == "" || listed.Status == xmlbody.Affiliated) {
 				return true
 			}
 		}
@@ -159,7 +160,7 @@ func (a *affiliation) listedIn(state sipbody.Presence, group string) bool {
 }
 
 // isOurs also takes a tuple that is named after the user, as some servers name a client's.
-func (a *affiliation) isOurs(tuple sipbody.Tuple) bool {
+func (a *affiliation) isOurs(tuple xmlbody.Tuple) bool {
 	return slices.ContainsFunc([]string{a.document.Tuples[0].ID, a.user.ID, a.user.PublicID}, func(name string) bool {
 		return identity.Equal(tuple.ID, name)
 	})

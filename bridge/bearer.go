@@ -7,12 +7,13 @@ import (
 	"slices"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/codec"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/xmlbody"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sdp"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/codec"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/sdp"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mbms"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
 )
@@ -92,30 +93,30 @@ func (u *user) announceBearers(to address) {
 }
 
 // announcement shows the first subchannel in its SDP; each Map names the one that is really used.
-func (b *bearer) announcement() []sipbody.Part {
+func (b *bearer) announcement() []multipart.Part {
 	areas := make([]uint16, len(b.ServiceAreas))
 	for i, area := range b.ServiceAreas {
 		areas[i] = uint16(area)
 	}
-	usage := sipbody.MBMSUsage{Announcements: []sipbody.Announcement{{
+	usage := xmlbody.MBMSUsage{Announcements: []xmlbody.Announcement{{
 		TMGI: b.tmgi, QCI: b.QCI, Frequency: b.Frequency,
-		ServiceAreas: sipbody.ServiceAreas(areas...), GeneralPurposeLine: sdp.BearerGeneralPurposeLine,
+		ServiceAreas: xmlbody.ServiceAreas(areas...), GeneralPurposeLine: sdp.BearerGeneralPurposeLine,
 	}}}
 	first := b.subchannels[0]
 	description := sdp.Bearer{
 		Source: b.source, Formats: []codec.Format{bearerFormat}, GeneralPurpose: b.GeneralPurpose,
 		Audio: netip.AddrPortFrom(first.Address, first.AudioPort), Floor: netip.AddrPortFrom(first.Address, first.FloorPort),
 	}
-	return []sipbody.Part{
+	return []multipart.Part{
 		{Type: sdp.ContentType, Disposition: "render", Content: description.Marshal()},
-		{Type: sipbody.MBMSUsageType, Content: usage.Marshal()},
+		{Type: xmlbody.MBMSUsageType, Content: usage.Marshal()},
 	}
 }
 
 // takeListeningReport moves a radio's calls before it answers, so that a radio
 // which has its 200 misses nothing afterwards (§14.2.3).
 func (u *user) takeListeningReport(r request, body []byte) *refusal {
-	usage, err := sipbody.ParseMBMSUsage(body, u.f.settings.bodyLimits)
+	usage, err := xmlbody.ParseMBMSUsage(body, u.f.settings.bodyLimits)
 	if err != nil {
 		return badBody(err)
 	}
@@ -154,7 +155,7 @@ func (u *user) radiosBehind(in *sipua.Incoming, listening bool) []*radio {
 	return found
 }
 
-func (r *radio) takeReport(b *bearer, report sipbody.ListeningStatus) {
+func (r *radio) takeReport(b *bearer, report xmlbody.ListeningStatus) {
 	if report.GeneralPurpose {
 		r.listening = with(r.listening, b, report.Listening)
 	}

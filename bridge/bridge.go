@@ -21,13 +21,13 @@ import (
 	"golang.org/x/time/rate"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/codec"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consolehttp"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/rtc"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/server"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/codec"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/records"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/rtc"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 	"github.com/mcptt-bridge/mcptt-bridge/plugin"
 )
 
@@ -50,7 +50,7 @@ type function struct {
 	records *records.Writer
 	bearers []*bearer
 	webRTC  *rtc.Server // Nil without consoles, as is http.
-	http    *consolehttp.Server
+	http    *server.Server
 	closers []func()
 
 	// These belong to the loop.
@@ -113,7 +113,7 @@ func (f *function) open(ctx context.Context, config *gatewayconfig.Participating
 		return err
 	}
 	f.closers = append(f.closers, f.webRTC.Close)
-	if f.http, err = consolehttp.Listen(consolehttp.Options{Config: config, Connect: f.connectConsole, Log: f.log, Drop: drop}); err != nil {
+	if f.http, err = server.Listen(server.Options{Config: config, Connect: f.connectConsole, Log: f.log, Drop: drop}); err != nil {
 		return err
 	}
 	f.closers = append(f.closers, func() { _ = f.http.Close() }) // Nothing is left to do about a listener that fails to close.

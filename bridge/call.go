@@ -4,17 +4,17 @@ import (
 	"log/slog"
 	"time"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/codec"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/invitation"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/offeranswer"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/codec"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/sdp"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media/stream"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/offeranswer"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/records"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sdp"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
 )
 
@@ -32,7 +32,7 @@ type leg interface {
 	present(c *call)
 	// progress and connect follow an outgoing call.
 	progress(c *call, provisional *sipua.Message)
-	connect(c *call, answer invitation.Acceptance)
+	connect(c *call, answer signalling.Acceptance)
 	// update tells the client that the call's urgency has changed.
 	update(c *call, change urgencyChange)
 	// floorDeclined tells the client that the call has no floor control after all.
@@ -67,10 +67,10 @@ type call struct {
 	peer      string // The caller, or whom an outgoing private call is for.
 	alias     string
 	session   string // The MCPTT session identity.
-	urgency   consoleproto.Urgency
+	urgency   protocol.Urgency
 	broadcast bool
 	protected bool // Speech is encrypted end to end.
-	location  *sipbody.Location
+	location  *mcptt.Location
 	// resourcePriority is what was last stated for this urgency, by either side.
 	resourcePriority string
 	// hiddenCaller is the true ID of a caller who asked for privacy.
@@ -284,7 +284,7 @@ func (c *call) serveNetwork(in *sipua.Incoming) {
 		in.RejectMethod("INVITE", "ACK", "CANCEL", "BYE", "PRACK", "UPDATE", "INFO", "OPTIONS")
 		return
 	}
-	content, err := invitation.ReadContent(in.Message, c.f.settings.bodyLimits)
+	content, err := signalling.ReadContent(in.Message, c.f.settings.bodyLimits)
 	if err != nil {
 		badBody(err).send(in)
 		return
@@ -298,7 +298,7 @@ func (c *call) serveNetwork(in *sipua.Incoming) {
 	c.urgencyFromNetwork(in.Message, content)
 }
 
-func (c *call) renegotiate(in *sipua.Incoming, offer *sdp.Session) *refusal {
+func (c *call) renegotiate(in *sipua.Incoming, offer *sdp.Description) *refusal {
 	format := c.network.Format()
 	if offer != nil {
 		r := badMedia(c.network.Check(*offer))

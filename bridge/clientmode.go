@@ -4,9 +4,11 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/xmlbody"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
 )
 
@@ -67,7 +69,7 @@ func (s *signOn) register() sipua.Request {
 		From: u.PublicID, Contact: contact(u.contactID()),
 		Route: u.f.settings.controller.route, Credentials: u.clientCredentials(),
 	}
-	r.ContentType, r.Body = sipbody.Parts{infoPart(s.authorisation())}.Marshal()
+	r.ContentType, r.Body = multipart.Parts{infoPart(s.authorisation())}.Marshal()
 	return r
 }
 
@@ -75,8 +77,8 @@ func (s *signOn) register() sipua.Request {
 func (s *signOn) publish() sipua.Request {
 	u, info := s.user, s.authorisation()
 	info.RequestURI = u.ID
-	settings := sipbody.Settings{ClientID: u.clientID(), AnswerMode: sipbody.AnswerMode(u.Answer)}
-	return u.towards(u.f.settings.controller, infoPart(info), sipbody.Part{Type: sipbody.SettingsType, Content: settings.Marshal()})
+	settings := xmlbody.Settings{ClientID: u.clientID(), AnswerMode: mcptt.AnswerMode(u.Answer)}
+	return u.towards(u.f.settings.controller, infoPart(info), multipart.Part{Type: xmlbody.SettingsType, Content: settings.Marshal()})
 }
 
 func (s *signOn) registered(status sipua.Status) {
@@ -89,7 +91,7 @@ func (s *signOn) registered(status sipua.Status) {
 	case s.failed:
 		s.recovery.step = registering
 		for group := range u.presence.status {
-			u.presence.setStatus(group, consoleproto.AffiliationUnknown)
+			u.presence.setStatus(group, protocol.AffiliationUnknown)
 		}
 	case s.settings == nil:
 		s.recovery.step = settled

@@ -4,47 +4,47 @@ import (
 	"cmp"
 	"fmt"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/invitation"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
 )
 
 // serve carries out a message of the control channel.
 func (con *console) serve(data []byte) {
-	request, err := consoleproto.DecodeRequest(data)
-	send := func(reply consoleproto.Reply) {
+	request, err := protocol.DecodeRequest(data)
+	send := func(reply protocol.Reply) {
 		if reply.ID = request.ID; reply.ID != 0 {
 			con.send(reply)
 		}
 	}
-	done := func(r *refusal) { send(consoleproto.Reply{Error: r.consoleError()}) }
+	done := func(r *refusal) { send(protocol.Reply{Error: r.consoleError()}) }
 	if err != nil {
 		con.user.f.metrics.Drop("console_malformed")
-		send(consoleproto.Reply{Error: consoleproto.AsError(err)})
+		send(protocol.Reply{Error: protocol.AsError(err)})
 		return
 	}
 	switch command := request.Command.(type) {
-	case consoleproto.StartCall:
+	case protocol.StartCall:
 		number, r := con.startCall(command)
-		send(consoleproto.Reply{Call: number, Error: r.consoleError()})
-	case consoleproto.AnswerCall:
+		send(protocol.Reply{Call: number, Error: r.consoleError()})
+	case protocol.AnswerCall:
 		done(con.onRinging(command.Call, func(l *line) { l.connectIncoming(true) }))
-	case consoleproto.DeclineCall:
+	case protocol.DeclineCall:
 		done(con.onRinging(command.Call, (*line).decline))
-	case consoleproto.LeaveCall:
+	case protocol.LeaveCall:
 		done(con.onCall(command.Call, (*line).hangUp))
-	case consoleproto.UpgradeCall:
+	case protocol.UpgradeCall:
 		if r := con.onCall(command.Call, func(l *line) { l.upgrade(command.Urgency, done) }); r != nil {
 			done(r)
 		}
-	case consoleproto.SetAlert:
+	case protocol.SetAlert:
 		con.setAlert(command, done)
-	case consoleproto.Transmit:
+	case protocol.Transmit:
 		con.transmit = command.Calls
 		con.routeMicrophone()
 		done(nil)
-	case consoleproto.Pong:
+	case protocol.Pong:
 		done(nil)
 	default: // A later client may know more than we do.
 		con.user.f.metrics.Drop("console_unknown")
@@ -58,7 +58,7 @@ func (con *console) lineOf(number uint64) (*line, *refusal) {
 			return l, nil
 		}
 	}
-	return nil, &refusal{404, fmt.Sprintf("there is no call %d", number), consoleproto.CodeUnknownCall}
+	return nil, &refusal{404, fmt.Sprintf("there is no call %d", number), protocol.CodeUnknownCall}
 }
 
 func (con *console) onCall(number uint64, act func(*line)) *refusal {
@@ -70,31 +70,31 @@ func (con *console) onCall(number uint64, act func(*line)) *refusal {
 }
 
 func (con *console) onRinging(number uint64, act func(*line)) *refusal {
-	if l, r := con.lineOf(number); r == nil && l.state != consoleproto.StateIncoming {
-		return &refusal{400, fmt.Sprintf("call %d is not waiting for an answer", number), consoleproto.CodeWrongState}
+	if l, r := con.lineOf(number); r == nil && l.state != protocol.StateIncoming {
+		return &refusal{400, fmt.Sprintf("call %d is not waiting for an answer", number), protocol.CodeWrongState}
 	}
 	return con.onCall(number, act)
 }
 
-func (l *line) decline() { l.call.end(ending{consoleproto.EndDeclined, userDeclined}) }
+func (l *line) decline() { l.call.end(ending{protocol.EndDeclined, userDeclined}) }
 
 func (l *line) hangUp() {
-	if l.state == consoleproto.StateIncoming {
+	if l.state == protocol.StateIncoming {
 		l.decline()
 	} else {
 		l.leave()
 	}
 }
 
-func (l *line) upgrade(urgency consoleproto.Urgency, done func(*refusal)) {
+func (l *line) upgrade(urgency protocol.Urgency, done func(*refusal)) {
 	c := l.call
 	info := indicators(c.urgency, urgency)
 	if !statesUrgency(info) { // From normal to normal.
 		done(nil)
 		return
 	}
-	if c.urgency == consoleproto.UrgencyEmergency && urgency == consoleproto.UrgencyImminentPeril {
-		done(&refusal{403, "cancel the emergency before raising imminent peril", consoleproto.CodeWrongState})
+	if c.urgency == protocol.UrgencyEmergency && urgency == protocol.UrgencyImminentPeril {
+		done(&refusal{403, "cancel the emergency before raising imminent peril", protocol.CodeWrongState})
 		return
 	}
 	c.changeUrgency(urgencyChange{info: info}, func(r *refusal) {
@@ -105,7 +105,7 @@ func (l *line) upgrade(urgency consoleproto.Urgency, done func(*refusal)) {
 	})
 }
 
-func (con *console) startCall(command consoleproto.StartCall) (uint64, *refusal) {
+func (con *console) startCall(command protocol.StartCall) (uint64, *refusal) {
 	wish := callRequest{
 		info: indicators("", command.Urgency), target: command.Target, rejoin: command.Session,
 		answer: command.Answer, implicitFloor: command.ImplicitFloor, fullDuplex: command.FullDuplex,
@@ -115,7 +115,7 @@ func (con *console) startCall(command consoleproto.StartCall) (uint64, *refusal)
 	}
 	urgency := urgencyAfter("", wish.info)
 	group := cmp.Or(con.user.groupOfSession(command.Session), command.Target)
-	if l := con.lineFor(group); l != nil && command.Kind != consoleproto.KindPrivate {
+	if l := con.lineFor(group); l != nil && command.Kind != protocol.KindPrivate {
 		return l.joinAgain(urgency)
 	}
 	c, r := con.user.prepareCall(wish, func() leg {
@@ -134,26 +134,26 @@ func (con *console) startCall(command consoleproto.StartCall) (uint64, *refusal)
 
 // joinAgain answers a call request for a group that is on this line already. It
 // must not report success while leaving a call less urgent than was asked for.
-func (l *line) joinAgain(urgency consoleproto.Urgency) (uint64, *refusal) {
+func (l *line) joinAgain(urgency protocol.Urgency) (uint64, *refusal) {
 	switch {
 	case l.state == "": // The reply may not name a call that has not been announced.
-		return 0, &refusal{486, "a call of the group is about to be announced", consoleproto.CodeWrongState}
+		return 0, &refusal{486, "a call of the group is about to be announced", protocol.CodeWrongState}
 	case rank(urgency) > rank(l.call.urgency):
-		return l.callNumber, &refusal{486, "the group is in a call already; upgrade that call", consoleproto.CodeWrongState}
-	case l.state == consoleproto.StateIncoming:
+		return l.callNumber, &refusal{486, "the group is in a call already; upgrade that call", protocol.CodeWrongState}
+	case l.state == protocol.StateIncoming:
 		l.guard(func() { l.connectIncoming(true) })
 	}
 	return l.callNumber, nil
 }
 
-func (con *console) setAlert(command consoleproto.SetAlert, done func(*refusal)) {
+func (con *console) setAlert(command protocol.SetAlert, done func(*refusal)) {
 	info := mcpttinfo.Info{RequestURI: command.Group, Alert: mcpttinfo.Bool(command.Active)}
 	if !command.Active {
 		info.OriginatedBy = command.User
 	}
-	var location *sipbody.Location
+	var location *mcptt.Location
 	if at := command.Location; at != nil {
-		location = &sipbody.Location{Latitude: at.Latitude, Longitude: at.Longitude, Emergency: true}
+		location = &mcptt.Location{Latitude: at.Latitude, Longitude: at.Longitude, Emergency: true}
 	}
-	con.user.sendAlert(invitation.Content{Info: info, Location: location}, withLocation(location), done)
+	con.user.sendAlert(signalling.Content{Info: info, Location: location}, withLocation(location), done)
 }

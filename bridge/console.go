@@ -9,13 +9,13 @@ import (
 	"golang.org/x/time/rate"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/auth"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consolehttp"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/auth"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/rtc"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/server"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/rtc"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
 )
 
@@ -29,16 +29,16 @@ type console struct {
 	accessToken gatewayconfig.Secret
 
 	peer     *rtc.Peer
-	bye      func(*consoleproto.Error) // Ends the WebSocket.
-	lines    []*line                   // Line n is at n-1. None until the channels are open.
+	bye      func(*protocol.Error) // Ends the WebSocket.
+	lines    []*line               // Line n is at n-1. None until the channels are open.
 	lastCall uint64
 	transmit []uint64
-	patches  []consoleproto.Patch // As it was last told.
+	patches  []protocol.Patch // As it was last told.
 	closed   bool
 }
 
 // connectConsole answers a console's offer. It runs on the HTTP request's goroutine.
-func (f *function) connectConsole(ctx context.Context, who auth.Identity, hello consoleproto.Hello, bye func(*consoleproto.Error)) (answer string, hangUp func(), err error) {
+func (f *function) connectConsole(ctx context.Context, who auth.Identity, hello protocol.Hello, bye func(*protocol.Error)) (answer string, hangUp func(), err error) {
 	con := &console{id: newID(), since: time.Now(), accessToken: who.AccessToken, bye: bye}
 	hangUp = func() { con.post(f, func() { con.close(fault) }) }
 	var (
@@ -55,7 +55,7 @@ func (f *function) connectConsole(ctx context.Context, who auth.Identity, hello 
 	}
 	peer, answer, err := f.webRTC.Accept(hello.Offer, limits.LinesPerConsole, hello.Copies, con.handlers(f, limits.ConsoleMessageRate))
 	if err != nil {
-		bye(consoleproto.AsError(err)) // The first reason counts, and hanging up gives a vaguer one.
+		bye(protocol.AsError(err)) // The first reason counts, and hanging up gives a vaguer one.
 		hangUp()
 		return "", nil, err
 	}
@@ -99,10 +99,10 @@ func (con *console) handlers(f *function, messageRate int) rtc.Handlers {
 				f.metrics.Drop("console_rate")
 				con.bye(pastLimit("console_message_rate").consoleError())
 			} else if !f.offer(func() { con.receive(channel, data) }) {
-				con.bye(consoleproto.Errorf(consoleproto.CodeUnavailable, "the gateway is overloaded"))
+				con.bye(protocol.Errorf(protocol.CodeUnavailable, "the gateway is overloaded"))
 			}
 		},
-		Closed: func(why *consoleproto.Error) {
+		Closed: func(why *protocol.Error) {
 			if why != nil {
 				con.bye(why)
 			}
@@ -130,7 +130,7 @@ func (con *console) opened() {
 	for number := 1; number <= con.peer.Lines(); number++ {
 		con.lines = append(con.lines, newLine(con, number))
 	}
-	con.send(consoleproto.Ready{Lines: len(con.lines)})
+	con.send(protocol.Ready{Lines: len(con.lines)})
 	con.user.presence.report(con)
 	con.user.attach(con)
 	con.showPatches()
@@ -138,7 +138,7 @@ func (con *console) opened() {
 		con.send(alert)
 	}
 	if con.user.f.draining {
-		con.send(consoleproto.Draining{})
+		con.send(protocol.Draining{})
 	}
 	con.log.Info("console connected", "lines", len(con.lines))
 }
@@ -146,7 +146,7 @@ func (con *console) opened() {
 func (con *console) receive(channel int, data []byte) {
 	switch {
 	case con.closed:
-	case channel == consoleproto.ControlChannel:
+	case channel == protocol.ControlChannel:
 		con.guard(func() { con.serve(data) })
 	case channel <= len(con.lines):
 		l := con.lines[channel-1]
@@ -155,19 +155,19 @@ func (con *console) receive(channel int, data []byte) {
 	}
 }
 
-func (con *console) send(event consoleproto.Event) {
-	if state, ok := event.(consoleproto.GroupUrgency); ok {
+func (con *console) send(event protocol.Event) {
+	if state, ok := event.(protocol.GroupUrgency); ok {
 		state.Group = con.groupToShow(state.Group)
 		event = state
 	}
-	con.peer.Send(consoleproto.ControlChannel, consoleproto.EncodeEvent(event))
+	con.peer.Send(protocol.ControlChannel, protocol.EncodeEvent(event))
 }
 
 func (con *console) reconfigure() {
 	for _, l := range con.lines {
 		l.machine.Configure(l.machineConfig())
 	}
-	con.send(consoleproto.ProfileChanged{Profile: consolehttp.Profile(con.user.f.settings.Participating, con.user.User, time.Now())})
+	con.send(protocol.ProfileChanged{Profile: server.Profile(con.user.f.settings.Participating, con.user.User, time.Now())})
 	con.showPatches()
 }
 
@@ -186,7 +186,7 @@ func (con *console) close(why ending) {
 		con.peer.Microphone().Forward()
 		con.peer.Close()
 	}
-	con.bye(consoleproto.Errorf(consoleproto.CodeUnavailable, "the connection has ended"))
+	con.bye(protocol.Errorf(protocol.CodeUnavailable, "the connection has ended"))
 	con.log.Info("console disconnected")
 }
 

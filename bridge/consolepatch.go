@@ -3,8 +3,8 @@ package bridge
 import (
 	"slices"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
 )
 
 // A console sees a patch's call under one of its own groups, so that one which
@@ -23,12 +23,12 @@ func (con *console) showPatches() {
 	before := con.patches
 	con.patches = con.user.temporaryGroups()
 	for _, old := range before {
-		if !slices.ContainsFunc(con.patches, func(p consoleproto.Patch) bool { return p.ID == old.ID }) {
-			con.send(consoleproto.Patch{ID: old.ID})
+		if !slices.ContainsFunc(con.patches, func(p protocol.Patch) bool { return p.ID == old.ID }) {
+			con.send(protocol.Patch{ID: old.ID})
 		}
 	}
 	for _, p := range con.patches {
-		if !slices.ContainsFunc(before, func(old consoleproto.Patch) bool { return old.ID == p.ID && slices.Equal(old.Groups, p.Groups) }) {
+		if !slices.ContainsFunc(before, func(old protocol.Patch) bool { return old.ID == p.ID && slices.Equal(old.Groups, p.Groups) }) {
 			con.send(p)
 		}
 	}

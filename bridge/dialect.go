@@ -4,9 +4,9 @@ import (
 	"strings"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sdp"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/sdp"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/floor"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
@@ -23,9 +23,9 @@ func (s *settings) bareIndicators() bool {
 }
 
 // upstreamInfo writes mcptt-info in the form that the controlling function reads.
-func (s *settings) upstreamInfo(info mcpttinfo.Info) sipbody.Part {
+func (s *settings) upstreamInfo(info mcpttinfo.Info) multipart.Part {
 	if s.bareIndicators() {
-		return sipbody.Part{Type: mcpttinfo.ContentType, Content: info.MarshalBare()}
+		return multipart.Part{Type: mcpttinfo.ContentType, Content: info.MarshalBare()}
 	}
 	return infoPart(info)
 }

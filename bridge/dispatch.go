@@ -1,16 +1,16 @@
 package bridge
 
 import (
-	"github.com/mcptt-bridge/mcptt-bridge/internal/invitation"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/xmlbody"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 )
 
 // request is a SIP request outside a dialog, with its body read.
 type request struct {
 	*sipua.Incoming
-	invitation.Content
+	signalling.Content
 }
 
 // handle takes every request outside a dialog.
@@ -46,7 +46,7 @@ func (f *function) dispatch(in *sipua.Incoming) *refusal {
 			return nil
 		}
 	}
-	content, err := invitation.ReadContent(in.Message, f.settings.bodyLimits)
+	content, err := signalling.ReadContent(in.Message, f.settings.bodyLimits)
 	if err != nil {
 		return badBody(err)
 	}
@@ -54,7 +54,7 @@ func (f *function) dispatch(in *sipua.Incoming) *refusal {
 	r := request{in, content}
 	if called := f.calledUser(in.Message, content.Info); fromServer && called != nil && !f.opensSession(in) {
 		switch {
-		case in.Method == "MESSAGE" && (content.AboutEmergency() || content.Parts.Find(sipbody.MBMSUsageType) == nil):
+		case in.Method == "MESSAGE" && (content.AboutEmergency() || content.Parts.Find(xmlbody.MBMSUsageType) == nil):
 			return called.deliverMessage(r)
 		case in.Method == "INVITE" && f.settings.clientMode():
 			return f.terminate(in)

@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
 )
 
 // farewell is how long the last BYEs and withdrawals may take. The host waits 2 s.
@@ -18,7 +18,7 @@ func (f *function) Drain(ctx context.Context) error {
 	f.loop.Post(func() {
 		f.draining = true
 		for _, u := range f.users.byID {
-			u.tellConsoles(consoleproto.Draining{})
+			u.tellConsoles(protocol.Draining{})
 		}
 	})
 	f.loop.Await(ctx, func() bool { return f.calls == 0 })

@@ -3,11 +3,11 @@ package bridge
 import (
 	"cmp"
 
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/offeranswer"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/sdp"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media/stream"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/offeranswer"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sdp"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/service"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 )
 
 // establishSession takes a radio's INVITE (TS 24.379 §8.2.2).
@@ -61,7 +61,7 @@ func (u *user) admitSession(replaced radioOwner) *refusal {
 
 func (s *radioSession) acceptInvite() {
 	s.dialog, s.invite = s.invite.Accept(sipua.Response{
-		Contact: contact(s.id), Headers: []sipua.Header{service.AssertedIdentity(s.f.settings.PreEstablishedURI)},
+		Contact: contact(s.id), Headers: []sipua.Header{signalling.AssertedIdentity(s.f.settings.PreEstablishedURI)},
 		ContentType: sdp.ContentType, Body: s.SDP(), PeerRefreshes: true,
 	}, s.dialogHandler()), nil
 	if s.Agreed() { // Otherwise the ACK brings the answer.

@@ -6,9 +6,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sdp"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/sdp"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/floor"
 )
@@ -50,7 +50,7 @@ func (r *floorRelay) propose(c *call, client sdp.Floor) {
 }
 
 // negotiate answers the controlling function's offer.
-func (r *floorRelay) negotiate(c *call, client sdp.Floor, offer sdp.Session) {
+func (r *floorRelay) negotiate(c *call, client sdp.Floor, offer sdp.Description) {
 	r.propose(c, client)
 	r.narrow(offer)
 }
@@ -71,7 +71,7 @@ func (r *floorRelay) settle(c *call) {
 	c.network.SetFloor(c.floorParameters())
 }
 
-func (r *floorRelay) narrow(remote sdp.Session) {
+func (r *floorRelay) narrow(remote sdp.Description) {
 	if r.enabled = remote.HasFloorControl(); !r.enabled {
 		return
 	}
@@ -278,7 +278,7 @@ func (c *call) withinRights(m floor.Message) floor.Message {
 	}
 	m.TrackInfo = nil // It speaks for participants behind a non-controlling function.
 	claimed := m.Indicator
-	if c.urgency != consoleproto.UrgencyEmergency || !c.user.Rights.Emergency {
+	if c.urgency != protocol.UrgencyEmergency || !c.user.Rights.Emergency {
 		m.Indicator &^= floor.EmergencyCall
 	}
 	if !c.urgent() || !c.user.Rights.Emergency {

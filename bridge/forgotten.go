@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 )
 
 // The pause between two sign-ons of one user doubles from the first to the longest.

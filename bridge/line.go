@@ -5,14 +5,14 @@ import (
 	"fmt"
 	"net/netip"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/codec"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/invitation"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sdp"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/codec"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/sdp"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
 	"github.com/mcptt-bridge/mcptt-bridge/statemachine/participating"
 )
@@ -37,7 +37,7 @@ type line struct {
 	// group is the one that the console sees the call under, and patch the temporary group that the call is in, if any.
 	group, patch string
 	// state is empty while the call waits for the line, and the console knows nothing of it.
-	state consoleproto.State
+	state protocol.State
 }
 
 func newLine(con *console, number int) *line {
@@ -112,7 +112,7 @@ func (l *line) freed() {
 	case c == nil || l.state != "":
 	case c.incoming.manual && !c.urgent():
 		c.ring()
-		l.announce(consoleproto.StateIncoming)
+		l.announce(protocol.StateIncoming)
 	default:
 		l.connectIncoming(false)
 	}
@@ -127,22 +127,22 @@ func (l *line) connectIncoming(userAnswered bool) {
 
 func (l *line) dial(c outgoingCall, target string) {
 	l.take(c.call, target)
-	l.announce(consoleproto.StateCalling)
+	l.announce(protocol.StateCalling)
 	l.originate(c, l.user.f.settings.PreEstablishedURI)
 }
 
 func (l *line) progress(_ *call, provisional *sipua.Message) {
-	if provisional.Status == 180 && l.state == consoleproto.StateCalling {
-		l.announce(consoleproto.StateRinging)
+	if provisional.Status == 180 && l.state == protocol.StateCalling {
+		l.announce(protocol.StateRinging)
 	}
 }
 
-func (l *line) connect(_ *call, answer invitation.Acceptance) {
+func (l *line) connect(_ *call, answer signalling.Acceptance) {
 	l.connectOutgoing(answer, l.announceConnected)
 }
 
 func (l *line) announceConnected() {
-	l.announce(consoleproto.StateConnected)
+	l.announce(protocol.StateConnected)
 	if c := l.call; c.group != "" && !c.broadcast {
 		c.followRoster(func() { l.announce(l.state) })
 	}
@@ -161,8 +161,8 @@ func (l *line) release(c *call, why ending) {
 	}
 	l.disconnect()
 	if l.state != "" {
-		last := l.describe(c, consoleproto.StateEnded)
-		last.End = &consoleproto.End{Reason: why.reason}
+		last := l.describe(c, protocol.StateEnded)
+		last.End = &protocol.End{Reason: why.reason}
 		if why.refusal != nil {
 			last.End.Status, last.End.Warning = why.refusal.status, clip(why.refusal.warning)
 		}
@@ -182,14 +182,14 @@ func (l *line) abort() {
 	}
 }
 
-func (l *line) announce(state consoleproto.State) {
+func (l *line) announce(state protocol.State) {
 	l.state = state
 	l.console.send(l.describe(l.call, state))
 }
 
-func (l *line) describe(c *call, state consoleproto.State) consoleproto.Call {
+func (l *line) describe(c *call, state protocol.State) protocol.Call {
 	peer := cmp.Or(c.raisedBy, party{c.peer, c.alias}) // The console must show who is in danger.
-	described := consoleproto.Call{
+	described := protocol.Call{
 		Call: l.callNumber, Line: l.number, After: l.sent, State: state, Outgoing: c.outgoing,
 		Group: l.group, Patch: l.patch, AdHoc: c.isAdHoc(), Peer: clip(peer.id), Alias: clip(peer.alias), Session: clip(c.session),
 		Urgency: c.urgency, Broadcast: c.broadcast, Protected: c.protected,
@@ -199,17 +199,17 @@ func (l *line) describe(c *call, state consoleproto.State) consoleproto.Call {
 		described.Participants = append(described.Participants, clip(id))
 	}
 	if c.kind != mcpc.SessionNone {
-		described.Kind = consoleproto.Kind(c.kind.String())
+		described.Kind = protocol.Kind(c.kind.String())
 	}
-	if c.floor.enabled && state == consoleproto.StateConnected {
-		described.Floor = &consoleproto.Floor{Priority: c.floor.priority, Queueing: c.floor.queueing, Implicit: c.floor.implicit}
+	if c.floor.enabled && state == protocol.StateConnected {
+		described.Floor = &protocol.Floor{Priority: c.floor.priority, Queueing: c.floor.queueing, Implicit: c.floor.implicit}
 	}
 	return described
 }
 
-func consoleLocation(location *sipbody.Location) *consoleproto.Location {
+func consoleLocation(location *mcptt.Location) *protocol.Location {
 	if location == nil {
 		return nil
 	}
-	return &consoleproto.Location{Latitude: location.Latitude, Longitude: location.Longitude}
+	return &protocol.Location{Latitude: location.Latitude, Longitude: location.Longitude}
 }

@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
 	"github.com/mcptt-bridge/mcptt-bridge/statemachine/participating"
 )
 
@@ -51,7 +51,7 @@ func (con *console) lineSoonFree(c *call) leg {
 
 // clearLine returns a line without a call. For an urgent call it ends the least
 // important one if it must.
-func (con *console) clearLine(urgency consoleproto.Urgency) *line {
+func (con *console) clearLine(urgency protocol.Urgency) *line {
 	lines := con.linesFor(urgency != "")
 	for _, state := range []participating.State{participating.NotInUse, participating.Releasing} {
 		if i := slices.IndexFunc(lines, func(l *line) bool { return l.call == nil && l.machine.State() == state }); i >= 0 {
@@ -65,7 +65,7 @@ func (con *console) clearLine(urgency consoleproto.Urgency) *line {
 	if rank(least.call.urgency) >= rank(urgency) {
 		return nil
 	}
-	least.call.end(because(consoleproto.EndPreempted, 486))
+	least.call.end(because(protocol.EndPreempted, 486))
 	return least
 }
 
@@ -90,6 +90,6 @@ func compareImportance(a, b *call) int {
 	return cmp.Or(rank(a.urgency)-rank(b.urgency), talking(a)-talking(b), priority(a)-priority(b), a.started.Compare(b.started))
 }
 
-func rank(urgency consoleproto.Urgency) int {
-	return slices.Index([]consoleproto.Urgency{"", consoleproto.UrgencyImminentPeril, consoleproto.UrgencyEmergency}, urgency)
+func rank(urgency protocol.Urgency) int {
+	return slices.Index([]protocol.Urgency{"", protocol.UrgencyImminentPeril, protocol.UrgencyEmergency}, urgency)
 }

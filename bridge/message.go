@@ -5,11 +5,12 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/invitation"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/xmlbody"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
 )
 
@@ -17,14 +18,14 @@ import (
 // in it goes through in any case, and the refusal then says so.
 
 func unsupported(format string, args ...any) *refusal {
-	return &refusal{415, fmt.Sprintf(format, args...), consoleproto.CodeBadRequest}
+	return &refusal{415, fmt.Sprintf(format, args...), protocol.CodeBadRequest}
 }
 
 func deliveredInPart(why *refusal) *refusal {
 	if why == nil {
 		return nil
 	}
-	return &refusal{why.status, invitation.DeliveredInPart + why.warning, why.code}
+	return &refusal{why.status, signalling.DeliveredInPart + why.warning, why.code}
 }
 
 // unread is the refusal for the parts that could not be read, or nil.
@@ -45,7 +46,7 @@ func (r request) finish(refused *refusal) {
 }
 
 // partBeyond returns the type of a part that is not the first of one of these types, or "".
-func partBeyond(parts sipbody.Parts, types ...string) string {
+func partBeyond(parts multipart.Parts, types ...string) string {
 	for _, p := range parts {
 		if !slices.Contains(types, p.Type) {
 			return p.Type
@@ -58,8 +59,8 @@ func partBeyond(parts sipbody.Parts, types ...string) string {
 // serveMessage takes a radio's MESSAGE: an emergency alert (TS 24.379 §12.1.2.1),
 // or a report on MBMS bearers.
 func (u *user) serveMessage(r request) *refusal {
-	report := r.Parts.Find(sipbody.MBMSUsageType)
-	switch extra := partBeyond(r.Parts, mcpttinfo.ContentType, sipbody.MBMSUsageType); {
+	report := r.Parts.Find(xmlbody.MBMSUsageType)
+	switch extra := partBeyond(r.Parts, mcpttinfo.ContentType, xmlbody.MBMSUsageType); {
 	case r.AboutEmergency():
 	case report == nil:
 		return unsupported("a MESSAGE must be an emergency alert or an MBMS listening report")
@@ -79,7 +80,7 @@ func (u *user) serveMessage(r request) *refusal {
 
 // deliverMessage takes a controlling function's MESSAGE for this user (§12.1.2.2).
 func (u *user) deliverMessage(r request) *refusal {
-	if notice := r.Parts.Find(sipbody.RegroupType); notice != nil && !r.AboutEmergency() {
+	if notice := r.Parts.Find(xmlbody.RegroupType); notice != nil && !r.AboutEmergency() {
 		return u.deliverRegroup(r, notice)
 	}
 	info := clientInfo(r.Content, asksForPrivacy(r.Message))
@@ -100,7 +101,7 @@ func (u *user) deliverMessage(r request) *refusal {
 	if !r.AboutEmergency() && !isReceipt {
 		return u.passToRadios(r, unsupported("the user has only a console, which takes no such MESSAGE"))
 	}
-	return u.passToRadios(r, beyondConsole(r, sipbody.LocationType))
+	return u.passToRadios(r, beyondConsole(r, xmlbody.LocationType))
 }
 
 // beyondConsole says what a console would miss of a MESSAGE, or is nil. It can
@@ -145,7 +146,7 @@ func (u *user) passToRadios(r request, missed *refusal) *refusal {
 
 func (u *user) sendToRadio(to address, r request, done func(*refusal)) {
 	info := clientInfo(r.Content, asksForPrivacy(r.Message))
-	build := func(parts ...sipbody.Part) sipua.Request {
+	build := func(parts ...multipart.Part) sipua.Request {
 		message := u.towardsRadio(to, parts...)
 		message.Method, message.Headers = "MESSAGE", append(message.Headers, r.Copy("Resource-Priority")...)
 		if len(parts) == 1 && len(r.Parts) == 1 { // Its part headers are the message's.
@@ -165,10 +166,10 @@ func (u *user) sendToRadio(to address, r request, done func(*refusal)) {
 
 // relayed is a MESSAGE on its way to one receiver.
 type relayed struct {
-	build func(...sipbody.Part) sipua.Request
-	whole sipbody.Parts
+	build func(...multipart.Part) sipua.Request
+	whole multipart.Parts
 	// plain is an emergency alone, for a receiver that refuses the whole. Otherwise it is nil.
-	plain    sipbody.Parts
+	plain    multipart.Parts
 	subject  emergencySubject
 	toServer bool
 }
@@ -201,7 +202,7 @@ func (u *user) relay(m relayed, done func(*refusal)) {
 			u.presence.noteRefusal(response)
 		}
 		plain := m.build(m.plain...)
-		if m.plain == nil || !latest || !invitation.BlamesBody(response) || slices.Equal(plain.Body, whole.Body) {
+		if m.plain == nil || !latest || !signalling.BlamesBody(response) || slices.Equal(plain.Body, whole.Body) {
 			done(refusalIn(response))
 			return
 		}

@@ -4,8 +4,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
 )
 
@@ -42,7 +42,7 @@ func (u *user) learnFromEnd(c *call, why *refusal) {
 	s, key := u.f.settings, identity.Key(u.dialed[i].ownGroup)
 	u.dialed = slices.Delete(u.dialed, i, i+1)
 	p, direct := s.patches[key], key == identity.Key(c.group)
-	if why == nil || why.code != consoleproto.CodeRejected || !c.answered.IsZero() {
+	if why == nil || why.code != protocol.CodeRejected || !c.answered.IsZero() {
 		if p != nil && direct && !c.answered.IsZero() {
 			p.unnamed = false
 		}

@@ -7,10 +7,10 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/metrics"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/records"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/floor"
 )
@@ -76,7 +76,7 @@ func (c *call) recordEnd(why ending) {
 	c.log.Info("call ends", details...)
 }
 
-func (c *call) recordUrgency(urgency consoleproto.Urgency, action, by string) {
+func (c *call) recordUrgency(urgency protocol.Urgency, action, by string) {
 	c.f.recordEmergency(c.log, records.Emergency{
 		Type: string(urgency), Action: action, By: by, User: c.user.ID, Group: c.group, Call: c.id, Location: recordLocation(c.location),
 	})
@@ -88,7 +88,7 @@ func (f *function) recordEmergency(log *slog.Logger, e records.Emergency) {
 	log.Info("emergency", "type", e.Type, "action", e.Action, "by", e.By, "told", e.User, "group", e.Group)
 }
 
-func recordLocation(location *sipbody.Location) *records.Location {
+func recordLocation(location *mcptt.Location) *records.Location {
 	return (*records.Location)(consoleLocation(location))
 }
 

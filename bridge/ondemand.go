@@ -6,16 +6,16 @@ import (
 	"net/netip"
 	"slices"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/codec"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/invitation"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/offeranswer"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/xmlbody"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/codec"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/sdp"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media/stream"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/offeranswer"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sdp"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/service"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
 )
 
@@ -32,7 +32,7 @@ type onDemand struct {
 	dialing  *sipua.Invitation
 	// From the radio:
 	invite *sipua.Incoming
-	offer  *sdp.Session
+	offer  *sdp.Description
 }
 
 func newOnDemand(c *call, to address, replaces *radioSession) *onDemand {
@@ -84,7 +84,7 @@ func (l *onDemand) currentCall() *call { return l.call }
 
 func (l *onDemand) close(why ending) { l.call.end(why) }
 
-func (l *onDemand) checkOffer(sdp.Session) *refusal { return nil }
+func (l *onDemand) checkOffer(sdp.Description) *refusal { return nil }
 
 func (l *onDemand) serveRefer(request) *refusal { return noSuchSession }
 
@@ -130,7 +130,7 @@ func (l *onDemand) open(near netip.Addr, floorControl bool) (refused *refusal) {
 
 // focus is our Contact, which the radio takes for the session identity.
 func (l *onDemand) focus() sipua.Contact {
-	return service.Focus(l.id)
+	return signalling.Focus(l.id)
 }
 
 // present invites the radio (TS 24.379 §6.3.2.2.5.2, §6.3.2.2.6.2).
@@ -158,7 +158,7 @@ func (l *onDemand) present(c *call) {
 				c.ring()
 			}
 		},
-		OnFailure: func(m *sipua.Message) { c.end(ending{consoleproto.EndDeclined, refusalIn(m)}) },
+		OnFailure: func(m *sipua.Message) { c.end(ending{protocol.EndDeclined, refusalIn(m)}) },
 		OnDialog: func(dialog *sipua.Dialog) {
 			l.dialog, l.dialing = dialog, nil
 			dialog.SetHandler(l.dialogHandler())
@@ -206,7 +206,7 @@ func (u *user) originateOnDemand(r request, replaced radioOwner) *refusal {
 		return tooManyCalls
 	}
 	target := r.Info.RequestURI
-	if list := r.Parts.Find(sipbody.ResourceListsType); list != nil && r.Info.SessionType == mcpttinfo.Private {
+	if list := r.Parts.Find(xmlbody.ResourceListsType); list != nil && r.Info.SessionType == mcpttinfo.Private {
 		entry, refused := onlyEntry(list, u.f.settings.bodyLimits)
 		if refused != nil {
 			return refused
@@ -239,7 +239,7 @@ func (l *onDemand) progress(_ *call, m *sipua.Message) {
 	l.invite.Respond(sipua.Response{Status: m.Status, Contact: l.focus(), Headers: m.Copy("P-Answer-State")})
 }
 
-func (l *onDemand) connect(c *call, answer invitation.Acceptance) {
+func (l *onDemand) connect(c *call, answer signalling.Acceptance) {
 	floor := l.floorParameters()
 	floor.ImplicitRequest, floor.NoFloorControl = c.floor.implicit, !c.floor.enabled
 	answeredEarly := l.Agreed()
@@ -248,7 +248,7 @@ func (l *onDemand) connect(c *call, answer invitation.Acceptance) {
 	} else if !answeredEarly {
 		l.Answer(*l.offer, c.f.settings.reply(l.first, floor))
 	}
-	parts := sipbody.Parts{sdpPart(l.SDP())}
+	parts := multipart.Parts{sdpPart(l.SDP())}
 	if answer.HasInfo {
 		parts = append(parts, infoPart(answer.Info))
 	}

@@ -5,12 +5,14 @@ import (
 	"strings"
 	"time"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/invitation"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/offeranswer"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sdp"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/offeranswer"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/xmlbody"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/sdp"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
 )
@@ -21,12 +23,12 @@ type callRequest struct {
 	target string         // The group, or the called user.
 	rejoin string         // The session identity of a running call.
 
-	answer           consoleproto.AnswerMode
+	answer           protocol.AnswerMode
 	implicitFloor    bool
 	fullDuplex       bool
 	privacy          bool
 	resourcePriority string
-	location         *sipbody.Location
+	location         *mcptt.Location
 	protection       *sdp.Speech // The client's offer, if its speech is protected.
 }
 
@@ -69,10 +71,10 @@ func (c *call) takeLeg(l leg) *refusal {
 
 // dial invites the controlling function (TS 24.379 §6.3.2.1.4).
 func (c outgoingCall) dial() {
-	parts := []sipbody.Part{sdpPart(c.offer()), c.f.settings.upstreamInfo(c.info())}
+	parts := []multipart.Part{sdpPart(c.offer()), c.f.settings.upstreamInfo(c.info())}
 	if c.kind == mcpc.SessionPrivate {
-		callee := sipbody.ResourceList{{URI: c.peer}}.Marshal()
-		parts = append(parts, sipbody.Part{Type: sipbody.ResourceListsType, Disposition: "recipient-list", Content: callee})
+		callee := xmlbody.ResourceList{{URI: c.peer}}.Marshal()
+		parts = append(parts, multipart.Part{Type: xmlbody.ResourceListsType, Disposition: "recipient-list", Content: callee})
 	}
 	invite := c.user.towards(c.f.settings.controllerOf(c.group), withLocation(c.location, parts...)...)
 	if c.wish.rejoin != "" {
@@ -108,11 +110,11 @@ func (c outgoingCall) headers() []sipua.Header {
 	headers := c.privacyHeaders()
 	switch answer := c.wish.answer; {
 	case c.kind != mcpc.SessionPrivate:
-	case answer == consoleproto.AnswerForced:
+	case answer == protocol.AnswerForced:
 		headers = append(headers, sipua.H("Priv-Answer-Mode", "Auto"))
-	case answer == consoleproto.AnswerManual:
+	case answer == protocol.AnswerManual:
 		headers = append(headers, sipua.H("Answer-Mode", "Manual"))
-	case answer == consoleproto.AnswerAutomatic:
+	case answer == protocol.AnswerAutomatic:
 		headers = append(headers, sipua.H("Answer-Mode", "Auto"))
 	}
 	if c.urgent() || c.wish.resourcePriority != "" {
@@ -123,7 +125,7 @@ func (c outgoingCall) headers() []sipua.Header {
 }
 
 func (c *call) takeAcceptance(m *sipua.Message, badAnswer error) {
-	acceptance, err := invitation.ReadAcceptance(m, c.f.settings.bodyLimits)
+	acceptance, err := signalling.ReadAcceptance(m, c.f.settings.bodyLimits)
 	if err != nil {
 		c.end(rejected(badBody(err)))
 		return

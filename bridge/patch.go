@@ -5,9 +5,9 @@ import (
 	"math"
 	"slices"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/xmlbody"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
 )
 
@@ -28,7 +28,7 @@ type patches map[string]*patch
 
 // deliverRegroup takes the notice that a temporary group was made or removed (§16.2.2.4, §16.2.2.5).
 func (u *user) deliverRegroup(r request, body []byte) *refusal {
-	notice, err := sipbody.ParseRegroup(body, u.f.settings.bodyLimits)
+	notice, err := xmlbody.ParseRegroup(body, u.f.settings.bodyLimits)
 	if err != nil {
 		return badBody(err)
 	}
@@ -38,7 +38,7 @@ func (u *user) deliverRegroup(r request, body []byte) *refusal {
 		return refused
 	}
 	u.f.log.Info("regroup", "user", u.ID, "patch", clip(notice.ID), "removed", notice.Removed)
-	missed := beyondConsole(r, sipbody.RegroupType)
+	missed := beyondConsole(r, xmlbody.RegroupType)
 	if missed == nil {
 		r.finish(nil) // It is kept for a user who is away.
 	}
@@ -46,7 +46,7 @@ func (u *user) deliverRegroup(r request, body []byte) *refusal {
 }
 
 // createPatch takes as the constituent the group that mcptt-info names, if the notice lists none.
-func (u *user) createPatch(notice sipbody.Regroup, named string) *refusal {
+func (u *user) createPatch(notice xmlbody.Regroup, named string) *refusal {
 	s, groups := u.f.settings, notice.Groups
 	if len(groups) == 0 && named != "" && !identity.Equal(named, notice.ID) {
 		groups = []string{named}
@@ -138,11 +138,11 @@ func (u *user) standsFor(called, named string) bool {
 }
 
 // temporaryGroups lists the patches that the user can call.
-func (u *user) temporaryGroups() (found []consoleproto.Patch) {
-	add := func(id string) *consoleproto.Patch {
-		i := slices.IndexFunc(found, func(p consoleproto.Patch) bool { return identity.Equal(p.ID, id) })
+func (u *user) temporaryGroups() (found []protocol.Patch) {
+	add := func(id string) *protocol.Patch {
+		i := slices.IndexFunc(found, func(p protocol.Patch) bool { return identity.Equal(p.ID, id) })
 		if i < 0 {
-			i, found = len(found), append(found, consoleproto.Patch{ID: id, Active: true})
+			i, found = len(found), append(found, protocol.Patch{ID: id, Active: true})
 		}
 		return &found[i]
 	}

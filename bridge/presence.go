@@ -8,10 +8,11 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/xmlbody"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
 )
 
@@ -24,7 +25,7 @@ type presence struct {
 	signOn *signOn
 	// affiliations has one entry per group or, in client mode, one for all.
 	affiliations map[string]*affiliation
-	status       map[string]consoleproto.AffiliationStatus // By group ID.
+	status       map[string]protocol.AffiliationStatus // By group ID.
 }
 
 // contactID names the user in our Contacts.
@@ -70,11 +71,11 @@ func (p *presence) update() {
 	}
 }
 
-func (p *presence) firstStatus() consoleproto.AffiliationStatus {
+func (p *presence) firstStatus() protocol.AffiliationStatus {
 	if !p.user.f.settings.Upstream.Affiliation || p.signOn != nil && p.signOn.failed {
-		return consoleproto.AffiliationUnknown
+		return protocol.AffiliationUnknown
 	}
-	return consoleproto.Affiliating
+	return protocol.Affiliating
 }
 
 // wanted lists the clients that want each group. A console wants all of the user's.
@@ -95,48 +96,48 @@ func (p *presence) wanted() map[string][]string {
 }
 
 // documents are what to publish (TS 24.379 §9.3.1): by group between servers, and under "" as a client.
-func (p *presence) documents(wanted map[string][]string) map[string]sipbody.Presence {
-	u, documents := p.user, map[string]sipbody.Presence{}
+func (p *presence) documents(wanted map[string][]string) map[string]xmlbody.Presence {
+	u, documents := p.user, map[string]xmlbody.Presence{}
 	switch {
 	case !u.f.settings.Upstream.Affiliation || len(wanted) == 0:
 	case !u.f.settings.clientMode():
 		for group, clients := range wanted {
-			tuple := sipbody.Tuple{ID: u.ID}
+			tuple := xmlbody.Tuple{ID: u.ID}
 			for _, client := range clients {
-				tuple.Affiliations = append(tuple.Affiliations, sipbody.Affiliation{Client: client})
+				tuple.Affiliations = append(tuple.Affiliations, xmlbody.Affiliation{Client: client})
 			}
-			documents[group] = sipbody.Presence{Entity: group, Tuples: []sipbody.Tuple{tuple}}
+			documents[group] = xmlbody.Presence{Entity: group, Tuples: []xmlbody.Tuple{tuple}}
 		}
 	case p.signOn != nil && p.signOn.ready:
-		tuple := sipbody.Tuple{ID: u.clientID()}
+		tuple := xmlbody.Tuple{ID: u.clientID()}
 		for _, group := range slices.Sorted(maps.Keys(wanted)) {
-			tuple.Affiliations = append(tuple.Affiliations, sipbody.Affiliation{Group: group})
+			tuple.Affiliations = append(tuple.Affiliations, xmlbody.Affiliation{Group: group})
 		}
-		documents[""] = sipbody.Presence{Entity: u.ID, Tuples: []sipbody.Tuple{tuple}}
+		documents[""] = xmlbody.Presence{Entity: u.ID, Tuples: []xmlbody.Tuple{tuple}}
 	}
 	return documents
 }
 
-func (p *presence) statusOf(group string) consoleproto.AffiliationStatus {
+func (p *presence) statusOf(group string) protocol.AffiliationStatus {
 	if status := p.status[group]; status != "" {
 		return status
 	}
-	return consoleproto.AffiliationRefused
+	return protocol.AffiliationRefused
 }
 
-func (p *presence) setStatus(group string, status consoleproto.AffiliationStatus) {
+func (p *presence) setStatus(group string, status protocol.AffiliationStatus) {
 	if p.status[group] == status {
 		return
 	}
 	p.status = with(p.status, group, status)
-	p.user.tellConsoles(consoleproto.Affiliation{Group: group, Status: status})
+	p.user.tellConsoles(protocol.Affiliation{Group: group, Status: status})
 	p.user.radio.watchers.notify()
 }
 
 // report tells a console that has just connected what is known already.
 func (p *presence) report(con *console) {
 	for _, group := range slices.Sorted(maps.Keys(p.status)) {
-		con.send(consoleproto.Affiliation{Group: group, Status: p.status[group]})
+		con.send(protocol.Affiliation{Group: group, Status: p.status[group]})
 	}
 }
 
@@ -191,7 +192,7 @@ func domainOf(uris ...string) string {
 }
 
 // infoAbout is the mcptt-info of a request about a group, or about the user if that is "".
-func (u *user) infoAbout(group string) sipbody.Part {
+func (u *user) infoAbout(group string) multipart.Part {
 	if group == "" {
 		return infoPart(mcpttinfo.Info{RequestURI: u.ID})
 	}

@@ -1,16 +1,16 @@
 package bridge
 
 import (
-	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/invitation"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
 )
 
 // clientInfo is a server's mcptt-info as the user may see it, with a hidden sender anonymous.
-func clientInfo(content invitation.Content, hidden bool) mcpttinfo.Info {
-	read := invitation.Invitation{Content: content, Facts: content.Facts("")}
+func clientInfo(content signalling.Content, hidden bool) mcpttinfo.Info {
+	read := signalling.Invitation{Content: content, Facts: content.Facts("")}
 	read.Facts.Privacy = read.Facts.Privacy || hidden
 	return read.ClientInfo()
 }
@@ -20,7 +20,7 @@ func asksForPrivacy(m *sipua.Message) bool { return m.Has("Privacy", "id") }
 // changeForClient is what the user may see of a request in the call's dialog. A
 // caller who hid stays hidden, though a server says so only in its first INVITE.
 // Where they are is told only to get them help.
-func (c *call) changeForClient(m *sipua.Message, content invitation.Content) urgencyChange {
+func (c *call) changeForClient(m *sipua.Message, content signalling.Content) urgencyChange {
 	isHidden := func(id string) bool {
 		return !c.outgoing && c.hiddenCaller != "" && id != "" && (c.kind == mcpc.SessionPrivate || identity.Equal(id, c.hiddenCaller))
 	}

@@ -5,15 +5,15 @@ import (
 	"net/netip"
 	"slices"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/codec"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/invitation"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/offeranswer"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/codec"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/sdp"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media/stream"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/offeranswer"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sdp"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 )
 
 // radio is a dialog with a native client and its streams. A pre-established
@@ -38,7 +38,7 @@ type radioOwner interface {
 	// floorParameters are ours in the SDP towards the radio.
 	floorParameters() sdp.Floor
 	// checkOffer refuses what the dialog cannot do without.
-	checkOffer(offer sdp.Session) *refusal
+	checkOffer(offer sdp.Description) *refusal
 	// answerTaken follows an answer to our offer in the dialog, which may have changed the direction.
 	answerTaken()
 	serveRefer(r request) *refusal
@@ -112,7 +112,7 @@ func (r *radio) serve(in *sipua.Incoming) *refusal {
 		in.RejectMethod("INVITE", "ACK", "CANCEL", "BYE", "PRACK", "UPDATE", "REFER", "OPTIONS")
 		return nil
 	}
-	content, err := invitation.ReadContent(in.Message, r.f.settings.bodyLimits)
+	content, err := signalling.ReadContent(in.Message, r.f.settings.bodyLimits)
 	if err != nil {
 		return badBody(err)
 	}
@@ -153,7 +153,7 @@ func (r *radio) modify(req request) *refusal {
 }
 
 // refuseUrgency adds to a 403 the state that still holds (TS 24.379 §6.3.3.1.14).
-func refuseUrgency(in *sipua.Incoming, refused *refusal, urgency consoleproto.Urgency) {
+func refuseUrgency(in *sipua.Incoming, refused *refusal, urgency protocol.Urgency) {
 	if refused.status != 403 {
 		refused.send(in)
 		return
@@ -163,7 +163,7 @@ func refuseUrgency(in *sipua.Incoming, refused *refusal, urgency consoleproto.Ur
 }
 
 // formatFrom picks from a new offer. In a call the codec stays, since the other side was chosen to suit it.
-func (r *radio) formatFrom(offer *sdp.Session, c *call) (codec.Format, *refusal) {
+func (r *radio) formatFrom(offer *sdp.Description, c *call) (codec.Format, *refusal) {
 	if offer == nil {
 		return r.Format(), nil
 	}
@@ -182,7 +182,7 @@ func (r *radio) formatFrom(offer *sdp.Session, c *call) (codec.Format, *refusal)
 	return codec.Format{}, noCommonCodec([]codec.Name{r.Format().Name})
 }
 
-func (s *settings) radioFormat(offer *sdp.Session) (codec.Format, *refusal) {
+func (s *settings) radioFormat(offer *sdp.Description) (codec.Format, *refusal) {
 	if err := stream.Check(*offer); err != nil {
 		return codec.Format{}, badMedia(err)
 	}
@@ -202,7 +202,7 @@ func (r *radio) update(c *call, change urgencyChange) {
 	r.reinvite([]sipua.Header{sipua.H("Resource-Priority", priority)}, parts...)
 }
 
-func (r *radio) reinvite(headers []sipua.Header, parts ...sipbody.Part) {
+func (r *radio) reinvite(headers []sipua.Header, parts ...multipart.Part) {
 	r.dialog.ReInvite(reoffer(headers, parts...), sipua.ReInviteHandler{
 		OnFinal: guarded(r.owner, func(m *sipua.Message) {
 			if m.OK() {

@@ -9,11 +9,12 @@ import (
 	"strings"
 	"time"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/xmlbody"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 )
 
 const (
@@ -38,14 +39,14 @@ type radioPresence struct {
 type publication struct {
 	event, tag string
 	client     string
-	answerMode sipbody.AnswerMode
+	answerMode mcptt.AnswerMode
 	groups     []string
 	publishID  string
 	timer      *loop.Timer
 }
 
 // answerMode is the latest that was published, or empty.
-func (p *radioPresence) answerMode() (mode sipbody.AnswerMode) {
+func (p *radioPresence) answerMode() (mode mcptt.AnswerMode) {
 	for _, published := range p.publications {
 		mode = cmp.Or(published.answerMode, mode)
 	}
@@ -149,15 +150,15 @@ func (u *user) servePublish(r request) *refusal {
 // readPublication returns what the body says or, without one, what SIP-If-Match names.
 func (u *user) readPublication(r request, event string) (*publication, *refusal) {
 	limits := u.f.settings.bodyLimits
-	if body := r.Parts.Find(sipbody.SettingsType); body != nil && event == settingsEvent {
-		read, err := sipbody.ParseSettings(body, limits)
+	if body := r.Parts.Find(xmlbody.SettingsType); body != nil && event == settingsEvent {
+		read, err := xmlbody.ParseSettings(body, limits)
 		if err != nil {
 			return nil, badBody(err)
 		}
 		return &publication{event: event, client: read.ClientID, answerMode: read.AnswerMode}, nil
 	}
-	if body := r.Parts.Find(sipbody.PresenceType); body != nil && event == affiliationEvent {
-		read, err := sipbody.ParsePresence(body, limits)
+	if body := r.Parts.Find(xmlbody.PresenceType); body != nil && event == affiliationEvent {
+		read, err := xmlbody.ParsePresence(body, limits)
 		if err != nil {
 			return nil, badBody(err)
 		}
@@ -176,7 +177,7 @@ func (u *user) readPublication(r request, event string) (*publication, *refusal)
 }
 
 // affiliationsIn leaves out groups that the user may not use; the NOTIFY then does not list them.
-func (u *user) affiliationsIn(read sipbody.Presence) (*publication, *refusal) {
+func (u *user) affiliationsIn(read xmlbody.Presence) (*publication, *refusal) {
 	if len(read.Tuples) != 1 || read.Tuples[0].ID == "" {
 		return nil, badRequest("the document must have one tuple, whose id is the client ID")
 	}
@@ -185,7 +186,7 @@ func (u *user) affiliationsIn(read sipbody.Presence) (*publication, *refusal) {
 	}
 	published := &publication{event: affiliationEvent, client: read.Tuples[0].ID, publishID: read.PublishID}
 	for _, id := range u.Groups {
-		if slices.ContainsFunc(read.Tuples[0].Affiliations, func(a sipbody.Affiliation) bool { return identity.Equal(a.Group, id) }) {
+		if slices.ContainsFunc(read.Tuples[0].Affiliations, func(a xmlbody.Affiliation) bool { return identity.Equal(a.Group, id) }) {
 			published.groups = append(published.groups, id)
 		}
 	}
@@ -210,35 +211,35 @@ func (u *user) serveSubscribe(r request) *refusal {
 
 // settingsState is what each of the user's radios has published (§7.3.6).
 func (u *user) settingsState() (contentType string, body []byte) {
-	var all []sipbody.Settings
+	var all []xmlbody.Settings
 	for _, published := range u.radio.publications {
 		if published.event == settingsEvent {
-			all = append(all, sipbody.Settings{ClientID: published.client, AnswerMode: published.answerMode})
+			all = append(all, xmlbody.Settings{ClientID: published.client, AnswerMode: published.answerMode})
 		}
 	}
-	return sipbody.SettingsType, sipbody.MarshalSettings(all)
+	return xmlbody.SettingsType, xmlbody.MarshalSettings(all)
 }
 
 // affiliationState is the NOTIFY for radios (§9.2.2.2.5). Where the controlling
 // function does not say, calls work all the same, so the group counts as affiliated.
 func (u *user) affiliationState() (contentType string, body []byte) {
-	state := sipbody.Presence{Entity: u.ID}
+	state := xmlbody.Presence{Entity: u.ID}
 	for _, published := range u.radio.publications {
 		state.PublishID = cmp.Or(published.publishID, state.PublishID)
 	}
 	wanted := u.radio.groupsByClient()
 	for _, client := range slices.Sorted(maps.Keys(wanted)) {
-		tuple := sipbody.Tuple{ID: client}
+		tuple := xmlbody.Tuple{ID: client}
 		for _, group := range wanted[client] {
 			switch u.presence.statusOf(group) {
-			case consoleproto.Affiliating:
-				tuple.Affiliations = append(tuple.Affiliations, sipbody.Affiliation{Group: group, Status: sipbody.Affiliating})
-			case consoleproto.Affiliated, consoleproto.AffiliationUnknown:
-				tuple.Affiliations = append(tuple.Affiliations, sipbody.Affiliation{Group: group, Status: sipbody.Affiliated})
-			case consoleproto.AffiliationRefused:
+			case protocol.Affiliating:
+				tuple.Affiliations = append(tuple.Affiliations, xmlbody.Affiliation{Group: group, Status: xmlbody.Affiliating})
+			case protocol.Affiliated, protocol.AffiliationUnknown:
+				tuple.Affiliations = append(tuple.Affiliations, xmlbody.Affiliation{Group: group, Status: xmlbody.Affiliated})
+			case protocol.AffiliationRefused:
 			}
 		}
 		state.Tuples = append(state.Tuples, tuple)
 	}
-	return sipbody.PresenceType, state.Marshal()
+	return xmlbody.PresenceType, state.Marshal()
 }

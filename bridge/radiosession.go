@@ -3,11 +3,11 @@ package bridge
 import (
 	"slices"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/invitation"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/sdp"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media/stream"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sdp"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
 	"github.com/mcptt-bridge/mcptt-bridge/statemachine/participating"
 )
@@ -27,7 +27,7 @@ type radioSession struct {
 	established, closed bool
 }
 
-func (s *radioSession) checkOffer(offer sdp.Session) *refusal {
+func (s *radioSession) checkOffer(offer sdp.Description) *refusal {
 	if offer.Control == nil {
 		return notAcceptable("a pre-established session needs an m=application stream for call control")
 	}
@@ -99,7 +99,7 @@ func (s *radioSession) present(c *call) {
 func (s *radioSession) rang(c *call, m *sipua.Message) {
 	s.ringing = nil
 	if !m.OK() {
-		c.end(ending{consoleproto.EndDeclined, refusalIn(m)})
+		c.end(ending{protocol.EndDeclined, refusalIn(m)})
 		return
 	}
 	switch s.takeLaterAnswer(); {
@@ -117,7 +117,7 @@ func (s *radioSession) rang(c *call, m *sipua.Message) {
 // progress drops provisional responses: MCPC cannot carry them.
 func (s *radioSession) progress(*call, *sipua.Message) {}
 
-func (s *radioSession) connect(c *call, answer invitation.Acceptance) {
+func (s *radioSession) connect(c *call, answer signalling.Acceptance) {
 	s.connectOutgoing(answer, s.routeMicrophone)
 	if c.urgent() && !c.infoFollows && !c.ended { // TS 24.379 §6.3.2.1.8.5
 		s.update(c, urgencyChange{info: indicators("", c.urgency)})

@@ -5,12 +5,13 @@ import (
 	"regexp"
 	"strings"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/invitation"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sdp"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/xmlbody"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/sdp"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
 )
 
@@ -91,7 +92,7 @@ func (s *radioSession) readRefer(r request) (callRequest, *refusal) {
 	content := r.Content
 	if len(entry.Body) > 0 {
 		var err error
-		if content, err = invitation.ReadParts(entry.Body, limits); err != nil {
+		if content, err = signalling.ReadParts(entry.Body, limits); err != nil {
 			return callRequest{}, badBody(err)
 		}
 		content.Location = cmp.Or(content.Location, r.Location)
@@ -108,42 +109,42 @@ func (s *radioSession) readRefer(r request) (callRequest, *refusal) {
 	return wish, nil
 }
 
-func referTarget(r request, limits sipbody.Limits) (sipbody.Entry, *refusal) {
+func referTarget(r request, limits multipart.Limits) (xmlbody.Entry, *refusal) {
 	referTo := r.ReferTo()
 	if referTo == "" {
-		return sipbody.Entry{}, badRequest("the REFER has no Refer-To")
+		return xmlbody.Entry{}, badRequest("the REFER has no Refer-To")
 	}
 	if !strings.HasPrefix(strings.ToLower(referTo), "cid:") {
-		entry, err := sipbody.ParseEntry(referTo, limits)
+		entry, err := xmlbody.ParseEntry(referTo, limits)
 		if err != nil {
-			return sipbody.Entry{}, badBody(err)
+			return xmlbody.Entry{}, badBody(err)
 		}
 		return entry, nil
 	}
-	list := r.Parts.Find(sipbody.ResourceListsType)
+	list := r.Parts.Find(xmlbody.ResourceListsType)
 	if part, ok := r.Parts.ByID(referTo); ok {
 		list = part.Content
 	}
 	return onlyEntry(list, limits)
 }
 
-func onlyEntry(list []byte, limits sipbody.Limits) (sipbody.Entry, *refusal) {
+func onlyEntry(list []byte, limits multipart.Limits) (xmlbody.Entry, *refusal) {
 	if list == nil {
-		return sipbody.Entry{}, noCalledParty
+		return xmlbody.Entry{}, noCalledParty
 	}
-	entries, err := sipbody.ParseResourceList(list, limits)
+	entries, err := xmlbody.ParseResourceList(list, limits)
 	switch {
 	case err != nil:
-		return sipbody.Entry{}, badBody(err)
+		return xmlbody.Entry{}, badBody(err)
 	case len(entries) != 1:
-		return sipbody.Entry{}, noCalledParty
+		return xmlbody.Entry{}, noCalledParty
 	}
 	return entries[0], nil
 }
 
 // wishOf reads a radio's call request. The target may be a group, a user, or the
 // session identity of a call to rejoin.
-func (u *user) wishOf(target string, content invitation.Content, header func(name string) string) callRequest {
+func (u *user) wishOf(target string, content signalling.Content, header func(name string) string) callRequest {
 	target, content.Info.RequestURI = u.groupID(target), u.groupID(content.Info.RequestURI)
 	wish := callRequest{
 		info: content.Info, target: target, location: content.Location,
@@ -155,11 +156,11 @@ func (u *user) wishOf(target string, content invitation.Content, header func(nam
 	}
 	switch answer := header("Answer-Mode"); {
 	case hasToken(header("Priv-Answer-Mode"), "auto"):
-		wish.answer = consoleproto.AnswerForced
+		wish.answer = protocol.AnswerForced
 	case hasToken(answer, "manual"): // Of two modes, the one that opens no microphone.
-		wish.answer = consoleproto.AnswerManual
+		wish.answer = protocol.AnswerManual
 	case hasToken(answer, "auto"):
-		wish.answer = consoleproto.AnswerAutomatic
+		wish.answer = protocol.AnswerAutomatic
 	}
 	if content.SDP != nil {
 		wish.readOffer(*content.SDP)
@@ -167,7 +168,7 @@ func (u *user) wishOf(target string, content invitation.Content, header func(nam
 	return wish
 }
 
-func (wish *callRequest) readOffer(offer sdp.Session) {
+func (wish *callRequest) readOffer(offer sdp.Description) {
 	wish.fullDuplex = !offer.HasFloorControl()
 	wish.implicitFloor = !wish.fullDuplex && offer.Control.Floor.ImplicitRequest
 	if offer.Speech.Protected() {

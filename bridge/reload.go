@@ -8,10 +8,10 @@ import (
 	"golang.org/x/time/rate"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/trust"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/trust"
 	"github.com/mcptt-bridge/mcptt-bridge/plugin"
 )
 
@@ -86,7 +86,7 @@ func (f *function) apply(config *gatewayconfig.Participating, servers *trust.Pee
 		if f.users.byID[identity.Key(u.ID)] == u {
 			u.reconfigure()
 		} else {
-			u.signOut(because(consoleproto.EndForbidden, 403))
+			u.signOut(because(protocol.EndForbidden, 403))
 		}
 	}
 	return nil
@@ -103,7 +103,7 @@ func (u *user) reconfigure() {
 	for _, c := range u.calls {
 		switch {
 		case !u.mayBeIn(c):
-			c.end(because(consoleproto.EndForbidden, 403))
+			c.end(because(protocol.EndForbidden, 403))
 		case u.Rights.ReceiveOnly && c.open:
 			c.giveUpFloor()
 			fallthrough
@@ -111,7 +111,7 @@ func (u *user) reconfigure() {
 			c.leg.routeMicrophone()
 		}
 	}
-	u.alerts = slices.DeleteFunc(u.alerts, func(a consoleproto.Alert) bool { return a.Group != "" && !u.mayUse(a.Group) })
+	u.alerts = slices.DeleteFunc(u.alerts, func(a protocol.Alert) bool { return a.Group != "" && !u.mayUse(a.Group) })
 	u.presence.update()
 }
 

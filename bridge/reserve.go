@@ -1,17 +1,17 @@
 package bridge
 
 import (
-	"github.com/mcptt-bridge/mcptt-bridge/internal/codec"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/offeranswer"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/codec"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/sdp"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media/stream"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/offeranswer"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sdp"
 )
 
 // A caller may have preconditions to meet (RFC 3312). Its offer is then answered
 // early, and nobody is called until it has its bearer.
 
-var notReserved = &refusal{offeranswer.Status, offeranswer.Warning, consoleproto.CodeUnavailable}
+var notReserved = &refusal{offeranswer.Status, offeranswer.Warning, protocol.CodeUnavailable}
 
 func (f *function) setupOf(s *stream.Stream, owner interface{ guard(task func()) }) offeranswer.Setup {
 	return offeranswer.Setup{Stream: s, Loop: f.loop, Limits: f.settings.bodyLimits, Guard: owner.guard}

@@ -5,11 +5,12 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/conference"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/conference"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/xmlbody"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
 )
 
@@ -57,7 +58,7 @@ func (c *call) subscribeToRoster() {
 	to := c.f.settings.controllerOf(c.group)
 	r := c.user.towards(to, infoPart(info))
 	r.URI, r.Contact = c.session, contact(c.id)
-	r.Headers = append(r.Headers, sipua.H("Accept", sipbody.ConferenceType))
+	r.Headers = append(r.Headers, sipua.H("Accept", xmlbody.ConferenceType))
 	if c.dialog != nil && c.user.presence.serviceRoute(to) == nil {
 		r.Route = c.dialog.Route()
 	}
@@ -74,8 +75,8 @@ func (c *call) subscribeToRoster() {
 
 func (c *call) takeRoster(notify *sipua.Message) {
 	r, limits := &c.roster, c.f.settings.bodyLimits
-	parts, _ := sipbody.Split(notify.ContentType(), notify.Body, limits) // With no parts the next step fails.
-	document, err := sipbody.ParseConference(parts.Find(sipbody.ConferenceType), limits)
+	parts, _ := multipart.Split(notify.ContentType(), notify.Body, limits) // With no parts the next step fails.
+	document, err := xmlbody.ParseConference(parts.Find(xmlbody.ConferenceType), limits)
 	if err != nil {
 		c.f.metrics.Drop("notify_malformed")
 		return

@@ -4,9 +4,9 @@ import (
 	"log/slog"
 	"math/rand/v2"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/invitation"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
 	"github.com/mcptt-bridge/mcptt-bridge/statemachine"
 	"github.com/mcptt-bridge/mcptt-bridge/statemachine/participating"
@@ -101,9 +101,9 @@ func (s *session) step(event participating.Event) {
 func endingOf(release participating.Release) ending {
 	switch release.Reason {
 	case participating.ReasonRefused:
-		return ending{consoleproto.EndRefused, refusalOf(release.Refusal)}
+		return ending{protocol.EndRefused, refusalOf(release.Refusal)}
 	case participating.ReasonUnacknowledged:
-		return because(consoleproto.EndUnacknowledged, 480)
+		return because(protocol.EndUnacknowledged, 480)
 	default:
 		return left
 	}
@@ -175,7 +175,7 @@ func (s *session) originate(c outgoingCall, sessionURI string) {
 }
 
 // connectOutgoing sends the Connect of an originating call (§9.3.2.4.10), after announcing it.
-func (s *session) connectOutgoing(answer invitation.Acceptance, announce func()) {
+func (s *session) connectOutgoing(answer signalling.Acceptance, announce func()) {
 	connect, err := s.user.dialect().ConnectForAnswer(answer.Facts, s.client.layout())
 	if err != nil {
 		s.call.end(rejected(notAcceptable(err.Error())))

@@ -6,11 +6,11 @@ import (
 	"slices"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/codec"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/trust"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/codec"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/trust"
 )
 
 // settings is one configuration, indexed. A reload replaces it whole.
@@ -25,7 +25,7 @@ type settings struct {
 	registrar  *sipua.Route
 	routes     map[string]*sipua.Route // By their hops, so that each list is probed once.
 	codecs     []codec.Name
-	bodyLimits sipbody.Limits
+	bodyLimits multipart.Limits
 }
 
 // controller is the way to one controlling function.
@@ -59,7 +59,7 @@ func namedServers(config *gatewayconfig.Participating) []gatewayconfig.Endpoint 
 func newSettings(config *gatewayconfig.Participating, servers *trust.Peers, ua *sipua.UA, old *settings) (*settings, error) {
 	s := &settings{
 		Participating: config, servers: servers, groups: map[string]*group{}, patches: patches{}, routes: map[string]*sipua.Route{},
-		bodyLimits: sipbody.Limits{Parts: config.Limits.MIMEParts, XMLDepth: config.Limits.XMLDepth},
+		bodyLimits: multipart.Limits{Parts: config.Limits.MIMEParts, XMLDepth: config.Limits.XMLDepth},
 	}
 	var failure error
 	routeOver := func(hops []gatewayconfig.Endpoint) *sipua.Route {

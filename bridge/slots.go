@@ -3,7 +3,7 @@ package bridge
 import (
 	"slices"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
 )
 
 // addressSlots numbers the legs that this node has in each group, and those in

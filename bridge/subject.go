@@ -3,10 +3,10 @@ package bridge
 import (
 	"cmp"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/invitation"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
 )
@@ -80,7 +80,7 @@ func (c *call) authorise(wish callRequest) *refusal {
 		return noChatCalls
 	case !allowed:
 		return noPrearrangedCalls
-	case wish.answer == consoleproto.AnswerForced && !c.user.Rights.ForcedAnswer:
+	case wish.answer == protocol.AnswerForced && !c.user.Rights.ForcedAnswer:
 		return noForcedAnswer
 	case c.broadcast && c.user.Rights.ReceiveOnly:
 		return notAuthorised
@@ -119,7 +119,7 @@ func (u *user) vouchFor(info mcpttinfo.Info) mcpttinfo.Info {
 
 // checkAcceptance refuses another call than the one that was authorised. A rejoin
 // goes by the session identity, whose group we may have had only from the client.
-func (c *call) checkAcceptance(acceptance invitation.Acceptance) *refusal {
+func (c *call) checkAcceptance(acceptance signalling.Acceptance) *refusal {
 	group := acceptance.Info.CallingGroupID
 	switch {
 	case c.f.settings.isGroup(group) && !c.user.mayUse(group):
@@ -130,7 +130,7 @@ func (c *call) checkAcceptance(acceptance invitation.Acceptance) *refusal {
 	return nil
 }
 
-func (u *user) newIncomingCall(in *sipua.Incoming, read invitation.Invitation) *call {
+func (u *user) newIncomingCall(in *sipua.Incoming, read signalling.Invitation) *call {
 	read.Info = u.f.settings.withImpliedUrgency(read.Info, in.Message)
 	c, info := u.newCall(), read.ClientInfo()
 	c.incoming = &incomingCall{in, read, u.answersManually(in.Message)}

@@ -3,13 +3,13 @@ package bridge
 import (
 	"slices"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 )
 
 // answeredAlready stands for a refusal that sipua has sent.
-var answeredAlready = &refusal{481, "the dialog in Replaces cannot be replaced", consoleproto.CodeUnknownCall}
+var answeredAlready = &refusal{481, "the dialog in Replaces cannot be replaced", protocol.CodeUnknownCall}
 
 // findReplaced looks for the call that an incoming one stands in for. A controlling
 // function may name only a call of the same user (RFC 3891 §3).

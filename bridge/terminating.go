@@ -7,21 +7,20 @@ import (
 	"time"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/invitation"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/offeranswer"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/sdp"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media/stream"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/offeranswer"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sdp"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/service"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
 )
 
 // incomingCall is the controlling function's INVITE (TS 24.379 §10.1.1.3.2, §11.1.1.3.2).
 type incomingCall struct {
 	*sipua.Incoming
-	invitation.Invitation
+	signalling.Invitation
 	manual bool
 }
 
@@ -34,7 +33,7 @@ func (i *incomingCall) invite() *sipua.Incoming {
 
 // terminate takes an INVITE from a controlling function.
 func (f *function) terminate(in *sipua.Incoming) *refusal {
-	read, err := invitation.Read(in.Message, f.settings.bodyLimits, f.settings.isGroup)
+	read, err := signalling.ReadInvitation(in.Message, f.settings.bodyLimits, f.settings.isGroup)
 	if err != nil {
 		return badBody(err)
 	}
@@ -85,7 +84,7 @@ func (c *call) deliver() {
 	}
 	c.begin(l)
 	c.ringTimer = c.f.loop.After(c.f.settings.RingTimeout, func() {
-		c.guard(func() { c.end(because(consoleproto.EndNoAnswer, 480)) })
+		c.guard(func() { c.end(because(protocol.EndNoAnswer, 480)) })
 	})
 	c.guard(func() { l.present(c) })
 	if c.urgent() {
@@ -205,7 +204,7 @@ func (c *call) answer(confirmed bool) {
 	c.answered = time.Now()
 	c.dialog = c.incoming.Accept(sipua.Response{
 		Contact:     contact(c.id),
-		Headers:     []sipua.Header{service.AssertedIdentity(c.user.PublicID), sipua.H("P-Answer-State", state)},
+		Headers:     []sipua.Header{signalling.AssertedIdentity(c.user.PublicID), sipua.H("P-Answer-State", state)},
 		ContentType: sdp.ContentType,
 		Body:        c.network.SDP(),
 	}, c.dialogHandler())

@@ -3,11 +3,11 @@ package bridge
 import (
 	"cmp"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/invitation"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
 )
 
@@ -15,10 +15,10 @@ import (
 type urgencyChange struct {
 	info             mcpttinfo.Info
 	resourcePriority string
-	location         *sipbody.Location
+	location         *mcptt.Location
 }
 
-func changeIn(m *sipua.Message, content invitation.Content) urgencyChange {
+func changeIn(m *sipua.Message, content signalling.Content) urgencyChange {
 	return urgencyChange{content.Info, m.List("Resource-Priority"), content.Location}
 }
 
@@ -30,26 +30,26 @@ func statesUrgency(info mcpttinfo.Info) bool {
 
 // urgencyAfter applies the indicators to an urgency; "" is normal. An absent
 // indicator changes nothing, and imminent peril never lowers an emergency.
-func urgencyAfter(now consoleproto.Urgency, info mcpttinfo.Info) consoleproto.Urgency {
+func urgencyAfter(now protocol.Urgency, info mcpttinfo.Info) protocol.Urgency {
 	switch {
-	case isTrue(info.Emergency), now == consoleproto.UrgencyEmergency && info.Emergency == mcpttinfo.Absent:
-		return consoleproto.UrgencyEmergency
-	case isTrue(info.ImminentPeril), now == consoleproto.UrgencyImminentPeril && info.ImminentPeril == mcpttinfo.Absent:
-		return consoleproto.UrgencyImminentPeril
+	case isTrue(info.Emergency), now == protocol.UrgencyEmergency && info.Emergency == mcpttinfo.Absent:
+		return protocol.UrgencyEmergency
+	case isTrue(info.ImminentPeril), now == protocol.UrgencyImminentPeril && info.ImminentPeril == mcpttinfo.Absent:
+		return protocol.UrgencyImminentPeril
 	}
 	return ""
 }
 
 // indicators say that the urgency goes from one level to another.
-func indicators(from, to consoleproto.Urgency) (info mcpttinfo.Info) {
+func indicators(from, to protocol.Urgency) (info mcpttinfo.Info) {
 	switch {
-	case to == consoleproto.UrgencyEmergency:
+	case to == protocol.UrgencyEmergency:
 		info.Emergency, info.Alert = mcpttinfo.True, mcpttinfo.False
-	case to == consoleproto.UrgencyImminentPeril:
+	case to == protocol.UrgencyImminentPeril:
 		info.ImminentPeril = mcpttinfo.True
-	case from == consoleproto.UrgencyEmergency:
+	case from == protocol.UrgencyEmergency:
 		info.Emergency = mcpttinfo.False
-	case from == consoleproto.UrgencyImminentPeril:
+	case from == protocol.UrgencyImminentPeril:
 		info.ImminentPeril = mcpttinfo.False
 	}
 	return info
@@ -70,11 +70,11 @@ func (u *user) mayIndicate(info mcpttinfo.Info) *refusal {
 
 // resourcePriority believes a client's own value only in an urgent call, which
 // takes the right; otherwise anyone could outrank an emergency.
-func (s *settings) resourcePriority(urgency consoleproto.Urgency, asked string) string {
+func (s *settings) resourcePriority(urgency protocol.Urgency, asked string) string {
 	switch values := s.Upstream.ResourcePriority; urgency {
-	case consoleproto.UrgencyEmergency:
+	case protocol.UrgencyEmergency:
 		return cmp.Or(asked, values.Emergency)
-	case consoleproto.UrgencyImminentPeril:
+	case protocol.UrgencyImminentPeril:
 		return cmp.Or(asked, values.ImminentPeril)
 	default:
 		return values.Normal
@@ -118,13 +118,13 @@ func (c *call) mayChangeUrgency(info mcpttinfo.Info) *refusal {
 	case !c.user.Rights.Emergency:
 		return notAuthorised
 	case c.dialog == nil:
-		return &refusal{491, "the call is not connected yet", consoleproto.CodeWrongState}
+		return &refusal{491, "the call is not connected yet", protocol.CodeWrongState}
 	}
 	return c.user.mayIndicate(info)
 }
 
 // urgencyFromNetwork takes a re-INVITE or INFO of the controlling function.
-func (c *call) urgencyFromNetwork(m *sipua.Message, content invitation.Content) {
+func (c *call) urgencyFromNetwork(m *sipua.Message, content signalling.Content) {
 	change := c.changeForClient(m, content)
 	c.noteAlert(change.info, change.location)
 	if !statesUrgency(change.info) && (!c.infoFollows || m.Method != "INFO") {
@@ -142,7 +142,7 @@ func (u *user) noteGroupUrgency(group string, r request) {
 	if isTrue(info.Alert) && urgencyAfter("", info) == "" {
 		return // Whoever raises an alert calls no emergency off.
 	}
-	state := consoleproto.GroupUrgency{Group: group, Urgency: urgencyAfter("", info), User: clip(info.CallingUserID)}
+	state := protocol.GroupUrgency{Group: group, Urgency: urgencyAfter("", info), User: clip(info.CallingUserID)}
 	for _, c := range u.calls {
 		if u.standsFor(c.group, group) {
 			c.guard(func() { c.followMessage(r) })
@@ -161,7 +161,7 @@ func (c *call) followMessage(r request) {
 }
 
 // sender is who made the change, if the request as it came names anyone.
-func (change urgencyChange) sender(content invitation.Content) party {
+func (change urgencyChange) sender(content signalling.Content) party {
 	if content.Info.CallingUserID == "" {
 		return party{}
 	}
@@ -211,22 +211,22 @@ func (c *call) tellConsolesOutside(by string) {
 	}
 }
 
-func (c *call) groupUrgency(by string) consoleproto.GroupUrgency {
-	return consoleproto.GroupUrgency{Group: c.group, Urgency: c.urgency, User: clip(by)}
+func (c *call) groupUrgency(by string) protocol.GroupUrgency {
+	return protocol.GroupUrgency{Group: c.group, Urgency: c.urgency, User: clip(by)}
 }
 
 // stateOf spells an urgency out in full.
-func stateOf(urgency consoleproto.Urgency) mcpttinfo.Info {
+func stateOf(urgency protocol.Urgency) mcpttinfo.Info {
 	return mcpttinfo.Info{
-		Emergency:     mcpttinfo.Bool(urgency == consoleproto.UrgencyEmergency),
-		ImminentPeril: mcpttinfo.Bool(urgency == consoleproto.UrgencyImminentPeril),
+		Emergency:     mcpttinfo.Bool(urgency == protocol.UrgencyEmergency),
+		ImminentPeril: mcpttinfo.Bool(urgency == protocol.UrgencyImminentPeril),
 	}
 }
 
 // noteAlert takes an alert that rides on a call's signalling. There alert-ind is
 // false also in an ordinary call, so that cancels only along with the call's emergency.
-func (c *call) noteAlert(info mcpttinfo.Info, location *sipbody.Location) {
-	if isTrue(info.Alert) || c.urgency == consoleproto.UrgencyEmergency && info.Emergency == mcpttinfo.False {
+func (c *call) noteAlert(info mcpttinfo.Info, location *mcptt.Location) {
+	if isTrue(info.Alert) || c.urgency == protocol.UrgencyEmergency && info.Emergency == mcpttinfo.False {
 		c.user.noteAlert(info, c.group, location)
 	}
 }

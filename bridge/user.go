@@ -6,11 +6,11 @@ import (
 	"strings"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
 )
 
@@ -32,7 +32,7 @@ type user struct {
 	lingering   []*lingering // Oldest first.
 	lingerTimer *loop.Timer
 
-	alerts         []consoleproto.Alert // Those that still stand, oldest first.
+	alerts         []protocol.Alert // Those that still stand, oldest first.
 	alertsUnderWay int
 	latestNews     map[emergencySubject]*relayed // Only what awaits an answer.
 
@@ -116,8 +116,8 @@ func (u *user) answersManually(invite *sipua.Message) bool {
 	if invite.List("Priv-Answer-Mode") != "" {
 		return invite.Has("Priv-Answer-Mode", "manual")
 	}
-	setting := cmp.Or(u.radio.answerMode(), sipbody.AnswerMode(u.Answer))
-	return setting == sipbody.Manual || invite.Has("Answer-Mode", "manual")
+	setting := cmp.Or(u.radio.answerMode(), mcptt.AnswerMode(u.Answer))
+	return setting == mcptt.AnswerManual || invite.Has("Answer-Mode", "manual")
 }
 
 func (u *user) remember(c *call) {

@@ -1,6 +1,6 @@
 package bridge
 
-import "github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
+import "github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 
 // watchersPerState bounds the subscriptions that radios hold to one call, or to one user's affiliations or settings.
 const watchersPerState = 8

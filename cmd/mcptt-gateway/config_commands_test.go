@@ -10,7 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/auth"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/auth"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/password"
 )
 

@@ -7,8 +7,8 @@ import (
 
 	"github.com/alecthomas/kong"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/footprint"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/profiling"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/gateway/footprint"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/gateway/profiling"
 )
 
 var commands []kong.Option

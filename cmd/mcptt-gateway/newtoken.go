@@ -4,7 +4,7 @@ import (
 	"crypto/rand"
 	"fmt"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/auth"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/auth"
 )
 
 type newTokenCommand struct{}

@@ -1,7 +1,7 @@
 package main
 
 import (
-	"github.com/mcptt-bridge/mcptt-bridge/internal/builtin"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/gateway/builtin"
 	"github.com/mcptt-bridge/mcptt-bridge/plugin"
 )
 

@@ -4,8 +4,8 @@ package main
 import (
 	"github.com/alecthomas/kong"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/builtin"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/footprint"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/gateway/builtin"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/gateway/footprint"
 	"github.com/mcptt-bridge/mcptt-bridge/plugin"
 )
 

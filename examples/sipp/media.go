@@ -13,7 +13,7 @@ import (
 
 	"github.com/pion/rtp"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/codec"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/codec"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/floor"
 )
 

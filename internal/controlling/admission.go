@@ -5,13 +5,13 @@ import (
 	"slices"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/codec"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/offeranswer"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/xmlbody"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/codec"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/sdp"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media/stream"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/offeranswer"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sdp"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
 )
 
@@ -30,7 +30,7 @@ func (f *function) invite(r request) *refusal {
 	if err := stream.Check(*r.content.SDP); err != nil {
 		return badMedia(err)
 	}
-	if old, ok := r.Incoming.Replaces(); !ok {
+	if old, ok := r.Replaces(); !ok {
 		return nil
 	} else if old != nil {
 		return f.replace(r, old)
@@ -102,7 +102,7 @@ func (f *function) replace(r request, dialog *sipua.Dialog) *refusal {
 	return nil
 }
 
-func withoutImplicitRequest(offer sdp.Session) *sdp.Session {
+func withoutImplicitRequest(offer sdp.Description) *sdp.Description {
 	if offer.Control != nil {
 		control := *offer.Control
 		control.Floor.ImplicitRequest = false
@@ -165,8 +165,8 @@ func (f *function) privateCall(r request) *refusal {
 		return noPrivateCalls
 	}
 	callee := cmp.Or(r.content.Info.CalledPartyID, r.content.Info.RequestURI)
-	if body := r.content.Parts.Find(sipbody.ResourceListsType); body != nil {
-		list, err := sipbody.ParseResourceList(body, f.bodyLimits())
+	if body := r.content.Parts.Find(xmlbody.ResourceListsType); body != nil {
+		list, err := xmlbody.ParseResourceList(body, f.bodyLimits())
 		if err != nil || len(list) != 1 {
 			return noCallee
 		}

@@ -6,9 +6,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/xmlbody"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 )
 
 // forever is the only lifetime that an affiliation may have (TS 24.379 §9.2.2.3.3).
@@ -38,9 +38,9 @@ func (f *function) publish(r request) *refusal {
 	}
 
 	var clients []string
-	switch body := r.content.Parts.Find(sipbody.PresenceType); {
+	switch body := r.content.Parts.Find(xmlbody.PresenceType); {
 	case body != nil:
-		presence, err := sipbody.ParsePresence(body, f.bodyLimits())
+		presence, err := xmlbody.ParsePresence(body, f.bodyLimits())
 		if err != nil {
 			return unreadable(err)
 		}
@@ -48,7 +48,7 @@ func (f *function) publish(r request) *refusal {
 	case earlier >= 0:
 		clients = m.publications[earlier].clients
 	case expires != "0":
-		return malformed("the PUBLISH has no " + sipbody.PresenceType + " body")
+		return malformed("the PUBLISH has no " + xmlbody.PresenceType + " body")
 	}
 
 	// A first PUBLISH is news even for a known client: its node may have restarted.
@@ -67,7 +67,7 @@ func (f *function) publish(r request) *refusal {
 	return nil
 }
 
-func clientsOf(user string, presence sipbody.Presence) (clients []string) {
+func clientsOf(user string, presence xmlbody.Presence) (clients []string) {
 	for _, tuple := range presence.Tuples {
 		for _, affiliation := range tuple.Affiliations {
 			if identity.Equal(tuple.ID, user) && len(clients) < perUser {
@@ -119,12 +119,12 @@ func (f *function) watchAffiliation(r request) *refusal {
 		return refused
 	}
 	state := func() (string, []byte) {
-		tuple := sipbody.Tuple{ID: m.id}
+		tuple := xmlbody.Tuple{ID: m.id}
 		expires := time.Now().Add(sipua.Forever).UTC().Format(time.RFC3339)
 		for _, client := range m.clients() {
-			tuple.Affiliations = append(tuple.Affiliations, sipbody.Affiliation{Client: client, Expires: expires})
+			tuple.Affiliations = append(tuple.Affiliations, xmlbody.Affiliation{Client: client, Expires: expires})
 		}
-		return sipbody.PresenceType, sipbody.Presence{Entity: g.ID, Tuples: []sipbody.Tuple{tuple}, PublishID: m.publishID}.Marshal()
+		return xmlbody.PresenceType, xmlbody.Presence{Entity: g.ID, Tuples: []xmlbody.Tuple{tuple}, PublishID: m.publishID}.Marshal()
 	}
 	m.watchers.accept(r, sipua.Contact{ID: "affiliation"}, sipua.NotifierHandler{State: state})
 	return nil

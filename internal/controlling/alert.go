@@ -3,10 +3,11 @@ package controlling
 import (
 	"cmp"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/invitation"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/records"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
 )
 
@@ -23,7 +24,7 @@ func (f *function) alert(r request) *refusal {
 	}
 	attachments, leftOut := r.content.UserAttachments()
 	if leftOut = cmp.Or(r.content.Unread, leftOut); leftOut != nil {
-		f.refuse(r.Incoming, &refusal{status: 415, warning: invitation.DeliveredInPart + leftOut.Error(), reason: "part_not_relayed"})
+		f.refuse(r.Incoming, &refusal{status: 415, warning: signalling.DeliveredInPart + leftOut.Error(), reason: "part_not_relayed"})
 	} else {
 		r.Respond(sipua.Response{})
 	}
@@ -44,7 +45,7 @@ func (f *function) noteAlert(g *group, from *party) {
 
 // spreadAlert notes what a member says in alert-ind, and tells the others. A cancellation
 // goes to the unaffiliated too, who may have got the alert before they left.
-func (f *function) spreadAlert(g *group, from *party, attachments ...sipbody.Part) {
+func (f *function) spreadAlert(g *group, from *party, attachments ...multipart.Part) {
 	raised, sender := from.info.Alert == mcpttinfo.True, g.member(from.user)
 	if raised {
 		sender.alert = from
@@ -61,7 +62,7 @@ func (f *function) spreadAlert(g *group, from *party, attachments ...sipbody.Par
 
 // sendAlert passes on the other parts of the alert's MESSAGE too. A member whose server
 // refuses them gets the alert again without, unless that would undo later news.
-func (f *function) sendAlert(g *group, to *member, from *party, attachments ...sipbody.Part) {
+func (f *function) sendAlert(g *group, to *member, from *party, attachments ...multipart.Part) {
 	info := mcpttinfo.Info{
 		RequestURI: to.id, CallingGroupID: g.ID, CallingUserID: from.user, FunctionalAlias: from.alias,
 		Organization: from.info.Organization, Alert: from.info.Alert, OriginatedBy: from.info.OriginatedBy,
@@ -76,19 +77,19 @@ func (f *function) sendAlert(g *group, to *member, from *party, attachments ...s
 		if info.Alert == mcpttinfo.False {
 			holds = !stands(cmp.Or(info.OriginatedBy, from.user))
 		}
-		if holds && invitation.BlamesBody(response) {
+		if holds && signalling.BlamesBody(response) {
 			f.sendMessage(g, to, info, from.location)
 		}
 	})
 }
 
 // sendMessage sends a member news of the group.
-func (f *function) sendMessage(g *group, to *member, info mcpttinfo.Info, location *sipbody.Location) {
+func (f *function) sendMessage(g *group, to *member, info mcpttinfo.Info, location *mcptt.Location) {
 	info.RequestURI, info.CallingGroupID = to.id, g.ID
 	f.send(g, to, describe(info, location), func(*sipua.Message) {})
 }
 
-func (f *function) send(g *group, to *member, parts sipbody.Parts, onFailure func(*sipua.Message)) {
+func (f *function) send(g *group, to *member, parts multipart.Parts, onFailure func(*sipua.Message)) {
 	r, served := f.requestTo(to.id, parts, sipua.H("Resource-Priority", f.config.ResourcePriority.Emergency))
 	if !served {
 		return

@@ -8,13 +8,13 @@ import (
 	"strings"
 	"time"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/codec"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/codec"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/sdp"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/records"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sdp"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/service"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
 	"github.com/mcptt-bridge/mcptt-bridge/statemachine/floorserver"
 )
@@ -91,7 +91,7 @@ func (c *call) after(delay time.Duration, task func()) *loop.Timer {
 }
 
 // contact is the call's session identity.
-func (c *call) contact() sipua.Contact { return service.Focus(c.id) }
+func (c *call) contact() sipua.Contact { return signalling.Focus(c.id) }
 
 // start sets the call up for the INVITE that made it.
 func (c *call) start(r request) {

@@ -4,10 +4,10 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/conference"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/conference"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/xmlbody"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 )
 
 const (
@@ -59,10 +59,10 @@ func (f *function) redirectWatcher(in *sipua.Incoming) bool {
 
 // roster lists each connected user once, and none who asked for privacy.
 func (c *call) roster() conference.Roster {
-	participants := make([]sipbody.Participant, 0, len(c.legs))
+	participants := make([]xmlbody.Participant, 0, len(c.legs))
 	for _, l := range c.legs {
 		if l.connected() && !l.hidden {
-			participants = append(participants, sipbody.Participant{User: identity.Key(l.user), Status: sipbody.Connected})
+			participants = append(participants, xmlbody.Participant{User: identity.Key(l.user), Status: xmlbody.Connected})
 		}
 	}
 	return conference.NewRoster(participants)

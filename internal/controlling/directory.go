@@ -6,9 +6,9 @@ import (
 	"slices"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/trust"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/trust"
 )
 
 // directory knows the participating functions: where they send from, and whom each serves.

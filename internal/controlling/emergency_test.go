@@ -8,7 +8,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/xmlbody"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/floor"
 	"github.com/mcptt-bridge/mcptt-bridge/test/rig"
 )
@@ -160,7 +160,7 @@ func TestEmergencyPassesTheLimits(t *testing.T) {
 
 func TestAlertStandsUntilCancelled(t *testing.T) {
 	s := start(t)
-	location := rig.Body{Type: sipbody.LocationType, Text: string(sipbody.Location{Latitude: 48, Longitude: 11}.Marshal())}
+	location := rig.Body{Type: xmlbody.LocationType, Text: string(xmlbody.LocationReport{Latitude: 48, Longitude: 11}.Marshal())}
 	send := func(from string, more ...string) *rig.Transaction {
 		return s.To(rig.ControllingURI).Send("MESSAGE", rig.Multipart(ask("", from, rig.Fire, more...), location))
 	}

@@ -6,15 +6,16 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/xmlbody"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
 	"github.com/mcptt-bridge/mcptt-bridge/test/rig"
 )
 
 func (s *site) publish(user, client string, lines ...string) *rig.Transaction {
-	presence := sipbody.Presence{Entity: rig.Fire, PublishID: "p-" + client, Tuples: []sipbody.Tuple{
-		{ID: rig.ID(user), Affiliations: []sipbody.Affiliation{{Client: client}}},
+	presence := xmlbody.Presence{Entity: rig.Fire, PublishID: "p-" + client, Tuples: []xmlbody.Tuple{
+		{ID: rig.ID(user), Affiliations: []xmlbody.Affiliation{{Client: client}}},
 	}}
-	body := rig.Multipart(ask("", user, rig.Fire), rig.Body{Type: sipbody.PresenceType, Text: string(presence.Marshal())})
+	body := rig.Multipart(ask("", user, rig.Fire), rig.Body{Type: xmlbody.PresenceType, Text: string(presence.Marshal())})
 	return s.To(rig.ControllingURI).Send("PUBLISH", body, append(lines, "Event: presence")...)
 }
 
@@ -29,7 +30,7 @@ func TestAffiliationFromTwoNodes(t *testing.T) {
 	watcher := s.To(rig.ControllingURI)
 	watcher.Send("SUBSCRIBE", ask("", "bob", rig.Fire), "Event: presence").Expect(200)
 	state := func() string {
-		presence, err := sipbody.ParsePresence([]byte(notified(watcher).Body), sipbody.Limits{})
+		presence, err := xmlbody.ParsePresence([]byte(notified(watcher).Body), multipart.Limits{})
 		require.NoError(t, err)
 		text := presence.PublishID
 		for _, affiliation := range presence.Tuples[0].Affiliations {
@@ -96,7 +97,7 @@ func TestConferenceEvent(t *testing.T) {
 	subscribe("bob", 403)
 	watcher := subscribe("alice", 200)
 	roster := func() (users []string) {
-		conference, err := sipbody.ParseConference([]byte(notified(watcher).Body), sipbody.Limits{})
+		conference, err := xmlbody.ParseConference([]byte(notified(watcher).Body), multipart.Limits{})
 		require.NoError(t, err)
 		for _, p := range conference.Participants {
 			users = append(users, p.User)

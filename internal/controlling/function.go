@@ -7,15 +7,15 @@ import (
 	"golang.org/x/time/rate"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/invitation"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/xmlbody"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/records"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/service"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/trust"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/trust"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
 	"github.com/mcptt-bridge/mcptt-bridge/plugin"
 )
@@ -122,11 +122,11 @@ func (f *function) dispatch(in *sipua.Incoming) *refusal {
 // request is a received request with its body read.
 type request struct {
 	*sipua.Incoming
-	content invitation.Content
+	content signalling.Content
 }
 
 func (f *function) read(in *sipua.Incoming) (request, *refusal) {
-	content, err := invitation.ReadContent(in.Message, f.bodyLimits())
+	content, err := signalling.ReadContent(in.Message, f.bodyLimits())
 	if err != nil {
 		return request{}, unreadable(err)
 	}
@@ -152,17 +152,17 @@ func (f *function) respell(info *mcpttinfo.Info, requestURI string) {
 
 func unreadable(err error) *refusal {
 	switch {
-	case errors.Is(err, invitation.ErrEncrypted):
+	case errors.Is(err, signalling.ErrEncrypted):
 		return undecryptable
-	case errors.Is(err, sipbody.ErrTooManyParts), errors.Is(err, sipbody.ErrTooDeep):
+	case errors.Is(err, multipart.ErrTooManyParts), errors.Is(err, xmlbody.ErrTooDeep):
 		return &refusal{status: 413, warning: err.Error(), reason: "body_limit"}
 	default:
 		return malformed(err.Error())
 	}
 }
 
-func (f *function) bodyLimits() sipbody.Limits {
-	return sipbody.Limits{Parts: f.config.Limits.MIMEParts, XMLDepth: f.config.Limits.XMLDepth}
+func (f *function) bodyLimits() multipart.Limits {
+	return multipart.Limits{Parts: f.config.Limits.MIMEParts, XMLDepth: f.config.Limits.XMLDepth}
 }
 
 func (f *function) refuse(in *sipua.Incoming, r *refusal) {
@@ -175,12 +175,12 @@ func (f *function) refuse(in *sipua.Incoming, r *refusal) {
 }
 
 // requestTo returns a request to the participating function that serves a user.
-func (f *function) requestTo(user string, parts sipbody.Parts, headers ...sipua.Header) (sipua.Request, bool) {
+func (f *function) requestTo(user string, parts multipart.Parts, headers ...sipua.Header) (sipua.Request, bool) {
 	server := f.directory.serverOf(user)
 	if server == nil {
 		return sipua.Request{}, false
 	}
-	r := sipua.Request{URI: server.uri, From: f.config.URI, Route: server.route, Headers: append(service.ServerHeaders(f.config.URI), headers...)}
+	r := sipua.Request{URI: server.uri, From: f.config.URI, Route: server.route, Headers: append(signalling.ServerHeaders(f.config.URI), headers...)}
 	r.ContentType, r.Body = parts.Marshal()
 	return r, true
 }

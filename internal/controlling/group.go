@@ -4,7 +4,7 @@ import (
 	"cmp"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
 )
 
 // group is a hosted group, with what outlives its calls.

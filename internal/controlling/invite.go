@@ -1,9 +1,9 @@
 package controlling
 
 import (
-	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/offeranswer"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/offeranswer"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
 )
 

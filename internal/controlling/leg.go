@@ -6,13 +6,14 @@ import (
 	"net/netip"
 	"time"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/identity"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/sdp"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media/stream"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sdp"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/service"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
 	"github.com/mcptt-bridge/mcptt-bridge/statemachine/floorserver"
 )
@@ -45,7 +46,7 @@ type leg struct {
 	probing, doubted bool
 
 	stream    *stream.Stream
-	offer     *sdp.Session // Of the INVITE that made the leg, if that came to us.
+	offer     *sdp.Description // Of the INVITE that made the leg, if that came to us.
 	audioSSRC uint32
 
 	listenTimer *loop.Timer
@@ -94,7 +95,7 @@ func (l *leg) answer(warning string, headers ...sipua.Header) {
 	info := c.withState(mcpttinfo.Info{SessionType: c.kind, CallingGroupID: c.groupID(), CalledPartyID: c.callee})
 	response := sipua.Response{
 		Warning: warning, Contact: c.contact(), PeerRefreshes: true,
-		Headers: append(headers, service.AssertedIdentity(c.f.config.URI)),
+		Headers: append(headers, signalling.AssertedIdentity(c.f.config.URI)),
 	}
 	response.ContentType, response.Body = body(l.stream.SDP(), info, nil).Marshal()
 	l.told = c.urgency
@@ -119,8 +120,8 @@ func (l *leg) enter(implicitRequest bool) {
 }
 
 // body returns a leg's SDP and a description of the call.
-func body(session []byte, info mcpttinfo.Info, location *sipbody.Location) sipbody.Parts {
-	return append(sipbody.Parts{{Type: sdp.ContentType, Content: session}}, describe(info, location)...)
+func body(session []byte, info mcpttinfo.Info, location *mcptt.Location) multipart.Parts {
+	return append(multipart.Parts{{Type: sdp.ContentType, Content: session}}, describe(info, location)...)
 }
 
 func (l *leg) dialogHandler() sipua.DialogHandler {
@@ -149,7 +150,7 @@ func (l *leg) modify(in *sipua.Incoming) {
 		c.f.noteAlert(c.group, l.party(r))
 		wanted, refused = c.urgency.changedBy(r.content.Info)
 	}
-	var parts sipbody.Parts
+	var parts multipart.Parts
 	if refused == nil {
 		parts, refused = l.change(in, r.content.SDP)
 	}

@@ -3,12 +3,12 @@ package controlling
 import (
 	"net/netip"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/codec"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/offeranswer"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/codec"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/sdp"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media/stream"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/offeranswer"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sdp"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 )
 
 // offeredPriority leaves it to the participating function to limit a user's floor priority.
@@ -76,7 +76,7 @@ func (l *leg) describe(other *leg) {
 }
 
 // reply is our part in the answer to an offer, which must have the call's codec.
-func (l *leg) reply(offer sdp.Session) (stream.Reply, *refusal) {
+func (l *leg) reply(offer sdp.Description) (stream.Reply, *refusal) {
 	c := l.call
 	format, found := offer.Speech.Match(c.format)
 	switch err := l.stream.Check(offer); {
@@ -91,7 +91,7 @@ func (l *leg) reply(offer sdp.Session) (stream.Reply, *refusal) {
 }
 
 // change takes the offer of a re-INVITE or UPDATE, which may be nil, and returns the SDP for the 200.
-func (l *leg) change(in *sipua.Incoming, offer *sdp.Session) (parts sipbody.Parts, refused *refusal) {
+func (l *leg) change(in *sipua.Incoming, offer *sdp.Description) (parts multipart.Parts, refused *refusal) {
 	var reply stream.Reply
 	if offer != nil {
 		if reply, refused = l.reply(*offer); refused != nil {
@@ -100,7 +100,7 @@ func (l *leg) change(in *sipua.Incoming, offer *sdp.Session) (parts sipbody.Part
 		reply.NoControl, reply.KeyMessage = l.stream.Local().Control == nil, l.stream.Local().Speech.KeyMessage
 	}
 	if session := offeranswer.Change(l.stream, in, offer, reply); session != nil {
-		parts = sipbody.Parts{{Type: sdp.ContentType, Content: session}}
+		parts = multipart.Parts{{Type: sdp.ContentType, Content: session}}
 	}
 	if l.entered {
 		l.call.floorRightsChanged(l)

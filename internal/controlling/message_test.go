@@ -5,8 +5,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/invitation"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/xmlbody"
 	"github.com/mcptt-bridge/mcptt-bridge/test/rig"
 )
 
@@ -31,8 +31,8 @@ func TestAlertWithOtherParts(t *testing.T) {
 	toBob.Reply(415)
 	expectAlone("bob", "true", note.Text)
 
-	refused := send(false, rig.Body{Type: sipbody.RegroupType, Text: "<mcpttregroup/>"}).Expect(415)
-	require.Contains(t, refused.Warning(), invitation.DeliveredInPart)
+	refused := send(false, rig.Body{Type: xmlbody.RegroupType, Text: "<mcpttregroup/>"}).Expect(415)
+	require.Contains(t, refused.Warning(), signalling.DeliveredInPart)
 	expectAlone("bob", "false", "regroup")
 	expectAlone("carol", "false", "regroup")
 

@@ -3,8 +3,10 @@ package controlling
 import (
 	"math"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/xmlbody"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
 )
 
@@ -16,7 +18,7 @@ type party struct {
 	user, alias string
 	hidden      bool
 	info        mcpttinfo.Info
-	location    *sipbody.Location
+	location    *mcptt.Location
 }
 
 func partyOf(r request) *party {
@@ -40,10 +42,10 @@ func (p *party) privacy() []sipua.Header {
 }
 
 // describe returns the XML parts of a body.
-func describe(info mcpttinfo.Info, location *sipbody.Location) sipbody.Parts {
-	parts := sipbody.Parts{{Type: mcpttinfo.ContentType, Content: info.Marshal()}}
+func describe(info mcpttinfo.Info, location *mcptt.Location) multipart.Parts {
+	parts := multipart.Parts{{Type: mcpttinfo.ContentType, Content: info.Marshal()}}
 	if location != nil {
-		parts = append(parts, sipbody.Part{Type: sipbody.LocationType, Content: location.Marshal()})
+		parts = append(parts, multipart.Part{Type: xmlbody.LocationType, Content: xmlbody.LocationReport(*location).Marshal()})
 	}
 	return parts
 }

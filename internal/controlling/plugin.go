@@ -15,8 +15,8 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/records"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/trust"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/trust"
 	"github.com/mcptt-bridge/mcptt-bridge/plugin"
 )
 

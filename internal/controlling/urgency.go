@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/records"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
 )

@@ -3,8 +3,8 @@ package controlling
 import (
 	"slices"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/conference"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/conference"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 )
 
 // perUser bounds one user's publications for a group, and subscriptions to one resource.

@@ -10,7 +10,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sdp"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/sdp"
 )
 
 // outside returns other implementations' traffic, which is kept beside the repository because it is not ours to copy.

@@ -4,9 +4,9 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/invitation"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
 )
@@ -27,7 +27,7 @@ func (d Decoder) sip(text []byte) error {
 	case m.OK():
 		return d.acceptance(m)
 	}
-	invite, err := invitation.Read(m, sipbody.Limits{}, nil)
+	invite, err := signalling.ReadInvitation(m, multipart.Limits{}, nil)
 	if err != nil {
 		return err
 	}
@@ -42,7 +42,7 @@ func (d Decoder) sip(text []byte) error {
 }
 
 func (d Decoder) acceptance(m *sipua.Message) error {
-	acceptance, err := invitation.ReadAcceptance(m, sipbody.Limits{})
+	acceptance, err := signalling.ReadAcceptance(m, multipart.Limits{})
 	if err != nil {
 		return err
 	}
@@ -54,7 +54,7 @@ func (d Decoder) acceptance(m *sipua.Message) error {
 }
 
 func (d Decoder) info(body []byte) error {
-	content, err := invitation.ReadParts(sipbody.Parts{{Type: mcpttinfo.ContentType, Content: body}}, sipbody.Limits{})
+	content, err := signalling.ReadParts(multipart.Parts{{Type: mcpttinfo.ContentType, Content: body}}, multipart.Limits{})
 	if err != nil {
 		return err
 	}

@@ -14,10 +14,10 @@ import (
 	"github.com/pion/rtp"
 	"github.com/stretchr/testify/require"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/codec"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleclient"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
+	consoleclient "github.com/mcptt-bridge/mcptt-bridge/internal/console/client"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/demo/field"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/codec"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/floor"
 	"github.com/mcptt-bridge/mcptt-bridge/test/rig"
 )
@@ -68,18 +68,18 @@ func await[E consoleclient.Event](d *desk, match func(E) bool) E {
 	return event
 }
 
-func (d *desk) connected(group string) consoleproto.Call {
+func (d *desk) connected(group string) protocol.Call {
 	d.t.Helper()
-	return await(d, func(c consoleproto.Call) bool { return c.Group == group && c.State == "connected" })
+	return await(d, func(c protocol.Call) bool { return c.Group == group && c.State == "connected" })
 }
 
-func (d *desk) floor(call consoleproto.Call, kind floor.Type) floor.Message {
+func (d *desk) floor(call protocol.Call, kind floor.Type) floor.Message {
 	d.t.Helper()
 	return await(d, func(f consoleclient.Floor) bool { return f.Line == call.Line && f.Type == kind }).Message
 }
 
 // hears waits for a unit's turn on the floor, and checks that sound came.
-func (d *desk) hears(call consoleproto.Call, unit string) {
+func (d *desk) hears(call protocol.Call, unit string) {
 	d.t.Helper()
 	taken := d.floor(call, floor.Taken)
 	require.Equal(d.t, field.ID(unit), taken.GrantedParty)
@@ -89,7 +89,7 @@ func (d *desk) hears(call consoleproto.Call, unit string) {
 	d.hearsSound(call)
 }
 
-func (d *desk) hearsSound(call consoleproto.Call) {
+func (d *desk) hearsSound(call protocol.Call) {
 	d.t.Helper()
 	decoder, err := codec.NewDecoder(rig.Opus)
 	require.NoError(d.t, err)
@@ -106,13 +106,13 @@ func (d *desk) hearsSound(call consoleproto.Call) {
 	})
 }
 
-func (d *desk) do(command consoleproto.Command) {
+func (d *desk) do(command protocol.Command) {
 	d.t.Helper()
 	_, err := d.Do(d.patience(), command)
 	require.NoError(d.t, err)
 }
 
-func (d *desk) send(call consoleproto.Call, kind floor.Type) {
+func (d *desk) send(call protocol.Call, kind floor.Type) {
 	require.NoError(d.t, d.SendFloor(call.Line, floor.Message{Type: kind}))
 }
 
@@ -127,21 +127,21 @@ func TestThePlay(t *testing.T) {
 	dana.send(fire, floor.Release)
 	dana.hears(fire, "engine-1")
 
-	dana.do(consoleproto.StartCall{Kind: "private", Target: field.ID("workshop"), FullDuplex: true, Answer: "manual"})
+	dana.do(protocol.StartCall{Kind: "private", Target: field.ID("workshop"), FullDuplex: true, Answer: "manual"})
 	dana.hearsSound(dana.connected(""))
 	dana.hears(dana.connected(field.ID("medical")), "ambulance-7")
 
-	alert := await[consoleproto.Alert](dana, nil)
+	alert := await[protocol.Alert](dana, nil)
 	require.Equal(t, field.ID("patrol-4"), alert.User)
 	require.InDelta(t, 48.137, alert.Location.Latitude, 0.001)
-	await(dana, func(c consoleproto.Call) bool { return c.Group == field.ID("police") && c.Urgency == "emergency" })
+	await(dana, func(c protocol.Call) bool { return c.Group == field.ID("police") && c.Urgency == "emergency" })
 }
 
 func TestTwoDispatchersInAQuietDemo(t *testing.T) {
 	t.Parallel()
 	demo := launch(t, "--quiet")
 	dana, morgan := signIn(t, demo, 0), signIn(t, demo, 1)
-	dana.do(consoleproto.StartCall{Kind: "prearranged", Target: field.ID("fire"), ImplicitFloor: true})
+	dana.do(protocol.StartCall{Kind: "prearranged", Target: field.ID("fire"), ImplicitFloor: true})
 	talking, listening := dana.connected(field.ID("fire")), morgan.connected(field.ID("fire"))
 	dana.floor(talking, floor.Granted)
 	require.Equal(t, field.ID("dana"), morgan.floor(listening, floor.Taken).GrantedParty)
@@ -150,7 +150,7 @@ func TestTwoDispatchersInAQuietDemo(t *testing.T) {
 
 	// An emergency reaches a radio as a call on demand, and is answered all the same.
 	morgan.Close()
-	dana.do(consoleproto.StartCall{Kind: "private", Target: field.ID("workshop"), Urgency: "emergency"})
+	dana.do(protocol.StartCall{Kind: "private", Target: field.ID("workshop"), Urgency: "emergency"})
 	dana.connected("")
 
 	file := regexp.MustCompile(`Configuration +(\S+)`).FindStringSubmatch(demo.Log())[1]

@@ -3,7 +3,7 @@ package media
 import (
 	"bytes"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/codec"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/codec"
 )
 
 // input is one step of transcoding. The same inputs in the same order give the same frames.

@@ -3,7 +3,7 @@ package media
 import (
 	"time"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/codec"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/codec"
 )
 
 // forward is the path of every packet of speech.

@@ -7,7 +7,7 @@ import (
 
 	"github.com/pion/rtcp"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/codec"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/codec"
 )
 
 const (

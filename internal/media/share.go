@@ -4,7 +4,7 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/codec"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/codec"
 )
 
 // shareDepth is how many packets a leg may lag behind the first and still use its work.

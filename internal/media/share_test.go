@@ -8,8 +8,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/codec"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/codec/tone"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/codec"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/codec/tone"
 )
 
 // sharedLeg has its own numbering, as each leg from a controlling function does.

@@ -6,7 +6,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/codec"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/codec"
 )
 
 // Source is one stream of incoming RTP, and where it goes.

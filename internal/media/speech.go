@@ -4,7 +4,7 @@ import (
 	"crypto/rand"
 	"net/netip"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/codec"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/codec"
 )
 
 // Speech is a UDP port for RTP and its RTCP. It is the Source of what its peer says, and a Sink for what its peer

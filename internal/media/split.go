@@ -3,7 +3,7 @@ package media
 import (
 	"time"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/codec"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/codec"
 )
 
 // renumbering makes room among a route's sequence numbers for the pieces of packets that are too long for its listener.

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/codec"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/codec"
 )
 
 // A packet that comes ahead of its turn waits this long, or for this many more, before the gap counts as loss.

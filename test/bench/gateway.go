@@ -17,8 +17,8 @@ import (
 
 	"github.com/pion/rtp"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleclient"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/profiling"
+	consoleclient "github.com/mcptt-bridge/mcptt-bridge/internal/console/client"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/gateway/profiling"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/floor"
 )
 

@@ -13,7 +13,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/codec"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/codec"
 )
 
 // side is the addresses at which a process of the benchmark plays the network.

@@ -13,8 +13,8 @@ import (
 
 	"github.com/pion/rtp"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/codec"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/codec/tone"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/codec"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/codec/tone"
 )
 
 var (

@@ -6,9 +6,9 @@ import (
 	"github.com/pion/rtp"
 	"github.com/stretchr/testify/require"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/codec"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleclient"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
+	consoleclient "github.com/mcptt-bridge/mcptt-bridge/internal/console/client"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/codec"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/floor"
 	"github.com/mcptt-bridge/mcptt-bridge/test/rig"
@@ -36,7 +36,7 @@ type client interface {
 	ExpectNoControl()
 
 	// dial asks for a call, which the gateway must take on.
-	dial(consoleproto.StartCall)
+	dial(protocol.StartCall)
 	leave(identity string)
 	// openMicrophone lets Say into the current call.
 	openMicrophone()
@@ -103,19 +103,19 @@ func (r *radio) ExpectConnect() mcpc.Connect {
 func (r *radio) format() codec.Format { return rig.AMRWB }
 func (r *radio) openMicrophone()      {}
 
-func (r *radio) dial(wish consoleproto.StartCall) {
+func (r *radio) dial(wish protocol.StartCall) {
 	r.s.t.Helper()
 	require.Equal(r.s.t, "false", r.refer(wish).Expect(200).Header("Refer-Sub"))
 }
 
-var answerModes = map[consoleproto.AnswerMode][]string{
-	consoleproto.AnswerAutomatic: {"Answer-Mode: Auto"},
-	consoleproto.AnswerManual:    {"Answer-Mode: Manual"},
-	consoleproto.AnswerForced:    {"Priv-Answer-Mode: Auto"},
+var answerModes = map[protocol.AnswerMode][]string{
+	protocol.AnswerAutomatic: {"Answer-Mode: Auto"},
+	protocol.AnswerManual:    {"Answer-Mode: Manual"},
+	protocol.AnswerForced:    {"Priv-Answer-Mode: Auto"},
 }
 
 // refer says in a REFER what a console says in JSON.
-func (r *radio) refer(wish consoleproto.StartCall) *rig.Transaction {
+func (r *radio) refer(wish protocol.StartCall) *rig.Transaction {
 	target, info, offer := wish.Target, rig.Info{SessionType: string(wish.Kind)}, rig.None
 	if wish.Session != "" {
 		target, info.RequestURI = wish.Session, wish.Target
@@ -171,26 +171,26 @@ func (c *console) format() codec.Format { return rig.Opus }
 // current returns the number of the latest call. A reply comes behind every
 // announcement, which a Connect on another channel may have overtaken.
 func (c *console) current() uint64 {
-	c.Must(consoleproto.Transmit{})
+	c.Must(protocol.Transmit{})
 	for _, event := range c.Pending() {
-		if call, ok := event.(consoleproto.Call); ok {
+		if call, ok := event.(protocol.Call); ok {
 			c.call = call.Call
 		}
 	}
 	return c.call
 }
 
-func (c *console) dial(wish consoleproto.StartCall) { c.call = c.Must(wish).Call }
-func (c *console) leave(string)                     { c.Must(consoleproto.LeaveCall{Call: c.current()}) }
-func (c *console) openMicrophone()                  { c.Must(consoleproto.Transmit{Calls: []uint64{c.current()}}) }
+func (c *console) dial(wish protocol.StartCall) { c.call = c.Must(wish).Call }
+func (c *console) leave(string)                 { c.Must(protocol.LeaveCall{Call: c.current()}) }
+func (c *console) openMicrophone()              { c.Must(protocol.Transmit{Calls: []uint64{c.current()}}) }
 
 func (c *console) ringing() ringing {
-	call := c.ExpectCall(consoleproto.StateIncoming)
+	call := c.ExpectCall(protocol.StateIncoming)
 	return ringing{
 		caller:        call.Peer,
-		answer:        func() { c.Must(consoleproto.AnswerCall{Call: call.Call}) },
-		decline:       func() { c.Must(consoleproto.DeclineCall{Call: call.Call}) },
-		expectGivenUp: func() { c.ExpectCall(consoleproto.StateEnded) },
+		answer:        func() { c.Must(protocol.AnswerCall{Call: call.Call}) },
+		decline:       func() { c.Must(protocol.DeclineCall{Call: call.Call}) },
+		expectGivenUp: func() { c.ExpectCall(protocol.StateEnded) },
 	}
 }
 
@@ -240,10 +240,10 @@ func (s *stage) expectTalk(c client, call *rig.Call) {
 }
 
 var (
-	callFire = consoleproto.StartCall{Kind: consoleproto.KindPrearranged, Target: rig.Fire}
-	joinOps  = consoleproto.StartCall{Kind: consoleproto.KindChat, Target: rig.Ops}
+	callFire = protocol.StartCall{Kind: protocol.KindPrearranged, Target: rig.Fire}
+	joinOps  = protocol.StartCall{Kind: protocol.KindChat, Target: rig.Ops}
 )
 
-func callUser(id string) consoleproto.StartCall {
-	return consoleproto.StartCall{Kind: consoleproto.KindPrivate, Target: id}
+func callUser(id string) protocol.StartCall {
+	return protocol.StartCall{Kind: protocol.KindPrivate, Target: id}
 }

@@ -6,8 +6,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleclient"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
+	consoleclient "github.com/mcptt-bridge/mcptt-bridge/internal/console/client"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
 	"github.com/mcptt-bridge/mcptt-bridge/test/rig"
 )
 
@@ -46,7 +46,7 @@ func (s *signedOn) expectEvent(method, event string) *rig.Request {
 
 func (s *signedOn) confirm(tuple string) {
 	notify(s.watcher, "presence", affiliatedAs(tuple))
-	awaitStatus(s.bob, rig.Fire, consoleproto.Affiliated)
+	awaitStatus(s.bob, rig.Fire, protocol.Affiliated)
 }
 
 // expectSignOn takes a whole round, each step of which waits for the one before.
@@ -69,7 +69,7 @@ func TestClientIsKnownByEachOfItsNames(t *testing.T) {
 	for _, name := range []string{s.settings.Element("mcptt-client-id"), bob, rig.PublicID("bob")} {
 		s.confirm(name)
 		notify(s.watcher, "presence", affiliatedAs(alice))
-		s.expectStatus(s.bob, rig.Fire, consoleproto.Affiliating)
+		s.expectStatus(s.bob, rig.Fire, protocol.Affiliating)
 	}
 }
 
@@ -146,7 +146,7 @@ func TestRefusedCallMakesAClientSignOnAgain(t *testing.T) {
 	s := signOn(t, "1h")
 	s.bob.Must(callFire)
 	s.Controller.Expect("INVITE").Reply(486)
-	s.bob.ExpectCall(consoleproto.StateEnded)
+	s.bob.ExpectCall(protocol.StateEnded)
 	s.Controller.ExpectNo("REGISTER")
 	s.bob.Must(callUser(alice))
 	s.Controller.Expect("INVITE").Reply(480, `Warning: 399 server "146 T-PF unable to determine the service settings for the called user"`)

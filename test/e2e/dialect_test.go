@@ -5,7 +5,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/floor"
 	"github.com/mcptt-bridge/mcptt-bridge/test/rig"
 )
@@ -24,7 +24,7 @@ func (s *stage) reconfigure(options ...rig.Option) {
 	s.t.Helper()
 	c := s.console("carol")
 	s.Reload(options...)
-	rig.Await[consoleproto.ProfileChanged](c.Console, nil)
+	rig.Await[protocol.ProfileChanged](c.Console, nil)
 	c.close()
 }
 
@@ -33,11 +33,11 @@ func newsOfFire(indicators string) rig.Body {
 	return rig.Info{RequestURI: bob, CallingUser: carol, CallingGroup: rig.Fire, More: indicators}.Body()
 }
 
-func (s *stage) expectUrgencyAt(priority string, want consoleproto.Urgency) {
+func (s *stage) expectUrgencyAt(priority string, want protocol.Urgency) {
 	s.t.Helper()
 	c := s.console("bob")
 	call, _ := s.connect(c, rig.GroupCall("bob"), "Resource-Priority: "+priority)
-	require.Equal(s.t, want, c.ExpectCall(consoleproto.StateConnected).Urgency, priority)
+	require.Equal(s.t, want, c.ExpectCall(protocol.StateConnected).Urgency, priority)
 	s.release(c, call)
 	c.close()
 }
@@ -47,7 +47,7 @@ func TestBareIndicators(t *testing.T) {
 	s.run("go_upstream", func(s *stage) {
 		c := s.console("bob")
 		wish := callFire
-		wish.Urgency = consoleproto.UrgencyImminentPeril
+		wish.Urgency = protocol.UrgencyImminentPeril
 		c.dial(wish)
 		call := s.Controller.ExpectCall().Accept()
 		require.Contains(s.t, call.Request.Body, bare("imminentperil-ind", "true"))
@@ -55,26 +55,26 @@ func TestBareIndicators(t *testing.T) {
 		c.Acknowledge()
 
 		done := make(chan error, 1)
-		try := func(command consoleproto.Command) {
+		try := func(command protocol.Command) {
 			_, err := c.Try(command)
 			done <- err
 		}
-		go try(consoleproto.UpgradeCall{Call: c.call, Urgency: consoleproto.UrgencyEmergency})
+		go try(protocol.UpgradeCall{Call: c.call, Urgency: protocol.UrgencyEmergency})
 		upgrade := call.Expect("INVITE")
 		require.Contains(s.t, upgrade.Body, bare("emergency-ind", "true"))
 		upgrade.Accept(call.SDP())
 		require.NoError(s.t, <-done)
 
-		go try(consoleproto.SetAlert{Group: rig.Fire})
+		go try(protocol.SetAlert{Group: rig.Fire})
 		alert := s.Controller.Expect("MESSAGE")
 		require.Contains(s.t, alert.Body, bare("alert-ind", "false"))
 		alert.Reply(200)
 		require.NoError(s.t, <-done)
 	})
 	s.run("a_priority_stands_for_the_indicator", func(s *stage) {
-		s.expectUrgencyAt("mcptt.0", consoleproto.UrgencyEmergency)
-		s.expectUrgencyAt("ets.2, mcptt.1", consoleproto.UrgencyImminentPeril)
-		s.expectUrgencyAt("mcpttp.15", consoleproto.UrgencyEmergency)
+		s.expectUrgencyAt("mcptt.0", protocol.UrgencyEmergency)
+		s.expectUrgencyAt("ets.2, mcptt.1", protocol.UrgencyImminentPeril)
+		s.expectUrgencyAt("mcpttp.15", protocol.UrgencyEmergency)
 		s.expectUrgencyAt("mcptt.5", "")
 		s.expectUrgencyAt("mcpttp.0", "")
 	})
@@ -103,12 +103,12 @@ func TestUrgencyByMessage(t *testing.T) {
 		s.connect(c, rig.GroupCall("bob"))
 		expectUrgency(c.Console, "")
 		s.tell(newsOfFire(bare("emergency-ind", "true"))).Expect(200)
-		require.Equal(s.t, carol, expectUrgency(c.Console, consoleproto.UrgencyEmergency).Peer)
-		require.Equal(s.t, consoleproto.UrgencyEmergency, rig.Await[consoleproto.GroupUrgency](c.Console, nil).Urgency)
+		require.Equal(s.t, carol, expectUrgency(c.Console, protocol.UrgencyEmergency).Peer)
+		require.Equal(s.t, protocol.UrgencyEmergency, rig.Await[protocol.GroupUrgency](c.Console, nil).Urgency)
 
 		s.tell(newsOfFire(bare("emergency-ind", "false") + bare("alert-ind", "true"))).Expect(200)
 		s.tell(newsOfFire(bare("imminentperil-ind", "false"))).Expect(200)
-		require.Equal(s.t, consoleproto.UrgencyEmergency, rig.Await[consoleproto.GroupUrgency](c.Console, nil).Urgency,
+		require.Equal(s.t, protocol.UrgencyEmergency, rig.Await[protocol.GroupUrgency](c.Console, nil).Urgency,
 			"neither message cancels the emergency")
 
 		s.tell(newsOfFire(bare("emergency-ind", "false"))).Expect(200)

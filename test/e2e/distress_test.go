@@ -6,8 +6,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleclient"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
+	consoleclient "github.com/mcptt-bridge/mcptt-bridge/internal/console/client"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
 	"github.com/mcptt-bridge/mcptt-bridge/test/rig"
 )
 
@@ -28,7 +28,7 @@ func reinvite(call *rig.Call, parts ...rig.Body) {
 
 // told takes all the events of one type that the gateway has sent so far.
 func told[E consoleclient.Event](c *rig.Console) (events []E) {
-	c.Must(consoleproto.Transmit{}) // The reply comes behind them.
+	c.Must(protocol.Transmit{}) // The reply comes behind them.
 	for _, event := range c.Pending() {
 		if _, ok := event.(E); ok {
 			events = append(events, rig.Await[E](c, nil))
@@ -37,8 +37,8 @@ func told[E consoleclient.Event](c *rig.Console) (events []E) {
 	return events
 }
 
-func latestCall(c *rig.Console) consoleproto.Call {
-	calls := told[consoleproto.Call](c)
+func latestCall(c *rig.Console) protocol.Call {
+	calls := told[protocol.Call](c)
 	return calls[len(calls)-1]
 }
 
@@ -51,33 +51,33 @@ func TestNoEmergencyIsLost(t *testing.T) {
 		defer s.alertBob(alice, false, "")
 		call, _ := s.connect(c, fromUser(alice, noEmergency))
 		reinvite(call, fromUser(alice, noEmergency).Body())
-		require.Equal(s.t, []consoleproto.Alert{{User: alice, Group: rig.Fire, Active: true}}, told[consoleproto.Alert](c.Console))
+		require.Equal(s.t, []protocol.Alert{{User: alice, Group: rig.Fire, Active: true}}, told[protocol.Alert](c.Console))
 
 		reinvite(call, fromUser(alice, emergency).Body())
 		reinvite(call, fromUser(alice, noEmergency).Body())
-		require.Equal(s.t, []consoleproto.Alert{{User: alice, Group: rig.Fire}}, told[consoleproto.Alert](c.Console))
+		require.Equal(s.t, []protocol.Alert{{User: alice, Group: rig.Fire}}, told[protocol.Alert](c.Console))
 	})
 	s.run("alert_that_says_it_is_no_receipt", func(s *stage) {
 		c := s.console("bob")
 		s.alertBob(alice, true, rig.Flag("alert-ind-rcvd", false))
 		defer s.alertBob(alice, false, "")
-		require.Len(s.t, told[consoleproto.Alert](c.Console), 1)
+		require.Len(s.t, told[protocol.Alert](c.Console), 1)
 	})
 	s.run("every_line_has_one_already", func(s *stage) {
 		c := s.console("bob")
 		s.connect(c, rig.Info{SessionType: "chat", RequestURI: bob, CallingGroup: rig.Ops, More: emergency})
 		s.Controller.Call(fromUser(carol, rig.Flag("emergency-ind", true)+rig.Flag("alert-ind", true))).Invite.Expect(486)
 		defer s.alertBob(carol, false, "")
-		require.Equal(s.t, []consoleproto.Alert{{User: carol, Group: rig.Fire, Active: true}}, told[consoleproto.Alert](c.Console))
-		require.Equal(s.t, []consoleproto.GroupUrgency{{Group: rig.Fire, Urgency: consoleproto.UrgencyEmergency, User: carol}},
-			told[consoleproto.GroupUrgency](c.Console))
+		require.Equal(s.t, []protocol.Alert{{User: carol, Group: rig.Fire, Active: true}}, told[protocol.Alert](c.Console))
+		require.Equal(s.t, []protocol.GroupUrgency{{Group: rig.Fire, Urgency: protocol.UrgencyEmergency, User: carol}},
+			told[protocol.GroupUrgency](c.Console))
 	})
 	s.run("another_device_has_the_call", func(s *stage) {
 		outside := s.console("bob")
 		call, _ := s.connect(s.console("bob"), emergencyCall("bob"))
 		reinvite(call, fromUser(alice, rig.Flag("emergency-ind", false)).Body())
-		require.Equal(s.t, []consoleproto.GroupUrgency{{Group: rig.Fire, Urgency: consoleproto.UrgencyEmergency, User: alice}, {Group: rig.Fire, User: alice}},
-			told[consoleproto.GroupUrgency](outside.Console))
+		require.Equal(s.t, []protocol.GroupUrgency{{Group: rig.Fire, Urgency: protocol.UrgencyEmergency, User: alice}, {Group: rig.Fire, User: alice}},
+			told[protocol.GroupUrgency](outside.Console))
 	})
 	s.run("second_user_in_danger", func(s *stage) {
 		c := s.console("bob")
@@ -108,11 +108,11 @@ func TestNoEmergencyIsLost(t *testing.T) {
 		s.alertBob(alice, true, "<mc-org>"+long+"</mc-org>")
 		defer s.alertBob(alice, false, "")
 		clipped := strings.Repeat(">", 50) + "…"
-		require.Equal(s.t, clipped, rig.Await[consoleproto.Alert](c.Console, nil).Organisation)
+		require.Equal(s.t, clipped, rig.Await[protocol.Alert](c.Console, nil).Organisation)
 
 		c.dial(callFire)
 		s.Controller.Expect("INVITE").Reply(403, `Warning: 399 cf "`+long+`"`)
-		require.Equal(s.t, clipped, c.ExpectCall(consoleproto.StateEnded).End.Warning)
+		require.Equal(s.t, clipped, c.ExpectCall(protocol.StateEnded).End.Warning)
 		dropped(c)
 
 		s.connect(c, fromUser(alice, "<anyExt><functional-alias-URI>"+long+"</functional-alias-URI></anyExt>"))

@@ -5,8 +5,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleclient"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
+	consoleclient "github.com/mcptt-bridge/mcptt-bridge/internal/console/client"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/floor"
 	"github.com/mcptt-bridge/mcptt-bridge/test/rig"
 )
@@ -62,10 +62,10 @@ func TestEmergency(t *testing.T) {
 		chat, _ := s.connect(c, rig.Info{SessionType: "chat", RequestURI: bob, CallingGroup: rig.Ops})
 		call := s.Controller.Call(emergencyCall("bob"))
 		chat.ExpectBye()
-		require.Equal(s.t, consoleproto.EndPreempted, c.ExpectCall(consoleproto.StateEnded).End.Reason)
+		require.Equal(s.t, protocol.EndPreempted, c.ExpectCall(protocol.StateEnded).End.Reason)
 		dropped(c)
 		require.Equal(s.t, call.Identity, s.accept(c, call).Session.URI)
-		expectUrgency(c.Console, consoleproto.UrgencyEmergency)
+		expectUrgency(c.Console, protocol.UrgencyEmergency)
 	})
 	s.run("upgrade_and_cancel", func(s *stage) {
 		r := s.radio("bob")
@@ -94,9 +94,9 @@ func TestEmergency(t *testing.T) {
 	})
 }
 
-func expectUrgency(c *rig.Console, urgency consoleproto.Urgency) consoleproto.Call {
-	return rig.Await(c, func(call consoleproto.Call) bool {
-		return call.State == consoleproto.StateConnected && call.Urgency == urgency
+func expectUrgency(c *rig.Console, urgency protocol.Urgency) protocol.Call {
+	return rig.Await(c, func(call protocol.Call) bool {
+		return call.State == protocol.StateConnected && call.Urgency == urgency
 	})
 }
 
@@ -106,7 +106,7 @@ func TestHostedEmergency(t *testing.T) {
 
 	alert := rig.Info{RequestURI: rig.Ops, More: rig.Flag("alert-ind", true)}.Body()
 	r.To(rig.ParticipatingURI).Send("MESSAGE", rig.Multipart(alert, location)).Expect(200)
-	raised := rig.Await[consoleproto.Alert](c, nil)
+	raised := rig.Await[protocol.Alert](c, nil)
 	require.Equal(t, []any{alice, rig.Ops, true}, []any{raised.User, raised.Group, raised.Active})
 	require.InDeltaSlice(t, []float64{48, 11}, []float64{raised.Location.Latitude, raised.Location.Longitude}, 1e-4)
 	receipt, passedOn := r.Expect("MESSAGE"), other.Expect("MESSAGE")
@@ -115,18 +115,18 @@ func TestHostedEmergency(t *testing.T) {
 	receipt.Reply(200)
 	passedOn.Reply(200)
 	other.close()
-	c.Must(consoleproto.SetAlert{Group: rig.Ops, User: alice})
-	require.False(t, rig.Await[consoleproto.Alert](c, nil).Active)
+	c.Must(protocol.SetAlert{Group: rig.Ops, User: alice})
+	require.False(t, rig.Await[protocol.Alert](c, nil).Active)
 
 	r.dial(callFire)
 	joined(r)
 	call := expectUrgency(c, "")
 	r.Session.Send("INVITE", rig.Multipart(r.SDP(), inFire(emergency))).Expect(200)
-	require.Equal(t, alice, expectUrgency(c, consoleproto.UrgencyEmergency).Peer)
+	require.Equal(t, alice, expectUrgency(c, protocol.UrgencyEmergency).Peer)
 	r.SendControl(floor.Message{Type: floor.Request, Indicator: floor.EmergencyCall})
 	require.NotZero(t, c.Line(call.Line).SkipToFloor(floor.Taken).Indicator&floor.EmergencyCall)
 
-	c.Must(consoleproto.UpgradeCall{Call: call.Call, Urgency: consoleproto.UrgencyNormal})
+	c.Must(protocol.UpgradeCall{Call: call.Call, Urgency: protocol.UrgencyNormal})
 	told := r.Session.Expect("INVITE")
 	s.expectUrgent(told.Message, "emergency-ind", "false", "mcpttp.0")
 	told.Accept(r.SDP())

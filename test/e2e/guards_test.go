@@ -5,8 +5,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleclient"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
+	consoleclient "github.com/mcptt-bridge/mcptt-bridge/internal/console/client"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/floor"
 	"github.com/mcptt-bridge/mcptt-bridge/test/rig"
@@ -62,9 +62,9 @@ func TestRightsHaveNoWayRound(t *testing.T) {
 	})
 	s.run("rejoin_under_another_group", func(s *stage) {
 		c := s.console("dave")
-		c.dial(consoleproto.StartCall{Kind: consoleproto.KindChat, Target: rig.Ops, Session: s.Controller.ContactURI("call-of-fire")})
+		c.dial(protocol.StartCall{Kind: protocol.KindChat, Target: rig.Ops, Session: s.Controller.ContactURI("call-of-fire")})
 		call := s.Controller.ExpectCall().AcceptWith(rig.GroupCall("dave").Body())
-		require.Equal(s.t, 403, c.ExpectCall(consoleproto.StateEnded).End.Status)
+		require.Equal(s.t, 403, c.ExpectCall(protocol.StateEnded).End.Status)
 		call.ExpectBye()
 	})
 	s.run("on_demand_calls_have_a_limit_and_emergencies_a_higher_one", func(s *stage) {
@@ -90,8 +90,8 @@ func TestConsoleStaysTrue(t *testing.T) {
 		c := s.Console("bob", consoleclient.Options{Lines: 3})
 		call := s.Controller.Call(rig.GroupCall("bob"))
 		call.Invite.Expect(200)
-		first := c.ExpectCall(consoleproto.StateConnected)
-		require.Equal(s.t, first.Call, c.Must(consoleproto.StartCall{Session: call.Identity}).Call)
+		first := c.ExpectCall(protocol.StateConnected)
+		require.Equal(s.t, first.Call, c.Must(protocol.StartCall{Session: call.Identity}).Call)
 	})
 	s.run("no_ciphertext_by_a_later_offer_or_an_answer", func(s *stage) {
 		c := s.console("bob")
@@ -109,14 +109,14 @@ func TestConsoleStaysTrue(t *testing.T) {
 		private := s.Controller.NewCall()
 		private.Floor = ""
 		private.Start(rig.PrivateCall("bob")).Invite.Expect(200)
-		duplex := c.ExpectCall(consoleproto.StateConnected)
+		duplex := c.ExpectCall(protocol.StateConnected)
 		call := s.Controller.Call(rig.GroupCall("bob"))
 		call.Invite.Expect(200)
-		group := c.ExpectCall(consoleproto.StateConnected)
+		group := c.ExpectCall(protocol.StateConnected)
 
 		call.SendControl(floor.Message{Type: floor.Granted})
 		c.Line(group.Line).SkipToFloor(floor.Granted)
-		c.Must(consoleproto.Transmit{Calls: []uint64{duplex.Call, group.Call}})
+		c.Must(protocol.Transmit{Calls: []uint64{duplex.Call, group.Call}})
 		call.ExpectFloor(floor.Release)
 		s.expectHeard(900, &console{Console: c, Line: c.Line(duplex.Line)}, speechOf(private))
 	})

@@ -5,7 +5,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/floor"
 	"github.com/mcptt-bridge/mcptt-bridge/test/rig"
@@ -160,7 +160,7 @@ func TestHostedForcedAnswerAndProtectedSpeech(t *testing.T) {
 	s := start(t, rig.Hosted(), rig.Set("alice.rights.forced_answer", true))
 	s.run("forced", func(s *stage) {
 		caller, callee, wish := s.radio("alice"), s.console("carol"), callUser(carol)
-		wish.Answer = consoleproto.AnswerForced
+		wish.Answer = protocol.AnswerForced
 		caller.dial(wish)
 		require.Equal(s.t, alice, joined(callee).InvitingUser)
 		caller.leave(joined(caller).Session.URI)

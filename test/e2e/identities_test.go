@@ -5,7 +5,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
 	"github.com/mcptt-bridge/mcptt-bridge/test/rig"
 )
 
@@ -34,7 +34,7 @@ func TestConsoleGetsTheConfiguredSpellings(t *testing.T) {
 	info := rig.GroupCall("bob")
 	info.RequestURI, info.CallingGroup, info.CallingUser = "sip:%62ob@example.org", "sip:%66ire@example.org;x=1", alice+";cpc=ordinary"
 	s.Controller.Call(info, "Answer-Mode: Auto", "Answer-Mode: Manual")
-	call := c.ExpectCall(consoleproto.StateIncoming)
+	call := c.ExpectCall(protocol.StateIncoming)
 	require.Equal(t, []string{rig.Fire, alice}, []string{call.Group, call.Peer})
 }
 

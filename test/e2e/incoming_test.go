@@ -7,7 +7,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/floor"
 	"github.com/mcptt-bridge/mcptt-bridge/test/rig"
@@ -89,11 +89,11 @@ func TestIncomingCall(t *testing.T) {
 	s.run("console_is_told_the_call", func(s *stage) {
 		c := s.console("bob")
 		call, _ := s.connect(c, rig.GroupCall("bob"))
-		told := c.ExpectCall(consoleproto.StateConnected)
+		told := c.ExpectCall(protocol.StateConnected)
 		require.Equal(s.t, []string{"prearranged", rig.Fire, alice, call.Identity}, []string{string(told.Kind), told.Group, told.Peer, told.Session})
 		s.Controller.Call(rig.PrivateCall("bob")).Invite.Expect(486)
 		s.release(c, call)
-		require.Equal(s.t, consoleproto.EndReleased, c.ExpectCall(consoleproto.StateEnded).End.Reason)
+		require.Equal(s.t, protocol.EndReleased, c.ExpectCall(protocol.StateEnded).End.Reason)
 	})
 }
 
@@ -277,7 +277,7 @@ func TestKeyMessage(t *testing.T) {
 		c := s.console("bob")
 		call := protected(s, "bob")
 		require.Equal(s.t, keyMessage, s.accept(c, call).KeyMessage)
-		require.True(s.t, c.ExpectCall(consoleproto.StateConnected).Protected)
+		require.True(s.t, c.ExpectCall(protocol.StateConnected).Protected)
 		call.Say(rig.Frames(5)...)
 		require.Nil(s.t, c.NextSpeech(rig.Lull))
 	})

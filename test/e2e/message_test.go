@@ -6,7 +6,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
 	"github.com/mcptt-bridge/mcptt-bridge/test/rig"
 )
 
@@ -110,7 +110,7 @@ func TestMessageFromTheNetwork(t *testing.T) {
 		c := s.console("dave")
 		news := func(indicators string) rig.Body { return newsOfFire(indicators).Replace(bob, rig.ID("dave")) }
 		s.expectRefusal(s.tell(news(alertRaised), location, note), 415, deliveredInPart+": the user has only a console, which cannot take text/plain")
-		require.NotNil(s.t, rig.Await[consoleproto.Alert](c.Console, nil).Location)
+		require.NotNil(s.t, rig.Await[protocol.Alert](c.Console, nil).Location)
 		s.tell(news(alertRaised), location).Expect(200)
 		s.expectRefusal(s.tell(news(""), note), 415, "only a console")
 		s.expectRefusal(s.tell(news("<anyExt><request-type>group-selection-change-request</request-type></anyExt>")), 415, "only a console")

@@ -6,7 +6,7 @@ import (
 	"github.com/pion/rtcp"
 	"github.com/stretchr/testify/require"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/floor"
 	"github.com/mcptt-bridge/mcptt-bridge/test/rig"
@@ -69,7 +69,7 @@ func TestWhereTheAnswerStands(t *testing.T) {
 		require.Equal(s.t, &mcpc.MediaStreams{Audio: 1}, c.ExpectConnect().Streams)
 		c.Acknowledge()
 		if con, ok := c.(*console); ok {
-			con.call = rig.Await(con.Console, func(call consoleproto.Call) bool { return call.Floor == nil }).Call
+			con.call = rig.Await(con.Console, func(call protocol.Call) bool { return call.Floor == nil }).Call
 		}
 		c.openMicrophone()
 		s.expectHeard(900, c, speechOf(call))

@@ -5,7 +5,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/floor"
 	"github.com/mcptt-bridge/mcptt-bridge/test/rig"
@@ -41,8 +41,8 @@ func TestOutgoingCall(t *testing.T) {
 		require.NotEmpty(s.t, c.ExpectDisconnect().Session.URI)
 		c.Acknowledge()
 		if con, ok := c.(*console); ok {
-			want := &consoleproto.End{Reason: consoleproto.EndRejected, Status: 403, Warning: "116 user is not part of the MCPTT group"}
-			require.Equal(s.t, want, con.ExpectCall(consoleproto.StateEnded).End)
+			want := &protocol.End{Reason: protocol.EndRejected, Status: 403, Warning: "116 user is not part of the MCPTT group"}
+			require.Equal(s.t, want, con.ExpectCall(protocol.StateEnded).End)
 		}
 		s.awaitIdle()
 		s.expectUsable(c)
@@ -179,7 +179,7 @@ func TestCallsCross(t *testing.T) {
 		call := s.Controller.Call(rig.GroupCall("bob"))
 		call.Invite.Expect(200)
 		_, err := c.Try(joinOps)
-		require.Equal(s.t, consoleproto.CodeNoLine, consoleproto.AsError(err).Code)
+		require.Equal(s.t, protocol.CodeNoLine, protocol.AsError(err).Code)
 		require.Equal(s.t, groupConnect(call), fields(c.ExpectConnect()))
 	})
 	s.run("console_call_wins", func(s *stage) {

@@ -6,8 +6,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleclient"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
+	consoleclient "github.com/mcptt-bridge/mcptt-bridge/internal/console/client"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
 	"github.com/mcptt-bridge/mcptt-bridge/test/rig"
 )
@@ -56,7 +56,7 @@ func (s *stage) refuseDialed(c *console, group, own string, status int, warning 
 	s.t.Helper()
 	c.dial(callFire)
 	s.expectDialed(group, own).Request.Reply(status, `Warning: 399 cf "`+warning+`"`)
-	c.ExpectCall(consoleproto.StateEnded)
+	c.ExpectCall(protocol.StateEnded)
 	c.ExpectDisconnect()
 	c.Acknowledge()
 	s.awaitIdle()
@@ -64,7 +64,7 @@ func (s *stage) refuseDialed(c *console, group, own string, status int, warning 
 
 func (s *stage) expectPatch(c *rig.Console, active bool, groups ...string) {
 	s.t.Helper()
-	require.Equal(s.t, consoleproto.Patch{ID: patchID, Groups: groups, Active: active}, rig.Await[consoleproto.Patch](c, nil))
+	require.Equal(s.t, protocol.Patch{ID: patchID, Groups: groups, Active: active}, rig.Await[protocol.Patch](c, nil))
 }
 
 func TestPatch(t *testing.T) {
@@ -88,7 +88,7 @@ func TestPatch(t *testing.T) {
 		s.patchFire()
 		c := s.client("bob")
 		for _, target := range []string{rig.Fire, patchID} {
-			c.dial(consoleproto.StartCall{Kind: consoleproto.KindPrearranged, Target: target})
+			c.dial(protocol.StartCall{Kind: protocol.KindPrearranged, Target: target})
 			call := s.expectDialed(patchID, rig.Fire).Accept()
 			c.ExpectConnect()
 			c.Acknowledge()
@@ -110,14 +110,14 @@ func TestPatch(t *testing.T) {
 		s.expectPatch(c, true, rig.Fire)
 		call := s.Controller.Call(callIn(patchID, "alice"))
 		call.Invite.Expect(200)
-		shown := c.ExpectCall(consoleproto.StateConnected)
+		shown := c.ExpectCall(protocol.StateConnected)
 		require.Equal(s.t, []string{rig.Fire, patchID}, []string{shown.Group, shown.Patch})
 		require.Equal(s.t, shown.Call, c.Must(callFire).Call)
 
 		// A call in Fire itself shows that the patch is gone.
 		s.Controller.Call(rig.GroupCall("alice")).Invite.Expect(200)
 		s.expectPatch(c, false)
-		moved := c.ExpectCall(consoleproto.StateConnected)
+		moved := c.ExpectCall(protocol.StateConnected)
 		require.Equal(s.t, []any{shown.Call, patchID}, []any{moved.Call, moved.Group})
 	})
 	s.run("an_emergency_outlasts_it", func(s *stage) {
@@ -223,10 +223,10 @@ func TestAdHoc(t *testing.T) {
 	s.run("emergency_and_rejoin", func(s *stage) {
 		c := s.console("bob")
 		call, _ := s.connect(c, adHocCall(adHocID, "<anyExt>"+bare("adhoc-emergency-ind", "true")+"</anyExt>"))
-		require.True(s.t, expectUrgency(c.Console, consoleproto.UrgencyEmergency).AdHoc)
+		require.True(s.t, expectUrgency(c.Console, protocol.UrgencyEmergency).AdHoc)
 		s.release(c, call)
 
-		c.dial(consoleproto.StartCall{Kind: consoleproto.KindPrearranged, Target: adHocID, Session: call.Identity, Urgency: consoleproto.UrgencyEmergency})
+		c.dial(protocol.StartCall{Kind: protocol.KindPrearranged, Target: adHocID, Session: call.Identity, Urgency: protocol.UrgencyEmergency})
 		again := s.expectDialed(adHocID, "").Request
 		require.Equal(s.t, []string{"adhoc", "true"}, []string{again.Element("session-type"), again.Element("adhoc-emergency-ind")})
 		again.Reply(404)

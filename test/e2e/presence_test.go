@@ -9,8 +9,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleclient"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
+	consoleclient "github.com/mcptt-bridge/mcptt-bridge/internal/console/client"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
 	"github.com/mcptt-bridge/mcptt-bridge/test/rig"
 )
 
@@ -28,13 +28,13 @@ func pidf(entity, tuple string, affiliations ...string) rig.Body {
 }
 
 // expectStatus takes the console's next news of a group.
-func (s *stage) expectStatus(c *rig.Console, group string, want consoleproto.AffiliationStatus) {
+func (s *stage) expectStatus(c *rig.Console, group string, want protocol.AffiliationStatus) {
 	s.t.Helper()
-	require.Equal(s.t, want, rig.Await(c, func(a consoleproto.Affiliation) bool { return a.Group == group }).Status)
+	require.Equal(s.t, want, rig.Await(c, func(a protocol.Affiliation) bool { return a.Group == group }).Status)
 }
 
-func awaitStatus(c *rig.Console, group string, want consoleproto.AffiliationStatus) {
-	rig.Await(c, func(a consoleproto.Affiliation) bool { return a.Group == group && a.Status == want })
+func awaitStatus(c *rig.Console, group string, want protocol.AffiliationStatus) {
+	rig.Await(c, func(a protocol.Affiliation) bool { return a.Group == group && a.Status == want })
 }
 
 // servePresence has the test answer a controlling function's PUBLISH and SUBSCRIBE.
@@ -51,7 +51,7 @@ func TestAffiliation(t *testing.T) {
 	s := start(t, rig.Set("bob.groups", []string{rig.Fire}))
 	servePresence(s.Controller)
 	c := s.Console("bob", consoleclient.Options{})
-	s.expectStatus(c, rig.Fire, consoleproto.Affiliating)
+	s.expectStatus(c, rig.Fire, protocol.Affiliating)
 
 	publish := s.Controller.Expect("PUBLISH")
 	require.Equal(t, []string{rig.ControllingURI, "presence", "4294967295", rig.Fire, bob}, []string{
@@ -62,24 +62,24 @@ func TestAffiliation(t *testing.T) {
 	publish.Reply(200, "SIP-ETag: first", forever)
 	watcher := s.Controller.Expect("SUBSCRIBE").Accept(rig.None, forever)
 	notify(watcher, "presence", pidf(rig.Fire, bob, `client="urn:uuid:another"`))
-	_, early := rig.Next[consoleproto.Affiliation](c, rig.Lull, nil)
+	_, early := rig.Next[protocol.Affiliation](c, rig.Lull, nil)
 	require.False(t, early, "neither the 200 nor another client's affiliation confirms ours")
 	notify(watcher, "presence", listed)
-	s.expectStatus(c, rig.Fire, consoleproto.Affiliated)
+	s.expectStatus(c, rig.Fire, protocol.Affiliated)
 
 	// The server drops it, and refuses it when asked again. No later NOTIFY hides that.
 	notify(watcher, "presence", pidf(rig.Fire, bob))
-	s.expectStatus(c, rig.Fire, consoleproto.Affiliating)
+	s.expectStatus(c, rig.Fire, protocol.Affiliating)
 	s.Controller.Expect("PUBLISH").Reply(403)
-	s.expectStatus(c, rig.Fire, consoleproto.AffiliationRefused)
+	s.expectStatus(c, rig.Fire, protocol.AffiliationRefused)
 	notify(watcher, "presence", pidf(rig.Fire, bob))
 	watcher.Send("NOTIFY", rig.None, "Event: presence", "Subscription-State: terminated;reason=rejected").Expect(200)
 
 	s.Controller.Expect("PUBLISH").Reply(200, "SIP-ETag: second", forever)
-	s.expectStatus(c, rig.Fire, consoleproto.AffiliationUnknown)
+	s.expectStatus(c, rig.Fire, protocol.AffiliationUnknown)
 	watcher = s.Controller.Expect("SUBSCRIBE").Accept(rig.None, forever)
 	notify(watcher, "presence", listed)
-	s.expectStatus(c, rig.Fire, consoleproto.Affiliated)
+	s.expectStatus(c, rig.Fire, protocol.Affiliated)
 
 	c.Close()
 	withdrawal, leaving := s.Controller.Expect("PUBLISH"), watcher.Expect("SUBSCRIBE")
@@ -93,7 +93,7 @@ func TestAffiliation(t *testing.T) {
 func TestPeerWithoutAffiliationBlocksNoCall(t *testing.T) {
 	s := start(t)
 	c := s.console("bob")
-	awaitStatus(c.Console, rig.Fire, consoleproto.AffiliationUnknown)
+	awaitStatus(c.Console, rig.Fire, protocol.AffiliationUnknown)
 	s.expectUsable(c)
 	c.dial(callFire)
 	s.Controller.ExpectCall().Accept()
@@ -200,7 +200,7 @@ func conference(state string, version int, users ...string) rig.Body {
 }
 
 func awaitParticipants(c *rig.Console, want ...string) {
-	rig.Await(c, func(call consoleproto.Call) bool {
+	rig.Await(c, func(call protocol.Call) bool {
 		return slices.Equal(slices.Sorted(slices.Values(call.Participants)), want)
 	})
 }
@@ -251,8 +251,8 @@ func TestHostedPresence(t *testing.T) {
 		{"id": rig.Ops, "type": "chat", "members": []string{alice}},
 	}), rig.Set("carol.answer", "automatic"))
 	c := s.Console("bob", consoleclient.Options{})
-	awaitStatus(c, rig.Fire, consoleproto.Affiliated)
-	awaitStatus(c, rig.Ops, consoleproto.AffiliationRefused)
+	awaitStatus(c, rig.Fire, protocol.Affiliated)
+	awaitStatus(c, rig.Ops, protocol.AffiliationRefused)
 
 	r, late := s.radio("alice"), s.radio("carol")
 	own := r.To(rig.ParticipatingURI)
@@ -274,17 +274,17 @@ func TestHostedPresence(t *testing.T) {
 
 	// A controlling function that restarts has forgotten every affiliation.
 	s.SignalPlugin("controlling", syscall.SIGKILL)
-	awaitStatus(c, rig.Fire, consoleproto.AffiliationUnknown)
-	awaitStatus(c, rig.Fire, consoleproto.Affiliated)
+	awaitStatus(c, rig.Fire, protocol.AffiliationUnknown)
+	awaitStatus(c, rig.Fire, protocol.Affiliated)
 }
 
 func TestIdleConsoleLearnsThatTheControllingPluginRestarted(t *testing.T) {
 	s := start(t, rig.Hosted(), rig.Set("participating.upstream.probe_interval", "1h"))
 	c := s.Console("bob", consoleclient.Options{})
-	awaitStatus(c, rig.Fire, consoleproto.Affiliated)
+	awaitStatus(c, rig.Fire, protocol.Affiliated)
 	s.SignalPlugin("controlling", syscall.SIGKILL)
-	awaitStatus(c, rig.Fire, consoleproto.AffiliationUnknown)
-	awaitStatus(c, rig.Fire, consoleproto.Affiliated)
+	awaitStatus(c, rig.Fire, protocol.AffiliationUnknown)
+	awaitStatus(c, rig.Fire, protocol.Affiliated)
 }
 
 func TestServerThatForgetsInSilenceIsFoundOut(t *testing.T) {
@@ -302,7 +302,7 @@ func TestServerThatForgetsInSilenceIsFoundOut(t *testing.T) {
 	for _, subscribe := range subscriptions {
 		group := subscribe.Element("mcptt-request-uri")
 		notify(subscribe.Accept(rig.None, forever), "presence", listed[group])
-		awaitStatus(c, group, consoleproto.Affiliated)
+		awaitStatus(c, group, protocol.Affiliated)
 	}
 
 	// One group is asked about. Its loss has both published again, with no second sample.
@@ -314,7 +314,7 @@ func TestServerThatForgetsInSilenceIsFoundOut(t *testing.T) {
 	})
 	require.NotNil(t, anew)
 	notify(anew.Accept(rig.None, forever), "presence", pidf(group, bob))
-	s.expectStatus(c, group, consoleproto.Affiliating)
+	s.expectStatus(c, group, protocol.Affiliating)
 	require.ElementsMatch(t, []string{rig.Fire, rig.Ops}, []string{
 		s.Controller.Expect("PUBLISH").Element("mcptt-request-uri"), s.Controller.Expect("PUBLISH").Element("mcptt-request-uri"),
 	})

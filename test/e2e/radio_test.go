@@ -11,7 +11,7 @@ import (
 	"github.com/pion/stun/v4"
 	"github.com/stretchr/testify/require"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/floor"
 	"github.com/mcptt-bridge/mcptt-bridge/test/rig"
@@ -119,7 +119,7 @@ func TestRadioRefusals(t *testing.T) {
 		s.expectRefusal(r.refer(joinOps), 403, "108 user not authorised to make chat group calls")
 		s.expectRefusal(r.refer(callFire), 403, "109 user not authorised to make prearranged group calls")
 		forced := callUser(carol)
-		forced.Answer = consoleproto.AnswerForced
+		forced.Answer = protocol.AnswerForced
 		s.expectRefusal(other.refer(forced), 403, "143 not authorised to force auto answer")
 		s.expectRefusal(other.ReferList(rig.None), 403, "145 unable to determine called party")
 		s.expectRefusal(other.Leave("sip:over@cf.example.org"), 404, "137 ")

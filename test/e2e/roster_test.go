@@ -8,9 +8,10 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleclient"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
+	consoleclient "github.com/mcptt-bridge/mcptt-bridge/internal/console/client"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/xmlbody"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
 	"github.com/mcptt-bridge/mcptt-bridge/test/rig"
 )
 
@@ -43,7 +44,7 @@ func (r *rosterReader) await(want []string) (documents int) {
 	for len(r.users) != len(want) {
 		notify := awaitNotify(r.Dialog, saying("<conference-info"))
 		require.LessOrEqual(r.t, len(notify.String()), r.size)
-		document, err := sipbody.ParseConference([]byte(notify.Body), sipbody.Limits{})
+		document, err := xmlbody.ParseConference([]byte(notify.Body), multipart.Limits{})
 		require.NoError(r.t, err)
 		r.version++
 		require.Equal(r.t, []any{r.version, r.users != nil, len(want)}, []any{document.Version, document.Partial, document.Count})
@@ -51,7 +52,7 @@ func (r *rosterReader) await(want []string) (documents int) {
 			r.users = map[string]bool{}
 		}
 		for _, p := range document.Participants {
-			if r.users[p.User] = true; p.Status != sipbody.Connected {
+			if r.users[p.User] = true; p.Status != xmlbody.Connected {
 				delete(r.users, p.User)
 			}
 		}
@@ -63,7 +64,7 @@ func (r *rosterReader) await(want []string) (documents int) {
 // expectParticipants takes the next list that a console is shown.
 func expectParticipants(t *testing.T, c *rig.Console, want []string) {
 	t.Helper()
-	require.Equal(t, want, rig.Await(c, func(call consoleproto.Call) bool { return len(call.Participants) > 0 }).Participants)
+	require.Equal(t, want, rig.Await(c, func(call protocol.Call) bool { return len(call.Participants) > 0 }).Participants)
 }
 
 func TestHostedRosterOfAThousand(t *testing.T) {
@@ -109,7 +110,7 @@ func TestConsoleIsShownNoCutRoster(t *testing.T) {
 	s.Controller.AutoReply("SUBSCRIBE", 0)
 	c := s.console("bob")
 	s.connect(c, rig.GroupCall("bob"))
-	c.ExpectCall(consoleproto.StateConnected)
+	c.ExpectCall(protocol.StateConnected)
 	watcher := s.Controller.Expect("SUBSCRIBE").Accept(rig.None, forever)
 	version := 0
 	send := func(state string, count int, ids []string) {

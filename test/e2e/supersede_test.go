@@ -6,7 +6,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/floor"
 	"github.com/mcptt-bridge/mcptt-bridge/test/rig"
 )
@@ -111,8 +111,8 @@ func TestInvitedTwiceAsAClient(t *testing.T) {
 		old.ExpectBye()
 		c.ExpectDisconnect()
 		c.Acknowledge()
-		shown := rig.Await(c.Console, func(shown consoleproto.Call) bool { return shown.Session == call.Identity })
-		require.Equal(s.t, []string{string(consoleproto.UrgencyEmergency), alice}, []string{string(shown.Urgency), shown.Peer})
+		shown := rig.Await(c.Console, func(shown protocol.Call) bool { return shown.Session == call.Identity })
+		require.Equal(s.t, []string{string(protocol.UrgencyEmergency), alice}, []string{string(shown.Urgency), shown.Peer})
 	})
 }
 

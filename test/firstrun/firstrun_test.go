@@ -13,8 +13,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleclient"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
+	consoleclient "github.com/mcptt-bridge/mcptt-bridge/internal/console/client"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
 	"github.com/mcptt-bridge/mcptt-bridge/test/rig"
 )
 
@@ -92,9 +92,9 @@ func TestFromInitToACallAndTheEndOfAccess(t *testing.T) {
 	s := startSite(t)
 	alice, bob := s.signIn("alice"), s.signIn("bob")
 	caller, called := s.connect(alice), s.connect(bob)
-	_, err := caller.Do(s.ctx, consoleproto.StartCall{Kind: consoleproto.KindPrearranged, Target: "sip:dispatch@site.example"})
+	_, err := caller.Do(s.ctx, protocol.StartCall{Kind: protocol.KindPrearranged, Target: "sip:dispatch@site.example"})
 	require.NoError(t, err)
-	call, err := consoleclient.Await(s.ctx, called, func(c consoleproto.Call) bool { return c.State == consoleproto.StateConnected })
+	call, err := consoleclient.Await(s.ctx, called, func(c protocol.Call) bool { return c.State == protocol.StateConnected })
 	require.NoError(t, err)
 	require.Equal(t, "sip:alice@site.example", call.Peer)
 

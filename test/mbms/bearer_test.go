@@ -12,8 +12,8 @@ import (
 	"github.com/gopacket/gopacket/layers"
 	"github.com/stretchr/testify/require"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleclient"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
+	consoleclient "github.com/mcptt-bridge/mcptt-bridge/internal/console/client"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/floor"
 	mcmc "github.com/mcptt-bridge/mcptt-bridge/mcpc/mbms"
@@ -246,7 +246,7 @@ func TestBroadcastCentreGetsWholeIPPackets(t *testing.T) {
 func TestHostedCall(t *testing.T) {
 	c := startCell(t, nil, rig.Hosted(), rig.Users(names(20)...), rig.Set("controlling.floor", rig.Map{"t1": "6s", "t7": "1m"}))
 	radios, console := c.listeners(names(20)), c.Console("bob", consoleclient.Options{})
-	number := console.Must(consoleproto.StartCall{Kind: consoleproto.KindPrearranged, Target: rig.Fire}).Call
+	number := console.Must(protocol.StartCall{Kind: protocol.KindPrearranged, Target: rig.Fire}).Call
 	for _, r := range radios {
 		require.Equal(t, mcpc.SessionPrearranged, r.ExpectConnect().Session.Type)
 		r.Acknowledge()
@@ -278,7 +278,7 @@ func TestHostedCall(t *testing.T) {
 		require.Equal(t, floor.Idle, next[floor.Message](t, r.floor).Type)
 	}
 
-	console.Must(consoleproto.Transmit{Calls: []uint64{number}})
+	console.Must(protocol.Transmit{Calls: []uint64{number}})
 	console.Line(1).SendControl(floor.Message{Type: floor.Request})
 	console.Line(1).SkipToFloor(floor.Granted)
 	for _, r := range radios {

@@ -13,8 +13,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleclient"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
+	consoleclient "github.com/mcptt-bridge/mcptt-bridge/internal/console/client"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
 	"github.com/mcptt-bridge/mcptt-bridge/test/rig"
 )
 
@@ -116,7 +116,7 @@ func TestClientMode(t *testing.T) {
 	require.Equal(t, mediaAddresses, []string{server.media.Speech.Far.Addr().String(), inviter.media.Speech.Far.Addr().String()})
 	member.converses(t, inviter.media)
 
-	dave.Must(consoleproto.LeaveCall{Call: member.call.Call})
+	dave.Must(protocol.LeaveCall{Call: member.call.Call})
 	inviter.wait()
 	require.NoError(t, inviter.err)
 	bob.Close()
@@ -126,10 +126,10 @@ func TestClientMode(t *testing.T) {
 
 	// Carol's password is wrong: her console does not claim her groups, and the log says why.
 	carol := g.Console("carol", consoleclient.Options{})
-	rig.Await(carol, func(a consoleproto.Affiliation) bool { return a.Status == consoleproto.AffiliationUnknown })
+	rig.Await(carol, func(a protocol.Affiliation) bool { return a.Status == protocol.AffiliationUnknown })
 	g.AwaitLog("the server did not register the user")
 	_, _ = carol.Try(callFire) // The refusal comes as the call's end.
-	carol.ExpectCall(consoleproto.StateEnded)
+	carol.ExpectCall(protocol.StateEnded)
 	require.NotContains(t, read(t, server.trace), "carol")
 	require.NotRegexp(t, "password of|wrong password|access-token-of", g.Log())
 }

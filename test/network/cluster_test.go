@@ -14,8 +14,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleclient"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
+	consoleclient "github.com/mcptt-bridge/mcptt-bridge/internal/console/client"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/floor"
 	"github.com/mcptt-bridge/mcptt-bridge/test/rig"
 )
@@ -112,11 +112,11 @@ func TestCallsBetweenTwoNodes(t *testing.T) {
 	require.Contains(t, member.call.Session, c.sip(controlling))
 	caller.talksTo(t, member, 500)
 	member.talksTo(t, caller, 900)
-	dana.Must(consoleproto.LeaveCall{Call: caller.call.Call})
-	morgan.ExpectCall(consoleproto.StateEnded)
+	dana.Must(protocol.LeaveCall{Call: caller.call.Call})
+	morgan.ExpectCall(protocol.StateEnded)
 
-	morgan.Must(consoleproto.SetAlert{Group: rig.Fire, Active: true})
-	require.Equal(t, rig.ID("morgan"), rig.Await[consoleproto.Alert](dana, nil).User)
+	morgan.Must(protocol.SetAlert{Group: rig.Fire, Active: true})
+	require.Equal(t, rig.ID("morgan"), rig.Await[protocol.Alert](dana, nil).User)
 
 	morgan.Close()
 	rig.Until(t, "the node withdraws Morgan", func() bool { return !c.holds(node2, "morgan") })
@@ -128,7 +128,7 @@ func TestACallPassesADeadNode(t *testing.T) {
 	morgan, dana := c.console("Morgan", node2), c.console("Dana", node2)
 	c.console("Dana", node1) // The latest registration, and so the first to be tried.
 	c.signal("node-1", syscall.SIGKILL)
-	morgan.Must(consoleproto.StartCall{Kind: consoleproto.KindPrivate, Target: rig.ID("dana")})
+	morgan.Must(protocol.StartCall{Kind: protocol.KindPrivate, Target: rig.ID("dana")})
 	connected(morgan).talksTo(t, connected(dana), 700)
 	require.True(t, c.holds(node1, "dana"))
 }
@@ -140,11 +140,11 @@ func TestADrainingNodeHandsOver(t *testing.T) {
 	morgan.Must(callFire)
 	running, speaker := connected(leaving), connected(morgan)
 	c.signal("node-1", syscall.SIGTERM)
-	rig.Await[consoleproto.Draining](leaving, nil)
+	rig.Await[protocol.Draining](leaving, nil)
 	speaker.talksTo(t, running, 700)
 
 	dana := c.console("Dana", node2)
-	dana.Must(consoleproto.StartCall{Session: running.call.Session, Kind: callFire.Kind, Target: rig.Fire})
+	dana.Must(protocol.StartCall{Session: running.call.Session, Kind: callFire.Kind, Target: rig.Fire})
 	moved := connected(dana)
 	leaving.Close()
 	rig.Until(t, "the node withdraws Dana", func() bool { return !c.holds(node1, "dana") })
@@ -166,7 +166,7 @@ func TestARadioReachesAConsoleThroughKamailio(t *testing.T) {
 	media.SkipToFloor(floor.Granted)
 	media.Say(rig.Tone(t, rig.AMRWB, 600, burstFrames)...)
 	hears(t, listener, rig.Opus, 600)
-	dana.Must(consoleproto.LeaveCall{Call: listener.call.Call})
+	dana.Must(protocol.LeaveCall{Call: listener.call.Call})
 	dialog.ExpectBye()
 
 	// As a controlling function's MESSAGE, this would raise Morgan's alert on Dana's console.
@@ -174,5 +174,5 @@ func TestARadioReachesAConsoleThroughKamailio(t *testing.T) {
 	engine.send(t, radio.To("sip:dana@"+c.sip(node1)), "MESSAGE", forged.Body()).Expect(403)
 	genuine := rig.Info{RequestURI: rig.Fire, More: rig.Flag("alert-ind", true)}
 	engine.send(t, radio.To("sip:participating@example.org"), "MESSAGE", genuine.Body()).Expect(200)
-	require.Equal(t, rig.ID("engine"), rig.Await[consoleproto.Alert](dana, nil).User)
+	require.Equal(t, rig.ID("engine"), rig.Await[protocol.Alert](dana, nil).User)
 }

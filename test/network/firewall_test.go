@@ -14,8 +14,8 @@ import (
 	"github.com/pion/turn/v5"
 	"github.com/stretchr/testify/require"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleclient"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
+	consoleclient "github.com/mcptt-bridge/mcptt-bridge/internal/console/client"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
 	"github.com/mcptt-bridge/mcptt-bridge/test/netns"
 	"github.com/mcptt-bridge/mcptt-bridge/test/rig"
 )
@@ -106,7 +106,7 @@ func TestAConsoleWithUDPBlocked(t *testing.T) {
 		turnServer["lifetime"] = "1s"
 		g := g.For(t)
 		g.Reload()
-		var issued consoleproto.ICEServer
+		var issued protocol.ICEServer
 		rig.Until(t, "credentials are short-lived", func() bool {
 			issued = turnServerOf(t, g)
 			return time.Until(expiry(t, issued)) < time.Minute
@@ -114,28 +114,28 @@ func TestAConsoleWithUDPBlocked(t *testing.T) {
 		prolonged := issued
 		prolonged.Username = "9" + issued.Username[1:]
 		time.Sleep(time.Until(expiry(t, issued).Add(2 * time.Second))) // coturn's clock moves once a second.
-		for _, credentials := range []consoleproto.ICEServer{issued, prolonged} {
+		for _, credentials := range []protocol.ICEServer{issued, prolonged} {
 			_, _, err := allocate(t, credentials)
 			require.ErrorContains(t, err, "401")
 		}
 	})
 }
 
-func turnServerOf(t *testing.T, g *rig.Gateway) consoleproto.ICEServer {
+func turnServerOf(t *testing.T, g *rig.Gateway) protocol.ICEServer {
 	profile, err := consoleclient.Profile(t.Context(), consoleclient.Options{URL: g.URL, Token: rig.Token("bob")})
 	require.NoError(t, err)
 	require.Len(t, profile.ICEServers, 1)
 	return profile.ICEServers[0]
 }
 
-func expiry(t *testing.T, credentials consoleproto.ICEServer) time.Time {
+func expiry(t *testing.T, credentials protocol.ICEServer) time.Time {
 	text, _, _ := strings.Cut(credentials.Username, ":")
 	seconds, err := strconv.ParseInt(text, 10, 64)
 	require.NoError(t, err)
 	return time.Unix(seconds, 0)
 }
 
-func allocate(t *testing.T, credentials consoleproto.ICEServer) (*turn.Client, net.PacketConn, error) {
+func allocate(t *testing.T, credentials protocol.ICEServer) (*turn.Client, net.PacketConn, error) {
 	conn, err := net.Dial("tcp", turnAddress)
 	require.NoError(t, err)
 	t.Cleanup(func() { conn.Close() })

@@ -20,8 +20,8 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleclient"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
+	consoleclient "github.com/mcptt-bridge/mcptt-bridge/internal/console/client"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/tlsconfig/tlstest"
 	"github.com/mcptt-bridge/mcptt-bridge/test/rig"
 )
@@ -63,7 +63,7 @@ func (f *front) get(address, origin, token string) int {
 
 // signIn follows the redirects of OpenID Connect, and returns the console's token.
 func (f *front) signIn() string {
-	response, err := f.browser.Get(f.base + "/" + consoleproto.PathOIDCStart)
+	response, err := f.browser.Get(f.base + "/" + protocol.PathOIDCStart)
 	require.NoError(f.t, err)
 	defer response.Body.Close()
 	require.Equal(f.t, http.StatusOK, response.StatusCode)
@@ -114,11 +114,11 @@ func startProvider(t *testing.T, size int) (issuer, accessToken string) {
 func TestBehindAReverseProxyWithAPrefix(t *testing.T) {
 	t.Parallel()
 	f, token := startFront(t), rig.Token("bob")
-	for _, path := range []string{"/sdk/index.js", "/" + consoleproto.PathProfile} {
+	for _, path := range []string{"/sdk/index.js", "/" + protocol.PathProfile} {
 		require.Equal(t, http.StatusOK, f.get(f.base+path, f.origin, token), path)
 	}
-	require.Equal(t, http.StatusForbidden, f.get(f.base+"/"+consoleproto.PathProfile, "https://elsewhere.example.org", token))
-	require.Equal(t, http.StatusNotFound, f.get(f.URL+consoleproto.PathProfile, f.origin, token))
+	require.Equal(t, http.StatusForbidden, f.get(f.base+"/"+protocol.PathProfile, "https://elsewhere.example.org", token))
+	require.Equal(t, http.StatusNotFound, f.get(f.URL+protocol.PathProfile, f.origin, token))
 	takesACall(t, f.Gateway, f.Console("bob", consoleclient.Options{URL: f.base, RootCAs: f.roots}))
 }
 
@@ -131,7 +131,7 @@ func TestLargeAccessTokenPassesTheReverseProxy(t *testing.T) {
 			f := startFront(t, rig.Set("participating.upstream.mode", "client"),
 				rig.Set("participating.console.oidc", rig.Map{"issuer": issuer, "client_id": "gateway"}))
 			for _, token := range []string{f.signIn(), accessToken} {
-				require.Equal(t, http.StatusOK, f.get(f.base+"/"+consoleproto.PathProfile, f.origin, token))
+				require.Equal(t, http.StatusOK, f.get(f.base+"/"+protocol.PathProfile, f.origin, token))
 				f.Console("bob", consoleclient.Options{URL: f.base, RootCAs: f.roots, Token: token})
 			}
 			require.Contains(t, f.Controller.Expect("REGISTER").Body, accessToken)

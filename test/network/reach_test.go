@@ -11,8 +11,8 @@ import (
 	"github.com/stretchr/testify/require"
 	dns "golang.org/x/net/dns/dnsmessage"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleclient"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
+	consoleclient "github.com/mcptt-bridge/mcptt-bridge/internal/console/client"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
 	"github.com/mcptt-bridge/mcptt-bridge/test/netns"
 	"github.com/mcptt-bridge/mcptt-bridge/test/rig"
 )
@@ -61,7 +61,7 @@ func TestANextHopIsFoundBySRV(t *testing.T) {
 	call := second.ExpectCall().Accept()
 	connected(bob)
 	call.Bye()
-	bob.ExpectCall(consoleproto.StateEnded)
+	bob.ExpectCall(protocol.StateEnded)
 
 	// The hosts behind the name are trusted, and no other.
 	g.Controller.Call(rig.GroupCall("bob")).Invite.Expect(403)

@@ -5,8 +5,8 @@ package network
 import (
 	"testing"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/codec"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/codec"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/floor"
 	"github.com/mcptt-bridge/mcptt-bridge/test/rig"
 )
@@ -22,22 +22,22 @@ func hears(t *testing.T, ear interface{ Hear(int) [][]byte }, format codec.Forma
 	}
 }
 
-var callFire = consoleproto.StartCall{Kind: consoleproto.KindPrearranged, Target: rig.Fire}
+var callFire = protocol.StartCall{Kind: protocol.KindPrearranged, Target: rig.Fire}
 
 // seat is a console in a call.
 type seat struct {
 	*rig.Line
 	console *rig.Console
-	call    consoleproto.Call
+	call    protocol.Call
 }
 
 func connected(console *rig.Console) seat {
-	call := console.ExpectCall(consoleproto.StateConnected)
+	call := console.ExpectCall(protocol.StateConnected)
 	return seat{console.Line(call.Line), console, call}
 }
 
 func (s seat) press() {
-	s.console.Must(consoleproto.Transmit{Calls: []uint64{s.call.Call}})
+	s.console.Must(protocol.Transmit{Calls: []uint64{s.call.Call}})
 	s.SendControl(floor.Message{Type: floor.Request})
 }
 
@@ -79,9 +79,9 @@ func takesACall(t *testing.T, g *rig.Gateway, bob *rig.Console) {
 	call.Invite.Expect(200)
 	connected(bob).converses(t, call.Media)
 	call.Bye()
-	bob.ExpectCall(consoleproto.StateEnded)
+	bob.ExpectCall(protocol.StateEnded)
 }
 
 func awaitAffiliation(console *rig.Console, group string) {
-	rig.Await(console, func(a consoleproto.Affiliation) bool { return a.Group == group && a.Status == consoleproto.Affiliated })
+	rig.Await(console, func(a protocol.Affiliation) bool { return a.Group == group && a.Status == protocol.Affiliated })
 }

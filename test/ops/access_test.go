@@ -10,7 +10,7 @@ import (
 	"github.com/icholy/digest"
 	"github.com/stretchr/testify/require"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleclient"
+	consoleclient "github.com/mcptt-bridge/mcptt-bridge/internal/console/client"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/password"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/tlsconfig/tlstest"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/floor"

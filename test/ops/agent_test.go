@@ -4,7 +4,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/floor"
 	"github.com/mcptt-bridge/mcptt-bridge/test/rig"
@@ -123,20 +123,20 @@ func (a *agent) serveRequest(r *radio, request *rig.Request) {
 }
 
 func (a *agent) serveCall(c *console) {
-	var latest consoleproto.Call
+	var latest protocol.Call
 	for _, event := range c.Pending() {
-		if call, ok := event.(consoleproto.Call); ok {
+		if call, ok := event.(protocol.Call); ok {
 			latest = call
 		}
 	}
-	a.cancelled = a.rang && latest.State == consoleproto.StateEnded
-	if a.rang || latest.State != consoleproto.StateIncoming {
+	a.cancelled = a.rang && latest.State == protocol.StateEnded
+	if a.rang || latest.State != protocol.StateIncoming {
 		return
 	}
 	switch a.rang = true; a.answer {
 	case accept:
-		_ = c.do(consoleproto.AnswerCall{Call: latest.Call}) // The caller may have given up.
+		_ = c.do(protocol.AnswerCall{Call: latest.Call}) // The caller may have given up.
 	case decline:
-		c.Must(consoleproto.DeclineCall{Call: latest.Call})
+		c.Must(protocol.DeclineCall{Call: latest.Call})
 	}
 }

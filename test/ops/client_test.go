@@ -6,9 +6,9 @@ import (
 
 	"github.com/pion/rtp"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/codec"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleclient"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
+	consoleclient "github.com/mcptt-bridge/mcptt-bridge/internal/console/client"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/codec"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
 	"github.com/mcptt-bridge/mcptt-bridge/test/rig"
 )
@@ -25,7 +25,7 @@ type client struct {
 type device interface {
 	Say(payloads ...[]byte)
 	NextSpeech(wait time.Duration) *rtp.Packet
-	dial(consoleproto.StartCall) error
+	dial(protocol.StartCall) error
 	// upgrade makes the call an emergency. Unless the gateway refuses, relayed must answer its re-INVITE.
 	upgrade(relayed func()) error
 	alert(group string) error
@@ -97,23 +97,23 @@ func refusalIn(response *rig.Message) error {
 }
 
 var (
-	indicators = map[consoleproto.Urgency]string{
-		consoleproto.UrgencyEmergency:     rig.Flag("emergency-ind", true),
-		consoleproto.UrgencyImminentPeril: rig.Flag("imminentperil-ind", true),
+	indicators = map[protocol.Urgency]string{
+		protocol.UrgencyEmergency:     rig.Flag("emergency-ind", true),
+		protocol.UrgencyImminentPeril: rig.Flag("imminentperil-ind", true),
 	}
-	answerModes = map[consoleproto.AnswerMode][]string{
-		consoleproto.AnswerManual: {"Answer-Mode: Manual"},
-		consoleproto.AnswerForced: {"Priv-Answer-Mode: Auto"},
+	answerModes = map[protocol.AnswerMode][]string{
+		protocol.AnswerManual: {"Answer-Mode: Manual"},
+		protocol.AnswerForced: {"Priv-Answer-Mode: Auto"},
 	}
 )
 
-func (r *radio) dial(wish consoleproto.StartCall) error {
+func (r *radio) dial(wish protocol.StartCall) error {
 	info := rig.Info{SessionType: string(wish.Kind), More: indicators[wish.Urgency]}
 	return refusalIn(r.ReferList(rig.CallList(wish.Target, info.Body(), answerModes[wish.Answer]...)).Final())
 }
 
 func (r *radio) upgrade(relayed func()) error {
-	tx := r.Session.Send("INVITE", rig.Multipart(r.SDP(), rig.Info{More: indicators[consoleproto.UrgencyEmergency]}.Body()))
+	tx := r.Session.Send("INVITE", rig.Multipart(r.SDP(), rig.Info{More: indicators[protocol.UrgencyEmergency]}.Body()))
 	relayed()
 	return refusalIn(tx.Final())
 }
@@ -153,37 +153,37 @@ func (s *site) consoleWith(user string, options consoleclient.Options) *client {
 func (c *client) console() *console { return c.device.(*console) }
 
 // latest is the newest announcement of a call. A reply comes behind all that were sent.
-func (c *console) latest() (latest consoleproto.Call) {
-	c.Must(consoleproto.Pong{})
+func (c *console) latest() (latest protocol.Call) {
+	c.Must(protocol.Pong{})
 	for _, event := range c.Pending() {
-		if call, ok := event.(consoleproto.Call); ok {
+		if call, ok := event.(protocol.Call); ok {
 			latest = call
 		}
 	}
 	return latest
 }
 
-func (c *console) do(command consoleproto.Command) error {
+func (c *console) do(command protocol.Command) error {
 	_, err := c.Try(command)
 	return err
 }
 
-func (c *console) dial(wish consoleproto.StartCall) error { return c.do(wish) }
+func (c *console) dial(wish protocol.StartCall) error { return c.do(wish) }
 
 func (c *console) upgrade(relayed func()) error {
-	command, done := consoleproto.UpgradeCall{Call: c.latest().Call, Urgency: consoleproto.UrgencyEmergency}, make(chan error, 1)
+	command, done := protocol.UpgradeCall{Call: c.latest().Call, Urgency: protocol.UrgencyEmergency}, make(chan error, 1)
 	go func() { done <- c.do(command) }()
 	relayed()
 	return <-done
 }
 
 func (c *console) alert(group string) error {
-	return c.do(consoleproto.SetAlert{Group: group, Active: true})
+	return c.do(protocol.SetAlert{Group: group, Active: true})
 }
 
-func (c *console) openMicrophone() { c.Must(consoleproto.Transmit{Calls: []uint64{c.latest().Call}}) }
+func (c *console) openMicrophone() { c.Must(protocol.Transmit{Calls: []uint64{c.latest().Call}}) }
 
-func (c *console) hangUp(string) { _ = c.do(consoleproto.LeaveCall{Call: c.latest().Call}) } // It may be over.
+func (c *console) hangUp(string) { _ = c.do(protocol.LeaveCall{Call: c.latest().Call}) } // It may be over.
 
 func (c *console) close() { c.Close() }
 

@@ -13,7 +13,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/floor"
 	"github.com/mcptt-bridge/mcptt-bridge/test/rig"
 )
@@ -81,7 +81,7 @@ func TestControllingPluginFails(t *testing.T) {
 			s.strike("controlling", rig.ControllingURI, signal)
 			alice.expectDropped()
 			bob.expectDropped()
-			require.Equal(t, consoleproto.EndFault, bob.console().ExpectCall(consoleproto.StateEnded).End.Reason)
+			require.Equal(t, protocol.EndFault, bob.console().ExpectCall(protocol.StateEnded).End.Reason)
 			s.chat(alice, bob)
 			s.talk(500, bob, alice)
 		})
@@ -118,7 +118,7 @@ func TestDrain(t *testing.T) {
 	t.Run("until_the_calls_end", func(t *testing.T) {
 		s, alice, bob, dave := draining(t, "1h")
 		s.Signal(syscall.SIGTERM)
-		rig.Await[consoleproto.Draining](bob.console().Console, nil)
+		rig.Await[protocol.Draining](bob.console().Console, nil)
 		status, _ := s.Get("/readyz")
 		require.Equal(t, 503, status)
 		require.ErrorContains(t, dave.dial(joinOps), "503: ")

@@ -8,8 +8,8 @@ import (
 	"github.com/pion/rtp"
 	"github.com/stretchr/testify/require"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleclient"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
+	consoleclient "github.com/mcptt-bridge/mcptt-bridge/internal/console/client"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/floor"
 	"github.com/mcptt-bridge/mcptt-bridge/test/rig"
 )
@@ -83,7 +83,7 @@ func TestLimits(t *testing.T) {
 	limit("participating.limits.console_message_rate", 5, func(s *site) {
 		c := s.console("dave").console()
 		for range 200 {
-			_ = c.Send(consoleproto.Transmit{}) // It fails once the connection has ended.
+			_ = c.Send(protocol.Transmit{}) // It fails once the connection has ended.
 		}
 		require.ErrorContains(s.t, c.ended(), "limits.console_message_rate")
 	})
@@ -110,7 +110,7 @@ func TestLimits(t *testing.T) {
 	limit("controlling.limits.calls", 1, func(s *site) {
 		dave, erin := s.console("dave"), s.console("erin")
 		require.NoError(s.t, dave.dial(callUser("erin")))
-		require.Equal(s.t, 503, dave.console().ExpectCall(consoleproto.StateEnded).End.Status)
+		require.Equal(s.t, 503, dave.console().ExpectCall(protocol.StateEnded).End.Status)
 		require.NoError(s.t, dave.dial(urgently(callUser("erin"))))
 		erin.join()
 	})
@@ -119,13 +119,13 @@ func TestLimits(t *testing.T) {
 		rig.Until(s.t, "a call is over the rate", func() bool {
 			require.NoError(s.t, dave.dial(callUser("erin")))
 			dave.expectDropped()
-			return dave.console().ExpectCall(consoleproto.StateEnded).End.Status == 503
+			return dave.console().ExpectCall(protocol.StateEnded).End.Status == 503
 		})
 	})
 	limit("controlling.limits.participants", 2, func(s *site) {
 		dave := s.console("dave")
 		require.NoError(s.t, dave.dial(joinOps))
-		require.Equal(s.t, consoleproto.EndRejected, dave.console().ExpectCall(consoleproto.StateEnded).End.Reason)
+		require.Equal(s.t, protocol.EndRejected, dave.console().ExpectCall(protocol.StateEnded).End.Reason)
 	})
 	limit("sip.limits.source_rate", 2, func(s *site) {
 		stranger := s.NewRadio("dave", rig.At(outside))
@@ -146,7 +146,7 @@ func TestLimits(t *testing.T) {
 		rig.Until(s.t, "a call is over the rate", func() bool {
 			require.NoError(s.t, dave.dial(callUser("carol")))
 			dave.expectDropped()
-			return dave.console().ExpectCall(consoleproto.StateEnded).End.Status == 503
+			return dave.console().ExpectCall(protocol.StateEnded).End.Status == 503
 		})
 		require.NoError(s.t, dave.dial(urgently(callUser("erin"))))
 		erin.join()

@@ -13,7 +13,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleclient"
+	consoleclient "github.com/mcptt-bridge/mcptt-bridge/internal/console/client"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/password"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/floor"
 	"github.com/mcptt-bridge/mcptt-bridge/test/rig"

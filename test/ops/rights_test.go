@@ -5,7 +5,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/floor"
 	"github.com/mcptt-bridge/mcptt-bridge/test/rig"
 )
@@ -15,8 +15,8 @@ func TestCallRights(t *testing.T) {
 	s := start(t, rig.Set("bob.rights.forced_answer", true), rig.Set("dave.groups", rig.Ops),
 		rig.Set("dave.rights", rig.Map{"private_calls": false, "emergency": false}))
 	peril := joinOps
-	peril.Urgency = consoleproto.UrgencyImminentPeril
-	for name, wish := range map[string]consoleproto.StartCall{
+	peril.Urgency = protocol.UrgencyImminentPeril
+	for name, wish := range map[string]protocol.StartCall{
 		"calling_a_group": callFire, "calling_a_user": callUser("alice"), "emergency": urgently(joinOps), "imminent_peril": peril,
 	} {
 		s.both(name, func(s *site) {
@@ -55,7 +55,7 @@ func TestCallRights(t *testing.T) {
 	})
 	s.both("forced_answer", func(s *site) {
 		wish := callUser("carol")
-		wish.Answer = consoleproto.AnswerForced
+		wish.Answer = protocol.AnswerForced
 		require.ErrorContains(s.t, s.client("alice").dial(wish), "forbidden: 143 ")
 		require.NoError(s.t, s.client("bob").dial(wish))
 		invite := s.Controller.Expect("INVITE")

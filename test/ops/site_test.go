@@ -7,22 +7,22 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/floor"
 	"github.com/mcptt-bridge/mcptt-bridge/test/rig"
 )
 
 var (
-	callFire = consoleproto.StartCall{Kind: consoleproto.KindPrearranged, Target: rig.Fire}
-	joinOps  = consoleproto.StartCall{Kind: consoleproto.KindChat, Target: rig.Ops}
+	callFire = protocol.StartCall{Kind: protocol.KindPrearranged, Target: rig.Fire}
+	joinOps  = protocol.StartCall{Kind: protocol.KindChat, Target: rig.Ops}
 )
 
-func callUser(user string) consoleproto.StartCall {
-	return consoleproto.StartCall{Kind: consoleproto.KindPrivate, Target: rig.ID(user)}
+func callUser(user string) protocol.StartCall {
+	return protocol.StartCall{Kind: protocol.KindPrivate, Target: rig.ID(user)}
 }
 
-func urgently(wish consoleproto.StartCall) consoleproto.StartCall {
-	wish.Urgency = consoleproto.UrgencyEmergency
+func urgently(wish protocol.StartCall) protocol.StartCall {
+	wish.Urgency = protocol.UrgencyEmergency
 	return wish
 }
 

@@ -12,7 +12,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/floor"
 	"github.com/mcptt-bridge/mcptt-bridge/test/rig"
 )
@@ -169,30 +169,30 @@ func (c *crew) settle() {
 	c.caller.experience, c.callee.experience = experience{}, experience{}
 }
 
-func (c *crew) dial(kind consoleproto.Kind, change func(*consoleproto.StartCall)) {
+func (c *crew) dial(kind protocol.Kind, change func(*protocol.StartCall)) {
 	c.t.Helper()
 	_, groups := crewNames(c.number)
 	wish := callUser(c.callee.user)
-	if kind != consoleproto.KindPrivate {
-		wish = consoleproto.StartCall{Kind: kind, Target: groups[string(kind)]}
+	if kind != protocol.KindPrivate {
+		wish = protocol.StartCall{Kind: kind, Target: groups[string(kind)]}
 	}
 	if change != nil {
 		change(&wish)
 	}
 	require.NoError(c.t, c.caller.dial(wish))
-	if kind == consoleproto.KindChat {
+	if kind == protocol.KindChat {
 		require.NoError(c.t, c.callee.dial(wish))
 	}
 }
 
-var kinds = []consoleproto.Kind{consoleproto.KindPrivate, consoleproto.KindPrearranged, consoleproto.KindChat}
+var kinds = []protocol.Kind{protocol.KindPrivate, protocol.KindPrearranged, protocol.KindChat}
 
 func (c *crew) dialAny()      { c.dial(kinds[c.random.IntN(3)], nil) }
 func (c *crew) dialInviting() { c.dial(kinds[c.random.IntN(2)], nil) }
 
 func (c *crew) ring(answer int) {
 	c.callee.answer = answer
-	c.dial(consoleproto.KindPrivate, func(wish *consoleproto.StartCall) { wish.Answer = consoleproto.AnswerManual })
+	c.dial(protocol.KindPrivate, func(wish *protocol.StartCall) { wish.Answer = protocol.AnswerManual })
 	c.until("it rings", func() bool { return c.callee.rang })
 }
 
@@ -243,7 +243,7 @@ var scenes = []func(c *crew){
 		})
 	},
 	func(c *crew) {
-		c.dial(kinds[c.random.IntN(2)], func(wish *consoleproto.StartCall) { wish.Urgency = consoleproto.UrgencyEmergency })
+		c.dial(kinds[c.random.IntN(2)], func(wish *protocol.StartCall) { wish.Urgency = protocol.UrgencyEmergency })
 		c.awaitConnected()
 	},
 	func(c *crew) {
@@ -252,7 +252,7 @@ var scenes = []func(c *crew){
 		c.until("the callee refuses", func() bool { return c.callee.connects > 0 })
 	},
 	func(c *crew) {
-		c.dial(consoleproto.KindPrivate, func(wish *consoleproto.StartCall) { wish.Target = rig.ID("nobody") })
+		c.dial(protocol.KindPrivate, func(wish *protocol.StartCall) { wish.Target = rig.ID("nobody") })
 		c.until("the call is refused", func() bool { return c.caller.disconnects > 0 })
 	},
 	func(c *crew) { // A radio's Acknowledge is lost once, or all of either kind's are.

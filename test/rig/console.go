@@ -8,8 +8,8 @@ import (
 	"github.com/pion/rtp"
 	"github.com/stretchr/testify/require"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleclient"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/consoleproto"
+	consoleclient "github.com/mcptt-bridge/mcptt-bridge/internal/console/client"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
 )
 
 // Console is a signed-in Go console.
@@ -97,20 +97,20 @@ func Await[E consoleclient.Event](c *Console, match func(E) bool) E {
 }
 
 // ExpectCall waits for a call to be announced in a state.
-func (c *Console) ExpectCall(state consoleproto.State) consoleproto.Call {
+func (c *Console) ExpectCall(state protocol.State) protocol.Call {
 	c.t.Helper()
-	return Await(c, func(call consoleproto.Call) bool { return call.State == state })
+	return Await(c, func(call protocol.Call) bool { return call.State == state })
 }
 
 // Try sends a command and returns the gateway's reply or refusal.
-func (c *Console) Try(command consoleproto.Command) (consoleproto.Reply, error) {
+func (c *Console) Try(command protocol.Command) (protocol.Reply, error) {
 	ctx, cancel := context.WithTimeout(context.Background(), Patience)
 	defer cancel()
 	return c.Do(ctx, command)
 }
 
 // Must is Try for a command that must succeed.
-func (c *Console) Must(command consoleproto.Command) consoleproto.Reply {
+func (c *Console) Must(command protocol.Command) protocol.Reply {
 	c.t.Helper()
 	reply, err := c.Try(command)
 	require.NoError(c.t, err)

@@ -4,7 +4,7 @@ import (
 	"embed"
 	"time"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
 )
 
@@ -30,7 +30,7 @@ type Unit struct {
 	// listens to its group.
 	firstReport time.Duration
 	// distress is where it has an emergency now and then, if it has.
-	distress *sipbody.Location
+	distress *mcptt.Location
 }
 
 // Units are the radios. Their reports are staggered so that each can be heard and answered.
@@ -39,7 +39,7 @@ var Units = []Unit{
 	{Login: "ambulance-7", Name: "Ambulance 7", Group: ID("medical"), firstReport: 8 * time.Second},
 	{
 		Login: "patrol-4", Name: "Patrol 4", Group: ID("police"), firstReport: 14 * time.Second,
-		distress: &sipbody.Location{Latitude: 48.1374, Longitude: 11.5755, Emergency: true},
+		distress: &mcptt.Location{Latitude: 48.1374, Longitude: 11.5755, Emergency: true},
 	},
 	{Login: "workshop", Name: "Workshop", Group: ID("training")},
 }

@@ -5,9 +5,9 @@ import (
 
 	"github.com/pion/rtp"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/codec"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/codec"
 	"github.com/mcptt-bridge/mcptt-bridge/statemachine"
 	fp "github.com/mcptt-bridge/mcptt-bridge/statemachine/floorparticipant"
 )

@@ -13,11 +13,12 @@ import (
 	"github.com/goccy/go-yaml"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/xmlbody"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/metrics"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/service"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
 	"github.com/mcptt-bridge/mcptt-bridge/plugin"
 )
@@ -93,7 +94,7 @@ func (s *stage) watch(dispatcher string) {
 	var subscription *sipua.Subscription
 	subscription = s.ua.Subscribe(sipua.Request{
 		URI: ID("controlling"), From: ID("stage"), Contact: sipua.Contact{ID: "stage"}, Route: s.route,
-		Headers: service.ServerHeaders(ID("participating")), ContentType: mcpttinfo.ContentType, Body: info.Marshal(),
+		Headers: signalling.ServerHeaders(ID("participating")), ContentType: mcpttinfo.ContentType, Body: info.Marshal(),
 	}, "presence", 0, sipua.SubscriptionHandler{
 		OnStatus: func(status sipua.Status) {
 			if !status.Active { // The plugins start side by side.
@@ -101,8 +102,8 @@ func (s *stage) watch(dispatcher string) {
 			}
 		},
 		OnNotify: func(notify *sipua.Message) {
-			presence, err := sipbody.ParsePresence(notify.Body, sipbody.Limits{})
-			affiliated := func(tuple sipbody.Tuple) bool { return len(tuple.Affiliations) > 0 }
+			presence, err := xmlbody.ParsePresence(notify.Body, multipart.Limits{})
+			affiliated := func(tuple xmlbody.Tuple) bool { return len(tuple.Affiliations) > 0 }
 			s.seat(dispatcher, err == nil && slices.ContainsFunc(presence.Tuples, affiliated))
 		},
 	})

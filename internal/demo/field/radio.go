@@ -6,8 +6,9 @@ import (
 	"time"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/xmlbody"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
 )
 
@@ -82,7 +83,7 @@ func (r *radio) raiseEmergency() {
 
 // signal raises or cancels both the alert and the call's emergency (TS 24.379 §12.1.1, §10.1.1.2.1.3).
 func (r *radio) signal(raised bool, cue string) {
-	alert := r.request(ID("participating"), sipbody.Parts{
+	alert := r.request(ID("participating"), multipart.Parts{
 		infoPart(mcpttinfo.Info{RequestURI: r.Group, Alert: mcpttinfo.Bool(raised)}), r.locationPart(),
 	})
 	alert.Method = "MESSAGE"
@@ -90,8 +91,8 @@ func (r *radio) signal(raised bool, cue string) {
 	r.inGroupCall(func(c *conversation) { c.session.setEmergency(raised, func() { c.say(cue) }) })
 }
 
-func (r *radio) locationPart() sipbody.Part {
-	return sipbody.Part{Type: sipbody.LocationType, Content: r.distress.Marshal()}
+func (r *radio) locationPart() multipart.Part {
+	return multipart.Part{Type: xmlbody.LocationType, Content: xmlbody.LocationReport(*r.distress).Marshal()}
 }
 
 // inGroupCall runs an action in the group's call, which it makes if there is none.
@@ -126,7 +127,7 @@ func (r *radio) established() (n int) {
 
 func (r *radio) contact() sipua.Contact { return sipua.Contact{ID: r.Login, Params: "+g.3gpp.mcptt"} }
 
-func (r *radio) request(uri string, parts sipbody.Parts, headers ...sipua.Header) sipua.Request {
+func (r *radio) request(uri string, parts multipart.Parts, headers ...sipua.Header) sipua.Request {
 	request := sipua.Request{
 		URI: uri, From: ID(r.Login), Contact: r.contact(), Route: r.stage.route,
 		Headers: append(headers, sipua.H("P-Asserted-Identity", sipua.Address(ID(r.Login)))),
@@ -135,6 +136,6 @@ func (r *radio) request(uri string, parts sipbody.Parts, headers ...sipua.Header
 	return request
 }
 
-func infoPart(info mcpttinfo.Info) sipbody.Part {
-	return sipbody.Part{Type: mcpttinfo.ContentType, Content: info.Marshal()}
+func infoPart(info mcpttinfo.Info) multipart.Part {
+	return multipart.Part{Type: mcpttinfo.ContentType, Content: info.Marshal()}
 }

@@ -6,13 +6,14 @@ import (
 	"net/netip"
 	"slices"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/codec"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/invitation"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/offeranswer"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/xmlbody"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/codec"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/sdp"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media/stream"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/offeranswer"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sdp"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipbody"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/floor"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
@@ -46,8 +47,8 @@ func (r *radio) openSession() (s *session, err error) {
 	return s, nil
 }
 
-func sdpPart(session []byte) sipbody.Part {
-	return sipbody.Part{Type: sdp.ContentType, Content: session}
+func sdpPart(session []byte) multipart.Part {
+	return multipart.Part{Type: sdp.ContentType, Content: session}
 }
 
 // establish sets up a pre-established session (TS 24.379 §8.2.1).
@@ -62,7 +63,7 @@ func (r *radio) establish() {
 	}
 	s.machine = client.New(s.stream.Speech.SSRC())
 	offer := s.stream.Offer(stream.Proposal{Formats: sdp.Formats(codec.Opus), Floor: floorWishes})
-	r.stage.ua.Invite(r.request(ID("pre-established"), sipbody.Parts{sdpPart(offer)}), sipua.InviteHandler{
+	r.stage.ua.Invite(r.request(ID("pre-established"), multipart.Parts{sdpPart(offer)}), sipua.InviteHandler{
 		OnAnswer: func(dialog *sipua.Dialog, _ *sipua.Message) {
 			s.dialog = dialog
 			dialog.SetHandler(s.handler())
@@ -81,8 +82,8 @@ func (r *radio) takeOnDemandCall(in *sipua.Incoming) {
 		in.Reject(486, "")
 		return
 	}
-	content, err := invitation.ReadContent(in.Message, sipbody.Limits{})
-	format, ok := cmp.Or(content.SDP, &sdp.Session{}).Speech.Choose(codec.Opus)
+	content, err := signalling.ReadContent(in.Message, multipart.Limits{})
+	format, ok := cmp.Or(content.SDP, &sdp.Description{}).Speech.Choose(codec.Opus)
 	if err != nil || !ok {
 		in.Reject(488, "")
 		s.close()
@@ -123,8 +124,8 @@ func (s *session) idle() bool {
 // originate calls the unit's group by REFER (§10.1.1.2.2.1).
 func (s *session) originate() {
 	r, id := s.radio, s.dialog.ID()
-	list := sipbody.ResourceList{{URI: r.Group, Body: sipbody.Parts{infoPart(mcpttinfo.Info{SessionType: mcpttinfo.Prearranged})}}}
-	refer := r.request(s.dialog.RemoteContact(), sipbody.Parts{{Type: sipbody.ResourceListsType, Content: list.Marshal()}},
+	list := xmlbody.ResourceList{{URI: r.Group, Body: multipart.Parts{infoPart(mcpttinfo.Info{SessionType: mcpttinfo.Prearranged})}}}
+	refer := r.request(s.dialog.RemoteContact(), multipart.Parts{{Type: xmlbody.ResourceListsType, Content: list.Marshal()}},
 		sipua.H("Refer-To", "<cid:target@demo.example>"), sipua.H("Content-ID", "<target@demo.example>"),
 		sipua.H("Refer-Sub", "false"),
 		sipua.H("Target-Dialog", fmt.Sprintf("%s;local-tag=%s;remote-tag=%s", id.CallID, id.RemoteTag, id.LocalTag)))
@@ -142,7 +143,7 @@ func (s *session) setEmergency(raised bool, then func()) {
 	if raised {
 		info.Alert = mcpttinfo.False // It has gone by MESSAGE.
 	}
-	request := s.radio.request("", sipbody.Parts{sdpPart(s.stream.Reoffer()), infoPart(info), s.radio.locationPart()})
+	request := s.radio.request("", multipart.Parts{sdpPart(s.stream.Reoffer()), infoPart(info), s.radio.locationPart()})
 	s.dialog.ReInvite(request, sipua.ReInviteHandler{OnFinal: func(*sipua.Message) { then() }})
 }
 

@@ -4,8 +4,8 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/codec"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sdp"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/codec"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/sdp"
 )
 
 var (
@@ -30,7 +30,7 @@ type Reply struct {
 }
 
 // Check reports why no stream could answer an offer.
-func Check(offer sdp.Session) error {
+func Check(offer sdp.Description) error {
 	switch {
 	case offer.Speech == nil:
 		return errNoSpeech
@@ -41,7 +41,7 @@ func Check(offer sdp.Session) error {
 }
 
 // Check reports why this stream cannot answer an offer.
-func (s *Stream) Check(offer sdp.Session) error {
+func (s *Stream) Check(offer sdp.Description) error {
 	if err := Check(offer); err != nil {
 		return err
 	}
@@ -52,7 +52,7 @@ func (s *Stream) Check(offer sdp.Session) error {
 }
 
 // Answer takes up an offer that has passed Check. The answer is then [Stream.SDP].
-func (s *Stream) Answer(offer sdp.Session, r Reply) {
+func (s *Stream) Answer(offer sdp.Description, r Reply) {
 	local := s.describe(r.Floor, true, r.Format)
 	// Reports about protected speech would need the key.
 	local.Speech.KeyMessage, local.Speech.RTCP.Declined = r.KeyMessage, offer.Speech.Protected()
@@ -64,7 +64,7 @@ func (s *Stream) Answer(offer sdp.Session, r Reply) {
 }
 
 // Revise answers an offer that may move the peer or report on its bearer, but changes neither codec nor protection.
-func (s *Stream) Revise(offer sdp.Session) error {
+func (s *Stream) Revise(offer sdp.Description) error {
 	if err := s.Check(offer); err != nil {
 		return err
 	}
@@ -86,7 +86,7 @@ func (s *Stream) Reserved() bool {
 }
 
 // Reserving reports whether the peer that made an offer, which may be nil, has yet to meet its preconditions.
-func Reserving(offer *sdp.Session) bool {
+func Reserving(offer *sdp.Description) bool {
 	if offer == nil {
 		return false
 	}

@@ -4,8 +4,8 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/codec"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sdp"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/codec"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/sdp"
 )
 
 var (
@@ -71,7 +71,7 @@ func (s *Stream) ReofferWithKey(keyMessage []byte) []byte {
 	return s.origin.Marshal(offer)
 }
 
-func (s *Stream) reoffer() sdp.Session {
+func (s *Stream) reoffer() sdp.Description {
 	speech := *s.local.Speech
 	speech.Direction, s.local.Speech, s.offered = sdp.SendRecv, &speech, speech.Formats
 	s.SetFloor(s.laterFloor())
@@ -96,7 +96,7 @@ func (s *Stream) SetFloor(floor sdp.Floor) {
 }
 
 // TakeAnswer takes up the answer to our offer, which may be nil. After an error the stream is as it was.
-func (s *Stream) TakeAnswer(answer *sdp.Session) error {
+func (s *Stream) TakeAnswer(answer *sdp.Description) error {
 	switch {
 	case answer == nil:
 		return errNoAnswer
@@ -135,13 +135,13 @@ func (s *Stream) TakeAnswer(answer *sdp.Session) error {
 func (s *Stream) SDP() []byte { return s.origin.Marshal(s.local) }
 
 // describe says what this side can do. RTCP shares the speech's port, so that a dialog needs only two.
-func (s *Stream) describe(floor sdp.Floor, withICE bool, formats ...codec.Format) sdp.Session {
+func (s *Stream) describe(floor sdp.Floor, withICE bool, formats ...codec.Format) sdp.Description {
 	var ice sdp.ICE
 	if withICE {
 		ice = sdp.ICE{Ufrag: s.ice.Ufrag, Password: s.ice.Password}
 	}
 	address := s.Speech.Local()
-	local := sdp.Session{Speech: &sdp.Speech{Address: address, Formats: formats, ICE: ice, RTCP: sdp.RTCP{Address: address, Mux: true}}, ICELite: withICE}
+	local := sdp.Description{Speech: &sdp.Speech{Address: address, Formats: formats, ICE: ice, RTCP: sdp.RTCP{Address: address, Mux: true}}, ICELite: withICE}
 	if s.control != nil {
 		local.Control = &sdp.Control{Address: s.control.Local(), Floor: floor, ICE: ice}
 	}

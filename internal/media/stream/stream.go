@@ -7,9 +7,9 @@ package stream
 import (
 	"net/netip"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/codec"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sdp"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/codec"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/sdp"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
 )
 
@@ -35,7 +35,7 @@ type Stream struct {
 	closed  bool
 
 	origin        sdp.Origin
-	local, remote sdp.Session
+	local, remote sdp.Description
 	offered       []codec.Format // In our open or latest offer.
 	format        codec.Format
 	receives      []codec.Format
@@ -84,10 +84,10 @@ func (s *Stream) Close() {
 func (s *Stream) Agreed() bool { return s.remote.Speech != nil }
 
 // Local is our latest description.
-func (s *Stream) Local() sdp.Session { return s.local }
+func (s *Stream) Local() sdp.Description { return s.local }
 
 // Remote is the peer's latest description, less a control stream that we have none for. It is empty until Agreed.
-func (s *Stream) Remote() sdp.Session { return s.remote }
+func (s *Stream) Remote() sdp.Description { return s.remote }
 
 // Format is what we send, with the peer's payload number and limits.
 func (s *Stream) Format() codec.Format { return s.format }
@@ -132,7 +132,7 @@ func (s *Stream) SendControl(packet []byte) {
 }
 
 // agree aims the ports by a completed exchange.
-func (s *Stream) agree(remote sdp.Session, format codec.Format, receives []codec.Format) {
+func (s *Stream) agree(remote sdp.Description, format codec.Format, receives []codec.Format) {
 	if s.local.Control == nil || s.closed {
 		remote.Control = nil
 	}

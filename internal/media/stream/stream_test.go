@@ -10,9 +10,9 @@ import (
 	"github.com/pion/rtp"
 	"github.com/stretchr/testify/require"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/codec"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sdp"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/codec"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/sdp"
 	"github.com/mcptt-bridge/mcptt-bridge/test/rig"
 )
 
@@ -45,7 +45,7 @@ func open(t *testing.T) *echo {
 }
 
 // describes returns the peer's SDP, from the rest of its m-line on.
-func (e *echo) describes(lines ...string) *sdp.Session {
+func (e *echo) describes(lines ...string) *sdp.Description {
 	text := fmt.Sprintf("v=0\nc=IN IP4 127.0.0.1\nb=RS:0\nb=RR:0\nm=audio %d %s", e.peer.Port(), strings.Join(lines, "\n"))
 	session, err := sdp.Parse([]byte(text))
 	require.NoError(e.t, err)
@@ -140,7 +140,7 @@ func TestABadAnswerChangesNothing(t *testing.T) {
 	e := open(t)
 	offer := e.Offer(wideband)
 	require.ErrorIs(t, e.TakeAnswer(nil), errNoAnswer)
-	require.ErrorIs(t, e.TakeAnswer(&sdp.Session{}), errSpeechRefused)
+	require.ErrorIs(t, e.TakeAnswer(&sdp.Description{}), errSpeechRefused)
 	require.ErrorIs(t, e.TakeAnswer(e.describes("RTP/SAVP 96")), errOtherProfile)
 	require.ErrorContains(t, e.TakeAnswer(e.describes("RTP/AVP 8")), "this leg takes [AMR-WB]")
 	require.False(t, e.Agreed())

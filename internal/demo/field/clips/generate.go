@@ -14,7 +14,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/codec"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/codec"
 )
 
 var voices = map[string]string{"engine-1": "en-us+m3", "ambulance-7": "en-gb+f3", "patrol-4": "en-gb+m1", "workshop": "en-us+f2"}

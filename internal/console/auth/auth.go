@@ -1,0 +1,239 @@
+// Package auth decides who a console is. It checks passwords, runs OpenID
+// Connect, and issues, verifies and revokes tokens. Failures that a client
+// should see are of type *protocol.Error.
+package auth
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/hex"
+	"log/slog"
+	"strings"
+	"sync/atomic"
+	"time"
+
+	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
+)
+
+// Identity is what a valid token proves.
+type Identity struct {
+	// User is the MCPTT ID, spelt as in the configuration.
+	User string
+	// Expires is zero for a token from the configuration.
+	Expires time.Time
+	// AccessToken is the user's token from the OpenID Connect provider, for
+	// client mode. It is unset for other ways of signing in.
+	AccessToken gatewayconfig.Secret
+
+	method  method
+	tokenID string
+	issued  time.Time
+	// basis stands for the settings that the token rests on; see policy.basis.
+	basis string
+	// signer is the provider's key that signed an access token.
+	signer thumbprint
+}
+
+// method is how a user proved who they are.
+type method string
+
+const (
+	byPassword method = "password"
+	byProvider method = "oidc"
+	byConfig   method = "static"
+)
+
+// Authority is safe for concurrent use. Its methods may block, so they stay off
+// the event loop.
+type Authority struct {
+	log      *slog.Logger
+	ownKey   string
+	revoked  *revocations
+	failures *throttle
+	hashing  *hashQueue
+	// outages counts the sign-ins that the provider failed. They are kept apart
+	// from failures, which also hold back passwords.
+	outages *throttle
+	policy  atomic.Pointer[policy]
+	// life bounds the requests to the provider that nobody waits for.
+	life context.Context
+	stop context.CancelFunc
+}
+
+// policy is one configuration, indexed.
+type policy struct {
+	config   *gatewayconfig.Participating
+	sealer   sealer
+	provider *provider // Nil without OpenID Connect.
+	byID     identity.Index[*gatewayconfig.User]
+	// The keys are the login in lower case, and the token's hash.
+	byLogin, byToken map[string]*gatewayconfig.User
+	hasPasswords     bool
+}
+
+// New opens the state folder, and makes it and the token key if need be. It
+// does not contact the OpenID Connect provider, which may be down.
+func New(config *gatewayconfig.Participating, log *slog.Logger) (*Authority, error) {
+	dir, err := openStateDir(config)
+	if err != nil {
+		return nil, err
+	}
+	a := &Authority{log: log, failures: newThrottle(), outages: newThrottle(), hashing: newHashQueue()}
+	a.life, a.stop = context.WithCancel(context.Background())
+	if a.ownKey, err = loadKey(dir); err != nil {
+		return nil, err
+	}
+	if a.revoked, err = loadRevocations(dir, log); err != nil {
+		return nil, err
+	}
+	apply, err := a.Prepare(config)
+	if err != nil {
+		return nil, err
+	}
+	apply()
+	return a, nil
+}
+
+// Close abandons the requests to the provider that are under way.
+func (a *Authority) Close() { a.stop() }
+
+// Prepare returns a function that puts a configuration into effect. Identities
+// that were handed out should then be put to Check again.
+func (a *Authority) Prepare(config *gatewayconfig.Participating) (apply func(), err error) {
+	key := a.ownKey
+	if config.Console.TokenKey.IsSet() {
+		key = config.Console.TokenKey.Reveal()
+	}
+	p := &policy{
+		config:  config,
+		byLogin: map[string]*gatewayconfig.User{},
+		byToken: map[string]*gatewayconfig.User{},
+	}
+	if p.sealer, err = newSealer(key); err != nil {
+		return nil, err
+	}
+	if config.Console.OIDC != nil {
+		var previous *provider
+		if old := a.policy.Load(); old != nil {
+			previous = old.provider
+		}
+		if p.provider, err = newProvider(a.life, &config.Console, previous, a.log); err != nil {
+			return nil, err
+		}
+	}
+	for i := range config.Users {
+		p.index(&config.Users[i])
+	}
+	return func() { a.policy.Store(p) }, nil
+}
+
+func (p *policy) index(user *gatewayconfig.User) {
+	p.byID.Add(user.ID, user)
+	if user.Login != "" {
+		p.byLogin[strings.ToLower(user.Login)] = user
+	}
+	for _, hash := range user.Tokens {
+		p.byToken[hash] = user
+	}
+	p.hasPasswords = p.hasPasswords || user.PasswordHash.IsSet()
+}
+
+// Methods reports the ways in which users can sign in.
+func (a *Authority) Methods() (password, oidc bool) {
+	p := a.policy.Load()
+	return p.hasPasswords, p.provider != nil
+}
+
+// HashToken returns the form in which the configuration holds a bearer token.
+func HashToken(token string) string { return digest(token) }
+
+func digest(text string) string {
+	sum := sha256.Sum256([]byte(text))
+	return hex.EncodeToString(sum[:])
+}
+
+// Verify accepts a token that a node with our key issued, a token from the
+// configuration, or an access token of the OpenID Connect provider.
+func (a *Authority) Verify(ctx context.Context, token string) (Identity, error) {
+	who, err := a.policy.Load().read(ctx, token)
+	if err != nil {
+		return Identity{}, err
+	}
+	user, err := a.Check(who)
+	if err != nil {
+		return Identity{}, err
+	}
+	who.User = user.ID
+	return who, nil
+}
+
+func (p *policy) read(ctx context.Context, token string) (Identity, error) {
+	hash := HashToken(token)
+	switch user := p.byToken[hash]; {
+	case token == "":
+		return Identity{}, unauthorized("there is no token; sign in first")
+	case user != nil:
+		return Identity{User: user.ID, method: byConfig, tokenID: hash}, nil
+	case p.provider != nil && strings.Count(token, ".") == 2:
+		return p.readAccessToken(ctx, token)
+	}
+	return p.readSession(token)
+}
+
+// Check returns the user's present settings if the identity still holds. It
+// never waits for the provider.
+func (a *Authority) Check(who Identity) (*gatewayconfig.User, error) {
+	p := a.policy.Load()
+	user, _ := p.byID.Exact(who.User) // Sign-outs are kept by this spelling.
+	switch {
+	case user == nil:
+		return nil, unauthorized("the user is not configured on this gateway")
+	case who.method == byConfig && p.byToken[who.tokenID] != user:
+		return nil, unauthorized("the token was withdrawn")
+	case who.method != byConfig && !time.Now().Before(who.Expires):
+		return nil, unauthorized("the sign-in has expired")
+	case who.method != byConfig && who.basis != p.basis(who.method, user):
+		return nil, unauthorized("the password or the way of signing in has changed; sign in again")
+	case a.revoked.contains(who):
+		return nil, unauthorized("the token was signed out")
+	case who.signer != "":
+		if err := p.provider.checkSigner(who.signer); err != nil {
+			return nil, err
+		}
+	}
+	return user, nil
+}
+
+// basis changes with the token key and with whatever vouched for the user, so
+// that a new password or provider ends the tokens of the old one.
+func (p *policy) basis(m method, user *gatewayconfig.User) string {
+	switch {
+	case m == byPassword:
+		return p.sealer.fingerprint(string(m), user.PasswordHash.Reveal())
+	case p.provider != nil:
+		return p.sealer.fingerprint(string(m), p.provider.settings.Issuer, p.provider.settings.ClientID)
+	}
+	return "none"
+}
+
+// SignOut revokes the identity's token on this node. After an error it is
+// revoked all the same, but only until the next restart.
+func (a *Authority) SignOut(who Identity) error {
+	a.log.Info("signed out", "user", who.User)
+	if err := a.revoked.add(who); err != nil {
+		a.log.Error("cannot store a sign-out; a restart would undo it", "user", who.User, "error", err)
+		return protocol.Errorf(protocol.CodeUnavailable, "signed out, but the gateway could not store that")
+	}
+	return nil
+}
+
+func unauthorized(why string) error {
+	return protocol.Errorf(protocol.CodeUnauthorized, "%s", why)
+}
+
+// IsUnavailable reports whether err says nothing about the user, so that trying again may help.
+func IsUnavailable(err error) bool {
+	return err != nil && protocol.AsError(err).Code == protocol.CodeUnavailable
+}

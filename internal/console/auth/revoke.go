@@ -1,0 +1,124 @@
+package auth
+
+import (
+	"encoding/json"
+	"fmt"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
+)
+
+const (
+	revokedDir = "signed-out"
+	// maxRevoked bounds one user's list of unexpired tokens that were signed out.
+	maxRevoked = 256
+)
+
+// revocations remembers sign-outs in one file per user, so that nobody's
+// sign-outs can crowd out another's, and each costs one small write.
+type revocations struct {
+	dir string
+	// writing orders the writers, so that readers need not wait for the disk.
+	writing sync.Mutex
+	mu      sync.Mutex
+	users   map[string]revokedTokens // By file name.
+}
+
+type revokedTokens struct {
+	// Tokens issued up to this time are revoked without being listed.
+	UpTo time.Time `json:"up_to,omitzero"`
+	// Expiring is ordered by the time of issue.
+	Expiring []revokedToken `json:"expiring,omitempty"`
+	// Static holds the hashes of tokens from the configuration, which never expire.
+	Static []string `json:"static,omitempty"`
+}
+
+type revokedToken struct {
+	ID      string    `json:"id"`
+	Issued  time.Time `json:"issued"`
+	Expires time.Time `json:"expires"`
+}
+
+func fileOf(user string) string { return digest(identity.Key(user))[:32] + ".json" }
+
+func loadRevocations(stateDir string, log *slog.Logger) (*revocations, error) {
+	r := &revocations{dir: filepath.Join(stateDir, revokedDir), users: map[string]revokedTokens{}}
+	entries, err := os.ReadDir(r.dir)
+	if err != nil {
+		return nil, fmt.Errorf("cannot read the sign-outs: %w", err)
+	}
+	for _, entry := range entries {
+		if !strings.HasSuffix(entry.Name(), ".json") {
+			continue
+		}
+		path := filepath.Join(r.dir, entry.Name())
+		data, err := os.ReadFile(path)
+		if err != nil {
+			return nil, fmt.Errorf("cannot read the sign-outs: %w", err)
+		}
+		var tokens revokedTokens
+		if err := json.Unmarshal(data, &tokens); err != nil {
+			log.Warn("a list of sign-outs is damaged, so its user must sign in again", "file", path, "error", err)
+			tokens = revokedTokens{UpTo: time.Now()}
+		}
+		r.users[entry.Name()] = tokens
+	}
+	return r, nil
+}
+
+func (r *revocations) of(user string) revokedTokens {
+	name := fileOf(user)
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.users[name]
+}
+
+func (r *revocations) contains(who Identity) bool {
+	tokens := r.of(who.User)
+	if who.method == byConfig {
+		return slices.Contains(tokens.Static, who.tokenID)
+	}
+	return !tokens.UpTo.IsZero() && !who.issued.After(tokens.UpTo) ||
+		slices.ContainsFunc(tokens.Expiring, func(t revokedToken) bool { return t.ID == who.tokenID })
+}
+
+func (r *revocations) add(who Identity) error {
+	r.writing.Lock()
+	defer r.writing.Unlock()
+	name, tokens := fileOf(who.User), r.of(who.User).with(who)
+	r.mu.Lock()
+	r.users[name] = tokens
+	r.mu.Unlock()
+	data, err := json.Marshal(tokens)
+	if err != nil {
+		return err
+	}
+	return writeDurably(filepath.Join(r.dir, name), data)
+}
+
+// with returns a copy that also revokes who's token. A full list never forgets:
+// it revokes everything up to its oldest entry instead.
+func (t revokedTokens) with(who Identity) revokedTokens {
+	if who.method == byConfig {
+		t.Static = append(slices.Clone(t.Static), who.tokenID)
+		return t
+	}
+	now := time.Now()
+	list := slices.DeleteFunc(slices.Clone(t.Expiring), func(old revokedToken) bool { return old.Expires.Before(now) })
+	list = append(list, revokedToken{who.tokenID, who.issued, who.Expires})
+	slices.SortFunc(list, func(a, b revokedToken) int { return a.Issued.Compare(b.Issued) })
+	if len(list) > maxRevoked {
+		if list[0].Issued.After(t.UpTo) {
+			t.UpTo = list[0].Issued
+		}
+		list = list[1:]
+	}
+	t.Expiring = list
+	return t
+}

@@ -1,0 +1,195 @@
+package server
+
+import (
+	"encoding/json"
+	"errors"
+	"io"
+	"net/http"
+	"path"
+	"strings"
+	"time"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/auth"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
+)
+
+const maxSignInBody = 4 << 10
+
+// route is one path of the API. An error from handle becomes the response.
+type route struct {
+	method string
+	handle func(*Server, http.ResponseWriter, *http.Request) error
+}
+
+var routes = map[string]route{
+	protocol.PathInfo:      {http.MethodGet, (*Server).info},
+	protocol.PathSignIn:    {http.MethodPost, (*Server).signIn},
+	protocol.PathSignOut:   {http.MethodPost, (*Server).signOut},
+	protocol.PathProfile:   {http.MethodGet, (*Server).profile},
+	protocol.PathConnect:   {http.MethodGet, (*Server).upgrade},
+	protocol.PathOIDCStart: {http.MethodGet, (*Server).startOIDC},
+	auth.PathOIDCCallback:  {http.MethodGet, (*Server).finishOIDC},
+}
+
+var statuses = map[protocol.Code]int{
+	protocol.CodeBadRequest:     http.StatusBadRequest,
+	protocol.CodeBadCredentials: http.StatusUnauthorized,
+	protocol.CodeUnauthorized:   http.StatusUnauthorized,
+	protocol.CodeForbidden:      http.StatusForbidden,
+	protocol.CodeThrottled:      http.StatusTooManyRequests,
+}
+
+func (s *Server) route(w http.ResponseWriter, r *http.Request) {
+	site := s.site.Load()
+	setSecurityHeaders(w.Header(), site, r)
+	prefix := site.config.Console.PathPrefix
+	name, inside := strings.CutPrefix(r.URL.Path, prefix+"/")
+	switch {
+	case !site.knowsHost(r):
+		s.drop(dropHost)
+		refuse(w, http.StatusMisdirectedRequest, protocol.CodeForbidden, "this gateway does not answer to that host name; its operator can set console.public_url")
+	case prefix != "" && r.URL.Path == prefix:
+		// Relative, and so right behind any proxy.
+		w.Header().Set("Location", "./"+path.Base(prefix)+"/")
+		w.WriteHeader(http.StatusFound)
+	case !inside:
+		refuse(w, http.StatusNotFound, protocol.CodeBadRequest, "the console is under "+prefix+"/")
+	case !strings.HasPrefix(name, "api/"):
+		s.assets.serve(w, r, name)
+	case !site.allowsOrigin(r):
+		s.drop(dropOrigin)
+		refuse(w, http.StatusForbidden, protocol.CodeForbidden, "this page's origin is not in console.origins")
+	default:
+		if !loop.Guard(s.log, func() { s.routeAPI(w, r, name) }) {
+			panic(http.ErrAbortHandler)
+		}
+	}
+}
+
+func setSecurityHeaders(h http.Header, site *site, r *http.Request) {
+	h.Set("Content-Security-Policy", site.csp)
+	h.Set("X-Content-Type-Options", "nosniff")
+	h.Set("Referrer-Policy", "same-origin") // With no-referrer, some browsers POST with "Origin: null".
+	h.Set("Cross-Origin-Opener-Policy", "same-origin")
+	h.Set("Cache-Control", "no-store")
+	if r.TLS != nil && hostName(r.Host) != "localhost" { // HSTS would bind every other port of localhost.
+		h.Set("Strict-Transport-Security", "max-age=15552000")
+	}
+}
+
+func (s *Server) routeAPI(w http.ResponseWriter, r *http.Request, name string) {
+	h := w.Header()
+	h.Set("Vary", "Origin")
+	if from := r.Header.Get("Origin"); from != "" {
+		h.Set("Access-Control-Allow-Origin", from)
+	}
+	switch route, known := routes[name]; {
+	case !known:
+		refuse(w, http.StatusNotFound, protocol.CodeBadRequest, "the API has no such path")
+	case r.Method == http.MethodOptions:
+		h.Set("Access-Control-Allow-Methods", route.method)
+		h.Set("Access-Control-Allow-Headers", "Authorization, Content-Type")
+		h.Set("Access-Control-Max-Age", "600")
+		w.WriteHeader(http.StatusNoContent)
+	case r.Method != route.method:
+		h.Set("Allow", route.method)
+		refuse(w, http.StatusMethodNotAllowed, protocol.CodeBadRequest, "this path takes only "+route.method)
+	default:
+		if err := route.handle(s, w, r); err != nil {
+			writeError(w, protocol.AsError(err))
+		}
+	}
+}
+
+func writeError(w http.ResponseWriter, e *protocol.Error) {
+	status, ok := statuses[e.Code]
+	if !ok {
+		status = http.StatusServiceUnavailable
+	}
+	switch status {
+	case http.StatusUnauthorized:
+		w.Header().Set("WWW-Authenticate", "Bearer")
+	case http.StatusTooManyRequests, http.StatusServiceUnavailable:
+		w.Header().Set("Retry-After", "10")
+	}
+	writeJSON(w, status, e)
+}
+
+func refuse(w http.ResponseWriter, status int, code protocol.Code, message string) {
+	writeJSON(w, status, &protocol.Error{Code: code, Message: message})
+}
+
+func writeJSON(w http.ResponseWriter, status int, body any) {
+	w.Header().Set("Content-Type", "application/json")
+	w.WriteHeader(status)
+	_ = json.NewEncoder(w).Encode(body) // It fails only if the client has gone.
+}
+
+func (s *Server) info(w http.ResponseWriter, _ *http.Request) error {
+	info := protocol.Info{Protocol: protocol.Version, Gateways: s.site.Load().config.Console.Gateways}
+	info.Password, info.OIDC = s.auth.Methods()
+	writeJSON(w, http.StatusOK, info)
+	return nil
+}
+
+func (s *Server) signIn(w http.ResponseWriter, r *http.Request) error {
+	data, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxSignInBody))
+	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
+		refuse(w, http.StatusRequestEntityTooLarge, protocol.CodeLimit, "the body is larger than 4 KiB")
+		return nil
+	} else if err != nil {
+		return protocol.Errorf(protocol.CodeBadRequest, "the body is incomplete")
+	}
+	body, err := protocol.DecodeSignIn(data)
+	if err != nil {
+		return err
+	}
+	token, err := s.auth.SignIn(r.Context(), s.site.Load().client(r), body.User, body.Password)
+	if err != nil {
+		s.drop(dropSignIn)
+		return err
+	}
+	writeJSON(w, http.StatusOK, token)
+	return nil
+}
+
+func (s *Server) bearer(r *http.Request) (auth.Identity, error) {
+	scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
+	if !strings.EqualFold(scheme, "Bearer") {
+		return auth.Identity{}, protocol.Errorf(protocol.CodeUnauthorized, "this request needs the header Authorization: Bearer TOKEN")
+	}
+	who, err := s.auth.Verify(r.Context(), strings.TrimSpace(token))
+	if err != nil {
+		s.dropUnverified(dropToken, err)
+	}
+	return who, err
+}
+
+func (s *Server) signOut(w http.ResponseWriter, r *http.Request) error {
+	who, err := s.bearer(r)
+	if err != nil {
+		return err
+	}
+	err = s.auth.SignOut(who)
+	for _, socket := range s.sockets.all() {
+		socket.recheck()
+	}
+	if err == nil {
+		w.WriteHeader(http.StatusNoContent)
+	}
+	return err
+}
+
+func (s *Server) profile(w http.ResponseWriter, r *http.Request) error {
+	who, err := s.bearer(r)
+	if err != nil {
+		return err
+	}
+	user, err := s.auth.Check(who)
+	if err != nil {
+		return err
+	}
+	writeJSON(w, http.StatusOK, Profile(s.site.Load().config, user, time.Now()))
+	return nil
+}

@@ -251,10 +251,26 @@ func (m *Message) encode() []byte {
 	} else {
 		b = fmt.Appendf(b, "SIP/2.0 %d %s\r\n", m.Status, oneLine(m.Phrase))
 	}
-	for _, h := range m.headers {
+	for _, h := range joinLines(joinLines(m.headers, "Supported"), "Require") {
 		if !strings.EqualFold(longName(h.Name), "Content-Length") {
 			b = fmt.Appendf(b, "%s: %s\r\n", escape(h.Name, tokenMarks), oneLine(h.Value))
 		}
 	}
 	return append(fmt.Appendf(b, "Content-Length: %d\r\n\r\n", len(m.Body)), m.Body...)
+}
+
+// joinLines puts all of a list on its first line, since simple peers read no other.
+func joinLines(headers []Header, name string) []Header {
+	named := func(h Header) bool { return strings.EqualFold(longName(h.Name), name) }
+	first := slices.IndexFunc(headers, named)
+	if first < 0 || !slices.ContainsFunc(headers[first+1:], named) {
+		return headers
+	}
+	var items []string
+	for _, h := range headers {
+		if named(h) {
+			items = append(items, split(h.Value, ',')...)
+		}
+	}
+	return slices.Insert(slices.DeleteFunc(slices.Clone(headers), named), first, H(name, strings.Join(items, ", ")))
 }

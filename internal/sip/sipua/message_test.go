@@ -84,6 +84,20 @@ func TestNoTextInjectsALine(t *testing.T) {
 	})
 }
 
+func TestOptionTagsGoOnOneLine(t *testing.T) {
+	onBench(t, func(b *bench) {
+		b.invite(Request{Headers: []Header{H("k", "precondition"), H("Require", "answermode"), H("require", "resource-priority")}})
+		require.Equal(b, []Header{
+			H("Supported", "precondition, "+strings.Join(supported, ", ")), H("Require", "answermode, resource-priority"),
+		}, b.expect("INVITE").Copy("Supported", "Require"))
+
+		progress := earlyAnswer()
+		progress.Headers = []Header{H("Require", "precondition")}
+		r := b.ring(b.stranger(), progress, "Supported: 100rel")
+		require.Equal(b, []Header{H("Require", "precondition, 100rel")}, r.response.Copy("Require"))
+	})
+}
+
 func FuzzMessage(f *testing.F) {
 	f.Add([]byte(untidy))
 	f.Add([]byte("SIP/2.0 200 \r\nf: a\r\nt: b\r\ni: c\r\nCSeq: 1 INVITE\r\nx: 90;refresher=uas\r\nm: <sips:[::1]:5;lr?a=b>\r\n\r\n"))
@@ -104,6 +118,7 @@ func FuzzMessage(f *testing.F) {
 
 		head, body, _ := bytes.Cut(m.encode(), []byte("\r\n\r\n"))
 		require.Equal(t, string(m.Body), string(body))
-		require.Equal(t, len(m.headers)-len(m.Copy("Content-Length"))+1, strings.Count(string(head), "\n"))
+		joined := max(len(m.Copy("Supported"))-1, 0) + max(len(m.Copy("Require"))-1, 0)
+		require.Equal(t, len(m.headers)-len(m.Copy("Content-Length"))-joined+1, strings.Count(string(head), "\n"))
 	})
 }

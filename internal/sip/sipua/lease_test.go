@@ -28,6 +28,7 @@ func TestRegistrationRenewsAndWithdraws(t *testing.T) {
 		b.reply(b.expect("REGISTER"), 423, "Min-Expires: 300")
 		first := b.expect("REGISTER")
 		require.Equal(b, []string{"300", "sip:us@example.org"}, []string{first.Header("Expires"), first.To()})
+		require.Equal(b, "path", first.Header("Supported"))
 		b.reply(first, 200, "Contact: <sip:other@192.0.2.7>;expires=3000, "+first.Header("Contact")+";expires=100")
 		b.sleep(50 * time.Second)
 		second := b.expect("REGISTER")

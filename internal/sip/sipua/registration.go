@@ -28,7 +28,14 @@ func (reg *Registration) Update(contentType string, body []byte) {
 }
 
 func (reg *Registration) ask(expires time.Duration, final func(answer)) *exchange {
-	return reg.series.exchange(withExpires(reg.request, expires), nil, final)
+	return reg.series.exchange(withExpires(reg.request, expires), supportPath, final)
+}
+
+// supportPath lets a proxy put itself on the way to our Contact (RFC 3327 §5.1).
+func supportPath(register *Message) {
+	if !register.Has("Supported", "path") {
+		register.add("Supported", "path")
+	}
 }
 
 // granted finds our binding among all those of the address (§10.2.4).

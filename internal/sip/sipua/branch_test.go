@@ -1,10 +1,13 @@
 package sipua
 
 import (
+	"cmp"
 	"fmt"
 	"testing"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/mcptt-bridge/mcptt-bridge/plugin"
 )
 
 func reliably(rseq int, lines ...string) []string {
@@ -109,6 +112,36 @@ func TestOffersInOurEarlyDialog(t *testing.T) {
 		b.expect("200", "ACK")
 		require.Equal(b, movedSDP, string(c.dialog.RemoteSDP()), "the 2xx only repeats the first answer")
 	})
+}
+
+func TestFailedEarlyUpdateLeavesTheInviteAlone(t *testing.T) {
+	for _, status := range []int{481, 408, 0} {
+		for _, answeredFirst := range []bool{false, true} {
+			onBench(t, func(b *bench) {
+				c := b.invite(Request{})
+				invite := b.expect("INVITE")
+				b.reply(invite, 183, reliably(1, peerSDP)...)
+				b.reply(b.expect("PRACK"), 200)
+				b.do(func() { c.Update([]byte(ourSDP), b.onFinal) })
+				update := b.expect("UPDATE")
+				if answeredFirst {
+					b.reply(invite, 200, peerContact)
+				}
+				if status == 0 {
+					b.event(plugin.Failed{Tx: update.tx, Timeout: true})
+				} else {
+					b.reply(update, status)
+				}
+				if !answeredFirst {
+					b.reply(invite, 200, peerContact)
+				}
+				b.expect("ACK")
+				b.expectFinals(183, cmp.Or(status, 408))
+				require.Empty(b, b.ends)
+				require.Equal(b, peerSDP, string(c.dialog.RemoteSDP()))
+			})
+		}
+	}
 }
 
 func TestCalleesEndTheirEarlyDialogs(t *testing.T) {

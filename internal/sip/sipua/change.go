@@ -34,6 +34,7 @@ type Change struct {
 	request    Request
 	handler    ReInviteHandler
 	refresh    bool      // made by the session timer, from the SDP of the moment
+	early      bool      // sent before the INVITE was answered
 	exchange   *exchange // while it is on the wire
 	pause      *loop.Timer
 	ringing    *loop.Timer
@@ -136,7 +137,7 @@ func (c *Change) send() {
 		return m
 	}
 	x.provisional, x.correct, x.unwanted = c.progress, d.timer.raise, d.acknowledge
-	c.exchange = x
+	c.exchange, c.early = x, d.early
 	c.ringing = d.ua.loop.After(cmp.Or(c.request.RingLimit, defaultRingLimit), c.Cancel)
 	x.start()
 }
@@ -168,7 +169,9 @@ func (c *Change) receive(a answer) {
 		d.accepted(a)
 	}
 	c.leaveQueue()
-	d.endIfLost(a.Message)
+	if !c.early { // The INVITE's own final response says whether there is a call.
+		d.endIfLost(a.Message)
+	}
 	if c.refresh && a.OK() && c.request.Method == "INVITE" {
 		call(d.handler.OnAnswer, a.Message)
 	}

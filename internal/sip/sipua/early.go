@@ -43,7 +43,8 @@ func (d *Dialog) receiveEarlyOffer(offer, invite *Incoming) {
 
 // Update sends an UPDATE with a new offer (RFC 3311) in the dialog whose reliable
 // provisional response last brought an answer, once its PRACK is through. done runs
-// exactly once, with a local 481 if there is no such dialog or it ends first.
+// exactly once, with a local 481 if there is no such dialog or it ends first. No
+// failure of the UPDATE ends the INVITE, or the call that it makes.
 func (inv *Invitation) Update(sdp []byte, done func(response *Message)) {
 	if inv.answered != nil {
 		inv.answered.Request(Request{Method: "UPDATE", ContentType: sdpType, Body: sdp}, done)

@@ -2,6 +2,7 @@ package sipua
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"net/netip"
@@ -203,15 +204,23 @@ func (m *Message) ContentType() string { return m.Header("Content-Type") }
 // OK reports whether the message is a 2xx response.
 func (m *Message) OK() bool { return m.Status/100 == 2 }
 
-// Warning returns the text of the first Warning with code 399 (TS 24.379 §4.4), or "".
+// Warning returns the text of a Warning with code 399, or "". It takes the first
+// that starts with three digits, as those of TS 24.379 §4.4 do, or else the first.
 func (m *Message) Warning() string {
+	var first string
 	for _, value := range m.Headers("Warning") {
-		if rest, ok := strings.CutPrefix(value, "399 "); ok {
-			_, text, _ := strings.Cut(strings.TrimSpace(rest), " ")
-			return unquote(strings.TrimSpace(text))
+		rest, ok := strings.CutPrefix(value, "399 ")
+		if !ok {
+			continue
 		}
+		_, text, _ := strings.Cut(strings.TrimSpace(rest), " ")
+		text = unquote(strings.TrimSpace(text))
+		if digits := len(text) - len(strings.TrimLeft(text, "0123456789")); digits == 3 {
+			return text
+		}
+		first = cmp.Or(first, text)
 	}
-	return ""
+	return first
 }
 
 // ReasonCause returns the status in "Reason: SIP;cause=" (RFC 3326), or 0.

@@ -40,6 +40,20 @@ func TestMessageReadsWhatOthersWrite(t *testing.T) {
 	require.False(t, id.Matches(DialogID{"s1@h", "a", "q"}))
 }
 
+func TestNumberedWarningIsPreferred(t *testing.T) {
+	for lines, want := range map[string]string{
+		`399 p "via a proxy"|399 h "141 unknown"|399 h "120 later"`: "141 unknown",
+		`399 p "5060 is closed", 301 p "100 no", 399 h "141 a, b"`:  "141 a, b",
+		`399 p "first"|399 h "second"`:                              "first",
+	} {
+		m := &Message{}
+		for line := range strings.SplitSeq(lines, "|") {
+			m.add("Warning", line)
+		}
+		require.Equal(t, want, m.Warning())
+	}
+}
+
 func TestParameterInsideBracketsBelongsToTheURI(t *testing.T) {
 	_, found := Param("<sip:a@b;isfocus>;x", "isfocus")
 	require.False(t, found)

@@ -2,6 +2,7 @@ package sipua
 
 import (
 	"maps"
+	"strconv"
 	"testing"
 	"time"
 
@@ -153,5 +154,19 @@ func TestSuccessorEndsTheDialogsOfADeadPlugin(t *testing.T) {
 		require.Greater(b, bye.cseq, info.cseq)
 		next.reply(bye, 200)
 		require.Equal(b, map[string][]byte{"another's": nil}, next.records)
+	})
+}
+
+func TestRefusalsCarryTheirOwnPhrase(t *testing.T) {
+	onBench(t, func(b *bench) {
+		for status, want := range map[int]string{
+			302: "Moved Temporarily", 421: "Extension Required", 484: "Address Incomplete", 580: "Precondition Failure",
+			699: "Busy Everywhere",
+		} {
+			b.stranger().send("MESSAGE")
+			in := b.lastRequest()
+			b.do(func() { in.Reject(status, "") })
+			require.Equal(b, want, b.expect(strconv.Itoa(status)).Phrase)
+		}
 	})
 }

@@ -94,3 +94,12 @@ func TestRedirectionsThatAreNotFollowed(t *testing.T) {
 		require.Empty(b, route.Status()[0].Fault)
 	})
 }
+
+func TestNoRedirectReportsThe3xx(t *testing.T) {
+	onBench(t, func(b *bench) {
+		b.invite(Request{Route: b.oneHop(), NoRedirect: true})
+		b.reply(b.expect("INVITE"), 302, "Contact: <sip:voicemail@h>")
+		b.expectFinals(302)
+		b.expectIdle()
+	})
+}

@@ -29,6 +29,9 @@ type Request struct {
 	// Route is where the request goes; nil means to the host in URI. Only with
 	// a Route is a 3xx followed, and then by the same next hops.
 	Route *Route
+	// NoRedirect reports a 3xx as the final failure. It is for a request whose
+	// answer will be taken as that of one particular user.
+	NoRedirect bool
 	// Credentials answer digest challenges, to this request and in its dialog.
 	Credentials *Credentials
 	// RingLimit is how long an INVITE may stay unanswered before it is
@@ -72,7 +75,7 @@ func (s *series) exchange(r Request, complete func(*Message), final func(answer)
 		return m
 	}
 	x := &exchange{ua: s.ua, method: r.Method, route: route, auth: s.auth, build: build, final: final}
-	if r.Route != nil && r.Method != "OPTIONS" { // A probe asks about the hop itself.
+	if r.Route != nil && !r.NoRedirect && r.Method != "OPTIONS" { // A probe asks about the hop itself.
 		x.redirection = &redirection{}
 	}
 	return x

@@ -1,0 +1,96 @@
+// Package function is what the participating and the controlling function each stand
+// on: an event loop, a SIP user agent, a media engine, call records, and the admission
+// of calls up to a drain.
+package function
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+
+	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/metrics"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/records"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/plugin"
+)
+
+// Options are what a function is started with.
+type Options struct {
+	Host       plugin.Host
+	Setup      plugin.Setup
+	Metrics    *metrics.Registry
+	Media      gatewayconfig.Media
+	RecordFile string // Empty for no records.
+	// OnRequest gets each request outside a dialog, on the loop.
+	OnRequest func(*sipua.Incoming)
+}
+
+// Base is the running parts of a function. Its fields are fixed by [Start].
+type Base struct {
+	Host    plugin.Host
+	Log     *slog.Logger
+	Loop    *loop.Loop
+	UA      *sipua.UA
+	Media   *media.Engine
+	Records *records.Writer
+	Metrics *metrics.Registry
+	// Admission belongs to the loop.
+	Admission
+}
+
+// Start opens the record file and the media engine, and starts the loop.
+func Start(o Options) (*Base, error) {
+	b := &Base{Host: o.Host, Log: o.Setup.Log, Metrics: o.Metrics}
+	var err error
+	if b.Records, err = records.Open(records.Options{Path: o.RecordFile, Source: o.Setup.Name, Log: b.Log, Drop: b.Drop}); err != nil {
+		return nil, err
+	}
+	if b.Media, err = media.Start(MediaConfig(o.Media, b.Log, b.Drop)); err != nil {
+		return nil, errors.Join(err, b.Records.Close())
+	}
+	b.Loop = loop.Start(b.Log)
+	b.UA = sipua.New(sipua.Config{Loop: b.Loop, Host: o.Host, Setup: o.Setup, OnRequest: o.OnRequest, Drop: b.Drop})
+	return b, nil
+}
+
+// Receive implements [plugin.Plugin].
+func (b *Base) Receive(event plugin.Event) { b.UA.Receive(event) }
+
+// Health implements [plugin.Plugin].
+func (b *Base) Health(ctx context.Context) error { return b.Loop.Call(ctx, func() {}) }
+
+// Close runs what is queued on the loop, and then frees the ports and writes the last records.
+func (b *Base) Close() error {
+	b.Loop.Stop()
+	b.Media.Close()
+	return b.Records.Close()
+}
+
+// Drop counts input that was dropped; see [metrics.Registry.Drop].
+func (b *Base) Drop(reason string) { b.Metrics.Drop(reason) }
+
+// Offer queues work that a peer caused, or counts it as dropped.
+func (b *Base) Offer(task func()) bool {
+	accepted := b.Loop.Offer(task)
+	if !accepted {
+		b.Drop("overload")
+	}
+	return accepted
+}
+
+// Ask runs a query on the loop. A query that panics gives an error, and not an empty answer.
+func Ask[T any](ctx context.Context, l *loop.Loop, query func() T) (answer T, err error) {
+	answers := make(chan T, 1)
+	if err := l.Call(ctx, func() { answers <- query() }); err != nil {
+		return answer, err
+	}
+	select {
+	case answer = <-answers:
+		return answer, nil
+	default:
+		return answer, errors.New("the plugin failed; see its log")
+	}
+}

@@ -1,0 +1,55 @@
+package function
+
+import (
+	"errors"
+	"iter"
+	"log/slog"
+	"net/netip"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/stream"
+	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
+
+	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
+)
+
+// MediaConfig returns the engine's settings for a plugin's media section.
+func MediaConfig(section gatewayconfig.Media, log *slog.Logger, drop func(reason string)) media.Config {
+	c := media.Config{FirstPort: uint16(section.Ports.First), LastPort: uint16(section.Ports.Last), Log: log, Drop: drop}
+	for i, bind := range section.Address {
+		address := media.Address{Bind: bind}
+		if i < len(section.Advertise) {
+			address.Advertise = section.Advertise[i]
+		}
+		c.Addresses = append(c.Addresses, address)
+	}
+	return c
+}
+
+// OpenStream opens a dialog's ports, whose control packets are traced; see [stream.Opener.Open].
+func (b *Base) OpenStream(near netip.Addr, slot int, receive func(datagram []byte)) (*stream.Stream, error) {
+	opener := stream.Opener{Engine: b.Media, Post: func(task func()) { b.Offer(task) }, Trace: b.Host.Trace}
+	return opener.Open(near, slot, receive)
+}
+
+// Packets steps through the well-formed packets of a control datagram, and counts the rest.
+func (b *Base) Packets(datagram []byte) iter.Seq[mcpc.Packet] {
+	return func(yield func(mcpc.Packet) bool) {
+		for packet, err := range mcpc.Packets(datagram) {
+			if err != nil {
+				b.DropPacket(err)
+			} else if !yield(packet) {
+				return
+			}
+		}
+	}
+}
+
+// DropPacket counts a control packet that could not be read.
+func (b *Base) DropPacket(err error) {
+	if errors.Is(err, mcpc.ErrUnknownMessage) {
+		b.Drop("control_unknown")
+	} else {
+		b.Drop("control_malformed")
+	}
+}

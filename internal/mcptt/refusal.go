@@ -1,0 +1,91 @@
+package mcptt
+
+import "strings"
+
+// Refusal is why a request is not carried out, for a SIP peer and for a console
+// alike. A nil *Refusal means that it is carried out. Refusals are shared, so none may be changed.
+type Refusal struct {
+	Status  int
+	Warning string // With its number from TS 24.379 table 4.4.2-2, if it has one there.
+	Code    Code
+}
+
+// Code sorts refusals for a program, where the warning is for people.
+type Code string
+
+// The codes of the participating function. A console is told them as they are.
+const (
+	CodeBadRequest   Code = "bad_request"
+	CodeUnauthorized Code = "unauthorized"
+	CodeForbidden    Code = "forbidden"
+	CodeUnknownCall  Code = "unknown_call"
+	CodeWrongState   Code = "wrong_state"
+	CodeNoLine       Code = "no_line"
+	CodeLimit        Code = "limit"
+	CodeUnavailable  Code = "unavailable"
+	// CodeRejected marks a refusal that another hop made.
+	CodeRejected Code = "rejected"
+)
+
+// The warnings of TS 24.379 table 4.4.2-2. Their texts are wire constants.
+var (
+	NotAuthorised      = Forbidden("100 function not allowed due to user authorisation")
+	AgainstPolicy      = Forbidden("100 function not allowed due to local policy")
+	TooManyCalls       = &Refusal{486, "103 maximum simultaneous MCPTT group calls reached", CodeLimit}
+	NotAFocus          = Forbidden("104 isfocus not assigned")
+	BroadcastHidden    = Forbidden("105 subscription not allowed in a broadcast group call")
+	NoPrivateCalls     = Forbidden("107 user not authorised to make private calls")
+	NoChatCalls        = Forbidden("108 user not authorised to make chat group calls")
+	NoPrearrangedCalls = Forbidden("109 user not authorised to make prearranged group calls")
+	UserDeclined       = &Refusal{480, "110 user declined the call invitation", CodeRejected}
+	UnknownGroup       = &Refusal{404, "113 group document does not exist", CodeForbidden}
+	NotMember          = Forbidden("116 user is not part of the MCPTT group")
+	IsPrearranged      = &Refusal{404, "117 the group identity indicated in the request is a prearranged group", CodeBadRequest}
+	IsChat             = &Refusal{404, "118 the group identity indicated in the request is a chat group", CodeBadRequest}
+	NotAffiliated      = Forbidden("120 user is not affiliated to this group")
+	CallFull           = &Refusal{486, "122 too many participants", CodeLimit}
+	NotToBeCalled      = Forbidden("127 user not authorised to be called in private call")
+	KeyNotAuthentic    = NotAcceptable("136 authentication of the MIKEY-SAKKE I_MESSAGE failed")
+	NoSuchCall         = &Refusal{404, "137 the indicated group call does not exist", CodeUnknownCall}
+	NotInCall          = Forbidden("138 subscription of conference events not allowed")
+	IntegrityFailed    = Forbidden("139 integrity protection check failed")
+	NotDecrypted       = Forbidden("140 unable to decrypt XML content")
+	UnknownUser        = &Refusal{404, "141 user unknown to the participating function", CodeUnauthorized}
+	NoForcedAnswer     = Forbidden("143 not authorised to force auto answer")
+	NoCalledParty      = Forbidden("145 unable to determine called party")
+	InvalidIndicators  = Forbidden("150 invalid combinations of data received in MIME body")
+)
+
+// Forbidden is a 403.
+func Forbidden(text string) *Refusal { return &Refusal{403, text, CodeForbidden} }
+
+// BadRequest is a 400.
+func BadRequest(text string) *Refusal { return &Refusal{400, text, CodeBadRequest} }
+
+// Unsupported is a 415.
+func Unsupported(text string) *Refusal { return &Refusal{415, text, CodeBadRequest} }
+
+// NotAcceptable is a 488.
+func NotAcceptable(text string) *Refusal { return &Refusal{488, text, CodeUnavailable} }
+
+// BadMedia is the 488 for an offer or answer, or nil for no error.
+func BadMedia(err error) *Refusal {
+	if err == nil {
+		return nil
+	}
+	return NotAcceptable(err.Error())
+}
+
+// Unavailable is a 503 that does not come of a limit.
+func Unavailable(text string) *Refusal { return &Refusal{503, text, CodeUnavailable} }
+
+// PastLimit is the 503 for a key of the configuration's limits section.
+func PastLimit(key string) *Refusal {
+	return &Refusal{503, "the gateway has reached limits." + key, CodeLimit}
+}
+
+// Number returns the first word of the warning, which is its number if it has one.
+func (r *Refusal) Number() string {
+	number, _, _ := strings.Cut(r.Warning, " ")
+	return number
+}

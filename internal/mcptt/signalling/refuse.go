@@ -1,0 +1,78 @@
+package signalling
+
+import (
+	"errors"
+	"slices"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/xmlbody"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
+)
+
+// BadBody is the refusal of a body that could not be read.
+func BadBody(err error) *mcptt.Refusal {
+	switch {
+	case errors.Is(err, ErrEncrypted):
+		return mcptt.NotDecrypted
+	case errors.Is(err, multipart.ErrTooManyParts), errors.Is(err, xmlbody.ErrTooDeep):
+		return &mcptt.Refusal{Status: 413, Warning: err.Error(), Code: mcptt.CodeLimit}
+	}
+	return mcptt.BadRequest(err.Error())
+}
+
+// RefusalIn reads a peer's failure response.
+func RefusalIn(response *sipua.Message) *mcptt.Refusal {
+	r := &mcptt.Refusal{Status: response.Status, Warning: response.Warning(), Code: mcptt.CodeRejected}
+	if response.Local {
+		r.Warning = response.Phrase
+	}
+	return r
+}
+
+// PassOn returns the status with which to pass on another hop's failure. One that
+// is about that hop would say something untrue of this one, and becomes 480 (RFC 3261 §16.7).
+func PassOn(status int, aboutTheHop ...int) int {
+	if status < 400 || slices.Contains(aboutTheHop, status) {
+		return 480
+	}
+	return status
+}
+
+// Refuse answers a request.
+func Refuse(in *sipua.Incoming, r *mcptt.Refusal) {
+	status := r.Status
+	if r.Code == mcptt.CodeRejected {
+		status = PassOn(status, 401, 405, 407, 408, 420, 421, 422, 423, 481, 487, 491, 503)
+	}
+	if status == 503 {
+		in.Reject(503, r.Warning, sipua.H("Retry-After", "1"))
+	} else {
+		in.Reject(status, r.Warning)
+	}
+}
+
+// EndCauseOf reads the end of a dialog. It is the ordinary cause if the peer meant the end, and otherwise a fault.
+func EndCauseOf(end sipua.End, ordinary mcptt.EndCause) mcptt.EndCause {
+	switch {
+	case end.Cause == sipua.Cancelled:
+		return mcptt.Cancelled
+	case end.Cause != sipua.RemoteBye || end.Message.ReasonCause() == 503:
+		return mcptt.Fault
+	case end.Message.ReasonCause() >= 400:
+		return mcptt.EndWith(ordinary.Reason, end.Message.ReasonCause())
+	}
+	return ordinary
+}
+
+// HangUp ends whichever of a received INVITE and its dialog is still open. Either may be nil.
+func HangUp(invite *sipua.Incoming, dialog *sipua.Dialog, why mcptt.EndCause) {
+	told, cause := &mcptt.Refusal{Status: 480}, 0
+	if why.Refusal != nil {
+		told, cause = why.Refusal, why.Refusal.Status
+	}
+	if invite != nil {
+		Refuse(invite, told)
+	}
+	dialog.Bye(cause)
+}

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/mcptt-bridge/mcptt-bridge/plugin/host/internal/message"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/message"
 	"github.com/mcptt-bridge/mcptt-bridge/plugin/host/internal/transport"
 )
 

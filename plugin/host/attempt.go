@@ -8,7 +8,7 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
-	"github.com/mcptt-bridge/mcptt-bridge/plugin/host/internal/message"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/message"
 	"github.com/mcptt-bridge/mcptt-bridge/plugin/host/internal/transport"
 )
 

@@ -4,8 +4,8 @@ import (
 	"net/netip"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/message"
 	"github.com/mcptt-bridge/mcptt-bridge/plugin"
-	"github.com/mcptt-bridge/mcptt-bridge/plugin/host/internal/message"
 	"github.com/mcptt-bridge/mcptt-bridge/plugin/internal/pb"
 )
 

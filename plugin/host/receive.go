@@ -9,8 +9,8 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/message"
 	"github.com/mcptt-bridge/mcptt-bridge/plugin"
-	"github.com/mcptt-bridge/mcptt-bridge/plugin/host/internal/message"
 	"github.com/mcptt-bridge/mcptt-bridge/plugin/host/internal/transport"
 	"github.com/mcptt-bridge/mcptt-bridge/plugin/internal/pb"
 )

@@ -10,7 +10,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/mcptt-bridge/mcptt-bridge/plugin/host/internal/message"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/message"
 )
 
 const (

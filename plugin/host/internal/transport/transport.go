@@ -13,8 +13,8 @@ import (
 	"net/netip"
 	"sync"
 
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/message"
 	"github.com/mcptt-bridge/mcptt-bridge/plugin"
-	"github.com/mcptt-bridge/mcptt-bridge/plugin/host/internal/message"
 )
 
 // Options connect a Stack to its owner. The functions are called concurrently.

@@ -6,8 +6,8 @@ import (
 	"os"
 	"time"
 
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/message"
 	"github.com/mcptt-bridge/mcptt-bridge/plugin"
-	"github.com/mcptt-bridge/mcptt-bridge/plugin/host/internal/message"
 )
 
 // datagramWait is the longest that a full socket buffer may hold the sender up.

@@ -30,20 +30,26 @@ func (m *Message) Decode(limit int) (err error) {
 	if m.index("Content-Encoding") < 0 {
 		return nil
 	}
-	var codings []string
+	var lines []string
 	for _, h := range m.All("Content-Encoding") {
-		codings = append(codings, strings.Fields(strings.ToLower(strings.ReplaceAll(h.Value, ",", " ")))...)
+		lines = append(lines, h.Value)
 	}
 	m.Headers = slices.DeleteFunc(m.Headers, func(h Header) bool { return h.is("Content-Encoding") })
-	codings = slices.DeleteFunc(codings, func(coding string) bool { return coding == "identity" })
-	for i := len(codings) - 1; i >= 0 && len(m.Body) > 0; i-- {
-		if len(codings) > maxCodings {
-			m.Body, err = nil, ErrUnknownEncoding
-		} else {
-			m.Body, err = decompress(codings[i], m.Body, limit)
-		}
-	}
+	m.Body, err = DecodeContent(lines, m.Body, limit)
 	return err
+}
+
+// DecodeContent undoes the codings in the lines of a Content-Encoding. The content may grow to limit bytes.
+func DecodeContent(lines []string, content []byte, limit int) (_ []byte, err error) {
+	codings := strings.Fields(strings.ToLower(strings.ReplaceAll(strings.Join(lines, ","), ",", " ")))
+	codings = slices.DeleteFunc(codings, func(coding string) bool { return coding == "identity" })
+	for i := len(codings) - 1; i >= 0 && len(content) > 0; i-- {
+		if len(codings) > maxCodings {
+			return nil, ErrUnknownEncoding
+		}
+		content, err = decompress(codings[i], content, limit)
+	}
+	return content, err
 }
 
 func decompress(coding string, data []byte, limit int) ([]byte, error) {

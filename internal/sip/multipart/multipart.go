@@ -15,9 +15,16 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/message"
 )
 
-const defaultMaxParts = 16
+const (
+	defaultMaxParts = 16
+	// The compressed parts of a body may together grow to maxDecoded bytes, and to maxGrowth times the body's size.
+	maxDecoded = 64 << 10
+	maxGrowth  = 32
+)
 
 // ErrTooManyParts is the error for a body past its Limits.
 var ErrTooManyParts = errors.New("the body has too many parts")
@@ -108,7 +115,7 @@ func (ps Parts) boundary() string {
 var oneLine = strings.NewReplacer("\r", "", "\n", "").Replace
 
 // Split takes a body apart, given the message's Content-Type. Nested multiparts are flattened, and empty parts are
-// left out. The contents are slices of body.
+// left out. The contents are slices of body, unless they had to be decoded.
 func Split(contentType string, body []byte, limits Limits) (Parts, error) {
 	if len(bytes.TrimSpace(body)) == 0 {
 		return nil, nil
@@ -116,7 +123,7 @@ func Split(contentType string, body []byte, limits Limits) (Parts, error) {
 	if strings.TrimSpace(contentType) == "" {
 		return nil, errors.New("the body has no Content-Type")
 	}
-	s := splitter{limit: cmp.Or(limits.Parts, defaultMaxParts)}
+	s := newSplitter(body, limits)
 	if err := s.add(contentType, Part{Content: body}); err != nil {
 		return nil, err
 	}
@@ -125,7 +132,8 @@ func Split(contentType string, body []byte, limits Limits) (Parts, error) {
 
 // Salvage returns the first part of each of these types from a body that Split refuses, as far as they can be read.
 func Salvage(contentType string, body []byte, limits Limits, types ...string) (found Parts) {
-	s := splitter{limit: cmp.Or(limits.Parts, defaultMaxParts), salvaging: true}
+	s := newSplitter(body, limits)
+	s.salvaging = true
 	_ = s.add(contentType, Part{Content: body}) // The caller has had the error from Split.
 	for _, p := range s.parts {
 		if slices.Contains(types, p.Type) && found.Find(p.Type) == nil {
@@ -140,6 +148,12 @@ type splitter struct {
 	seen, limit int
 	// salvaging skips bad parts, and counts only the multiparts, each of which costs a pass over its content.
 	salvaging bool
+	// decoded counts the parts with a Content-Encoding, and room is how many bytes further ones may yield.
+	decoded, room int
+}
+
+func newSplitter(body []byte, limits Limits) splitter {
+	return splitter{limit: cmp.Or(limits.Parts, defaultMaxParts), room: min(maxDecoded, maxGrowth*len(body))}
 }
 
 var boundaryParameter = regexp.MustCompile(`(?i);\s*boundary\s*=\s*(?:"([^"]+)"|([^;\s"]+))`)
@@ -214,6 +228,9 @@ func (s *splitter) readPart(raw []byte) error {
 	if content, err = decodeTransfer(header.Get("Content-Transfer-Encoding"), content); err != nil {
 		return fmt.Errorf("part %d of the body: %w", s.seen, err)
 	}
+	if content, err = s.decompress(header.Values("Content-Encoding"), content); err != nil {
+		return fmt.Errorf("part %d of the body: %w", s.seen, err)
+	}
 	return s.add(cmp.Or(header.Get("Content-Type"), "text/plain"), Part{
 		ID:          strings.Trim(header.Get("Content-ID"), "<> "),
 		Disposition: header.Get("Content-Disposition"),
@@ -222,10 +239,22 @@ func (s *splitter) readPart(raw []byte) error {
 	})
 }
 
+func (s *splitter) decompress(codings []string, content []byte) ([]byte, error) {
+	if codings == nil {
+		return content, nil
+	}
+	if s.decoded++; s.decoded > s.limit {
+		return nil, ErrTooManyParts
+	}
+	plain, err := message.DecodeContent(codings, content, s.room)
+	s.room = max(s.room-len(plain), 0)
+	return plain, err
+}
+
 func otherFields(header Header) (others Header) {
 	for _, f := range header {
 		switch strings.ToLower(f.Name) {
-		case "content-type", "content-id", "content-disposition", "content-transfer-encoding", "content-length":
+		case "content-type", "content-id", "content-disposition", "content-transfer-encoding", "content-encoding", "content-length":
 		default:
 			others = append(others, f)
 		}

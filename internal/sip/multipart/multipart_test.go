@@ -1,6 +1,7 @@
 package multipart
 
 import (
+	"compress/gzip"
 	"flag"
 	"strings"
 	"testing"
@@ -25,6 +26,15 @@ var cleanParts = Parts{
 
 func changed(pairs ...string) string { return strings.NewReplacer(pairs...).Replace(clean) }
 
+// gzipped returns the end of a part's header, and its content.
+func gzipped(content string) string {
+	var packed strings.Builder
+	w := gzip.NewWriter(&packed)
+	_, _ = w.Write([]byte(content)) // A Builder takes everything.
+	_ = w.Close()
+	return "Content-Encoding: gzip\r\n\r\n" + packed.String()
+}
+
 var variants = map[string][2]string{
 	"clean":              {mixed, clean},
 	"quoted boundary":    {`Multipart/Mixed; charset=x; Boundary = "a b;c"`, changed("b12", "b12", "b1", "a b;c")},
@@ -39,6 +49,7 @@ var variants = map[string][2]string{
 	"no last delimiter":  {mixed, changed("\r\n--b1--\r\n", "")},
 	"open last one":      {mixed, changed("--b1--", "--b1")},
 	"base64":             {mixed, changed("\r\n<a/>", "Content-Transfer-Encoding: BASE64\r\n\r\nPGEv\r\nPg==")},
+	"gzip":               {mixed, changed("\r\n<a/>", gzipped("<a/>"))},
 	"nested":             {"multipart/mixed;boundary=o", "--o\r\nContent-Type: " + mixed + "\r\n\r\n" + clean + "--o--"},
 }
 
@@ -81,6 +92,25 @@ func TestSplitNamesTheFault(t *testing.T) {
 		_, err := Split(v[0], []byte(v[1]), Limits{})
 		require.ErrorContains(t, err, cause)
 	}
+}
+
+func TestPartsThatCannotBeDecompressed(t *testing.T) {
+	large := "--b1\r\n" + gzipped(strings.Repeat("x", maxDecoded/2+1)) + "\r\n"
+	preamble := strings.Repeat("-", maxDecoded/maxGrowth) + "\r\n"
+	const tooLarge = "the message is over the size limit once its body is decompressed"
+	for body, want := range map[string]string{
+		"--b1\r\nContent-Encoding: br\r\n\r\n\xff":   "part 1 of the body: the Content-Encoding is not supported",
+		"--b1\r\nContent-Encoding: gzip\r\n\r\n\xff": "part 1 of the body: the body does not decompress as its Content-Encoding says",
+		large:                    "part 1 of the body: " + tooLarge,
+		preamble + large + large: "part 2 of the body: " + tooLarge,
+	} {
+		_, err := Split(mixed, []byte(body), Limits{})
+		require.EqualError(t, err, want)
+	}
+
+	body := strings.Repeat("--b1\r\n"+gzipped("x")+"\r\n", 2) + variants["gzip"][1]
+	require.Len(t, Salvage(mixed, []byte(body), Limits{Parts: 3}, "text/xml"), 1)
+	require.Empty(t, Salvage(mixed, []byte(body), Limits{Parts: 2}, "text/xml"))
 }
 
 func TestPartsAreLimitedAtEveryLevel(t *testing.T) {

@@ -1,7 +1,6 @@
 package host
 
 import (
-	"cmp"
 	"errors"
 	"hash/maphash"
 	"net/netip"
@@ -10,7 +9,6 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/message"
-	"github.com/mcptt-bridge/mcptt-bridge/plugin"
 	"github.com/mcptt-bridge/mcptt-bridge/plugin/host/internal/transport"
 	"github.com/mcptt-bridge/mcptt-bridge/plugin/internal/pb"
 )
@@ -151,10 +149,10 @@ func (h *Host) onRequest(from transport.Path, request *message.Message, uri *sip
 	case request.Method == "CANCEL" && known == nil:
 		h.refuse(from, request, noTransaction)
 	case request.Method == "CANCEL":
-		_ = replyPath(from, request).Send(request.Reply(sip.StatusOK, "OK", known.tag).Bytes()) // The peer repeats it if this is lost.
+		_ = replyPathOf(from, request).Send(request.Reply(sip.StatusOK, "OK", known.tag).Bytes()) // The peer repeats it if this is lost.
 		known.preempt(sip.StatusRequestTerminated, "Request Terminated")
 	case known != nil:
-		known.repeat(replyPath(from, request))
+		known.repeat(replyPathOf(from, request))
 	case request.Method == "OPTIONS" && request.ToTag() == "":
 		h.onOptions(from, request)
 	default:
@@ -168,7 +166,7 @@ func (h *Host) onOptions(from transport.Path, request *message.Message) {
 	if h.Ready() != nil {
 		response = request.Reply(pluginDown.status, pluginDown.reason, tag, message.Header{Name: "Retry-After", Value: "1"})
 	}
-	_ = replyPath(from, request).Send(response.Bytes()) // The peer repeats it if this is lost.
+	_ = replyPathOf(from, request).Send(response.Bytes()) // The peer repeats it if this is lost.
 }
 
 func (h *Host) onNewRequest(from transport.Path, request *message.Message, uri *sip.Uri, key serverKey) {
@@ -211,17 +209,8 @@ func (h *Host) refuse(from transport.Path, m *message.Message, why refusal) {
 	h.options.Drop(why.drop)
 	h.log.Debug("refused a SIP message", "peer", from.Remote, "status", why.status, "reason", why.detail)
 	if m.Method != "" && m.Method != "ACK" && m.Get("Via") != "" {
-		_ = replyPath(from, m).Send(why.response(m, h.statelessTag(from, m)).Bytes()) // The peer repeats it if this is lost.
+		_ = replyPathOf(from, m).Send(why.response(m, h.statelessTag(from, m)).Bytes()) // The peer repeats it if this is lost.
 	}
-}
-
-// replyPath is the way for responses to a request. Some servers send each request
-// from a new port, and listen only on the one in their Via.
-func replyPath(from transport.Path, request *message.Message) transport.Path {
-	if address := from.Remote.Addr(); from.Transport == plugin.UDP && !request.WantsSourcePort(address) {
-		from.Remote = netip.AddrPortFrom(address, cmp.Or(request.ViaPort(), transport.DefaultPort(plugin.UDP)))
-	}
-	return from
 }
 
 // statelessTag is the same for a request, its retransmissions and its ACK.

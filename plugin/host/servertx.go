@@ -65,7 +65,7 @@ type serverTx struct {
 	timer   *loop.Timer
 	release func()
 
-	path atomic.Pointer[transport.Path]
+	path atomic.Pointer[replyPath]
 	// latest is the text of the latest response.
 	latest atomic.Pointer[[]byte]
 	// written is set once latest has been sent.
@@ -88,7 +88,7 @@ func (h *Host) startServerTx(from transport.Path, request *message.Message, key 
 	if request.Body = nil; request.Method == "SUBSCRIBE" && request.ToTag() == "" {
 		s.event = event
 	}
-	s.path.Store(new(replyPath(from, request)))
+	s.path.Store(new(replyPathOf(from, request)))
 	h.servers[s.key], h.serversByID[s.id] = s, s
 	h.transactions.Add(1)
 
@@ -152,7 +152,7 @@ func (s *serverTx) expire() {
 func (s *serverTx) accepted() bool { return s.final/100 == 2 }
 
 // repeat answers a retransmission by its own way back, as a NAT may have moved.
-func (s *serverTx) repeat(back transport.Path) {
+func (s *serverTx) repeat(back replyPath) {
 	s.path.Store(&back)
 	if s.latest.Load() != nil && !s.acked {
 		s.write()
@@ -184,7 +184,7 @@ func (s *serverTx) write() {
 	if path.Broken() { // RFC 3261 §18.2.2: connect back to the port in the Via.
 		address := path.Remote.Addr()
 		port := cmp.Or(s.viaPort, transport.DefaultPort(path.Transport))
-		path, err = s.host.stack.Open(path.Transport, netip.AddrPortFrom(address, port), address.String())
+		path.Path, err = s.host.stack.Open(path.Transport, netip.AddrPortFrom(address, port), address.String())
 	}
 	if err != nil || path.Send(*s.latest.Load()) != nil {
 		s.host.options.Drop("sip_response_unsent")

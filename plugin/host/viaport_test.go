@@ -12,7 +12,7 @@ func sentBy(m Text, address string) Text { return m.Replace("peer.example.org:59
 
 func TestWithoutRportResponsesGoToTheViaPort(t *testing.T) {
 	r := newRig(t)
-	for _, host := range []string{trustedIP, "peer.example.org", trustedIP + " "} {
+	for _, host := range []string{trustedIP, trustedIP + " "} {
 		listening, passing := r.newPeer(trustedIP), r.newPeer(trustedIP)
 		address := fmt.Sprint(host, ":", listening.Address().Port())
 		for status, m := range map[string]Text{
@@ -44,4 +44,18 @@ func TestPeerBehindNATIsAnsweredAtItsSourcePort(t *testing.T) {
 		r.puppet.Respond(r.deliver(r.peer, sentBy(NewRequest("MESSAGE", service), address)), "200 OK")
 		r.peer.Expect("200")
 	}
+}
+
+func TestViaWithAHostNameIsAnsweredAtBothPorts(t *testing.T) {
+	r := newRig(t)
+	listening := r.newPeer(trustedIP)
+	address := fmt.Sprint("peer.example.org:", listening.Address().Port())
+	r.peer.Send(sentBy(NewRequest("MESSAGE", "sip:nobody@example.org"), address))
+	r.peer.ExpectAgain(listening.Expect("404"))
+	r.puppet.Respond(r.deliver(r.peer, sentBy(NewRequest("MESSAGE", service), address)), "200 OK")
+	r.peer.ExpectAgain(listening.Expect("200"))
+
+	listening.Send(sentBy(NewRequest("OPTIONS", service), address))
+	listening.Expect("200")
+	listening.Probe("200") // No second copy comes before it.
 }

@@ -71,12 +71,13 @@ func (m *Message) ViaPort() uint16 {
 	return uint16(port) // 0 where there is no number, and 65535 for one too large.
 }
 
-// WantsSourcePort reports whether responses over UDP go to the port that the
-// request came from, and not to the Via's (RFC 3261 §18.2.2). They do if the Via
-// has rport (RFC 3581), cannot be read, or names another address, as behind NAT.
-func (m *Message) WantsSourcePort(source netip.Addr) bool {
+// ResponsePorts reports whether responses over UDP go to the Via's port (RFC 3261
+// §18.2.2), and whether to the port that the request came from. They go to the
+// latter if the Via has rport (RFC 3581), cannot be read, or has another address,
+// as behind NAT. A host name does not show whether there is NAT, so it gets both.
+func (m *Message) ResponsePorts(source netip.Addr) (viaPort, sourcePort bool) {
 	if _, symmetric := findParam(m.topVia(), "rport"); symmetric || m.checkVia() != nil {
-		return true
+		return false, true
 	}
 	sentBy, _ := cut(m.topVia(), ';')
 	host := strings.Join(strings.Fields(sentBy), " ")
@@ -84,7 +85,11 @@ func (m *Message) WantsSourcePort(source netip.Addr) bool {
 		host = strings.TrimSpace(host[:i])
 	}
 	claimed, err := netip.ParseAddr(strings.Trim(host[strings.LastIndexByte(host, ' ')+1:], "[]"))
-	return err == nil && claimed.Unmap().WithZone("") != source.WithZone("")
+	if err != nil {
+		return true, true
+	}
+	direct := claimed.Unmap().WithZone("") == source.WithZone("")
+	return direct, !direct
 }
 
 func (m *Message) topVia() string {

@@ -34,8 +34,11 @@ func (in *Incoming) flow() flow {
 	nat := behindNAT(via, in.Source)
 	f := flow{Transport: in.origin.Listener.Transport, Source: in.Source, Pinned: nat || !in.Trusted, NAT: nat}
 	if _, symmetric := Param(via, "rport"); f.Transport == plugin.UDP && !symmetric && !nat {
-		_, port := sentBy(via)
-		f.Source = netip.AddrPortFrom(in.Source.Addr(), cmp.Or(parsePort(port), defaultPort)) // RFC 3261 §18.2.2
+		// A host name does not show whether there is NAT. A trusted peer is taken at its word.
+		host, port := sentBy(via)
+		if _, err := netip.ParseAddr(host); err == nil || in.Trusted {
+			f.Source = netip.AddrPortFrom(in.Source.Addr(), cmp.Or(parsePort(port), defaultPort)) // RFC 3261 §18.2.2
+		}
 	}
 	return f
 }

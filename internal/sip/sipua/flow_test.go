@@ -75,6 +75,17 @@ func TestRequestsAvoidAPassingPort(t *testing.T) {
 	}
 }
 
+func TestUntrustedPeerWithAHostNameMayBeBehindNAT(t *testing.T) {
+	for via, want := range map[string]uint16{"radio.invalid:5070": 40000, "192.0.2.9:5070": 5070} {
+		onBench(t, func(b *bench) {
+			b.origin.Source, b.origin.Trusted, b.via = netip.MustParseAddrPort("192.0.2.9:40000"), false, via
+			d, _ := b.called("Contact: <sip:peer@" + via + ">")
+			b.do(func() { d.Bye(0) })
+			require.Equal(b, want, b.expect("BYE").to.Port, via)
+		})
+	}
+}
+
 func TestContactSuitsTheDestination(t *testing.T) {
 	onBench(t, func(b *bench) {
 		for target, want := range map[string]string{

@@ -12,6 +12,7 @@ var (
 	errNoSpeech   = errors.New("the offer has no speech stream")
 	errKeyedByHop = errors.New("SRTP with a=crypto is not supported; offer RTP/AVP, or a key in a=key-mgmt:mikey")
 	errNotRevised = errors.New("the codec and the protection cannot change before the call is answered")
+	errNoControl  = errors.New("the control stream cannot be removed before the call is answered")
 	errUnprotects = errors.New("protected speech cannot go on under RTP/AVP")
 )
 
@@ -63,7 +64,7 @@ func (s *Stream) Answer(offer sdp.Description, r Reply) {
 	s.agree(offer, r.Format, append([]codec.Format{r.Format}, among(offer.Speech.Named(), r.Usable)...))
 }
 
-// Revise answers an offer that may move the peer or report on its bearer, but changes neither codec nor protection.
+// Revise answers an offer that may move the peer or report on its bearer, but keeps its streams, codec and protection.
 func (s *Stream) Revise(offer sdp.Description) error {
 	if err := s.Check(offer); err != nil {
 		return err
@@ -71,6 +72,9 @@ func (s *Stream) Revise(offer sdp.Description) error {
 	format, ok := offer.Speech.Match(s.format)
 	if !ok || offer.Speech.Secure != s.Secure() || s.opaque && !SameOnTheWire(format, s.format) {
 		return errNotRevised
+	}
+	if s.remote.Control != nil && offer.Control == nil {
+		return errNoControl
 	}
 	s.Answer(offer, Reply{
 		Format: format, Usable: NamesOf(s.receives), Floor: s.laterFloor(),

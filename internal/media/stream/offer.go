@@ -12,6 +12,7 @@ var (
 	errNoAnswer      = errors.New("the answer has no SDP")
 	errSpeechRefused = errors.New("the answer has no speech stream")
 	errOtherProfile  = errors.New("the answer's profile, RTP/AVP or RTP/SAVP, is not the offer's")
+	errOtherPacking  = errors.New("protected speech cannot be repacked; the answer must keep the offer's payload number and packing")
 )
 
 // Proposal is what a first offer asks for.
@@ -32,6 +33,7 @@ type firstOffer struct {
 	latest        bool // No other offer has followed it. It may get several answers, early and from forks.
 	requestsFloor bool
 	floor         sdp.Floor // As its answer settled it.
+	unaskedGrant  bool
 }
 
 // OffersFirst reports whether our first offer is still the latest of either side.
@@ -39,6 +41,9 @@ func (s *Stream) OffersFirst() bool { return s.first.latest }
 
 // FirstFloor is what the answer to our first offer agreed to, such as a grant. Later exchanges do not repeat that.
 func (s *Stream) FirstFloor() sdp.Floor { return s.first.floor }
+
+// GrantedUnasked reports whether that answer granted a floor that the offer did not ask for. FirstFloor leaves it out.
+func (s *Stream) GrantedUnasked() bool { return s.first.unaskedGrant }
 
 // Offer returns the dialog's first offer.
 func (s *Stream) Offer(p Proposal) []byte {
@@ -113,6 +118,14 @@ func (s *Stream) TakeAnswer(answer *sdp.Description) error {
 	if !ok {
 		return NoCodecError{usable}
 	}
+	if s.opaque {
+		remote.Speech.Formats = slices.DeleteFunc(remote.Speech.Formats, func(theirs codec.Format) bool {
+			return !slices.ContainsFunc(s.offered, func(ours codec.Format) bool { return SameOnTheWire(ours, theirs) })
+		})
+		if format, ok = remote.Speech.Choose(usable...); !ok {
+			return errOtherPacking
+		}
+	}
 	// The peer is to send with our numbers (RFC 3264 §5.1). Some send with their own.
 	receives := slices.DeleteFunc(slices.Clone(s.offered), func(ours codec.Format) bool {
 		return !slices.ContainsFunc(remote.Speech.Formats, func(theirs codec.Format) bool { return samePacking(ours, theirs) })
@@ -126,7 +139,9 @@ func (s *Stream) TakeAnswer(answer *sdp.Description) error {
 	s.local.Speech = &speech
 	s.agree(remote, format, receives)
 	if s.first.latest && s.remote.Control != nil {
-		s.first.floor = s.RemoteFloor().Within(s.local.Control.Floor)
+		offered, answered := s.local.Control.Floor, s.RemoteFloor()
+		offered.Granted = offered.ImplicitRequest // A request may be granted, whether or not it said mc_granted.
+		s.first.floor, s.first.unaskedGrant = answered.Within(offered), answered.Granted && !offered.Granted
 	}
 	return nil
 }

@@ -146,3 +146,37 @@ func TestABadAnswerChangesNothing(t *testing.T) {
 	require.False(t, e.Agreed())
 	require.Equal(t, offer, e.SDP())
 }
+
+const controlLine = "m=application 9 udp MCPTT"
+
+func TestARevisionKeepsTheControlStream(t *testing.T) {
+	e := open(t)
+	offer := e.describes("RTP/AVP 8", controlLine)
+	e.Answer(*offer, Reply{Format: offer.Speech.Formats[0]})
+	require.ErrorIs(t, e.Revise(*e.describes("RTP/AVP 8")), errNoControl)
+	require.ErrorIs(t, e.Revise(*e.describes("RTP/AVP 8", "m=application 0 udp MCPTT")), errNoControl)
+	require.NotNil(t, e.Remote().Control)
+	require.NoError(t, e.Revise(*offer))
+}
+
+func TestOpaqueSpeechKeepsItsNumberAndPacking(t *testing.T) {
+	e := open(t)
+	e.SetOpaque(true)
+	e.Offer(Proposal{Formats: wideband.Formats[:1]})
+	require.ErrorIs(t, e.TakeAnswer(e.describes("RTP/AVP 104", fmt.Sprintf(efficient, 104))), errOtherPacking)
+	require.ErrorIs(t, e.TakeAnswer(e.describes("RTP/AVP 96", fmt.Sprintf(aligned, 96))), errOtherPacking)
+	require.NoError(t, e.TakeAnswer(e.describes("RTP/AVP 104 96", fmt.Sprintf(efficient, 104), fmt.Sprintf(efficient, 96))))
+	require.EqualValues(t, 96, e.Format().PayloadType)
+}
+
+func TestAGrantCountsOnlyIfTheFloorWasAskedFor(t *testing.T) {
+	e := open(t)
+	for _, p := range []Proposal{{RequestFloor: true}, {Floor: sdp.Floor{ImplicitRequest: true}}, {}} {
+		asked := p.RequestFloor || p.Floor.ImplicitRequest
+		p.Formats = sdp.Formats(codec.PCMA)
+		e.Offer(p)
+		require.NoError(t, e.TakeAnswer(e.describes("RTP/AVP 8", controlLine, "a=fmtp:MCPTT mc_granted")))
+		require.Equal(t, asked, e.FirstFloor().Granted)
+		require.Equal(t, !asked, e.GrantedUnasked())
+	}
+}

@@ -2,6 +2,7 @@ package offeranswer
 
 import (
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
@@ -10,6 +11,8 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media/stream"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/mcpc/floor"
+	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
 )
 
 const (
@@ -48,15 +51,32 @@ func (s Setup) Invite(ua *sipua.UA, r sipua.Request, caller Caller) (inv *sipua.
 				caller.OnProvisional(m)
 			})
 		},
-		OnEarlyOffer: func(in *sipua.Incoming) { s.Guard(func() { s.answerEarlyOffer(in) }) },
+		OnEarlyOffer: func(in *sipua.Incoming) { s.Guard(func() { s.answerEarlyOffer(in, s.infoIn(r.ContentType, r.Body)) }) },
 		OnFailure:    func(m *sipua.Message) { s.Guard(func() { caller.OnFailure(m) }) },
 		OnAnswer: func(dialog *sipua.Dialog, m *sipua.Message) {
 			caller.OnDialog(dialog)
 			s.Stream.Signalling = m.Source.Addr()
-			s.Guard(func() { caller.OnAnswer(m, TakeAnswer(s.Stream, dialog)) })
+			s.Guard(func() {
+				err := TakeAnswer(s.Stream, dialog)
+				if isFocus := strings.Contains(r.Contact.Params, "isfocus"); !isFocus { // A focus serves the floor.
+					s.releaseUnaskedGrant()
+				}
+				caller.OnAnswer(m, err)
+			})
 		},
 	})
 	return inv
+}
+
+// releaseUnaskedGrant gives back a floor that the server granted in its answer though nobody had asked. No microphone
+// opens for it, and the others could not talk until the server gave up waiting (TS 24.380 §6.3.4.4.3).
+func (s Setup) releaseUnaskedGrant() {
+	if !s.Stream.GrantedUnasked() {
+		return
+	}
+	if packet, err := (floor.Message{Type: floor.Release, SSRC: s.Stream.Speech.SSRC()}).Marshal(); err == nil {
+		s.Stream.SendControl(packet)
+	}
 }
 
 // takeEarlyAnswer leaves a bad answer to be judged with the 200, which may come from another callee.
@@ -80,20 +100,44 @@ func (s Setup) takeAnswerIn(m *sipua.Message) bool {
 	return err == nil && s.Stream.TakeAnswer(content.SDP) == nil
 }
 
-func (s Setup) answerEarlyOffer(in *sipua.Incoming) {
+// answerEarlyOffer answers an UPDATE or PRACK that comes while an INVITE with the given mcptt-info is open.
+func (s Setup) answerEarlyOffer(in *sipua.Incoming, invite mcpttinfo.Info) {
 	content, err := signalling.ReadContent(in.Message, s.Limits)
 	switch {
 	case err != nil:
 		in.Reject(400, err.Error())
+	case changesUrgency(invite, content.Info):
+		in.Reject(500, urgencyTooEarly, sipua.H("Retry-After", "1"))
 	case content.SDP == nil:
 		in.Respond(sipua.Response{})
 	default:
+		before := s.Stream.Signalling
+		s.Stream.Signalling = in.Source.Addr()
 		if err := s.Stream.Revise(*content.SDP); err != nil {
+			s.Stream.Signalling = before
 			in.Reject(488, err.Error())
 			return
 		}
 		in.Respond(sipua.Response{ContentType: sdp.ContentType, Body: s.Stream.SDP()})
 	}
+}
+
+const urgencyTooEarly = "an emergency, imminent peril or alert cannot be raised or cancelled until the INVITE is answered; send it again then"
+
+// changesUrgency reports whether an update says other than its INVITE did. There is no call yet to apply that to, and a
+// 200 would let the sender believe that it had been.
+func changesUrgency(invite, update mcpttinfo.Info) bool {
+	differs := func(was, is mcpttinfo.Indicator) bool {
+		return is != mcpttinfo.Absent && (is == mcpttinfo.True) != (was == mcpttinfo.True)
+	}
+	return differs(invite.Emergency, update.Emergency) || differs(invite.ImminentPeril, update.ImminentPeril) || differs(invite.Alert, update.Alert)
+}
+
+// infoIn returns the mcptt-info of an INVITE's body. One that cannot be read says nothing.
+func (s Setup) infoIn(contentType string, body []byte) mcpttinfo.Info {
+	parts, _ := multipart.Split(contentType, body, s.Limits)
+	content, _ := signalling.ReadParts(parts, s.Limits)
+	return content.Info
 }
 
 // MustReserve reports whether an INVITE has to wait for its sender's bearer. One without 100rel cannot.
@@ -137,7 +181,7 @@ func (s Setup) Reserve(r Reservation) {
 	}
 	timer = s.Loop.After(limit, func() { settle(expired) })
 	r.Invite.OnEarlyOffer(func(in *sipua.Incoming) {
-		if s.Guard(func() { s.answerEarlyOffer(in) }); s.Stream.Reserved() {
+		if s.Guard(func() { s.answerEarlyOffer(in, s.infoIn(r.Invite.ContentType(), r.Invite.Body)) }); s.Stream.Reserved() {
 			settle(r.OnReserved)
 		}
 	})

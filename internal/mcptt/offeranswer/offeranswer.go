@@ -27,8 +27,9 @@ func IsPresumed(offer *sdp.Description) bool {
 }
 
 // Change returns the SDP for the 2xx to a re-INVITE or UPDATE: the answer to its offer, which has passed
-// [stream.Stream.Check], or else a new offer if one is due.
+// [stream.Stream.Check], or else a new offer if one is due. The request may come from a new address of the peer's NAT.
 func Change(s *stream.Stream, in *sipua.Incoming, offer *sdp.Description, reply stream.Reply) []byte {
+	s.Signalling = in.Source.Addr()
 	switch {
 	case offer != nil:
 		s.Answer(*offer, reply)

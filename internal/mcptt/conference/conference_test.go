@@ -50,9 +50,22 @@ func TestFollowerKeepsUpWithARosterThatChangesBetweenPages(t *testing.T) {
 }
 
 func TestLastNotifyHoldsNoCutList(t *testing.T) {
-	_, body, more := new(Feed).Next(users(100, nil), sipua.Page{Room: 1000, Anew: true, Last: true})
+	_, body, more := new(Feed).Next(users(100, nil), sipua.Page{Room: 1000, Limit: 2000, Anew: true, Last: true})
 	require.Empty(t, body)
 	require.False(t, more)
+}
+
+func TestShortAndLastListsGoWhole(t *testing.T) {
+	for size, last := range map[int]bool{6: false, alwaysFull: false, 60: true} {
+		var feed Feed
+		for range 2 {
+			_, body, more := feed.Next(users(size, nil), sipua.Page{Room: 600, Limit: 16_000, Last: last})
+			document, err := xmlbody.ParseConference(body, multipart.Limits{})
+			require.NoError(t, err)
+			require.Len(t, document.Participants, size)
+			require.False(t, more || document.Partial)
+		}
+	}
 }
 
 func TestProgress(t *testing.T) {

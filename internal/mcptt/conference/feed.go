@@ -11,7 +11,7 @@ import (
 )
 
 // alwaysFull is the longest list that is sent whole at each change, which suits
-// a subscriber that reads no partial state.
+// a subscriber that reads no partial state. It may take more than a page's Room.
 const alwaysFull = 16
 
 // Roster lists each participant once, in the order of their IDs. It is never changed, so it may be shared.
@@ -35,17 +35,21 @@ type Feed struct {
 }
 
 // Next returns the document that brings the subscriber nearer to the roster, for
-// [sipua.NotifierHandler.Pages]. The last NOTIFY has none if it cannot say all.
+// [sipua.NotifierHandler.Pages]. The last NOTIFY has the whole list if that is within
+// its Limit, and no document if it cannot say all.
 func (f *Feed) Next(roster Roster, page sipua.Page) (contentType string, body []byte, more bool) {
 	full := xmlbody.Conference{Entity: f.Entity, Version: f.version + 1, Count: len(roster)}
 	anew := page.Anew || f.version == 0
 	var document xmlbody.Conference
 	var told Roster
-	if anew || len(roster) <= alwaysFull {
-		document, told = fill(full, nil, roster, page.Room)
+	whole := page.Last || len(roster) <= alwaysFull
+	if whole {
+		document, told = fill(full, nil, roster, max(page.Room, page.Limit))
 	}
-	if !anew && (len(roster) > alwaysFull || document.More) {
-		full.Partial = true
+	if !whole || document.More {
+		if full.Partial = !anew; anew {
+			f.told = nil
+		}
 		document, told = fill(full, f.told, roster, page.Room)
 	}
 	if document.More && page.Last {

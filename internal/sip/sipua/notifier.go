@@ -23,6 +23,8 @@ const (
 type Page struct {
 	// Room is how many octets it should have at most.
 	Room int
+	// Limit is how many it may have if the state is not to be split. Such a datagram may be fragmented.
+	Limit int
 	// Anew asks for the full state: the subscription is new or refreshed, or a NOTIFY was lost.
 	Anew bool
 	// Last is set if no NOTIFY can follow.
@@ -167,7 +169,8 @@ func (n *Notifier) content(notify Request, last bool) (contentType string, body 
 	}
 	head := n.request(notify.Method, n.CSeq)
 	head.setContent(notify.Headers, "", nil)
-	page := Page{Room: n.messageSize() - len(head.encode()) - laterHeaders, Anew: n.anew, Last: last}
+	headers := len(head.encode()) + laterHeaders
+	page := Page{Room: n.messageSize() - headers, Limit: n.sizeLimit() - headers, Anew: n.anew, Last: last}
 	n.anew = false
 	contentType, body, n.due = n.handler.Pages(page)
 	return contentType, body
@@ -184,8 +187,10 @@ func (n *Notifier) messageSize() int {
 	if to.Transport == plugin.UDP && !own {
 		return datagramSize
 	}
-	return cmp.Or(n.size, streamSize)
+	return n.sizeLimit()
 }
+
+func (n *Notifier) sizeLimit() int { return cmp.Or(n.size, streamSize) }
 
 func notifyRequest(event, state string) Request {
 	return Request{Method: "NOTIFY", Headers: []Header{{"Event", event}, {"Subscription-State", state}}}
@@ -198,8 +203,8 @@ func (n *Notifier) delivered(response *Message) {
 	wait, later := retryAfter(response)
 	n.anew = n.anew || !response.OK()
 	switch {
-	case (response.Status == 413 || response.Status == 513) && n.handler.Pages != nil && n.messageSize() > datagramSize:
-		n.size = max(n.messageSize()/2, datagramSize)
+	case (response.Status == 413 || response.Status == 513) && n.handler.Pages != nil && n.sizeLimit() > datagramSize:
+		n.size = max(n.sizeLimit()/2, datagramSize)
 		n.queue()
 	case !response.OK() && !later:
 		n.reason = "timeout"

@@ -1,6 +1,7 @@
 package controlling
 
 import (
+	"cmp"
 	"crypto/rand"
 	"log/slog"
 	mathrand "math/rand/v2"
@@ -54,7 +55,8 @@ type call struct {
 	lastLeg  floorserver.ID
 	waiting  *leg // The caller's, until somebody is there to hear it.
 	floor    floorControl
-	gathered bool   // The caller of a group call has met its preconditions.
+	reserved bool   // The caller has met its preconditions.
+	gathered bool   // A group call has begun, for the caller or for whoever joined first.
 	ssrc     uint32 // Of the floor control server.
 
 	watchers    map[string]*watchers // Of the conference event, by identity.Key.
@@ -107,24 +109,31 @@ func (c *call) start(r request) {
 		return
 	}
 	c.waiting = l
-	r.OnCancel(func() { c.guard(func() { c.end(outcomeCancelled, nil) }) })
+	r.OnCancel(func() { c.guard(func() { c.dropCaller(outcomeCancelled, nil) }) })
 	if c.urgency != normal {
 		c.noteUrgency(l, c.caller, c.urgency)
 	}
-	if c.group == nil {
-		l.reserve(c.urgency != normal, func() { c.inviteCallee(r) })
-		return
+	if c.group != nil {
+		c.startFloor()
 	}
-	c.startFloor()
-	l.reserve(c.urgency != normal, c.gather)
+	l.reserve(c.urgency != normal, func() {
+		if c.reserved = true; c.group == nil {
+			c.inviteCallee(r)
+			return
+		}
+		if c.kind == mcpttinfo.Chat || c.count((*leg).connected) > 0 {
+			c.answerCaller()
+		}
+		c.gather()
+	})
 }
 
-// gather brings the group to its caller.
+// gather invites the group, once, when the first participant can be heard.
 func (c *call) gather() {
-	if c.gathered = true; c.kind == mcpttinfo.Chat || c.count((*leg).connected) > 0 {
-		c.answerCaller()
+	if c.group == nil || c.gathered {
+		return
 	}
-	if c.invitesMembers() {
+	if c.gathered = true; c.invitesMembers() {
 		c.inviteAbsent(c.group.audience()...)
 	}
 	c.endIfDeserted()
@@ -153,6 +162,7 @@ func (c *call) join(r request, warning string, replaced *leg) {
 
 // succeed gives a leg the place of the one that it replaces.
 func (c *call) succeed(l, old *leg) {
+	old.hidden = old.hidden || l.hidden
 	l.role = old.role
 	if slices.Contains(c.legs, old) {
 		c.remove(old, nil)
@@ -174,15 +184,20 @@ func (c *call) admitLeg(l *leg, r request, warning string) {
 	if asked != normal && asked >= c.urgency {
 		c.changeUrgency(l, l.party(r), asked)
 	}
+	if !c.gathered && c.waiting == nil && c.urgency == normal { // The caller gave up before the call began.
+		c.inviter = l.party(r)
+	}
+	c.answered = cmp.Or(c.answered, time.Now())
 	l.answer(warning)
+	c.gather()
 }
 
 func (c *call) invitesMembers() bool { return c.kind == mcpttinfo.Prearranged || c.urgency != normal }
 
 func (c *call) answerCaller(headers ...sipua.Header) {
-	if l := c.waiting; l != nil && (c.gathered || c.group == nil) {
-		c.waiting, c.answered = nil, time.Now()
-		c.f.meters.setup.WithLabelValues(c.kind).Observe(c.answered.Sub(c.started).Seconds())
+	if l := c.waiting; l != nil && c.reserved {
+		c.waiting, c.answered = nil, cmp.Or(c.answered, time.Now())
+		c.f.meters.setup.WithLabelValues(c.kind).Observe(time.Since(c.started).Seconds())
 		l.answer("", headers...)
 	}
 }
@@ -218,14 +233,28 @@ func (c *call) remove(l *leg, why *refusal) {
 
 // drop removes a leg that could not be set up, and ends a call that cannot do without it.
 func (c *call) drop(l *leg, why *refusal) {
-	if !slices.Contains(c.legs, l) {
-		return
-	}
-	if l == c.waiting || c.group == nil && !c.hasEntered(l.user) {
+	switch {
+	case !slices.Contains(c.legs, l):
+	case l == c.waiting:
+		c.dropCaller(outcomeRefused, why)
+	case c.group == nil && !c.hasEntered(l.user):
 		c.end(outcomeRefused, why)
+	default:
+		c.remove(l, why)
+		c.endIfDeserted()
+	}
+}
+
+// dropCaller gives up the caller's unanswered leg. A group call goes on if others are in it, or have asked to be.
+func (c *call) dropCaller(outcome string, why *refusal) {
+	caller := c.waiting
+	if c.group == nil || c.count(func(l *leg) bool { return l != caller && l.invitation == nil }) == 0 {
+		c.end(outcome, why)
 		return
 	}
-	c.remove(l, why)
+	c.waiting, c.broadcast = nil, c.broadcast && c.gathered // Nobody has been told of a broadcast yet.
+	c.configureFloor()
+	c.remove(caller, why)
 	c.endIfDeserted()
 }
 
@@ -277,8 +306,8 @@ func (c *call) deserted() bool {
 
 func (c *call) endIfDeserted() {
 	switch {
-	case len(c.missing) > 0 || c.group != nil && !c.gathered || !c.deserted():
-	case c.waiting != nil:
+	case len(c.missing) > 0 || c.group != nil && !c.gathered && len(c.legs) > 0 || !c.deserted():
+	case c.answered.IsZero() || c.waiting != nil:
 		c.end(outcomeNoAnswer, noAnswer)
 	default:
 		c.end(outcomeCompleted, nil)
@@ -292,8 +321,9 @@ func (c *call) reconfigure() {
 		return
 	}
 	if c.waiting != nil && c.group.member(c.waiting.user) == nil {
-		c.end(outcomeRefused, notMember)
-		return
+		if c.dropCaller(outcomeRefused, notMember); c.ended {
+			return
+		}
 	}
 	for _, l := range slices.Clone(c.legs) {
 		if c.group.member(l.user) == nil {

@@ -38,7 +38,7 @@ func (c *call) inviteAbsent(members ...*member) {
 
 // inviteAgain invites a user who is absent, if the call is one that would.
 func (c *call) inviteAgain(user string) {
-	if m := c.group.member(user); m != nil && c.group.reaches(m) && c.invitesMembers() {
+	if m := c.group.member(user); m != nil && c.gathered && c.group.reaches(m) && c.invitesMembers() {
 		c.inviteAbsent(m)
 	}
 }

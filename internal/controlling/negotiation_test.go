@@ -62,15 +62,14 @@ func TestNobodyIsInvitedBeforeTheCallerHasItsBearer(t *testing.T) {
 	alice := s.withoutBearer(ask("prearranged", "alice", rig.Fire))
 	quitter := s.withoutBearer(ask("prearranged", "carol", rig.Fire))
 	quitter.invite.Cancel()
-	bob := s.withoutBearer(ask("prearranged", "bob", rig.Fire))
-	bob.Reserve(bob.SDP())
-	bob.answered()
+	s.publish("bob", "desk").Expect(200)
 	s.ExpectNo("INVITE")
 	require.Nil(t, alice.invite.Peek(0))
 
 	alice.Reserve(alice.SDP())
+	bob, carol := s.invited("bob").accept(), s.invited("carol").accept()
 	alice.answered()
-	carol := s.invited("carol").accept()
+	bob.ExpectFloor(floor.Idle)
 	carol.ExpectFloor(floor.Idle)
 	alice.takeFloor()
 	relays(t, alice, bob, carol)
@@ -80,6 +79,86 @@ func TestNobodyIsInvitedBeforeTheCallerHasItsBearer(t *testing.T) {
 	caller.Reserve(caller.SDP())
 	s.invited("bob").accept()
 	caller.answered()
+}
+
+func TestTheFirstToJoinGathersTheGroupWhileTheCallerWaits(t *testing.T) {
+	s := start(t)
+	alice := s.withoutBearer(ask("prearranged", "alice", rig.Fire))
+	bob := s.newLeg().call(ask("prearranged", "bob", rig.Fire))
+	bob.answered()
+	carol := s.invited("carol").accept()
+	carol.ExpectFloor(floor.Idle)
+	bob.takeFloor()
+	require.Nil(t, alice.invite.Peek(0))
+
+	alice.Reserve(alice.SDP())
+	alice.answered()
+	alice.ExpectFloor(floor.Taken)
+	relays(t, bob, alice, carol)
+}
+
+func TestACallOutlivesACallerWhoGivesUp(t *testing.T) {
+	s := start(t)
+	alice := s.withoutBearer(ask("prearranged", "alice", rig.Fire))
+	bob := s.newLeg().call(ask("prearranged", "bob", rig.Fire, emergency))
+	bob.answered()
+	carol := s.invited("carol").accept()
+	carol.ExpectFloor(floor.Idle)
+	alice.invite.Cancel()
+	alice.invite.Expect(487)
+	bob.takeFloor()
+	relays(t, bob, carol)
+	bob.Bye()
+	carol.ExpectBye()
+	s.expectEmpty()
+}
+
+func TestAWaitingJoinerTakesOverFromACallerWhoGivesUp(t *testing.T) {
+	s := start(t)
+	joinAndCancel := func() *leg {
+		alice := s.withoutBearer(ask("prearranged", "alice", rig.Fire))
+		bob := s.withoutBearer(ask("prearranged", "bob", rig.Fire))
+		alice.invite.Cancel()
+		alice.invite.Expect(487)
+		return bob
+	}
+	joinAndCancel().invite.Cancel()
+	s.expectEmpty()
+
+	bob := joinAndCancel()
+	bob.Reserve(bob.SDP())
+	bob.answered()
+	require.Equal(t, rig.ID("bob"), s.invited("carol").request.Element("mcptt-calling-user-id"))
+}
+
+func TestALegThatReplacesAnotherHidesIfEitherDid(t *testing.T) {
+	s := start(t)
+	info := ask("chat", "alice", rig.Ops)
+	alice, bob := s.chat("alice"), s.chat("bob")
+	for _, privacy := range []string{"Privacy: id", "Privacy: none"} {
+		old := alice
+		alice = s.newLeg().call(info, old.Replaces(), privacy)
+		alice.answered()
+		old.ExpectBye()
+		alice.takeFloor()
+		require.Empty(t, bob.SkipToFloor(floor.Taken).GrantedParty)
+	}
+}
+
+func TestAnEarlyUpdateChangesNoUrgency(t *testing.T) {
+	s := start(t)
+	update := func(l *leg, info rig.Body) *rig.Transaction {
+		return l.Send("UPDATE", rig.Multipart(rig.Bearer(l.SDP(), false), info))
+	}
+	alice := s.withoutBearer(ask("prearranged", "alice", rig.Fire))
+	for _, indicator := range []string{"emergency-ind", "imminentperil-ind", "alert-ind"} {
+		refusal := update(alice, ask("prearranged", "alice", rig.Fire, rig.Flag(indicator, true))).Expect(500)
+		require.NotEmpty(t, refusal.Header("Retry-After"))
+		require.Contains(t, refusal.Warning(), "emergency")
+		update(alice, ask("prearranged", "alice", rig.Fire, rig.Flag(indicator, false))).Expect(200)
+	}
+	urgent := ask("chat", "bob", rig.Ops, emergency)
+	update(s.withoutBearer(urgent), urgent).Expect(200)
 }
 
 func TestAUserReplacesTheirOwnLeg(t *testing.T) {
@@ -98,4 +177,30 @@ func TestAUserReplacesTheirOwnLeg(t *testing.T) {
 	alice.Bye()
 	bob.ExpectBye()
 	s.expectEmpty()
+}
+
+// behindNewNAT goes on with a leg from another address, which its SDP does not show.
+func (s *site) behindNewNAT(l *leg) *leg {
+	const address = "127.0.0.2"
+	d := rig.NewPeer(s.t, s.address, rig.ParticipatingURI, rig.At(address)).To(l.Target)
+	d.CallID, d.Local, d.Remote, d.CSeq = l.CallID, l.Local, l.Remote, l.CSeq
+	return &leg{Dialog: d, Media: rig.NewMedia(s.t, address)}
+}
+
+func TestANATsNewAddressIsLearnt(t *testing.T) {
+	s := start(t)
+	bob := s.chat("bob")
+	moved := s.behindNewNAT(bob)
+	moved.Learn(moved.Send("INVITE", bob.SDP()).Expect(200))
+
+	alice := s.withoutBearer(ask("chat", "alice", rig.Ops))
+	early := s.behindNewNAT(alice)
+	early.Reserve(alice.SDP())
+	alice.answered()
+	early.Control.Far = alice.Control.Far
+	alice.ExpectFloor(floor.Idle)
+
+	moved.takeFloor()
+	early.SendControl(floor.Message{Type: floor.Request})
+	early.SkipToFloor(floor.QueuePositionInfo)
 }

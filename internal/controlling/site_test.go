@@ -56,9 +56,10 @@ func (faultyHost) Trace(_, _ netip.AddrPort, payload []byte) {
 // site is the plugin in a real host, and a scripted participating function that serves everyone.
 type site struct {
 	*rig.Peer
-	t    *testing.T
-	host *host.Host
-	dir  string
+	t       *testing.T
+	host    *host.Host
+	dir     string
+	address string // The host's.
 }
 
 const standardGroups = `
@@ -70,7 +71,7 @@ groups:
 func start(t *testing.T, settings ...string) *site {
 	t.Parallel()
 	address := rig.FreeAddress(t)
-	s := &site{Peer: rig.NewPeer(t, address, rig.ParticipatingURI), t: t, dir: t.TempDir()}
+	s := &site{Peer: rig.NewPeer(t, address, rig.ParticipatingURI), t: t, dir: t.TempDir(), address: address}
 	program, err := os.Executable()
 	require.NoError(t, err)
 	s.host, err = host.Start(t.Context(), host.Options{

@@ -5,8 +5,12 @@ package function
 
 import (
 	"context"
+	"crypto/rand"
 	"errors"
 	"log/slog"
+	"strings"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
@@ -28,7 +32,7 @@ type Options struct {
 	OnRequest func(*sipua.Incoming)
 }
 
-// Base is the running parts of a function. Its fields are fixed by [Start].
+// Base is the running parts of a function. The first group of fields is fixed by [Start].
 type Base struct {
 	Host    plugin.Host
 	Log     *slog.Logger
@@ -37,8 +41,10 @@ type Base struct {
 	Media   *media.Engine
 	Records *records.Writer
 	Metrics *metrics.Registry
-	// Admission belongs to the loop.
+
+	// These belong to the loop, and follow the configuration.
 	Admission
+	BodyLimits multipart.Limits
 }
 
 // Start opens the record file and the media engine, and starts the loop.
@@ -94,3 +100,6 @@ func Ask[T any](ctx context.Context, l *loop.Loop, query func() T) (answer T, er
 		return answer, errors.New("the plugin failed; see its log")
 	}
 }
+
+// NewID names a call, a session or a publication. A request needs more than this name, so it is no secret.
+func NewID() string { return strings.ToLower(rand.Text()[:12]) }

@@ -6,6 +6,8 @@ import (
 	"log/slog"
 	"net/netip"
 
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/offeranswer"
+
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media/stream"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
@@ -30,6 +32,11 @@ func MediaConfig(section gatewayconfig.Media, log *slog.Logger, drop func(reason
 func (b *Base) OpenStream(near netip.Addr, slot int, receive func(datagram []byte)) (*stream.Stream, error) {
 	opener := stream.Opener{Engine: b.Media, Post: func(task func()) { b.Offer(task) }, Trace: b.Host.Trace}
 	return opener.Open(near, slot, receive)
+}
+
+// Negotiation carries a stream's offer and answer through the INVITE of its dialog.
+func (b *Base) Negotiation(s *stream.Stream, guard func(task func())) offeranswer.Setup {
+	return offeranswer.Setup{Stream: s, Loop: b.Loop, Limits: b.BodyLimits, Guard: guard}
 }
 
 // Packets steps through the well-formed packets of a control datagram, and counts the rest.

@@ -54,13 +54,13 @@ type SIP struct {
 	Listen []Endpoint `yaml:"listen" default:"udp://127.0.0.1:5060"`
 	// The host, or host and port, that peers should use in place of the listening address, as behind NAT.
 	Advertise string `yaml:"advertise" format:"host"`
-	// The SIP core: addresses or networks whose word on a user's identity is believed. Anyone else needs digest authentication.
+	// The addresses or networks of the SIP core. The gateway believes the user identities that they assert. Any other sender needs digest authentication.
 	Trusted Networks `yaml:"trusted"`
 	// Certificates for `tls://` listeners and next hops.
 	TLS SIPTLS `yaml:"tls"`
-	// The DNS server for SRV and address look-ups, with its port. Without it the system's is used.
+	// The DNS server for SRV and address look-ups, with its port. By default the system's resolver.
 	DNS string `yaml:"dns" format:"address"`
-	// The Resource-Priority values with which a trusted peer's request passes the rate limits.
+	// A trusted peer's request is exempt from the rate limits if it has one of these Resource-Priority values.
 	EmergencyPriorities []string `yaml:"emergency_priorities" default:"[mcpttp.15, mcpttp.10]" format:"resource-priority"`
 	// Limits on incoming SIP.
 	Limits SIPLimits `yaml:"limits"`
@@ -70,7 +70,7 @@ type SIP struct {
 type TLS struct {
 	// The certificate chain, in PEM.
 	Cert string `yaml:"cert" format:"file"`
-	// Its private key, in PEM.
+	// The certificate's private key, in PEM.
 	Key string `yaml:"key" format:"file"`
 	// If set, a client must show a certificate that one of these authorities signed.
 	ClientCA string `yaml:"client_ca" format:"file"`
@@ -82,7 +82,7 @@ func (t TLS) Enabled() bool { return t.Cert != "" }
 // SIPTLS adds what outgoing connections need.
 type SIPTLS struct {
 	TLS `yaml:",inline"`
-	// The authorities that a next hop's certificate is checked against. Without it the system's are used.
+	// The authorities that a next hop's certificate is checked against. By default the system's authorities.
 	CA string `yaml:"ca" format:"file"`
 }
 
@@ -90,7 +90,7 @@ type SIPTLS struct {
 type SIPLimits struct {
 	// The largest SIP message. A larger one gets 413.
 	MessageSize Size `yaml:"message_size" default:"65535" range:"2KiB,1MiB"`
-	// New requests per second from all peers in `sip.trusted`, and again from all others. More get 503.
+	// New requests per second from all peers in `sip.trusted` together. All other peers share a second allowance of the same size. Requests beyond it get 503.
 	RequestRate int `yaml:"request_rate" default:"2000" range:"1,1000000"`
 	// New requests per second from one address outside `sip.trusted`.
 	SourceRate int `yaml:"source_rate" default:"100" range:"1,1000000"`
@@ -102,7 +102,7 @@ type SIPLimits struct {
 type Admin struct {
 	// The address of `/healthz`, `/readyz`, `/metrics` and `mcptt-gateway status`.
 	Listen string `yaml:"listen" default:"127.0.0.1:9090" format:"address"`
-	// The bearer token for anything but health. Required unless `listen` is a loopback address.
+	// The bearer token that every request needs, except health checks. Required unless `listen` is a loopback address.
 	Token Secret `yaml:"token"`
 }
 
@@ -122,7 +122,7 @@ type Plugin struct {
 	Command string `yaml:"command" format:"command"`
 	// Arguments for the program.
 	Args []string `yaml:"args"`
-	// The program's SHA-256 checksum in hex. Any other program is refused.
+	// The program's SHA-256 checksum in hex. The gateway does not start a program whose checksum differs.
 	SHA256 string `yaml:"sha256" format:"sha256"`
 	// The plugin's own settings.
 	Config Section `yaml:"config"`

@@ -17,7 +17,7 @@ type Console struct {
 	Listen string `yaml:"listen" format:"address"`
 	// The one UDP address for all WebRTC. By default port 8189 at the address of `listen`.
 	WebRTC string `yaml:"webrtc" format:"address"`
-	// The addresses to give as ICE candidates in place of the local ones, as behind NAT.
+	// The addresses to give as ICE candidates in place of the local addresses, as behind NAT.
 	Advertise []netip.Addr `yaml:"advertise"`
 	// A TCP address for WebRTC, for consoles whose UDP is blocked.
 	ICETCP string `yaml:"ice_tcp" format:"address"`
@@ -27,15 +27,15 @@ type Console struct {
 	PathPrefix string `yaml:"path_prefix" format:"path-prefix"`
 	// The certificate for HTTPS.
 	TLS TLS `yaml:"tls"`
-	// Serve plain HTTP on an address other than loopback, as behind a proxy that ends TLS.
+	// Serve plain HTTP on an address other than loopback, as behind a proxy that terminates TLS.
 	AllowPlainHTTP bool `yaml:"allow_plain_http" default:"false"`
-	// Other sites whose pages may use the API, such as `https://cad.example.org`. Those of `gateways` are always allowed.
+	// Other sites whose pages may use the API, such as `https://cad.example.org`. The sites in `gateways` are always allowed.
 	Origins []string `yaml:"origins" format:"origin"`
 	// The addresses or networks of reverse proxies, whose X-Forwarded-For is believed.
 	TrustedProxies Networks `yaml:"trusted_proxies"`
-	// The console addresses of the other nodes, to which a console moves when this one fails.
+	// The console addresses of the other nodes, to which a console moves when this node fails.
 	Gateways []string `yaml:"gateways" format:"url"`
-	// The key that signs tokens, of 32 characters or more. Nodes that share it accept each other's. By default one is made and kept in `state_dir`.
+	// The key that signs tokens, of 32 characters or more. Nodes with the same key accept each other's tokens. By default the gateway generates a key and keeps it in `state_dir`.
 	TokenKey Secret `yaml:"token_key"`
 	// How long a sign-in lasts.
 	TokenLifetime time.Duration `yaml:"token_lifetime" default:"16h" range:"1s,8760h"`
@@ -60,23 +60,23 @@ type OIDC struct {
 	Scopes []string `yaml:"scopes" default:"3gpp:mc:ptt_service"`
 	// The claim that holds the user's MCPTT ID.
 	Claim string `yaml:"claim" default:"mcptt_id"`
-	// The audience for which the provider's own access tokens must be issued to count as bearer tokens. By default `client_id`.
+	// The gateway accepts the provider's access tokens as bearer tokens only if they have this audience. By default `client_id`.
 	Audience string `yaml:"audience"`
-	// The authorities that the provider's certificate is checked against. Without it the system's are used.
+	// The authorities that the provider's certificate is checked against. By default the system's authorities.
 	CA string `yaml:"ca" format:"file"`
-	// The scopes that a sign-in or an access token must be granted, as the provider writes them in its access tokens. By default those of `scopes`; `[]` requires none.
+	// The scopes that a sign-in or an access token must be granted, spelled as in the provider's access tokens. By default the same as `scopes`. `[]` requires no scope.
 	RequiredScopes []string `yaml:"required_scopes"`
-	// The ways of authenticating to ask the provider for, the preferred one first. By default `3gpp:acr:password`, unless the provider refuses it; `[]` asks for none.
+	// The authentication methods to ask the provider for, in order of preference. By default `3gpp:acr:password`, unless the provider refuses that value. `[]` asks for no method.
 	ACRValues []string `yaml:"acr_values"`
 }
 
 // ICEServer is a STUN or TURN server.
 type ICEServer struct {
-	// Its addresses, such as `turn:turn.example.org:3478?transport=tcp`.
+	// The server's addresses, such as `turn:turn.example.org:3478?transport=tcp`.
 	URLs []string `yaml:"urls" required:"true" format:"ice-url"`
 	// For TURN, the secret from which short-lived credentials are made: coturn's `static-auth-secret`.
 	Secret Secret `yaml:"secret"`
-	// How long such a credential can be used.
+	// How long a TURN credential is valid.
 	Lifetime time.Duration `yaml:"lifetime" default:"1h" range:"1s,168h"`
 }
 

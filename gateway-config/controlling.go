@@ -7,11 +7,11 @@ import (
 
 // Controlling configures the built-in controlling function.
 type Controlling struct {
-	// This function's service address, to which participating functions send.
+	// The SIP URI to which participating functions send their requests for this controlling function.
 	URI string `yaml:"uri" required:"true" format:"sip-uri"`
 	// The participating functions that serve the users.
 	Participating []ParticipatingFunction `yaml:"participating" required:"true"`
-	// The addresses or networks that may send as a participating function. By default those of all next hops.
+	// The addresses or networks that may send as a participating function. By default the addresses of all next hops.
 	Trusted Networks `yaml:"trusted"`
 	// RTP and floor control.
 	Media Media `yaml:"media"`
@@ -21,11 +21,11 @@ type Controlling struct {
 	Floor FloorServer `yaml:"floor"`
 	// How long a prearranged call lasts with nobody talking (T4).
 	Inactivity time.Duration `yaml:"inactivity" default:"30s" range:"100ms,24h"`
-	// How long a group call waits for participants that a fault took away.
+	// How long a group call waits for participants to rejoin after a fault has disconnected them.
 	RejoinWindow time.Duration `yaml:"rejoin_window" default:"10s" range:"0s,10m"`
 	// How long an invited user may take to answer.
 	RingTimeout time.Duration `yaml:"ring_timeout" default:"30s" range:"100ms,10m"`
-	// The session interval of RFC 4028.
+	// The Session-Expires interval of a dialog (RFC 4028).
 	SessionExpires time.Duration `yaml:"session_expires" default:"30m" range:"90s,24h"`
 	// The Resource-Priority header (RFC 8101) of each kind of call.
 	ResourcePriority ResourcePriority `yaml:"resource_priority"`
@@ -42,11 +42,11 @@ type Controlling struct {
 
 // ParticipatingFunction is the way to some users.
 type ParticipatingFunction struct {
-	// Its service address.
+	// The function's SIP URI.
 	URI string `yaml:"uri" required:"true" format:"sip-uri"`
-	// Where its requests go, in order of preference.
+	// Where requests to the function go, in order of preference.
 	NextHop []Endpoint `yaml:"next_hop" required:"true"`
-	// The MCPTT IDs that it serves. One function may leave this out, and serves everyone else.
+	// The MCPTT IDs that the function serves. One function may leave this out, and then serves all other users.
 	Users []string `yaml:"users" format:"uri"`
 }
 
@@ -64,24 +64,24 @@ type FloorServer struct {
 	T8 time.Duration `yaml:"t8" default:"1s" range:"10ms,1m"`
 	// The time between transmissions of Floor Granted to a queued user.
 	T20 time.Duration `yaml:"t20" default:"1s" range:"10ms,1m"`
-	// How long speech is still relayed after Floor Release, which can overtake the last word.
+	// How long speech is still relayed after Floor Release, because that message can overtake the last word.
 	ReleaseDelay time.Duration `yaml:"release_delay" default:"60ms" range:"1ms,1s"`
-	// How often Floor Idle is sent, the first time included.
+	// How many times Floor Idle is sent, the first time included.
 	C7 int `yaml:"c7" default:"10" range:"1,100"`
-	// How often Floor Granted is sent to a queued user, the first time included.
+	// How many times Floor Granted is sent to a queued user, the first time included.
 	C20 int `yaml:"c20" default:"3" range:"1,100"`
 	// How many requests may wait. With 0 a request for a busy floor is denied.
 	QueueSize int `yaml:"queue_size" default:"10" range:"0,253"`
-	// The floor priority from which a request pre-empts a talker.
+	// The lowest floor priority that pre-empts a talker.
 	PreemptivePriority int `yaml:"preemptive_priority" default:"10" range:"1,255"`
 }
 
 // ControllingLimits bounds the controlling function.
 type ControllingLimits struct {
 	BodyLimits `yaml:",inline"`
-	// Calls at one time. Emergencies are admitted beyond it.
+	// Calls at one time. Emergencies are admitted beyond this limit.
 	Calls int `yaml:"calls" default:"2000" range:"1,1000000"`
-	// New calls per second. Emergencies are admitted beyond it.
+	// New calls per second. Emergencies are admitted beyond this limit.
 	CallRate int `yaml:"call_rate" default:"1000" range:"1,1000000"`
 	// Participants in one call.
 	Participants int `yaml:"participants" default:"1000" range:"2,100000"`
@@ -95,7 +95,7 @@ type HostedGroup struct {
 	Name string `yaml:"name"`
 	// A prearranged call invites the members; a chat call is joined.
 	Type string `yaml:"type" default:"prearranged" enum:"prearranged,chat"`
-	// The one codec of the group's calls. By default the first of `media.codecs` that the caller offers.
+	// The codec that all the group's calls use. By default the first of `media.codecs` that the caller offers.
 	Codec string `yaml:"codec" enum:"AMR-WB,opus,PCMU,PCMA"`
 	// The MCPTT IDs of the members.
 	Members []string `yaml:"members" required:"true" format:"uri"`

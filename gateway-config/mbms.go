@@ -13,9 +13,9 @@ type MBMS struct {
 	T16 time.Duration `yaml:"t16" default:"500ms" range:"10ms,1m"`
 	// The time between transmissions of Unmap Group To Bearer.
 	T17 time.Duration `yaml:"t17" default:"200ms" range:"10ms,1m"`
-	// How often Unmap Group To Bearer is sent, the first time included.
+	// How many times Unmap Group To Bearer is sent, the first time included.
 	C17 int `yaml:"c17" default:"3" range:"1,100"`
-	// How many radios of a call must listen to a bearer before it is used.
+	// How many radios of a call must listen to a bearer before the call uses the bearer.
 	MinListeners int `yaml:"min_listeners" default:"1" range:"1,100000"`
 	// The bearers. Without any, MBMS is off.
 	Bearers []Bearer `yaml:"bearers"`

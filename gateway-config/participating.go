@@ -49,11 +49,11 @@ const (
 
 // Participating configures the participating function.
 type Participating struct {
-	// This function's service address, to which controlling functions send.
+	// The SIP URI to which controlling functions send their requests for this participating function.
 	URI string `yaml:"uri" required:"true" format:"sip-uri"`
 	// The address at which radios set up pre-established sessions. By default `sip:pre-established@` and the host of `uri`.
 	PreEstablishedURI string `yaml:"pre_established_uri" format:"sip-uri"`
-	// The folder for the token key and for sign-outs. By default one under `$STATE_DIRECTORY` or `~/.local/state`.
+	// The folder for the token key and for sign-outs. By default a folder under `$STATE_DIRECTORY` or `~/.local/state`.
 	StateDir string `yaml:"state_dir" format:"path"`
 	// The record of calls, talk bursts and emergencies.
 	Records Records `yaml:"records"`
@@ -96,31 +96,31 @@ type Records struct {
 type Upstream struct {
 	// `server` uses the interface between MCPTT servers. `client` acts as one ordinary client for each signed-in user.
 	Mode string `yaml:"mode" default:"server" enum:"server,client"`
-	// The service address of the controlling function, or in client mode of the server's participating function.
+	// The SIP URI of the controlling function. In client mode, the SIP URI of the server's participating function.
 	URI string `yaml:"uri" required:"true" format:"sip-uri"`
 	// Where requests go, in order of preference. A name with no port is looked up by DNS SRV.
 	NextHop []Endpoint `yaml:"next_hop" required:"true"`
-	// The addresses or networks that may send as a controlling function. By default those of all next hops.
+	// The addresses or networks that may send as a controlling function. By default the addresses of all next hops.
 	Trusted Networks `yaml:"trusted"`
-	// `immediate` answers an INVITE before Connect, so that a refusal becomes a BYE. `on_acknowledge` waits for the client.
+	// When the gateway answers an incoming INVITE. `immediate` answers before it sends Connect, so a client's refusal becomes a BYE. `on_acknowledge` waits for the client's Acknowledge.
 	Answer string `yaml:"answer" default:"immediate" enum:"immediate,on_acknowledge"`
-	// Whether users' groups are affiliated at the controlling function.
+	// Whether the gateway affiliates users to their groups at the controlling function.
 	Affiliation bool `yaml:"affiliation" default:"true"`
 	// In client mode, the Request-URI of REGISTER. By default the domain of each user's `public_id`.
 	Registrar string `yaml:"registrar" format:"sip-uri"`
 	// In client mode, the lifetime asked for in REGISTER.
 	RegisterExpires time.Duration `yaml:"register_expires" default:"10m" range:"2s,24h"`
-	// How often next hops are probed with OPTIONS, where there is more than one. One affiliation is checked a third as often.
+	// How often the gateway probes the next hops with OPTIONS, if there are several. Once in three intervals, it also checks one affiliation at each controlling function.
 	ProbeInterval time.Duration `yaml:"probe_interval" default:"5s" range:"50ms,1h"`
-	// The session interval of RFC 4028.
+	// The Session-Expires interval of a dialog (RFC 4028).
 	SessionExpires time.Duration `yaml:"session_expires" default:"30m" range:"90s,24h"`
 	// The Resource-Priority header (RFC 8101) of each kind of call.
 	ResourcePriority ResourcePriority `yaml:"resource_priority"`
-	// `bare` is for a server that reads only `<emergency-ind>true</emergency-ind>`, as VectorCore does. An INVITE with no indicator is then urgent if its Resource-Priority is an urgent one of `resource_priority`, `mcptt.0` or `mcptt.1`.
+	// The form of the emergency indicators in mcptt-info. Use `bare` for a server that reads only `<emergency-ind>true</emergency-ind>`, as VectorCore does. With `bare`, an INVITE with no indicator is urgent if its Resource-Priority is `mcptt.0`, `mcptt.1`, or the emergency or imminent peril value of `resource_priority`.
 	Indicators string `yaml:"indicators" default:"standard" enum:"standard,bare"`
-	// What becomes of a call in a group that is not in `groups`, not ad hoc, and no known patch. Use `accept` if the server, like VectorCore, does not repeat the notice of a patch after the gateway restarts.
+	// What to do with a call in an unknown group: a group that is not in `groups`, is not ad hoc, and is not a known patch. Use `accept` if the server, like VectorCore, does not announce a patch again after the gateway restarts.
 	UnlistedGroups string `yaml:"unlisted_groups" default:"refuse" enum:"refuse,accept"`
-	// In client mode, a second invitation to a group moves the user to the new call. `end` sends the older leg's BYE at once. `linger` holds it back, for a leg that the user made, until they are out of the group's calls. VectorCore needs that: it takes the BYE for the end of everybody's call.
+	// In client mode, when to end a user's older leg after a second invitation has moved the user to a new call of the same group. `end` sends the BYE at once. If the user made the older call, `linger` delays the BYE until the user has left all the group's calls. VectorCore needs `linger`, because that BYE makes it end the call for everybody.
 	OlderLeg string `yaml:"older_leg" default:"end" enum:"end,linger"`
 
 	// TrustsNextHops is true when Trusted was left to its default. It then holds
@@ -145,15 +145,15 @@ type Location struct {
 	NextHop []Endpoint `yaml:"next_hop" required:"true"`
 	// This node's name for digest authentication.
 	User string `yaml:"user"`
-	// Its password.
+	// This node's password for digest authentication.
 	Password Secret `yaml:"password"`
-	// The lifetime of a registration, which bounds how long calls go to a dead node.
+	// The lifetime of a registration, which limits how long the registrar routes calls to a dead node.
 	Expires time.Duration `yaml:"expires" default:"60s" range:"2s,24h"`
 }
 
 // Radios configures what is particular to native clients.
 type Radios struct {
-	// Where a request to a user's `public_id` goes when the user has no session to send it by.
+	// Where the gateway sends a request for a user's `public_id` when the user has no session, registration or console on this node.
 	NextHop []Endpoint `yaml:"next_hop"`
 	// The realm for digest authentication. By default the host of `uri`.
 	Realm string `yaml:"realm" format:"name"`
@@ -161,11 +161,11 @@ type Radios struct {
 
 // Media configures the sockets of the SIP side.
 type Media struct {
-	// The local address for media. With several, the legs of a call take different ones.
+	// The local address for media. If you list several, the legs of a call get different addresses.
 	Address []netip.Addr `yaml:"address" default:"127.0.0.1"`
 	// The address to write in SDP in place of each `address`, as behind NAT.
 	Advertise []netip.Addr `yaml:"advertise"`
-	// The UDP ports to use. A busy one is skipped.
+	// The UDP ports to use. A port that is in use is skipped.
 	Ports PortRange `yaml:"ports" default:"20000-29999"`
 	// The codecs to offer and accept, in order of preference.
 	Codecs []string `yaml:"codecs" default:"[AMR-WB, opus, PCMU, PCMA]" enum:"AMR-WB,opus,PCMU,PCMA"`
@@ -173,21 +173,21 @@ type Media struct {
 
 // MCPC configures the call control messages and their timers.
 type MCPC struct {
-	// What is sent: `extended` has the five change requests, `rel19` is as published, `rel13` has no field 7 or 8, and gives radios only the floor control fields of that release.
+	// The form of MCPC that the gateway sends. `rel19` is TS 24.380 as published. `extended` follows change requests instead: field 8 is the Call From Controlling Function Ind, and a Disconnect repeats the Reason Cause of the client's refusal. `rel13` sends neither field 7 nor field 8, and gives radios only the floor control fields of Release 13.
 	Dialect string `yaml:"dialect" default:"extended" enum:"extended,rel19,rel13"`
 	// The time between transmissions of Connect.
 	T55 time.Duration `yaml:"t55" default:"2s" range:"10ms,4s"`
 	// The time between transmissions of Disconnect.
 	T56 time.Duration `yaml:"t56" default:"2s" range:"10ms,4s"`
-	// How often Connect is sent, the first time included.
+	// How many times Connect is sent, the first time included.
 	C55 int `yaml:"c55" default:"3" range:"1,100"`
-	// How often Disconnect is sent, the first time included.
+	// How many times Disconnect is sent, the first time included.
 	C56 int `yaml:"c56" default:"3" range:"1,100"`
 }
 
 // Floor holds what the participating function must know of floor control.
 type Floor struct {
-	// The floor priority from which a request pre-empts a talker. It must match the floor server's.
+	// The lowest floor priority that pre-empts a talker. The floor control server must use the same value.
 	PreemptivePriority int `yaml:"preemptive_priority" default:"10" range:"1,255"`
 }
 
@@ -213,15 +213,15 @@ type Limits struct {
 	Sessions int `yaml:"sessions" default:"10000" range:"1,1000000"`
 	// Pre-established sessions of one user's radios.
 	SessionsPerUser int `yaml:"sessions_per_user" default:"16" range:"1,1000000"`
-	// Calls at one time, counting each user's leg. Emergencies are admitted beyond it.
+	// Calls at one time, counting each user's leg. Emergencies are admitted beyond this limit.
 	Calls int `yaml:"calls" default:"10000" range:"1,1000000"`
-	// New calls per second. Emergencies are admitted beyond it.
+	// New calls per second. Emergencies are admitted beyond this limit.
 	CallRate int `yaml:"call_rate" default:"1000" range:"1,1000000"`
 	// Messages per second from one console.
 	ConsoleMessageRate int `yaml:"console_message_rate" default:"200" range:"1,1000000"`
 	// The largest message on a console's data channels.
 	ConsoleMessageSize Size `yaml:"console_message_size" default:"16KiB" range:"1KiB,64KiB"`
-	// Failed sign-ins per minute for one user from one address. One address, and one user, may fail ten times as often in all.
+	// Failed sign-ins per minute for one user from one address. The limit is ten times this for one address over all users, and for one user over all addresses.
 	SignInAttempts int `yaml:"sign_in_attempts" default:"5" range:"1,1000000"`
 	// Connections to the console's listener, WebSockets included.
 	HTTPConnections int `yaml:"http_connections" default:"10000" range:"1,1000000"`
@@ -239,16 +239,16 @@ type Group struct {
 	Type string `yaml:"type" default:"prearranged" enum:"prearranged,chat"`
 	// When every line is busy, an emergency takes the line of the group with the lowest priority.
 	Priority int `yaml:"priority" default:"0" range:"0,255"`
-	// The group's own controlling function, if it is not the one in `upstream`.
+	// The controlling function that hosts this group, if it differs from the plugin's `upstream`.
 	Upstream *GroupUpstream `yaml:"upstream"`
 }
 
 // GroupUpstream is the controlling function of one group. After loading, both
 // fields are set.
 type GroupUpstream struct {
-	// Its service address. By default `upstream.uri`.
+	// The function's SIP URI. By default `upstream.uri`.
 	URI string `yaml:"uri" format:"sip-uri"`
-	// Where its requests go. By default `upstream.next_hop`.
+	// Where requests to the function go. By default `upstream.next_hop`.
 	NextHop []Endpoint `yaml:"next_hop"`
 }
 
@@ -260,7 +260,7 @@ type User struct {
 	PublicID string `yaml:"public_id" format:"uri"`
 	// The name on consoles. By default the user part of `id`.
 	Name string `yaml:"name"`
-	// The name to sign in with, in any letter case. By default the user part of `id`, unless another user has the same.
+	// The name to sign in with, in any letter case. By default the user part of `id`, unless another user's `id` has the same user part.
 	Login string `yaml:"login"`
 	// A functional alias, which others see in place of the name.
 	Alias string `yaml:"alias" format:"uri"`
@@ -302,7 +302,7 @@ type Rights struct {
 	Priority int `yaml:"priority" default:"5" range:"0,255"`
 	// Take the floor from a talker.
 	Preempt bool `yaml:"preempt" default:"false"`
-	// Make a called user's client answer by itself.
+	// Force a called user's client to answer automatically.
 	ForcedAnswer bool `yaml:"forced_answer" default:"false"`
 	// Listen, but never talk.
 	ReceiveOnly bool `yaml:"receive_only" default:"false"`

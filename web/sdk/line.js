@@ -1,7 +1,7 @@
 import { Call } from "./call.js";
-import { Key } from "./key.js";
 import { FloorParticipant } from "./machines/participant.js";
 import { ACCEPTED, SessionMachine } from "./machines/session.js";
+import { Key } from "./ptt.js";
 import { screen } from "./screening.js";
 import { nameOf, PacketError } from "./wire/app.js";
 import { decodeFloor, encodeFloor, FLOOR_CONTROL, Floor, Indicator } from "./wire/floor.js";

@@ -4,7 +4,7 @@ import { Emitter } from "./emitter.js";
 /**
  * @import { Call } from "./call.js"
  * @import { McpttError } from "./errors.js"
- * @import { Key } from "./key.js"
+ * @import { Key } from "./ptt.js"
  */
 
 /**

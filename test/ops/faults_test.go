@@ -184,5 +184,5 @@ func TestReloadInMidCall(t *testing.T) {
 	s.reload(rig.Set("alice.groups", rig.Fire))
 	s.AwaitMetric(4, "mcptt_mcpc_retransmissions_total", `message="disconnect"`)
 	erin.SkipToFloor(floor.Idle)
-	require.Len(t, s.status("participating").Calls, 2)
+	rig.Until(t, "two calls are left", func() bool { return len(s.status("participating").Calls) == 2 })
 }

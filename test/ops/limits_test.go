@@ -189,5 +189,8 @@ func TestSlowConsoleDelaysNobody(t *testing.T) {
 		call.Say(frame...)
 		require.NotNil(t, bob.NextSpeech(rig.Patience))
 	}
-	require.Equal(t, rig.ID("bob"), s.status("participating").Calls[0].User)
+	rig.Until(t, "only Bob's call is left", func() bool {
+		calls := s.status("participating").Calls
+		return len(calls) == 1 && calls[0].User == rig.ID("bob")
+	})
 }

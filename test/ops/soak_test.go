@@ -43,7 +43,7 @@ func TestSoak(t *testing.T) {
 	}
 	s := start(t, append(options, rig.WithoutUser("alice"), rig.WithoutUser("bob"), rig.WithoutUser("carol"), rig.WithoutUser("dave"),
 		rig.Set("participating.groups", served), rig.Set("controlling.groups", hosted))...)
-	base := s.usage()
+	base := s.peakUsage(25)
 
 	var working sync.WaitGroup
 	var reloading sync.Mutex
@@ -74,7 +74,7 @@ func TestSoak(t *testing.T) {
 	})
 	defer func() { t.Logf("at the start %+v, at the end %+v", base, s.usage()) }()
 	rig.Until(t, "goroutines and files are back at their base", func() bool {
-		now := s.usage()
+		now := s.peakUsage(3)
 		return now.goroutines <= base.goroutines && now.files <= base.files
 	})
 	require.Zero(t, s.Metric("mcptt_plugin_restarts_total")+s.Metric("mcptt_panics_total"))
@@ -85,6 +85,17 @@ type usage struct{ goroutines, files, heapMiB int }
 
 func (s *site) usage() usage {
 	return usage{int(s.Metric("go_goroutines")), int(s.Metric("process_open_fds")), int(s.Metric("go_memstats_heap_alloc_bytes")) >> 20}
+}
+
+// peakUsage is the highest of some readings. One reading is no base: start-up may
+// still be under way, and the count includes the scrape's own goroutines, which vary.
+func (s *site) peakUsage(readings int) (peak usage) {
+	for range readings {
+		time.Sleep(40 * time.Millisecond)
+		now := s.usage()
+		peak = usage{max(peak.goroutines, now.goroutines), max(peak.files, now.files), max(peak.heapMiB, now.heapMiB)}
+	}
+	return peak
 }
 
 func crewNames(n int) (users [2]string, groups map[string]string) {

@@ -110,9 +110,7 @@ func TestFilesAsEditorsSaveThem(t *testing.T) {
 }
 
 func TestSamplesLoadAndPluginsSeeTheSame(t *testing.T) {
-	for _, name := range []string{"OIDC_CLIENT_SECRET", "NORTH_SIP_PASSWORD", "NORTH_ACCESS_TOKEN", "SOUTH_SIP_PASSWORD", "SOUTH_ACCESS_TOKEN"} {
-		t.Setenv(name, "from the environment")
-	}
+	t.Setenv("OIDC_CLIENT_SECRET", "from the environment")
 	dir := t.TempDir()
 	tlstest.SelfSigned(t, dir, "console")
 	samples, err := filepath.Glob("samples/*.yaml")

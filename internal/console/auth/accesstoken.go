@@ -68,6 +68,10 @@ func (p *provider) refuseAccessToken(err error) error {
 // idTokenMark says why a token counts as an ID token, and is empty for an access
 // token. No one claim decides it: some providers put a scope in their ID tokens,
 // and some a nonce in their access tokens.
+//
+// An ID token from our own sign-in always has a nonce. One from another flow may
+// have a scope and no mark, and is then the same as an untyped access token. Our
+// client ID in the audience is no mark, since access tokens have it by default.
 func (t jwt) idTokenMark(audience []string) string {
 	header, _ := t.signed.Signatures[0].Header.ExtraHeaders[jose.HeaderType].(string)
 	// RFC 9068 §2.1, then the claims of Keycloak, Cognito and ForgeRock.

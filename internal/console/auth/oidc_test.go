@@ -109,6 +109,31 @@ func TestAccessTokenMayHaveANonce(t *testing.T) {
 	})
 }
 
+// Each of these has the client ID for its audience, so that cannot mark an ID token.
+func TestProvidersAccessTokensPassAndTheirIDTokensDoNot(t *testing.T) {
+	for name, tokens := range map[string]struct{ access, id object }{
+		"Keycloak":  {object{"typ": "Bearer", "azp": "gateway"}, object{"typ": "ID", "azp": "gateway"}},
+		"Entra v1":  {object{"scope": nil, "scp": pttScope, "appid": "gateway"}, object{"scope": nil}},
+		"Entra v2":  {object{"scope": nil, "scp": pttScope, "azp": "gateway"}, object{"scope": nil}},
+		"TS 33.180": {object{"client_id": "gateway"}, object{"scope": nil, "azp": "gateway"}},
+		"untyped":   {nil, object{"nonce": "n"}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			withProvider(t, "", func(t *testing.T, s *site) {
+				requireValid(t, s.Authority, s.token(tokens.access))
+				requireRefused(t, s.Authority, s.token(tokens.id), "ID token")
+			})
+		})
+	}
+}
+
+func TestSeparateAudienceRefusesAnIDTokenWithNoMark(t *testing.T) {
+	withProvider(t, "audience: ptt-api", func(t *testing.T, s *site) {
+		requireValid(t, s.Authority, s.token(object{"aud": "ptt-api"}))
+		requireRefused(t, s.Authority, s.token(nil), "audience")
+	})
+}
+
 func TestTokenEndpointsOutageIsNoRefusal(t *testing.T) {
 	withProvider(t, "", func(t *testing.T, s *site) {
 		for want, answers := range map[protocol.Code][]route{

@@ -13,7 +13,7 @@ VERSION  ?= $(shell scripts/version)
 FUZZTIME ?= 30s
 NODE_MODULES := node_modules/.package-lock.json
 
-.PHONY: help build test test-go test-js test-browser test-bench prepare deps compile-tests lint bench fuzz dist clean
+.PHONY: help build check test test-unit test-go test-js test-browser test-bench prepare deps node tools compile-tests lint bench fuzz dist clean
 
 help: ## List the targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 16
@@ -22,9 +22,15 @@ help: ## List the targets
 build: ## Build bin/mcptt-gateway and bin/mcptt-plugin
 	go build -ldflags '-X main.version=$(VERSION)' -o bin/ ./cmd/...
 
+check: node $(NODE_MODULES) ## Run the unit tests and lint; needs no root and no system package
+	@$(MAKE) --no-print-directory -j2 --keep-going test-unit lint test-js
+
 test: ## Install what is missing, then run every test
 	@$(MAKE) --no-print-directory -j3 prepare
 	@$(MAKE) --no-print-directory -j1 --keep-going test-go test-js test-browser test-bench
+
+test-unit: ## Run the Go unit tests
+	@scripts/unit-tests '$(CACHE)'
 
 # Most tests wait on sockets and timers, so more run at once than there are cores. `make lint` runs vet.
 test-go: export GORACE := atexit_sleep_ms=0
@@ -32,29 +38,36 @@ test-go: deps ## Run the Go tests with the race detector
 	go test -race -vet=off -p 3 -parallel 4 -timeout 12m ./...
 	go test -race -vet=off -tags portable ./internal/media
 
-test-js: $(NODE_MODULES) ## Run the JavaScript unit tests
+test-js: node $(NODE_MODULES) ## Run the JavaScript unit tests
 	npm run --silent test:unit
 
-test-browser: deps $(NODE_MODULES) build ## Run the tests in Chromium
+test-browser: tools build ## Run the tests in Chromium
 	MCPTT_GATEWAY='$(CURDIR)/bin/mcptt-gateway' npm run --silent test:browser
 
-test-bench: deps $(NODE_MODULES) build ## Check that the benchmark still runs
-	MCPTT_GATEWAY='$(CURDIR)/bin/mcptt-gateway' go run ./test/bench -smoke
+test-bench: tools build ## Check that the benchmark's scenarios still run on the gateway
+	MCPTT_GATEWAY='$(CURDIR)/bin/mcptt-gateway' go run ./test/bench -smoke -subjects gateway,bare
 
 # Downloads wait for the network and compilers for the processor, so they overlap well.
-prepare: deps $(NODE_MODULES) build compile-tests
+prepare: tools build compile-tests
+
+# npm is one of the system packages, so they come first.
+tools: deps
+	@$(MAKE) --no-print-directory node $(NODE_MODULES)
 
 deps: ## Install the system packages that the tests use
-	@scripts/install-deps '$(CACHE)'
+	@scripts/install-deps
+
+node:
+	@scripts/install-node '$(CACHE)'
 
 # On a machine with no C compiler yet, test-go does this later.
 compile-tests:
 	@if command -v cc >/dev/null; then go build -race ./...; fi
 
-$(NODE_MODULES): package.json package-lock.json | deps
+$(NODE_MODULES): package.json package-lock.json | node
 	npm ci --ignore-scripts
 
-lint: $(GOLANGCI) $(NODE_MODULES) ## Run golangci-lint, Biome and tsc
+lint: $(GOLANGCI) node $(NODE_MODULES) ## Run golangci-lint, Biome and tsc
 	@status=0; \
 	'$(GOLANGCI)' run --allow-parallel-runners ./... || status=1; \
 	npm run --silent lint || status=1; \
@@ -67,7 +80,7 @@ $(GOLANGCI):
 $(NFPM):
 	GOBIN='$(@D)' go install github.com/goreleaser/nfpm/v2/cmd/nfpm@$(NFPM_VERSION)
 
-bench: deps $(NODE_MODULES) ## Measure against rtpengine and Janus, and write bench.json
+bench: tools ## Install rtpengine and Janus, measure against them, and write bench.json
 	go run ./test/bench $(BENCHFLAGS)
 
 fuzz: ## Run every fuzz target for FUZZTIME

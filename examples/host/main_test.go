@@ -13,6 +13,9 @@ import (
 )
 
 func TestHostLoadsThePluginAndConnectsACall(t *testing.T) {
+	if testing.Short() {
+		t.Skip("builds and runs two programs")
+	}
 	dir := t.TempDir()
 	output, err := exec.Command("go", "build", "-buildvcs=false", "-ldflags=-w", "-o", dir, ".", "../../cmd/mcptt-plugin").CombinedOutput()
 	require.NoError(t, err, "%s", output)

@@ -42,6 +42,9 @@ func TestOutsidePackets(t *testing.T) {
 }
 
 func TestOutsideCaptures(t *testing.T) {
+	if testing.Short() {
+		t.Skip("needs tshark")
+	}
 	for _, file := range outside(t, "*.pcap") {
 		want, err := exec.CommandContext(t.Context(), "tshark", "-n", "-r", file,
 			"-Y", `udp.payload[8:3] == "MCP"`, "-T", "fields", "-e", "frame.number").Output()

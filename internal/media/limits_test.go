@@ -120,6 +120,7 @@ func TestOpusThatIsTooLongIsTranscoded(t *testing.T) {
 }
 
 func TestTheEncoderChangesModeAsTheListenerAllows(t *testing.T) {
+	tone.NeedCodecs(t, codec.AMRWB)
 	for name, c := range map[string]struct {
 		listener codec.Format
 		frames   int // In each of the talker's packets.

@@ -62,6 +62,7 @@ func (k *talker) all(payloads [][]byte) [][]byte {
 // speak returns payloads of a tone. At 710 Hz, say, no two frames in a row are the same.
 func speak(t testing.TB, format codec.Format, hertz float64, frames int) [][]byte {
 	t.Helper()
+	tone.NeedCodecs(t, codec.AMRWB, codec.Opus) // The listener may have either.
 	sound := tone.Sine(hertz, frames)
 	for i := range frames {
 		sound[i*codec.FrameSamples+100] += int16(37 * i) // Nor any two at all.

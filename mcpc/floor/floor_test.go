@@ -128,6 +128,9 @@ func text[T any](value *T) string {
 }
 
 func dissect(t *testing.T, dump string, fields ...string) []string {
+	if testing.Short() {
+		t.Skip("needs tshark")
+	}
 	dir := t.TempDir()
 	in, capture := filepath.Join(dir, "in.txt"), filepath.Join(dir, "floor.pcap")
 	require.NoError(t, os.WriteFile(in, []byte(dump), 0o600))

@@ -40,9 +40,13 @@ var findRoot = sync.OnceValues(func() (string, error) {
 })
 
 // Binary returns the path of mcptt-gateway: $GATEWAY, or else one that is built
-// once per run, with the race detector if the test has it.
+// once per run, with the race detector if the test has it. Under -short it skips
+// the test, since one that runs the gateway is no unit test.
 func Binary(t testing.TB) string {
 	t.Helper()
+	if testing.Short() {
+		t.Skip("runs the built gateway")
+	}
 	binary, err := buildOnce()
 	require.NoError(t, err)
 	return binary

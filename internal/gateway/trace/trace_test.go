@@ -55,6 +55,9 @@ func open(t *testing.T, path string, size int64) *Writer {
 }
 
 func TestTsharkReadsTheTrace(t *testing.T) {
+	if testing.Short() {
+		t.Skip("needs tshark")
+	}
 	path := filepath.Join(t.TempDir(), "trace.pcap")
 	w := open(t, path, 1<<20)
 	at := netip.MustParseAddrPort

@@ -21,6 +21,7 @@ var (
 
 func encode(t testing.TB, format codec.Format, samples []int16) [][]byte {
 	t.Helper()
+	tone.NeedCodecs(t, format.Name)
 	payloads, err := tone.Encode(format, samples)
 	require.NoError(t, err)
 	return payloads
@@ -28,6 +29,7 @@ func encode(t testing.TB, format codec.Format, samples []int16) [][]byte {
 
 func decode(t testing.TB, format codec.Format, payloads ...[]byte) []int16 {
 	t.Helper()
+	tone.NeedCodecs(t, format.Name)
 	samples, err := tone.Decode(format, payloads)
 	require.NoError(t, err)
 	return samples
@@ -36,7 +38,10 @@ func decode(t testing.TB, format codec.Format, payloads ...[]byte) []int16 {
 func eachFormat(t *testing.T, test func(*testing.T, codec.Format)) {
 	t.Helper()
 	for _, format := range formats {
-		t.Run(fmt.Sprint(format.Name, "/", format.OctetAlign), func(t *testing.T) { test(t, format) })
+		t.Run(fmt.Sprint(format.Name, "/", format.OctetAlign), func(t *testing.T) {
+			tone.NeedCodecs(t, format.Name)
+			test(t, format)
+		})
 	}
 }
 

@@ -7,6 +7,9 @@ import (
 )
 
 func TestAMissingLibraryNamesItsPackageAndLeavesRelaying(t *testing.T) {
+	if testing.Short() {
+		t.Skip("needs the codec libraries")
+	}
 	require.Empty(t, Missing())
 	require.True(t, CanBridge(AMRWB, Opus))
 

@@ -1,4 +1,4 @@
-// One user's preferences, in the stored format that docs/console.md describes.
+// One user's preferences, in the stored format that docs/console-settings.md describes.
 
 /**
  * @typedef {{type: "gamepad", id: string, button: number}} GamepadBinding

@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"slices"
 	"strings"
+	"sync/atomic"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
@@ -13,19 +14,45 @@ import (
 // Directory is an index of one configuration. It never changes, so any goroutine may
 // read it. A look-up takes any spelling of a URI, and gives nil for an unknown one.
 type Directory struct {
+	config           *gatewayconfig.Participating
 	users, publicIDs identity.Index[*gatewayconfig.User]
 	digestNames      map[string]*gatewayconfig.User
 	groups           identity.Index[*gatewayconfig.Group]
+	// The keys are the login in lower case, and the token's hash.
+	logins, tokens map[string]*gatewayconfig.User
+	hasPasswords   bool
+	// members has each group's users, as ascending positions in config.Users.
+	members map[string][]int
 }
 
 // New indexes a configuration, which must not change afterwards.
 func New(config *gatewayconfig.Participating) *Directory {
-	d := &Directory{digestNames: map[string]*gatewayconfig.User{}}
+	d := &Directory{
+		config: config, digestNames: map[string]*gatewayconfig.User{}, members: map[string][]int{},
+		logins: map[string]*gatewayconfig.User{}, tokens: map[string]*gatewayconfig.User{},
+	}
 	for i := range config.Users {
 		d.addUser(&config.Users[i])
+		d.addSignIn(&config.Users[i])
+		for _, group := range config.Users[i].Groups {
+			d.members[group] = append(d.members[group], i)
+		}
 	}
 	for i := range config.Groups {
 		d.groups.Add(config.Groups[i].ID, &config.Groups[i])
+	}
+	return d
+}
+
+var latest atomic.Pointer[Directory]
+
+// Of is [New], but returns the same Directory while it is given the same
+// configuration. So the parts of a process that hold one configuration share one index.
+func Of(config *gatewayconfig.Participating) *Directory {
+	d := latest.Load()
+	if d == nil || d.config != config {
+		d = New(config)
+		latest.Store(d)
 	}
 	return d
 }

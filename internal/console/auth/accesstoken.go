@@ -39,7 +39,7 @@ func (p *policy) readAccessToken(ctx context.Context, raw string) (Identity, err
 	if err != nil {
 		return Identity{}, err
 	}
-	if user := p.byID.Get(id); user != nil {
+	if user := p.users.User(id); user != nil {
 		id = user.ID
 	}
 	// A signature has several spellings, so it is the claims that a sign-out revokes.

@@ -14,7 +14,7 @@ import (
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/directory"
 )
 
 // Identity is what a valid token proves.
@@ -67,10 +67,7 @@ type policy struct {
 	config   *gatewayconfig.Participating
 	sealer   sealer
 	provider *provider // Nil without OpenID Connect.
-	byID     identity.Index[*gatewayconfig.User]
-	// The keys are the login in lower case, and the token's hash.
-	byLogin, byToken map[string]*gatewayconfig.User
-	hasPasswords     bool
+	users    *directory.Directory
 }
 
 // New opens the state folder, and makes it and the token key if need be. It
@@ -106,11 +103,7 @@ func (a *Authority) Prepare(config *gatewayconfig.Participating) (apply func(), 
 	if config.Console.TokenKey.IsSet() {
 		key = config.Console.TokenKey.Reveal()
 	}
-	p := &policy{
-		config:  config,
-		byLogin: map[string]*gatewayconfig.User{},
-		byToken: map[string]*gatewayconfig.User{},
-	}
+	p := &policy{config: config, users: directory.New(config)}
 	if p.sealer, err = newSealer(key); err != nil {
 		return nil, err
 	}
@@ -123,27 +116,13 @@ func (a *Authority) Prepare(config *gatewayconfig.Participating) (apply func(), 
 			return nil, err
 		}
 	}
-	for i := range config.Users {
-		p.index(&config.Users[i])
-	}
 	return func() { a.policy.Store(p) }, nil
-}
-
-func (p *policy) index(user *gatewayconfig.User) {
-	p.byID.Add(user.ID, user)
-	if user.Login != "" {
-		p.byLogin[strings.ToLower(user.Login)] = user
-	}
-	for _, hash := range user.Tokens {
-		p.byToken[hash] = user
-	}
-	p.hasPasswords = p.hasPasswords || user.PasswordHash.IsSet()
 }
 
 // Methods reports the ways in which users can sign in.
 func (a *Authority) Methods() (password, oidc bool) {
 	p := a.policy.Load()
-	return p.hasPasswords, p.provider != nil
+	return p.users.HasPasswords(), p.provider != nil
 }
 
 // HashToken returns the form in which the configuration holds a bearer token.
@@ -171,7 +150,7 @@ func (a *Authority) Verify(ctx context.Context, token string) (Identity, error) 
 
 func (p *policy) read(ctx context.Context, token string) (Identity, error) {
 	hash := HashToken(token)
-	switch user := p.byToken[hash]; {
+	switch user := p.users.ByToken(hash); {
 	case token == "":
 		return Identity{}, unauthorized("there is no token; sign in first")
 	case user != nil:
@@ -186,11 +165,11 @@ func (p *policy) read(ctx context.Context, token string) (Identity, error) {
 // never waits for the provider.
 func (a *Authority) Check(who Identity) (*gatewayconfig.User, error) {
 	p := a.policy.Load()
-	user, _ := p.byID.Exact(who.User) // Sign-outs are kept by this spelling.
+	user := p.users.ExactUser(who.User) // Sign-outs are kept by this spelling.
 	switch {
 	case user == nil:
 		return nil, unauthorized("the user is not configured on this gateway")
-	case who.method == byConfig && p.byToken[who.tokenID] != user:
+	case who.method == byConfig && p.users.ByToken(who.tokenID) != user:
 		return nil, unauthorized("the token was withdrawn")
 	case who.method != byConfig && !time.Now().Before(who.Expires):
 		return nil, unauthorized("the sign-in has expired")

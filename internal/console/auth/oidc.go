@@ -122,7 +122,7 @@ func (a *Authority) answerToToken(ctx context.Context, p *policy, try oidcAttemp
 	if err != nil {
 		return protocol.Token{}, err
 	}
-	user := p.byID.Get(id)
+	user := p.users.User(id)
 	if user == nil {
 		a.log.Warn("sign-in failed: the user is not configured", "user", clip(id), "method", byProvider)
 		return protocol.Token{}, unauthorized("the user is not configured on this gateway")

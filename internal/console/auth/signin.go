@@ -47,10 +47,10 @@ func (a *Authority) SignIn(ctx context.Context, from netip.Addr, name, secret st
 }
 
 func (p *policy) find(name string) *gatewayconfig.User {
-	if user := p.byID.Get(name); user != nil {
+	if user := p.users.User(name); user != nil {
 		return user
 	}
-	return p.byLogin[strings.ToLower(name)]
+	return p.users.ByLogin(name)
 }
 
 // logFailure leaves out an unknown name, which is often a password in the wrong field.

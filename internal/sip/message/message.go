@@ -1,6 +1,7 @@
-// Package message reads and writes SIP messages as text. It keeps every header
-// value as it was written, where sipgo's parser rewrites some, and it reads on
-// past a fault, so that a malformed request can still be answered.
+// Package message reads and writes SIP messages as text, for both the host and
+// the user agent. It keeps every header value as it was written, where sipgo's
+// parser rewrites some, and it reads on past a fault, so that a malformed request
+// can still be answered.
 package message
 
 import (
@@ -18,7 +19,7 @@ type Message struct {
 	Method, URI string
 	Status      int
 	Reason      string
-	// Headers leave out Content-Length, which follows from Body.
+	// Headers leave out Content-Length, which follows from Body. Only ParseLenient keeps it.
 	Headers []Header
 	Body    []byte
 }
@@ -66,7 +67,7 @@ func (m *Message) Branch() string { return param(m.topVia(), "branch") }
 
 // ViaPort returns the port that the top Via names, or 0.
 func (m *Message) ViaPort() uint16 {
-	sentBy, _ := cut(m.topVia(), ';')
+	sentBy, _, _ := Cut(m.topVia(), ';')
 	port, _ := strconv.ParseUint(strings.TrimSpace(sentBy[strings.LastIndexByte(sentBy, ':')+1:]), 10, 16)
 	return uint16(port) // 0 where there is no number, and 65535 for one too large.
 }
@@ -76,15 +77,11 @@ func (m *Message) ViaPort() uint16 {
 // latter if the Via has rport (RFC 3581), cannot be read, or has another address,
 // as behind NAT. A host name does not show whether there is NAT, so it gets both.
 func (m *Message) ResponsePorts(source netip.Addr) (viaPort, sourcePort bool) {
-	if _, symmetric := findParam(m.topVia(), "rport"); symmetric || m.checkVia() != nil {
+	if _, symmetric := Param(m.topVia(), "rport"); symmetric || m.checkVia() != nil {
 		return false, true
 	}
-	sentBy, _ := cut(m.topVia(), ';')
-	host := strings.Join(strings.Fields(sentBy), " ")
-	if i := strings.LastIndexByte(host, ':'); i > strings.LastIndexByte(host, ']') {
-		host = strings.TrimSpace(host[:i])
-	}
-	claimed, err := netip.ParseAddr(strings.Trim(host[strings.LastIndexByte(host, ' ')+1:], "[]"))
+	host, _ := SentBy(m.topVia())
+	claimed, err := netip.ParseAddr(host)
 	if err != nil {
 		return true, true
 	}
@@ -93,7 +90,7 @@ func (m *Message) ResponsePorts(source netip.Addr) (viaPort, sourcePort bool) {
 }
 
 func (m *Message) topVia() string {
-	top, _ := cut(m.Get("Via"), ',')
+	top, _, _ := Cut(m.Get("Via"), ',')
 	return top
 }
 
@@ -101,13 +98,13 @@ func (m *Message) topVia() string {
 // claimed (RFC 3261 §18.2.1, RFC 3581 §4).
 func (m *Message) Stamp(source netip.AddrPort) {
 	i := m.index("Via")
-	top, others := cut(m.Headers[i].Value, ',')
-	via, params := cut(top, ';')
+	top, others, _ := Cut(m.Headers[i].Value, ',')
+	via, params, _ := Cut(top, ';')
 	address := source.Addr().WithZone("").String()
 	received := !strings.HasSuffix(via, " "+address) && !strings.Contains(via, " "+address+":")
 	for params != "" {
 		var p string
-		p, params = cut(params, ';')
+		p, params, _ = Cut(params, ';')
 		switch name, _, _ := strings.Cut(p, "="); strings.ToLower(strings.TrimSpace(name)) {
 		case "received":
 		case "rport":
@@ -184,41 +181,4 @@ func appendAll(b []byte, texts ...string) []byte {
 		b = append(b, text...)
 	}
 	return b
-}
-
-// param returns a header parameter, however it is spaced or capitalised.
-func param(value, name string) string {
-	text, _ := findParam(value, name)
-	return text
-}
-
-func findParam(value, name string) (string, bool) {
-	_, params := cut(value, ';')
-	for params != "" {
-		var p string
-		p, params = cut(params, ';')
-		if key, found, _ := strings.Cut(p, "="); strings.EqualFold(strings.TrimSpace(key), name) {
-			return strings.TrimSpace(found), true
-		}
-	}
-	return "", false
-}
-
-// cut splits at the first separator outside quotes and angle brackets.
-func cut(s string, separator byte) (before, after string) {
-	var quoted, bracketed bool
-	for i := 0; i < len(s); i++ {
-		switch c := s[i]; {
-		case quoted && c == '\\':
-			i++
-		case c == '"' && !bracketed:
-			quoted = !quoted
-		case quoted:
-		case c == '<' || c == '>':
-			bracketed = c == '<'
-		case c == separator && !bracketed:
-			return s[:i], s[i+1:]
-		}
-	}
-	return s, ""
 }

@@ -50,6 +50,15 @@ func TestControlCharactersCannotStartAHeader(t *testing.T) {
 	require.NotContains(t, string(m.Reply(400, "Bad Request", "t").Bytes()), "chief")
 }
 
+func TestOnlyParseLenientTakesAnEditedMessage(t *testing.T) {
+	data := []byte(strings.NewReplacer("INVITE sip", " INVITE\tsip", "Call-ID: c", "Call ID: c\x00", "body", "longer body").Replace(invite))
+	_, err := Parse(data)
+	require.Error(t, err)
+	m, err := ParseLenient(data)
+	require.NoError(t, err)
+	require.Equal(t, []string{"INVITE", "c\x00", "longer body"}, []string{m.Method, m.Get("Call ID"), string(m.Body)})
+}
+
 func TestReadFrameByteByByte(t *testing.T) {
 	long := strings.Replace(invite, "Call-ID: c", "Call-ID: "+strings.Repeat("c", 9000), 1)
 	bare := strings.NewReplacer("\r\n", "\n", "Content-Length:", "l :\n ").Replace(invite)
@@ -81,6 +90,10 @@ func FuzzParse(f *testing.F) {
 			again, err := Parse(frame.Data)
 			require.NoError(t, err)
 			require.Equal(t, string(text), string(again.Bytes()))
+			lenient, err := ParseLenient(text)
+			require.NoError(t, err)
+			require.Len(t, lenient.Headers, len(m.Headers)+1)
+			require.Equal(t, string(m.Body), string(lenient.Body))
 		}
 		if m.Get("Via") != "" {
 			m.Stamp(netip.MustParseAddrPort("[::1]:9"))

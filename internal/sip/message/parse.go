@@ -12,28 +12,21 @@ import (
 const (
 	version = "SIP/2.0"
 	blank   = " \t"
+	// usualHeaders is room for the headers of most messages.
+	usualHeaders = 16
 )
 
 // No error of this package quotes the message, so each is safe to log and to
 // send back.
 var (
 	errNotSIP        = errors.New("not a SIP message")
+	errStartLine     = errors.New("the first line is neither a request nor a status")
+	errStatus        = errors.New("the status is not a number from 100 to 699")
 	errRequestLine   = errors.New("malformed request line")
 	errHeaderLine    = errors.New("malformed header line")
 	errContentLength = errors.New("malformed Content-Length")
 	errShortBody     = errors.New("the body is shorter than Content-Length")
-	errCSeq          = errors.New("malformed CSeq")
-	errCSeqMethod    = errors.New("the method in CSeq is not the request's")
-	errVia           = errors.New("missing or malformed Via")
 )
-
-// longNames are the compact forms in IANA's registry of SIP header fields.
-var longNames = map[string]string{
-	"a": "Accept-Contact", "b": "Referred-By", "c": "Content-Type", "d": "Request-Disposition",
-	"e": "Content-Encoding", "f": "From", "i": "Call-ID", "j": "Reject-Contact", "k": "Supported",
-	"l": "Content-Length", "m": "Contact", "o": "Event", "r": "Refer-To", "s": "Subject", "t": "To",
-	"u": "Allow-Events", "v": "Via", "x": "Session-Expires", "y": "Identity",
-}
 
 // Parse reads one message. With an error it still returns all that it could
 // read, or nil if the data is not SIP at all. The message does not alias data.
@@ -42,7 +35,7 @@ func Parse(data []byte) (*Message, error) {
 	first, rest, _ := strings.Cut(string(head), "\n")
 	m, errStart := parseStartLine(strings.TrimRight(first, "\r"+blank))
 	if m == nil {
-		return nil, errStart
+		return nil, errNotSIP
 	}
 	length, errHeaders := m.parseHeaders(rest)
 	var errBody error
@@ -53,6 +46,34 @@ func Parse(data []byte) (*Message, error) {
 	}
 	m.Body = bytes.Clone(body)
 	return m, cmp.Or(errStart, errHeaders, errBody)
+}
+
+// ParseLenient reads a message that the host has already framed and checked, or
+// one that a person has saved to a file. It takes any spacing in the first line
+// and any header that has a name. The body is all that follows the headers,
+// whatever Content-Length says, and aliases data.
+func ParseLenient(data []byte) (*Message, error) {
+	head, body := splitHead(bytes.TrimLeft(data, "\r\n"))
+	first, rest, _ := strings.Cut(string(head), "\n")
+	m, err := parseStartLine(strings.Join(strings.Fields(first), " "))
+	if errors.Is(err, errRequestLine) {
+		err = errStartLine
+	}
+	if err != nil {
+		return nil, err
+	}
+	m.Headers, m.Body = make([]Header, 0, usualHeaders), body
+	for rest != "" && rest != "\r" {
+		var line string
+		line, rest = unfold(rest)
+		// A dialog keeps a few values for hours, and they must not keep the whole head.
+		name, value, found := strings.Cut(strings.Clone(line), ":")
+		if name = strings.TrimSpace(name); !found || name == "" {
+			return nil, fmt.Errorf("header line %d has no name", len(m.Headers)+1)
+		}
+		m.Headers = append(m.Headers, Header{LongName(name), strings.TrimSpace(value)})
+	}
+	return m, nil
 }
 
 // splitHead cuts at the first empty line, which may end in a bare LF.
@@ -69,18 +90,22 @@ func splitHead(data []byte) (head, body []byte) {
 
 func isEmptyLine(line []byte) bool { return string(line) == "\r\n" || string(line) == "\n" }
 
+// parseStartLine returns no message if the line is not SIP at all.
 func parseStartLine(line string) (*Message, error) {
 	first, rest, _ := strings.Cut(line, " ")
 	if strings.EqualFold(first, version) {
 		code, reason, _ := strings.Cut(strings.TrimLeft(rest, blank), " ")
 		status, err := strconv.Atoi(code)
-		if err != nil || status < 100 || status > 699 || hasControl(reason) {
-			return nil, errNotSIP
+		switch {
+		case err != nil || status < 100 || status > 699:
+			return nil, errStatus
+		case hasControl(reason):
+			return nil, errStartLine
 		}
 		return &Message{Status: status, Reason: reason}, nil
 	}
 	if !isToken(first) {
-		return nil, errNotSIP
+		return nil, errStartLine
 	}
 	fields := strings.Fields(rest)
 	if len(fields) != 2 || !strings.EqualFold(fields[1], version) || hasControl(fields[0]) {
@@ -92,15 +117,12 @@ func parseStartLine(line string) (*Message, error) {
 // parseHeaders keeps every sound line, and returns the Content-Length or -1.
 func (m *Message) parseHeaders(text string) (length int, fault error) {
 	length = -1
-	m.Headers = make([]Header, 0, 16)
+	m.Headers = make([]Header, 0, usualHeaders)
 	for text != "" {
 		var line string
 		line, text = unfold(text)
 		name, value, found := strings.Cut(line, ":")
-		h := Header{strings.TrimRight(name, blank), strings.Trim(value, blank)}
-		if len(h.Name) == 1 {
-			h.Name = cmp.Or(longNames[strings.ToLower(h.Name)], h.Name)
-		}
+		h := Header{LongName(strings.TrimRight(name, blank)), strings.Trim(value, blank)}
 		switch {
 		case !found || !isToken(h.Name) || hasControl(h.Value):
 			fault = cmp.Or(fault, errHeaderLine)
@@ -120,13 +142,18 @@ func (m *Message) parseHeaders(text string) (length int, fault error) {
 // unfold returns the first header line, joined with its continuation lines.
 func unfold(text string) (line, rest string) {
 	line, rest, _ = strings.Cut(text, "\n")
-	parts := []string{strings.TrimRight(line, "\r"+blank)}
-	for rest != "" && (rest[0] == ' ' || rest[0] == '\t') {
+	if line = strings.TrimRight(line, "\r"+blank); !isContinuation(rest) {
+		return line, rest
+	}
+	parts := []string{line}
+	for isContinuation(rest) {
 		line, rest, _ = strings.Cut(rest, "\n")
 		parts = append(parts, strings.Trim(line, "\r"+blank))
 	}
 	return strings.Join(parts, " "), rest
 }
+
+func isContinuation(line string) bool { return line != "" && (line[0] == ' ' || line[0] == '\t') }
 
 func isToken(s string) bool {
 	return s != "" && !strings.ContainsFunc(s, func(r rune) bool {
@@ -141,55 +168,4 @@ func hasControl(s string) bool {
 		}
 	}
 	return false
-}
-
-// Check reports the first fault in the headers that every message needs
-// (RFC 3261 §8.1.1).
-func (m *Message) Check() error {
-	if err := m.checkVia(); err != nil {
-		return err
-	}
-	for _, name := range [...]string{"From", "To", "Call-ID", "CSeq"} {
-		if err := m.checkSingle(name); err != nil {
-			return err
-		}
-	}
-	number, method := m.CSeq()
-	if _, err := strconv.ParseUint(number, 10, 32); err != nil {
-		return errCSeq
-	}
-	if m.Method != "" && method != m.Method {
-		return errCSeqMethod
-	}
-	return cmp.Or(m.checkAddress("From"), m.checkAddress("To"))
-}
-
-func (m *Message) checkVia() error {
-	if sentBy, _ := cut(m.topVia(), ';'); strings.Count(sentBy, "/") != 2 || len(strings.Fields(sentBy)) < 2 {
-		return errVia
-	}
-	return nil
-}
-
-// checkSingle allows a header to be repeated only word for word.
-func (m *Message) checkSingle(name string) error {
-	value := m.Get(name)
-	if value == "" {
-		return fmt.Errorf("missing %s", name)
-	}
-	for _, h := range m.Headers {
-		if h.is(name) && h.Value != value {
-			return fmt.Errorf("more than one %s", name)
-		}
-	}
-	return nil
-}
-
-// checkAddress wants a URI, and no quote or bracket left open to swallow a tag.
-func (m *Message) checkAddress(name string) error {
-	address, params := cut(m.Get(name)+";end", ';')
-	if params == "" || !strings.Contains(address, ":") {
-		return fmt.Errorf("malformed %s", name)
-	}
-	return nil
 }

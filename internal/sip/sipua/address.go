@@ -4,6 +4,8 @@ import (
 	"net/url"
 	"slices"
 	"strings"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/message"
 )
 
 // headerParams are the parameters that are known to belong to a header. In an
@@ -14,7 +16,7 @@ var headerParams = []string{"tag", "expires", "q", "isfocus", "reg-id", "audio",
 // AddressURI returns the URI in an address header's value, whole, whether or
 // not it is in angle brackets.
 func AddressURI(value string) string {
-	if _, rest, bracketed := cut(value, '<'); bracketed {
+	if _, rest, bracketed := message.Cut(value, '<'); bracketed {
 		uri, _, _ := strings.Cut(rest, ">")
 		return strings.TrimSpace(uri)
 	}
@@ -64,7 +66,7 @@ func (m *Message) uris(name string) []string {
 }
 
 func (m *Message) first(name string) string {
-	value, _, _ := cut(m.Header(name), ',')
+	value, _, _ := message.Cut(m.Header(name), ',')
 	return strings.TrimSpace(value)
 }
 
@@ -87,16 +89,8 @@ func parseURI(text string) uri {
 	if i := strings.IndexByte(rest, ';'); i >= 0 {
 		rest, u.params = rest[:i], rest[i:]
 	}
-	u.host, u.port = splitHostPort(rest)
+	u.host, u.port = message.SplitHostPort(rest)
 	return u
-}
-
-// splitHostPort differs from net.SplitHostPort in that the port may be absent.
-func splitHostPort(text string) (host, port string) {
-	if i := strings.LastIndexByte(text, ':'); i > strings.LastIndexByte(text, ']') {
-		text, port = text[:i], text[i+1:]
-	}
-	return strings.Trim(text, "[] "), strings.TrimSpace(port)
 }
 
 // transport is the transport that the URI names, or "".

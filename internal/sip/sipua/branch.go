@@ -57,7 +57,7 @@ func (b *branch) take(a answer) bool {
 
 // prack ignores the response: if the PRACK fails, so will the INVITE.
 func (d *Dialog) prack(rseq uint64, cseq uint32) {
-	r := Request{Method: "PRACK", Headers: []Header{{"RAck", fmt.Sprintf("%d %d INVITE", rseq, cseq)}}}
+	r := Request{Method: "PRACK", Headers: []Header{H("RAck", fmt.Sprintf("%d %d INVITE", rseq, cseq))}}
 	x := d.exchange(r, func(answer) {
 		d.pracks--
 		d.sendNextChange()

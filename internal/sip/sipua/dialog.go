@@ -166,7 +166,7 @@ func (d *Dialog) receive(in *Incoming) {
 	case d.ended:
 		in.Reject(481, "")
 	case in.Method == "OPTIONS":
-		in.Respond(Response{Headers: []Header{{"Allow", dialogMethods}}})
+		in.Respond(Response{Headers: []Header{H("Allow", dialogMethods)}})
 	case len(d.open) >= maxOpenRequests:
 		in.rejectForNow()
 	case in.Method == "INVITE" || in.Method == "UPDATE":

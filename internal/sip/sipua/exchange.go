@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/message"
 	"github.com/mcptt-bridge/mcptt-bridge/plugin"
 )
 
@@ -151,6 +152,6 @@ func (x *exchange) abandon() {
 
 // retryAfter reads Retry-After, which may carry a comment.
 func retryAfter(m *Message) (time.Duration, bool) {
-	value, _, _ := cut(m.Header("Retry-After"), '(')
+	value, _, _ := message.Cut(m.Header("Retry-After"), '(')
 	return parseSeconds(value)
 }

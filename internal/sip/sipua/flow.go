@@ -5,8 +5,8 @@ import (
 	"net/netip"
 	"slices"
 	"strconv"
-	"strings"
 
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/message"
 	"github.com/mcptt-bridge/mcptt-bridge/plugin"
 )
 
@@ -35,7 +35,7 @@ func (in *Incoming) flow() flow {
 	f := flow{Transport: in.origin.Listener.Transport, Source: in.Source, Pinned: nat || !in.Trusted, NAT: nat}
 	if _, symmetric := Param(via, "rport"); f.Transport == plugin.UDP && !symmetric && !nat {
 		// A host name does not show whether there is NAT. A trusted peer is taken at its word.
-		host, port := sentBy(via)
+		host, port := message.SentBy(via)
 		if _, err := netip.ParseAddr(host); err == nil || in.Trusted {
 			f.Source = netip.AddrPortFrom(in.Source.Addr(), cmp.Or(parsePort(port), defaultPort)) // RFC 3261 §18.2.2
 		}
@@ -43,22 +43,11 @@ func (in *Incoming) flow() flow {
 	return f
 }
 
-// sentBy returns the host and port in a Via, which may have spaces around its
-// slashes and its colon.
-func sentBy(via string) (host, port string) {
-	text := Token(via)
-	words := strings.Fields(text[strings.LastIndexByte(text, '/')+1:])
-	if len(words) < 2 {
-		return "", ""
-	}
-	return splitHostPort(strings.Join(words[1:], ""))
-}
-
 // behindNAT compares the address in a Via with the one it came from. A different
 // port counts only with rport (RFC 3581), since some peers send from a port that
 // they do not listen on.
 func behindNAT(via string, source netip.AddrPort) bool {
-	host, port := sentBy(via)
+	host, port := message.SentBy(via)
 	claimed, err := netip.ParseAddr(host)
 	if err != nil {
 		return false

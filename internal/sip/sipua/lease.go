@@ -174,6 +174,6 @@ func (l *lease) schedule(delay time.Duration) {
 }
 
 func withExpires(r Request, expires time.Duration) Request {
-	r.Headers = append([]Header{{"Expires", formatSeconds(expires)}}, r.Headers...)
+	r.Headers = append([]Header{H("Expires", formatSeconds(expires))}, r.Headers...)
 	return r
 }

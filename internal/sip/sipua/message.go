@@ -1,7 +1,6 @@
 package sipua
 
 import (
-	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
@@ -9,14 +8,16 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/message"
 )
 
 // Header is one header line. No name or value can inject another line: control
 // characters are sent as spaces.
-type Header struct{ Name, Value string }
+type Header = message.Header
 
 // H returns a Header.
-func H(name, value string) Header { return Header{name, value} }
+func H(name, value string) Header { return Header{Name: name, Value: value} }
 
 // Message is a request or a response as it was received. It is never changed
 // afterwards, so it may be kept.
@@ -43,33 +44,16 @@ type Message struct {
 
 var errMalformed = errors.New("malformed SIP message")
 
-// compactNames is IANA's list of one-letter header names.
-var compactNames = map[string]string{
-	"a": "Accept-Contact", "b": "Referred-By", "c": "Content-Type", "d": "Request-Disposition",
-	"e": "Content-Encoding", "f": "From", "i": "Call-ID", "j": "Reject-Contact", "k": "Supported",
-	"l": "Content-Length", "m": "Contact", "o": "Event", "r": "Refer-To", "s": "Subject", "t": "To",
-	"u": "Allow-Events", "v": "Via", "x": "Session-Expires", "y": "Identity",
-}
-
-func longName(name string) string {
-	if len(name) == 1 {
-		if long, ok := compactNames[strings.ToLower(name)]; ok {
-			return long
-		}
-	}
-	return name
-}
-
 // Parse reads one whole message. The body is all that follows the headers,
 // since the transport has already framed it, and aliases data.
 func Parse(data []byte) (*Message, error) {
-	m := &Message{}
-	start, rest := cutLine(bytes.TrimLeft(data, "\r\n"))
-	if err := m.parseStartLine(start); err != nil {
-		return nil, err
+	parsed, err := message.ParseLenient(data)
+	if err != nil {
+		return nil, fmt.Errorf("%w: %w", errMalformed, err)
 	}
-	if err := m.parseHeaders(rest); err != nil {
-		return nil, err
+	m := &Message{
+		Method: parsed.Method, RequestURI: parsed.URI, Status: parsed.Status, Phrase: parsed.Reason,
+		Body: parsed.Body, headers: parsed.Headers,
 	}
 	for _, name := range []string{"From", "To", "Call-ID"} {
 		if m.Header(name) == "" {
@@ -80,58 +64,6 @@ func Parse(data []byte) (*Message, error) {
 		return nil, err
 	}
 	return m, nil
-}
-
-func cutLine(data []byte) (line string, rest []byte) {
-	first, rest, _ := bytes.Cut(data, []byte("\n"))
-	return string(bytes.TrimSuffix(first, []byte("\r"))), rest
-}
-
-func (m *Message) parseStartLine(line string) error {
-	words := strings.Fields(line)
-	switch {
-	case len(words) >= 2 && strings.EqualFold(words[0], "SIP/2.0"):
-		status, err := strconv.Atoi(words[1])
-		if err != nil || status < 100 || status > 699 {
-			return fmt.Errorf("%w: the status is not a number from 100 to 699", errMalformed)
-		}
-		m.Status, m.Phrase = status, strings.Join(words[2:], " ")
-	case len(words) == 3 && strings.EqualFold(words[2], "SIP/2.0"):
-		m.Method, m.RequestURI = words[0], words[1]
-	default:
-		return fmt.Errorf("%w: the first line is neither a request nor a status", errMalformed)
-	}
-	return nil
-}
-
-func (m *Message) parseHeaders(data []byte) error {
-	for {
-		var line string
-		if line, data = cutLine(data); line == "" {
-			m.Body = data
-			return nil
-		}
-		if len(data) > 0 && isSpace(data[0]) {
-			line, data = unfold(line, data)
-		}
-		name, value, found := strings.Cut(line, ":")
-		if name = strings.TrimSpace(name); !found || name == "" {
-			return fmt.Errorf("%w: header line %d has no name", errMalformed, len(m.headers)+1)
-		}
-		m.add(longName(name), strings.TrimSpace(value))
-	}
-}
-
-func isSpace(c byte) bool { return c == ' ' || c == '\t' }
-
-// unfold joins a header line with the lines that continue it.
-func unfold(line string, data []byte) (string, []byte) {
-	parts := []string{line}
-	for len(data) > 0 && isSpace(data[0]) {
-		line, data = cutLine(data)
-		parts = append(parts, strings.TrimSpace(line))
-	}
-	return strings.Join(parts, " "), data
 }
 
 func (m *Message) parseCSeq() error {
@@ -151,7 +83,7 @@ func (m *Message) parseCSeq() error {
 // case and in their compact forms. For a header that is a list, which a sender may
 // spread over several lines, use [Message.Headers] or [Message.Has].
 func (m *Message) Header(name string) string {
-	name = longName(name)
+	name = message.LongName(name)
 	for _, h := range m.headers {
 		if strings.EqualFold(h.Name, name) {
 			return h.Value
@@ -174,10 +106,10 @@ func (m *Message) Headers(name string) []string {
 func (m *Message) Copy(names ...string) []Header {
 	var lines []Header
 	for _, name := range names {
-		name = longName(name)
+		name = message.LongName(name)
 		for _, h := range m.headers {
 			if strings.EqualFold(h.Name, name) {
-				lines = append(lines, Header{name, h.Value})
+				lines = append(lines, H(name, h.Value))
 			}
 		}
 	}
@@ -235,7 +167,7 @@ func (m *Message) ReasonCause() int {
 
 func (m *Message) tag(header string) string { return param(m.Header(header), "tag") }
 
-func (m *Message) add(name, value string) { m.headers = append(m.headers, Header{name, value}) }
+func (m *Message) add(name, value string) { m.headers = append(m.headers, H(name, value)) }
 
 // setDefault adds a header unless the application gave its own.
 func (m *Message) setDefault(name, value string) {
@@ -254,23 +186,21 @@ func (m *Message) setContent(headers []Header, contentType string, body []byte) 
 // encode is the only place where text becomes a message, and so the one guard
 // against injection.
 func (m *Message) encode() []byte {
-	b := make([]byte, 0, 768+len(m.Body))
+	out := message.Message{Status: m.Status, Reason: oneLine(m.Phrase), Headers: make([]Header, 0, len(m.headers)), Body: m.Body}
 	if m.Status == 0 {
-		b = fmt.Appendf(b, "%s %s SIP/2.0\r\n", escape(m.Method, tokenMarks), escape(m.RequestURI, uriMarks))
-	} else {
-		b = fmt.Appendf(b, "SIP/2.0 %d %s\r\n", m.Status, oneLine(m.Phrase))
+		out.Method, out.URI = escape(m.Method, tokenMarks), escape(m.RequestURI, uriMarks)
 	}
 	for _, h := range joinLines(joinLines(m.headers, "Supported"), "Require") {
-		if !strings.EqualFold(longName(h.Name), "Content-Length") {
-			b = fmt.Appendf(b, "%s: %s\r\n", escape(h.Name, tokenMarks), oneLine(h.Value))
+		if !strings.EqualFold(message.LongName(h.Name), "Content-Length") {
+			out.Headers = append(out.Headers, H(escape(h.Name, tokenMarks), oneLine(h.Value)))
 		}
 	}
-	return append(fmt.Appendf(b, "Content-Length: %d\r\n\r\n", len(m.Body)), m.Body...)
+	return out.Bytes()
 }
 
 // joinLines puts all of a list on its first line, since simple peers read no other.
 func joinLines(headers []Header, name string) []Header {
-	named := func(h Header) bool { return strings.EqualFold(longName(h.Name), name) }
+	named := func(h Header) bool { return strings.EqualFold(message.LongName(h.Name), name) }
 	first := slices.IndexFunc(headers, named)
 	if first < 0 || !slices.ContainsFunc(headers[first+1:], named) {
 		return headers

@@ -80,7 +80,7 @@ func TestNoTextInjectsALine(t *testing.T) {
 		b.do(func() {
 			b.ua.Send(Request{
 				Method: "MESSAGE", URI: "sip:" + evil + "@192.0.2.9", From: "sip:" + evil, Contact: Contact{evil, evil},
-				Headers: []Header{{"Subject", evil}, {evil, "y"}, {"l", "0"}}, ContentType: evil, Body: []byte("body"),
+				Headers: []Header{H("Subject", evil), H(evil, "y"), H("l", "0")}, ContentType: evil, Body: []byte("body"),
 			}, nil)
 		})
 		m := b.expect("MESSAGE")

@@ -101,7 +101,7 @@ func (n *Notifier) grant(in *Incoming, r Response) {
 	if !ok {
 		expires = time.Hour
 	}
-	r.Headers = append([]Header{{"Expires", formatSeconds(expires)}, {"Contact", n.contact}}, r.Headers...)
+	r.Headers = append([]Header{H("Expires", formatSeconds(expires)), H("Contact", n.contact)}, r.Headers...)
 	in.Respond(r)
 	n.anew = true
 	n.expiry.Stop()
@@ -193,7 +193,7 @@ func (n *Notifier) messageSize() int {
 func (n *Notifier) sizeLimit() int { return cmp.Or(n.size, streamSize) }
 
 func notifyRequest(event, state string) Request {
-	return Request{Method: "NOTIFY", Headers: []Header{{"Event", event}, {"Subscription-State", state}}}
+	return Request{Method: "NOTIFY", Headers: []Header{H("Event", event), H("Subscription-State", state)}}
 }
 
 // delivered ends the subscription on any failure that names no time to try

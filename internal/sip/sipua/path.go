@@ -174,7 +174,7 @@ func (p *path) acknowledge(a answer) {
 
 func byeRequest(cause int, headers []Header) Request {
 	if cause != 0 {
-		headers = append([]Header{{"Reason", fmt.Sprintf("SIP;cause=%d", cause)}}, headers...)
+		headers = append([]Header{H("Reason", fmt.Sprintf("SIP;cause=%d", cause))}, headers...)
 	}
 	return Request{Method: "BYE", Headers: headers}
 }

@@ -14,7 +14,7 @@ type Publication struct {
 // Publish publishes r.Body under an event package until Close. It asks for
 // expires at a time; zero means [Forever].
 func (ua *UA) Publish(r Request, event string, expires time.Duration, onStatus func(Status)) *Publication {
-	r.Method, r.Headers = "PUBLISH", append([]Header{{"Event", event}}, r.Headers...)
+	r.Method, r.Headers = "PUBLISH", append([]Header{H("Event", event)}, r.Headers...)
 	p := &Publication{series: ua.newSeries(r.Credentials), request: r}
 	p.open(ua, r.Route, p, expires, onStatus)
 	return p

@@ -41,8 +41,8 @@ type Request struct {
 
 func newRequest(method, target, from, to, callID string, cseq uint32) *Message {
 	return &Message{Method: method, RequestURI: target, cseq: cseq, headers: []Header{
-		{"Max-Forwards", "70"}, {"From", from}, {"To", to}, {"Call-ID", callID},
-		{"CSeq", strconv.FormatUint(uint64(cseq), 10) + " " + method},
+		H("Max-Forwards", "70"), H("From", from), H("To", to), H("Call-ID", callID),
+		H("CSeq", strconv.FormatUint(uint64(cseq), 10)+" "+method),
 	}}
 }
 

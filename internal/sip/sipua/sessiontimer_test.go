@@ -87,7 +87,7 @@ func TestIntervalIsRaisedAfter422(t *testing.T) {
 		require.Equal(b, "120", first.Header("Session-Expires"))
 		b.reply(first, 422, "Min-SE: 3600")
 		again := b.expect("INVITE")
-		require.Equal(b, []Header{{"CSeq", "2 INVITE"}, {"Session-Expires", "3600"}, {"Min-SE", "3600"}}, again.Copy("CSeq", "x", "Min-SE"))
+		require.Equal(b, []Header{H("CSeq", "2 INVITE"), H("Session-Expires", "3600"), H("Min-SE", "3600")}, again.Copy("CSeq", "x", "Min-SE"))
 		b.reply(again, 422, "Min-SE: 3600")
 		b.expectFinals(422)
 		b.expectIdle()

@@ -34,7 +34,7 @@ type Subscription struct {
 // Subscribe subscribes to an event package until Close. It asks for expires at a
 // time; zero means [Forever].
 func (ua *UA) Subscribe(r Request, event string, expires time.Duration, handler SubscriptionHandler) *Subscription {
-	r.Method, r.Headers = "SUBSCRIBE", append([]Header{{"Event", event}}, r.Headers...)
+	r.Method, r.Headers = "SUBSCRIBE", append([]Header{H("Event", event)}, r.Headers...)
 	s := &Subscription{request: r, event: Token(event), onNotify: handler.OnNotify}
 	s.open(ua, r.Route, s, expires, handler.OnStatus)
 	return s

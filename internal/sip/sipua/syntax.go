@@ -6,33 +6,16 @@ import (
 	"strconv"
 	"strings"
 	"time"
-)
 
-// cut splits text at the first separator outside quotes and angle brackets.
-func cut(text string, separator byte) (before, after string, found bool) {
-	quoted, bracketed := false, false
-	for i := 0; i < len(text); i++ {
-		switch c := text[i]; {
-		case quoted && c == '\\':
-			i++
-		case c == '"' && !bracketed:
-			quoted = !quoted
-		case quoted:
-		case c == separator && !bracketed:
-			return text[:i], text[i+1:], true
-		case c == '<' || c == '>':
-			bracketed = c == '<'
-		}
-	}
-	return text, "", false
-}
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/message"
+)
 
 // split returns the items of a list, trimmed, without the empty ones.
 func split(text string, separator byte) []string {
 	var items []string
 	for text != "" {
 		var item string
-		item, text, _ = cut(text, separator)
+		item, text, _ = message.Cut(text, separator)
 		if item = strings.TrimSpace(item); item != "" {
 			items = append(items, item)
 		}
@@ -43,21 +26,15 @@ func split(text string, separator byte) []string {
 // Token returns a header value without its parameters, in lower case:
 // "auto" for "Auto;require".
 func Token(value string) string {
-	token, _, _ := cut(value, ';')
+	token, _, _ := message.Cut(value, ';')
 	return strings.ToLower(strings.TrimSpace(token))
 }
 
 // Param finds a parameter of a header value or of a bare URI, in any case, and
 // unquotes it. Parameters inside angle brackets belong to the URI and are passed over.
 func Param(value, name string) (string, bool) {
-	_, params, _ := cut(value, ';')
-	for _, param := range split(params, ';') {
-		key, text, _ := strings.Cut(param, "=")
-		if strings.EqualFold(strings.TrimSpace(key), name) {
-			return unquote(strings.TrimSpace(text)), true
-		}
-	}
-	return "", false
+	text, found := message.Param(value, name)
+	return unquote(text), found
 }
 
 func param(value, name string) string {

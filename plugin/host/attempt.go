@@ -53,7 +53,7 @@ func (h *Host) startAttempt(parent *clientTx, path transport.Path, request *mess
 			}
 		})
 	})
-	a.machine = sip.NewClientTx("", sipRequest(request.Method, path.Transport), a.wire(text), quiet)
+	a.machine = sip.NewClientTx("", sipRequest(request.Method, path.Transport), a.wire(text), discardLog)
 	a.machine.OnTerminate(func(string, error) { h.loop.Post(func() { a.end(errSilent) }) })
 	_ = a.machine.Init() // Fails only if a write does.
 	go discardResponses(a.machine)
@@ -143,7 +143,7 @@ func (a *attempt) step(response *message.Message) {
 	a.proceeding, a.final = true, response.Status >= sip.StatusOK
 	a.unwatch()
 	if a.isInvite() && a.final && !a.isAccepted(response) {
-		a.ack = a.request.Sibling("ACK", response.Get("To")).Bytes()
+		a.ack = a.request.CancelOrAck("ACK", response.Get("To")).Bytes()
 		a.reconnect()
 	}
 	a.machine.Receive(sip.NewResponse(response.Status, ""))
@@ -171,7 +171,7 @@ func (a *attempt) cancel() {
 func (a *attempt) sendCancel() {
 	a.after(64*sip.T1, func() { a.end(errSilent) })
 	a.reconnect()
-	if _, err := a.host.startAttempt(nil, a.path, a.request.Sibling("CANCEL", a.request.Get("To"))); err != nil {
+	if _, err := a.host.startAttempt(nil, a.path, a.request.CancelOrAck("CANCEL", a.request.Get("To"))); err != nil {
 		a.end(err)
 	}
 }

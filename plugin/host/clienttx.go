@@ -36,11 +36,11 @@ type clientTx struct {
 	to      plugin.Destination
 	untried []netip.AddrPort
 	// live are the attempts that may still give the outcome.
-	live      []*attempt
-	patience  *loop.Timer
-	redialled bool
-	cancelled bool
-	done      bool
+	live          []*attempt
+	failoverTimer *loop.Timer
+	redialled     bool
+	cancelled     bool
+	done          bool
 }
 
 func (h *Host) startClientTx(owner *process, id uint64, outgoing *pb.Outgoing) {
@@ -79,7 +79,7 @@ func decodeOutgoing(outgoing *pb.Outgoing) (*message.Message, plugin.Destination
 // advance tries the next address. With none left and no attempt running, the
 // transaction fails for the cause given.
 func (c *clientTx) advance(cause error) {
-	c.patience.Stop()
+	c.failoverTimer.Stop()
 	for c.canAdvance() {
 		target := c.untried[0]
 		c.untried = c.untried[1:]
@@ -106,7 +106,7 @@ func (c *clientTx) try(target netip.AddrPort) error {
 	c.live = append(c.live, a)
 	if len(c.untried) > 0 {
 		// A call cannot wait the 32 s of Timer B to learn that a server is gone.
-		c.patience = c.host.loop.After(4*sip.T1, func() {
+		c.failoverTimer = c.host.loop.After(4*sip.T1, func() {
 			c.host.locator.demote(c.to, target)
 			c.advance(errSilent)
 		})
@@ -144,7 +144,7 @@ func (c *clientTx) onResponse(a *attempt, from transport.Path, response *message
 
 // choose keeps the first attempt that is heard from, and calls the others off.
 func (c *clientTx) choose(winner *attempt) {
-	c.patience.Stop()
+	c.failoverTimer.Stop()
 	for _, a := range c.live {
 		if a != winner {
 			a.cancel()
@@ -191,7 +191,7 @@ func (c *clientTx) fail(cause error) {
 
 func (c *clientTx) finish() {
 	c.done, c.live, c.request = true, nil, nil
-	c.patience.Stop()
+	c.failoverTimer.Stop()
 	delete(c.owner.requests, c.id)
 }
 

@@ -21,7 +21,7 @@ func (s *supervisor) perform(p *process, command *pb.Command) {
 	switch kind := command.GetKind().(type) {
 	case *pb.Command_Respond:
 		if tx := h.serversByID[id]; tx != nil && tx.owner == p && tx.final == 0 {
-			if response := s.parseResponse(tx, kind.Respond); !tx.handOn(response) {
+			if response := s.parseResponse(tx, kind.Respond); !tx.redirect(response) {
 				tx.respond(response)
 			}
 		}

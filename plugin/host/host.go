@@ -25,8 +25,8 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/plugin/internal/pb"
 )
 
-// intake is how many messages may wait for the loop before their readers do.
-const intake = 256
+// maxBacklog is how many messages may wait for the loop before their readers do.
+const maxBacklog = 256
 
 // Host is a running host. Its methods are safe for concurrent use.
 type Host struct {
@@ -35,7 +35,7 @@ type Host struct {
 	policy   atomic.Pointer[Policy]
 	stack    *transport.Stack
 	loop     *loop.Loop
-	intake   chan struct{}
+	backlog  chan struct{}
 	plugins  []*supervisor
 	seed     maphash.Seed
 	draining atomic.Bool
@@ -77,7 +77,7 @@ func Start(ctx context.Context, options Options) (*Host, error) {
 func newHost(options Options, stop context.CancelFunc) *Host {
 	h := &Host{
 		options: options, log: options.Log, stop: stop,
-		loop: loop.Start(options.Log), intake: make(chan struct{}, intake), seed: maphash.MakeSeed(),
+		loop: loop.Start(options.Log), backlog: make(chan struct{}, maxBacklog), seed: maphash.MakeSeed(),
 		servers: map[serverKey]*serverTx{}, serversByID: map[uint64]*serverTx{}, attempts: map[attemptKey]*attempt{}, answered: map[attemptKey]bool{},
 	}
 	h.policy.Store(options.Policy.withDefaults())
@@ -261,9 +261,9 @@ func (h *Host) endTransactions() {
 // submit runs a task on the loop. It waits while the loop is behind, which
 // pushes back on the socket or stream that the task came from.
 func (h *Host) submit(task func()) {
-	h.intake <- struct{}{}
+	h.backlog <- struct{}{}
 	h.loop.Post(func() {
-		<-h.intake
+		<-h.backlog
 		task()
 	})
 }

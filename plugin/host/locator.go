@@ -13,8 +13,8 @@ import (
 )
 
 const (
-	// answerLife stands in for the TTL, which Go's resolver does not report.
-	answerLife = 30 * time.Second
+	// answerTTL stands in for the TTL, which Go's resolver does not report.
+	answerTTL = 30 * time.Second
 	// failureLife is how long a name that did not resolve is left alone.
 	failureLife = time.Second
 	maxNames    = 4096
@@ -83,7 +83,7 @@ func (l *locator) refresh(to plugin.Destination, entry *lookup) {
 func (e *lookup) settle(targets []netip.AddrPort, err error) {
 	e.running, e.expires = false, time.Now().Add(failureLife)
 	if err == nil {
-		e.targets, e.err, e.expires = targets, nil, time.Now().Add(answerLife)
+		e.targets, e.err, e.expires = targets, nil, time.Now().Add(answerTTL)
 	} else if e.targets == nil {
 		e.err = err
 	}

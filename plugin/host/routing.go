@@ -54,7 +54,7 @@ func routeKey(text string, uri *sip.Uri) string {
 // route finds the process for a request, or says why there is none. It never
 // looks at the Call-ID, since both ends of a dialog can be plugins of this host.
 func (h *Host) route(request *message.Message, uri *sip.Uri) (*process, refusal) {
-	s, complete := h.claimant(request.URI, uri)
+	s, complete := h.pluginFor(request.URI, uri)
 	switch {
 	case !complete:
 		return nil, pluginDown
@@ -67,9 +67,9 @@ func (h *Host) route(request *message.Message, uri *sip.Uri) (*process, refusal)
 	}
 }
 
-// claimant tries tokens, then claimed URIs, then whoever takes the rest. The
+// pluginFor tries tokens, then claimed URIs, then whoever takes the rest. The
 // answer is incomplete if it could change once every plugin has stated its claims.
-func (h *Host) claimant(text string, uri *sip.Uri) (found *supervisor, complete bool) {
+func (h *Host) pluginFor(text string, uri *sip.Uri) (found *supervisor, complete bool) {
 	token, _, _ := strings.Cut(uri.User, "-")
 	for _, s := range h.plugins {
 		if s.token == token {
@@ -91,9 +91,9 @@ func (h *Host) claimant(text string, uri *sip.Uri) (found *supervisor, complete 
 	return found, complete
 }
 
-// handOn follows a plugin's 302 to a SUBSCRIBE, once, if it names another plugin. That
+// redirect follows a plugin's 302 to a SUBSCRIBE, once, if it names another plugin. That
 // one gets the request as it came, so the peer need not know how to be redirected.
-func (s *serverTx) handOn(response *message.Message) bool {
+func (s *serverTx) redirect(response *message.Message) bool {
 	if s.event == nil || response.Status != sip.StatusMovedTemporarily {
 		return false
 	}

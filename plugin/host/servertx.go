@@ -57,7 +57,7 @@ type serverTx struct {
 	owner   *process
 	machine *sip.ServerTx    // Set while a failure is being repeated.
 	request *message.Message // Nil once answered.
-	event   *pb.Incoming     // Of a SUBSCRIBE, until it is answered or handed on.
+	event   *pb.Incoming     // Of a SUBSCRIBE, until it is answered or redirected.
 	viaPort uint16
 	tag     string
 	final   int // The status, or 0.
@@ -124,7 +124,7 @@ func (s *serverTx) respond(m *message.Message) {
 // ACK. No other response is repeated unasked (RFC 3261 §17.2).
 func (s *serverTx) startMachine(status int) {
 	request := sipRequest("INVITE", s.path.Load().Transport)
-	s.machine = sip.NewServerTx("", request, wire(func(sip.Message) { s.write() }), quiet)
+	s.machine = sip.NewServerTx("", request, wire(func(sip.Message) { s.write() }), discardLog)
 	_ = s.machine.Init()                               // Never fails.
 	_ = s.machine.Respond(sip.NewResponse(status, "")) // Fails only if a write does.
 }

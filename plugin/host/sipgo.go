@@ -10,8 +10,8 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/plugin"
 )
 
-// quiet is the logger for sipgo, which would quote whole messages.
-var quiet = slog.New(slog.DiscardHandler)
+// discardLog is the logger for sipgo, which would quote whole messages.
+var discardLog = slog.New(slog.DiscardHandler)
 
 // wire is the sip.Connection of one transaction. The transport package counts
 // no references, and a write never fails, since sipgo would end the transaction.

@@ -141,9 +141,9 @@ func (m *Message) Reply(status int, reason, tag string, extra ...Header) *Messag
 	return reply
 }
 
-// Sibling returns the CANCEL of an INVITE, or the ACK of its failure (RFC 3261
+// CancelOrAck returns the CANCEL of an INVITE, or the ACK of its failure (RFC 3261
 // §9.1, §17.1.1.3).
-func (m *Message) Sibling(method, to string) *Message {
+func (m *Message) CancelOrAck(method, to string) *Message {
 	number, _ := m.CSeq()
 	headers := append(m.All("Via", "Route", "From", "Call-ID"),
 		Header{"To", to}, Header{"CSeq", number + " " + method}, Header{"Max-Forwards", "70"})

@@ -7,12 +7,12 @@ import (
 	"io"
 )
 
-// maxSkip is the largest body that is read past to keep a connection in step.
+// maxSkip is the largest body that is read past to reach the next message.
 const maxSkip = 1 << 20
 
-// ErrLostStep means that the end of the message cannot be found, so nothing more
+// ErrFraming means that the end of the message cannot be found, so nothing more
 // can be read from the stream.
-var ErrLostStep = errors.New("the end of the message cannot be found")
+var ErrFraming = errors.New("the end of the message cannot be found")
 
 // Frame is one message as a transport read it.
 type Frame struct {
@@ -22,7 +22,7 @@ type Frame struct {
 }
 
 // ReadFrame reads one message from a stream that stands at its first byte
-// (RFC 3261 §18.3). With ErrLostStep the frame is still worth an answer.
+// (RFC 3261 §18.3). With ErrFraming the frame is still worth an answer.
 func ReadFrame(r *bufio.Reader, limit int) (Frame, error) {
 	head, err := readHead(r, limit)
 	if err != nil {
@@ -31,7 +31,7 @@ func ReadFrame(r *bufio.Reader, limit int) (Frame, error) {
 	_, headers, _ := bytes.Cut(head, []byte("\n"))
 	length, err := new(Message).parseHeaders(string(headers))
 	if errors.Is(err, errContentLength) {
-		return Frame{Data: head}, ErrLostStep
+		return Frame{Data: head}, ErrFraming
 	}
 	length = max(length, 0)
 	switch {
@@ -40,7 +40,7 @@ func ReadFrame(r *bufio.Reader, limit int) (Frame, error) {
 		_, err = io.ReadFull(r, data[len(head):])
 		return Frame{Data: data}, err
 	case length > maxSkip:
-		return Frame{Data: head, TooLarge: true}, ErrLostStep
+		return Frame{Data: head, TooLarge: true}, ErrFraming
 	default:
 		_, err = r.Discard(length)
 		return Frame{Data: head, TooLarge: true}, err
@@ -62,5 +62,5 @@ func readHead(r *bufio.Reader, limit int) ([]byte, error) {
 			lineStart = len(head)
 		}
 	}
-	return head, ErrLostStep
+	return head, ErrFraming
 }

@@ -28,7 +28,7 @@ const (
 var algorithms = []string{"SHA-256", "MD5"}
 
 // Authenticator is the server side of digest authentication (RFC 3261 §22, RFC
-// 8760). A challenge costs no memory, and a proof is accepted once.
+// 8760). A challenge costs no memory, and a digest response is accepted once.
 type Authenticator struct {
 	realm  string
 	key    string
@@ -50,56 +50,56 @@ func NewAuthenticator(realm string) *Authenticator {
 }
 
 // Check returns the username that a request proves. Otherwise it answers the
-// request itself: 401 for a missing, stale or replayed proof, and 403 for a
+// request itself: 401 for a missing, stale or replayed digest response, and 403 for a
 // wrong password or an unknown user, which look alike from outside.
 func (a *Authenticator) Check(in *Incoming, passwordOf func(username string) (string, bool)) (string, bool) {
-	proof := a.proofIn(in.Message)
-	if proof == nil {
+	credentials := a.credentialsIn(in.Message)
+	if credentials == nil {
 		a.challenge(in, false)
 		return "", false
 	}
-	password, known := passwordOf(proof.Username)
-	if right := proves(proof, in.Message, password); !right || !known || password == "" {
+	password, known := passwordOf(credentials.Username)
+	if right := matchesPassword(credentials, in.Message, password); !right || !known || password == "" {
 		in.Reject(403, "101 service authorisation failed")
 		return "", false
 	}
-	if !a.spend(proof, in.Source.Addr()) {
+	if !a.useNonceCount(credentials, in.Source.Addr()) {
 		a.challenge(in, true)
 		return "", false
 	}
-	return proof.Username, true
+	return credentials.Username, true
 }
 
-func (a *Authenticator) proofIn(m *Message) *digest.Credentials {
+func (a *Authenticator) credentialsIn(m *Message) *digest.Credentials {
 	for _, line := range m.Copy("Authorization") {
-		if proof, err := digest.ParseCredentials(line.Value); err == nil && proof.Realm == a.realm && proof.Response != "" {
-			return proof
+		if credentials, err := digest.ParseCredentials(line.Value); err == nil && credentials.Realm == a.realm && credentials.Response != "" {
+			return credentials
 		}
 	}
 	return nil
 }
 
-// proves does not compare the proof's URI with the Request-URI, which proxies
-// rewrite (RFC 3261 §22.4). A proof works only once, so it cannot be moved.
-func proves(proof *digest.Credentials, request *Message, password string) bool {
-	if proof.Algorithm != "" && !slices.Contains(algorithms, strings.ToUpper(proof.Algorithm)) {
+// matchesPassword does not compare the digest's URI with the Request-URI, which proxies
+// rewrite (RFC 3261 §22.4). A digest response works only once, so it cannot be moved.
+func matchesPassword(credentials *digest.Credentials, request *Message, password string) bool {
+	if credentials.Algorithm != "" && !slices.Contains(algorithms, strings.ToUpper(credentials.Algorithm)) {
 		return false
 	}
-	asked := &digest.Challenge{Realm: proof.Realm, Nonce: proof.Nonce, Algorithm: proof.Algorithm}
-	if proof.QOP != "" {
+	asked := &digest.Challenge{Realm: credentials.Realm, Nonce: credentials.Nonce, Algorithm: credentials.Algorithm}
+	if credentials.QOP != "" {
 		asked.QOP = []string{"auth"}
 	}
 	want, err := digest.Digest(asked, digest.Options{
-		Method: request.Method, URI: proof.URI, Count: proof.Nc, Cnonce: proof.Cnonce,
-		Username: proof.Username, Password: password,
+		Method: request.Method, URI: credentials.URI, Count: credentials.Nc, Cnonce: credentials.Cnonce,
+		Username: credentials.Username, Password: password,
 	})
-	return err == nil && subtle.ConstantTimeCompare([]byte(want.Response), []byte(strings.ToLower(proof.Response))) == 1
+	return err == nil && subtle.ConstantTimeCompare([]byte(want.Response), []byte(strings.ToLower(credentials.Response))) == 1
 }
 
 func (a *Authenticator) challenge(in *Incoming, stale bool) {
 	a.serial++
 	head := binary.BigEndian.AppendUint64(nil, a.now())
-	nonce := a.seal(binary.BigEndian.AppendUint64(head, a.serial), in.Source.Addr())
+	nonce := a.signNonce(binary.BigEndian.AppendUint64(head, a.serial), in.Source.Addr())
 	var headers []Header
 	for _, algorithm := range algorithms {
 		c := digest.Challenge{
@@ -114,18 +114,18 @@ func (a *Authenticator) challenge(in *Incoming, stale bool) {
 // now is the authenticator's age in seconds, which no change of the clock upsets.
 func (a *Authenticator) now() uint64 { return uint64(time.Since(a.start).Seconds()) }
 
-// seal binds a nonce to the address that it is sent to.
-func (a *Authenticator) seal(head []byte, peer netip.Addr) []byte {
+// signNonce binds a nonce to the address that it is sent to.
+func (a *Authenticator) signNonce(head []byte, peer netip.Addr) []byte {
 	mac := hmac.New(sha256.New, []byte(a.key))
 	mac.Write(head)
 	mac.Write(peer.AsSlice())
 	return mac.Sum(slices.Clone(head))[:nonceSize]
 }
 
-// spend uses up a proof's nonce count, if the nonce is ours and fresh.
-func (a *Authenticator) spend(proof *digest.Credentials, peer netip.Addr) bool {
-	nonce, err := base64.RawURLEncoding.DecodeString(proof.Nonce)
-	if err != nil || len(nonce) != nonceSize || !hmac.Equal(nonce, a.seal(nonce[:nonceHead], peer)) {
+// useNonceCount uses up a nonce count, if the nonce is ours and fresh.
+func (a *Authenticator) useNonceCount(credentials *digest.Credentials, peer netip.Addr) bool {
+	nonce, err := base64.RawURLEncoding.DecodeString(credentials.Nonce)
+	if err != nil || len(nonce) != nonceSize || !hmac.Equal(nonce, a.signNonce(nonce[:nonceHead], peer)) {
 		return false
 	}
 	issued, serial := binary.BigEndian.Uint64(nonce), binary.BigEndian.Uint64(nonce[8:])
@@ -133,8 +133,8 @@ func (a *Authenticator) spend(proof *digest.Credentials, peer netip.Addr) bool {
 		return false
 	}
 	count := 1 // Without qop the count is not signed, so the nonce is good for one request.
-	if proof.QOP != "" {
-		count = max(proof.Nc, 1)
+	if credentials.QOP != "" {
+		count = max(credentials.Nc, 1)
 	}
 	counts, fresh := a.used[serial].with(count)
 	if a.used[serial] = counts; len(a.used) >= maxNonces {

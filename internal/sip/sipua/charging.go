@@ -33,8 +33,8 @@ func returnCharging(request, response *Message) {
 
 // keepCharging notes the first identifier seen, which every request of the
 // dialog then carries (TS 32.260 §5.1.2.2).
-func (p *path) keepCharging(m *Message) {
-	if p.Charging == "" {
-		p.Charging = chargingParams(m, "icid-value")
+func (s *dialogState) keepCharging(m *Message) {
+	if s.Charging == "" {
+		s.Charging = chargingParams(m, "icid-value")
 	}
 }

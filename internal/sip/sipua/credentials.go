@@ -82,13 +82,13 @@ func (a *authorizer) sign(request *Message) {
 	}
 	for _, c := range a.challenges {
 		c.count++
-		proof, err := digest.Digest(c.Challenge, digest.Options{
+		authorization, err := digest.Digest(c.Challenge, digest.Options{
 			Method: request.Method, URI: escape(request.RequestURI, uriMarks), Count: c.count,
 			Username: a.Username, Password: a.Password,
 			GetBody: func() (io.ReadCloser, error) { return io.NopCloser(bytes.NewReader(request.Body)), nil },
 		})
 		if err == nil {
-			request.add(c.header, proof.String())
+			request.add(c.header, authorization.String())
 		}
 	}
 }

@@ -54,7 +54,7 @@ type DialogHandler struct {
 
 // Dialog is a dialog made by INVITE, in either role.
 type Dialog struct {
-	*path
+	*dialogState
 	handler DialogHandler
 	caller  bool
 	early   bool
@@ -68,7 +68,7 @@ type Dialog struct {
 	prackFor   *Incoming   // the INVITE whose provisional response awaits a PRACK
 	unacked    *acceptance
 	changes    []*Change // ours; the first may be under way
-	farewell   *Request  // a BYE that waits for the ACK
+	pendingBye *Request  // a BYE that waits for the ACK
 	settled    bool      // our open INVITE has had its answer, reliably
 	pracks     int       // ours that are under way
 }
@@ -104,7 +104,7 @@ func (d *Dialog) Bye(cause int, headers ...Header) {
 		return
 	}
 	bye := byeRequest(cause, headers)
-	d.farewell = &bye
+	d.pendingBye = &bye
 	d.stop()
 	if d.unacked == nil {
 		d.remove()
@@ -115,10 +115,10 @@ func (d *Dialog) Bye(cause int, headers ...Header) {
 func (d *Dialog) end(end End) {
 	switch {
 	case d.early, end.Cause == RemoteBye, end.Cause == Cancelled, end.Cause == Lost && end.Message.Status == 481:
-		d.farewell = nil
-	case d.farewell == nil:
+		d.pendingBye = nil
+	case d.pendingBye == nil:
 		bye := byeRequest(408, nil)
-		d.farewell = &bye
+		d.pendingBye = &bye
 	}
 	d.stop()
 	d.remove()
@@ -147,9 +147,9 @@ func (d *Dialog) remove() {
 		return
 	}
 	d.stopResending()
-	if d.farewell != nil {
-		d.exchange(*d.farewell, func(answer) {}).start()
-		d.farewell = nil
+	if d.pendingBye != nil {
+		d.exchange(*d.pendingBye, func(answer) {}).start()
+		d.pendingBye = nil
 	}
 	delete(d.ua.dialogs, d.LocalTag)
 	d.forget()

@@ -4,8 +4,8 @@ package sipua
 // hold yet. It takes PRACK, UPDATE and BYE, has no session timer and no record,
 // and ends without a BYE. The 2xx makes the same Dialog a confirmed one.
 
-func (ua *UA) newEarlyDialog(p *path, caller bool) *Dialog {
-	d := &Dialog{path: p, caller: caller, early: true}
+func (ua *UA) newEarlyDialog(state *dialogState, caller bool) *Dialog {
+	d := &Dialog{dialogState: state, caller: caller, early: true}
 	ua.early[d.DialogID] = d
 	return d
 }
@@ -58,7 +58,7 @@ func (inv *Invitation) Update(sdp []byte, done func(response *Message)) {
 // progress takes a provisional response to the INVITE.
 func (inv *Invitation) progress(a answer) {
 	b := a.branch(func() *Dialog {
-		d := a.tx.ua.newEarlyDialog(a.path(), true)
+		d := a.tx.ua.newEarlyDialog(a.newDialogState(), true)
 		d.handler = DialogHandler{OnRequest: inv.handler.OnEarlyOffer, OnEnd: func(End) { inv.branchEnded(a.tx) }}
 		return d
 	})

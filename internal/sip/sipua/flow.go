@@ -64,9 +64,9 @@ func parsePort(text string) uint16 {
 	return uint16(port)
 }
 
-// towards returns where to send a request whose next hop is the URI, best first.
+// destinationsFor returns where to send a request whose next hop is the URI, best first.
 // A name in the URI is not looked up: it stands for the peer we heard from.
-func (f flow) towards(next uri) []plugin.Destination {
+func (f flow) destinationsFor(next uri) []plugin.Destination {
 	back := f.back()
 	named := plugin.Destination{Transport: f.transportFor(next), Host: f.Source.Addr().String(), Port: parsePort(next.port)}
 	address, _ := netip.ParseAddr(next.host)

@@ -37,7 +37,7 @@ func TestWhereRequestsGo(t *testing.T) {
 		{"IPv6", flow{Transport: plugin.UDP, Source: netip.MustParseAddrPort("[2001:db8::9]:1")}, "sip:a@[2001:db8::9]:7", "udp://[2001:db8::9]:7"},
 	} {
 		var got []string
-		for _, h := range hopsTo(c.flow.towards(parseURI(c.contact))) {
+		for _, h := range hopsTo(c.flow.destinationsFor(parseURI(c.contact))) {
 			got = append(got, h.url())
 		}
 		require.Equal(t, c.want, strings.Join(got, " "), c.name)
@@ -71,7 +71,7 @@ func TestRequestsAvoidAPassingPort(t *testing.T) {
 	for _, dialled := range []plugin.Destination{{Host: "192.0.2.9"}, {Host: "192.0.2.9", Port: 5060}, {Host: "core.example.org", Port: 5060}} {
 		dialled.Transport = plugin.UDP
 		f := flow{Transport: plugin.UDP, Source: netip.MustParseAddrPort("192.0.2.9:40000"), Dialled: dialled}
-		require.Equal(t, "udp://192.0.2.9:5060", hopsTo(f.towards(parseURI("sip:peer@192.0.2.9")))[0].url(), dialled)
+		require.Equal(t, "udp://192.0.2.9:5060", hopsTo(f.destinationsFor(parseURI("sip:peer@192.0.2.9")))[0].url(), dialled)
 	}
 }
 

@@ -74,7 +74,7 @@ func (in *Incoming) opensDialog() bool { return in.Method == "INVITE" && in.tag(
 func (in *Incoming) Pending() bool { return !in.answered }
 
 // Route returns a route for new requests to whoever sent this one.
-func (in *Incoming) Route() *Route { return in.path(Contact{}).route() }
+func (in *Incoming) Route() *Route { return in.newDialogState(Contact{}).route() }
 
 // OnCancel sets what runs if the request ends before our final response: by
 // CANCEL, by the host's time limit, for want of a PRACK, or because its dialog,
@@ -129,7 +129,7 @@ func (in *Incoming) RejectMethod(allowed ...string) {
 // that crosses this call, it ends with [Cancelled]. If the answer went in a reliable
 // provisional response, the 2xx waits for the PRACK and its SDP is left out.
 func (in *Incoming) Accept(r Response, handler DialogHandler) *Dialog {
-	d := &Dialog{path: in.path(r.Contact), handler: handler}
+	d := &Dialog{dialogState: in.newDialogState(r.Contact), handler: handler}
 	if in.answered {
 		d.ended = true
 		in.ua.loop.Post(func() { call(d.handler.OnEnd, End{Cause: Cancelled}) })

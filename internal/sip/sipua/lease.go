@@ -8,9 +8,9 @@ import (
 )
 
 const (
-	// maxQuiet is the longest that soft state goes unconfirmed, even if it was
+	// maxRefreshInterval is the longest that soft state goes unconfirmed, even if it was
 	// granted for ever: a server that restarts forgets it and does not say so.
-	maxQuiet = 5 * time.Minute
+	maxRefreshInterval = 5 * time.Minute
 
 	firstRetry = time.Second
 	// maxOutageRetry bounds the back-off while a server is away.
@@ -33,7 +33,7 @@ type Status struct {
 // a failure, has one request under way at most, and withdraws at the end.
 type lease struct {
 	ua       *UA
-	terms    terms
+	kind     leaseKind
 	route    *Route        // nil unless it has a choice of hops
 	expires  time.Duration // to ask for
 	onStatus func(Status)
@@ -47,8 +47,8 @@ type lease struct {
 	lost     bool // for the next Status.Forgotten
 }
 
-// terms is what differs between the kinds of lease.
-type terms interface {
+// leaseKind is what differs between the kinds of lease.
+type leaseKind interface {
 	// ask prepares a request for that long; zero withdraws.
 	ask(expires time.Duration, final func(answer)) *exchange
 	// granted takes a 2xx and returns the interval in it, if there is one.
@@ -60,8 +60,8 @@ type terms interface {
 	restart()
 }
 
-func (l *lease) open(ua *UA, route *Route, t terms, expires time.Duration, onStatus func(Status)) {
-	l.ua, l.terms, l.expires, l.onStatus = ua, t, max(cmp.Or(expires, Forever), time.Second), onStatus
+func (l *lease) open(ua *UA, route *Route, kind leaseKind, expires time.Duration, onStatus func(Status)) {
+	l.ua, l.kind, l.expires, l.onStatus = ua, kind, max(cmp.Or(expires, Forever), time.Second), onStatus
 	if route != nil && route.probed {
 		l.route, route.leases[l] = route, struct{}{}
 	}
@@ -72,7 +72,7 @@ func (l *lease) open(ua *UA, route *Route, t terms, expires time.Duration, onSta
 // under way finds it by itself.
 func (l *lease) move(delay time.Duration) {
 	if !l.busy {
-		l.terms.restart()
+		l.kind.restart()
 		l.schedule(delay)
 	}
 }
@@ -84,14 +84,14 @@ func (l *lease) Refresh() {
 	}
 	l.timer.Stop()
 	l.busy = true
-	x := l.terms.ask(l.expires, l.settle)
+	x := l.kind.ask(l.expires, l.settle)
 	x.correct = func(refusal *Message) bool {
 		least, ok := parseSeconds(refusal.Header("Min-Expires"))
 		if refusal.Status != 423 || !ok || least <= l.expires {
 			return false
 		}
 		l.expires = least
-		x.build = l.terms.ask(least, nil).build
+		x.build = l.kind.ask(least, nil).build
 		return true
 	}
 	x.start()
@@ -114,7 +114,7 @@ func (l *lease) Close() {
 
 func (l *lease) withdraw() {
 	if l.held {
-		l.terms.ask(0, func(answer) {}).start()
+		l.kind.ask(0, func(answer) {}).start()
 	}
 }
 
@@ -123,12 +123,12 @@ func (l *lease) settle(a answer) {
 	forgotten := false
 	if a.OK() {
 		l.held, l.failures = true, 0
-		granted, ok := l.terms.granted(a)
+		granted, ok := l.kind.granted(a)
 		if !ok {
 			granted = l.expires
 		}
 		l.renewWithin(granted)
-	} else if forgotten = l.terms.refused(a.Message); !forgotten {
+	} else if forgotten = l.kind.refused(a.Message); !forgotten {
 		l.backOff(a.Message)
 	}
 	switch {
@@ -149,7 +149,7 @@ func (l *lease) settle(a answer) {
 // renewWithin leaves time for a whole transaction before the state runs out.
 func (l *lease) renewWithin(granted time.Duration) {
 	granted = min(granted, l.expires)
-	delay := min(max(granted/2, granted-2*transactionTime, firstRetry), maxQuiet)
+	delay := min(max(granted/2, granted-2*transactionTime, firstRetry), maxRefreshInterval)
 	l.schedule(between(delay*9/10, delay))
 }
 
@@ -158,11 +158,11 @@ func (l *lease) backOff(refusal *Message) {
 	l.failures++
 	switch status := refusal.Status; {
 	case status == 405 || status == 489 || status == 501: // It does not do this at all.
-		delay = maxQuiet
+		delay = maxRefreshInterval
 	case status == 408 || status == 480 || status/100 == 5:
 		delay = min(delay, maxOutageRetry)
 	}
-	delay = min(delay, maxQuiet)
+	delay = min(delay, maxRefreshInterval)
 	asked, _ := retryAfter(refusal)
 	l.schedule(max(between(delay/2, delay), min(asked, time.Hour)))
 }

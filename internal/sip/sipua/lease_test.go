@@ -64,7 +64,7 @@ func TestLeaseBacksOff(t *testing.T) {
 		b.reply(last, 503, "Retry-After: 120 (upgrade)")
 		retried(2*time.Minute, 2*time.Minute)
 		b.reply(last, 489)
-		retried(maxQuiet/2, maxQuiet)
+		retried(maxRefreshInterval/2, maxRefreshInterval)
 		b.reply(last, 489)
 		b.do(p.Close)
 		b.expectIdle()
@@ -86,7 +86,7 @@ func TestPublicationFollowsItsEntityTag(t *testing.T) {
 		}
 		step("one", "", "4294967295", 200, "SIP-ETag: a", "Expires: 4294967295")
 		step("two", "a", "4294967295", 200, "SIP-ETag: b")
-		b.sleep(maxQuiet)
+		b.sleep(maxRefreshInterval)
 		step("two", "b", "4294967295", 412)
 		step("two", "", "4294967295", 200, "SIP-ETag: c")
 		b.do(p.Close)
@@ -243,7 +243,7 @@ func TestNotifierFetchTerminateAndVanishedSubscriber(t *testing.T) {
 
 		vanished, notify := b.serve("4294967295")
 		b.reply(notify, 200)
-		b.sleep(2 * maxQuiet)
+		b.sleep(2 * maxRefreshInterval)
 		b.event(plugin.Failed{Tx: b.expect("NOTIFY").tx, Timeout: true})
 		require.Equal(b, []int{1, 0, 1}, []int{fetch.ends, ended.ends, vanished.ends})
 		b.expectIdle()

@@ -126,7 +126,7 @@ func FuzzMessage(f *testing.F) {
 		new(sessionTimer).grant(m, &Message{}, true)
 		newAuthorizer(&Credentials{}).learn(m, map[string]bool{})
 		source := netip.MustParseAddrPort(peerAddress)
-		for _, to := range (flow{Transport: plugin.UDP, Source: source, Pinned: true, NAT: behindNAT(m.first("Via"), source)}).towards(parseURI(m.Contact())) {
+		for _, to := range (flow{Transport: plugin.UDP, Source: source, Pinned: true, NAT: behindNAT(m.first("Via"), source)}).destinationsFor(parseURI(m.Contact())) {
 			require.Equal(t, "192.0.2.9", to.Host)
 		}
 

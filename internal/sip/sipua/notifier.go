@@ -47,7 +47,7 @@ type NotifierHandler struct {
 // Notifier is the serving side of a subscription (RFC 6665 §4.2). It answers
 // refreshes itself and has one NOTIFY under way at most.
 type Notifier struct {
-	*path
+	*dialogState
 	event   string
 	handler NotifierHandler
 
@@ -62,7 +62,7 @@ type Notifier struct {
 // AcceptSubscription answers a SUBSCRIBE outside a dialog with a 2xx, for as long
 // as it asks, and sends the first NOTIFY. With Expires 0 that is also the last.
 func (in *Incoming) AcceptSubscription(r Response, handler NotifierHandler) *Notifier {
-	n := &Notifier{path: in.path(r.Contact), event: in.Header("Event"), handler: handler}
+	n := &Notifier{dialogState: in.newDialogState(r.Contact), event: in.Header("Event"), handler: handler}
 	if in.answered {
 		n.reason = "timeout"
 		in.ua.loop.Post(n.remove)
@@ -212,9 +212,9 @@ func (n *Notifier) delivered(response *Message) {
 	case n.due && (response.OK() || n.reason != ""):
 		n.queue()
 	case response.OK():
-		n.check = n.ua.loop.After(2*maxQuiet, n.Notify)
+		n.check = n.ua.loop.After(2*maxRefreshInterval, n.Notify)
 	default:
-		n.check = n.ua.loop.After(min(max(wait, firstRetry), maxQuiet), n.Notify)
+		n.check = n.ua.loop.After(min(max(wait, firstRetry), maxRefreshInterval), n.Notify)
 	}
 }
 

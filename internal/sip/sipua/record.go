@@ -10,25 +10,25 @@ const recordPrefix = "dialog/1/"
 
 // record is what a successor needs to end a dialog. Credentials are no part of it.
 type record struct {
-	path
+	dialogState
 	// Event is set for a subscription that we serve, and empty for a session.
 	Event string `json:",omitempty"`
 }
 
-func (p *path) save(event string) {
-	data, err := json.Marshal(record{*p, event})
+func (s *dialogState) save(event string) {
+	data, err := json.Marshal(record{*s, event})
 	if err != nil {
-		p.ua.log.Error("cannot save a dialog", "call_id", p.CallID, "error", err)
+		s.ua.log.Error("cannot save a dialog", "call_id", s.CallID, "error", err)
 		return
 	}
-	p.ua.host.Save(recordPrefix+p.LocalTag, data)
+	s.ua.host.Save(recordPrefix+s.LocalTag, data)
 }
 
-func (p *path) forget() { p.ua.host.Forget(recordPrefix + p.LocalTag) }
+func (s *dialogState) forget() { s.ua.host.Forget(recordPrefix + s.LocalTag) }
 
 func (d *Dialog) save() {
 	if !d.ended && !d.early {
-		d.path.save("")
+		d.dialogState.save("")
 	}
 }
 
@@ -40,7 +40,7 @@ func (ua *UA) endOrphans() {
 		if !strings.HasPrefix(key, recordPrefix) {
 			continue
 		}
-		orphan := &record{path: path{ua: ua}}
+		orphan := &record{dialogState: dialogState{ua: ua}}
 		if err := json.Unmarshal(data, orphan); err != nil {
 			ua.log.Warn("cannot read a dialog's record", "key", key, "error", err)
 			ua.host.Forget(key)

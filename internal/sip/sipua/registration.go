@@ -61,11 +61,11 @@ func (m *Message) ServiceRoute() []Header { return routeHeaders(m.Headers("Servi
 // RouteToBinding returns the route to a Contact that this REGISTER binds: by its
 // Path, if it has one (RFC 3327 §5.4).
 func (in *Incoming) RouteToBinding(contactURI string) *Route {
-	p, proxies := in.path(Contact{}), in.Headers("Path")
-	if p.Target = contactURI; len(proxies) > 0 {
-		p.RouteSet = proxies
+	state, proxies := in.newDialogState(Contact{}), in.Headers("Path")
+	if state.Target = contactURI; len(proxies) > 0 {
+		state.RouteSet = proxies
 	}
-	route := p.route()
+	route := state.route()
 	route.proxies = proxies
 	return route
 }

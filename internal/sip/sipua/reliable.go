@@ -43,7 +43,7 @@ func (in *Incoming) progress(m *Message, contact Contact) {
 		m.dropSDP()
 	}
 	if in.dialog == nil {
-		d := in.ua.newEarlyDialog(in.path(contact), false)
+		d := in.ua.newEarlyDialog(in.newDialogState(contact), false)
 		d.adopt(in)
 		d.offer = in
 	}

@@ -144,7 +144,7 @@ func (inv *Invitation) conclude(a answer, timer sessionTimer) {
 	var d *Dialog
 	switch b := a.tx.branches[a.tag("To")]; {
 	case b == nil:
-		d = &Dialog{path: a.path(), caller: true}
+		d = &Dialog{dialogState: a.newDialogState(), caller: true}
 	case b.dialog.ended:
 		endUnwanted(a)
 		inv.fail(487, earlyDialogEnded)
@@ -181,7 +181,7 @@ func (inv *Invitation) Cancel() {
 
 // endUnwanted ends a dialog that nobody waits for (RFC 3261 §13.2.2.4).
 func endUnwanted(a answer) {
-	p := a.path()
-	p.acknowledge(a)
-	p.exchange(byeRequest(0, nil), func(answer) {}).start()
+	state := a.newDialogState()
+	state.acknowledge(a)
+	state.exchange(byeRequest(0, nil), func(answer) {}).start()
 }

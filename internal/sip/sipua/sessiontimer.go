@@ -85,8 +85,8 @@ func (t *sessionTimer) grant(request, response *Message, peerRefreshes bool) {
 	}
 	t.interval = max(t.interval, t.minimum, minInterval)
 	t.agreed = knowsTimer(request)
-	wish := refresher(request)
-	t.ours = !t.agreed || wish == "uas" || wish != "uac" && !peerRefreshes
+	requested := refresher(request)
+	t.ours = !t.agreed || requested == "uas" || requested != "uac" && !peerRefreshes
 
 	role := "uac"
 	if t.ours {

@@ -23,12 +23,12 @@ type Subscription struct {
 	event    string
 	onNotify func(*Message)
 
-	series  *series     // of the current subscription; nil between two
-	path    *path       // once a 2xx or a NOTIFY has made the dialog
-	ending  *Message    // a terminating NOTIFY that overtook our response
-	unheard *loop.Timer // runs from a 2xx to the NOTIFY that must follow it
-	broken  bool        // startOver awaits the response to a refresh
-	owed    bool        // no NOTIFY has come since the latest refresh
+	series      *series      // of the current subscription; nil between two
+	dialog      *dialogState // once a 2xx or a NOTIFY has made the dialog
+	ending      *Message     // a terminating NOTIFY that overtook our response
+	notifyTimer *loop.Timer  // runs from a 2xx to the NOTIFY that must follow it
+	broken      bool         // startOver awaits the response to a refresh
+	notifyDue   bool         // no NOTIFY has come since the latest refresh
 }
 
 // Subscribe subscribes to an event package until Close. It asks for expires at a
@@ -45,9 +45,9 @@ func (s *Subscription) Reroute(route []Header) { s.request = rerouted(s.request,
 
 func (s *Subscription) ask(expires time.Duration, final func(answer)) *exchange {
 	r := withExpires(s.request, expires)
-	if s.path != nil {
-		s.owed = true
-		return s.path.exchange(rerouted(r, nil), func(a answer) {
+	if s.dialog != nil {
+		s.notifyDue = true
+		return s.dialog.exchange(rerouted(r, nil), func(a answer) {
 			if expires == 0 {
 				s.awaitLastNotify(a.Message)
 			}
@@ -84,14 +84,14 @@ func (s *Subscription) awaitLastNotify(response *Message) {
 }
 
 func (s *Subscription) granted(a answer) (time.Duration, bool) {
-	if s.path == nil {
-		s.path = a.path()
-		s.unheard = s.ua.loop.After(transactionTime, s.neverNotified)
-	} else if a.tag("To") == s.path.RemoteTag {
-		s.path.retarget(a.Message)
+	if s.dialog == nil {
+		s.dialog = a.newDialogState()
+		s.notifyTimer = s.ua.loop.After(transactionTime, s.neverNotified)
+	} else if a.tag("To") == s.dialog.RemoteTag {
+		s.dialog.retarget(a.Message)
 	}
-	if s.owed && s.unheard == nil {
-		s.unheard = s.ua.loop.After(transactionTime, s.startOver)
+	if s.notifyDue && s.notifyTimer == nil {
+		s.notifyTimer = s.ua.loop.After(transactionTime, s.startOver)
 	}
 	return parseSeconds(a.Header("Expires"))
 }
@@ -115,7 +115,7 @@ func (s *Subscription) neverNotified() {
 		return
 	}
 	s.restart()
-	s.schedule(between(maxQuiet/2, maxQuiet))
+	s.schedule(between(maxRefreshInterval/2, maxRefreshInterval))
 	call(s.onStatus, Status{Message: localResponse("SUBSCRIBE", 408, "no NOTIFY followed the 2xx")})
 }
 
@@ -125,23 +125,23 @@ func (s *Subscription) refused(response *Message) bool {
 	return established && response.Status == 481
 }
 
-func (s *Subscription) heard() {
-	s.unheard.Stop()
-	s.unheard, s.owed = nil, false
+func (s *Subscription) stopNotifyTimer() {
+	s.notifyTimer.Stop()
+	s.notifyTimer, s.notifyDue = nil, false
 }
 
 func (s *Subscription) restart() {
-	s.heard()
+	s.stopNotifyTimer()
 	if s.series != nil {
 		delete(s.ua.events, s.series.tag)
 	}
-	s.series, s.path, s.held, s.broken = nil, nil, false, false
+	s.series, s.dialog, s.held, s.broken = nil, nil, false, false
 }
 
 // owns takes the first notifier of a forked SUBSCRIBE; the others get 481.
 func (s *Subscription) owns(m *Message) bool {
-	if s.path != nil {
-		return s.path.owns(m)
+	if s.dialog != nil {
+		return s.dialog.owns(m)
 	}
 	return m.CallID() == s.series.callID
 }
@@ -154,17 +154,17 @@ func (s *Subscription) receive(in *Incoming) {
 	case Token(in.Header("Event")) != s.event:
 		in.Reject(489, "")
 		return
-	case s.path == nil: // The NOTIFY has overtaken the 2xx (§4.1.2.4).
-		s.path = in.path(s.request.Contact)
-		s.path.CSeq, s.path.auth = s.series.cseq, s.series.auth
-	case !s.path.inOrder(in):
-		if s.owed { // A notifier that has restarted counts from 1 again.
+	case s.dialog == nil: // The NOTIFY has overtaken the 2xx (§4.1.2.4).
+		s.dialog = in.newDialogState(s.request.Contact)
+		s.dialog.CSeq, s.dialog.auth = s.series.cseq, s.series.auth
+	case !s.dialog.inOrder(in):
+		if s.notifyDue { // A notifier that has restarted counts from 1 again.
 			s.startOver()
 		}
 		return
 	}
-	s.heard()
-	s.path.retarget(in.Message)
+	s.stopNotifyTimer()
+	s.dialog.retarget(in.Message)
 	in.Respond(Response{})
 	if len(in.Body) > 0 && !s.closed {
 		call(s.onNotify, in.Message)
@@ -180,7 +180,7 @@ func (s *Subscription) follow(notify *Message) {
 		s.ending = notify
 	case Token(state) == "terminated":
 		s.terminated(notify)
-	case limited && left < 2*maxQuiet && !s.busy && !s.closed:
+	case limited && left < 2*maxRefreshInterval && !s.busy && !s.closed:
 		s.renewWithin(left)
 	}
 }

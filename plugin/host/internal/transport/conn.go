@@ -120,7 +120,7 @@ func (c *conn) read(socket net.Conn) error {
 		}
 		_ = socket.SetReadDeadline(time.Now().Add(messageLimit)) // If this fails, so does the read.
 		frame, err := message.ReadFrame(reader, options.Limits().MessageSize)
-		if err == nil || errors.Is(err, message.ErrLostStep) {
+		if err == nil || errors.Is(err, message.ErrFraming) {
 			options.Observe(c.path, false, frame.Data)
 			options.Receive(c.path, frame)
 		}

@@ -28,8 +28,8 @@ type connKey struct {
 	// name is the name that a TLS peer proved, so that a connection is never
 	// reused for another. It is empty for a peer known only by its address.
 	name string
-	// twin tells apart connections that one remote address has to several listeners.
-	twin int
+	// index tells apart connections that one remote address has to several listeners.
+	index int
 }
 
 func (s *Stack) accept(l *listener) {
@@ -56,7 +56,7 @@ func (s *Stack) adopt(l *listener, socket net.Conn) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for s.conns[key] != nil && !s.conns[key].path.Broken() {
-		key.twin++
+		key.index++
 	}
 	_, err := s.add(key, path, func(ctx context.Context) (net.Conn, error) {
 		if l.Transport == plugin.TCP {

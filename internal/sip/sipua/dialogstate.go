@@ -39,9 +39,9 @@ func parseDialogID(value, local, remote string) (DialogID, bool) {
 	return DialogID{parts[0], param(value, local), param(value, remote)}, true
 }
 
-// path is the state of a dialog (RFC 3261 §12), whatever it is used for. The
+// dialogState is the state of a dialog (RFC 3261 §12), whatever it is used for. The
 // exported fields are what a successor needs to end it.
-type path struct {
+type dialogState struct {
 	DialogID
 	Local, Remote string // From and To of our requests
 	Target        string
@@ -56,116 +56,118 @@ type path struct {
 	auth       *authorizer
 }
 
-// path is the dialog that a 2xx to this request makes (§12.1.1).
-func (in *Incoming) path(contact Contact) *path {
-	p := &path{
+// newDialogState returns the dialog that a 2xx to this request makes (§12.1.1).
+func (in *Incoming) newDialogState(contact Contact) *dialogState {
+	s := &dialogState{
 		DialogID: DialogID{in.CallID(), in.localTag, in.tag("From")},
 		Local:    in.taggedTo(), Remote: in.Header("From"),
 		Target: in.From(), RouteSet: in.Headers("Record-Route"), Flow: in.flow(),
 		ua: in.ua, contact: in.ua.contactHeader(contact, in.origin.Listener), remoteCSeq: int64(in.cseq),
 	}
-	p.retarget(in.Message)
-	p.keepCharging(in.Message)
-	return p
+	s.retarget(in.Message)
+	s.keepCharging(in.Message)
+	return s
 }
 
-// path is the dialog that this response makes (§12.1.2).
-func (a answer) path() *path {
+// newDialogState returns the dialog that this response makes (§12.1.2).
+func (a answer) newDialogState() *dialogState {
 	request := a.tx.request
-	p := &path{
+	s := &dialogState{
 		DialogID: DialogID{request.CallID(), request.tag("From"), a.tag("To")},
 		Local:    request.Header("From"), Remote: a.Header("To"), Target: request.RequestURI, CSeq: request.cseq,
 		ua: a.tx.ua, contact: request.Header("Contact"), remoteCSeq: -1, auth: a.tx.exchange.auth,
 	}
-	if b := a.tx.branches[p.RemoteTag]; b != nil {
-		p.CSeq = b.dialog.CSeq // PRACK and UPDATE have used numbers.
+	if b := a.tx.branches[s.RemoteTag]; b != nil {
+		s.CSeq = b.dialog.CSeq // PRACK and UPDATE have used numbers.
 	}
-	p.keepCharging(request)
-	p.follow(a)
-	return p
+	s.keepCharging(request)
+	s.follow(a)
+	return s
 }
 
 // follow takes the way to the peer from a response that makes or confirms the dialog (§13.2.2.4).
-func (p *path) follow(a answer) {
-	p.RouteSet, p.Flow = a.Headers("Record-Route"), a.flow()
-	slices.Reverse(p.RouteSet)
-	p.retarget(a.Message)
-	p.keepCharging(a.Message)
+func (s *dialogState) follow(a answer) {
+	s.RouteSet, s.Flow = a.Headers("Record-Route"), a.flow()
+	slices.Reverse(s.RouteSet)
+	s.retarget(a.Message)
+	s.keepCharging(a.Message)
 }
 
-func (p *path) retarget(m *Message) {
+func (s *dialogState) retarget(m *Message) {
 	if contact := m.Contact(); contact != "" && contact != "*" {
-		p.Target = contact
+		s.Target = contact
 	}
 }
 
-func (p *path) owns(m *Message) bool { return m.CallID() == p.CallID && m.tag("From") == p.RemoteTag }
+func (s *dialogState) owns(m *Message) bool {
+	return m.CallID() == s.CallID && m.tag("From") == s.RemoteTag
+}
 
 // inOrder answers 500 to a request that a later one has overtaken (§12.2.2).
-func (p *path) inOrder(in *Incoming) bool {
-	if int64(in.cseq) <= p.remoteCSeq {
+func (s *dialogState) inOrder(in *Incoming) bool {
+	if int64(in.cseq) <= s.remoteCSeq {
 		in.Reject(500, "CSeq is out of order")
 		return false
 	}
-	p.remoteCSeq = int64(in.cseq)
+	s.remoteCSeq = int64(in.cseq)
 	return true
 }
 
 // request builds a request in the dialog (§12.2.1.1).
-func (p *path) request(method string, cseq uint32) *Message {
-	target, routes := p.Target, p.RouteSet
+func (s *dialogState) request(method string, cseq uint32) *Message {
+	target, routes := s.Target, s.RouteSet
 	if len(routes) > 0 {
 		first := AddressURI(routes[0])
 		if _, loose := Param(parseURI(first).params, "lr"); !loose {
-			target, routes = first, append(slices.Clone(routes[1:]), Address(p.Target))
+			target, routes = first, append(slices.Clone(routes[1:]), Address(s.Target))
 		}
 	}
-	m := newRequest(method, target, p.Local, p.Remote, p.CallID, cseq)
+	m := newRequest(method, target, s.Local, s.Remote, s.CallID, cseq)
 	for _, route := range routes {
 		m.add("Route", route)
 	}
 	if !slices.Contains([]string{"ACK", "BYE", "INFO", "MESSAGE", "PRACK"}, method) {
-		m.add("Contact", p.contact)
+		m.add("Contact", s.contact)
 	}
-	if p.Charging != "" {
-		m.add(chargingVector, p.Charging)
+	if s.Charging != "" {
+		m.add(chargingVector, s.Charging)
 	}
 	return m
 }
 
 // next builds the dialog's next request.
-func (p *path) next(r Request) *Message {
-	p.CSeq++
-	m := p.request(r.Method, p.CSeq)
+func (s *dialogState) next(r Request) *Message {
+	s.CSeq++
+	m := s.request(r.Method, s.CSeq)
 	m.setContent(r.Headers, r.ContentType, r.Body)
 	return m
 }
 
-func (p *path) destinations() []plugin.Destination {
-	next := p.Target
-	if len(p.RouteSet) > 0 {
-		next = AddressURI(p.RouteSet[0])
+func (s *dialogState) destinations() []plugin.Destination {
+	next := s.Target
+	if len(s.RouteSet) > 0 {
+		next = AddressURI(s.RouteSet[0])
 	}
-	return p.Flow.towards(parseURI(next))
+	return s.Flow.destinationsFor(parseURI(next))
 }
 
-func (p *path) route() *Route {
-	return &Route{hops: hopsTo(p.destinations()), pinned: p.Flow.Pinned, nat: p.Flow.NAT}
+func (s *dialogState) route() *Route {
+	return &Route{hops: hopsTo(s.destinations()), pinned: s.Flow.Pinned, nat: s.Flow.NAT}
 }
 
 // exchange prepares a request in the dialog.
-func (p *path) exchange(r Request, final func(answer)) *exchange {
+func (s *dialogState) exchange(r Request, final func(answer)) *exchange {
 	return &exchange{
-		ua: p.ua, method: r.Method, route: p.route(), auth: p.auth, final: final,
-		build: func(plugin.Destination) *Message { return p.next(r) },
+		ua: s.ua, method: r.Method, route: s.route(), auth: s.auth, final: final,
+		build: func(plugin.Destination) *Message { return s.next(r) },
 	}
 }
 
 // acknowledge sends the ACK of a 2xx, with the INVITE's credentials (§13.2.2.4).
-func (p *path) acknowledge(a answer) {
-	ack := p.request("ACK", a.tx.request.cseq)
+func (s *dialogState) acknowledge(a answer) {
+	ack := s.request("ACK", a.tx.request.cseq)
 	ack.headers = append(ack.headers, a.tx.request.Copy("Authorization", "Proxy-Authorization")...)
-	to := p.destinations()[0]
+	to := s.destinations()[0]
 	if a.tx.request.tag("To") != "" && a.tx.exchange.failedOver {
 		to = a.tx.hop.to // An ACK cannot fail over by itself, so it follows the re-INVITE.
 	}

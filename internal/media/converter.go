@@ -9,20 +9,20 @@ import (
 const (
 	// maxConcealed is how many frames of one gap are invented. After that, invention sounds worse than silence.
 	maxConcealed = 5
-	// warmUp is how many packets a new chain hears first when it takes over in mid-burst.
+	// warmUp is how many packets a new transcoder hears first when it takes over in mid-burst.
 	warmUp = 3
 )
 
-// converter turns one burst of one source into one format. It walks along a chain, which does the work, and which it
-// may have in common with the converters of other legs.
+// converter turns one burst of one source into one format. It reads the steps of a transcoder, which does the work,
+// and which it may have in common with the converters of other legs.
 type converter struct {
 	from   codec.Name
 	format codec.Format // AMR-WB is octet-aligned here, whatever the sink wants.
-	share  *share
+	cache  *transcodeCache
 
-	chain  *chain
-	cursor int // The next link of the chain.
-	run    int // How many links just before the cursor were this leg's own packets.
+	transcoder *transcoder
+	cursor     int // The next step of the transcoder.
+	run        int // How many steps just before the cursor were this leg's own packets.
 
 	started  bool
 	previous packet // The last input, without its payload.
@@ -31,11 +31,11 @@ type converter struct {
 	modes    codec.ModeHistory
 }
 
-func newConverter(from codec.Name, to *codec.Format, in *share) *converter {
+func newConverter(from codec.Name, to *codec.Format, in *transcodeCache) *converter {
 	if in == nil {
-		in = &share{depth: 1}
+		in = &transcodeCache{depth: 1}
 	}
-	return &converter{from: from, format: codec.Format{Name: to.Name, ModeSet: to.ModeSet, OctetAlign: true}, share: in}
+	return &converter{from: from, format: codec.Format{Name: to.Name, ModeSet: to.ModeSet, OctetAlign: true}, cache: in}
 }
 
 func (c *converter) serves(format *codec.Format) bool {
@@ -71,7 +71,7 @@ func (c *converter) demandOf(routes []*route) (d demand, wanted bool) {
 func (c *converter) modesFor(d demand, gap time.Duration, lost int) modePlan {
 	present, frames, next := c.modes.Step(d.mode, ticks(c.clock+gap, c.format.Name), d.rules)
 	switch {
-	case present == next || lost > 0: // After a loss, the chain decides where the frames begin.
+	case present == next || lost > 0: // After a loss, the transcoder decides where the frames begin.
 		return modePlan{mode: present}
 	case frames == 0:
 		return modePlan{mode: next}
@@ -86,18 +86,18 @@ func (c *converter) convert(p *packet, d demand, emit func(packet)) (dropped str
 	c.previous.payload = nil
 	in := input{payload: p.payload, lost: lost, modes: c.modesFor(d, gap, lost)}
 
-	c.share.mu.Lock()
-	defer c.share.mu.Unlock()
+	c.cache.mu.Lock()
+	defer c.cache.mu.Unlock()
 	if !c.follow(in) && !c.branch(in) {
 		return DropNoCodec
 	}
-	if c.cursor == c.chain.length {
-		c.chain.extend(in)
+	if c.cursor == c.transcoder.length {
+		c.transcoder.extend(in)
 	}
-	l := c.chain.link(c.cursor)
-	c.clock += max(gap-time.Duration(l.lost)*codec.FrameDuration, 0)
-	c.emit(l, emit)
-	if l.damaged {
+	s := c.transcoder.step(c.cursor)
+	c.clock += max(gap-time.Duration(s.lost)*codec.FrameDuration, 0)
+	c.emit(s, emit)
+	if s.damaged {
 		return DropMalformed
 	}
 	return ""
@@ -115,18 +115,18 @@ func (c *converter) gapBefore(p *packet) (gap time.Duration, lost int) {
 	return gap, min(int(min(gap, missing)/codec.FrameDuration), maxConcealed)
 }
 
-// follow reports whether the converter's chain has this input next, or can have it added.
+// follow reports whether the converter's transcoder has this input next, or can have it added.
 func (c *converter) follow(in input) bool {
-	if c.chain == nil || c.cursor < c.chain.oldest() {
+	if c.transcoder == nil || c.cursor < c.transcoder.oldest() {
 		return false
 	}
-	if c.cursor == c.chain.length || c.chain.link(c.cursor).is(in) {
+	if c.cursor == c.transcoder.length || c.transcoder.step(c.cursor).is(in) {
 		return true
 	}
 	// If only this leg lost packets, it steps over their frames. The gap shows, and the listener conceals it.
-	for i, skipped := c.cursor, 0; i < c.chain.length && skipped < in.lost; i++ {
-		skipped += len(c.chain.link(i).ends)
-		if next := i + 1; next < c.chain.length && c.chain.link(next).resumes(in) {
+	for i, skipped := c.cursor, 0; i < c.transcoder.length && skipped < in.lost; i++ {
+		skipped += len(c.transcoder.step(i).ends)
+		if next := i + 1; next < c.transcoder.length && c.transcoder.step(next).resumes(in) {
 			c.cursor, c.run = next, 0
 			c.seq += uint16(skipped)
 			return true
@@ -135,30 +135,30 @@ func (c *converter) follow(in input) bool {
 	return false
 }
 
-// branch moves to another leg's chain that has this input, or else to a new one.
+// branch moves to another leg's transcoder that has this input, or else to a new one.
 func (c *converter) branch(in input) bool {
-	next, at := c.share.find(c.from, c.format.Name, in)
+	next, at := c.cache.find(c.from, c.format.Name, in)
 	if next == nil {
 		var err error
-		if next, err = c.share.newChain(c.from, c.format.Name); err != nil {
+		if next, err = c.cache.newTranscoder(c.from, c.format.Name); err != nil {
 			return false
 		}
-		if c.chain != nil {
-			next.warm(c.chain, c.cursor-min(c.run, warmUp), c.cursor)
+		if c.transcoder != nil {
+			next.warm(c.transcoder, c.cursor-min(c.run, warmUp), c.cursor)
 		}
 	}
 	next.users++
 	c.leave()
-	c.chain, c.cursor, c.run = next, at, 0
+	c.transcoder, c.cursor, c.run = next, at, 0
 	return true
 }
 
-func (c *converter) emit(l *link, emit func(packet)) {
+func (c *converter) emit(s *step, emit func(packet)) {
 	start := 0
-	for i, end := range l.ends {
+	for i, end := range s.ends {
 		timestamp := ticks(c.clock, c.format.Name)
-		c.modes.Add(l.modes.of(i), timestamp)
-		emit(packet{seq: c.seq, timestamp: timestamp, payload: l.frames[start:end], duration: codec.FrameDuration})
+		c.modes.Add(s.modes.of(i), timestamp)
+		emit(packet{seq: c.seq, timestamp: timestamp, payload: s.frames[start:end], duration: codec.FrameDuration})
 		start = end
 		c.seq++
 		c.clock += codec.FrameDuration
@@ -167,25 +167,25 @@ func (c *converter) emit(l *link, emit func(packet)) {
 	c.run++
 }
 
-// finish emits the burst's tail and lets go of the chain. A leg that merely leaves does not end it for the others.
-func (c *converter) finish(why parting, emit func(packet)) {
-	c.share.mu.Lock()
-	defer c.share.mu.Unlock()
-	if c.chain == nil {
+// finish emits the burst's tail and lets go of the transcoder. A leg that merely leaves does not end it for the others.
+func (c *converter) finish(why stopReason, emit func(packet)) {
+	c.cache.mu.Lock()
+	defer c.cache.mu.Unlock()
+	if c.transcoder == nil {
 		return
 	}
-	if c.cursor == c.chain.length && (why == ending || c.chain.users == 1) {
-		c.chain.end()
+	if c.cursor == c.transcoder.length && (why == talkerFinished || c.transcoder.users == 1) {
+		c.transcoder.end()
 	}
-	if c.chain.ended && c.cursor == c.chain.length-1 {
-		c.emit(c.chain.link(c.cursor), emit)
+	if c.transcoder.ended && c.cursor == c.transcoder.length-1 {
+		c.emit(c.transcoder.step(c.cursor), emit)
 	}
 	c.leave()
 }
 
 func (c *converter) leave() {
-	if c.chain != nil {
-		c.share.release(c.chain)
-		c.chain = nil
+	if c.transcoder != nil {
+		c.cache.release(c.transcoder)
+		c.transcoder = nil
 	}
 }

@@ -63,12 +63,12 @@ type Engine struct {
 	reports schedule
 
 	spareMu sync.Mutex
-	spare   *intake // For callers that cannot wait for a reader's round.
+	spare   *readContext // For callers that cannot wait for a reader's round.
 
 	mu     sync.Mutex
 	pools  []*portPool
 	open   map[*socket]func() // How to close each.
-	shares map[string]*share
+	caches map[string]*transcodeCache
 	counts Counts
 	turn   int
 	closed bool
@@ -85,8 +85,8 @@ func Start(config Config) (*Engine, error) {
 	if config.Log == nil {
 		config.Log = slog.Default()
 	}
-	e := &Engine{drop: orIgnore(config.Drop), open: map[*socket]func(){}, shares: map[string]*share{}}
-	e.spare = newIntake(config.Log, e.drop)
+	e := &Engine{drop: orIgnore(config.Drop), open: map[*socket]func(){}, caches: map[string]*transcodeCache{}}
+	e.spare = newReadContext(config.Log, e.drop)
 	e.reports.guard = e.spare.guard
 	for _, address := range config.Addresses {
 		pool, err := newPortPool(address, config.FirstPort, config.LastPort)
@@ -129,7 +129,7 @@ func (e *Engine) Counts() Counts {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	counts := e.counts
-	counts.Shares = len(e.shares)
+	counts.Shares = len(e.caches)
 	return counts
 }
 

@@ -19,7 +19,7 @@ func (s *Source) forward(p *packet, datagram []byte, now time.Time) {
 	}
 	p.seq -= s.burst.skipped
 	if !s.burst.includes(p, s.format.Name, now) {
-		s.endBurst(now, ending)
+		s.endBurst(now, talkerFinished)
 	}
 	s.burst.add(p, now)
 
@@ -109,7 +109,7 @@ func (s *Source) put(r *route, p *packet, now time.Time) {
 }
 
 // endBurst sends what transcoding still holds. The next packet starts afresh on every route.
-func (s *Source) endBurst(now time.Time, why parting) {
+func (s *Source) endBurst(now time.Time, why stopReason) {
 	s.finishTranscoding(now, why)
 	s.burst.open = false
 	for _, r := range s.routes {

@@ -212,7 +212,7 @@ func TestLossAndReorderingBreakNoRule(t *testing.T) {
 }
 
 func TestLimitsThatChangeNothingCostNoSecondEncoder(t *testing.T) {
-	sharing(t, func(t *testing.T, in *share) {
+	sharing(t, func(t *testing.T, in *transcodeCache) {
 		payloads, strict := speak(t, opus, 710, 5), limitedTo(changing(2, true), 20)
 		first, second := newSharedLeg(in, opus, payloads), newSharedLeg(in, opus, payloads)
 		ears := []*listener{listen(changing(0, false)), listen(strict), listen(strict)}
@@ -221,7 +221,7 @@ func TestLimitsThatChangeNothingCostNoSecondEncoder(t *testing.T) {
 		first.feed(0, 5)
 		second.feed(0, 5)
 		require.Len(t, first.converters, 1)
-		require.Len(t, in.chains, 1)
+		require.Len(t, in.transcoders, 1)
 		require.Equal(t, ears[0].payloads(), ears[2].payloads())
 		first.Forward()
 		second.Forward()

@@ -32,9 +32,9 @@ func newDescriptor(family int) (int, error) {
 // The speech sockets have a set of their own inside it. A busy reader mutes that set and serves it by a timer, while
 // floor control still wakes it at once.
 type poller struct {
-	all, speech epoll
-	bell, timer int
-	file        *os.File // Owns all.
+	all, speech   epoll
+	wakeFD, timer int
+	file          *os.File // Owns all.
 
 	// Only the reader uses these.
 	events    [maxEvents]unix.EpollEvent
@@ -46,14 +46,14 @@ type poller struct {
 func newPoller() (*poller, error) {
 	all, errAll := unix.EpollCreate1(unix.EPOLL_CLOEXEC)
 	speech, errSpeech := unix.EpollCreate1(unix.EPOLL_CLOEXEC)
-	bell, errBell := unix.Eventfd(0, unix.EFD_NONBLOCK|unix.EFD_CLOEXEC)
+	wakeFD, errWake := unix.Eventfd(0, unix.EFD_NONBLOCK|unix.EFD_CLOEXEC)
 	timer, errTimer := unix.TimerfdCreate(unix.CLOCK_MONOTONIC, unix.TFD_NONBLOCK|unix.TFD_CLOEXEC)
-	p := &poller{all: epoll(all), speech: epoll(speech), bell: bell, timer: timer}
-	err := errors.Join(errAll, errSpeech, errBell, errTimer)
+	p := &poller{all: epoll(all), speech: epoll(speech), wakeFD: wakeFD, timer: timer}
+	err := errors.Join(errAll, errSpeech, errWake, errTimer)
 	if err == nil {
-		// The bell and the timer are edge-triggered, so each ring is one event and they need never be read.
+		// wakeFD and the timer are edge-triggered, so each wake-up is one event and they need never be read.
 		err = errors.Join(unix.SetNonblock(all, true), p.all.add(speech, unix.EPOLLIN),
-			p.all.add(bell, unix.EPOLLIN|unix.EPOLLET), p.all.add(timer, unix.EPOLLIN|unix.EPOLLET))
+			p.all.add(wakeFD, unix.EPOLLIN|unix.EPOLLET), p.all.add(timer, unix.EPOLLIN|unix.EPOLLET))
 	}
 	if p.file = os.NewFile(uintptr(all), "epoll"); err != nil {
 		_ = p.close() // Some were never opened.
@@ -79,7 +79,7 @@ func (p *poller) remove(fd int, kind portKind) {
 func (p *poller) wake() {
 	var one [8]byte
 	binary.NativeEndian.PutUint64(one[:], 1)
-	_, _ = unix.Write(p.bell, one[:]) // It fails only after 2^64 rings.
+	_, _ = unix.Write(p.wakeFD, one[:]) // It fails only after 2^64 wake-ups.
 }
 
 // run calls round with the descriptors that have input, until it returns finished.
@@ -130,7 +130,7 @@ func (p *poller) pace(packets int) {
 }
 
 func (p *poller) close() error {
-	return errors.Join(unix.Close(p.bell), unix.Close(p.timer), unix.Close(int(p.speech)), p.file.Close())
+	return errors.Join(unix.Close(p.wakeFD), unix.Close(p.timer), unix.Close(int(p.speech)), p.file.Close())
 }
 
 // epoll is the descriptor of an epoll set.

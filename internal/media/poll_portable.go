@@ -31,7 +31,7 @@ func prepare(fd int) error {
 
 // poller uses poll(2), whose cost grows with the number of sockets. The build tag "portable" selects it on Linux.
 type poller struct {
-	bell [2]int
+	wakeFD [2]int
 
 	mu      sync.Mutex
 	watched map[int]bool
@@ -41,10 +41,10 @@ func newPoller() (*poller, error) {
 	syscall.ForkLock.RLock()
 	defer syscall.ForkLock.RUnlock()
 	p := &poller{watched: map[int]bool{}}
-	if err := unix.Pipe(p.bell[:]); err != nil {
+	if err := unix.Pipe(p.wakeFD[:]); err != nil {
 		return nil, err
 	}
-	if err := errors.Join(prepare(p.bell[0]), prepare(p.bell[1]), p.add(p.bell[0], controlPort)); err != nil {
+	if err := errors.Join(prepare(p.wakeFD[0]), prepare(p.wakeFD[1]), p.add(p.wakeFD[0], controlPort)); err != nil {
 		return nil, errors.Join(err, p.close())
 	}
 	return p, nil
@@ -67,22 +67,22 @@ func (p *poller) remove(fd int, _ portKind) {
 
 // wake causes a round.
 func (p *poller) wake() {
-	_, _ = unix.Write(p.bell[1], []byte{0}) // A full pipe is ringing already.
+	_, _ = unix.Write(p.wakeFD[1], []byte{0}) // A full pipe wakes the reader already.
 }
 
 // run calls round with the descriptors that have input, until it returns finished.
 func (p *poller) run(round func(ready []int) outcome) error {
 	var (
-		set   []unix.PollFd
-		ready []int
-		rings [256]byte
+		set     []unix.PollFd
+		ready   []int
+		wakeups [256]byte
 	)
 	for {
 		set, ready = p.appendWatched(set[:0]), ready[:0]
 		if _, err := unix.Poll(set, -1); err != nil && !errors.Is(err, unix.EINTR) {
 			return err
 		}
-		_, _ = unix.Read(p.bell[0], rings[:]) // It is empty unless it rang.
+		_, _ = unix.Read(p.wakeFD[0], wakeups[:]) // It is empty unless wake was called.
 		for _, entry := range set {
 			if entry.Revents != 0 {
 				ready = append(ready, int(entry.Fd))
@@ -103,34 +103,34 @@ func (p *poller) appendWatched(set []unix.PollFd) []unix.PollFd {
 	return set
 }
 
-func (p *poller) close() error { return errors.Join(unix.Close(p.bell[0]), unix.Close(p.bell[1])) }
+func (p *poller) close() error { return errors.Join(unix.Close(p.wakeFD[0]), unix.Close(p.wakeFD[1])) }
 
-// inbox is room for several datagrams.
-type inbox struct {
-	sizes   [inboxSize]int
-	senders [inboxSize]netip.AddrPort
-	buffers [inboxSize][maxDatagram]byte
+// recvBatch is room for several datagrams.
+type recvBatch struct {
+	sizes   [recvBatchSize]int
+	senders [recvBatchSize]netip.AddrPort
+	buffers [recvBatchSize][maxDatagram]byte
 }
 
-func newInbox() *inbox { return &inbox{} }
+func newRecvBatch() *recvBatch { return &recvBatch{} }
 
-func (in *inbox) fill(fd int) int {
-	for i := range inboxSize {
-		size, sender, err := unix.Recvfrom(fd, in.buffers[i][:], 0)
+func (b *recvBatch) fill(fd int) int {
+	for i := range recvBatchSize {
+		size, sender, err := unix.Recvfrom(fd, b.buffers[i][:], 0)
 		if err != nil {
 			return i
 		}
-		in.sizes[i], in.senders[i] = size, netip.AddrPort{}
+		b.sizes[i], b.senders[i] = size, netip.AddrPort{}
 		switch sender := sender.(type) {
 		case *unix.SockaddrInet4:
-			in.senders[i] = netip.AddrPortFrom(netip.AddrFrom4(sender.Addr), uint16(sender.Port))
+			b.senders[i] = netip.AddrPortFrom(netip.AddrFrom4(sender.Addr), uint16(sender.Port))
 		case *unix.SockaddrInet6:
-			in.senders[i] = netip.AddrPortFrom(netip.AddrFrom16(sender.Addr), uint16(sender.Port))
+			b.senders[i] = netip.AddrPortFrom(netip.AddrFrom16(sender.Addr), uint16(sender.Port))
 		}
 	}
-	return inboxSize
+	return recvBatchSize
 }
 
-func (in *inbox) datagram(i int) ([]byte, netip.AddrPort) {
-	return in.buffers[i][:in.sizes[i]], in.senders[i]
+func (b *recvBatch) datagram(i int) ([]byte, netip.AddrPort) {
+	return b.buffers[i][:b.sizes[i]], b.senders[i]
 }

@@ -33,9 +33,9 @@ type port struct {
 	socket   *socket
 	local    netip.AddrPort
 
-	reading sync.Mutex // Keeps datagrams in order when a caller reads beside the reader.
-	intake  *intake    // Of whoever is reading.
-	early   backlog
+	reading     sync.Mutex   // Keeps datagrams in order when a caller reads beside the reader.
+	readContext *readContext // Of whoever is reading.
+	early       backlog
 
 	mu          sync.Mutex
 	trust       *trust // Nil until the peer is set.
@@ -96,7 +96,7 @@ func (p *port) hasPeer() bool {
 
 func (p *port) releaseEarly() {
 	if len(p.early) > 0 && p.hasPeer() {
-		for _, kept := range p.early.take(p.intake.now, p.engine.drop) {
+		for _, kept := range p.early.take(p.readContext.now, p.engine.drop) {
 			p.handle(kept.data, kept.from)
 		}
 	}
@@ -109,7 +109,7 @@ func (p *port) handle(datagram []byte, from netip.AddrPort) {
 	case class == report:
 		p.protocol.takeReport(datagram, from)
 	case len(p.early) > 0 || !p.hasPeer():
-		p.early.keep(datagram, from, p.intake.now, p.engine.drop)
+		p.early.keep(datagram, from, p.readContext.now, p.engine.drop)
 	case isSTUN(datagram):
 		p.answerCheck(datagram, from)
 	default:

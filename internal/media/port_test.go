@@ -31,7 +31,7 @@ func TestSpeechIsRelayedBetweenSockets(t *testing.T) {
 	out, hearer := r.leg(mapped)
 	out.SetSSRC(0x44444444)
 	in.Forward(out)
-	payloads := speak(t, amr, 710, 5*inboxSize)
+	payloads := speak(t, amr, 710, 5*recvBatchSize)
 	speaker.send(in, receiverReport)
 	speaker.send(in, (&talker{format: amr}).all(payloads)...)
 	for _, payload := range payloads {
@@ -60,7 +60,7 @@ func TestDrainFollowsAllThatHasReachedTheSocket(t *testing.T) {
 
 func TestCloseForwardsWhatTheReaderHasNotSeen(t *testing.T) {
 	in, speaker := newRig(t).leg(opus)
-	heard, payloads := listen(opus), speak(t, opus, 710, 3*inboxSize)
+	heard, payloads := listen(opus), speak(t, opus, 710, 3*recvBatchSize)
 	packets := (&talker{format: opus}).all(payloads)
 	speaker.send(in, packets[:2]...)
 	settle(&in.port)

@@ -28,7 +28,7 @@ type reader struct {
 	done   chan struct{}
 
 	// Only the goroutine uses these.
-	*intake
+	*readContext
 	ready []*port
 
 	mu      sync.Mutex
@@ -42,7 +42,7 @@ func startReader(log *slog.Logger, drop func(string)) (*reader, error) {
 	if err != nil {
 		return nil, err
 	}
-	r := &reader{poller: poller, done: make(chan struct{}), intake: newIntake(log, drop), ports: map[int]*port{}}
+	r := &reader{poller: poller, done: make(chan struct{}), readContext: newReadContext(log, drop), ports: map[int]*port{}}
 	go func() {
 		defer close(r.done)
 		err := poller.run(r.round)

@@ -81,6 +81,6 @@ func (s *Speech) takeReport(datagram []byte, from netip.AddrPort) {
 	if first, _ := cutRTCP(datagram); typeOf(first) == rtcp.TypeSenderReport && len(first) >= senderReportSize {
 		s.Source.mu.Lock()
 		defer s.Source.mu.Unlock()
-		s.reception.noteSenderReport(binary.BigEndian.Uint32(first[4:]), binary.BigEndian.Uint64(first[8:]), s.intake.now)
+		s.reception.noteSenderReport(binary.BigEndian.Uint32(first[4:]), binary.BigEndian.Uint64(first[8:]), s.readContext.now)
 	}
 }

@@ -52,14 +52,14 @@ func (s *socket) send(datagram []byte, to netip.AddrPort) bool {
 	return s.fd < 0 || to.Addr().Is6() == s.ipv6 && unix.Sendto(s.fd, datagram, 0, s.sockaddr(to)) == nil
 }
 
-// receive fills the inbox with what waits, and returns how many datagrams that was.
-func (s *socket) receive(in *inbox) int {
+// receive fills the batch with what waits, and returns how many datagrams that was.
+func (s *socket) receive(b *recvBatch) int {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.fd < 0 {
 		return 0
 	}
-	return in.fill(s.fd)
+	return b.fill(s.fd)
 }
 
 func (s *socket) close() {

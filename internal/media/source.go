@@ -50,7 +50,7 @@ func (s *Source) Forward(sinks ...Sink) {
 	routes := s.routesTo(sinks)
 	if len(routes) == 0 {
 		s.held = nil
-		s.endBurst(time.Now(), leaving)
+		s.endBurst(time.Now(), legLeft)
 	}
 	s.retireConverters(routes)
 	s.routes, s.holding = routes, false
@@ -64,7 +64,7 @@ func (s *Source) Forward(sinks ...Sink) {
 func (s *Source) Hold() {
 	s.mu.Lock()
 	defer s.unlock(nil)
-	s.endBurst(time.Now(), leaving)
+	s.endBurst(time.Now(), legLeft)
 	s.routes, s.holding = nil, true
 }
 
@@ -77,7 +77,7 @@ func (s *Source) Drain(done func()) {
 		defer s.unlock(nil)
 		now := time.Now()
 		s.releaseHeld(now)
-		s.endBurst(now, ending)
+		s.endBurst(now, talkerFinished)
 	})
 }
 
@@ -87,7 +87,7 @@ func (s *Source) SetProtected(protected bool) {
 	s.mu.Lock()
 	defer s.unlock(nil)
 	if protected != s.protected {
-		s.endBurst(time.Now(), leaving)
+		s.endBurst(time.Now(), legLeft)
 		s.protected = protected
 	}
 }
@@ -120,7 +120,7 @@ func (s *Source) selectFormat(payloadType uint8, now time.Time) bool {
 	for i := range s.formats {
 		if f := &s.formats[i]; f.PayloadType == payloadType {
 			if f.Name != s.format.Name || f.OctetAlign != s.format.OctetAlign {
-				s.endBurst(now, leaving)
+				s.endBurst(now, legLeft)
 				s.format = codec.Format{Name: f.Name, OctetAlign: f.OctetAlign}
 			}
 			return true

@@ -60,7 +60,7 @@ func (s *Speech) SetPeer(peer Peer, format codec.Format) {
 // Share names the call that the port's speech belongs to; "" names none. Ports with the same key transcode the frames
 // that they have in common only once.
 func (s *Speech) Share(key string) {
-	s.engine.leaveShare(s.setShare(s.engine.joinShare(key)))
+	s.engine.leaveCache(s.setCache(s.engine.joinCache(key)))
 }
 
 // CatchUp forwards all that has reached the port before it returns. Signalling takes another path than speech, so the
@@ -91,7 +91,7 @@ func (*Speech) classify(datagram []byte) class {
 }
 
 func (s *Speech) deliver(datagram []byte) {
-	if mode, requested := s.receive(datagram, s.intake.now, &s.intake.written); requested {
+	if mode, requested := s.receive(datagram, s.readContext.now, &s.readContext.written); requested {
 		s.out.requestMode(mode)
 	}
 }

@@ -14,18 +14,18 @@ const (
 	reorderDepth = 3
 )
 
-// parting is why a source stops transcoding a burst.
-type parting bool
+// stopReason is why a source stops transcoding a burst.
+type stopReason bool
 
 const (
-	ending  parting = false // The talker has finished.
-	leaving parting = true  // The talker may go on, for other legs.
+	talkerFinished stopReason = false // The talker has finished.
+	legLeft        stopReason = true  // The talker may go on, for other legs.
 )
 
-// transcoding is the part of a Source that puts packets in order and feeds them to its converters. All but the share
+// transcoding is the part of a Source that puts packets in order and feeds them to its converters. All but the cache
 // lasts for one burst.
 type transcoding struct {
-	share      *share
+	cache      *transcodeCache
 	converters []*converter
 	ordered    bool   // Whether expected is set.
 	expected   uint16 // The sequence number whose turn it is.
@@ -35,13 +35,13 @@ type transcoding struct {
 	aligned    []byte
 }
 
-func (s *Source) setShare(next *share) (previous *share) {
+func (s *Source) setCache(next *transcodeCache) (previous *transcodeCache) {
 	s.mu.Lock()
 	defer s.unlock(nil)
-	if next != s.share {
-		s.endBurst(time.Now(), leaving)
+	if next != s.cache {
+		s.endBurst(time.Now(), legLeft)
 	}
-	previous, s.share = s.share, next
+	previous, s.cache = s.cache, next
 	return previous
 }
 
@@ -68,7 +68,7 @@ func (s *Source) converterAfter(modes codec.ModeHistory, format *codec.Format) *
 			return c
 		}
 	}
-	c := newConverter(s.format.Name, format, s.share)
+	c := newConverter(s.format.Name, format, s.cache)
 	c.modes = modes
 	s.converters = append(s.converters, c)
 	return c
@@ -155,16 +155,16 @@ func (s *Source) retireConverters(routes []*route) {
 	s.converters = slices.DeleteFunc(s.converters, func(c *converter) bool {
 		_, wanted := c.demandOf(routes)
 		if !wanted {
-			s.finish(c, time.Now(), leaving)
+			s.finish(c, time.Now(), legLeft)
 		}
 		return !wanted
 	})
 	if len(s.converters) == 0 {
-		s.finishTranscoding(time.Now(), leaving)
+		s.finishTranscoding(time.Now(), legLeft)
 	}
 }
 
-func (s *Source) finishTranscoding(now time.Time, why parting) {
+func (s *Source) finishTranscoding(now time.Time, why stopReason) {
 	s.convertWaiting(now, true)
 	for _, c := range s.converters {
 		s.finish(c, now, why)
@@ -177,7 +177,7 @@ func (s *Source) finishTranscoding(now time.Time, why parting) {
 
 // finish stamps a tail with the time at which it is sent. One that came long after its timestamp would make a jitter
 // buffer grow.
-func (s *Source) finish(c *converter, now time.Time, why parting) {
+func (s *Source) finish(c *converter, now time.Time, why stopReason) {
 	c.clock += max(now.Sub(s.burst.heard)-s.burst.newest.duration, 0).Truncate(codec.FrameDuration)
 	c.finish(why, s.emitter(c, now))
 }
@@ -198,7 +198,7 @@ func (s *Source) tick() {
 	switch {
 	case !s.ordered:
 	case !now.Before(s.burst.over()):
-		s.endBurst(now, ending)
+		s.endBurst(now, talkerFinished)
 	case len(s.waiting) > 0 && now.Before(s.giveUp):
 		s.wakeAt(s.giveUp, now)
 	default:

@@ -43,7 +43,7 @@ func (l *line) WriteRTP(seq uint16, timestamp uint32, marker bool, payload []byt
 	n, _ := p.header.MarshalTo(p.data[:]) // It fits.
 	path := l.peer.path.Load()
 	if encrypted := l.peer.encrypter.encrypt(append(p.data[:n], payload...), &p.header); encrypted != nil && path != nil {
-		path.inlet.send(encrypted, path.to)
+		path.conn.send(encrypted, path.to)
 		l.peer.spoke.Store(true)
 	}
 }

@@ -8,7 +8,7 @@ import (
 
 // path is the candidate pair that ICE has selected.
 type path struct {
-	inlet    *inlet
+	conn     *candidateConn
 	to       netip.AddrPort
 	password stun.MessageIntegrity
 }
@@ -24,7 +24,7 @@ func (p *path) confirm(packet []byte) bool {
 	success, err := stun.Build(&check, stun.BindingSuccess,
 		&stun.XORMappedAddress{IP: p.to.Addr().AsSlice(), Port: int(p.to.Port())}, p.password, stun.Fingerprint)
 	if err == nil {
-		p.inlet.send(success.Raw, p.to)
+		p.conn.send(success.Raw, p.to)
 	}
 	return err == nil
 }

@@ -19,14 +19,14 @@ type router struct {
 	drop  func(reason string)
 
 	mu        sync.RWMutex
-	byUfrag   map[string]*inlet
-	byAddress map[netip.AddrPort]*inlet
+	byUfrag   map[string]*candidateConn
+	byAddress map[netip.AddrPort]*candidateConn
 }
 
 func newRouter(local net.Addr, drop func(string)) *router {
 	return &router{
 		local: addrPort(local), drop: drop,
-		byUfrag: map[string]*inlet{}, byAddress: map[netip.AddrPort]*inlet{},
+		byUfrag: map[string]*candidateConn{}, byAddress: map[netip.AddrPort]*candidateConn{},
 	}
 }
 
@@ -43,27 +43,27 @@ func (r *router) route(packet []byte, from netip.AddrPort) {
 		r.drop(DropMalformed)
 		return
 	}
-	if in := r.find(packet, from); in != nil {
-		in.deliver(packet, from)
+	if conn := r.find(packet, from); conn != nil {
+		conn.deliver(packet, from)
 	} else {
 		r.drop(DropStranger)
 	}
 }
 
-func (r *router) find(packet []byte, from netip.AddrPort) *inlet {
+func (r *router) find(packet []byte, from netip.AddrPort) *candidateConn {
 	r.mu.RLock()
 	defer r.mu.RUnlock()
-	in := r.byAddress[from]
-	if in == nil && isSTUN(packet) {
-		if in = r.byUfrag[string(localUfrag(packet))]; in != nil && len(in.routes) >= maxRoutes {
+	conn := r.byAddress[from]
+	if conn == nil && isSTUN(packet) {
+		if conn = r.byUfrag[string(localUfrag(packet))]; conn != nil && len(conn.routes) >= maxRoutes {
 			return nil
 		}
-		return in
+		return conn
 	}
-	if in != nil {
-		in.peer.heard.Store(true)
+	if conn != nil {
+		conn.peer.heard.Store(true)
 	}
-	return in
+	return conn
 }
 
 // localUfrag is our half of an ICE check's USERNAME (RFC 8445 §7.2.2).
@@ -77,30 +77,30 @@ func localUfrag(packet []byte) []byte {
 	return ufrag
 }
 
-func (r *router) add(in *inlet) {
+func (r *router) add(conn *candidateConn) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.byUfrag[in.ufrag] = in
+	r.byUfrag[conn.ufrag] = conn
 }
 
 // learn gives an address to the peer whose ICE check came from it. The first
 // peer keeps it, so that no console can divert another's packets.
-func (r *router) learn(in *inlet, address netip.AddrPort) {
+func (r *router) learn(conn *candidateConn, address netip.AddrPort) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.byAddress[address] == nil && r.byUfrag[in.ufrag] == in {
-		r.byAddress[address] = in
-		in.routes = append(in.routes, address)
+	if r.byAddress[address] == nil && r.byUfrag[conn.ufrag] == conn {
+		r.byAddress[address] = conn
+		conn.routes = append(conn.routes, address)
 	}
 }
 
-// remove forgets an inlet and returns the addresses that it had.
-func (r *router) remove(in *inlet) []netip.AddrPort {
+// remove forgets a candidateConn and returns the addresses that it had.
+func (r *router) remove(conn *candidateConn) []netip.AddrPort {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	delete(r.byUfrag, in.ufrag)
-	for _, address := range in.routes {
+	delete(r.byUfrag, conn.ufrag)
+	for _, address := range conn.routes {
 		delete(r.byAddress, address)
 	}
-	return in.routes
+	return conn.routes
 }

@@ -45,7 +45,7 @@ func (t *transport) settings(maxMessage int) webrtc.SettingEngine {
 	s.SetNet(&stdnet.Net{}) // Without interfaces, which spares listing them.
 	s.SetNetworkTypes([]webrtc.NetworkType{webrtc.NetworkTypeUDP4, webrtc.NetworkTypeUDP6})
 	s.SetICEMulticastDNSMode(ice.MulticastDNSModeDisabled)
-	s.SetICETimeouts(0, 0, 0) // The agent misses the packets that an inlet sheds.
+	s.SetICETimeouts(0, 0, 0) // The agent misses the packets that a candidateConn sheds.
 
 	s.SetDTLSInsecureSkipHelloVerify(true) // ICE has verified the address.
 	s.SetDTLSRetransmissionInterval(250 * time.Millisecond)
@@ -85,7 +85,7 @@ func (t *transport) path(pair *webrtc.ICECandidatePair) *path {
 		return nil
 	}
 	return &path{
-		inlet:    t.mux.byAlias(pair.Local.Port),
+		conn:     t.mux.byAlias(pair.Local.Port),
 		to:       netip.AddrPortFrom(address, pair.Remote.Port),
 		password: stun.NewShortTermIntegrity(t.credentials.Password),
 	}

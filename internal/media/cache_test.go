@@ -19,23 +19,23 @@ type sharedLeg struct {
 	packets [][]byte
 }
 
-func newSharedLeg(in *share, format codec.Format, payloads [][]byte) *sharedLeg {
+func newSharedLeg(in *transcodeCache, format codec.Format, payloads [][]byte) *sharedLeg {
 	l := &sharedLeg{Source: NewSource(format, nil), heard: listen(opus)}
 	l.packets = (&talker{format: format, ssrc: rand.Uint32(), seq: uint16(rand.Uint32()), timestamp: rand.Uint32()}).all(payloads)
-	l.setShare(in)
+	l.setCache(in)
 	l.Forward(l.heard)
 	return l
 }
 
 func (l *sharedLeg) feed(from, to int) { feed(l.Source, l.packets[from:to]...) }
 
-func sharing(t *testing.T, test func(*testing.T, *share)) {
+func sharing(t *testing.T, test func(*testing.T, *transcodeCache)) {
 	t.Helper()
-	synctest.Test(t, func(t *testing.T) { test(t, &share{depth: shareDepth}) })
+	synctest.Test(t, func(t *testing.T) { test(t, &transcodeCache{depth: cacheDepth}) })
 }
 
 func TestLegsThatLagJoinLateOrLeaveShareOneTranscoding(t *testing.T) {
-	sharing(t, func(t *testing.T, in *share) {
+	sharing(t, func(t *testing.T, in *transcodeCache) {
 		payloads := speak(t, amr, 710, 20)
 		first, late, leaves := newSharedLeg(in, amr, payloads), newSharedLeg(in, amr, payloads), newSharedLeg(in, amr, payloads)
 		lags := newSharedLeg(in, amrAligned, speak(t, amrAligned, 710, 20))
@@ -47,8 +47,8 @@ func TestLegsThatLagJoinLateOrLeaveShareOneTranscoding(t *testing.T) {
 		first.feed(10, 20)
 		drain(first.Source)
 		lags.feed(1, 20)
-		require.Len(t, in.chains, 1)
-		require.Equal(t, 21, in.chains[0].length)
+		require.Len(t, in.transcoders, 1)
+		require.Equal(t, 21, in.transcoders[0].length)
 		drain(lags.Source)
 		drain(late.Source)
 
@@ -57,18 +57,18 @@ func TestLegsThatLagJoinLateOrLeaveShareOneTranscoding(t *testing.T) {
 		require.Equal(t, all, lags.heard.payloads())
 		require.Equal(t, all[8:], late.heard.payloads())
 		require.Equal(t, all[:10], leaves.heard.payloads())
-		require.Empty(t, in.chains)
+		require.Empty(t, in.transcoders)
 	})
 }
 
 func TestALegNeverGetsAFrameThatOnlyOthersReceived(t *testing.T) {
-	sharing(t, func(t *testing.T, in *share) {
+	sharing(t, func(t *testing.T, in *transcodeCache) {
 		payloads := speak(t, amr, 710, 12)
 		whole, lossy := newSharedLeg(in, amr, payloads), newSharedLeg(in, amr, payloads)
 		whole.feed(0, 12)
 		lossy.feed(0, 3)
 		lossy.feed(5, 10)
-		require.Len(t, in.chains, 1)
+		require.Len(t, in.transcoders, 1)
 		drain(whole.Source)
 		drain(lossy.Source)
 		all := whole.heard.payloads()
@@ -79,7 +79,7 @@ func TestALegNeverGetsAFrameThatOnlyOthersReceived(t *testing.T) {
 }
 
 func TestLegsThatDivergeHearTheirOwnTalker(t *testing.T) {
-	sharing(t, func(t *testing.T, in *share) {
+	sharing(t, func(t *testing.T, in *transcodeCache) {
 		low := speak(t, amr, 410, 30)
 		other := slices.Concat(low[:10], speak(t, amr, 1510, 20))
 		a, b, c := newSharedLeg(in, amr, low), newSharedLeg(in, amr, other), newSharedLeg(in, amr, other)
@@ -88,7 +88,7 @@ func TestLegsThatDivergeHearTheirOwnTalker(t *testing.T) {
 			b.feed(i, i+1)
 			c.feed(i, i+1)
 		}
-		require.Len(t, in.chains, 2)
+		require.Len(t, in.transcoders, 2)
 		require.Equal(t, b.heard.payloads(), c.heard.payloads())
 		require.Less(t, tone.Level(a.heard.sound(t, 10, 30), 1510), 0.05)
 		require.Less(t, tone.Level(b.heard.sound(t, 15, 30), 410), 0.05)
@@ -100,7 +100,7 @@ func TestLegsThatDivergeHearTheirOwnTalker(t *testing.T) {
 }
 
 func TestALegLeftBehindGoesOnAloneWithoutABreak(t *testing.T) {
-	sharing(t, func(t *testing.T, in *share) {
+	sharing(t, func(t *testing.T, in *transcodeCache) {
 		payloads := speak(t, amr, 710, 20)
 		stops, goesOn := newSharedLeg(in, amr, payloads), newSharedLeg(in, amr, payloads)
 		goesOn.feed(0, 10)
@@ -116,7 +116,7 @@ func TestALegLeftBehindGoesOnAloneWithoutABreak(t *testing.T) {
 func TestRandomLossAndLagKeepEveryLegInTime(t *testing.T) {
 	payloads := speak(t, amr, 710, 60)
 	for seed := range uint64(8) {
-		sharing(t, func(t *testing.T, in *share) {
+		sharing(t, func(t *testing.T, in *transcodeCache) {
 			random := rand.New(rand.NewPCG(seed, 0))
 			legs, next := make([]*sharedLeg, 4), make([]int, 4)
 			for i := range legs {
@@ -136,7 +136,7 @@ func TestRandomLossAndLagKeepEveryLegInTime(t *testing.T) {
 				require.Equal(t, 60*20, slices.Max(l.heard.times()))
 				require.Equal(t, 60, slices.Max(l.heard.numbers()))
 			}
-			require.Empty(t, in.chains)
+			require.Empty(t, in.transcoders)
 		})
 	}
 }

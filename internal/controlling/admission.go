@@ -5,8 +5,11 @@ import (
 	"slices"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/function"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/offeranswer"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/xmlbody"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media/codec"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media/sdp"
@@ -16,18 +19,18 @@ import (
 )
 
 // invite decides what an INVITE asks for, and whether it may have it.
-func (f *function) invite(r request) *refusal {
+func (f *controllingFunction) invite(r signalling.Request) *mcptt.Refusal {
 	f.noteAlert(f.groupOf(r), partyOf(r))
-	switch info := r.content.Info; {
+	switch info := r.Info; {
 	case info.CallingUserID == "":
 		return malformed("the mcptt-info must have mcptt-calling-user-id")
 	case len(info.CallingUserID) > maxIdentity:
 		return malformed("mcptt-calling-user-id is too long for a floor control message")
-	case info.Emergency == mcpttinfo.True && info.ImminentPeril == mcpttinfo.True:
+	case mcptt.Contradicts(info):
 		return badIndicators
 	}
-	r.content.SDP = cmp.Or(r.content.SDP, offeranswer.Presumed(r.Message, codec.AMRWB, codec.Opus, codec.PCMU, codec.PCMA))
-	if err := stream.Check(*r.content.SDP); err != nil {
+	r.SDP = cmp.Or(r.SDP, offeranswer.Presumed(r.Message, codec.AMRWB, codec.Opus, codec.PCMU, codec.PCMA))
+	if err := stream.Check(*r.SDP); err != nil {
 		return badMedia(err)
 	}
 	if old, ok := r.Replaces(); !ok {
@@ -38,7 +41,7 @@ func (f *function) invite(r request) *refusal {
 	if f.isRejoin(r) {
 		return f.rejoin(r)
 	}
-	switch r.content.Info.SessionType {
+	switch r.Info.SessionType {
 	case mcpttinfo.Private:
 		return f.privateCall(r)
 	case mcpttinfo.Prearranged, mcpttinfo.Chat, "":
@@ -48,54 +51,54 @@ func (f *function) invite(r request) *refusal {
 	}
 }
 
-func (f *function) isRejoin(r request) bool {
-	_, isSession := f.ua.ContactID(r.RequestURI)
+func (f *controllingFunction) isRejoin(r signalling.Request) bool {
+	_, isSession := f.UA.ContactID(r.RequestURI)
 	return isSession
 }
 
 // groupOf returns the group that an INVITE is for, or nil.
-func (f *function) groupOf(r request) *group {
-	if c := f.callAt(r.RequestURI); c != nil && r.content.Info.RequestURI == "" {
+func (f *controllingFunction) groupOf(r signalling.Request) *group {
+	if c := f.callAt(r.RequestURI); c != nil && r.Info.RequestURI == "" {
 		return c.group
 	}
-	return f.groups[identity.Key(r.content.Info.RequestURI)]
+	return f.groups[identity.Key(r.Info.RequestURI)]
 }
 
-func (f *function) callAt(sessionIdentity string) *call {
-	id, _ := f.ua.ContactID(sessionIdentity)
+func (f *controllingFunction) callAt(sessionIdentity string) *call {
+	id, _ := f.UA.ContactID(sessionIdentity)
 	return f.calls[id]
 }
 
 // rejoin is TS 24.379 §10.1.1.4.5.
-func (f *function) rejoin(r request) *refusal {
+func (f *controllingFunction) rejoin(r signalling.Request) *mcptt.Refusal {
 	c := f.callAt(r.RequestURI)
-	if c == nil || c.group == nil || !identity.Equal(cmp.Or(r.content.Info.RequestURI, c.group.ID), c.group.ID) {
+	if c == nil || c.group == nil || !identity.Equal(cmp.Or(r.Info.RequestURI, c.group.ID), c.group.ID) {
 		return unknownCall
 	}
-	m := c.group.member(r.content.Info.CallingUserID)
+	m := c.group.member(r.Info.CallingUserID)
 	if m == nil {
 		return notMember
 	}
 	if refused := c.group.admits(m, r); refused != nil {
 		return refused
 	}
-	r.content.SDP = withoutImplicitRequest(*r.content.SDP) // TS 24.380 §6.2.1
+	r.SDP = withoutImplicitRequest(*r.SDP) // TS 24.380 §6.2.1
 	c.guard(func() { c.join(r, "", nil) })
 	return nil
 }
 
 // replace lets a user take the place of a leg of their own (RFC 3891 §3), in a private call too.
-func (f *function) replace(r request, dialog *sipua.Dialog) *refusal {
-	id, _ := f.ua.ContactID(dialog.LocalContact())
+func (f *controllingFunction) replace(r signalling.Request, dialog *sipua.Dialog) *mcptt.Refusal {
+	id, _ := f.UA.ContactID(dialog.LocalContact())
 	c := f.calls[id]
 	if c == nil {
 		return unknownCall
 	}
-	i := slices.IndexFunc(c.legs, func(l *leg) bool { return l.dialog == dialog && identity.Equal(l.user, r.content.Info.CallingUserID) })
+	i := slices.IndexFunc(c.legs, func(l *leg) bool { return l.dialog == dialog && identity.Equal(l.user, r.Info.CallingUserID) })
 	switch {
 	case i < 0:
 		return notOwnLeg
-	case r.content.SDP.Speech.Secure != c.legs[i].stream.Secure():
+	case r.SDP.Speech.Secure != c.legs[i].stream.Secure():
 		return otherProtection
 	}
 	c.guard(func() { c.join(r, "", c.legs[i]) })
@@ -112,12 +115,12 @@ func withoutImplicitRequest(offer sdp.Description) *sdp.Description {
 }
 
 // groupCall is TS 24.379 §10.1.1.4.2 and §10.1.2.4.1.
-func (f *function) groupCall(r request) *refusal {
+func (f *controllingFunction) groupCall(r signalling.Request) *mcptt.Refusal {
 	g, m, refused := f.membership(r)
 	if refused != nil {
 		return refused
 	}
-	if cmp.Or(r.content.Info.SessionType, g.Type) != g.Type {
+	if cmp.Or(r.Info.SessionType, g.Type) != g.Type {
 		if g.Type == gatewayconfig.GroupChat {
 			return isChat
 		}
@@ -128,7 +131,7 @@ func (f *function) groupCall(r request) *refusal {
 	}
 	if c := g.call; c != nil {
 		warning := "123 MCPTT session already exists"
-		if c.kind == mcpttinfo.Chat { // Joining is the only way in, and no news.
+		if c.kind == mcptt.Chat { // Joining is the only way in, and no news.
 			warning = ""
 		}
 		c.guard(func() { c.join(r, warning, nil) })
@@ -142,17 +145,17 @@ func (f *function) groupCall(r request) *refusal {
 	if refused != nil {
 		return refused
 	}
-	c.kind, c.group, g.call = g.Type, g, c
-	c.broadcast = r.content.Info.Broadcast == mcpttinfo.True
+	c.kind, c.group, g.call = mcptt.Kind(g.Type), g, c
+	c.broadcast = r.Info.Broadcast == mcpttinfo.True
 	c.guard(func() { c.start(r) })
 	return nil
 }
 
-func (g *group) admits(m *member, r request) *refusal {
+func (g *group) admits(m *member, r signalling.Request) *mcptt.Refusal {
 	switch {
-	case !g.reaches(m) && urgencyOf(r.content.Info) == normal:
+	case !g.reaches(m) && mcptt.UrgencyOf(r.Info) == mcptt.Normal:
 		return notAffiliated
-	case r.content.SDP.Speech.Secure:
+	case r.SDP.Speech.Secure:
 		return protectedCall
 	default:
 		return nil
@@ -160,12 +163,12 @@ func (g *group) admits(m *member, r request) *refusal {
 }
 
 // privateCall is TS 24.379 §11.1.1.4.2.
-func (f *function) privateCall(r request) *refusal {
+func (f *controllingFunction) privateCall(r signalling.Request) *mcptt.Refusal {
 	if !f.config.PrivateCalls {
 		return noPrivateCalls
 	}
-	callee := cmp.Or(r.content.Info.CalledPartyID, r.content.Info.RequestURI)
-	if body := r.content.Parts.Find(xmlbody.ResourceListsType); body != nil {
+	callee := cmp.Or(r.Info.CalledPartyID, r.Info.RequestURI)
+	if body := r.Parts.Find(xmlbody.ResourceListsType); body != nil {
 		list, err := xmlbody.ParseResourceList(body, f.bodyLimits())
 		if err != nil || len(list) != 1 {
 			return noCallee
@@ -182,8 +185,8 @@ func (f *function) privateCall(r request) *refusal {
 	if refused != nil {
 		return refused
 	}
-	c.kind, c.callee = mcpttinfo.Private, callee
-	if speech := r.content.SDP.Speech; speech.Protected() {
+	c.kind, c.callee = mcptt.Private, callee
+	if speech := r.SDP.Speech; speech.Protected() {
 		c.protection = speech
 	}
 	c.guard(func() { c.start(r) })
@@ -191,18 +194,18 @@ func (f *function) privateCall(r request) *refusal {
 }
 
 // admit makes a new call in the first of the codecs that the caller offers, within the limits.
-func (f *function) admit(r request, codecs []string) (*call, *refusal) {
-	ordinary := urgencyOf(r.content.Info) == normal
-	switch {
-	case ordinary && f.draining:
+func (f *controllingFunction) admit(r signalling.Request, codecs []string) (*call, *mcptt.Refusal) {
+	switch f.Admit(mcptt.UrgencyOf(r.Info), len(f.calls)) {
+	case function.Draining:
 		return nil, unavailable
-	case ordinary && len(f.calls) >= f.config.Limits.Calls:
+	case function.TooManyCalls:
 		return nil, tooManyCalls
-	case ordinary && !f.callRate.Allow():
+	case function.TooFast:
 		return nil, tooFast
+	case function.Admitted:
 	}
 	for _, name := range codecs {
-		if format, offered := r.content.SDP.Speech.Choose(codec.Name(name)); offered {
+		if format, offered := r.SDP.Speech.Choose(codec.Name(name)); offered {
 			return f.newCall(partyOf(r), format), nil
 		}
 	}

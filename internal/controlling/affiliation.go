@@ -6,13 +6,19 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/xmlbody"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 )
 
 // forever is the only lifetime that an affiliation may have (TS 24.379 §9.2.2.3.3).
 const forever = "4294967295"
+
+// perUser bounds one user's publications for a group, and subscriptions to one resource.
+// They last for ever, so a peer that restarts leaves its old ones behind; the oldest go.
+const perUser = 16
 
 // publication is what one participating function says of a member: the affiliated clients.
 // Each node that serves the user has its own.
@@ -22,7 +28,7 @@ type publication struct {
 }
 
 // publish takes an affiliation or its withdrawal (RFC 3903).
-func (f *function) publish(r request) *refusal {
+func (f *controllingFunction) publish(r signalling.Request) *mcptt.Refusal {
 	g, m, refused := f.membership(r)
 	if refused != nil {
 		return refused
@@ -38,11 +44,11 @@ func (f *function) publish(r request) *refusal {
 	}
 
 	var clients []string
-	switch body := r.content.Parts.Find(xmlbody.PresenceType); {
+	switch body := r.Parts.Find(xmlbody.PresenceType); {
 	case body != nil:
 		presence, err := xmlbody.ParsePresence(body, f.bodyLimits())
 		if err != nil {
-			return unreadable(err)
+			return badBody(err)
 		}
 		clients, m.publishID = clientsOf(m.id, presence), presence.PublishID
 	case earlier >= 0:
@@ -60,9 +66,9 @@ func (f *function) publish(r request) *refusal {
 		m.publications = append(m.publications[max(len(m.publications)+1-perUser, 0):], p)
 	}
 	r.Respond(sipua.Response{Headers: []sipua.Header{sipua.H("SIP-ETag", p.etag), sipua.H("Expires", expires)}})
-	m.watchers.notify()
+	m.watchers.Notify()
 	if stands && arrived {
-		f.welcome(g, m)
+		f.catchUp(g, m)
 	}
 	return nil
 }
@@ -100,10 +106,10 @@ func (m *member) clients() (clients []string) {
 	return slices.Compact(clients)
 }
 
-// welcome brings a member who has just affiliated up to date: late entry, and standing alerts.
-func (f *function) welcome(g *group, m *member) {
+// catchUp brings a member who has just affiliated up to date: late entry, and active alerts.
+func (f *controllingFunction) catchUp(g *group, m *member) {
 	if c := g.call; c != nil {
-		c.guard(func() { c.welcome(m) })
+		c.guard(func() { c.lateEntry(m) })
 	}
 	for _, other := range g.members {
 		if other.alert != nil {
@@ -113,7 +119,7 @@ func (f *function) welcome(g *group, m *member) {
 }
 
 // watchAffiliation is TS 24.379 §9.2.2.3.4.
-func (f *function) watchAffiliation(r request) *refusal {
+func (f *controllingFunction) watchAffiliation(r signalling.Request) *mcptt.Refusal {
 	g, m, refused := f.membership(r)
 	if refused != nil {
 		return refused
@@ -126,6 +132,6 @@ func (f *function) watchAffiliation(r request) *refusal {
 		}
 		return xmlbody.PresenceType, xmlbody.Presence{Entity: g.ID, Tuples: []xmlbody.Tuple{tuple}, PublishID: m.publishID}.Marshal()
 	}
-	m.watchers.accept(r, sipua.Contact{ID: "affiliation"}, sipua.NotifierHandler{State: state})
+	m.watchers.Accept(r.Incoming, sipua.Contact{ID: "affiliation"}, perUser, sipua.NotifierHandler{State: state})
 	return nil
 }

@@ -13,8 +13,8 @@ import (
 
 // alert takes an emergency alert or its cancellation (TS 24.379 §12.1.3). A member's alert
 // is never refused: not for want of an affiliation, nor while draining.
-func (f *function) alert(r request) *refusal {
-	info := r.content.Info
+func (f *controllingFunction) alert(r signalling.Request) *mcptt.Refusal {
+	info := r.Info
 	if info.Alert == mcpttinfo.Absent {
 		return notAnAlert
 	}
@@ -22,13 +22,13 @@ func (f *function) alert(r request) *refusal {
 	if refused != nil {
 		return refused
 	}
-	attachments, leftOut := r.content.UserAttachments()
-	if leftOut = cmp.Or(r.content.Unread, leftOut); leftOut != nil {
-		f.refuse(r.Incoming, &refusal{status: 415, warning: signalling.DeliveredInPart + leftOut.Error(), reason: "part_not_relayed"})
+	attachments, leftOut := r.UserAttachments()
+	if leftOut = cmp.Or(r.Unread, leftOut); leftOut != nil {
+		f.refuse(r.Incoming, countedAs(signalling.InPart(mcptt.Unsupported(leftOut.Error())), "part_not_relayed"))
 	} else {
 		r.Respond(sipua.Response{})
 	}
-	f.spreadAlert(g, partyOf(r), attachments...)
+	f.distributeAlert(g, partyOf(r), attachments...)
 	f.sendMessage(g, sender, mcpttinfo.Info{
 		CallingUserID: sender.id, Alert: info.Alert, OriginatedBy: info.OriginatedBy,
 		ClientID: info.ClientID, AlertReceived: mcpttinfo.True,
@@ -37,15 +37,15 @@ func (f *function) alert(r request) *refusal {
 }
 
 // noteAlert takes an alert that rides on a call's signalling. It stands whatever becomes of the request.
-func (f *function) noteAlert(g *group, from *party) {
+func (f *controllingFunction) noteAlert(g *group, from *party) {
 	if from.info.Alert == mcpttinfo.True && g.member(from.user) != nil {
-		f.spreadAlert(g, from)
+		f.distributeAlert(g, from)
 	}
 }
 
-// spreadAlert notes what a member says in alert-ind, and tells the others. A cancellation
+// distributeAlert notes what a member says in alert-ind, and tells the others. A cancellation
 // goes to the unaffiliated too, who may have got the alert before they left.
-func (f *function) spreadAlert(g *group, from *party, attachments ...multipart.Part) {
+func (f *controllingFunction) distributeAlert(g *group, from *party, attachments ...multipart.Part) {
 	raised, sender := from.info.Alert == mcpttinfo.True, g.member(from.user)
 	if raised {
 		sender.alert = from
@@ -62,7 +62,7 @@ func (f *function) spreadAlert(g *group, from *party, attachments ...multipart.P
 
 // sendAlert passes on the other parts of the alert's MESSAGE too. A member whose server
 // refuses them gets the alert again without, unless that would undo later news.
-func (f *function) sendAlert(g *group, to *member, from *party, attachments ...multipart.Part) {
+func (f *controllingFunction) sendAlert(g *group, to *member, from *party, attachments ...multipart.Part) {
 	info := mcpttinfo.Info{
 		RequestURI: to.id, CallingGroupID: g.ID, CallingUserID: from.user, FunctionalAlias: from.alias,
 		Organization: from.info.Organization, Alert: from.info.Alert, OriginatedBy: from.info.OriginatedBy,
@@ -84,26 +84,26 @@ func (f *function) sendAlert(g *group, to *member, from *party, attachments ...m
 }
 
 // sendMessage sends a member news of the group.
-func (f *function) sendMessage(g *group, to *member, info mcpttinfo.Info, location *mcptt.Location) {
+func (f *controllingFunction) sendMessage(g *group, to *member, info mcpttinfo.Info, location *mcptt.Location) {
 	info.RequestURI, info.CallingGroupID = to.id, g.ID
 	f.send(g, to, describe(info, location), func(*sipua.Message) {})
 }
 
-func (f *function) send(g *group, to *member, parts multipart.Parts, onFailure func(*sipua.Message)) {
+func (f *controllingFunction) send(g *group, to *member, parts multipart.Parts, onFailure func(*sipua.Message)) {
 	r, served := f.requestTo(to.id, parts, sipua.H("Resource-Priority", f.config.ResourcePriority.Emergency))
 	if !served {
 		return
 	}
 	r.Method = "MESSAGE"
-	f.ua.Send(r, func(response *sipua.Message) {
+	f.UA.Send(r, func(response *sipua.Message) {
 		if !response.OK() {
-			f.log.Debug("a member was not reached by MESSAGE", "group", g.ID, "user", to.id, "status", response.Status)
+			f.Log.Debug("a member was not reached by MESSAGE", "group", g.ID, "user", to.id, "status", response.Status)
 			onFailure(response)
 		}
 	})
 }
 
-func (f *function) recordEmergency(record records.Emergency, raised bool, by *party) {
+func (f *controllingFunction) recordEmergency(record records.Emergency, raised bool, by *party) {
 	record.Action, record.By = "cancelled", by.user
 	if raised {
 		record.Action = "raised"
@@ -111,7 +111,7 @@ func (f *function) recordEmergency(record records.Emergency, raised bool, by *pa
 	if by.location != nil {
 		record.Location = &records.Location{Latitude: by.location.Latitude, Longitude: by.location.Longitude}
 	}
-	f.records.Write(record)
+	f.Records.Write(record)
 	f.meters.emergencies.WithLabelValues(record.Type, record.Action).Inc()
-	f.log.Warn("emergency", "type", record.Type, "action", record.Action, "by", record.By, "group", record.Group, "call", record.Call)
+	f.Log.Warn("emergency", "type", record.Type, "action", record.Action, "by", record.By, "group", record.Group, "call", record.Call)
 }

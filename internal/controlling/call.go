@@ -10,13 +10,13 @@ import (
 	"time"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media/codec"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media/sdp"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/records"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
-	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
 	"github.com/mcptt-bridge/mcptt-bridge/statemachine/floorserver"
 )
 
@@ -34,11 +34,11 @@ const (
 
 // call is one hosted call. All its code runs under guard.
 type call struct {
-	f   *function
+	f   *controllingFunction
 	id  string
 	log *slog.Logger
 
-	kind   string // The session-type.
+	kind   mcptt.Kind
 	group  *group // Nil in a private call.
 	callee string // Empty in a group call.
 	caller *party
@@ -46,7 +46,7 @@ type call struct {
 	// protection is the caller's speech in a private call that is encrypted end to end, and else nil.
 	protection *sdp.Speech
 	broadcast  bool
-	urgency    urgency
+	urgency    mcptt.Urgency
 	// inviter is whom an invitation names: the caller, or whoever made the call urgent.
 	inviter *party
 
@@ -56,24 +56,24 @@ type call struct {
 	waiting  *leg // The caller's, until somebody is there to hear it.
 	floor    floorControl
 	reserved bool   // The caller has met its preconditions.
-	gathered bool   // A group call has begun, for the caller or for whoever joined first.
+	begun    bool   // A group call has begun, for the caller or for whoever joined first.
 	ssrc     uint32 // Of the floor control server.
 
-	watchers    map[string]*watchers // Of the conference event, by identity.Key.
+	watchers    map[string]*rosterWatchers // Of the conference event, by identity.Key.
 	rosterTimer *loop.Timer
 	missing     map[string]bool // Users whom a fault took away and who may come back, by identity.Key.
-	linger      *loop.Timer     // Ends the wait for them.
+	rejoinTimer *loop.Timer     // Ends the wait for them.
 
 	started, answered time.Time
 	ended             bool
 }
 
-func (f *function) newCall(caller *party, format codec.Format) *call {
+func (f *controllingFunction) newCall(caller *party, format codec.Format) *call {
 	id := strings.ToLower(rand.Text()[:16])
 	c := &call{
-		f: f, id: id, log: f.log.With("call", id), caller: caller, inviter: caller, format: format,
+		f: f, id: id, log: f.Log.With("call", id), caller: caller, inviter: caller, format: format,
 		ssrc: mathrand.Uint32(), started: time.Now(),
-		roles: map[string]*role{}, watchers: map[string]*watchers{}, missing: map[string]bool{},
+		roles: map[string]*role{}, watchers: map[string]*rosterWatchers{}, missing: map[string]bool{},
 	}
 	f.calls[id] = c
 	return c
@@ -84,22 +84,22 @@ func (c *call) guard(task func()) {
 	if c.ended || loop.Guard(c.log, task) {
 		return
 	}
-	c.f.meters.Drop(internalError.reason)
+	c.f.countRefusal(internalError)
 	c.end(outcomeFault, unavailable)
 }
 
 func (c *call) after(delay time.Duration, task func()) *loop.Timer {
-	return c.f.loop.After(delay, func() { c.guard(task) })
+	return c.f.Loop.After(delay, func() { c.guard(task) })
 }
 
 // contact is the call's session identity.
 func (c *call) contact() sipua.Contact { return signalling.Focus(c.id) }
 
 // start sets the call up for the INVITE that made it.
-func (c *call) start(r request) {
-	c.urgency = urgencyOf(r.content.Info)
-	c.f.meters.calls.WithLabelValues(c.kind).Inc()
-	c.f.records.Write(records.CallStart{Call: c.record()})
+func (c *call) start(r signalling.Request) {
+	c.urgency = mcptt.UrgencyOf(r.Info)
+	c.f.meters.calls.WithLabelValues(string(c.kind)).Inc()
+	c.f.Records.Write(records.CallStart{Call: c.record()})
 	c.log.Info("call started", "type", c.kind, "caller", c.caller.user, "target", c.target(), "codec", c.format.Name)
 
 	l, refused := c.receiveLeg(r)
@@ -110,39 +110,39 @@ func (c *call) start(r request) {
 	}
 	c.waiting = l
 	r.OnCancel(func() { c.guard(func() { c.dropCaller(outcomeCancelled, nil) }) })
-	if c.urgency != normal {
+	if c.urgency.Urgent() {
 		c.noteUrgency(l, c.caller, c.urgency)
 	}
 	if c.group != nil {
 		c.startFloor()
 	}
-	l.reserve(c.urgency != normal, func() {
+	l.reserve(c.urgency.Urgent(), func() {
 		if c.reserved = true; c.group == nil {
 			c.inviteCallee(r)
 			return
 		}
-		if c.kind == mcpttinfo.Chat || c.count((*leg).connected) > 0 {
+		if c.kind == mcptt.Chat || c.count((*leg).connected) > 0 {
 			c.answerCaller()
 		}
-		c.gather()
+		c.begin()
 	})
 }
 
-// gather invites the group, once, when the first participant can be heard.
-func (c *call) gather() {
-	if c.group == nil || c.gathered {
+// begin runs once in a group call, when its first participant can be heard, and invites the members.
+func (c *call) begin() {
+	if c.group == nil || c.begun {
 		return
 	}
-	if c.gathered = true; c.invitesMembers() {
-		c.inviteAbsent(c.group.audience()...)
+	if c.begun = true; c.invitesMembers() {
+		c.inviteAbsent(c.group.recipients()...)
 	}
 	c.endIfDeserted()
 }
 
 // join adds a member who asks to enter the running call.
-func (c *call) join(r request, warning string, replaced *leg) {
-	asked := urgencyOf(r.content.Info)
-	if asked == normal && replaced == nil && c.count((*leg).connected) >= c.f.config.Limits.Participants {
+func (c *call) join(r signalling.Request, warning string, replaced *leg) {
+	asked := mcptt.UrgencyOf(r.Info)
+	if asked == mcptt.Normal && replaced == nil && c.count((*leg).connected) >= c.f.config.Limits.Participants {
 		c.f.refuse(r.Incoming, callFull)
 		return
 	}
@@ -152,16 +152,16 @@ func (c *call) join(r request, warning string, replaced *leg) {
 		return
 	}
 	r.OnCancel(func() { c.guard(func() { c.drop(l, nil) }) })
-	l.reserve(asked != normal, func() {
+	l.reserve(asked.Urgent(), func() {
 		if replaced != nil {
-			c.succeed(l, replaced)
+			c.replaceLeg(l, replaced)
 		}
 		c.admitLeg(l, r, warning)
 	})
 }
 
-// succeed gives a leg the place of the one that it replaces.
-func (c *call) succeed(l, old *leg) {
+// replaceLeg gives a leg the place of the one that it replaces.
+func (c *call) replaceLeg(l, old *leg) {
 	old.hidden = old.hidden || l.hidden
 	l.role = old.role
 	if slices.Contains(c.legs, old) {
@@ -172,8 +172,8 @@ func (c *call) succeed(l, old *leg) {
 	}
 }
 
-func (c *call) admitLeg(l *leg, r request, warning string) {
-	asked := urgencyOf(r.content.Info)
+func (c *call) admitLeg(l *leg, r signalling.Request, warning string) {
+	asked := mcptt.UrgencyOf(r.Info)
 	for _, other := range slices.Clone(c.legs) {
 		if other.invitation != nil && identity.Same(other.user, l.user) { // The two INVITEs crossed.
 			c.remove(other, nil)
@@ -181,23 +181,23 @@ func (c *call) admitLeg(l *leg, r request, warning string) {
 	}
 	c.probeLegsOf(l.user)
 	c.answerCaller()
-	if asked != normal && asked >= c.urgency {
+	if asked.Urgent() && asked >= c.urgency {
 		c.changeUrgency(l, l.party(r), asked)
 	}
-	if !c.gathered && c.waiting == nil && c.urgency == normal { // The caller gave up before the call began.
+	if !c.begun && c.waiting == nil && c.urgency == mcptt.Normal { // The caller gave up before the call began.
 		c.inviter = l.party(r)
 	}
 	c.answered = cmp.Or(c.answered, time.Now())
 	l.answer(warning)
-	c.gather()
+	c.begin()
 }
 
-func (c *call) invitesMembers() bool { return c.kind == mcpttinfo.Prearranged || c.urgency != normal }
+func (c *call) invitesMembers() bool { return c.kind.InvitesMembers() || c.urgency.Urgent() }
 
 func (c *call) answerCaller(headers ...sipua.Header) {
 	if l := c.waiting; l != nil && c.reserved {
 		c.waiting, c.answered = nil, cmp.Or(c.answered, time.Now())
-		c.f.meters.setup.WithLabelValues(c.kind).Observe(time.Since(c.started).Seconds())
+		c.f.meters.setup.WithLabelValues(string(c.kind)).Observe(time.Since(c.started).Seconds())
 		l.answer("", headers...)
 	}
 }
@@ -221,7 +221,7 @@ func (c *call) hasEntered(user string) bool {
 }
 
 // remove takes a leg out of the call, and ends its signalling if that is still up.
-func (c *call) remove(l *leg, why *refusal) {
+func (c *call) remove(l *leg, why *mcptt.Refusal) {
 	c.legs = slices.DeleteFunc(c.legs, func(other *leg) bool { return other == l })
 	wasConnected := l.connected()
 	l.close(why)
@@ -232,7 +232,7 @@ func (c *call) remove(l *leg, why *refusal) {
 }
 
 // drop removes a leg that could not be set up, and ends a call that cannot do without it.
-func (c *call) drop(l *leg, why *refusal) {
+func (c *call) drop(l *leg, why *mcptt.Refusal) {
 	switch {
 	case !slices.Contains(c.legs, l):
 	case l == c.waiting:
@@ -246,13 +246,13 @@ func (c *call) drop(l *leg, why *refusal) {
 }
 
 // dropCaller gives up the caller's unanswered leg. A group call goes on if others are in it, or have asked to be.
-func (c *call) dropCaller(outcome string, why *refusal) {
+func (c *call) dropCaller(outcome string, why *mcptt.Refusal) {
 	caller := c.waiting
 	if c.group == nil || c.count(func(l *leg) bool { return l != caller && l.invitation == nil }) == 0 {
 		c.end(outcome, why)
 		return
 	}
-	c.waiting, c.broadcast = nil, c.broadcast && c.gathered // Nobody has been told of a broadcast yet.
+	c.waiting, c.broadcast = nil, c.broadcast && c.begun // Nobody has been told of a broadcast yet.
 	c.configureFloor()
 	c.remove(caller, why)
 	c.endIfDeserted()
@@ -264,9 +264,9 @@ func (c *call) left(l *leg, end sipua.End) {
 	if end.Cause == sipua.RemoteBye {
 		cause = end.Message.ReasonCause()
 	} else if end.Cause != sipua.Cancelled {
-		cause = unavailable.status
+		cause = unavailable.Status
 	}
-	lost := cause == unavailable.status
+	lost := cause == unavailable.Status
 	c.log.Debug("a participant left", "user", l.user, "how", end.Cause, "cause", cause)
 	c.remove(l, nil)
 	if l.probing && end.Cause == sipua.Lost {
@@ -276,10 +276,10 @@ func (c *call) left(l *leg, end sipua.End) {
 	case c.group == nil && lost:
 		c.end(outcomeLost, unavailable)
 	case c.group == nil:
-		c.end(outcomeCompleted, &refusal{status: cause}) // A refusal after an early 200 travels this way.
-	case lost && !c.f.draining && !c.hasEntered(l.user):
+		c.end(outcomeCompleted, &mcptt.Refusal{Status: cause}) // A refusal after an early 200 travels this way.
+	case lost && !c.f.Draining() && !c.hasEntered(l.user):
 		c.awaitRejoin(l.user)
-		if end.Cause == sipua.Lost && !l.doubted { // Its node has forgotten the call, and will not rejoin.
+		if end.Cause == sipua.Lost && !l.unresponsive { // Its node has forgotten the call, and will not rejoin.
 			c.inviteAgain(l.user)
 		}
 	default:
@@ -289,8 +289,8 @@ func (c *call) left(l *leg, end sipua.End) {
 
 func (c *call) awaitRejoin(user string) {
 	c.missing[identity.Key(user)] = true
-	c.linger.Stop()
-	c.linger = c.after(c.f.config.RejoinWindow, func() {
+	c.rejoinTimer.Stop()
+	c.rejoinTimer = c.after(c.f.config.RejoinWindow, func() {
 		clear(c.missing)
 		if c.deserted() {
 			c.end(outcomeLost, nil)
@@ -301,12 +301,12 @@ func (c *call) awaitRejoin(user string) {
 func (c *call) deserted() bool {
 	present := c.count(func(l *leg) bool { return l.invitation == nil })
 	talkerGone := c.broadcast && c.count(func(l *leg) bool { return l.invitation == nil && l.originator }) == 0
-	return present == 0 || talkerGone || c.kind != mcpttinfo.Chat && len(c.legs) < 2
+	return present == 0 || talkerGone || c.kind != mcptt.Chat && len(c.legs) < 2
 }
 
 func (c *call) endIfDeserted() {
 	switch {
-	case len(c.missing) > 0 || c.group != nil && !c.gathered && len(c.legs) > 0 || !c.deserted():
+	case len(c.missing) > 0 || c.group != nil && !c.begun && len(c.legs) > 0 || !c.deserted():
 	case c.answered.IsZero() || c.waiting != nil:
 		c.end(outcomeNoAnswer, noAnswer)
 	default:
@@ -335,7 +335,7 @@ func (c *call) reconfigure() {
 
 // end releases all that the call holds. The reason, if any, goes to every participant. It
 // also runs after a panic, so it relies on little and guards each leg on its own.
-func (c *call) end(outcome string, why *refusal) {
+func (c *call) end(outcome string, why *mcptt.Refusal) {
 	if c.ended {
 		return
 	}
@@ -348,15 +348,15 @@ func (c *call) end(outcome string, why *refusal) {
 		loop.Guard(c.log, func() { l.close(why) })
 	}
 	c.legs = nil
-	c.linger.Stop()
+	c.rejoinTimer.Stop()
 	c.rosterTimer.Stop()
 	c.stopFloor()
 	for _, w := range c.watchers {
-		w.terminate("noresource")
+		w.Terminate("noresource")
 	}
-	c.f.meters.calls.WithLabelValues(c.kind).Dec()
-	c.f.meters.outcomes.WithLabelValues(c.kind, outcome).Inc()
-	c.f.records.Write(records.CallEnd{Call: c.record(), Started: c.started, Answered: c.answered, Outcome: outcome})
+	c.f.meters.calls.WithLabelValues(string(c.kind)).Dec()
+	c.f.meters.outcomes.WithLabelValues(string(c.kind), outcome).Inc()
+	c.f.Records.Write(records.CallEnd{Call: c.record(), Started: c.started, Answered: c.answered, Outcome: outcome})
 	c.log.Info("call ended", "outcome", outcome)
 }
 
@@ -371,7 +371,7 @@ func (c *call) target() string { return c.groupID() + c.callee }
 
 func (c *call) record() records.Call {
 	return records.Call{
-		ID: c.id, Type: c.kind, Caller: c.caller.user, Callee: c.callee, Group: c.groupID(),
+		ID: c.id, Type: string(c.kind), Caller: c.caller.user, Callee: c.callee, Group: c.groupID(),
 		Priority: c.urgency.String(), Broadcast: c.broadcast,
 	}
 }

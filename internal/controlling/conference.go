@@ -4,8 +4,10 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/conference"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/xmlbody"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 )
@@ -17,9 +19,16 @@ const (
 	delayPerWatcher = 2 * time.Millisecond
 )
 
+// rosterWatchers are one user's subscriptions to a call's conference event.
+type rosterWatchers struct {
+	signalling.Watchers
+	// roster is what they are to be told. All of a call's share one copy.
+	roster conference.Roster
+}
+
 // watchConference lets a participant follow who is in the call (TS 24.379 §10.1.3.4).
-func (f *function) watchConference(r request) *refusal {
-	c, user := f.callAt(r.RequestURI), r.content.Info.CallingUserID
+func (f *controllingFunction) watchConference(r signalling.Request) *mcptt.Refusal {
+	c, user := f.callAt(r.RequestURI), r.Info.CallingUserID
 	switch {
 	case c == nil || c.group == nil:
 		return unknownCall
@@ -30,11 +39,11 @@ func (f *function) watchConference(r request) *refusal {
 	}
 	key := identity.Key(user)
 	if c.watchers[key] == nil {
-		c.watchers[key] = &watchers{}
+		c.watchers[key] = &rosterWatchers{}
 	}
 	w, feed := c.watchers[key], conference.Feed{Entity: c.group.ID}
 	w.roster = c.sharedRoster()
-	w.accept(r, sipua.Contact{ID: c.id}, sipua.NotifierHandler{Pages: func(page sipua.Page) (string, []byte, bool) {
+	w.Accept(r.Incoming, sipua.Contact{ID: c.id}, perUser, sipua.NotifierHandler{Pages: func(page sipua.Page) (string, []byte, bool) {
 		if page.Last && !c.has(user) {
 			return "", nil, false
 		}
@@ -45,8 +54,8 @@ func (f *function) watchConference(r request) *refusal {
 
 // redirectWatcher sends a client's own SUBSCRIBE to the participating functions,
 // which alone know who the client is. It reports whether the request was one.
-func (f *function) redirectWatcher(in *sipua.Incoming) bool {
-	if in.Method != "SUBSCRIBE" || sipua.Token(in.Header("Event")) != "conference" || f.callAt(in.RequestURI) == nil {
+func (f *controllingFunction) redirectWatcher(in *sipua.Incoming) bool {
+	if in.Method != "SUBSCRIBE" || sipua.Token(in.Header("Event")) != signalling.ConferenceEvent || f.callAt(in.RequestURI) == nil {
 		return false
 	}
 	var contacts []sipua.Header
@@ -92,9 +101,9 @@ func (c *call) rosterChanged() {
 		for user, w := range c.watchers {
 			if present[user] {
 				w.roster = roster
-				w.notify()
+				w.Notify()
 			} else {
-				w.terminate("rejected")
+				w.Terminate("rejected")
 				delete(c.watchers, user)
 			}
 		}

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/trust"
@@ -52,9 +53,9 @@ func newDirectory(ua *sipua.UA, functions []gatewayconfig.ParticipatingFunction,
 	return d, nil
 }
 
-// screen refuses a request that is not from a participating function. The SIP core may be
+// checkSender refuses a request that is not from a participating function. The SIP core may be
 // the way to one, but it passes on users' requests too, and says whose they are.
-func (d *directory) screen(in *sipua.Incoming) *refusal {
+func (d *directory) checkSender(in *sipua.Incoming) *mcptt.Refusal {
 	isServer := func(uri string) bool {
 		return slices.ContainsFunc(d.servers, func(s *server) bool { return identity.Equal(s.uri, uri) })
 	}

@@ -4,10 +4,10 @@ import (
 	"time"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/records"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/floor"
-	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
 	"github.com/mcptt-bridge/mcptt-bridge/statemachine"
 	"github.com/mcptt-bridge/mcptt-bridge/statemachine/floorserver"
 )
@@ -79,7 +79,7 @@ func (c *call) joinFloor(l *leg, implicitRequest bool) {
 		c.stepFloor(floorserver.Joined{Participant: l.participant(), Implicit: implicitRequest})
 		if c.floor.talker != l {
 			l.stream.Speech.Forward() // What it said before it had joined is for nobody.
-			l.listen()
+			l.watchSpeech()
 		}
 	}
 	c.routeSpeech()
@@ -103,7 +103,7 @@ func (c *call) floorRightsChanged(l *leg) {
 func (l *leg) readControl(datagram []byte) {
 	c := l.call
 	if !l.connected() || !l.hasFloorControl() {
-		c.f.meters.Drop("floor_outside_call")
+		c.f.Drop("floor_outside_call")
 		return
 	}
 	for packet, err := range mcpc.Packets(datagram) {
@@ -112,7 +112,7 @@ func (l *leg) readControl(datagram []byte) {
 			message, err = floor.Unmarshal(packet.Raw)
 		}
 		if err != nil {
-			c.f.meters.Drop("floor_malformed")
+			c.f.Drop("floor_malformed")
 			continue
 		}
 		c.stepFloor(floorserver.Received{From: l.id, Message: message})
@@ -143,11 +143,11 @@ func (c *call) stepFloor(event floorserver.Event) {
 		case floorserver.Inactive:
 			c.inactive()
 		case statemachine.StartTimer:
-			c.floor.timers.Start(c.f.loop, effect.Timer, effect.After, func() { c.guard(func() { c.floorTimerExpired(effect.Timer) }) })
+			c.floor.timers.Start(c.f.Loop, effect.Timer, effect.After, func() { c.guard(func() { c.floorTimerExpired(effect.Timer) }) })
 		case statemachine.StopTimer:
 			c.floor.timers.Stop(effect.Timer)
 		case statemachine.Ignored:
-			c.f.meters.Drop("floor_unexpected")
+			c.f.Drop("floor_unexpected")
 		}
 	}
 }
@@ -159,7 +159,7 @@ func (c *call) floorTimerExpired(timer statemachine.Timer) {
 	}
 	// On a busy machine the last speech may still be waiting in the socket.
 	c.floor.talker.stream.Speech.Drain(func() {
-		c.f.loop.Post(func() { c.guard(func() { c.stepFloor(floorserver.Expired{Timer: timer}) }) })
+		c.f.Loop.Post(func() { c.guard(func() { c.stepFloor(floorserver.Expired{Timer: timer}) }) })
 	})
 }
 
@@ -167,9 +167,9 @@ func (c *call) floorTimerExpired(timer statemachine.Timer) {
 // talking. Any other chat call lasts, unless the server waits to shut down.
 func (c *call) inactive() {
 	switch {
-	case c.kind == mcpttinfo.Prearranged, c.broadcast:
+	case c.kind == mcptt.Prearranged, c.broadcast:
 		c.end(outcomeInactive, nil)
-	case c.kind == mcpttinfo.Chat && c.f.draining:
+	case c.kind == mcptt.Chat && c.f.Draining():
 		c.end(outcomeShutdown, unavailable)
 	}
 }

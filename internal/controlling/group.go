@@ -4,7 +4,9 @@ import (
 	"cmp"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
 )
 
 // group is a hosted group, with what outlives its calls.
@@ -18,8 +20,8 @@ type member struct {
 	id           string
 	publications []publication
 	publishID    string // The p-id of the latest PUBLISH.
-	watchers     watchers
-	alert        *party // Set while the member's emergency alert stands.
+	watchers     signalling.Watchers
+	alert        *party // Set while the member's emergency alert is active.
 }
 
 func (m *member) affiliated() bool { return len(m.publications) > 0 }
@@ -35,8 +37,8 @@ func (g *group) member(user string) *member {
 // reaches reports whether a member takes part in the group's calls and alerts.
 func (g *group) reaches(m *member) bool { return !g.RequireAffiliation || m.affiliated() }
 
-// audience returns the members whom the group reaches, in the order of the configuration.
-func (g *group) audience() (members []*member) {
+// recipients returns the members whom the group reaches, in the order of the configuration.
+func (g *group) recipients() (members []*member) {
 	for _, id := range g.Members {
 		if m := g.member(id); g.reaches(m) {
 			members = append(members, m)
@@ -46,10 +48,10 @@ func (g *group) audience() (members []*member) {
 }
 
 // membership finds the group that a request names, and its sender there.
-func (f *function) membership(r request) (*group, *member, *refusal) {
-	g := f.groups[identity.Key(r.content.Info.RequestURI)]
-	switch m := g.member(r.content.Info.CallingUserID); {
-	case r.content.Info.RequestURI == "" || r.content.Info.CallingUserID == "":
+func (f *controllingFunction) membership(r signalling.Request) (*group, *member, *mcptt.Refusal) {
+	g := f.groups[identity.Key(r.Info.RequestURI)]
+	switch m := g.member(r.Info.CallingUserID); {
+	case r.Info.RequestURI == "" || r.Info.CallingUserID == "":
 		return nil, nil, malformed("the mcptt-info must have mcptt-request-uri and mcptt-calling-user-id")
 	case g == nil:
 		return nil, nil, unknownGroup
@@ -61,7 +63,7 @@ func (f *function) membership(r request) (*group, *member, *refusal) {
 }
 
 // configureGroups keeps the state of the groups and members that stay.
-func (f *function) configureGroups() {
+func (f *controllingFunction) configureGroups() {
 	old := f.groups
 	f.groups = make(map[string]*group, len(f.config.Groups))
 	for _, config := range f.config.Groups {
@@ -86,6 +88,6 @@ func (g *group) configure(config gatewayconfig.HostedGroup) {
 	}
 	for _, m := range old {
 		m.publications = nil
-		m.watchers.terminate("deactivated")
+		m.watchers.Terminate("deactivated")
 	}
 }

@@ -1,8 +1,10 @@
 package controlling
 
 import (
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/offeranswer"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
 )
@@ -11,12 +13,12 @@ import (
 func (c *call) inviteAbsent(members ...*member) {
 	present := make(map[string]bool, len(c.legs))
 	for _, l := range c.legs {
-		if !l.doubted {
+		if !l.unresponsive {
 			present[identity.Key(l.user)] = true
 		}
 	}
 	for _, m := range members {
-		if c.urgency == normal && len(c.legs) >= c.f.config.Limits.Participants {
+		if c.urgency == mcptt.Normal && len(c.legs) >= c.f.config.Limits.Participants {
 			return
 		}
 		if present[identity.Key(m.id)] {
@@ -24,8 +26,8 @@ func (c *call) inviteAbsent(members ...*member) {
 		}
 		l, refused := c.newLeg(m.id, c.f.directory.serverOf(m.id).address, true)
 		if refused != nil {
-			c.f.meters.Drop(refused.reason)
-			c.log.Warn("a member could not be invited", "user", m.id, "why", refused.warning)
+			c.f.countRefusal(refused)
+			c.log.Warn("a member could not be invited", "user", m.id, "why", refused.Warning)
 			continue
 		}
 		l.invite(offeranswer.Caller{
@@ -38,16 +40,16 @@ func (c *call) inviteAbsent(members ...*member) {
 
 // inviteAgain invites a user who is absent, if the call is one that would.
 func (c *call) inviteAgain(user string) {
-	if m := c.group.member(user); m != nil && c.gathered && c.group.reaches(m) && c.invitesMembers() {
+	if m := c.group.member(user); m != nil && c.begun && c.group.reaches(m) && c.invitesMembers() {
 		c.inviteAbsent(m)
 	}
 }
 
-// welcome is the late entry of a member who has just affiliated.
-func (c *call) welcome(m *member) {
+// lateEntry invites a member who has just affiliated.
+func (c *call) lateEntry(m *member) {
 	for _, l := range c.legs {
 		if identity.Same(l.user, m.id) {
-			l.overtaken = true
+			l.reaffiliated = true
 		}
 	}
 	c.probeLegsOf(m.id)
@@ -69,15 +71,15 @@ func (c *call) memberRings(l *leg) {
 func (c *call) memberFailed(l *leg, response *sipua.Message) {
 	c.log.Debug("a member did not answer", "user", l.user, "status", response.Status)
 	c.remove(l, nil)
-	if l.outdated() || l.overtaken && !l.ringing {
+	if l.outdated() || l.reaffiliated && !l.ringing {
 		c.inviteAgain(l.user)
 	}
 	c.endIfDeserted()
 }
 
-func (c *call) memberAnswered(l *leg, refused *refusal) {
+func (c *call) memberAnswered(l *leg, refused *mcptt.Refusal) {
 	if refused != nil {
-		c.f.meters.Drop(refused.reason)
+		c.f.countRefusal(refused)
 		c.drop(l, refused)
 		return
 	}
@@ -87,8 +89,8 @@ func (c *call) memberAnswered(l *leg, refused *refusal) {
 
 // inviteCallee passes a private call on (TS 24.379 §11.1.1.4.1). The key, and the speech
 // that it protects, are for the two users alone.
-func (c *call) inviteCallee(r request) {
-	l, refused := c.newLeg(c.callee, c.f.directory.serverOf(c.callee).address, r.content.SDP.HasFloorControl())
+func (c *call) inviteCallee(r signalling.Request) {
+	l, refused := c.newLeg(c.callee, c.f.directory.serverOf(c.callee).address, r.SDP.HasFloorControl())
 	if refused != nil {
 		c.end(outcomeRefused, refused)
 		return
@@ -102,7 +104,7 @@ func (c *call) inviteCallee(r request) {
 	}, r.Copy("Answer-Mode", "Priv-Answer-Mode")...)
 }
 
-func (c *call) calleeAnswered(l *leg, response *sipua.Message, refused *refusal) {
+func (c *call) calleeAnswered(l *leg, response *sipua.Message, refused *mcptt.Refusal) {
 	if refused != nil {
 		c.end(outcomeRefused, refused)
 		return
@@ -127,7 +129,7 @@ func (c *call) calleeFailed(response *sipua.Message) {
 func (l *leg) invite(handler offeranswer.Caller, headers ...sipua.Header) {
 	c := l.call
 	headers = append(headers, c.inviter.privacy()...)
-	if c.urgency != normal {
+	if c.urgency.Urgent() {
 		headers = append(headers, c.resourcePriority())
 	}
 	proposal := c.proposal()
@@ -139,13 +141,13 @@ func (l *leg) invite(handler offeranswer.Caller, headers ...sipua.Header) {
 		l.invitation, l.dialog = nil, dialog
 		dialog.SetHandler(l.dialogHandler())
 	}
-	l.invitation = l.setup().Invite(c.f.ua, r, handler)
+	l.invitation = l.setup().Invite(c.f.UA, r, handler)
 }
 
 // infoFor describes the call to one of its participants.
 func (c *call) infoFor(l *leg) mcpttinfo.Info {
 	info := c.inviter.info
-	info.SessionType, info.RequestURI, info.CallingGroupID = c.kind, l.user, c.groupID()
+	info.SessionType, info.RequestURI, info.CallingGroupID = string(c.kind), l.user, c.groupID()
 	info.CallingUserID, info.FunctionalAlias = c.inviter.user, c.inviter.alias
 	return c.withState(info)
 }

@@ -33,7 +33,7 @@ type leg struct {
 	user, alias string
 	*role
 	originator bool
-	told       urgency // What the user was last told of the call.
+	told       mcptt.Urgency // What the user was last told of the call.
 
 	// One of these three is set until the leg is closed.
 	incoming   *sipua.Incoming
@@ -41,22 +41,22 @@ type leg struct {
 	dialog     *sipua.Dialog
 	entered    bool
 	// While the invitation is open: whether it rings, and whether its user has signed in anew since.
-	ringing, overtaken bool
-	// While a probe is open: it is doubted once the answer is overdue.
-	probing, doubted bool
+	ringing, reaffiliated bool
+	// While a probe is open: the leg is unresponsive once the answer is overdue.
+	probing, unresponsive bool
 
 	stream    *stream.Stream
 	offer     *sdp.Description // Of the INVITE that made the leg, if that came to us.
 	audioSSRC uint32
 
-	listenTimer *loop.Timer
+	speechTimer *loop.Timer
 	lostFloor   time.Time
 }
 
 func (l *leg) connected() bool { return l.entered }
 
 // newLeg opens a leg's ports, in the address family of its peer.
-func (c *call) newLeg(user string, peer netip.Addr, withFloorControl bool) (*leg, *refusal) {
+func (c *call) newLeg(user string, peer netip.Addr, withFloorControl bool) (*leg, *mcptt.Refusal) {
 	c.lastLeg++
 	l := &leg{
 		call: c, id: c.lastLeg, user: user, role: cmp.Or(c.roles[identity.Key(user)], &role{}),
@@ -71,8 +71,8 @@ func (c *call) newLeg(user string, peer netip.Addr, withFloorControl bool) (*leg
 }
 
 // receiveLeg makes the leg for an INVITE, and leaves it unanswered.
-func (c *call) receiveLeg(r request) (*leg, *refusal) {
-	offer, from := *r.content.SDP, partyOf(r)
+func (c *call) receiveLeg(r signalling.Request) (*leg, *mcptt.Refusal) {
+	offer, from := *r.SDP, partyOf(r)
 	if _, offered := offer.Speech.Match(c.format); !offered {
 		return nil, noCodec
 	}
@@ -92,7 +92,7 @@ func (c *call) receiveLeg(r request) (*leg, *refusal) {
 // answer accepts the leg's INVITE.
 func (l *leg) answer(warning string, headers ...sipua.Header) {
 	c := l.call
-	info := c.withState(mcpttinfo.Info{SessionType: c.kind, CallingGroupID: c.groupID(), CalledPartyID: c.callee})
+	info := c.withState(mcpttinfo.Info{SessionType: string(c.kind), CallingGroupID: c.groupID(), CalledPartyID: c.callee})
 	response := sipua.Response{
 		Warning: warning, Contact: c.contact(), PeerRefreshes: true,
 		Headers: append(headers, signalling.AssertedIdentity(c.f.config.URI)),
@@ -121,7 +121,7 @@ func (l *leg) enter(implicitRequest bool) {
 
 // body returns a leg's SDP and a description of the call.
 func body(session []byte, info mcpttinfo.Info, location *mcptt.Location) multipart.Parts {
-	return append(multipart.Parts{{Type: sdp.ContentType, Content: session}}, describe(info, location)...)
+	return append(multipart.Parts{signalling.SDPPart(session)}, describe(info, location)...)
 }
 
 func (l *leg) dialogHandler() sipua.DialogHandler {
@@ -145,25 +145,25 @@ func (l *leg) modify(in *sipua.Incoming) {
 		return
 	}
 	r, refused := c.f.read(in)
-	var wanted urgency
+	var wanted mcptt.Urgency
 	if refused == nil {
 		c.f.noteAlert(c.group, l.party(r))
-		wanted, refused = c.urgency.changedBy(r.content.Info)
+		wanted, refused = urgencyAfter(c.urgency, r.Info)
 	}
 	var parts multipart.Parts
 	if refused == nil {
-		parts, refused = l.change(in, r.content.SDP)
+		parts, refused = l.change(in, r.SDP)
 	}
 	if refused != nil {
 		c.f.refuse(in, refused)
 		return
 	}
-	if by := l.party(r); wanted != c.urgency || urgencyOf(by.info) != normal {
+	if by := l.party(r); wanted != c.urgency || mcptt.UrgencyOf(by.info).Urgent() {
 		l.hidden = by.hidden // Or the floor would name whom the re-INVITE hides.
 		c.changeUrgency(l, by, wanted)
 	}
-	if r.content.HasInfo {
-		parts = append(parts, describe(c.withState(mcpttinfo.Info{SessionType: c.kind}), nil)...)
+	if r.HasInfo {
+		parts = append(parts, describe(c.withState(mcpttinfo.Info{SessionType: string(c.kind)}), nil)...)
 	}
 	var response sipua.Response
 	response.ContentType, response.Body = parts.Marshal()
@@ -171,21 +171,24 @@ func (l *leg) modify(in *sipua.Incoming) {
 }
 
 // party is the leg's user as a request of theirs describes them.
-func (l *leg) party(r request) *party {
+func (l *leg) party(r signalling.Request) *party {
 	p := partyOf(r)
 	p.user, p.alias, p.hidden = l.user, cmp.Or(p.alias, l.alias), p.hidden || l.hidden
 	return p
 }
 
 // close ends the leg's signalling, at whatever stage it is, and frees its ports.
-func (l *leg) close(why *refusal) {
+func (l *leg) close(why *mcptt.Refusal) {
 	l.entered = false
 	l.call.f.meters.legs.Dec()
-	l.listenTimer.Stop()
+	l.speechTimer.Stop()
 	l.stream.Close()
 	l.invitation.Cancel()
-	l.dialog.Bye(cmp.Or(why, &refusal{}).status)
+	l.dialog.Bye(cmp.Or(why, &mcptt.Refusal{}).Status)
+	if why == nil || why.Status < 400 { // A BYE's cause need not be a failure.
+		why = noAnswer
+	}
 	if l.incoming != nil {
-		l.call.f.refuse(l.incoming, cmp.Or(why, noAnswer))
+		l.call.f.refuse(l.incoming, why)
 	}
 }

@@ -14,9 +14,9 @@ import (
 // which speech and floor control outlive.
 
 const (
-	// doubtAfter is how long a probe may go unanswered before the leg's user counts as absent.
+	// probeOverdue is how long a probe may go unanswered before the leg's user counts as absent.
 	// Over UDP that is three lost transmissions. The leg itself stays until the probe times out.
-	doubtAfter = 2 * time.Second
+	probeOverdue = 2 * time.Second
 	// sweepDelay lets the failures of one moment share one pass over the calls.
 	sweepDelay = 100 * time.Millisecond
 )
@@ -38,14 +38,14 @@ func (l *leg) probe() {
 	}
 	c := l.call
 	l.probing = true
-	doubt := c.after(doubtAfter, func() {
-		if l.doubted = true; l.connected() {
+	overdue := c.after(probeOverdue, func() {
+		if l.unresponsive = true; l.connected() {
 			c.inviteAgain(l.user)
 		}
 	})
 	l.dialog.Request(sipua.Request{Method: "OPTIONS"}, func(*sipua.Message) {
-		doubt.Stop()
-		l.probing, l.doubted = false, false
+		overdue.Stop()
+		l.probing, l.unresponsive = false, false
 	})
 }
 
@@ -57,14 +57,14 @@ func (l *leg) node() string {
 }
 
 // probeNode checks on all the legs of a node that has lost one.
-func (f *function) probeNode(node string) {
+func (f *controllingFunction) probeNode(node string) {
 	if len(f.suspects) == 0 {
-		f.loop.After(sweepDelay, f.probeSuspects)
+		f.Loop.After(sweepDelay, f.probeSuspects)
 	}
 	f.suspects[node] = true
 }
 
-func (f *function) probeSuspects() {
+func (f *controllingFunction) probeSuspects() {
 	defer clear(f.suspects)
 	for _, c := range f.calls {
 		for _, l := range c.legs {

@@ -3,7 +3,9 @@ package controlling
 import (
 	"net/netip"
 
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/offeranswer"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media/codec"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media/sdp"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media/stream"
@@ -15,7 +17,7 @@ import (
 // Some implementations take no higher value.
 const offeredPriority = 99
 
-func (f *function) floorParameters() sdp.Floor {
+func (f *controllingFunction) floorParameters() sdp.Floor {
 	return sdp.Floor{
 		Queueing: f.config.Floor.QueueSize > 0,
 		Priority: new(uint8(max(offeredPriority, f.config.Floor.PreemptivePriority))),
@@ -25,17 +27,12 @@ func (f *function) floorParameters() sdp.Floor {
 func (l *leg) hasFloorControl() bool { return l.stream.Remote().HasFloorControl() }
 
 func (l *leg) openStream(peer netip.Addr, withFloorControl bool) (err error) {
-	c, f := l.call, l.call.f
+	c := l.call
 	var receive func([]byte)
 	if withFloorControl {
 		receive = l.readControl
 	}
-	post := func(task func()) {
-		if !f.loop.Offer(func() { c.guard(task) }) {
-			f.meters.Drop("overload")
-		}
-	}
-	if l.stream, err = (stream.Opener{Engine: f.media, Post: post, Trace: f.host.Trace}).Open(peer, int(l.id), receive); err != nil {
+	if l.stream, err = c.f.OpenGuardedStream(peer, int(l.id), c.guard, receive); err != nil {
 		return err
 	}
 	l.stream.Signalling = peer
@@ -76,7 +73,7 @@ func (l *leg) describe(other *leg) {
 }
 
 // reply is our part in the answer to an offer, which must have the call's codec.
-func (l *leg) reply(offer sdp.Description) (stream.Reply, *refusal) {
+func (l *leg) reply(offer sdp.Description) (stream.Reply, *mcptt.Refusal) {
 	c := l.call
 	format, found := offer.Speech.Match(c.format)
 	switch err := l.stream.Check(offer); {
@@ -91,7 +88,7 @@ func (l *leg) reply(offer sdp.Description) (stream.Reply, *refusal) {
 }
 
 // change takes the offer of a re-INVITE or UPDATE, which may be nil, and returns the SDP for the 200.
-func (l *leg) change(in *sipua.Incoming, offer *sdp.Description) (parts multipart.Parts, refused *refusal) {
+func (l *leg) change(in *sipua.Incoming, offer *sdp.Description) (parts multipart.Parts, refused *mcptt.Refusal) {
 	var reply stream.Reply
 	if offer != nil {
 		if reply, refused = l.reply(*offer); refused != nil {
@@ -100,7 +97,7 @@ func (l *leg) change(in *sipua.Incoming, offer *sdp.Description) (parts multipar
 		reply.NoControl, reply.KeyMessage = l.stream.Local().Control == nil, l.stream.Local().Speech.KeyMessage
 	}
 	if session := offeranswer.Change(l.stream, in, offer, reply); session != nil {
-		parts = multipart.Parts{{Type: sdp.ContentType, Content: session}}
+		parts = multipart.Parts{signalling.SDPPart(session)}
 	}
 	if l.entered {
 		l.call.floorRightsChanged(l)
@@ -113,7 +110,7 @@ func (l *leg) change(in *sipua.Incoming, offer *sdp.Description) (parts multipar
 func (l *leg) answerChanged() {
 	c, refused := l.call, badMedia(offeranswer.TakeAnswer(l.stream, l.dialog))
 	if refused != nil {
-		c.f.meters.Drop(refused.reason)
+		c.f.countRefusal(refused)
 	}
 	switch {
 	case l.entered:
@@ -126,7 +123,7 @@ func (l *leg) answerChanged() {
 }
 
 func (l *leg) setup() offeranswer.Setup {
-	return offeranswer.Setup{Stream: l.stream, Loop: l.call.f.loop, Limits: l.call.f.bodyLimits(), Guard: l.call.guard}
+	return offeranswer.Setup{Stream: l.stream, Loop: l.call.f.Loop, Limits: l.call.f.bodyLimits(), Guard: l.call.guard}
 }
 
 // reserve runs proceed once the caller on this leg has met its preconditions, which is at once in most calls.
@@ -135,12 +132,4 @@ func (l *leg) reserve(urgent bool, proceed func()) {
 		Invite: l.incoming, Contact: l.call.contact(), Urgent: urgent,
 		OnReserved: proceed, OnFailure: func() { l.call.drop(l, notReserved) },
 	})
-}
-
-// badMedia is the refusal of an offer or answer, or nil for no error.
-func badMedia(err error) *refusal {
-	if err == nil {
-		return nil
-	}
-	return &refusal{488, err.Error(), noCodec.reason, nil}
 }

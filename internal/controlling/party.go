@@ -4,7 +4,7 @@ import (
 	"math"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/xmlbody"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
@@ -21,15 +21,15 @@ type party struct {
 	location    *mcptt.Location
 }
 
-func partyOf(r request) *party {
-	info := r.content.Info
+func partyOf(r signalling.Request) *party {
+	info := r.Info
 	info.AccessToken, info.ClientID, info.FromControllingFunction = "", "", mcpttinfo.Absent
 	if len(info.FunctionalAlias) > maxIdentity {
 		info.FunctionalAlias = ""
 	}
 	return &party{
-		user: info.CallingUserID, alias: info.FunctionalAlias, hidden: r.Has("Privacy", "id"),
-		info: info, location: r.content.Location,
+		user: info.CallingUserID, alias: info.FunctionalAlias, hidden: signalling.AsksForPrivacy(r.Message),
+		info: info, location: r.Location,
 	}
 }
 
@@ -43,9 +43,5 @@ func (p *party) privacy() []sipua.Header {
 
 // describe returns the XML parts of a body.
 func describe(info mcpttinfo.Info, location *mcptt.Location) multipart.Parts {
-	parts := multipart.Parts{{Type: mcpttinfo.ContentType, Content: info.Marshal()}}
-	if location != nil {
-		parts = append(parts, multipart.Part{Type: xmlbody.LocationType, Content: xmlbody.LocationReport(*location).Marshal()})
-	}
-	return parts
+	return signalling.WithLocation(location, signalling.InfoPart(info))
 }

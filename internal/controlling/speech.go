@@ -8,9 +8,9 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/statemachine/floorserver"
 )
 
-// stragglers is how long after a burst its talker's speech may still arrive without
+// lateSpeech is how long after a burst its talker's speech may still arrive without
 // counting as speech without permission.
-const stragglers = time.Second
+const lateSpeech = time.Second
 
 // routeSpeech connects whoever may talk to all who listen.
 func (c *call) routeSpeech() {
@@ -42,7 +42,7 @@ func (c *call) startBurst(talker *leg, priority uint8) {
 	c.floor.talker = talker
 	c.floor.burst = records.TalkBurst{Call: c.id, Group: c.groupID(), Talker: talker.user, Priority: int(priority), Started: time.Now()}
 	c.relayFrom(talker)
-	talker.listen()
+	talker.watchSpeech()
 }
 
 func (c *call) endBurst(reason floorserver.Reason) {
@@ -53,26 +53,26 @@ func (c *call) endBurst(reason floorserver.Reason) {
 
 func (c *call) recordBurst(outcome string) {
 	c.floor.talker, c.floor.burst.Outcome = nil, outcome
-	c.f.records.Write(c.floor.burst)
+	c.f.Records.Write(c.floor.burst)
 	c.f.meters.bursts.WithLabelValues(outcome).Inc()
 }
 
-// listen reports the leg's speech to the floor control server, a few times per T1. A leg
+// watchSpeech reports the leg's speech to the floor control server, a few times per T1. A leg
 // that is silent costs nothing.
-func (l *leg) listen() {
+func (l *leg) watchSpeech() {
 	c := l.call
-	l.listenTimer.Stop()
-	l.stream.Speech.Notify(func() { c.f.loop.Post(func() { c.guard(l.heard) }) })
+	l.speechTimer.Stop()
+	l.stream.Speech.Notify(func() { c.f.Loop.Post(func() { c.guard(l.onSpeech) }) })
 }
 
-func (l *leg) heard() {
+func (l *leg) onSpeech() {
 	c := l.call
 	if !l.connected() {
 		return
 	}
-	if c.floor.talker == l || time.Since(l.lostFloor) > stragglers {
+	if c.floor.talker == l || time.Since(l.lostFloor) > lateSpeech {
 		c.stepFloor(floorserver.MediaReceived{From: l.id})
 	}
-	l.listenTimer.Stop()
-	l.listenTimer = c.after(c.f.config.Floor.T1/8, l.listen)
+	l.speechTimer.Stop()
+	l.speechTimer = c.after(c.f.config.Floor.T1/8, l.watchSpeech)
 }

@@ -69,10 +69,10 @@ type hopStatus struct {
 	State    string `json:"state"`
 }
 
-func (f *function) status() status {
-	ports := f.media.Counts()
+func (f *controllingFunction) status() status {
+	ports := f.Media.Counts()
 	s := status{
-		Draining: f.draining, Dialogs: f.ua.Counts().Dialogs, Ports: ports.Speech + ports.Control,
+		Draining: f.Draining(), Dialogs: f.UA.Counts().Dialogs, Ports: ports.Speech + ports.Control,
 		Groups: []groupStatus{}, Calls: []callStatus{},
 	}
 	for _, config := range f.config.Groups {
@@ -104,7 +104,7 @@ func (g *group) status() groupStatus {
 
 func (c *call) status() callStatus {
 	s := callStatus{
-		Call: c.id, Type: c.kind, Caller: c.caller.user, Target: c.target(), Urgency: cmp.Or(c.urgency.String(), "normal"),
+		Call: c.id, Type: string(c.kind), Caller: c.caller.user, Target: c.target(), Urgency: cmp.Or(c.urgency.String(), "normal"),
 		Codec: string(c.format.Name), Participants: c.count((*leg).connected), Seconds: int(time.Since(c.started).Seconds()),
 	}
 	if c.floor.talker != nil {

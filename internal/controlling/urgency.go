@@ -5,49 +5,23 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/records"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
 )
 
-// urgency is how urgent a call is; a greater value outranks a lesser.
-type urgency int
-
-const (
-	normal urgency = iota
-	imminentPeril
-	emergency
-)
-
-func (u urgency) String() string { return [...]string{"", "imminent_peril", "emergency"}[u] }
-
-func urgencyOf(info mcpttinfo.Info) urgency {
-	switch mcpttinfo.True {
-	case info.Emergency:
-		return emergency
-	case info.ImminentPeril:
-		return imminentPeril
-	default:
-		return normal
-	}
-}
-
-var emergencyStands = &refusal{403, "the call is an emergency call, which outranks imminent peril", "emergency_stands", nil}
-
-// changedBy returns what a re-INVITE makes of the urgency (TS 24.379 §6.3.3.1.17).
-func (u urgency) changedBy(info mcpttinfo.Info) (urgency, *refusal) {
-	if info.Emergency == mcpttinfo.True && info.ImminentPeril == mcpttinfo.True {
+// urgencyAfter returns what a re-INVITE makes of an urgency (TS 24.379 §6.3.3.1.17).
+func urgencyAfter(u mcptt.Urgency, info mcpttinfo.Info) (mcptt.Urgency, *mcptt.Refusal) {
+	switch asked, next := mcptt.UrgencyOf(info), u.After(info); {
+	case mcptt.Contradicts(info):
 		return u, badIndicators
-	}
-	if u == emergency && info.Emergency == mcpttinfo.False || u == imminentPeril && info.ImminentPeril == mcpttinfo.False {
-		u = normal
-	}
-	asked := urgencyOf(info)
-	if asked != normal && asked < u {
+	case asked.Urgent() && asked < next:
 		return u, emergencyStands
+	default:
+		return next, nil
 	}
-	return max(u, asked), nil
 }
 
 // withState sets the indicators that say how the call stands.
@@ -55,15 +29,15 @@ func (c *call) withState(info mcpttinfo.Info) mcpttinfo.Info {
 	alert := mcpttinfo.Bool(info.Alert == mcpttinfo.True)
 	info.Emergency, info.ImminentPeril, info.Alert, info.Broadcast = mcpttinfo.Absent, mcpttinfo.Absent, mcpttinfo.Absent, mcpttinfo.Absent
 	switch c.urgency {
-	case emergency:
+	case mcptt.Emergency:
 		info.Emergency, info.Alert = mcpttinfo.True, alert
 		if m := c.group.member(info.CallingUserID); m != nil && (m.alert == nil || c.inviter.hidden) {
 			// It has been cancelled since, or would be taken for a second alert, from nobody.
 			info.Alert = mcpttinfo.False
 		}
-	case imminentPeril:
+	case mcptt.ImminentPeril:
 		info.ImminentPeril = mcpttinfo.True
-	case normal:
+	case mcptt.Normal:
 	}
 	if c.broadcast {
 		info.Broadcast = mcpttinfo.True
@@ -72,13 +46,13 @@ func (c *call) withState(info mcpttinfo.Info) mcpttinfo.Info {
 }
 
 // cancelling adds the indicator that ends an urgency.
-func cancelling(info mcpttinfo.Info, ended urgency) mcpttinfo.Info {
+func cancelling(info mcpttinfo.Info, ended mcptt.Urgency) mcpttinfo.Info {
 	switch ended {
-	case emergency:
+	case mcptt.Emergency:
 		info.Emergency = mcpttinfo.False
-	case imminentPeril:
+	case mcptt.ImminentPeril:
 		info.ImminentPeril = mcpttinfo.False
-	case normal:
+	case mcptt.Normal:
 	}
 	return info
 }
@@ -89,35 +63,35 @@ func (c *call) resourcePriority() sipua.Header {
 }
 
 // noteUrgency records that a participant has raised an urgency.
-func (c *call) noteUrgency(l *leg, by *party, raised urgency) {
-	l.emergency = raised == emergency
+func (c *call) noteUrgency(l *leg, by *party, raised mcptt.Urgency) {
+	l.emergency = raised == mcptt.Emergency
 	c.f.recordEmergency(records.Emergency{Type: raised.String(), Group: c.groupID(), Call: c.id}, true, by)
 }
 
 // changeUrgency upgrades the call or cancels its urgency, and tells everybody else
 // (TS 24.379 §10.1.1.4.7, §10.1.1.4.8). A second user's emergency is news too.
-func (c *call) changeUrgency(l *leg, by *party, to urgency) {
+func (c *call) changeUrgency(l *leg, by *party, to mcptt.Urgency) {
 	from := c.urgency
-	if to == from && (l.emergency || to != emergency) && by.info.Alert != mcpttinfo.True {
+	if to == from && (l.emergency || to != mcptt.Emergency) && by.info.Alert != mcpttinfo.True {
 		return
 	}
 	c.urgency, c.inviter, l.told = to, by, to
 	if to < from {
 		c.cancelUrgency(by, from)
 	}
-	if to != normal {
+	if to.Urgent() {
 		c.noteUrgency(l, by, to)
 		c.broadcast = c.broadcast && l.originator // Whoever is in danger must be able to talk.
 	}
 	c.configureFloor()
 	for _, kept := range c.roles {
-		kept.emergency = kept.emergency && to == emergency
+		kept.emergency = kept.emergency && to == mcptt.Emergency
 	}
 	for _, other := range slices.Clone(c.legs) {
 		if other.ringing && other.outdated() { // It must not go on ringing as an ordinary call.
 			c.remove(other, nil)
 		}
-		other.emergency = other.emergency && to == emergency
+		other.emergency = other.emergency && to == mcptt.Emergency
 		if other.connected() {
 			c.floorRightsChanged(other)
 		}
@@ -125,27 +99,27 @@ func (c *call) changeUrgency(l *leg, by *party, to urgency) {
 			other.tellUrgency()
 		}
 	}
-	if to == normal {
+	if to == mcptt.Normal {
 		c.inviter = c.caller
 	} else if c.group != nil {
-		c.inviteAbsent(c.group.audience()...)
+		c.inviteAbsent(c.group.recipients()...)
 	}
 }
 
-func (c *call) cancelUrgency(by *party, ended urgency) {
+func (c *call) cancelUrgency(by *party, ended mcptt.Urgency) {
 	c.f.recordEmergency(records.Emergency{Type: ended.String(), Group: c.groupID(), Call: c.id}, false, by)
 	if c.group == nil {
 		return
 	}
 	whose := c.group.member(cmp.Or(by.info.OriginatedBy, by.user))
 	if by.info.Alert == mcpttinfo.False && whose != nil && whose.alert != nil {
-		c.f.spreadAlert(c.group, by)
+		c.f.distributeAlert(c.group, by)
 	}
 	news := cancelling(mcpttinfo.Info{CallingUserID: by.user}, ended)
 	if by.hidden {
 		news.CallingUserID = mcpc.AnonymousUser
 	}
-	for _, m := range c.group.audience() {
+	for _, m := range c.group.recipients() {
 		if !c.has(m.id) {
 			c.f.sendMessage(c.group, m, news, nil)
 		}
@@ -161,7 +135,7 @@ const (
 // tellUrgency sends the call's new state in a re-INVITE. A participant who refuses it stays.
 func (l *leg) tellUrgency() { l.sendUrgency(l.told, urgencyRetries) }
 
-func (l *leg) sendUrgency(before urgency, retries int) {
+func (l *leg) sendUrgency(before mcptt.Urgency, retries int) {
 	c := l.call
 	info := c.infoFor(l)
 	if before > c.urgency {

@@ -30,8 +30,13 @@ func MediaConfig(section gatewayconfig.Media, log *slog.Logger, drop func(reason
 
 // OpenStream opens a dialog's ports, whose control packets are traced; see [stream.Opener.Open].
 func (b *Base) OpenStream(near netip.Addr, slot int, receive func(datagram []byte)) (*stream.Stream, error) {
-	opener := stream.Opener{Engine: b.Media, Post: func(task func()) { b.Offer(task) }, Trace: b.Host.Trace}
-	return opener.Open(near, slot, receive)
+	return b.OpenGuardedStream(near, slot, func(task func()) { task() }, receive)
+}
+
+// OpenGuardedStream is [Base.OpenStream] for an owner whose guard runs all the work for a control datagram.
+func (b *Base) OpenGuardedStream(near netip.Addr, slot int, guard func(task func()), receive func(datagram []byte)) (*stream.Stream, error) {
+	post := func(task func()) { b.Offer(func() { guard(task) }) }
+	return stream.Opener{Engine: b.Media, Post: post, Trace: b.Host.Trace}.Open(near, slot, receive)
 }
 
 // Negotiation carries a stream's offer and answer through the INVITE of its dialog.

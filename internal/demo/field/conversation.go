@@ -57,7 +57,7 @@ func (c *conversation) lull() bool {
 }
 
 func (c *conversation) later(timer statemachine.Timer, delay time.Duration, task func()) {
-	c.timers.Start(c.session.radio.stage.loop, timer, delay, task)
+	c.timers.Start(c.session.radio.stage.Loop, timer, delay, task)
 }
 
 func (c *conversation) sayLater(cue string) { c.later(nextWord, replyAfter, func() { c.say(cue) }) }

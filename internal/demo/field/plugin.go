@@ -6,16 +6,15 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
-	"log/slog"
 	"net/netip"
 	"slices"
 
 	"github.com/goccy/go-yaml"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
+	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/function"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/xmlbody"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/media"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/metrics"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
@@ -34,13 +33,9 @@ type config struct {
 
 // stage holds the radios, and starts the play when there is somebody to hear it.
 type stage struct {
-	config  config
-	log     *slog.Logger
-	loop    *loop.Loop
-	ua      *sipua.UA
-	route   *sipua.Route
-	media   *media.Engine
-	metrics *metrics.Registry
+	*function.Base
+	config config
+	route  *sipua.Route
 
 	radios   map[string]*radio // By login.
 	audience map[string]bool   // The dispatchers who are signed in.
@@ -54,26 +49,25 @@ func (s *stage) Start(ctx context.Context, host plugin.Host, setup plugin.Setup)
 	if err := yaml.Unmarshal(setup.Config.YAML, &s.config); err != nil {
 		return plugin.Routes{}, err
 	}
-	s.log, s.metrics = setup.Log, metrics.New()
-	engine := media.Config{Addresses: []media.Address{{Bind: loopback}}, Drop: s.metrics.Drop, Log: s.log}
-	_, err := fmt.Sscanf(s.config.Ports, "%d-%d", &engine.FirstPort, &engine.LastPort)
+	var first, last uint16
+	_, err := fmt.Sscanf(s.config.Ports, "%d-%d", &first, &last)
 	if err != nil {
 		return plugin.Routes{}, fmt.Errorf("ports %q are not a range: %w", s.config.Ports, err)
 	}
-	if s.media, err = media.Start(engine); err != nil {
+	section := gatewayconfig.Media{Address: []netip.Addr{loopback}, Ports: gatewayconfig.PortRange{First: int(first), Last: int(last)}}
+	s.Base, err = function.Start(function.Options{Host: host, Setup: setup, Metrics: metrics.New(), Media: section, OnRequest: s.serve})
+	if err != nil {
 		return plugin.Routes{}, err
 	}
-	s.loop = loop.Start(s.log)
-	s.ua = sipua.New(sipua.Config{Loop: s.loop, Host: host, Setup: setup, OnRequest: s.serve, Drop: s.metrics.Drop})
 	var failure error
-	if err := s.loop.Call(ctx, func() { failure = s.open() }); err != nil {
+	if err := s.Loop.Call(ctx, func() { failure = s.open() }); err != nil {
 		return plugin.Routes{}, err
 	}
 	return plugin.Routes{}, failure
 }
 
 func (s *stage) open() (err error) {
-	if s.route, err = s.ua.NewRoute(s.config.NextHop); err != nil {
+	if s.route, err = s.UA.NewRoute(s.config.NextHop); err != nil {
 		return err
 	}
 	for _, unit := range Units {
@@ -92,13 +86,13 @@ func (s *stage) open() (err error) {
 func (s *stage) watch(dispatcher string) {
 	info := mcpttinfo.Info{RequestURI: Groups[0].ID, CallingUserID: dispatcher}
 	var subscription *sipua.Subscription
-	subscription = s.ua.Subscribe(sipua.Request{
+	subscription = s.UA.Subscribe(sipua.Request{
 		URI: ID("controlling"), From: ID("stage"), Contact: sipua.Contact{ID: "stage"}, Route: s.route,
 		Headers: signalling.ServerHeaders(ID("participating")), ContentType: mcpttinfo.ContentType, Body: info.Marshal(),
 	}, "presence", 0, sipua.SubscriptionHandler{
 		OnStatus: func(status sipua.Status) {
 			if !status.Active { // The plugins start side by side.
-				s.loop.After(retryAfter, func() { subscription.Refresh() })
+				s.Loop.After(retryAfter, func() { subscription.Refresh() })
 			}
 		},
 		OnNotify: func(notify *sipua.Message) {
@@ -126,7 +120,7 @@ func (s *stage) seat(dispatcher string, present bool) {
 }
 
 func (s *stage) serve(in *sipua.Incoming) {
-	login, _ := s.ua.ContactID(in.RequestURI)
+	login, _ := s.UA.ContactID(in.RequestURI)
 	switch r := s.radios[login]; {
 	case r == nil || s.closing:
 		in.Reject(480, "")
@@ -139,14 +133,12 @@ func (s *stage) serve(in *sipua.Incoming) {
 	}
 }
 
-func (s *stage) Receive(event plugin.Event) { s.ua.Receive(event) }
-
 func (s *stage) Reload(context.Context, plugin.Config) (plugin.Reloaded, error) {
 	return plugin.Reloaded{}, nil
 }
 
 func (s *stage) Drain(ctx context.Context) error {
-	return s.loop.Call(context.WithoutCancel(ctx), func() {
+	return s.Loop.Call(context.WithoutCancel(ctx), func() {
 		s.closing = true
 		for _, r := range s.radios {
 			r.switchOff()
@@ -160,7 +152,7 @@ func (s *stage) Status(ctx context.Context) (json.RawMessage, error) {
 		Sessions int    `json:"sessions"`
 	}
 	var rows []row
-	err := s.loop.Call(ctx, func() {
+	err := s.Loop.Call(ctx, func() {
 		for _, unit := range Units {
 			rows = append(rows, row{unit.Name, s.radios[unit.Login].established()})
 		}
@@ -171,12 +163,4 @@ func (s *stage) Status(ctx context.Context) (json.RawMessage, error) {
 	return json.Marshal(map[string]any{"radios": rows})
 }
 
-func (s *stage) Metrics(context.Context) ([]byte, error) { return s.metrics.Text() }
-
-func (s *stage) Health(ctx context.Context) error { return s.loop.Call(ctx, func() {}) }
-
-func (s *stage) Close() error {
-	s.loop.Stop()
-	s.media.Close()
-	return nil
-}
+func (s *stage) Metrics(context.Context) ([]byte, error) { return s.Base.Metrics.Text() }

@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/xmlbody"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
@@ -36,7 +36,7 @@ func newRadio(s *stage, unit Unit) *radio {
 }
 
 func (r *radio) later(name string, delay time.Duration, task func()) {
-	r.timers.Start(r.stage.loop, name, delay, task)
+	r.timers.Start(r.stage.Loop, name, delay, task)
 }
 
 // startPlay starts from the top for each dispatcher who signs in.
@@ -83,16 +83,11 @@ func (r *radio) raiseEmergency() {
 
 // signal raises or cancels both the alert and the call's emergency (TS 24.379 §12.1.1, §10.1.1.2.1.3).
 func (r *radio) signal(raised bool, cue string) {
-	alert := r.request(ID("participating"), multipart.Parts{
-		infoPart(mcpttinfo.Info{RequestURI: r.Group, Alert: mcpttinfo.Bool(raised)}), r.locationPart(),
-	})
+	info := mcpttinfo.Info{RequestURI: r.Group, Alert: mcpttinfo.Bool(raised)}
+	alert := r.request(ID("participating"), signalling.WithLocation(r.distress, signalling.InfoPart(info)))
 	alert.Method = "MESSAGE"
-	r.stage.ua.Send(alert, nil)
+	r.stage.UA.Send(alert, nil)
 	r.inGroupCall(func(c *conversation) { c.session.setEmergency(raised, func() { c.say(cue) }) })
-}
-
-func (r *radio) locationPart() multipart.Part {
-	return multipart.Part{Type: xmlbody.LocationType, Content: xmlbody.LocationReport(*r.distress).Marshal()}
 }
 
 // inGroupCall runs an action in the group's call, which it makes if there is none.
@@ -130,12 +125,8 @@ func (r *radio) contact() sipua.Contact { return sipua.Contact{ID: r.Login, Para
 func (r *radio) request(uri string, parts multipart.Parts, headers ...sipua.Header) sipua.Request {
 	request := sipua.Request{
 		URI: uri, From: ID(r.Login), Contact: r.contact(), Route: r.stage.route,
-		Headers: append(headers, sipua.H("P-Asserted-Identity", sipua.Address(ID(r.Login)))),
+		Headers: append(headers, signalling.AssertedIdentity(ID(r.Login))),
 	}
 	request.ContentType, request.Body = parts.Marshal()
 	return request
-}
-
-func infoPart(info mcpttinfo.Info) multipart.Part {
-	return multipart.Part{Type: mcpttinfo.ContentType, Content: info.Marshal()}
 }

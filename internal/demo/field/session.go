@@ -37,18 +37,14 @@ var floorWishes = sdp.Floor{Queueing: true, Priority: new(uint8(floorPriority))}
 
 func (r *radio) openSession() (s *session, err error) {
 	s = &session{radio: r}
-	stage := r.stage
-	opener := stream.Opener{Engine: stage.media, Post: func(task func()) { stage.loop.Offer(task) }, Trace: func(_, _ netip.AddrPort, _ []byte) {}}
+	// The participating plugin traces these packets, so Base.OpenStream would show each twice.
+	opener := stream.Opener{Engine: r.stage.Media, Post: func(task func()) { r.stage.Offer(task) }, Trace: func(_, _ netip.AddrPort, _ []byte) {}}
 	if s.stream, err = opener.Open(loopback, 0, s.receive); err != nil {
 		return nil, err
 	}
 	s.stream.Speech.Forward() // Nobody is there to listen.
 	r.sessions = append(r.sessions, s)
 	return s, nil
-}
-
-func sdpPart(session []byte) multipart.Part {
-	return multipart.Part{Type: sdp.ContentType, Content: session}
 }
 
 // establish sets up a pre-established session (TS 24.379 §8.2.1).
@@ -58,12 +54,12 @@ func (r *radio) establish() {
 	}
 	s, err := r.openSession()
 	if err != nil {
-		r.stage.log.Error("a field unit has no media port; widen --media-ports", "unit", r.Name, "error", err)
+		r.stage.Log.Error("a field unit has no media port; widen --media-ports", "unit", r.Name, "error", err)
 		return
 	}
 	s.machine = client.New(s.stream.Speech.SSRC())
 	offer := s.stream.Offer(stream.Proposal{Formats: sdp.Formats(codec.Opus), Floor: floorWishes})
-	r.stage.ua.Invite(r.request(ID("pre-established"), multipart.Parts{sdpPart(offer)}), sipua.InviteHandler{
+	r.stage.UA.Invite(r.request(ID("pre-established"), multipart.Parts{signalling.SDPPart(offer)}), sipua.InviteHandler{
 		OnAnswer: func(dialog *sipua.Dialog, _ *sipua.Message) {
 			s.dialog = dialog
 			dialog.SetHandler(s.handler())
@@ -114,7 +110,7 @@ func (s *session) modify(in *sipua.Incoming) {
 		return
 	}
 	in.Respond(sipua.Response{Status: 180})
-	s.radio.stage.loop.After(ringFor, accept)
+	s.radio.stage.Loop.After(ringFor, accept)
 }
 
 func (s *session) idle() bool {
@@ -124,14 +120,14 @@ func (s *session) idle() bool {
 // originate calls the unit's group by REFER (§10.1.1.2.2.1).
 func (s *session) originate() {
 	r, id := s.radio, s.dialog.ID()
-	list := xmlbody.ResourceList{{URI: r.Group, Body: multipart.Parts{infoPart(mcpttinfo.Info{SessionType: mcpttinfo.Prearranged})}}}
+	list := xmlbody.ResourceList{{URI: r.Group, Body: multipart.Parts{signalling.InfoPart(mcpttinfo.Info{SessionType: mcpttinfo.Prearranged})}}}
 	refer := r.request(s.dialog.RemoteContact(), multipart.Parts{{Type: xmlbody.ResourceListsType, Content: list.Marshal()}},
 		sipua.H("Refer-To", "<cid:target@demo.example>"), sipua.H("Content-ID", "<target@demo.example>"),
 		sipua.H("Refer-Sub", "false"),
 		sipua.H("Target-Dialog", fmt.Sprintf("%s;local-tag=%s;remote-tag=%s", id.CallID, id.RemoteTag, id.LocalTag)))
 	refer.Method = "REFER"
 	s.step(client.Originated{}) // Now, since the Connect or Disconnect may overtake the 200.
-	r.stage.ua.Send(refer, func(response *sipua.Message) {
+	r.stage.UA.Send(refer, func(response *sipua.Message) {
 		if !response.OK() && s.call == nil {
 			s.step(client.Left{})
 		}
@@ -143,7 +139,7 @@ func (s *session) setEmergency(raised bool, then func()) {
 	if raised {
 		info.Alert = mcpttinfo.False // It has gone by MESSAGE.
 	}
-	request := s.radio.request("", multipart.Parts{sdpPart(s.stream.Reoffer()), infoPart(info), s.radio.locationPart()})
+	request := s.radio.request("", signalling.WithLocation(s.radio.distress, signalling.SDPPart(s.stream.Reoffer()), signalling.InfoPart(info)))
 	s.dialog.ReInvite(request, sipua.ReInviteHandler{OnFinal: func(*sipua.Message) { then() }})
 }
 
@@ -212,6 +208,6 @@ func (s *session) close() {
 	s.dialog.Bye(0)
 	s.stream.Close()
 	if s.machine != nil {
-		r.stage.loop.After(retryAfter, r.establish)
+		r.stage.Loop.After(retryAfter, r.establish)
 	}
 }

@@ -2,122 +2,101 @@
 // a plugin. It keeps pre-established sessions with browser consoles and with SIP
 // radios, and joins them to the calls of a controlling function.
 //
-// A user has devices: consoles, each with several lines, and radios' sessions.
-// Each line or session runs one participating machine and carries one call at a
-// time. A call joins such a leg to a SIP dialog with the controlling function.
-// All of this state belongs to one event loop; speech passes beside it.
+// This package only wires the parts together, and says which request goes to which.
+// docs/architecture.md describes the parts. All of their state belongs to one event
+// loop; speech passes beside it.
 package bridge
 
 import (
 	"context"
-	"crypto/rand"
 	"errors"
 	"fmt"
-	"log/slog"
+	"net"
 	"os"
-	"slices"
-	"strings"
+	"time"
 
-	"golang.org/x/time/rate"
-
+	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/call"
+	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/console"
+	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/mbms"
+	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/radio"
+	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/upstream"
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/console/rtc"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/console/server"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/media"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/function"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media/codec"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/records"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/metrics"
 	"github.com/mcptt-bridge/mcptt-bridge/plugin"
 )
 
+// drainGrace is how long the last BYEs and withdrawals may take.
+const drainGrace = 1500 * time.Millisecond
+
 // New returns the plugin, for [plugin.Serve]. Its configuration is a
 // [gatewayconfig.Participating].
-func New() plugin.Plugin { return &function{} }
+func New() plugin.Plugin { return &bridge{} }
 
-// function is the participating function.
-type function struct {
-	// These are fixed by Start.
-	host    plugin.Host
-	setup   plugin.Setup
-	started *gatewayconfig.Participating
-	node    string // Tells this gateway from the others of a cluster.
-	log     *slog.Logger
-	loop    *loop.Loop
-	ua      *sipua.UA
-	media   *media.Engine
-	metrics instruments
-	records *records.Writer
-	bearers []*bearer
-	webRTC  *rtc.Server // Nil without consoles, as is http.
-	http    *server.Server
-	closers []func()
+// bridge is the participating function. Start fixes all of its fields.
+type bridge struct {
+	*function.Base
+	started  *gatewayconfig.Participating
+	resolver *net.Resolver
+	gauges   gauges
 
-	// These belong to the loop.
-	settings      *settings
-	users         directory
-	digest        *sipua.Authenticator
-	consoles      map[*console]struct{}
-	radioSessions map[string]*radioSession
-	opening       map[*radioSession]struct{} // Those that are not established yet.
-	slots         addressSlots
-	calls         int
-	callRate      *rate.Limiter
-	draining      bool
+	servers  *upstream.Servers
+	calls    *call.Manager
+	bearers  *mbms.Service
+	radios   *radio.Service
+	consoles *console.Service
+	webRTC   *rtc.Server // Nil without consoles, as is http.
+	http     *server.Server
 }
 
 // Start implements [plugin.Plugin].
-func (f *function) Start(ctx context.Context, host plugin.Host, setup plugin.Setup) (plugin.Routes, error) {
+func (b *bridge) Start(ctx context.Context, host plugin.Host, setup plugin.Setup) (plugin.Routes, error) {
 	config, err := gatewayconfig.ParseParticipating(setup.Config.YAML, setup.Config.Dir)
 	if err != nil {
 		return plugin.Routes{}, err
 	}
+	base, err := function.Start(function.Options{
+		Host: host, Setup: setup, Metrics: metrics.New(), Media: config.Media, RecordFile: config.Records.File, OnRequest: b.handle,
+	})
+	if err != nil {
+		return plugin.Routes{}, err
+	}
 	hostname, _ := os.Hostname() // Without it the listeners still tell most nodes apart.
-	*f = function{
-		host: host, setup: setup, started: config, node: fmt.Sprint(hostname, setup.Listeners), log: setup.Log,
-		loop: loop.Start(setup.Log), metrics: newInstruments(),
-		consoles: map[*console]struct{}{}, slots: addressSlots{},
-		radioSessions: map[string]*radioSession{}, opening: map[*radioSession]struct{}{},
+	*b = bridge{Base: base, started: config, resolver: setup.Resolver, gauges: newGauges(base.Metrics)}
+	b.servers = upstream.New(base, fmt.Sprint(hostname, setup.Listeners))
+	if err := b.open(ctx, config); err != nil {
+		return plugin.Routes{}, errors.Join(err, b.Close())
 	}
-	f.ua = sipua.New(sipua.Config{Loop: f.loop, Host: host, Setup: setup, OnRequest: f.handle, Drop: f.metrics.Drop})
-	if err := f.open(ctx, config); err != nil {
-		return plugin.Routes{}, errors.Join(err, f.Close())
-	}
-	f.loop.Post(f.sampleAffiliations)
 	for _, library := range codec.Missing() {
-		f.log.Warn("a codec library is missing, so calls that need it get 488", "codec", library.Codec, "install", library.Package)
+		b.Log.Warn("a codec library is missing, so calls that need it get 488", "codec", library.Codec, "install", library.Package)
 	}
 	return routesOf(config), nil
 }
 
-func (f *function) open(ctx context.Context, config *gatewayconfig.Participating) (err error) {
-	drop := f.metrics.Drop
-	if f.records, err = records.Open(records.Options{Path: config.Records.File, Source: f.setup.Name, Log: f.log, Drop: drop}); err != nil {
+func (b *bridge) open(ctx context.Context, config *gatewayconfig.Participating) (err error) {
+	if b.bearers, err = mbms.Open(b.Base, config); err != nil {
 		return err
 	}
-	if f.media, err = media.Start(media.ConfigOf(config.Media, f.log, drop)); err != nil {
+	b.calls = call.NewManager(b.Base, b.servers)
+	b.radios, b.consoles = radio.New(b.Base, b.calls, b.bearers), console.New(b.Base, b.calls)
+	if err = b.configure(ctx, config); err != nil || !config.Console.Enabled() {
 		return err
 	}
-	f.closers = append(f.closers, f.media.Close)
-	if f.bearers, err = openBearers(f.media, config); err != nil {
-		return err
-	}
-	if err = f.configure(ctx, config); err != nil || !config.Console.Enabled() {
-		return err
-	}
-	f.webRTC, err = rtc.Listen(rtc.Config{
+	b.webRTC, err = rtc.Listen(rtc.Config{
 		Listen: config.Console.WebRTC, TCP: config.Console.ICETCP, Advertise: config.Console.Advertise,
-		MaxMessage: int(config.Limits.ConsoleMessageSize), Drop: drop,
+		MaxMessage: int(config.Limits.ConsoleMessageSize), Drop: b.Drop,
 	})
 	if err != nil {
 		return err
 	}
-	f.closers = append(f.closers, f.webRTC.Close)
-	if f.http, err = server.Listen(server.Options{Config: config, Connect: f.connectConsole, Log: f.log, Drop: drop}); err != nil {
-		return err
-	}
-	f.closers = append(f.closers, func() { _ = f.http.Close() }) // Nothing is left to do about a listener that fails to close.
-	return nil
+	connect := b.consoles.Connect(func(offer string, lines int, copies bool, handlers rtc.Handlers) (console.Link, string, error) {
+		return b.webRTC.Accept(offer, lines, copies, handlers)
+	})
+	b.http, err = server.Listen(server.Options{Config: config, Connect: connect, Log: b.Log, Drop: b.Drop})
+	return err
 }
 
 // routesOf also asks for the rest, since some servers address a user and not our service.
@@ -125,32 +104,28 @@ func routesOf(config *gatewayconfig.Participating) plugin.Routes {
 	return plugin.Routes{URIs: []string{config.URI, config.PreEstablishedURI}, Rest: true}
 }
 
-// Receive implements [plugin.Plugin].
-func (f *function) Receive(event plugin.Event) { f.ua.Receive(event) }
-
-// Health implements [plugin.Plugin].
-func (f *function) Health(ctx context.Context) error { return f.loop.Call(ctx, func() {}) }
+// Drain implements [plugin.Plugin]. Emergencies are still admitted meanwhile.
+func (b *bridge) Drain(ctx context.Context) error {
+	if b.http != nil {
+		b.http.Drain()
+	}
+	b.Base.Drain(ctx, function.DrainPlan{
+		Begin:  func() { b.calls.NotifyAll(call.Draining{}) },
+		Idle:   func() bool { return b.calls.CallCount() == 0 },
+		Finish: b.calls.SignOutAll,
+		Grace:  drainGrace,
+	})
+	return nil
+}
 
 // Close implements [plugin.Plugin].
-func (f *function) Close() error {
-	for _, closer := range slices.Backward(f.closers) {
-		closer()
+func (b *bridge) Close() error {
+	if b.http != nil {
+		_ = b.http.Close() // Nothing is left to do about a listener that fails to close.
 	}
-	f.loop.Stop()
-	if f.settings != nil {
-		f.settings.servers.Close()
+	if b.webRTC != nil {
+		b.webRTC.Close()
 	}
-	return f.records.Close()
+	defer b.servers.Close()
+	return b.Base.Close()
 }
-
-// offer queues work that a peer caused, or counts it as dropped.
-func (f *function) offer(task func()) bool {
-	accepted := f.loop.Offer(task)
-	if !accepted {
-		f.metrics.Drop("overload")
-	}
-	return accepted
-}
-
-// newID names a call or session. A REFER needs more than this name, so it is no secret.
-func newID() string { return strings.ToLower(rand.Text()[:12]) }

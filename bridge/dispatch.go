@@ -1,24 +1,20 @@
 package bridge
 
 import (
+	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/call"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/xmlbody"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 )
 
-// request is a SIP request outside a dialog, with its body read.
-type request struct {
-	*sipua.Incoming
-	signalling.Content
-}
-
 // handle takes every request outside a dialog.
-func (f *function) handle(in *sipua.Incoming) {
-	handled := loop.Guard(f.log, func() {
-		if r := f.dispatch(in); r != nil {
-			f.log.Debug("refused a request", "method", in.Method, "source", in.Source, "status", r.status, "why", r.warning)
-			r.send(in)
+func (b *bridge) handle(in *sipua.Incoming) {
+	handled := loop.Guard(b.Log, func() {
+		if r := b.dispatch(in); r != nil {
+			b.Log.Debug("refused a request", "method", in.Method, "source", in.Source, "status", r.Status, "why", r.Warning)
+			signalling.Refuse(in, r)
 		}
 	})
 	if !handled {
@@ -26,63 +22,52 @@ func (f *function) handle(in *sipua.Incoming) {
 	}
 }
 
-func (f *function) dispatch(in *sipua.Incoming) *refusal {
-	fromServer := f.settings.servers.Contains(in.Source.Addr())
-	if in.Method == "INVITE" && in.ContactHas("isfocus") {
-		if !fromServer {
-			return notAServer
-		}
-		return f.terminate(in)
-	}
-	serve, known := userMethods[in.Method]
-	if !known {
+// dispatch gives a server's request to the user whom it is for, and any other to the radio that sent it.
+func (b *bridge) dispatch(in *sipua.Incoming) *mcptt.Refusal {
+	fromServer := b.servers.Trusts(in.Source.Addr())
+	switch fromFocus := in.Method == "INVITE" && in.ContactHas("isfocus"); {
+	case fromFocus && fromServer:
+		return b.calls.Terminate(in)
+	case fromFocus:
+		return mcptt.AgainstPolicy
+	case !b.radios.Serves(in.Method):
 		in.RejectMethod("INVITE", "ACK", "CANCEL", "BYE", "PRACK", "UPDATE", "OPTIONS", "REFER", "MESSAGE", "PUBLISH", "SUBSCRIBE", "REGISTER")
 		return nil
 	}
 	// A stranger's body is not read before they have proved who they are.
-	var sender *user
+	var sender *call.User
 	if !fromServer && !in.Trusted {
-		if sender = f.authenticate(in); sender == nil {
+		if sender = b.radios.Identify(in); sender == nil {
 			return nil
 		}
 	}
-	content, err := signalling.ReadContent(in.Message, f.settings.bodyLimits)
-	if err != nil {
-		return badBody(err)
+	r, refused := signalling.ReadRequest(in, b.BodyLimits)
+	if refused != nil {
+		return refused
 	}
-	f.respell(&content.Info)
-	r := request{in, content}
-	if called := f.calledUser(in.Message, content.Info); fromServer && called != nil && !f.opensSession(in) {
+	b.calls.Canonicalize(&r.Info)
+	if called := b.calls.CalledUser(in.Message, r.Info); fromServer && called != nil && !b.radios.OpensSession(in) {
 		switch {
-		case in.Method == "MESSAGE" && (content.AboutEmergency() || content.Parts.Find(xmlbody.MBMSUsageType) == nil):
-			return called.deliverMessage(r)
-		case in.Method == "INVITE" && f.settings.clientMode():
-			return f.terminate(in)
-		case in.Method == "INVITE" && content.Info.CallingUserID != "":
-			return notAFocus
+		case in.Method == "MESSAGE" && (r.AboutEmergency() || r.Parts.Find(xmlbody.MBMSUsageType) == nil):
+			return b.deliverMessage(called, r)
+		case in.Method == "INVITE" && b.servers.ClientMode():
+			return b.calls.Terminate(in)
+		case in.Method == "INVITE" && r.Info.CallingUserID != "":
+			return mcptt.NotAFocus
 		}
 	}
 	if sender == nil {
-		if sender = f.identify(in); sender == nil {
+		if sender = b.radios.Identify(in); sender == nil {
 			return nil
 		}
 	}
-	return serve(sender, r)
+	return b.radios.Serve(sender, r)
 }
 
-// userMethods are the requests that a radio may send outside a dialog.
-var userMethods = map[string]func(*user, request) *refusal{
-	"INVITE":    (*user).serveInvite,
-	"REFER":     (*user).serveRefer,
-	"MESSAGE":   (*user).serveMessage,
-	"PUBLISH":   (*user).servePublish,
-	"SUBSCRIBE": (*user).serveSubscribe,
-	"REGISTER":  (*user).serveRegister,
+func (b *bridge) deliverMessage(called *call.User, r signalling.Request) *mcptt.Refusal {
+	missed, refused := called.TakeMessage(r)
+	if refused != nil {
+		return refused
+	}
+	return b.radios.Relay(called, r, missed)
 }
-
-func (f *function) opensSession(in *sipua.Incoming) bool {
-	return in.Method == "INVITE" && sameService(in.RequestURI, f.settings.PreEstablishedURI)
-}
-
-// sameService compares user parts only, since a proxy may put our address in place of the host.
-func sameService(a, b string) bool { return sipua.UserPart(a) == sipua.UserPart(b) }

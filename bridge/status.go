@@ -4,10 +4,12 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
-	"maps"
-	"slices"
 	"time"
 
+	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/call"
+	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/console"
+	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/radio"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/function"
 	"github.com/mcptt-bridge/mcptt-bridge/statemachine/participating"
 )
 
@@ -59,86 +61,52 @@ type hopStatus struct {
 }
 
 // Status implements [plugin.Plugin].
-func (f *function) Status(ctx context.Context) (json.RawMessage, error) {
-	var s status
-	if err := f.loop.Call(ctx, func() { s = f.status() }); err != nil {
+func (b *bridge) Status(ctx context.Context) (json.RawMessage, error) {
+	s, err := function.Ask(ctx, b.Loop, b.status)
+	if err != nil {
 		return nil, err
 	}
 	return json.Marshal(s)
 }
 
-func (f *function) status() status {
+func (b *bridge) status() status {
 	s := status{[]userStatus{}, []lineStatus{}, []callStatus{}, []hopStatus{}, nil}
-	for _, key := range slices.Sorted(maps.Keys(f.settings.patches)) {
-		if p := f.settings.patches[key]; p.id != "" && !p.doubted {
-			s.Patches = append(s.Patches, patchStatus{f.settings.groups[key].ID, p.id})
-		}
+	for group, patch := range b.calls.PatchedGroups() {
+		s.Patches = append(s.Patches, patchStatus{group, patch})
 	}
-	for _, key := range slices.Sorted(maps.Keys(f.users.byID)) {
-		u := f.users.byID[key]
-		s.Users = append(s.Users, userStatus{u.ID, len(devicesOf[*console](u)), len(devicesOf[*radioSession](u)), len(u.calls), len(u.alerts)})
-		u.eachSession(func(kind string, session *session) {
-			row := lineStatus{Session: session.id, User: u.ID, Kind: kind, State: session.machine.State()}
-			if session.call != nil {
-				row.Call = session.call.id
+	for _, u := range b.calls.Users() {
+		consoles, radios := call.ClientsOf[*console.Console](u), call.ClientsOf[*radio.Session](u)
+		s.Users = append(s.Users, userStatus{u.ID, len(consoles), len(radios), len(u.Calls()), len(u.Alerts())})
+		eachSession(u, func(kind string, session *call.Session) {
+			row := lineStatus{Session: session.ID(), User: u.ID, Kind: kind, State: session.State()}
+			if c := session.Call(); c != nil {
+				row.Call = c.Info().ID
 			}
 			s.Lines = append(s.Lines, row)
 		})
-		for _, c := range u.calls {
+		for _, c := range u.Calls() {
+			info := c.Info()
 			s.Calls = append(s.Calls, callStatus{
-				c.id, u.ID, c.direction(), c.sessionType(), cmp.Or(c.group, c.peer), string(c.urgency),
-				string(c.network.Format().Name), c.floor.burst.talker, c.started.UTC().Truncate(time.Second),
+				info.ID, u.ID, info.Direction(), c.SessionType(), cmp.Or(info.Group, info.Peer.ID), info.Urgency.String(),
+				string(c.Upstream().Format().Name), c.Floor().State().Talker, info.Started.UTC().Truncate(time.Second),
 			})
 		}
 	}
-	for _, key := range slices.Sorted(maps.Keys(f.settings.routes)) {
-		for _, hop := range f.settings.routes[key].Status() {
-			s.NextHops = append(s.NextHops, hopStatus{hop.URL, hop.Fault})
-		}
+	for _, hop := range b.servers.NextHops() {
+		s.NextHops = append(s.NextHops, hopStatus{hop.URL, hop.Fault})
 	}
 	return s
 }
 
-func (u *user) eachSession(visit func(kind string, s *session)) {
-	for _, d := range u.devices {
-		switch d := d.(type) {
-		case *console:
-			for _, l := range d.lines {
-				visit("console", &l.session)
+func eachSession(u *call.User, visit func(kind string, s *call.Session)) {
+	for _, client := range u.Clients() {
+		switch client := client.(type) {
+		case *console.Console:
+			for _, s := range client.Sessions() {
+				visit("console", s)
 			}
-		case *radioSession:
-			visit("radio", &d.session)
+		case *radio.Session:
+			visit("radio", client.Control())
 		}
-	}
-}
-
-// Metrics implements [plugin.Plugin].
-func (f *function) Metrics(ctx context.Context) ([]byte, error) {
-	if err := f.loop.Call(ctx, f.setGauges); err != nil {
-		return nil, err
-	}
-	return f.metrics.Text()
-}
-
-func (f *function) setGauges() {
-	type series struct {
-		kind  string
-		state participating.State
-	}
-	sessions := map[series]int{}
-	for _, u := range f.users.byID {
-		u.eachSession(func(kind string, s *session) { sessions[series{kind, s.machine.State()}]++ })
-	}
-	for _, kind := range []string{"console", "radio"} {
-		for _, state := range []participating.State{participating.NotInUse, participating.InUse, participating.Releasing} {
-			f.metrics.sessions.WithLabelValues(kind, string(state)).Set(float64(sessions[series{kind, state}]))
-		}
-	}
-	sip, ports := f.ua.Counts(), f.media.Counts()
-	for resource, count := range map[string]int{
-		"calls": f.calls, "consoles": len(f.consoles), "dialogs": sip.Dialogs, "subscriptions": sip.Subscriptions,
-		"transactions": sip.Incoming + sip.Outgoing, "media_ports": ports.Speech + ports.Control + ports.Bearers,
-	} {
-		f.metrics.held.WithLabelValues(resource).Set(float64(count))
 	}
 }

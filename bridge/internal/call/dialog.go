@@ -1,0 +1,90 @@
+package call
+
+import (
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/offeranswer"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/sdp"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/stream"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
+)
+
+// serverDialog is a call's confirmed dialog with the controlling function.
+type serverDialog struct{ *Call }
+
+func (c serverDialog) handler() sipua.DialogHandler {
+	return sipua.DialogHandler{
+		OnRequest: Guarded(c.Guard, c.serve),
+		OnAnswer:  func(*sipua.Message) { c.Guard(c.takeAnswer) },
+		Offer:     c.upstream.Reoffer,
+		OnEnd: Guarded(c.Guard, func(end sipua.End) {
+			why := signalling.EndCauseOf(end, mcptt.Released)
+			if why == mcptt.Fault {
+				c.user.account.Refresh() // The server may have lost more than this call.
+			}
+			c.End(why)
+		}),
+	}
+}
+
+// takeAnswer takes the answer to an offer in our re-INVITE or our 200.
+func (c serverDialog) takeAnswer() {
+	first := !c.upstream.Agreed()
+	if r := mcptt.BadMedia(offeranswer.TakeAnswer(c.upstream, c.dialog)); r != nil {
+		c.End(mcptt.Rejected(r))
+		return
+	}
+	if first {
+		c.tookFirstAnswer()
+	}
+	c.leg.RouteMicrophone() // The answer may have changed the direction.
+}
+
+// tookFirstAnswer follows the ACK of an INVITE that had no offer. The client was led to expect floor control.
+func (c serverDialog) tookFirstAnswer() {
+	if c.floor.narrow(c.upstream.Remote()); !c.floor.state.Enabled {
+		c.leg.FloorDeclined()
+	}
+	if task := c.onAgreed; task != nil {
+		c.onAgreed = nil
+		task()
+	}
+}
+
+func (c serverDialog) serve(in *sipua.Incoming) {
+	if in.Method != "INVITE" && in.Method != "UPDATE" && in.Method != "INFO" {
+		in.RejectMethod("INVITE", "ACK", "CANCEL", "BYE", "PRACK", "UPDATE", "INFO", "OPTIONS")
+		return
+	}
+	request, r := signalling.ReadRequest(in, c.m.base.BodyLimits)
+	if r == nil && in.Method == "INFO" {
+		in.Respond(sipua.Response{})
+	} else if r == nil {
+		r = c.renegotiate(in, request.SDP)
+	}
+	if r != nil {
+		signalling.Refuse(in, r)
+		return
+	}
+	c.m.Canonicalize(&request.Info)
+	c.urgencyFromServer(request)
+}
+
+func (c serverDialog) renegotiate(in *sipua.Incoming, offer *sdp.Description) *mcptt.Refusal {
+	format := c.upstream.Format()
+	if offer != nil {
+		r := mcptt.BadMedia(c.upstream.Check(*offer))
+		if r != nil {
+			return r
+		}
+		if format, r = c.ChooseFormat(offer.Speech, c.leg.Capabilities().Format, format); r != nil {
+			return r
+		}
+		if opaque := c.info.Opaque; offer.Speech.Protected() && !opaque || opaque && !stream.SameOnTheWire(format, c.upstream.Format()) {
+			return ProtectionFixed
+		}
+	}
+	offeranswer.Accept(c.upstream, in, offer, c.m.codecs.Reply(format, c.floor.Parameters()))
+	c.leg.RouteMicrophone()
+	return nil
+}

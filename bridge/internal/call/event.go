@@ -1,0 +1,38 @@
+package call
+
+import (
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
+)
+
+// Event is news for a user's clients. Each client words it in its own protocol, or ignores it.
+type Event interface{ event() }
+
+// AlertChanged says that an alert was raised or cancelled.
+type AlertChanged struct{ mcptt.Alert }
+
+// GroupUrgency says how urgent a group is, and who made it so.
+type GroupUrgency struct {
+	Group   string
+	Urgency mcptt.Urgency
+	User    string
+	// FromCall means that a client with a call in the group learns it from that call.
+	FromCall bool
+}
+
+// AffiliationChanged gives a group's new status.
+type AffiliationChanged struct {
+	Group  string
+	Status mcptt.AffiliationStatus
+}
+
+// PatchesChanged says that [User.Patches] may have changed.
+type PatchesChanged struct{}
+
+// Draining says that the node is on its way down.
+type Draining struct{}
+
+func (AlertChanged) event()       {}
+func (GroupUrgency) event()       {}
+func (AffiliationChanged) event() {}
+func (PatchesChanged) event()     {}
+func (Draining) event()           {}

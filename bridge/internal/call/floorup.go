@@ -1,0 +1,119 @@
+package call
+
+import (
+	"errors"
+	"reflect"
+	"slices"
+	"time"
+
+	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
+	"github.com/mcptt-bridge/mcptt-bridge/mcpc/floor"
+)
+
+// This file is floor control from the client to the server.
+
+// FromClient takes a floor control packet from the call's leg.
+func (r *FloorRelay) FromClient(packet mcpc.Packet) {
+	base, user := r.call.m.base, r.call.user
+	if !r.call.info.Open || !r.state.Enabled || packet.Name != mcpc.NameFloorControl {
+		base.Drop("floor_unexpected")
+		return
+	}
+	m, err := floor.Unmarshal(packet.Raw)
+	switch {
+	case errors.Is(err, mcpc.ErrUnknownMessage) && !isDisguised(packet):
+		r.toServer(packet.Raw)
+	case err != nil:
+		base.DropPacket(err)
+	case m.Type == floor.Request && user.Rights.ReceiveOnly:
+		r.TellClient(floor.Message{Type: floor.Deny, DenyCause: floor.DenyReceiveOnly})
+	case !user.maySend(m):
+		base.Drop("floor_forbidden")
+	default:
+		r.passUp(m, packet.Raw)
+	}
+}
+
+// isDisguised reports whether a message of unknown subtype is a known one but for
+// the ack bit. A server that masks the bit would act on it, unchecked by us.
+func isDisguised(packet mcpc.Packet) bool {
+	const ackBit = 0x10
+	plain := slices.Clone(packet.Raw)
+	plain[0] &^= ackBit
+	_, err := floor.Unmarshal(plain)
+	return !errors.Is(err, mcpc.ErrUnknownMessage)
+}
+
+func (r *FloorRelay) passUp(m floor.Message, raw []byte) {
+	c := r.call
+	allowed := c.user.withinRights(m, r.state.Priority, c.info.Urgency)
+	packet, err := allowed.Marshal()
+	if err != nil {
+		c.m.base.DropPacket(err)
+		return
+	}
+	// The same length means that no repeated or malformed field slipped past the check.
+	if len(packet) == len(raw) && reflect.DeepEqual(allowed, m) {
+		packet = raw
+	}
+	r.ssrc = m.SSRC
+	switch {
+	case m.Type == floor.Request && r.requested.IsZero():
+		r.requested = time.Now()
+	case m.Type == floor.Release:
+		r.requested, r.queued = time.Time{}, false
+		r.awaitSpeech()
+	}
+	r.toServer(packet)
+}
+
+// awaitSpeech holds the client's floor messages back until its last word has left.
+func (r *FloorRelay) awaitSpeech() {
+	if !r.state.Holding || r.draining {
+		return
+	}
+	r.draining = true
+	c := r.call
+	c.leg.Microphone().Drain(func() {
+		c.m.base.Loop.Post(func() { c.Guard(r.speechFinished) })
+	})
+}
+
+func (r *FloorRelay) speechFinished() {
+	if r.call.info.Ended {
+		return
+	}
+	r.setHolding(false)
+	for _, packet := range r.behind {
+		r.call.upstream.SendControl(packet)
+	}
+	r.draining, r.behind = false, nil
+}
+
+func (r *FloorRelay) toServer(packet []byte) {
+	switch {
+	case !r.draining:
+		r.call.upstream.SendControl(packet)
+	case len(r.behind) < heldMessages:
+		r.behind = append(r.behind, packet)
+	default:
+		r.call.m.base.Drop("floor_unexpected")
+	}
+}
+
+// GiveUp releases the floor, or withdraws the request, for a client that cannot or may not.
+func (r *FloorRelay) GiveUp() {
+	if r.state.Holding {
+		r.TellClient(floor.Message{Type: floor.Revoke, RevokeCause: floor.RevokeOther})
+	} else if !r.claimed() {
+		return
+	}
+	r.passUp(floor.Message{Type: floor.Release, SSRC: r.ssrc}, nil)
+}
+
+// releaseAtOnce is for a call that ends with no BYE to free the floor.
+func (r *FloorRelay) releaseAtOnce() {
+	if packet, err := (floor.Message{Type: floor.Release, SSRC: r.ssrc}).Marshal(); err == nil && r.claimed() {
+		r.call.upstream.SendControl(packet)
+	}
+}

@@ -1,0 +1,324 @@
+package call
+
+import (
+	"cmp"
+	"errors"
+	"slices"
+	"time"
+
+	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/offeranswer"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/codec"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/sdp"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
+	"github.com/mcptt-bridge/mcptt-bridge/statemachine/participating"
+)
+
+// This file is an incoming call (TS 24.379 §10.1.1.3.2, §11.1.1.3.2), in the order of its steps.
+
+// Invite is the controlling function's INVITE, until it is answered.
+type Invite struct {
+	*sipua.Incoming
+	signalling.Invitation
+	// Manual means that the user must be asked.
+	Manual bool
+
+	connect mcpc.Connect // All but the streams, which depend on the session.
+	// replaces is the call that this one stands in for, until that has made way.
+	replaces *Call
+	// inherits is the leg that such a call has left, if any.
+	inherits Leg
+}
+
+// incoming is a call on its way from the INVITE to a leg.
+type incoming struct{ *Call }
+
+// Terminate takes an INVITE from a controlling function. It returns a refusal only
+// if that is still to be sent.
+func (m *Manager) Terminate(in *sipua.Incoming) *mcptt.Refusal {
+	read, err := signalling.ReadInvitation(in.Message, m.base.BodyLimits, m.directory.IsGroup)
+	if err != nil {
+		return signalling.BadBody(err)
+	}
+	read.SDP = cmp.Or(read.SDP, offeranswer.Presumed(in.Message, m.codecs...))
+	m.Canonicalize(&read.Info)
+	read.Facts.CallingGroup = m.directory.Canonical(read.Facts.CallingGroup)
+	u := m.CalledUser(in.Message, read.Info)
+	if u == nil {
+		return mcptt.UnknownUser
+	}
+	c := u.newIncoming(in, read)
+	if u.mayBeIn(c.Call) { // An alert stands whatever becomes of the call that brought it.
+		u.noteAlertInCall(c.Call, read.ClientInfo(), c.info.Location)
+	}
+	if r := c.prepare(); r != nil {
+		c.refuse(r)
+		return nil
+	}
+	in.OnCancel(func() { c.Guard(func() { c.End(mcptt.Cancelled) }) })
+	c.awaitBearer(c.deliver)
+	return nil
+}
+
+// newIncoming reads what the call is, as the user may see it.
+func (u *User) newIncoming(in *sipua.Incoming, read signalling.Invitation) incoming {
+	read.Info = u.m.servers.WithImpliedUrgency(read.Info, in.Message)
+	c, seen := u.newCall(), read.ClientInfo()
+	c.invite = &Invite{Incoming: in, Invitation: read, Manual: u.answersManually(in.Message)}
+	info := &c.info
+	info.Kind, info.SessionURI = mcptt.ParseKind(read.Facts.Session.Type.String()), read.Facts.Session.URI
+	info.Peer, info.Location = Party{seen.CallingUserID, seen.FunctionalAlias}, read.Location
+	info.Urgency, info.Broadcast = mcptt.UrgencyOf(seen), isTrue(seen.Broadcast)
+	if !info.Kind.IsPrivate() {
+		if read.Facts.CallingGroup == "" && u.m.directory.IsGroup(seen.RequestURI) {
+			c.invite.Facts.CallingGroup = seen.RequestURI // A radio has only the Connect to go by.
+		}
+		info.Group = c.invite.Facts.CallingGroup
+	}
+	if !read.Facts.AdHoc {
+		u.learnFromInvite(c, seen.AssociatedGroupID)
+	}
+	u.admitTo(info.Group, seen)
+	if read.Facts.Privacy {
+		c.hiddenCaller = cmp.Or(read.Info.CallingUserID, mcpc.AnonymousUser)
+		info.Location = locationOfHidden(info.Location, info.Urgency, seen)
+	}
+	return incoming{c}
+}
+
+// answersManually gives Priv-Answer-Mode the last word. Otherwise either the
+// caller or the user can ask for a manual answer.
+func (u *User) answersManually(invite *sipua.Message) bool {
+	if invite.List("Priv-Answer-Mode") != "" {
+		return invite.Has("Priv-Answer-Mode", "manual")
+	}
+	setting := cmp.Or(u.presence().AnswerMode, mcptt.AnswerMode(u.Answer))
+	return setting == mcptt.AnswerManual || invite.Has("Answer-Mode", "manual")
+}
+
+// prepare checks the call, and finds it ports.
+func (c incoming) prepare() *mcptt.Refusal {
+	for _, step := range []func() *mcptt.Refusal{c.findReplaced, c.buildConnect, c.checkRights, c.checkOffer, c.admit} {
+		if r := step(); r != nil {
+			return r
+		}
+	}
+	offer := c.invite.SDP
+	// Such a server offers its clients no floor parameters at all, yet reads those of the answer.
+	if c.m.servers.ClientMode() && offer.Control != nil && offer.Control.Floor == (sdp.Floor{}) {
+		offer.Control.Floor.Queueing = true
+	}
+	c.info.Opaque = offer.Speech.Protected()
+	if r := c.openUpstream(offer.Speech.Address.Addr(), offer.Control != nil, c.invite.replaces); r != nil {
+		return r
+	}
+	c.upstream.Signalling = c.invite.Source.Addr()
+	return nil
+}
+
+// buildConnect comes early, so that no call rings or pre-empts another and then fails for want of a Connect.
+func (c incoming) buildConnect() *mcptt.Refusal {
+	var err error
+	switch c.invite.connect, err = c.user.Dialect().ConnectForInvite(c.invite.Facts, mcpc.Session{Audio: 1, Control: 2, Streams: 2}); {
+	case errors.Is(err, mcpc.ErrTooLong):
+		return mcptt.NotAcceptable(err.Error())
+	case err != nil:
+		return mcptt.BadRequest(err.Error())
+	}
+	return nil
+}
+
+func (c incoming) checkRights() *mcptt.Refusal {
+	switch {
+	case c.user.mayBeIn(c.Call):
+		return nil
+	case c.info.InGroup():
+		return mcptt.NotAuthorised
+	}
+	return mcptt.NotToBeCalled
+}
+
+func (c incoming) checkOffer() *mcptt.Refusal {
+	_, r := c.m.codecs.Choose(c.invite.SDP)
+	return r
+}
+
+func (c incoming) admit() *mcptt.Refusal { return c.m.admit(c.info.Urgency) }
+
+// refuse turns the call away. The dispatcher still learns of a group's emergency
+// for which there is no line, port or codec.
+func (c incoming) refuse(r *mcptt.Refusal) {
+	if info := c.info; info.Urgency.Urgent() && c.user.mayUse(info.Group) {
+		c.user.notify(GroupUrgency{Group: info.Group, Urgency: info.Urgency, User: info.Peer.ID})
+		recordUrgency(c.Call, info.Urgency, "raised", info.Peer.ID)
+	}
+	c.End(mcptt.Rejected(r))
+}
+
+// awaitBearer calls nobody until the caller has met its preconditions (RFC 3312). The offer is
+// then answered before the leg is known, so that the leg must make do with the format.
+func (c incoming) awaitBearer(proceed func()) {
+	in := c.invite
+	if !offeranswer.MustReserve(in.Incoming, in.SDP) {
+		proceed()
+		return
+	}
+	format, _ := in.SDP.Speech.Choose(c.m.codecs...) // There is one, as has been checked.
+	c.floor.negotiate(sdp.Floor{Queueing: true}, *in.SDP)
+	c.upstream.Answer(*in.SDP, c.m.codecs.Reply(format, c.floor.Parameters()))
+	c.m.base.Negotiation(c.upstream, c.Guard).Reserve(offeranswer.Reservation{
+		Invite: in.Incoming, Contact: signalling.Contact(c.info.ID), Urgent: c.info.Urgency.Urgent(),
+		OnFailure: func() { c.End(mcptt.Rejected(NotReserved)) },
+		OnReserved: func() {
+			offer, speech := c.upstream.Remote(), *c.upstream.Remote().Speech
+			speech.Formats, offer.Speech = []codec.Format{c.upstream.Format()}, &speech
+			in.SDP = &offer
+			proceed()
+		},
+	})
+}
+
+// deliver presents the call to one of the user's clients.
+func (c incoming) deliver() {
+	c.supersede()
+	l, r := c.findLeg()
+	if r == nil {
+		r = c.negotiate(l.Capabilities())
+	}
+	if r != nil {
+		c.refuse(r)
+		return
+	}
+	c.begin(l)
+	c.ringTimer = c.m.base.Loop.After(c.m.config.RingTimeout, func() {
+		c.Guard(func() { c.End(mcptt.EndWith(mcptt.EndNoAnswer, 480)) })
+	})
+	c.Guard(func() { l.Present(c.Call) })
+	if c.info.Urgency.Urgent() {
+		c.announceUrgency(c.info.Peer.ID)
+	}
+}
+
+func (c incoming) findLeg() (Leg, *mcptt.Refusal) {
+	for pass := range passes {
+		for _, client := range slices.Backward(c.user.clients) {
+			if l, r := client.LegFor(c.Call, pass); l != nil || r != nil {
+				return l, r
+			}
+		}
+	}
+	if c.user.Connected() || len(c.user.calls) > 0 {
+		return nil, userBusy
+	}
+	return nil, UserAway
+}
+
+// negotiate settles our SDP, which depends on what the leg speaks.
+func (c incoming) negotiate(client Capabilities) *mcptt.Refusal {
+	offer := c.invite.SDP
+	format, r := c.ChooseFormat(offer.Speech, client.Format)
+	if r != nil {
+		return r
+	}
+	c.floor.negotiate(client.Floor, *offer)
+	if offeranswer.IsPresumed(offer) {
+		c.upstream.Offer(c.Proposal(client.Native, client.Format, nil))
+	} else if !c.upstream.Agreed() {
+		c.upstream.Answer(*offer, c.m.codecs.Reply(format, c.floor.Parameters()))
+	}
+	return nil
+}
+
+// Invite returns the INVITE of an incoming call that has not been answered, or nil.
+func (c *Call) Invite() *Invite { return c.invite }
+
+// Inherits reports whether the call stands in for one that has just left this leg.
+func (i *Invite) Inherits(l Leg) bool { return i.inherits == l }
+
+func (i *Invite) transaction() *sipua.Incoming {
+	if i == nil {
+		return nil
+	}
+	return i.Incoming
+}
+
+// Ring tells the controlling function that the user is being asked.
+func (c *Call) Ring() {
+	status := 183
+	if c.info.Kind.Rings() {
+		status = 180
+	}
+	c.invite.Respond(sipua.Response{Status: status, Contact: signalling.Contact(c.info.ID)})
+}
+
+// Offering says what has gone before the Connect of an incoming call.
+type Offering struct {
+	UserAnswered bool
+	// HasKey means that the client has had the call's key in a re-INVITE.
+	HasKey bool
+}
+
+// ConnectIncoming sends the Connect of the session's call (TS 24.380 §9.3.2.3.3, §9.3.2.3.5).
+// The client's Acknowledge then leads to [Call.Answer] and [Call.Start].
+func (s *Session) ConnectIncoming(o Offering) {
+	c, connect := s.call, s.call.invite.connect
+	if o.HasKey {
+		connect.KeyMessage = nil
+	}
+	if !c.upstream.Agreed() { // The INVITE had no offer, so our 200 makes one.
+		c.Answer(o.UserAnswered)
+	}
+	c.OnceAgreed(func() {
+		c.ringTimer.Stop()
+		if c.m.config.Upstream.Answer == gatewayconfig.AnswerImmediate {
+			c.Answer(o.UserAnswered)
+		}
+		connect.Streams = streamsInUse(s.client.Layout(), c.floor.state.Enabled)
+		s.step(participating.Invited{Connect: connect})
+	})
+}
+
+// streamsInUse is nil for a call that uses every stream of its session (TS 24.380 §8.3.3.2).
+func streamsInUse(layout mcpc.Session, floorControl bool) *mcpc.MediaStreams {
+	if floorControl && layout.Streams <= 2 {
+		return nil
+	}
+	streams := &mcpc.MediaStreams{Audio: layout.Audio}
+	if floorControl {
+		streams.Control = layout.Control
+	}
+	return streams
+}
+
+// Answer sends the 200, unless it has been sent. It is confirmed once the client has accepted.
+func (c *Call) Answer(confirmed bool) {
+	if c.invite == nil || c.info.Ended {
+		return
+	}
+	state := "Unconfirmed"
+	if confirmed {
+		state = "Confirmed"
+	}
+	c.ringTimer.Stop()
+	c.answered = time.Now()
+	c.dialog = c.invite.Accept(sipua.Response{
+		Contact:     signalling.Contact(c.info.ID),
+		Headers:     []sipua.Header{signalling.AssertedIdentity(c.user.PublicID), sipua.H("P-Answer-State", state)},
+		ContentType: sdp.ContentType,
+		Body:        c.upstream.SDP(),
+	}, serverDialog{c}.handler())
+	c.invite, c.ringTimer = nil, nil
+}
+
+// OnceAgreed runs a task when the call's media are agreed. That is at once, unless
+// our 200 made the offer and the ACK has yet to bring the answer.
+func (c *Call) OnceAgreed(task func()) {
+	if c.upstream.Agreed() {
+		task()
+	} else {
+		c.onAgreed = task
+	}
+}

@@ -1,0 +1,258 @@
+package call
+
+import (
+	"cmp"
+	"strings"
+	"time"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/offeranswer"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/xmlbody"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/sdp"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
+	"github.com/mcptt-bridge/mcptt-bridge/statemachine/participating"
+)
+
+// This file is an outgoing call (TS 24.379 §10.1.1.3.1.2, §11.1.1.3.1.2), in the order of its steps.
+
+// Request is a user's request to call, as a REFER, an INVITE or a console states it.
+type Request struct {
+	Info   mcpttinfo.Info // As the client wrote it.
+	Target string         // The group, or the called user.
+	Rejoin string         // The session identity of a running call.
+
+	Answer           mcptt.AnswerMode
+	ImplicitFloor    bool
+	FullDuplex       bool
+	Privacy          bool
+	ResourcePriority string
+	Location         *mcptt.Location
+	Protection       *sdp.Speech // The client's offer, if its speech is protected.
+}
+
+// Outgoing is a call that may be made, and has its ports and its leg.
+type Outgoing struct {
+	*Call
+	request Request
+}
+
+// Prepare checks a request, and finds it ports and a leg. findLeg comes last,
+// since it may end another call. It returns nil if there is none.
+func (u *User) Prepare(request Request, findLeg func() Leg) (Outgoing, *mcptt.Refusal) {
+	c := u.newOutgoing(request)
+	r := c.authorise()
+	if r == nil {
+		r = c.m.admit(c.info.Urgency)
+	}
+	if r == nil {
+		r = c.openUpstream(c.m.controllerOf(c.info.Group).Near, !c.request.FullDuplex, nil)
+	}
+	if r == nil {
+		r = c.takeLeg(findLeg())
+	}
+	if r != nil {
+		c.End(mcptt.Rejected(r))
+	}
+	return c, r
+}
+
+func (u *User) newOutgoing(request Request) Outgoing {
+	c := u.newCall()
+	info := &c.info
+	info.Outgoing, info.Kind = true, mcptt.ParseKind(request.Info.SessionType)
+	info.Urgency, info.Broadcast = mcptt.UrgencyOf(request.Info), isTrue(request.Info.Broadcast)
+	info.Opaque, info.Location = request.Protection != nil, request.Location
+	if request.Privacy {
+		c.hiddenCaller = u.ID
+	}
+	known := u.GroupOfCall(request.Rejoin)
+	request.Target = cmp.Or(known, request.Target)
+	if g := u.m.directory.Group(request.Target); g != nil && request.Info.SessionType == "" {
+		info.Kind = mcptt.ParseKind(g.Type)
+	}
+	request.FullDuplex = request.FullDuplex && !info.Kind.NeedsFloor()
+	if info.Kind.IsPrivate() {
+		info.Peer.ID, request.Rejoin = request.Target, ""
+	} else {
+		u.chooseGroup(c, &request, known != "")
+	}
+	return Outgoing{c, request}
+}
+
+// chooseGroup settles which group a call is made in: a patched group is called by its
+// temporary ID. It leaves in the request's calling group which of their own the user calls by.
+func (u *User) chooseGroup(c *Call, request *Request, rejoinsKnownCall bool) {
+	own := request.Target
+	if patch := u.PatchOf(own); patch != "" && !rejoinsKnownCall {
+		request.Target = patch
+	} else if !u.Owns(own) {
+		own = u.ownGroupIn(request.Target, request.Info.CallingGroupID)
+	}
+	c.info.Group, request.Info.CallingGroupID = request.Target, own
+	if request.Rejoin == "" {
+		u.dialed = append(u.dialed, dialedCall{c, own})
+	}
+	switch p := u.m.patches[identity.Key(own)]; {
+	case u.IsAdHoc(c.info.Group):
+		c.info.Kind = ""
+	case p != nil && identity.Equal(p.id, c.info.Group) && p.kind.IsGroup():
+		c.info.Kind = p.kind
+	case request.Info.SessionType == "" && !c.info.Kind.IsGroup() && u.mayUse(c.info.Group):
+		c.info.Kind = mcptt.Prearranged
+	}
+}
+
+func (c Outgoing) authorise() *mcptt.Refusal {
+	u, kind, request := c.user, c.info.Kind, c.request
+	switch allowed, adHoc := u.mayBeIn(c.Call), u.IsAdHoc(c.info.Group); {
+	case request.Target == "" && request.Rejoin != "", adHoc && request.Rejoin == "":
+		return mcptt.NoSuchCall
+	case request.Target == "", c.m.directory.IsGroup(c.info.Peer.ID): // Some servers go by the target, not the type.
+		return mcptt.NoCalledParty
+	case kind == "" && allowed && !adHoc:
+		return mcptt.Forbidden(mcptt.AgainstPolicy.Warning + ": session-type must be prearranged, chat or private")
+	case !allowed && kind.IsPrivate():
+		return mcptt.NoPrivateCalls
+	case !allowed && kind == mcptt.Chat:
+		return mcptt.NoChatCalls
+	case !allowed:
+		return mcptt.NoPrearrangedCalls
+	case request.Answer == mcptt.AnswerForced && !u.Rights.ForcedAnswer:
+		return mcptt.NoForcedAnswer
+	case c.info.Broadcast && u.Rights.ReceiveOnly:
+		return mcptt.NotAuthorised
+	}
+	return u.mayIndicate(request.Info)
+}
+
+func (c Outgoing) takeLeg(l Leg) *mcptt.Refusal {
+	switch {
+	case l == nil:
+		return userBusy
+	case len(c.m.codecs.usableWith(l.Capabilities().Format.Name)) == 0:
+		return NoCommonCodec(nil)
+	}
+	c.begin(l)
+	return nil
+}
+
+// Originate puts the session in use for a call that was asked for on it, and dials (TS 24.380 §9.3.2.3.2).
+func (s *Session) Originate(c Outgoing, sessionURI string) {
+	s.call = c.Call
+	s.step(participating.Originated{SessionURI: sessionURI})
+	c.Dial()
+}
+
+// Dial invites the controlling function (TS 24.379 §6.3.2.1.4).
+func (c Outgoing) Dial() {
+	parts := []multipart.Part{signalling.SDPPart(c.offer()), c.infoPart(c.request.Info)}
+	if c.info.Kind.IsPrivate() {
+		callee := xmlbody.ResourceList{{URI: c.info.Peer.ID}}.Marshal()
+		parts = append(parts, multipart.Part{Type: xmlbody.ResourceListsType, Disposition: "recipient-list", Content: callee})
+	}
+	invite := c.user.account.NewRequest(c.m.controllerOf(c.info.Group), signalling.WithLocation(c.info.Location, parts...)...)
+	invite.URI, invite.Contact = cmp.Or(c.request.Rejoin, invite.URI), signalling.Contact(c.info.ID)
+	invite.Headers = append(invite.Headers, c.headers()...)
+	// The called side's own limit should run out first, and say why.
+	invite.RingLimit = c.m.config.RingTimeout + 2*time.Second
+	c.dialing = c.m.base.Negotiation(c.upstream, c.Guard).Invite(c.m.base.UA, invite, offeranswer.Caller{
+		OnProvisional: c.leg.Progress,
+		OnFailure: func(m *sipua.Message) {
+			c.user.account.NoteRefusal(m)
+			c.End(mcptt.Rejected(signalling.RefusalIn(m)))
+		},
+		OnDialog: func(dialog *sipua.Dialog) {
+			c.dialog, c.dialing = dialog, nil
+			dialog.SetHandler(serverDialog{c.Call}.handler())
+		},
+		OnAnswer: c.takeAcceptance,
+	})
+}
+
+func (c Outgoing) offer() []byte {
+	client := c.leg.Capabilities()
+	c.floor.propose(client.Floor)
+	proposal := c.Proposal(client.Native, client.Format, c.request.Protection)
+	proposal.RequestFloor = c.request.ImplicitFloor && c.request.Rejoin == "" && !c.user.Rights.ReceiveOnly
+	proposal.Preconditions = true
+	return c.upstream.Offer(proposal)
+}
+
+// infoPart makes a client's mcptt-info that of a request in this call.
+func (c *Call) infoPart(asked mcpttinfo.Info) multipart.Part {
+	info := c.user.account.AssertSender(asked)
+	info.SessionType, info.RequestURI = c.SessionType(), cmp.Or(c.info.Group, c.info.Peer.ID)
+	info.CallingGroupID = c.user.ownGroupIn(c.info.Group, asked.CallingGroupID)
+	if c.user.IsAdHoc(c.info.Group) {
+		info.AdHocEmergency = info.Emergency
+	}
+	return c.m.servers.InfoPart(info)
+}
+
+func (c Outgoing) headers() []sipua.Header {
+	headers := c.privacyHeaders()
+	switch answer := c.request.Answer; {
+	case !c.info.Kind.IsPrivate():
+	case answer == mcptt.AnswerForced:
+		headers = append(headers, sipua.H("Priv-Answer-Mode", "Auto"))
+	case answer == mcptt.AnswerManual:
+		headers = append(headers, sipua.H("Answer-Mode", "Manual"))
+	case answer == mcptt.AnswerAutomatic:
+		headers = append(headers, sipua.H("Answer-Mode", "Auto"))
+	}
+	if c.info.Urgency.Urgent() || c.request.ResourcePriority != "" {
+		c.resourcePriority = c.m.servers.ResourcePriority(c.info.Urgency, c.request.ResourcePriority)
+		headers = append(headers, sipua.H("Resource-Priority", c.resourcePriority))
+	}
+	return headers
+}
+
+func (c Outgoing) takeAcceptance(m *sipua.Message, badAnswer error) {
+	acceptance, err := signalling.ReadAcceptance(m, c.m.base.BodyLimits)
+	if err != nil {
+		c.End(mcptt.Rejected(signalling.BadBody(err)))
+		return
+	}
+	acceptance.Facts.NoFloorControl = !c.upstream.Remote().HasFloorControl() // The answer may have come before the 200.
+	if r := cmp.Or(c.checkAcceptance(acceptance), mcptt.BadMedia(badAnswer)); r != nil {
+		c.End(mcptt.Rejected(r))
+		return
+	}
+	c.info.SessionURI, c.answered = acceptance.Facts.Session.URI, time.Now()
+	c.info.InfoFollows = strings.HasPrefix(m.Warning(), "149 ")
+	asked := c.info.Urgency
+	c.applyUrgency(UrgencyChange{Info: acceptance.Info}, Party{}) // The call that was joined may be an emergency.
+	c.floor.settle()
+	c.leg.Connect(acceptance)
+	if asked.Urgent() && !c.info.Urgency.Urgent() && !c.info.Ended { // The user must not believe that help is coming.
+		c.leg.Update(UrgencyChange{Info: asked.ChangeTo(mcptt.Normal)})
+	}
+}
+
+// checkAcceptance refuses another call than the one that was authorised. A rejoin
+// goes by the session identity, whose group we may have had only from the client.
+func (c Outgoing) checkAcceptance(acceptance signalling.Acceptance) *mcptt.Refusal {
+	group := acceptance.Info.CallingGroupID
+	switch {
+	case c.m.directory.IsGroup(group) && !c.user.mayUse(group):
+		return mcptt.NotAuthorised
+	case acceptance.SDP != nil && acceptance.SDP.Speech != nil && acceptance.SDP.Speech.Secure && !c.info.Opaque:
+		return ProtectionFixed
+	}
+	return nil
+}
+
+// ConnectOutgoing sends the Connect of an originating call (TS 24.380 §9.3.2.4.10), after announcing it.
+func (s *Session) ConnectOutgoing(answer signalling.Acceptance, announce func()) {
+	connect, err := s.user.Dialect().ConnectForAnswer(answer.Facts, s.client.Layout())
+	if err != nil {
+		s.call.End(mcptt.Rejected(mcptt.NotAcceptable(err.Error())))
+		return
+	}
+	announce()
+	s.step(participating.Answered{Connect: connect})
+}

@@ -1,0 +1,68 @@
+package call
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+
+	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/upstream"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
+)
+
+// presence is the sum of what the user's clients say. Where two differ, the more recent counts.
+func (u *User) presence() (sum Presence) {
+	sum.Groups = map[string][]string{}
+	for _, c := range u.clients {
+		p := c.Presence()
+		sum.Connected, sum.Registered = sum.Connected || p.Connected, sum.Registered || p.Registered
+		sum.AnswerMode = cmp.Or(p.AnswerMode, sum.AnswerMode)
+		if p.AccessToken.IsSet() {
+			sum.AccessToken = p.AccessToken
+		}
+		maps.Copy(sum.Groups, p.Groups)
+	}
+	return sum
+}
+
+// Connected reports whether the user has a pre-established session.
+func (u *User) Connected() bool { return u.presence().Connected }
+
+// UpdatePresence tells the servers what has changed in the [Presence] of the user's clients.
+func (u *User) UpdatePresence() {
+	p := u.presence()
+	wanted := upstream.Wanted{SignedIn: p.Connected || p.Registered, AccessToken: p.AccessToken, Groups: map[string][]string{}}
+	for _, client := range slices.Sorted(maps.Keys(p.Groups)) {
+		for _, group := range p.Groups[client] {
+			if u.mayUse(group) {
+				wanted.Groups[group] = append(wanted.Groups[group], client)
+			}
+		}
+	}
+	u.account.Set(wanted)
+}
+
+// ClientID is the MCPTT client ID of the user's clients that have none of their own.
+func (u *User) ClientID() string { return u.account.ClientID() }
+
+// Affiliation says how the user's affiliation to a group stands.
+func (u *User) Affiliation(group string) mcptt.AffiliationStatus { return u.account.Status(group) }
+
+// Affiliations lists what is known already, for a client that has just connected.
+func (u *User) Affiliations() (known []AffiliationChanged) {
+	for _, group := range u.account.Groups() {
+		known = append(known, AffiliationChanged{group, u.account.Status(group)})
+	}
+	return known
+}
+
+type accountObserver struct{ user *User }
+
+func (o accountObserver) AffiliationChanged(group string, status mcptt.AffiliationStatus) {
+	o.user.notify(AffiliationChanged{group, status})
+}
+
+func (o accountObserver) Rerouted() {
+	for _, c := range o.user.calls {
+		c.roster.reroute()
+	}
+}

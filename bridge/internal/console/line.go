@@ -1,0 +1,185 @@
+package console
+
+import (
+	"fmt"
+	"hash/crc32"
+	"net/netip"
+
+	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/call"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/codec"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/sdp"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
+)
+
+var (
+	lineFormat = codec.Format{Name: codec.Opus}
+
+	// A data channel has no addresses of its own, so the trace shows these (RFC 5737).
+	tracedGateway = netip.MustParseAddr("192.0.2.1")
+	tracedConsole = netip.MustParseAddr("192.0.2.2")
+)
+
+// line is a console's pre-established session: an audio track and a data channel. It is a [call.Leg].
+type line struct {
+	console *Console
+	control *call.Session
+	number  int
+	sent    uint32 // Packets on the data channel so far.
+
+	callNumber uint64
+	// group is the one that the console sees the call under, and patch the temporary group that the call is in, if any.
+	group, patch string
+	// state is empty while the call waits for the line, and the console knows nothing of it.
+	state protocol.State
+}
+
+func newLine(con *Console, number int) *line {
+	l := &line{console: con, number: number}
+	l.control = con.user.NewSession(fmt.Sprintf("%s-%d", con.id, number), l, true)
+	return l
+}
+
+// call may be nil.
+func (l *line) call() *call.Call { return l.control.Call() }
+
+func (l *line) Name() string { return l.control.ID() }
+
+func (l *line) Capabilities() call.Capabilities {
+	return call.Capabilities{Format: lineFormat, Floor: sdp.Floor{Queueing: true}}
+}
+
+func (l *line) Layout() mcpc.Session { return mcpc.Session{Audio: 1, Control: 2, Streams: 2} }
+
+// Speaker never gets ciphertext, which would play as noise.
+func (l *line) Speaker() media.Sink {
+	if l.call().Info().Opaque {
+		return nil
+	}
+	return l.console.link.Line(l.number)
+}
+
+func (l *line) Microphone() *media.Source { return l.console.link.Microphone() }
+
+func (l *line) RouteMicrophone() { l.console.routeMicrophone() }
+
+func (l *line) Speech() *media.Speech { return nil }
+
+func (l *line) SendControl(packet []byte) {
+	l.sent++
+	l.trace(packet, true)
+	l.console.link.Send(l.number, packet)
+}
+
+// trace shows the console in one port and the line in the other.
+func (l *line) trace(packet []byte, toConsole bool) {
+	host := l.console.base.Host
+	if !host.Tracing() {
+		return
+	}
+	const firstPort = 50000
+	from := netip.AddrPortFrom(tracedConsole, firstPort+uint16(crc32.ChecksumIEEE([]byte(l.console.id))%10000))
+	to := netip.AddrPortFrom(tracedGateway, firstPort+uint16(l.number))
+	if toConsole {
+		from, to = to, from
+	}
+	host.Trace(from, to, packet)
+}
+
+// take numbers a new call, and shows it under a group.
+func (l *line) take(c *call.Call, group string) {
+	con, own := l.console, c.Info().Group
+	con.lastCall++
+	l.control.Take(c)
+	l.callNumber, l.state = con.lastCall, ""
+	l.group, l.patch = own, con.patchNamed(own)
+	if !identity.Same(group, own) {
+		l.showUnder(group)
+	}
+}
+
+func (l *line) Present(c *call.Call) {
+	l.take(c, l.console.groupToShow(c.Info().Group))
+	if l.control.Available() {
+		l.OnIdle()
+	}
+}
+
+// OnIdle presents the call that waited for the line. An urgent one does not ring.
+func (l *line) OnIdle() {
+	switch c := l.call(); {
+	case c == nil || l.state != "":
+	case c.Invite().Manual && !c.Info().Urgency.Urgent():
+		c.Ring()
+		l.announce(protocol.StateIncoming)
+	default:
+		l.connectIncoming(false)
+	}
+}
+
+// connectIncoming leaves any key in the Connect even after a manual answer, since
+// a console gets no re-INVITE that could carry it.
+func (l *line) connectIncoming(userAnswered bool) {
+	l.announceConnected()
+	l.control.ConnectIncoming(call.Offering{UserAnswered: userAnswered})
+}
+
+func (l *line) dial(c call.Outgoing, target string) {
+	l.take(c.Call, target)
+	l.announce(protocol.StateCalling)
+	l.control.Originate(c, l.console.service.config.PreEstablishedURI)
+}
+
+func (l *line) Progress(provisional *sipua.Message) {
+	if provisional.Status == 180 && l.state == protocol.StateCalling {
+		l.announce(protocol.StateRinging)
+	}
+}
+
+func (l *line) Connect(answer signalling.Acceptance) {
+	l.control.ConnectOutgoing(answer, l.announceConnected)
+}
+
+func (l *line) announceConnected() {
+	l.announce(protocol.StateConnected)
+	if c := l.call(); c.Info().InGroup() && !c.Info().Broadcast {
+		c.Roster().Follow(l.announceAgain)
+	}
+}
+
+func (l *line) Update(call.UrgencyChange) { l.announceAgain() }
+
+func (l *line) FloorDeclined() { l.announceAgain() }
+
+func (l *line) Release(c *call.Call, why mcptt.EndCause) {
+	if l.call() != c { // It failed before the line took it.
+		return
+	}
+	l.control.Disconnect()
+	if l.state != "" {
+		last := l.describe(c, protocol.StateEnded)
+		last.End = endOf(why)
+		l.console.send(last)
+	}
+	l.RouteMicrophone()
+}
+
+// Abort starts the line afresh, and leaves the console's other lines alone.
+func (l *line) Abort() { l.control.Reset() }
+
+func (l *line) announce(state protocol.State) {
+	l.state = state
+	l.console.send(l.describe(l.call(), state))
+}
+
+// announceAgain leaves a call that waits for the line to be announced in its turn.
+func (l *line) announceAgain() {
+	if l.state != "" {
+		l.announce(l.state)
+	}
+}

@@ -1,0 +1,109 @@
+package console
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/call"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/statemachine/participating"
+)
+
+var alreadyInCall = &mcptt.Refusal{Status: 486, Warning: "the user is already in this call", Code: mcptt.CodeWrongState}
+
+// LegFor offers an idle line. Failing that it offers one that will soon be free, and
+// the call then waits for the Acknowledge of that line's Disconnect.
+func (con *Console) LegFor(c *call.Call, pass call.Pass) (call.Leg, *mcptt.Refusal) {
+	info := c.Info()
+	switch pass {
+	case call.PassDuplicate:
+		if !info.Urgency.Urgent() && con.isIn(info) {
+			return nil, alreadyInCall
+		}
+	case call.PassIdle:
+		lines := con.linesFor(info.Urgency)
+		if i := slices.IndexFunc(lines, func(l *line) bool { return l.control.Idle() }); i >= 0 && cannotCarry(c) == nil {
+			return lines[i], nil
+		}
+	case call.PassSoonFree:
+		if cannotCarry(c) == nil {
+			return con.clearLine(info.Urgency), nil
+		}
+	case call.PassRefusal:
+		return nil, cannotCarry(c)
+	default:
+	}
+	return nil, nil
+}
+
+// isIn reports whether the console is in this group call already, or on its way in.
+func (con *Console) isIn(info call.Info) bool {
+	l := con.lineOfGroup(info.Group)
+	if l == nil {
+		return false
+	}
+	own := l.call().Info().SessionURI
+	return own == "" || identity.Equal(own, info.SessionURI)
+}
+
+// cannotCarry says why no line can take an incoming call, or is nil.
+func cannotCarry(c *call.Call) *mcptt.Refusal {
+	invite := c.Invite()
+	if c.Info().Opaque && len(invite.Facts.KeyMessage) == 0 {
+		return mcptt.NotAcceptable("a console cannot take SRTP speech")
+	}
+	_, refused := c.ChooseFormat(invite.SDP.Speech, lineFormat)
+	return refused
+}
+
+// linesFor lists the lines that a call may take, the best first. Of two or more,
+// the last is kept for urgent calls.
+func (con *Console) linesFor(urgency mcptt.Urgency) []*line {
+	last := len(con.lines) - 1
+	switch {
+	case last < 1:
+		return con.lines
+	case urgency.Urgent():
+		return slices.Concat(con.lines[last:], con.lines[:last])
+	}
+	return con.lines[:last]
+}
+
+// clearLine returns a line without a call, or nil. For an urgent call it ends the
+// least important one if it must.
+func (con *Console) clearLine(urgency mcptt.Urgency) call.Leg {
+	lines := con.linesFor(urgency)
+	for _, state := range []participating.State{participating.NotInUse, participating.Releasing} {
+		if i := slices.IndexFunc(lines, func(l *line) bool { return l.call() == nil && l.control.State() == state }); i >= 0 {
+			return lines[i]
+		}
+	}
+	if len(lines) == 0 {
+		return nil
+	}
+	least := slices.MinFunc(lines, func(a, b *line) int { return compareImportance(a.call(), b.call()) })
+	if least.call().Info().Urgency >= urgency {
+		return nil
+	}
+	least.call().End(mcptt.EndWith(mcptt.EndPreempted, 486))
+	return least
+}
+
+// compareImportance goes by urgency, then spares a dispatcher who is talking, then
+// goes by the group's priority, then spares the newer call.
+func compareImportance(a, b *call.Call) int {
+	talking := func(c *call.Call) int {
+		if floor := c.Floor().State(); floor.Holding || c.Info().Open && !floor.Enabled {
+			return 1
+		}
+		return 0
+	}
+	priority := func(c *call.Call) int { return c.User().GroupPriority(c.Info().Group) }
+	return cmp.Or(
+		cmp.Compare(a.Info().Urgency, b.Info().Urgency),
+		talking(a)-talking(b),
+		priority(a)-priority(b),
+		a.Info().Started.Compare(b.Info().Started),
+	)
+}

@@ -1,0 +1,77 @@
+package radio
+
+import (
+	"slices"
+
+	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/call"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
+)
+
+// serveInvite takes a radio's INVITE outside a dialog.
+func (u *user) serveInvite(r signalling.Request) *mcptt.Refusal {
+	replaced, refused := u.replacedBy(r.Incoming)
+	_, toContact := u.base.UA.ContactID(r.RequestURI)
+	switch {
+	case refused != nil:
+		return refused
+	case u.service.OpensSession(r.Incoming):
+		return u.establishSession(r, replaced)
+	case u.rejoins(r), u.service.isService(r.RequestURI) && r.HasInfo:
+		return u.originateOnDemand(r, replaced)
+	case toContact:
+		return mcptt.NoSuchCall
+	}
+	return &mcptt.Refusal{Status: 404, Warning: "no service has this address; pre-established sessions are at " + u.service.config.PreEstablishedURI}
+}
+
+// replacedBy returns what an INVITE names in Replaces, which must be the user's own, or nil.
+func (u *user) replacedBy(in *sipua.Incoming) (owner, *mcptt.Refusal) {
+	dialog, ok := in.Replaces()
+	if !ok {
+		return nil, call.NotReplaceable
+	}
+	if dialog == nil {
+		return nil, nil
+	}
+	for _, p := range u.peers() {
+		if p.dialog == dialog {
+			return p.owner, nil
+		}
+	}
+	return nil, mcptt.NotAuthorised
+}
+
+// endReplaced follows the 200 to that INVITE.
+func (p *peer) endReplaced() {
+	if old := p.successorOf; old != nil {
+		p.successorOf = nil
+		old.guard(func() { old.Close(mcptt.Left) })
+	}
+}
+
+// pastFocus is our Contact in an on-demand call, and the session identity that it stood for.
+// A radio knows such a call only by that Contact, and rejoins it there (TS 24.379 §10.1.1.2.4.1).
+type pastFocus struct{ legID, sessionURI string }
+
+func (u *user) rememberFocus(l *onDemand) {
+	if info := l.call.Info(); info.InGroup() {
+		u.foci = append(u.foci, pastFocus{l.id, info.SessionURI})
+		u.foci = u.foci[max(len(u.foci)-call.RememberedCalls, 0):]
+	}
+}
+
+// sessionURIAt returns the session identity that a URI stands for: itself, unless it is a Contact that the user was given.
+func (u *user) sessionURIAt(uri string) string {
+	id, _ := u.base.UA.ContactID(uri)
+	if i := slices.IndexFunc(u.foci, func(past pastFocus) bool { return past.legID == id }); i >= 0 {
+		return u.foci[i].sessionURI
+	}
+	return uri
+}
+
+// rejoins reports whether an INVITE is addressed to a group call that the user has been in.
+func (u *user) rejoins(r signalling.Request) bool {
+	return !u.service.isService(r.RequestURI) && u.GroupOfCall(u.sessionURIAt(r.RequestURI)) != ""
+}

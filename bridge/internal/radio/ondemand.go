@@ -1,0 +1,178 @@
+package radio
+
+import (
+	"cmp"
+	"net/netip"
+
+	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/call"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/function"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/offeranswer"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/codec"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/sdp"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
+)
+
+// onDemand is a dialog with a radio that lasts for one call, and so needs no MCPC.
+type onDemand struct {
+	peer
+	id    string
+	call  *call.Call
+	first codec.Format // What the radio is taken to speak until that is agreed.
+
+	// Towards the radio:
+	to       address
+	replaces *Session
+	dialing  *sipua.Invitation
+	// From the radio:
+	invite *sipua.Incoming
+	offer  *sdp.Description
+}
+
+// newOnDemand returns a leg for an incoming call. It stands in for a session, unless that is nil.
+func (u *user) newOnDemand(c *call.Call, to address, replaces *Session) *onDemand {
+	l := &onDemand{id: function.NewID(), call: c, to: to, replaces: replaces}
+	l.peer = peer{user: u, base: u.base, owner: l}
+	offered := c.Invite().SDP.Speech
+	l.first, _ = offered.Choose(l.codecs()...)
+	if replaces != nil {
+		l.reception = replaces.reception.Clone()
+		if own, ok := offered.Match(replaces.ports.Format()); ok {
+			l.first = own
+		}
+	}
+	return l
+}
+
+func (l *onDemand) Name() string { return l.id }
+
+func (l *onDemand) Capabilities() call.Capabilities {
+	radio := call.Capabilities{Format: l.first, Native: true}
+	if l.ports != nil {
+		radio.Format = cmp.Or(l.ports.Format(), l.first)
+	}
+	if l.offer == nil {
+		radio.Floor.Queueing = true
+	} else if l.offer.Control != nil {
+		radio.Floor = l.offer.Control.Floor
+	}
+	return radio
+}
+
+func (l *onDemand) guard(task func()) { l.call.Guard(task) }
+
+func (l *onDemand) currentCall() *call.Call { return l.call }
+
+func (l *onDemand) Close(why mcptt.EndCause) { l.call.End(why) }
+
+func (l *onDemand) checkOffer(sdp.Description) *mcptt.Refusal { return nil }
+
+func (l *onDemand) serveRefer(signalling.Request) *mcptt.Refusal { return noSuchSession }
+
+func (l *onDemand) floorParameters() sdp.Floor { return l.call.Floor().Parameters() }
+
+// answerTaken also starts a call whose radio made no offer.
+func (l *onDemand) answerTaken() {
+	if l.invite != nil {
+		l.call.Start()
+	}
+	l.call.RouteSpeaker()
+}
+
+func (l *onDemand) openPorts(near netip.Addr, floorControl bool) *mcptt.Refusal {
+	if !floorControl {
+		return l.open(near, nil)
+	}
+	return l.open(near, call.Guarded(l.guard, func(datagram []byte) {
+		for packet := range l.base.Packets(datagram) {
+			l.call.Floor().FromClient(packet)
+		}
+	}))
+}
+
+// focus is our Contact, which the radio takes for the session identity.
+func (l *onDemand) focus() sipua.Contact { return signalling.Focus(l.id) }
+
+// Present invites the radio (TS 24.379 §6.3.2.2.5.2, §6.3.2.2.6.2).
+func (l *onDemand) Present(c *call.Call) {
+	in := c.Invite()
+	near, withICE := in.SDP.Speech.Address.Addr(), false
+	if sessions := l.user.sessions(); len(sessions) > 0 {
+		known := cmp.Or(l.replaces, sessions[0]).ports.Remote().Speech
+		near, withICE = known.Address.Addr(), known.ICE.Enabled()
+	}
+	if refused := l.openPorts(near, c.Floor().State().Enabled); refused != nil {
+		c.End(mcptt.Rejected(refused))
+		return
+	}
+	l.listen(c)
+	l.RouteMicrophone()
+	proposal := c.Proposal(true, cmp.Or(c.Upstream().Format(), l.first), in.SDP.Speech)
+	proposal.ICE, proposal.Preconditions = withICE, true
+	parts := signalling.WithLocation(c.Info().Location, signalling.SDPPart(l.ports.Offer(proposal)), signalling.InfoPart(in.ClientInfo()))
+	invite := l.user.newRequest(l.to, parts...)
+	invite.Contact, invite.Headers = l.focus(), append(invite.Headers, l.inviteHeaders(in)...)
+	if !in.Manual {
+		in.Respond(sipua.Response{
+			Status: 183, Contact: signalling.Contact(c.Info().ID), Headers: []sipua.Header{sipua.H("P-Answer-State", "Unconfirmed")},
+		})
+	}
+	l.dialing = l.base.Negotiation(l.ports, l.guard).Invite(l.base.UA, invite, offeranswer.Caller{
+		OnProvisional: func(m *sipua.Message) {
+			if in.Manual && (m.Status != 183 || m.Header("RSeq") == "") { // A reliable 183 is about its bearer.
+				c.Ring()
+			}
+		},
+		OnFailure: func(m *sipua.Message) {
+			c.End(mcptt.EndCause{Reason: mcptt.EndDeclined, Refusal: signalling.RefusalIn(m)})
+		},
+		OnDialog: func(dialog *sipua.Dialog) {
+			l.dialog, l.dialing = dialog, nil
+			dialog.SetHandler(l.dialogHandler())
+		},
+		OnAnswer: l.answered,
+	})
+}
+
+func (l *onDemand) inviteHeaders(in *call.Invite) []sipua.Header {
+	mode := "Auto"
+	if in.Manual {
+		mode = "Manual"
+	}
+	headers := in.Copy("Resource-Priority", "Priv-Answer-Mode")
+	if in.Header("Priv-Answer-Mode") == "" {
+		headers = append(headers, sipua.H("Answer-Mode", mode))
+	}
+	if l.replaces != nil {
+		l.replaces.replaced = true
+		headers = append(headers, l.replaces.dialog.ID().Replaces())
+	}
+	return headers
+}
+
+func (l *onDemand) answered(m *sipua.Message, badAnswer error) {
+	c := l.call
+	l.source = m.Source
+	if refused := mcptt.BadMedia(badAnswer); refused != nil {
+		c.End(mcptt.Rejected(refused))
+		return
+	}
+	l.user.rememberFocus(l)
+	c.Answer(true)
+	c.OnceAgreed(c.Start)
+}
+
+func (l *onDemand) FloorDeclined() {
+	l.ports.SetFloor(l.floorParameters())
+	l.reinvite(nil, signalling.SDPPart(l.ports.Reoffer()))
+}
+
+func (l *onDemand) Release(_ *call.Call, why mcptt.EndCause) {
+	l.dialing.Cancel()
+	signalling.HangUp(l.invite, l.dialog, why)
+	l.ports.Close()
+	if l.replaces != nil {
+		l.replaces.replaced = false
+	}
+}

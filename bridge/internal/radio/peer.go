@@ -1,0 +1,216 @@
+package radio
+
+import (
+	"cmp"
+	"net/netip"
+	"slices"
+
+	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/call"
+	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/mbms"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/function"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/offeranswer"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/codec"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/sdp"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/stream"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
+)
+
+// peer is a dialog with a radio, and its ports. A pre-established session and an
+// on-demand call each have one, and through it are most of a [call.Leg].
+type peer struct {
+	user   *user
+	base   *function.Base
+	owner  owner
+	ports  *stream.Stream
+	dialog *sipua.Dialog
+	// successorOf is what the radio's INVITE replaces, until that is ended.
+	successorOf owner
+	// source is where the radio's SIP came from when the dialog began.
+	source netip.AddrPort
+
+	reception mbms.Reception
+	listener  *mbms.Listener // Of the present call. It is nil at a site without bearers.
+}
+
+// owner is a session or an on-demand call.
+type owner interface {
+	guard(task func())
+	// currentCall may be nil.
+	currentCall() *call.Call
+	// floorParameters are ours in the SDP towards the radio.
+	floorParameters() sdp.Floor
+	// checkOffer refuses what the dialog cannot do without.
+	checkOffer(offer sdp.Description) *mcptt.Refusal
+	// answerTaken follows an answer to our offer in the dialog, which may have changed the direction.
+	answerTaken()
+	serveRefer(r signalling.Request) *mcptt.Refusal
+	Close(why mcptt.EndCause)
+}
+
+func (p *peer) open(near netip.Addr, receive func(datagram []byte)) *mcptt.Refusal {
+	ports, err := p.base.OpenStream(near, 0, receive)
+	if err != nil {
+		return mcptt.Unavailable(err.Error())
+	}
+	p.ports = ports
+	return nil
+}
+
+func (p *peer) codecs() call.Codecs { return p.user.service.calls.Codecs() }
+
+// listen lets a new call use the MBMS bearers that the radio hears.
+func (p *peer) listen(c *call.Call) { p.listener = p.user.service.bearers.Listen(c, &p.reception) }
+
+func (p *peer) address() address { return address{p.dialog.RemoteContact(), p.dialog.Route()} }
+
+func (p *peer) SendControl(packet []byte) { p.ports.SendControl(packet) }
+
+func (p *peer) Speaker() media.Sink { return p.ports.Sink() }
+
+func (p *peer) Microphone() *media.Source { return p.ports.Speech.Source }
+
+func (p *peer) Speech() *media.Speech { return p.ports.Speech }
+
+// RouteMicrophone does not look at the floor: the floor server must see speech
+// that is sent without permission, to stop it (TS 24.380 §6.3.5). Until the call
+// opens, speech is kept: it can overtake the radio's answer, or follow hard on Connect.
+func (p *peer) RouteMicrophone() {
+	c := p.owner.currentCall()
+	p.ports.SetOpaque(c != nil && c.Info().Opaque)
+	if c != nil && !c.Info().Open && !c.Info().Ended {
+		p.ports.Speech.Hold()
+	} else {
+		p.ports.Speech.Forward(c.Uplink()...)
+	}
+}
+
+func (p *peer) Abort() { p.owner.Close(mcptt.Fault) }
+
+// Update tells the radio by re-INVITE, since Connect has no field for urgency.
+func (p *peer) Update(change call.UrgencyChange) {
+	c := p.owner.currentCall()
+	if p.dialog == nil || c == nil {
+		return
+	}
+	priority := cmp.Or(change.ResourcePriority, c.ResourcePriority())
+	parts := signalling.WithLocation(change.Location, signalling.SDPPart(p.ports.Reoffer()), signalling.InfoPart(change.Info))
+	p.reinvite([]sipua.Header{sipua.H("Resource-Priority", priority)}, parts...)
+}
+
+func (p *peer) reinvite(headers []sipua.Header, parts ...multipart.Part) {
+	p.dialog.ReInvite(signalling.InDialog(headers, parts...), sipua.ReInviteHandler{
+		OnFinal: call.Guarded(p.owner.guard, func(m *sipua.Message) {
+			if m.OK() {
+				p.takeLaterAnswer()
+			}
+		}),
+	})
+}
+
+func (p *peer) dialogHandler() sipua.DialogHandler {
+	guard := p.owner.guard
+	return sipua.DialogHandler{
+		OnRequest: call.Guarded(guard, func(in *sipua.Incoming) {
+			if refused := p.serve(in); refused != nil {
+				signalling.Refuse(in, refused)
+			}
+		}),
+		OnAnswer: func(*sipua.Message) { guard(p.takeLaterAnswer) },
+		Offer:    p.ports.Reoffer,
+		OnEnd:    call.Guarded(guard, func(end sipua.End) { p.owner.Close(signalling.EndCauseOf(end, mcptt.Left)) }),
+	}
+}
+
+func (p *peer) takeLaterAnswer() {
+	if refused := mcptt.BadMedia(offeranswer.TakeAnswer(p.ports, p.dialog)); refused != nil {
+		p.owner.Close(mcptt.Rejected(refused))
+	} else {
+		p.owner.answerTaken()
+	}
+}
+
+func (p *peer) serve(in *sipua.Incoming) *mcptt.Refusal {
+	if !slices.Contains([]string{"INVITE", "UPDATE", "REFER"}, in.Method) {
+		in.RejectMethod("INVITE", "ACK", "CANCEL", "BYE", "PRACK", "UPDATE", "REFER", "OPTIONS")
+		return nil
+	}
+	r, refused := signalling.ReadRequest(in, p.base.BodyLimits)
+	switch {
+	case refused != nil:
+		return refused
+	case in.Method == "REFER":
+		return p.owner.serveRefer(r)
+	}
+	return p.modify(r)
+}
+
+// modify takes a new offer (TS 24.379 §8.3), and with it any change to the call's urgency.
+func (p *peer) modify(r signalling.Request) *mcptt.Refusal {
+	c := p.owner.currentCall()
+	format, refused := p.formatFrom(r.SDP, c)
+	if refused != nil {
+		return refused
+	}
+	accept := func() {
+		offeranswer.Accept(p.ports, r.Incoming, r.SDP, p.codecs().Reply(format, p.owner.floorParameters()))
+		if c != nil {
+			c.RouteSpeaker()
+		}
+	}
+	switch {
+	case !mcptt.StatesUrgency(r.Info):
+		accept()
+	case c == nil:
+		return mcptt.NoSuchCall
+	default:
+		c.ChangeUrgency(call.ChangeIn(r), func(refused *mcptt.Refusal) {
+			if refused == nil {
+				accept()
+			} else {
+				refuseUrgency(r.Incoming, refused, c.Info().Urgency)
+			}
+		})
+	}
+	return nil
+}
+
+// refuseUrgency adds to a 403 the state that still holds (TS 24.379 §6.3.3.1.14).
+func refuseUrgency(in *sipua.Incoming, refused *mcptt.Refusal, urgency mcptt.Urgency) {
+	if refused.Status != 403 {
+		signalling.Refuse(in, refused)
+		return
+	}
+	holds := signalling.InfoPart(urgency.Indicators())
+	in.Respond(sipua.Response{Status: 403, Warning: refused.Warning, ContentType: holds.Type, Body: holds.Content})
+}
+
+// formatFrom picks from a new offer. In a call the codec stays, since the other side was chosen to suit it.
+func (p *peer) formatFrom(offer *sdp.Description, c *call.Call) (codec.Format, *mcptt.Refusal) {
+	current := p.ports.Format()
+	if offer == nil {
+		return current, nil
+	}
+	if refused := cmp.Or(mcptt.BadMedia(p.ports.Check(*offer)), p.owner.checkOffer(*offer)); refused != nil {
+		return codec.Format{}, refused
+	}
+	if c == nil {
+		return p.codecs().Choose(offer)
+	}
+	if offer.Speech.Secure && !c.Info().Opaque {
+		return codec.Format{}, call.ProtectionFixed
+	}
+	if format, ok := offer.Speech.Match(current); ok {
+		return format, nil
+	}
+	return codec.Format{}, call.NoCommonCodec([]codec.Name{current.Name})
+}
+
+// awaitBearer lets the radio meet its preconditions (RFC 3312) before its INVITE is acted on.
+func (p *peer) awaitBearer(r offeranswer.Reservation) {
+	r.OnFailure = func() { p.owner.Close(mcptt.Rejected(call.NotReserved)) }
+	p.base.Negotiation(p.ports, p.owner.guard).Reserve(r)
+}

@@ -1,0 +1,80 @@
+package radio
+
+import (
+	"cmp"
+	"time"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
+)
+
+// registeredContact is one Contact of a REGISTER.
+type registeredContact struct {
+	uri     string
+	expires time.Duration
+}
+
+// contactOf returns the first Contact that is to be bound. A radio that has moved
+// may list its old one too. If all are given up, it is the one that is bound.
+func (u *user) contactOf(r signalling.Request) (chosen registeredContact, refused *mcptt.Refusal) {
+	contacts := r.Headers("Contact")
+	if len(contacts) == 0 {
+		contacts = []string{""}
+	}
+	for i, value := range contacts {
+		param, _ := sipua.Param(value, "expires")
+		expires, refused := expiresOf(cmp.Or(param, r.Header("Expires")))
+		if refused != nil {
+			return chosen, refused
+		}
+		contact := registeredContact{sipua.AddressURI(value), min(expires, defaultExpires)}
+		if expires > 0 {
+			return contact, nil
+		}
+		if i == 0 || u.isBoundTo(contact.uri) {
+			chosen = contact
+		}
+	}
+	return chosen, nil
+}
+
+func (u *user) isBoundTo(uri string) bool {
+	return u.binding != nil && identity.Equal(u.binding.uri, uri)
+}
+
+// serveRegister keeps the latest Contact of a radio that has no SIP core, for
+// on-demand calls. A core's third-party REGISTER names the core, and binds nothing.
+func (u *user) serveRegister(r signalling.Request) *mcptt.Refusal {
+	contact, refused := u.contactOf(r)
+	if refused != nil {
+		return refused
+	}
+	headers := append([]sipua.Header{expiresHeader("Expires", contact.expires)}, r.Copy("Path")...) // RFC 3327 §5.3
+	switch uri, expires := contact.uri, contact.expires; {
+	case uri == "":
+	case uri == "*" && expires != 0:
+		return mcptt.BadRequest("Contact * needs Expires 0")
+	case expires != 0 && identity.Equal(r.From(), r.To()):
+		u.bindingTimer.Stop()
+		u.binding, u.bindingTimer = &address{uri, r.RouteToBinding(uri)}, u.base.Loop.After(expires, u.unregister)
+		u.UpdatePresence()
+		headers = append(headers, sipua.H("Contact", sipua.Address(uri)+";expires="+headers[0].Value))
+	case expires == 0 && (u.binding == nil || uri == "*" || u.isBoundTo(uri)):
+		u.unregister() // A radio that has moved gives up its old Contact, and keeps the new.
+	}
+	r.Respond(sipua.Response{Headers: headers})
+	return nil
+}
+
+// unregister also ends what radios have published, unless one still has a session.
+func (u *user) unregister() {
+	u.bindingTimer.Stop()
+	u.binding = nil
+	if len(u.sessions()) == 0 {
+		u.published.remove(func(*publication) bool { return true })
+	}
+	u.UpdatePresence()
+	u.published.affiliationWatchers.Notify()
+}

@@ -1,0 +1,165 @@
+package radio
+
+import (
+	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/call"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/sdp"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/stream"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
+)
+
+// Session is a radio's pre-established session (TS 24.379 clause 8). It is a
+// [call.Client] once it is established, and the [call.Leg] of one call at a time.
+type Session struct {
+	peer
+	control *call.Session
+	invite  *sipua.Incoming // Until it is answered.
+	// ringing is the re-INVITE of a manual answer. It can outlast its call.
+	ringing *sipua.Change
+	// waiting is set while its call waits for the Acknowledge of the one that it supersedes.
+	waiting bool
+	// replaced is set while an on-demand call stands in for the session.
+	replaced bool
+	// established is set once the session has its dialog and its media, and can take calls.
+	established, closed bool
+}
+
+// Control is the session's call control.
+func (s *Session) Control() *call.Session { return s.control }
+
+func (s *Session) guard(task func()) { s.control.Guard(task) }
+
+func (s *Session) currentCall() *call.Call { return s.control.Call() }
+
+func (s *Session) floorParameters() sdp.Floor { return s.user.FloorLimits() }
+
+func (s *Session) free() bool { return s.established && s.ringing == nil && !s.replaced }
+
+func (s *Session) Presence() call.Presence { return call.Presence{Connected: true} }
+
+// Notify does nothing: what radios are told goes to the user's radios together.
+func (s *Session) Notify(call.Event) {}
+
+func (s *Session) Reconfigure() { s.control.Reconfigure() }
+
+// LegFor offers the session if it is idle and its media suit the call. An urgent or
+// forced call needs what Connect cannot say, so it replaces the session (§6.3.2.2.5).
+func (s *Session) LegFor(c *call.Call, pass call.Pass) (call.Leg, *mcptt.Refusal) {
+	invite := c.Invite()
+	switch {
+	case pass != call.PassIdle || !s.free() || s.control.Call() != nil || !s.control.Available() && !invite.Inherits(s):
+		return nil, nil
+	case c.Info().Urgency.Urgent() || invite.Header("Priv-Answer-Mode") != "":
+		return s.user.newOnDemand(c, s.address(), s), nil
+	case !s.suits(c):
+		return nil, nil
+	}
+	return s, nil
+}
+
+// suits reports whether the session's format can carry a call, and the radio would encrypt just when
+// the call needs it: in a session under SRTP always, and otherwise when a key comes with the call.
+func (s *Session) suits(c *call.Call) bool {
+	opaque, invite := c.Info().Opaque, c.Invite()
+	format, refused := c.ChooseFormat(invite.SDP.Speech, s.ports.Format())
+	switch {
+	case refused != nil || opaque && !stream.SameOnTheWire(format, s.ports.Format()):
+		return false
+	case s.ports.Secure():
+		return opaque
+	}
+	return !opaque || len(invite.Facts.KeyMessage) > 0
+}
+
+func (s *Session) Name() string { return s.control.ID() }
+
+func (s *Session) Capabilities() call.Capabilities {
+	return call.Capabilities{Format: s.ports.Format(), Floor: s.ports.RemoteFloor(), Native: true}
+}
+
+func (s *Session) Layout() mcpc.Session { return s.ports.Local().Layout() }
+
+func (s *Session) Present(c *call.Call) {
+	s.control.Take(c)
+	s.listen(c)
+	s.RouteMicrophone()
+	if s.waiting = true; s.control.Available() {
+		s.OnIdle()
+	}
+}
+
+// OnIdle offers the radio the call that waits for the session. A manual answer takes a re-INVITE.
+func (s *Session) OnIdle() {
+	c := s.control.Call()
+	if c == nil || !s.waiting {
+		return
+	}
+	s.waiting = false
+	invite := c.Invite()
+	if !invite.Manual {
+		s.control.ConnectIncoming(call.Offering{})
+		return
+	}
+	offer := signalling.SDPPart(s.ports.ReofferWithKey(invite.Facts.KeyMessage))
+	parts := signalling.WithLocation(c.Info().Location, offer, signalling.InfoPart(invite.ClientInfo()))
+	s.ringing = s.dialog.ReInvite(signalling.InDialog(nil, parts...), sipua.ReInviteHandler{
+		OnProvisional: func(*sipua.Message) { s.guard(c.Ring) },
+		OnFinal:       func(m *sipua.Message) { s.guard(func() { s.takeUserAnswer(c, m) }) },
+	})
+}
+
+// takeUserAnswer takes the final response to that re-INVITE (TS 24.380 §9.3.2.3.5).
+func (s *Session) takeUserAnswer(c *call.Call, m *sipua.Message) {
+	s.ringing = nil
+	if !m.OK() {
+		c.End(mcptt.EndCause{Reason: mcptt.EndDeclined, Refusal: signalling.RefusalIn(m)})
+		return
+	}
+	switch s.takeLaterAnswer(); {
+	case s.closed:
+	case c.Info().Ended: // The 200 crossed our CANCEL.
+		s.control.DisconnectEnded(c)
+	default:
+		s.control.ConnectIncoming(call.Offering{UserAnswered: true, HasKey: true})
+	}
+}
+
+// Progress drops provisional responses: MCPC cannot carry them.
+func (s *Session) Progress(*sipua.Message) {}
+
+func (s *Session) Connect(answer signalling.Acceptance) {
+	c := s.control.Call()
+	s.control.ConnectOutgoing(answer, s.RouteMicrophone)
+	if info := c.Info(); info.Urgency.Urgent() && !info.InfoFollows && !info.Ended { // TS 24.379 §6.3.2.1.8.5
+		s.Update(call.UrgencyChange{Info: mcptt.Normal.ChangeTo(info.Urgency)})
+	}
+}
+
+// FloorDeclined leaves it to the Connect, which is still to come.
+func (s *Session) FloorDeclined() {}
+
+func (s *Session) Release(*call.Call, mcptt.EndCause) {
+	s.ringing.Cancel()
+	s.waiting, s.listener = false, nil
+	s.control.Disconnect()
+	s.RouteMicrophone()
+}
+
+func (s *Session) Close(why mcptt.EndCause) {
+	if s.closed {
+		return
+	}
+	s.closed = true
+	s.control.Stop(why)
+	signalling.HangUp(s.invite, s.dialog, why)
+	s.ports.Close()
+	service := s.user.service
+	delete(service.opening, s)
+	if s.established {
+		delete(service.sessions, s.Name())
+		s.user.Detach(s)
+		s.control.Log().Info("session released", "reason", why.Reason)
+	}
+}

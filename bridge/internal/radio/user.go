@@ -1,0 +1,138 @@
+package radio
+
+import (
+	"slices"
+
+	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/call"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/function"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
+)
+
+// user is what a user's radios have in common: their registration and what they have
+// published. As a [call.Client] it takes the calls that no session does.
+type user struct {
+	*call.User
+	service *Service
+	base    *function.Base
+
+	binding      *address
+	bindingTimer *loop.Timer
+	published    publications
+	foci         []pastFocus // Oldest first.
+	relay        signalling.Relay
+}
+
+// address is where requests outside a dialog reach a radio.
+type address struct {
+	uri   string
+	route *sipua.Route
+}
+
+func userOf(u *call.User) *user { return call.ClientsOf[*user](u)[0] }
+
+func (u *user) Presence() call.Presence {
+	return call.Presence{Registered: u.binding != nil, AnswerMode: u.published.answerMode(), Groups: u.published.groupsByClient()}
+}
+
+// Notify leaves alerts and patches to [Service.Relay], since a radio gets the MESSAGE itself.
+func (u *user) Notify(event call.Event) {
+	if _, ok := event.(call.AffiliationChanged); ok {
+		u.published.affiliationWatchers.Notify()
+	}
+}
+
+// LegFor offers nothing if the user has no radio, has this very call on it, or has too many.
+func (u *user) LegFor(c *call.Call, pass call.Pass) (call.Leg, *mcptt.Refusal) {
+	if pass != call.PassNewDialog {
+		return nil, nil
+	}
+	info, addresses := c.Info(), u.addresses()
+	repeated := slices.ContainsFunc(u.onDemandLegs(), func(l *onDemand) bool {
+		other := l.call.Info()
+		return identity.Equal(other.SessionURI, info.SessionURI) && identity.Equal(other.Group, info.Group)
+	})
+	if len(addresses) == 0 || repeated || !u.mayHaveOnDemandLeg(info.Urgency) {
+		return nil, nil
+	}
+	return u.newOnDemand(c, addresses[0], nil), nil
+}
+
+func (u *user) Reconfigure() {}
+
+// Close forgets the registration and the publications. The radios may make them again.
+func (u *user) Close(mcptt.EndCause) {
+	u.bindingTimer.Stop()
+	u.binding = nil
+	u.published.close()
+}
+
+// sessions lists the user's established sessions, the most recent first.
+func (u *user) sessions() []*Session { return call.ClientsOf[*Session](u.User) }
+
+func (u *user) onDemandLegs() (found []*onDemand) {
+	for _, c := range u.Calls() {
+		if l, ok := c.Leg().(*onDemand); ok {
+			found = append(found, l)
+		}
+	}
+	return found
+}
+
+// mayHaveOnDemandLeg counts such legs as the sessions that they stand in for. No
+// other limit holds for urgent calls, which get as many again.
+func (u *user) mayHaveOnDemandLeg(urgency mcptt.Urgency) bool {
+	room := u.service.config.Limits.SessionsPerUser
+	if urgency.Urgent() {
+		room *= 2
+	}
+	return len(u.onDemandLegs()) < room
+}
+
+// peers lists the user's dialogs with radios, the most recent session first.
+func (u *user) peers() (found []*peer) {
+	for _, s := range u.sessions() {
+		found = append(found, &s.peer)
+	}
+	for _, l := range u.onDemandLegs() {
+		if l.dialog != nil {
+			found = append(found, &l.peer)
+		}
+	}
+	return found
+}
+
+// addresses lists where the user's radios are, each once.
+func (u *user) addresses() (found []address) {
+	add := func(a address) {
+		if !slices.ContainsFunc(found, func(other address) bool { return other.uri == a.uri }) {
+			found = append(found, a)
+		}
+	}
+	for _, p := range u.peers() {
+		add(p.address())
+	}
+	if u.binding != nil {
+		add(*u.binding)
+	}
+	if route := u.service.nextHop; len(found) == 0 && route != nil && !u.Connected() {
+		add(address{u.PublicID, route})
+	}
+	return found
+}
+
+// newRequest starts a request to one of the user's radios.
+func (u *user) newRequest(to address, parts ...multipart.Part) sipua.Request {
+	uri := u.service.config.URI
+	if bound := u.binding; bound != nil && bound.uri == to.uri && bound.route.Headers() != nil {
+		to = *bound // A radio with a session is still behind its Path.
+	}
+	r := sipua.Request{URI: to.uri, From: uri, To: u.PublicID, Route: to.route, Headers: signalling.ServerHeaders(uri)}
+	r.Headers = append(r.Headers, to.route.Headers()...)
+	r.ContentType, r.Body = multipart.Parts(parts).Marshal()
+	return r
+}

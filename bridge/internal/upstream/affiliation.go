@@ -1,0 +1,204 @@
+package upstream
+
+import (
+	"reflect"
+	"slices"
+	"time"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/function"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/xmlbody"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
+)
+
+// affiliation is a PUBLISH of the groups that a user wants, and the SUBSCRIBE
+// that learns what came of it, since a 200 confirms nothing (TS 24.379 §9.2).
+type affiliation struct {
+	account  *Account
+	group    string // "" in client mode, where one document has all groups.
+	to       Controller
+	document xmlbody.Presence
+
+	publication  *sipua.Publication
+	subscription *sipua.Subscription
+	notified     *xmlbody.Presence // The latest NOTIFY.
+	notifiedAt   time.Time
+	// failure is what the latest PUBLISH means, if it failed.
+	failure mcptt.AffiliationStatus
+	// unwatched is set while the subscription fails.
+	unwatched bool
+	// audited is set while it is asked about on behalf of all; see auditAffiliations.
+	audited bool
+}
+
+func (a *Account) publish(group string, document xmlbody.Presence) {
+	old := a.affiliations[group]
+	if old != nil && reflect.DeepEqual(old.document, document) {
+		return
+	}
+	sent, to := document, a.servers.ControllerOf(group)
+	sent.PublishID = function.NewID()
+	r := a.NewRequest(to, a.infoAbout(group), multipart.Part{Type: xmlbody.PresenceType, Content: sent.Marshal()})
+	if old != nil {
+		old.document = document
+		old.publication.Update(r.ContentType, r.Body)
+		return
+	}
+	added := &affiliation{account: a, group: group, to: to, document: document}
+	added.publication = a.base.UA.Publish(r, signalling.AffiliationEvent, 0, added.published)
+	if a.affiliations == nil {
+		a.affiliations = map[string]*affiliation{}
+	}
+	a.affiliations[group] = added
+}
+
+// infoAbout is the mcptt-info of a request about a group, or about the user if that is "".
+func (a *Account) infoAbout(group string) multipart.Part {
+	if group == "" {
+		return signalling.InfoPart(mcpttinfo.Info{RequestURI: a.user.ID})
+	}
+	return signalling.InfoPart(mcpttinfo.Info{RequestURI: group, CallingUserID: a.user.ID})
+}
+
+func (a *affiliation) published(status sipua.Status) {
+	if status.Forgotten {
+		a.account.forgotten()
+	} else if !status.Active && a.failure != mcptt.AffiliationRefused {
+		a.account.NoteRefusal(status.Message)
+	}
+	switch a.failure = ""; {
+	case !status.Active && slices.Contains([]int{403, 404, 486, 603}, status.Message.Status):
+		a.account.warnUnless(status, "the affiliation was refused")
+		a.failure = mcptt.AffiliationRefused
+	case !status.Active:
+		a.failure = mcptt.AffiliationUnknown
+	case a.subscription == nil:
+		a.subscribe()
+	case a.unwatched: // It may have been rejected along with an earlier PUBLISH.
+		a.subscription.Refresh()
+	}
+	a.apply()
+}
+
+func (a *affiliation) subscribe() {
+	account := a.account
+	r := account.NewRequest(a.to, account.infoAbout(a.group))
+	r.Contact, r.Headers = signalling.Contact(account.contactID), append(r.Headers, sipua.H("Accept", xmlbody.PresenceType))
+	a.subscription = account.base.UA.Subscribe(r, signalling.AffiliationEvent, 0, sipua.SubscriptionHandler{
+		OnNotify: a.takeNotify,
+		OnStatus: func(status sipua.Status) {
+			if status.Forgotten {
+				a.lost()
+			}
+			if status.Active {
+				return
+			}
+			if a.notified != nil { // The server may have restarted, and lost the publication too.
+				a.publication.Refresh()
+				a.account.forgotten()
+			}
+			a.notified, a.unwatched = nil, true
+			a.apply()
+		},
+	})
+}
+
+func (a *affiliation) takeNotify(notify *sipua.Message) {
+	limits := a.account.base.BodyLimits
+	parts, _ := multipart.Split(notify.ContentType(), notify.Body, limits) // With no parts the next step fails.
+	state, err := xmlbody.ParsePresence(parts.Find(xmlbody.PresenceType), limits)
+	if err != nil {
+		a.account.base.Drop("notify_malformed")
+		return
+	}
+	a.notified, a.notifiedAt, a.unwatched = &state, time.Now(), false
+	a.apply()
+	a.audited = false
+}
+
+func (a *affiliation) apply() {
+	for _, group := range a.groups() {
+		status := a.statusOf(group)
+		lost := status != mcptt.Affiliated && a.account.status[group] == mcptt.Affiliated
+		if lost && status == mcptt.Affiliating {
+			a.publication.Refresh() // The server has dropped it: ask again, and learn why.
+		}
+		if lost {
+			a.lost()
+		}
+		a.account.setStatus(group, status)
+	}
+}
+
+// lost follows up a sign that the server has restarted.
+func (a *affiliation) lost() {
+	a.account.forgotten()
+	if a.audited {
+		a.audited = false
+		a.account.servers.recheckAffiliations(a)
+	}
+}
+
+// statusOf depends on no order of events: a refusal stands whatever is notified meanwhile.
+func (a *affiliation) statusOf(group string) mcptt.AffiliationStatus {
+	switch {
+	case a.failure != "":
+		return a.failure
+	case a.unwatched:
+		return mcptt.AffiliationUnknown
+	case a.notified != nil && a.listedIn(*a.notified, group):
+		return mcptt.Affiliated
+	}
+	return mcptt.Affiliating
+}
+
+func (a *affiliation) listedIn(state xmlbody.Presence, group string) bool {
+	ours := a.document.Tuples[0]
+	for _, tuple := range state.Tuples {
+		for _, listed := range tuple.Affiliations {
+			about := slices.ContainsFunc(ours.Affiliations, func(own xmlbody.Affiliation) bool { return own.Client == listed.Client })
+			if a.group == "" {
+				about = identity.Equal(listed.Group, group)
+			}
+			if about && a.isOurs(tuple) && (listed.Status == "" || listed.Status == xmlbody.Affiliated) {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+// isOurs also takes a tuple that is named after the user, as some servers name a client's.
+func (a *affiliation) isOurs(tuple xmlbody.Tuple) bool {
+	return slices.ContainsFunc([]string{a.document.Tuples[0].ID, a.account.user.ID, a.account.user.PublicID}, func(name string) bool {
+		return identity.Equal(tuple.ID, name)
+	})
+}
+
+func (a *affiliation) groups() (ids []string) {
+	if a.group != "" {
+		return []string{a.group}
+	}
+	for _, wanted := range a.document.Tuples[0].Affiliations {
+		ids = append(ids, wanted.Group)
+	}
+	return ids
+}
+
+func (a *affiliation) refresh() {
+	a.publication.Refresh()
+	if a.subscription != nil {
+		a.subscription.Refresh()
+	}
+}
+
+func (a *affiliation) close() {
+	if a.subscription != nil {
+		a.subscription.Close()
+	}
+	a.publication.Close()
+}

@@ -1,0 +1,145 @@
+package upstream
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/xmlbody"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
+)
+
+// clientRegistration is a user's registration at a server that accepts only
+// clients, and after it the service settings (TS 24.379 §7.2).
+type clientRegistration struct {
+	account      *Account
+	accessToken  string
+	registration *sipua.Registration
+	settings     *sipua.Publication
+	ready        bool // The settings have had an answer, so affiliations may follow.
+	failed       bool // The registration has failed.
+	refused      bool // The settings were refused as those of a stranger.
+	recovery     recovery
+	serviceRoute []sipua.Header
+}
+
+func (a *Account) accessToken() string {
+	return cmp.Or(a.wanted.AccessToken.Reveal(), a.user.Client.AccessToken.Reveal())
+}
+
+func (a *Account) updateClient() {
+	switch wanted := a.servers.ClientMode() && a.wanted.SignedIn; {
+	case wanted && a.client == nil:
+		c := &clientRegistration{account: a, accessToken: a.accessToken()}
+		c.registration = a.base.UA.Register(c.register(), a.servers.config.Upstream.RegisterExpires, c.registered)
+		a.client = c
+	case wanted && a.client.accessToken != a.accessToken():
+		a.client.renew()
+	case !wanted && a.client != nil:
+		a.client.close()
+		a.client = nil
+	}
+}
+
+func (c *clientRegistration) authorisation() mcpttinfo.Info {
+	return mcpttinfo.Info{AccessToken: c.accessToken, ClientID: c.account.clientID}
+}
+
+func (c *clientRegistration) register() sipua.Request {
+	a := c.account
+	config := a.servers.config.Upstream
+	r := sipua.Request{
+		URI:  cmp.Or(config.Registrar, domainOf(a.user.PublicID, config.URI)),
+		From: a.user.PublicID, Contact: signalling.Contact(a.contactID),
+		Route: a.servers.routing.main.route, Credentials: a.credentials(),
+	}
+	r.ContentType, r.Body = multipart.Parts{signalling.InfoPart(c.authorisation())}.Marshal()
+	return r
+}
+
+// publish names the user even beside a token, which a server may not read.
+func (c *clientRegistration) publish() sipua.Request {
+	a, info := c.account, c.authorisation()
+	info.RequestURI = a.user.ID
+	settings := xmlbody.Settings{ClientID: a.clientID, AnswerMode: mcptt.AnswerMode(a.user.Answer)}
+	return a.NewRequest(a.servers.routing.main, signalling.InfoPart(info), multipart.Part{Type: xmlbody.SettingsType, Content: settings.Marshal()})
+}
+
+func (c *clientRegistration) registered(status sipua.Status) {
+	a := c.account
+	a.warnUnless(status, "the server did not register the user")
+	if status.Active {
+		c.follow(status.Message.ServiceRoute())
+	}
+	switch c.failed = !status.Active; {
+	case c.failed:
+		c.recovery.step = registering
+		for group := range a.status {
+			a.setStatus(group, mcptt.AffiliationUnknown)
+		}
+	case c.settings == nil:
+		c.recovery.step = settled
+		c.settings = a.base.UA.Publish(c.publish(), signalling.SettingsEvent, 0, c.published)
+	case c.recovery.step == registering:
+		c.recovery.step = publishing
+		c.settings.Refresh()
+	}
+}
+
+// follow takes the Service-Route of each registration. A new one leads to a node
+// of the core that has not carried the user's state, so all is sent again.
+func (c *clientRegistration) follow(route []sipua.Header) {
+	if slices.Equal(route, c.serviceRoute) {
+		return
+	}
+	if c.serviceRoute = route; c.settings == nil {
+		return
+	}
+	a := c.account
+	c.settings.Reroute(route)
+	for _, each := range a.affiliations {
+		each.publication.Reroute(a.ServiceRoute(each.to))
+		if each.subscription != nil {
+			each.subscription.Reroute(a.ServiceRoute(each.to))
+		}
+	}
+	a.observer.Rerouted()
+	c.recovery.timer.Stop()
+	c.recovery.step = registering
+}
+
+func (c *clientRegistration) published(status sipua.Status) {
+	a, refused := c.account, !status.Active && disowns(status.Message)
+	a.warnUnless(status, "the server did not take the user's settings")
+	switch {
+	case c.recovery.step == publishing:
+		c.recovery.step = settled
+		a.refreshAffiliations()
+	case status.Forgotten, refused && !c.refused:
+		c.registerAgain()
+	}
+	c.ready, c.refused = true, refused
+	a.update()
+}
+
+// renew sends a new access token.
+func (c *clientRegistration) renew() {
+	c.accessToken = c.account.accessToken()
+	r := c.register()
+	c.registration.Update(r.ContentType, r.Body)
+	if c.settings != nil {
+		r = c.publish()
+		c.settings.Update(r.ContentType, r.Body)
+	}
+}
+
+func (c *clientRegistration) close() {
+	c.recovery.timer.Stop()
+	if c.settings != nil {
+		c.settings.Close()
+	}
+	c.registration.Close()
+}

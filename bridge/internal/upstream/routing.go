@@ -1,0 +1,80 @@
+package upstream
+
+import (
+	"cmp"
+	"fmt"
+	"net/netip"
+
+	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
+)
+
+// routing is the next hops of one configuration.
+type routing struct {
+	main      Controller
+	byGroup   identity.Index[Controller]
+	radios    *sipua.Route // Nil unless configured, as is registrar.
+	registrar *sipua.Route
+	routes    map[string]*sipua.Route // By their hops, so that each list is probed once.
+}
+
+// newRouting takes over the routes that it shares with the old routing.
+func newRouting(config *gatewayconfig.Participating, ua *sipua.UA, old routing) (routing, error) {
+	r := routing{routes: map[string]*sipua.Route{}}
+	var failure error
+	routeOver := func(hops []gatewayconfig.Endpoint) *sipua.Route {
+		route, err := r.route(ua, hops, old)
+		failure = cmp.Or(err, failure)
+		return route
+	}
+	controllerAt := func(uri string, hops []gatewayconfig.Endpoint) Controller {
+		near, _ := netip.ParseAddr(hops[0].Host)
+		return Controller{uri, routeOver(hops), near}
+	}
+	r.main = controllerAt(config.Upstream.URI, config.Upstream.NextHop)
+	r.radios = routeOver(config.Radios.NextHop)
+	if config.Location != nil {
+		r.registrar = routeOver(config.Location.NextHop)
+	}
+	for _, g := range config.Groups {
+		controller := r.main
+		if g.Upstream != nil {
+			controller = controllerAt(g.Upstream.URI, g.Upstream.NextHop)
+		}
+		r.byGroup.Add(g.ID, controller)
+	}
+	if failure != nil {
+		r.closeExcept(old)
+	}
+	return r, failure
+}
+
+func (r routing) route(ua *sipua.UA, hops []gatewayconfig.Endpoint, old routing) (*sipua.Route, error) {
+	if len(hops) == 0 {
+		return nil, nil
+	}
+	key := fmt.Sprint(hops)
+	route := cmp.Or(r.routes[key], old.routes[key])
+	if route == nil {
+		urls := make([]string, len(hops))
+		for i, hop := range hops {
+			urls[i] = hop.String()
+		}
+		var err error
+		if route, err = ua.NewRoute(urls...); err != nil {
+			return nil, err
+		}
+	}
+	r.routes[key] = route
+	return route, nil
+}
+
+// closeExcept stops the probes of the routes that another routing does not have.
+func (r routing) closeExcept(kept routing) {
+	for key, route := range r.routes {
+		if kept.routes[key] == nil {
+			route.Close()
+		}
+	}
+}

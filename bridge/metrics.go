@@ -1,0 +1,52 @@
+package bridge
+
+import (
+	"context"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/call"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/metrics"
+	"github.com/mcptt-bridge/mcptt-bridge/statemachine/participating"
+)
+
+// gauges are read from the parts at each scrape; docs/operations.md lists them.
+type gauges struct{ sessions, held *prometheus.GaugeVec }
+
+func newGauges(r *metrics.Registry) gauges {
+	return gauges{
+		sessions: r.Gauge("sessions", "Pre-established sessions.", "kind", "state"),
+		held:     r.Gauge("held", "What the plugin holds at present.", "resource"),
+	}
+}
+
+// Metrics implements [plugin.Plugin].
+func (b *bridge) Metrics(ctx context.Context) ([]byte, error) {
+	if err := b.Loop.Call(ctx, b.setGauges); err != nil {
+		return nil, err
+	}
+	return b.Base.Metrics.Text()
+}
+
+func (b *bridge) setGauges() {
+	type series struct {
+		kind  string
+		state participating.State
+	}
+	sessions := map[series]int{}
+	for _, u := range b.calls.Users() {
+		eachSession(u, func(kind string, s *call.Session) { sessions[series{kind, s.State()}]++ })
+	}
+	for _, kind := range []string{"console", "radio"} {
+		for _, state := range []participating.State{participating.NotInUse, participating.InUse, participating.Releasing} {
+			b.gauges.sessions.WithLabelValues(kind, string(state)).Set(float64(sessions[series{kind, state}]))
+		}
+	}
+	sip, ports := b.UA.Counts(), b.Media.Counts()
+	for resource, count := range map[string]int{
+		"calls": b.calls.CallCount(), "consoles": b.consoles.Count(), "dialogs": sip.Dialogs, "subscriptions": sip.Subscriptions,
+		"transactions": sip.Incoming + sip.Outgoing, "media_ports": ports.Speech + ports.Control + ports.Bearers,
+	} {
+		b.gauges.held.WithLabelValues(resource).Set(float64(count))
+	}
+}

@@ -36,11 +36,3 @@ func TestContacts(t *testing.T) {
 		require.Equal(t, c.want, got, name)
 	}
 }
-
-func TestOfIndexesEachConfigurationOnce(t *testing.T) {
-	first := &gatewayconfig.Participating{}
-	second := &gatewayconfig.Participating{Users: []gatewayconfig.User{{ID: "sip:bob@example.org"}}}
-	require.Same(t, Of(first), Of(first))
-	require.NotNil(t, Of(second).User("sip:bob@example.org"))
-	require.Nil(t, Of(first).User("sip:bob@example.org"))
-}

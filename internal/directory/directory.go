@@ -5,7 +5,6 @@ import (
 	"cmp"
 	"slices"
 	"strings"
-	"sync/atomic"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
@@ -44,18 +43,8 @@ func New(config *gatewayconfig.Participating) *Directory {
 	return d
 }
 
-var latest atomic.Pointer[Directory]
-
-// Of is [New], but returns the same Directory while it is given the same
-// configuration. So the parts of a process that hold one configuration share one index.
-func Of(config *gatewayconfig.Participating) *Directory {
-	d := latest.Load()
-	if d == nil || d.config != config {
-		d = New(config)
-		latest.Store(d)
-	}
-	return d
-}
+// Config is the configuration that was indexed.
+func (d *Directory) Config() *gatewayconfig.Participating { return d.config }
 
 func (d *Directory) addUser(u *gatewayconfig.User) {
 	d.users.Add(u.ID, u)

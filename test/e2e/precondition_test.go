@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -74,7 +75,7 @@ func TestPreconditions(t *testing.T) {
 		c.dial(wish)
 		call := s.Controller.ExpectCall()
 		invite := call.Request
-		require.Contains(s.t, invite.Headers("Supported"), "precondition")
+		require.Contains(s.t, strings.Split(invite.Header("Supported"), ", "), "precondition")
 		require.Contains(s.t, invite.Body, "a=curr:qos local sendrecv")
 		answer := rig.Bearer(call.Answer(invite.Message), false).Replace("a=rtpmap", "a=conf:qos remote sendrecv\r\na=rtpmap", "mc_queueing", "mc_granted")
 		invite.Answer(invite.Draft(183, answer, "Require: 100rel, precondition", "RSeq: 1"))

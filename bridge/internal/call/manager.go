@@ -8,7 +8,6 @@ package call
 import (
 	"cmp"
 	"log/slog"
-	"maps"
 	"slices"
 	"strings"
 
@@ -35,6 +34,7 @@ type Manager struct {
 	codecs    Codecs
 	users     map[string]*User // By the key of their ID.
 	byContact map[string]*User
+	sorted    []*User
 
 	patches patches
 	slots   addressSlots
@@ -56,12 +56,7 @@ func (m *Manager) Codecs() Codecs { return m.codecs }
 func (m *Manager) CallCount() int { return m.calls }
 
 // Users lists the users by ID.
-func (m *Manager) Users() (users []*User) {
-	for _, key := range slices.Sorted(maps.Keys(m.users)) {
-		users = append(users, m.users[key])
-	}
-	return users
-}
+func (m *Manager) Users() []*User { return m.sorted }
 
 // UserOf returns the user of an entry in the directory, or nil for nil.
 func (m *Manager) UserOf(entry *gatewayconfig.User) *User {

@@ -34,6 +34,10 @@ func (m *Manager) Configure(config *gatewayconfig.Participating) (added []*User)
 		u.account.Configure(entry)
 		m.users[identity.Key(entry.ID)], m.byContact[u.account.ContactID()] = u, u
 	}
+	m.sorted = nil
+	for _, key := range slices.Sorted(maps.Keys(m.users)) {
+		m.sorted = append(m.sorted, m.users[key])
+	}
 	for key, u := range old {
 		if u.removed = m.users[key] == nil; u.removed {
 			u.signOut(noLongerAllowed)

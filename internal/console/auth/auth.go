@@ -119,6 +119,9 @@ func (a *Authority) Prepare(config *gatewayconfig.Participating) (apply func(), 
 	return func() { a.policy.Store(p) }, nil
 }
 
+// Directory is the users and groups of the configuration in force.
+func (a *Authority) Directory() *directory.Directory { return a.policy.Load().users }
+
 // Methods reports the ways in which users can sign in.
 func (a *Authority) Methods() (password, oidc bool) {
 	p := a.policy.Load()

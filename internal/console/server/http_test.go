@@ -11,6 +11,8 @@ import (
 	"testing/fstest"
 	"time"
 
+	users "github.com/mcptt-bridge/mcptt-bridge/internal/directory"
+
 	"github.com/stretchr/testify/require"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
@@ -41,12 +43,12 @@ func TestDirectoryIsBoundedAndFollowsRights(t *testing.T) {
 		config.Users = append(config.Users, far)
 	}
 	config.Users = append(config.Users, near)
-	directory := Profile(config, &config.Users[0], time.Now()).Directory
+	directory := Profile(users.New(config), &config.Users[0], time.Now()).Directory
 	require.Len(t, directory, maxDirectory)
 	require.Equal(t, near.ID, directory[0].ID)
 
 	config.Users[0].Rights.PrivateCalls = false
-	require.Equal(t, directory[:1], Profile(config, &config.Users[0], time.Now()).Directory)
+	require.Equal(t, directory[:1], Profile(users.New(config), &config.Users[0], time.Now()).Directory)
 }
 
 func TestTURNCredentials(t *testing.T) {

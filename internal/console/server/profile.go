@@ -16,10 +16,10 @@ import (
 // maxDirectory keeps a profile small enough for one data channel message.
 const maxDirectory = 500
 
-// Profile returns what a console needs to know about one of config's users. Its
+// Profile returns what a console needs to know about one of a directory's users. Its
 // TURN credentials run from now.
-func Profile(config *gatewayconfig.Participating, user *gatewayconfig.User, now time.Time) protocol.Profile {
-	rights := user.Rights
+func Profile(known *directory.Directory, user *gatewayconfig.User, now time.Time) protocol.Profile {
+	config, rights := known.Config(), user.Rights
 	profile := protocol.Profile{
 		User: protocol.User{ID: user.ID, Name: user.Name, Alias: user.Alias},
 		Rights: protocol.Rights{
@@ -31,7 +31,6 @@ func Profile(config *gatewayconfig.Participating, user *gatewayconfig.User, now 
 	if rights.Preempt && !rights.ReceiveOnly {
 		profile.Rights.OverridePriority = uint8(config.Floor.PreemptivePriority)
 	}
-	known := directory.Of(config)
 	for _, id := range user.Groups {
 		if g := known.Group(id); g != nil {
 			profile.Groups = append(profile.Groups, protocol.Group{ID: g.ID, Name: g.Name, Type: protocol.Kind(g.Type)})

@@ -190,6 +190,6 @@ func (s *Server) profile(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	writeJSON(w, http.StatusOK, Profile(s.site.Load().config, user, time.Now()))
+	writeJSON(w, http.StatusOK, Profile(s.auth.Directory(), user, time.Now()))
 	return nil
 }

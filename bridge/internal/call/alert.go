@@ -45,7 +45,7 @@ func (u *User) SendAlert(alert signalling.Content, attachments multipart.Parts, 
 		Whole:     slices.Insert(attachments, 0, alert.Rewritten(part)),
 		Plain:     signalling.WithLocation(alert.Location, part),
 		Subject:   signalling.SubjectOf("", group, info),
-		OnRefusal: u.account.NoteRefusal,
+		OnRefusal: u.account.RetryAfter,
 		Build: func(parts ...multipart.Part) sipua.Request {
 			message := u.account.NewRequest(u.m.controllerOf(group), parts...)
 			message.Method = "MESSAGE"

@@ -32,6 +32,7 @@ type Account struct {
 	// affiliations has one entry per group or, in client mode, one for all.
 	affiliations map[string]*affiliation
 	status       map[string]mcptt.AffiliationStatus // By group ID.
+	retries      []*waitingRetry
 }
 
 // Observer is told what becomes of an account.

@@ -31,6 +31,8 @@ type affiliation struct {
 	failure mcptt.AffiliationStatus
 	// unwatched is set while the subscription fails.
 	unwatched bool
+	// awaitsAnswer and awaitsNotify are set from a renewal until the server has replied.
+	awaitsAnswer, awaitsNotify bool
 	// audited is set while it is asked about on behalf of all; see auditAffiliations.
 	audited bool
 }
@@ -48,7 +50,7 @@ func (a *Account) publish(group string, document xmlbody.Presence) {
 		old.publication.Update(r.ContentType, r.Body)
 		return
 	}
-	added := &affiliation{account: a, group: group, to: to, document: document}
+	added := &affiliation{account: a, group: group, to: to, document: document, awaitsAnswer: true}
 	added.publication = a.base.UA.Publish(r, signalling.AffiliationEvent, 0, added.published)
 	if a.affiliations == nil {
 		a.affiliations = map[string]*affiliation{}
@@ -70,7 +72,7 @@ func (a *affiliation) published(status sipua.Status) {
 	} else if !status.Active && a.failure != mcptt.AffiliationRefused {
 		a.account.NoteRefusal(status.Message)
 	}
-	switch a.failure = ""; {
+	switch a.failure, a.awaitsAnswer = "", false; {
 	case !status.Active && slices.Contains([]int{403, 404, 486, 603}, status.Message.Status):
 		a.account.warnUnless(status, "the affiliation was refused")
 		a.failure = mcptt.AffiliationRefused
@@ -115,7 +117,7 @@ func (a *affiliation) takeNotify(notify *sipua.Message) {
 		a.account.base.Drop("notify_malformed")
 		return
 	}
-	a.notified, a.notifiedAt, a.unwatched = &state, time.Now(), false
+	a.notified, a.notifiedAt, a.unwatched, a.awaitsNotify = &state, time.Now(), false, false
 	a.apply()
 	a.audited = false
 }
@@ -132,6 +134,15 @@ func (a *affiliation) apply() {
 		}
 		a.account.setStatus(group, status)
 	}
+	a.account.retryIfRecovered()
+}
+
+// decided reports whether the server has said all that it will about the latest renewal.
+func (a *affiliation) decided() bool {
+	if a.awaitsAnswer || a.failure != "" || a.unwatched {
+		return !a.awaitsAnswer
+	}
+	return !a.awaitsNotify && !slices.ContainsFunc(a.groups(), func(group string) bool { return a.statusOf(group) == mcptt.Affiliating })
 }
 
 // lost follows up a sign that the server has restarted.
@@ -190,6 +201,7 @@ func (a *affiliation) groups() (ids []string) {
 }
 
 func (a *affiliation) refresh() {
+	a.awaitsAnswer, a.awaitsNotify = true, true
 	a.publication.Refresh()
 	if a.subscription != nil {
 		a.subscription.Refresh()

@@ -123,6 +123,7 @@ func (c *clientRegistration) published(status sipua.Status) {
 	}
 	c.ready, c.refused = true, refused
 	a.update()
+	a.retryIfRecovered()
 }
 
 // renew sends a new access token.

@@ -33,6 +33,8 @@ const (
 	publishing
 )
 
+func (r *recovery) underWay() bool { return r.step == registering || r.step == publishing }
+
 // forgotten takes a sign that the server no longer knows the user. Only a client has a registration to lose.
 func (a *Account) forgotten() {
 	if a.client != nil {
@@ -64,15 +66,19 @@ func (c *clientRegistration) registerAgain() {
 	if r.step != settled {
 		return
 	}
-	if time.Since(r.began) > 2*longestRecoveryPause {
-		r.pause = 0
-	}
 	spread := time.Duration(1+len(a.servers.signedIn)) * recheckSpacing
 	r.step = waiting
 	r.timer.Stop()
-	r.timer = a.base.Loop.After(max(r.pause-time.Since(r.began), 0)+rand.N(spread), func() {
-		a.base.Log.Info("the server may have forgotten the user, who signs on again", "user", a.user.ID)
-		r.step, r.began, r.pause = registering, time.Now(), min(max(2*r.pause, firstRecoveryPause), longestRecoveryPause)
-		c.registration.Refresh()
-	})
+	r.timer = a.base.Loop.After(max(r.pause-time.Since(r.began), 0)+rand.N(spread), c.registerNow)
+}
+
+func (c *clientRegistration) registerNow() {
+	r, a := &c.recovery, c.account
+	a.base.Log.Info("the server may have forgotten the user, who signs on again", "user", a.user.ID)
+	r.timer.Stop()
+	if time.Since(r.began) > 2*longestRecoveryPause {
+		r.pause = 0
+	}
+	r.step, r.began, r.pause = registering, time.Now(), min(max(2*r.pause, firstRecoveryPause), longestRecoveryPause)
+	c.registration.Refresh()
 }

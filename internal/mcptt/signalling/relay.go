@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+	"sync"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
@@ -30,8 +31,9 @@ type Relayed struct {
 	// Plain is an emergency alone, for a receiver that refuses the whole. Otherwise it is nil.
 	Plain   multipart.Parts
 	Subject Subject
-	// OnRefusal gets the receiver's refusal of the whole. It may be nil.
-	OnRefusal func(response *sipua.Message)
+	// OnRefusal gets the first refusal, and may be nil. If it returns true it must call again, at
+	// once or later. That builds and sends the whole anew, unless later news has gone out since.
+	OnRefusal func(response *sipua.Message, again func()) (willRetry bool)
 }
 
 // Subject is whose emergency a MESSAGE is about, and who is told.
@@ -44,40 +46,72 @@ func SubjectOf(receiver, group string, info mcpttinfo.Info) Subject {
 
 // Relay sends MESSAGEs, and keeps those about one emergency in order. The zero value is ready.
 type Relay struct {
-	latest map[Subject]*Relayed // Only those that await an answer.
+	latest map[Subject]*delivery // Only those under way.
 }
 
 // Send sends a MESSAGE. If its other parts were in the way of an emergency, it sends the
 // emergency again alone, unless later news of it has gone out since. done runs once.
 func (r *Relay) Send(ua *sipua.UA, m Relayed, done func(*mcptt.Refusal)) {
+	d := &delivery{Relayed: m, relay: r, ua: ua, done: done}
 	if r.latest == nil {
-		r.latest = map[Subject]*Relayed{}
+		r.latest = map[Subject]*delivery{}
 	}
-	r.latest[m.Subject] = &m
-	whole := m.Build(m.Whole...)
-	ua.Send(whole, func(response *sipua.Message) {
-		latest := r.latest[m.Subject] == &m
-		if latest {
-			delete(r.latest, m.Subject)
-		}
+	r.latest[m.Subject] = d
+	d.sendWhole()
+}
+
+// delivery takes one MESSAGE to its outcome.
+type delivery struct {
+	Relayed
+	relay *Relay
+	ua    *sipua.UA
+	done  func(*mcptt.Refusal)
+}
+
+func (d *delivery) sendWhole() {
+	whole := d.Build(d.Whole...)
+	d.ua.Send(whole, func(response *sipua.Message) {
 		if response.OK() {
-			done(nil)
+			d.finish(nil)
 			return
 		}
-		if m.OnRefusal != nil {
-			m.OnRefusal(response)
-		}
-		plain := m.Build(m.Plain...)
-		if m.Plain == nil || !latest || !BlamesBody(response) || slices.Equal(plain.Body, whole.Body) {
-			done(RefusalIn(response))
+		if d.retries(response) {
 			return
 		}
-		ua.Send(plain, func(again *sipua.Message) {
+		plain := d.Build(d.Plain...)
+		if d.Plain == nil || d.outdated() || !BlamesBody(response) || slices.Equal(plain.Body, whole.Body) {
+			d.finish(RefusalIn(response))
+			return
+		}
+		d.ua.Send(plain, func(again *sipua.Message) {
 			if !again.OK() {
-				done(RefusalIn(again))
+				d.finish(RefusalIn(again))
 				return
 			}
-			done(InPart(mcptt.Unsupported(fmt.Sprintf("the next hop refused its other parts with %d", response.Status))))
+			d.finish(InPart(mcptt.Unsupported(fmt.Sprintf("the next hop refused its other parts with %d", response.Status))))
 		})
 	})
+}
+
+// retries offers the first refusal to OnRefusal, and reports whether that took it on.
+func (d *delivery) retries(refusal *sipua.Message) bool {
+	onRefusal := d.OnRefusal
+	d.OnRefusal = nil
+	return onRefusal != nil && onRefusal(refusal, sync.OnceFunc(func() {
+		if d.outdated() {
+			d.finish(RefusalIn(refusal))
+		} else {
+			d.sendWhole()
+		}
+	}))
+}
+
+// outdated reports whether later news has gone out. A MESSAGE with no subject has none.
+func (d *delivery) outdated() bool { return d.Subject != Subject{} && d.relay.latest[d.Subject] != d }
+
+func (d *delivery) finish(refused *mcptt.Refusal) {
+	if d.relay.latest[d.Subject] == d {
+		delete(d.relay.latest, d.Subject)
+	}
+	d.done(refused)
 }

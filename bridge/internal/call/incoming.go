@@ -238,6 +238,9 @@ func (c *Call) Invite() *Invite { return c.invite }
 // Inherits reports whether the call stands in for one that has just left this leg.
 func (i *Invite) Inherits(l Leg) bool { return i.inherits == l }
 
+// KeyInConnect reports whether the Connect gives the client a key, as it does only in a private call.
+func (i *Invite) KeyInConnect() bool { return len(i.connect.KeyMessage) > 0 }
+
 func (i *Invite) transaction() *sipua.Incoming {
 	if i == nil {
 		return nil

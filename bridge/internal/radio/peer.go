@@ -188,7 +188,7 @@ func refuseUrgency(in *sipua.Incoming, refused *mcptt.Refusal, urgency mcptt.Urg
 	in.Respond(sipua.Response{Status: 403, Warning: refused.Warning, ContentType: holds.Type, Body: holds.Content})
 }
 
-// formatFrom picks from a new offer. In a call the codec stays, since the other side was chosen to suit it.
+// formatFrom picks from a new offer. In a call the codec and the profile stay, since the other side was chosen to suit them.
 func (p *peer) formatFrom(offer *sdp.Description, c *call.Call) (codec.Format, *mcptt.Refusal) {
 	current := p.ports.Format()
 	if offer == nil {
@@ -200,7 +200,7 @@ func (p *peer) formatFrom(offer *sdp.Description, c *call.Call) (codec.Format, *
 	if c == nil {
 		return p.codecs().Choose(offer)
 	}
-	if offer.Speech.Secure && !c.Info().Opaque {
+	if offer.Speech.Secure != p.ports.Secure() {
 		return codec.Format{}, call.ProtectionFixed
 	}
 	if format, ok := offer.Speech.Match(current); ok {

@@ -11,6 +11,7 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/xmlbody"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media/sdp"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/stream"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 )
@@ -94,6 +95,9 @@ func (s *Session) readRefer(r signalling.Request) (call.Request, *mcptt.Refusal)
 		}
 		content.Location = cmp.Or(content.Location, r.Location)
 	}
+	if refused = s.checkProtection(content.SDP); refused != nil {
+		return call.Request{}, refused
+	}
 	header := func(name string) string { return cmp.Or(strings.Join(entry.Header.Values(name), ", "), r.Header(name)) }
 	request := s.user.readCallRequest(s.user.sessionURIAt(entry.URI), content, header)
 	request.Privacy = request.Privacy || signalling.AsksForPrivacy(r.Message) // The target's headers do not take it back.
@@ -104,6 +108,18 @@ func (s *Session) readRefer(r signalling.Request) (call.Request, *mcptt.Refusal)
 		request.Protection = &sdp.Speech{Secure: true, KeyMessage: cmp.Or(request.Protection, &sdp.Speech{}).KeyMessage}
 	}
 	return request, nil
+}
+
+// checkProtection refuses a REFER that asks for SRTP which the radio has no key for. Its SDP, which may be nil, gets
+// no answer and so changes nothing in the session.
+func (s *Session) checkProtection(offer *sdp.Description) *mcptt.Refusal {
+	switch {
+	case offer == nil || offer.Speech == nil:
+		return nil
+	case offer.Speech.Secure && len(offer.Speech.KeyMessage) == 0 && !s.ports.Secure():
+		return mcptt.NotAcceptable("RTP/SAVP needs a key in a=key-mgmt:mikey, or a session under RTP/SAVP")
+	}
+	return mcptt.BadMedia(stream.Check(*offer))
 }
 
 func referTarget(r signalling.Request, limits multipart.Limits) (xmlbody.Entry, *mcptt.Refusal) {

@@ -60,17 +60,17 @@ func (s *Session) LegFor(c *call.Call, pass call.Pass) (call.Leg, *mcptt.Refusal
 }
 
 // suits reports whether the session's format can carry a call, and the radio would encrypt just when
-// the call needs it: in a session under SRTP always, and otherwise when a key comes with the call.
+// the call needs it: when it is given the call's key, and always in a session under SRTP.
 func (s *Session) suits(c *call.Call) bool {
 	opaque, invite := c.Info().Opaque, c.Invite()
 	format, refused := c.ChooseFormat(invite.SDP.Speech, s.ports.Format())
 	switch {
 	case refused != nil || opaque && !stream.SameOnTheWire(format, s.ports.Format()):
 		return false
-	case s.ports.Secure():
-		return opaque
+	case len(invite.Facts.KeyMessage) > 0:
+		return invite.Manual || invite.KeyInConnect() // A manual answer has the key in its re-INVITE.
 	}
-	return !opaque || len(invite.Facts.KeyMessage) > 0
+	return s.ports.Secure() == opaque
 }
 
 func (s *Session) Name() string { return s.control.ID() }

@@ -51,13 +51,13 @@ func (u *user) peersBehind(in *sipua.Incoming, listening bool) []*peer {
 	found := u.peers()
 	for _, same := range []func(*peer) bool{
 		func(p *peer) bool { return p.source == in.Source },
-		func(p *peer) bool { return p.dialog.RemoteContact() == in.Contact() },
+		func(p *peer) bool { return identity.Equal(p.dialog.RemoteContact(), in.Contact()) },
 	} {
 		if slices.ContainsFunc(found, same) {
 			found = slices.DeleteFunc(found, func(p *peer) bool { return !same(p) })
 		}
 	}
-	several := slices.ContainsFunc(found, func(p *peer) bool { return p.dialog.RemoteContact() != found[0].dialog.RemoteContact() })
+	several := slices.ContainsFunc(found, func(p *peer) bool { return !identity.Equal(p.dialog.RemoteContact(), found[0].dialog.RemoteContact()) })
 	if several && listening {
 		return nil
 	}

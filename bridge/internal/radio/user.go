@@ -109,7 +109,7 @@ func (u *user) peers() (found []*peer) {
 // addresses lists where the user's radios are, each once.
 func (u *user) addresses() (found []address) {
 	add := func(a address) {
-		if !slices.ContainsFunc(found, func(other address) bool { return other.uri == a.uri }) {
+		if !slices.ContainsFunc(found, func(other address) bool { return identity.Equal(other.uri, a.uri) }) {
 			found = append(found, a)
 		}
 	}
@@ -125,13 +125,14 @@ func (u *user) addresses() (found []address) {
 	return found
 }
 
-// newRequest starts a request to one of the user's radios.
+// newRequest starts a request to one of the user's radios. It follows no redirection, since
+// whoever answered would be taken for the user.
 func (u *user) newRequest(to address, parts ...multipart.Part) sipua.Request {
 	uri := u.service.config.URI
-	if bound := u.binding; bound != nil && bound.uri == to.uri && bound.route.Headers() != nil {
-		to = *bound // A radio with a session is still behind its Path.
+	if u.isBoundTo(to.uri) && u.binding.route.Headers() != nil {
+		to = *u.binding // A radio with a session is still behind its Path.
 	}
-	r := sipua.Request{URI: to.uri, From: uri, To: u.PublicID, Route: to.route, Headers: signalling.ServerHeaders(uri)}
+	r := sipua.Request{URI: to.uri, From: uri, To: u.PublicID, Route: to.route, NoRedirect: true, Headers: signalling.ServerHeaders(uri)}
 	r.Headers = append(r.Headers, to.route.Headers()...)
 	r.ContentType, r.Body = multipart.Parts(parts).Marshal()
 	return r

@@ -36,8 +36,8 @@ func (u *user) serveMessage(r signalling.Request) *mcptt.Refusal {
 	return nil
 }
 
-// Relay passes a server's MESSAGE on to a user's radios, and answers it. If the user's other
-// clients have missed something of it, the answer is up to the radios. It returns a
+// Relay passes a server's MESSAGE on to a user's radios, and answers it. Unless a console
+// has taken all of it, the answer is up to the radios. It returns a
 // refusal only if that is still to be sent.
 func (s *Service) Relay(called *call.User, r signalling.Request, missed *mcptt.Refusal) *mcptt.Refusal {
 	u := userOf(called)
@@ -45,7 +45,7 @@ func (s *Service) Relay(called *call.User, r signalling.Request, missed *mcptt.R
 	switch {
 	case len(radios) == 0 && !u.Connected():
 		return call.UserAway
-	case missed == nil:
+	case missed == nil && u.hasConsole():
 		r.Finish(signalling.InPart(r.UnreadParts()))
 	case len(radios) == 0 && r.AboutEmergency():
 		return signalling.InPart(missed)

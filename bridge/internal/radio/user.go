@@ -74,6 +74,14 @@ func (u *user) Close(mcptt.EndCause) {
 // sessions lists the user's established sessions, the most recent first.
 func (u *user) sessions() []*Session { return call.ClientsOf[*Session](u.User) }
 
+// hasConsole reports whether any client but a radio is connected.
+func (u *user) hasConsole() bool {
+	return slices.ContainsFunc(u.Clients(), func(c call.Client) bool {
+		_, isRadio := c.(*Session)
+		return !isRadio && c.Presence().Connected
+	})
+}
+
 func (u *user) onDemandLegs() (found []*onDemand) {
 	for _, c := range u.Calls() {
 		if l, ok := c.Leg().(*onDemand); ok {

@@ -89,6 +89,13 @@ func (u *User) GroupOfCall(sessionURI string) string {
 	return ""
 }
 
+// WasIn reports whether a URI is exactly the session identity of a group call that the
+// user has been in, and is not simply the ID of that group.
+func (u *User) WasIn(uri string) bool {
+	key := identity.Key(uri)
+	return slices.ContainsFunc(u.past, func(past pastCall) bool { return past.sessionURI == key && !identity.Same(past.group, uri) })
+}
+
 func (u *User) remember(c *Call) {
 	if entry := (pastCall{identity.Key(c.info.SessionURI), c.info.Group}); entry.group != "" {
 		u.past = append(without(u.past, entry), entry)

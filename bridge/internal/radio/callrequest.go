@@ -13,13 +13,17 @@ import (
 // readCallRequest reads a radio's REFER or INVITE. The target may be a group, a user,
 // or the session identity of a call to rejoin.
 func (u *user) readCallRequest(target string, content signalling.Content, header func(name string) string) call.Request {
-	target, content.Info.RequestURI = identity.Among(u.Groups, target), identity.Among(u.Groups, content.Info.RequestURI)
+	pastCall := u.WasIn(target) // A session identity may be the group's ID with one more parameter.
+	if !pastCall {
+		target = identity.Among(u.Groups, target)
+	}
+	content.Info.RequestURI = identity.Among(u.Groups, content.Info.RequestURI)
 	request := call.Request{
 		Info: content.Info, Target: target, Location: content.Location,
 		ResourcePriority: header("Resource-Priority"), Privacy: hasToken(header("Privacy"), "id"),
 	}
 	isGroup, private := u.service.calls.Directory().IsGroup, mcptt.ParseKind(content.Info.SessionType).IsPrivate()
-	if !private && !isGroup(target) && (u.GroupOfCall(target) != "" || isGroup(content.Info.RequestURI)) {
+	if !private && (pastCall || !isGroup(target) && (u.GroupOfCall(target) != "" || isGroup(content.Info.RequestURI))) {
 		request.Rejoin, request.Target = target, content.Info.RequestURI
 	}
 	switch answer := header("Answer-Mode"); {

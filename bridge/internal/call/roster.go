@@ -36,6 +36,7 @@ type Roster struct {
 
 	shown    conference.Roster // The latest whole list, if known.
 	known    bool
+	gaps     int // How often a NOTIFY was missed.
 	shownAt  time.Time
 	showing  *loop.Timer
 	changed  func()
@@ -54,12 +55,13 @@ func (r *Roster) Follow(changed func()) {
 // Watch takes a client's own SUBSCRIBE to the list.
 func (r *Roster) Watch(in *sipua.Incoming) {
 	r.start()
-	feed := conference.Feed{Entity: r.call.info.Group}
+	feed, gaps := conference.Feed{Entity: r.call.info.Group}, r.gaps
 	r.watchers.Accept(in, signalling.Contact("state"), WatchersPerState, sipua.NotifierHandler{
 		Pages: func(page sipua.Page) (string, []byte, bool) {
 			if !r.known {
 				return "", nil, false
 			}
+			page.Anew, gaps = page.Anew || gaps != r.gaps, r.gaps
 			return feed.Next(r.shown, page)
 		},
 	})
@@ -121,7 +123,7 @@ func (r *Roster) take(notify *sipua.Message) {
 			r.asked = time.Now()
 			r.subscription.Refresh()
 		})
-		r.withdraw()
+		r.suspend()
 	case conference.TooLong:
 		base.Drop("roster_too_long")
 		r.withdraw()
@@ -141,9 +143,22 @@ func (r *Roster) show(delay time.Duration) {
 	}
 }
 
-// withdraw holds that no list is better than a stale one.
+// suspend drops the list until the full state has come. Watchers are told nothing
+// meanwhile, since they would take an empty list to say that everyone has left.
+func (r *Roster) suspend() {
+	if !r.known {
+		return
+	}
+	r.shown, r.known = nil, false
+	r.gaps++
+	if r.changed != nil {
+		r.changed()
+	}
+}
+
+// withdraw empties a list that may not come back, since no list is better than a stale one.
 func (r *Roster) withdraw() {
-	if r.showing.Stop(); len(r.shown) > 0 {
+	if r.showing.Stop(); len(r.shown) > 0 || !r.known && r.gaps > 0 {
 		r.set(nil)
 	}
 }

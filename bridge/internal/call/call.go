@@ -16,13 +16,12 @@ import (
 
 // Call is one user's part in one call: a leg, and a dialog with the controlling function.
 type Call struct {
-	m    *Manager
-	user *User
-	leg  Leg // Nil for a call that is refused before it has one.
-	log  *slog.Logger
-	info Info
-	// hiddenCaller is the true ID of a caller who asked for privacy.
-	hiddenCaller string
+	m       *Manager
+	user    *User
+	leg     Leg // Nil for a call that is refused before it has one.
+	log     *slog.Logger
+	info    Info
+	privacy privacy
 	// resourcePriority is what was last stated for this urgency, by either side.
 	resourcePriority string
 

@@ -29,7 +29,7 @@ type Invite struct {
 	connect mcpc.Connect // All but the streams, which depend on the session.
 	// replaces is the call that this one stands in for, until that has made way.
 	replaces *Call
-	// inherits is the leg that such a call has left, if any.
+	// inherits is the leg of such a call, if any.
 	inherits Leg
 }
 
@@ -51,10 +51,14 @@ func (m *Manager) Terminate(in *sipua.Incoming) *mcptt.Refusal {
 		return mcptt.UnknownUser
 	}
 	c := u.newIncoming(in, read)
+	r := c.findReplaced()  // It may hide the caller, and so comes before anyone is told.
 	if u.mayBeIn(c.Call) { // An alert stands whatever becomes of the call that brought it.
-		u.noteAlertInCall(c.Call, read.ClientInfo(), c.info.Location)
+		u.noteAlertInCall(c.Call, c.invite.ClientInfo(), c.info.Location)
 	}
-	if r := c.prepare(); r != nil {
+	if r == nil {
+		r = c.prepare()
+	}
+	if r != nil {
 		c.refuse(r)
 		return nil
 	}
@@ -66,7 +70,7 @@ func (m *Manager) Terminate(in *sipua.Incoming) *mcptt.Refusal {
 // newIncoming reads what the call is, as the user may see it.
 func (u *User) newIncoming(in *sipua.Incoming, read signalling.Invitation) incoming {
 	read.Info = u.m.servers.WithImpliedUrgency(read.Info, in.Message)
-	c, seen := u.newCall(), read.ClientInfo()
+	c, seen := incoming{u.newCall()}, read.ClientInfo()
 	c.invite = &Invite{Incoming: in, Invitation: read, Manual: u.answersManually(in.Message)}
 	info := &c.info
 	info.Kind, info.SessionURI = mcptt.ParseKind(read.Facts.Session.Type.String()), read.Facts.Session.URI
@@ -79,14 +83,13 @@ func (u *User) newIncoming(in *sipua.Incoming, read signalling.Invitation) incom
 		info.Group = c.invite.Facts.CallingGroup
 	}
 	if !read.Facts.AdHoc {
-		u.learnFromInvite(c, seen.AssociatedGroupID)
+		u.learnFromInvite(c.Call, seen.AssociatedGroupID)
 	}
 	u.admitTo(info.Group, seen)
 	if read.Facts.Privacy {
-		c.hiddenCaller = cmp.Or(read.Info.CallingUserID, mcpc.AnonymousUser)
-		info.Location = locationOfHidden(info.Location, info.Urgency, seen)
+		c.hideCaller()
 	}
-	return incoming{c}
+	return c
 }
 
 // answersManually gives Priv-Answer-Mode the last word. Otherwise either the
@@ -101,7 +104,7 @@ func (u *User) answersManually(invite *sipua.Message) bool {
 
 // prepare checks the call, and finds it ports.
 func (c incoming) prepare() *mcptt.Refusal {
-	for _, step := range []func() *mcptt.Refusal{c.findReplaced, c.buildConnect, c.checkRights, c.checkOffer, c.admit} {
+	for _, step := range []func() *mcptt.Refusal{c.buildConnect, c.checkRights, c.checkOffer, c.admit} {
 		if r := step(); r != nil {
 			return r
 		}
@@ -133,6 +136,8 @@ func (c incoming) buildConnect() *mcptt.Refusal {
 
 func (c incoming) checkRights() *mcptt.Refusal {
 	switch {
+	case c.user.removed:
+		return mcptt.UnknownUser
 	case c.user.mayBeIn(c.Call):
 		return nil
 	case c.info.InGroup():
@@ -146,7 +151,13 @@ func (c incoming) checkOffer() *mcptt.Refusal {
 	return r
 }
 
-func (c incoming) admit() *mcptt.Refusal { return c.m.admit(c.info.Urgency) }
+// admit applies the limits, unless the call takes the place of one that has passed them.
+func (c incoming) admit() *mcptt.Refusal {
+	if c.invite.replaces != nil {
+		return nil
+	}
+	return c.m.admit(c.info.Urgency)
+}
 
 // refuse turns the call away. The dispatcher still learns of a group's emergency
 // for which there is no line, port or codec.
@@ -183,8 +194,14 @@ func (c incoming) awaitBearer(proceed func()) {
 
 // deliver presents the call to one of the user's clients.
 func (c incoming) deliver() {
-	c.supersede()
-	l, r := c.findLeg()
+	var l Leg
+	r := c.checkAgain()
+	if r == nil {
+		r = c.supersede()
+	}
+	if r == nil {
+		l, r = c.findLeg()
+	}
 	if r == nil {
 		r = c.negotiate(l.Capabilities())
 	}
@@ -192,6 +209,7 @@ func (c incoming) deliver() {
 		c.refuse(r)
 		return
 	}
+	c.endReplaced() // If supersede has left it running.
 	c.begin(l)
 	c.ringTimer = c.m.base.Loop.After(c.m.config.RingTimeout, func() {
 		c.Guard(func() { c.End(mcptt.EndWith(mcptt.EndNoAnswer, 480)) })
@@ -200,6 +218,18 @@ func (c incoming) deliver() {
 	if c.info.Urgency.Urgent() {
 		c.announceUrgency(c.info.Peer.ID)
 	}
+}
+
+// checkAgain covers the wait for the bearer, in which a reload may have come, or the replaced call ended.
+func (c incoming) checkAgain() *mcptt.Refusal {
+	if r := c.checkRights(); r != nil {
+		return r
+	}
+	if old := c.invite.replaces; old != nil && old.info.Ended {
+		c.invite.replaces = nil
+		return c.admit()
+	}
+	return nil
 }
 
 func (c incoming) findLeg() (Leg, *mcptt.Refusal) {
@@ -235,8 +265,8 @@ func (c incoming) negotiate(client Capabilities) *mcptt.Refusal {
 // Invite returns the INVITE of an incoming call that has not been answered, or nil.
 func (c *Call) Invite() *Invite { return c.invite }
 
-// Inherits reports whether the call stands in for one that has just left this leg.
-func (i *Invite) Inherits(l Leg) bool { return i.inherits == l }
+// Inherited is the leg of the call that this one stands in for, or nil.
+func (i *Invite) Inherited() Leg { return i.inherits }
 
 // KeyInConnect reports whether the Connect gives the client a key, as it does only in a private call.
 func (i *Invite) KeyInConnect() bool { return len(i.connect.KeyMessage) > 0 }
@@ -309,7 +339,7 @@ func (c *Call) Answer(confirmed bool) {
 	c.answered = time.Now()
 	c.dialog = c.invite.Accept(sipua.Response{
 		Contact:     signalling.Contact(c.info.ID),
-		Headers:     []sipua.Header{signalling.AssertedIdentity(c.user.PublicID), sipua.H("P-Answer-State", state)},
+		Headers:     append(c.privacyHeaders(), signalling.AssertedIdentity(c.user.PublicID), sipua.H("P-Answer-State", state)),
 		ContentType: sdp.ContentType,
 		Body:        c.upstream.SDP(),
 	}, serverDialog{c}.handler())

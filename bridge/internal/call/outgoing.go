@@ -32,6 +32,7 @@ type Request struct {
 	ResourcePriority string
 	Location         *mcptt.Location
 	Protection       *sdp.Speech // The client's offer, if its speech is protected.
+	InPlaceOf        *Call       // The call that the client will end for this one, if any.
 }
 
 // Outgoing is a call that may be made, and has its ports and its leg.
@@ -45,7 +46,7 @@ type Outgoing struct {
 func (u *User) Prepare(request Request, findLeg func() Leg) (Outgoing, *mcptt.Refusal) {
 	c := u.newOutgoing(request)
 	r := c.authorise()
-	if r == nil {
+	if r == nil && request.InPlaceOf == nil {
 		r = c.m.admit(c.info.Urgency)
 	}
 	if r == nil {
@@ -66,9 +67,7 @@ func (u *User) newOutgoing(request Request) Outgoing {
 	info.Outgoing, info.Kind = true, mcptt.ParseKind(request.Info.SessionType)
 	info.Urgency, info.Broadcast = mcptt.UrgencyOf(request.Info), isTrue(request.Info.Broadcast)
 	info.Opaque, info.Location = request.Protection != nil, request.Location
-	if request.Privacy {
-		c.hiddenCaller = u.ID
-	}
+	c.privacy.userHidden = request.Privacy || request.InPlaceOf != nil && request.InPlaceOf.privacy.userHidden
 	known := u.GroupOfCall(request.Rejoin)
 	request.Target = cmp.Or(known, request.Target)
 	if g := u.m.directory.Group(request.Target); g != nil && request.Info.SessionType == "" {

@@ -1,6 +1,9 @@
 package call
 
 import (
+	"cmp"
+	"slices"
+
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
@@ -9,17 +12,58 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
 )
 
+// maxHiddenCallers bounds those that one call takes over from the calls before it. The oldest gives way.
+const maxHiddenCallers = 16
+
+// privacy is who has asked not to be named in a call, or in one that it stands in for.
+type privacy struct {
+	userHidden bool
+	callers    []string // Their true IDs, where the server gave them.
+}
+
+// hides reports whether the user may not learn an ID.
+func (c *Call) hides(id string) bool {
+	return id != "" && slices.ContainsFunc(c.privacy.callers, func(hidden string) bool {
+		return c.info.Kind.IsPrivate() || identity.Equal(id, hidden)
+	})
+}
+
+// hideCaller takes the caller out of all that the user will see of the INVITE.
+func (c incoming) hideCaller() {
+	in := c.invite
+	in.Facts.Privacy = true
+	seen := in.ClientInfo()
+	c.info.Peer, c.info.Location = Party{ID: seen.CallingUserID}, locationOfHidden(c.info.Location, c.info.Urgency, seen)
+	c.privacy.add(cmp.Or(in.Info.CallingUserID, mcpc.AnonymousUser))
+}
+
+func (p *privacy) add(caller string) {
+	p.callers = append(without(p.callers, caller), caller)
+	p.callers = p.callers[max(len(p.callers)-maxHiddenCallers, 0):]
+}
+
+// inheritPrivacy keeps hidden whoever was hidden in the call that this one stands in for.
+func (c incoming) inheritPrivacy(old *Call) {
+	in := c.invite
+	c.privacy = privacy{old.privacy.userHidden, slices.Clone(old.privacy.callers)}
+	// Where the server never gave the caller's name, a Replaces is taken to be theirs.
+	nameless := in.Header("Replaces") != "" && slices.ContainsFunc(c.privacy.callers, identity.IsAnonymous)
+	if in.Facts.Privacy || nameless || c.hides(in.Info.CallingUserID) {
+		c.hideCaller()
+	}
+	if c.hides(in.Info.OriginatedBy) {
+		in.Info.OriginatedBy = mcpc.AnonymousUser
+	}
+}
+
 // changeForClient is what the user may see of a server's request in the call, and who
 // made it if the request names anyone. A caller who hid stays hidden, though a server
 // says so only in its first INVITE.
 func (c *Call) changeForClient(r signalling.Request) (change UrgencyChange, by Party) {
-	isHidden := func(id string) bool {
-		return !c.info.Outgoing && c.hiddenCaller != "" && id != "" && (c.info.Kind.IsPrivate() || identity.Equal(id, c.hiddenCaller))
-	}
-	hidden := signalling.AsksForPrivacy(r.Message) || isHidden(r.Info.CallingUserID)
+	hidden := signalling.AsksForPrivacy(r.Message) || c.hides(r.Info.CallingUserID)
 	change = ChangeIn(r)
 	change.Info = r.InfoForClient(hidden)
-	if isHidden(change.Info.OriginatedBy) {
+	if c.hides(change.Info.OriginatedBy) {
 		change.Info.OriginatedBy = mcpc.AnonymousUser
 	}
 	if hidden {
@@ -39,9 +83,9 @@ func locationOfHidden(location *mcptt.Location, urgency mcptt.Urgency, info mcpt
 	return nil
 }
 
-// privacyHeaders go in every request of a call that our user made hidden.
+// privacyHeaders go in all that we send in a call that our user made hidden.
 func (c *Call) privacyHeaders() []sipua.Header {
-	if !c.info.Outgoing || c.hiddenCaller == "" {
+	if !c.privacy.userHidden {
 		return nil
 	}
 	return []sipua.Header{sipua.H("Privacy", "id")}

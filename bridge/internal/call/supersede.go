@@ -14,15 +14,17 @@ func (c incoming) findReplaced() *mcptt.Refusal {
 	if !ok {
 		return NotReplaceable
 	}
-	if dialog == nil {
-		c.invite.replaces = c.olderLeg()
-		return nil
+	old := c.olderLeg()
+	if dialog != nil {
+		i := slices.IndexFunc(c.user.calls, func(old *Call) bool { return old.dialog == dialog })
+		if i < 0 {
+			return mcptt.NotAuthorised
+		}
+		old = c.user.calls[i]
 	}
-	i := slices.IndexFunc(c.user.calls, func(old *Call) bool { return old.dialog == dialog })
-	if i < 0 {
-		return mcptt.NotAuthorised
+	if c.invite.replaces = old; old != nil {
+		c.inheritPrivacy(old)
 	}
-	c.invite.replaces = c.user.calls[i]
 	return nil
 }
 
@@ -37,23 +39,59 @@ func (c incoming) olderLeg() *Call {
 	return nil
 }
 
-// supersede ends the call that this one stands in for. Nobody has cancelled that
-// call's urgency, so it carries over unless the new INVITE speaks of urgency itself.
-func (c incoming) supersede() {
+// supersede ends the call that this one stands in for, so that its leg is free. If that leg
+// could not carry this call, the old one goes on. This one is then refused, unless it
+// is the more urgent and so must still be offered to the user's other clients.
+func (c incoming) supersede() *mcptt.Refusal {
 	in, old := c.invite, c.invite.replaces
-	if old == nil || old.info.Ended {
+	if old == nil {
+		return nil
+	}
+	misfit := c.checkMediaOf(old)
+	if misfit != nil && c.info.Urgency <= old.info.Urgency {
+		return misfit
+	}
+	c.inheritUrgency(old)
+	in.inherits = old.leg
+	in.Manual = in.Manual && !old.info.Open // The user has answered once.
+	if misfit == nil {
+		c.endReplaced()
+	}
+	return nil
+}
+
+// checkMediaOf refuses what the client of another call is not known to take.
+func (c incoming) checkMediaOf(old *Call) *mcptt.Refusal {
+	if c.info.Opaque != old.info.Opaque {
+		return ProtectionFixed
+	}
+	client := old.leg.Capabilities().Format
+	format, r := c.ChooseFormat(c.invite.SDP.Speech, client)
+	if r == nil && c.info.Opaque && format.Name != client.Name {
+		return ProtectionFixed
+	}
+	return r
+}
+
+// inheritUrgency carries over what nobody has cancelled, unless the new INVITE speaks of urgency itself.
+func (c incoming) inheritUrgency(old *Call) {
+	in := c.invite
+	if !old.info.Urgency.Urgent() || mcptt.StatesUrgency(in.Info) {
 		return
 	}
-	if old.info.Urgency.Urgent() && !mcptt.StatesUrgency(in.Info) {
-		stands := mcptt.Normal.ChangeTo(old.info.Urgency)
-		in.Info.Emergency, in.Info.ImminentPeril = stands.Emergency, stands.ImminentPeril
-		c.info.Urgency, c.info.Location, c.info.RaisedBy = old.info.Urgency, old.info.Location, old.info.RaisedBy
-		if c.info.InGroup() && c.info.RaisedBy.ID == "" {
-			c.info.RaisedBy = Party{ID: old.caller()}
-		}
+	stands := mcptt.Normal.ChangeTo(old.info.Urgency)
+	in.Info.Emergency, in.Info.ImminentPeril = stands.Emergency, stands.ImminentPeril
+	c.info.Urgency, c.info.Location, c.info.RaisedBy = old.info.Urgency, old.info.Location, old.info.RaisedBy
+	if c.info.InGroup() && c.info.RaisedBy.ID == "" {
+		c.info.RaisedBy = Party{ID: old.caller()}
 	}
-	in.inherits, in.replaces = old.leg, nil
-	in.Manual = in.Manual && !old.info.Open // The user has answered once.
+}
+
+func (c incoming) endReplaced() {
+	in, old := c.invite, c.invite.replaces
+	if in.replaces = nil; old == nil || old.info.Ended {
+		return
+	}
 	old.Guard(func() {
 		if in.Header("Replaces") == "" {
 			old.user.lingering.take(old)

@@ -23,6 +23,7 @@ type onDemand struct {
 
 	// Towards the radio:
 	to       address
+	known    *sdp.Speech // The radio's end of another dialog, or nil.
 	replaces *Session
 	dialing  *sipua.Invitation
 	// From the radio:
@@ -30,19 +31,30 @@ type onDemand struct {
 	offer  *sdp.Description
 }
 
-// newOnDemand returns a leg for an incoming call. It stands in for a session, unless that is nil.
-func (u *user) newOnDemand(c *call.Call, to address, replaces *Session) *onDemand {
-	l := &onDemand{id: function.NewID(), call: c, to: to, replaces: replaces}
+// newOnDemand returns a leg for an incoming call. It takes what it can from an earlier dialog with that radio, unless that is nil.
+func (u *user) newOnDemand(c *call.Call, to address, earlier *peer) *onDemand {
+	l := &onDemand{id: function.NewID(), call: c, to: to}
 	l.peer = peer{user: u, base: u.base, owner: l}
 	offered := c.Invite().SDP.Speech
 	l.first, _ = offered.Choose(l.codecs()...)
-	if replaces != nil {
-		l.reception = replaces.reception.Clone()
-		if own, ok := offered.Match(replaces.ports.Format()); ok {
+	if earlier != nil {
+		l.reception, l.known = earlier.reception.Clone(), earlier.ports.Remote().Speech
+		if own, ok := offered.Match(earlier.ports.Format()); ok {
 			l.first = own
 		}
 	}
+	if sessions := u.sessions(); l.known == nil && len(sessions) > 0 {
+		l.known = sessions[0].ports.Remote().Speech
+	}
 	return l
+}
+
+// radioAddress is where the radio is, whether or not it has answered.
+func (l *onDemand) radioAddress() address {
+	if l.dialog == nil {
+		return l.to
+	}
+	return l.address()
 }
 
 func (l *onDemand) Name() string { return l.id }
@@ -98,9 +110,8 @@ func (l *onDemand) focus() sipua.Contact { return signalling.Focus(l.id) }
 func (l *onDemand) Present(c *call.Call) {
 	in := c.Invite()
 	near, withICE := in.SDP.Speech.Address.Addr(), false
-	if sessions := l.user.sessions(); len(sessions) > 0 {
-		known := cmp.Or(l.replaces, sessions[0]).ports.Remote().Speech
-		near, withICE = known.Address.Addr(), known.ICE.Enabled()
+	if l.known != nil {
+		near, withICE = l.known.Address.Addr(), l.known.ICE.Enabled()
 	}
 	if refused := l.openPorts(near, c.Floor().State().Enabled); refused != nil {
 		c.End(mcptt.Rejected(refused))

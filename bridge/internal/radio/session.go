@@ -49,10 +49,12 @@ func (s *Session) Reconfigure() { s.control.Reconfigure() }
 func (s *Session) LegFor(c *call.Call, pass call.Pass) (call.Leg, *mcptt.Refusal) {
 	invite := c.Invite()
 	switch {
-	case pass != call.PassIdle || !s.free() || s.control.Call() != nil || !s.control.Available() && !invite.Inherits(s):
+	case pass != call.PassIdle || !s.free() || s.control.Call() != nil || !s.control.Available() && invite.Inherited() != s:
 		return nil, nil
 	case c.Info().Urgency.Urgent() || invite.Header("Priv-Answer-Mode") != "":
-		return s.user.newOnDemand(c, s.address(), s), nil
+		l := s.user.newOnDemand(c, s.address(), &s.peer)
+		l.replaces = s
+		return l, nil
 	case !s.suits(c):
 		return nil, nil
 	}

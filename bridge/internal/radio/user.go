@@ -51,6 +51,12 @@ func (u *user) LegFor(c *call.Call, pass call.Pass) (call.Leg, *mcptt.Refusal) {
 	if pass != call.PassNewDialog {
 		return nil, nil
 	}
+	switch old := c.Invite().Inherited().(type) { // Its dialog may have been all that we knew of the radio.
+	case *Session:
+		return u.newOnDemand(c, old.address(), &old.peer), nil
+	case *onDemand:
+		return u.newOnDemand(c, old.radioAddress(), &old.peer), nil
+	}
 	info, addresses := c.Info(), u.addresses()
 	repeated := slices.ContainsFunc(u.onDemandLegs(), func(l *onDemand) bool {
 		other := l.call.Info()

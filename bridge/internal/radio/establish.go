@@ -16,7 +16,7 @@ import (
 // establishSession takes a radio's INVITE (TS 24.379 §8.2.2).
 func (u *user) establishSession(r signalling.Request, replaced owner) *mcptt.Refusal {
 	s := &Session{invite: r.Incoming}
-	s.peer = peer{user: u, base: u.base, owner: s, source: r.Source, successorOf: replaced}
+	s.peer = peer{user: u, base: u.base, owner: s, source: r.Source}
 	offer := cmp.Or(r.SDP, offeranswer.Presumed(r.Message, s.codecs()...))
 	format, refused := s.codecs().Choose(offer)
 	if refused = cmp.Or(refused, s.checkOffer(*offer), u.admitSession(replaced)); refused != nil {
@@ -27,6 +27,7 @@ func (u *user) establishSession(r signalling.Request, replaced owner) *mcptt.Ref
 		return refused
 	}
 	u.service.opening[s] = struct{}{}
+	s.succeed(replaced)
 	s.ports.Signalling = r.Source.Addr()
 	s.ports.Speech.Forward()
 	if r.SDP == nil {

@@ -6,7 +6,6 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/call"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 )
 
 // serveInvite takes a radio's INVITE outside a dialog.
@@ -16,39 +15,18 @@ func (u *user) serveInvite(r signalling.Request) *mcptt.Refusal {
 	switch {
 	case refused != nil:
 		return refused
+	case replaced != nil && replaced.currentCall() != nil:
+		return u.replaceCall(r, replaced)
 	case u.service.OpensSession(r.Incoming):
 		return u.establishSession(r, replaced)
-	case u.rejoins(r), u.service.isService(r.RequestURI) && r.HasInfo:
+	case u.rejoins(r) && replaced == nil:
+		return u.rejoin(r)
+	case u.asksForCall(r):
 		return u.originateOnDemand(r, replaced)
 	case toContact:
 		return mcptt.NoSuchCall
 	}
 	return &mcptt.Refusal{Status: 404, Warning: "no service has this address; pre-established sessions are at " + u.service.config.PreEstablishedURI}
-}
-
-// replacedBy returns what an INVITE names in Replaces, which must be the user's own, or nil.
-func (u *user) replacedBy(in *sipua.Incoming) (owner, *mcptt.Refusal) {
-	dialog, ok := in.Replaces()
-	if !ok {
-		return nil, call.NotReplaceable
-	}
-	if dialog == nil {
-		return nil, nil
-	}
-	for _, p := range u.peers() {
-		if p.dialog == dialog {
-			return p.owner, nil
-		}
-	}
-	return nil, mcptt.NotAuthorised
-}
-
-// endReplaced follows the 200 to that INVITE.
-func (p *peer) endReplaced() {
-	if old := p.successorOf; old != nil {
-		p.successorOf = nil
-		old.guard(func() { old.Close(mcptt.Left) })
-	}
 }
 
 // pastFocus is our Contact in an on-demand call, and the session identity that it stood for.
@@ -74,4 +52,8 @@ func (u *user) sessionURIAt(uri string) string {
 // rejoins reports whether an INVITE is addressed to a group call that the user has been in.
 func (u *user) rejoins(r signalling.Request) bool {
 	return !u.service.isService(r.RequestURI) && u.GroupOfCall(u.sessionURIAt(r.RequestURI)) != ""
+}
+
+func (u *user) asksForCall(r signalling.Request) bool {
+	return u.rejoins(r) || u.service.isService(r.RequestURI) && r.HasInfo
 }

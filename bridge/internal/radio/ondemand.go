@@ -181,6 +181,7 @@ func (l *onDemand) FloorDeclined() {
 
 func (l *onDemand) Release(_ *call.Call, why mcptt.EndCause) {
 	l.dialing.Cancel()
+	l.spareReplaced()
 	signalling.HangUp(l.invite, l.dialog, why)
 	l.ports.Close()
 	if l.replaces != nil {

@@ -17,13 +17,13 @@ import (
 // originateOnDemand takes a radio's INVITE for a call (TS 24.379 §10.1.1.3.1.1, §11.1.1.3.1.1).
 func (u *user) originateOnDemand(r signalling.Request, replaced owner) *mcptt.Refusal {
 	l := &onDemand{id: function.NewID(), invite: r.Incoming}
-	l.peer = peer{user: u, base: u.base, owner: l, source: r.Source, successorOf: replaced}
+	l.peer = peer{user: u, base: u.base, owner: l, source: r.Source}
 	r.SDP = cmp.Or(r.SDP, offeranswer.Presumed(r.Message, l.codecs()...))
 	format, refused := l.codecs().Choose(r.SDP)
 	if refused != nil {
 		return refused
 	}
-	if !u.mayHaveOnDemandLeg(mcptt.UrgencyOf(r.Info)) {
+	if !u.mayHaveOnDemandLeg(mcptt.UrgencyOf(r.Info), replaced) {
 		return mcptt.TooManyCalls
 	}
 	target, refused := u.targetOf(r)
@@ -36,12 +36,16 @@ func (u *user) originateOnDemand(r signalling.Request, replaced owner) *mcptt.Re
 	}
 	l.ports.Signalling = r.Source.Addr()
 	request := u.readCallRequest(target, r.Content, r.Header)
+	if replaced != nil {
+		request.InPlaceOf = replaced.currentCall()
+	}
 	c, refused := u.Prepare(request, func() call.Leg { return l })
 	if refused != nil {
 		l.ports.Close()
 		return refuseCall(r.Incoming, refused, request)
 	}
 	l.call = c.Call
+	l.succeed(replaced)
 	l.listen(c.Call)
 	l.RouteMicrophone()
 	r.OnCancel(func() { l.guard(func() { c.End(mcptt.Left) }) })

@@ -27,7 +27,7 @@ type peer struct {
 	owner  owner
 	ports  *stream.Stream
 	dialog *sipua.Dialog
-	// successorOf is what the radio's INVITE replaces, until that is ended.
+	// successorOf is what the radio's request replaces, until that is ended.
 	successorOf owner
 	// source is where the radio's SIP came from when the dialog began.
 	source netip.AddrPort
@@ -156,6 +156,9 @@ func (p *peer) modify(r signalling.Request) *mcptt.Refusal {
 		return refused
 	}
 	accept := func() {
+		if !r.Pending() { // Its dialog may have been replaced while the server was asked.
+			return
+		}
 		offeranswer.Accept(p.ports, r.Incoming, r.SDP, p.codecs().Reply(format, p.owner.floorParameters()))
 		if c != nil {
 			c.RouteSpeaker()

@@ -70,11 +70,18 @@ func (s *Session) serveRefer(r signalling.Request) *mcptt.Refusal {
 	if !s.control.CanOriginate() || !s.free() {
 		return sessionInUse
 	}
+	var left owner
+	if request.Rejoin != "" {
+		if left = s.user.legLeftIn(request.Rejoin, s.dialog.RemoteContact()); left != nil {
+			request.InPlaceOf = left.currentCall()
+		}
+	}
 	c, refused := s.user.Prepare(request, func() call.Leg { return s })
 	if refused != nil {
 		return refuseCall(r.Incoming, refused, request)
 	}
 	accept()
+	s.succeed(left)
 	s.listen(c.Call)
 	s.control.Originate(c, s.dialog.LocalContact())
 	return nil

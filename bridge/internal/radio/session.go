@@ -22,6 +22,8 @@ type Session struct {
 	waiting bool
 	// replaced is set while an on-demand call stands in for the session.
 	replaced bool
+	// successors counts the radio's INVITEs that are on their way to replace it.
+	successors int
 	// established is set once the session has its dialog and its media, and can take calls.
 	established, closed bool
 }
@@ -35,7 +37,9 @@ func (s *Session) currentCall() *call.Call { return s.control.Call() }
 
 func (s *Session) floorParameters() sdp.Floor { return s.user.FloorLimits() }
 
-func (s *Session) free() bool { return s.established && s.ringing == nil && !s.replaced }
+func (s *Session) free() bool {
+	return s.established && s.ringing == nil && !s.replaced && s.successors == 0
+}
 
 func (s *Session) Presence() call.Presence { return call.Presence{Connected: true} }
 
@@ -134,6 +138,7 @@ func (s *Session) Progress(*sipua.Message) {}
 func (s *Session) Connect(answer signalling.Acceptance) {
 	c := s.control.Call()
 	s.control.ConnectOutgoing(answer, s.RouteMicrophone)
+	s.endReplaced()
 	if info := c.Info(); info.Urgency.Urgent() && !info.InfoFollows && !info.Ended { // TS 24.379 §6.3.2.1.8.5
 		s.Update(call.UrgencyChange{Info: mcptt.Normal.ChangeTo(info.Urgency)})
 	}
@@ -144,6 +149,7 @@ func (s *Session) FloorDeclined() {}
 
 func (s *Session) Release(*call.Call, mcptt.EndCause) {
 	s.ringing.Cancel()
+	s.spareReplaced()
 	s.waiting, s.listener = false, nil
 	s.control.Disconnect()
 	s.RouteMicrophone()
@@ -154,6 +160,7 @@ func (s *Session) Close(why mcptt.EndCause) {
 		return
 	}
 	s.closed = true
+	s.spareReplaced()
 	s.control.Stop(why)
 	signalling.HangUp(s.invite, s.dialog, why)
 	s.ports.Close()

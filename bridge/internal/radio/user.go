@@ -62,7 +62,7 @@ func (u *user) LegFor(c *call.Call, pass call.Pass) (call.Leg, *mcptt.Refusal) {
 		other := l.call.Info()
 		return identity.Equal(other.SessionURI, info.SessionURI) && identity.Equal(other.Group, info.Group)
 	})
-	if len(addresses) == 0 || repeated || !u.mayHaveOnDemandLeg(info.Urgency) {
+	if len(addresses) == 0 || repeated || !u.mayHaveOnDemandLeg(info.Urgency, nil) {
 		return nil, nil
 	}
 	return u.newOnDemand(c, addresses[0], nil), nil
@@ -99,10 +99,13 @@ func (u *user) onDemandLegs() (found []*onDemand) {
 
 // mayHaveOnDemandLeg counts such legs as the sessions that they stand in for. No
 // other limit holds for urgent calls, which get as many again.
-func (u *user) mayHaveOnDemandLeg(urgency mcptt.Urgency) bool {
+func (u *user) mayHaveOnDemandLeg(urgency mcptt.Urgency, replaced owner) bool {
 	room := u.service.config.Limits.SessionsPerUser
 	if urgency.Urgent() {
 		room *= 2
+	}
+	if _, makesRoom := replaced.(*onDemand); makesRoom {
+		room++
 	}
 	return len(u.onDemandLegs()) < room
 }

@@ -67,7 +67,7 @@ func (u *User) newOutgoing(request Request) Outgoing {
 	info.Outgoing, info.Kind = true, mcptt.ParseKind(request.Info.SessionType)
 	info.Urgency, info.Broadcast = mcptt.UrgencyOf(request.Info), isTrue(request.Info.Broadcast)
 	info.Opaque, info.Location = request.Protection != nil, request.Location
-	c.privacy.userHidden = request.Privacy || request.InPlaceOf != nil && request.InPlaceOf.privacy.userHidden
+	c.privacy.userHidden = request.hidesUser()
 	known := u.GroupOfCall(request.Rejoin)
 	request.Target = cmp.Or(known, request.Target)
 	if g := u.m.directory.Group(request.Target); g != nil && request.Info.SessionType == "" {

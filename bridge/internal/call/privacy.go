@@ -46,14 +46,24 @@ func (p *privacy) add(caller string) {
 func (c incoming) inheritPrivacy(old *Call) {
 	in := c.invite
 	c.privacy = privacy{old.privacy.userHidden, slices.Clone(old.privacy.callers)}
-	// Where the server never gave the caller's name, a Replaces is taken to be theirs.
-	nameless := in.Header("Replaces") != "" && slices.ContainsFunc(c.privacy.callers, identity.IsAnonymous)
-	if in.Facts.Privacy || nameless || c.hides(in.Info.CallingUserID) {
+	// Where either INVITE leaves the name out, the caller is taken to be the same.
+	unnamed := in.Info.CallingUserID == "" && len(c.privacy.callers) > 0
+	wasUnnamed := in.Header("Replaces") != "" && slices.ContainsFunc(c.privacy.callers, identity.IsAnonymous)
+	if in.Facts.Privacy || unnamed || wasUnnamed || c.hides(in.Info.CallingUserID) {
 		c.hideCaller()
 	}
 	if c.hides(in.Info.OriginatedBy) {
 		in.Info.OriginatedBy = mcpc.AnonymousUser
 	}
+}
+
+// hidesUser reports whether the user asks for privacy, or had it in the same call until now.
+func (r Request) hidesUser() bool {
+	old := r.InPlaceOf
+	if r.Privacy || old == nil || !old.privacy.userHidden {
+		return r.Privacy
+	}
+	return identity.Same(r.Rejoin, old.info.SessionURI) || identity.Equal(r.Target, cmp.Or(old.info.Group, old.info.Peer.ID))
 }
 
 // changeForClient is what the user may see of a server's request in the call, and who

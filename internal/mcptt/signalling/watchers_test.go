@@ -35,6 +35,7 @@ func TestWatchers(t *testing.T) {
 		"one that has gone frees its place": {
 			func(a *agent, w *Watchers) {
 				a.do(w.Notify)
+				a.answer(len(a.requests)-2, "200 OK")
 				a.answer(len(a.requests)-1, "481 Gone")
 				subscribe(a, w)
 			},

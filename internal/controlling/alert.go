@@ -60,8 +60,8 @@ func (f *controllingFunction) distributeAlert(g *group, from *party, attachments
 	}
 }
 
-// sendAlert passes on the other parts of the alert's MESSAGE too. A member whose server
-// refuses them gets the alert again without, unless that would undo later news.
+// sendAlert passes on the other parts of the alert's MESSAGE too. A member whom they
+// do not reach gets the alert again without, unless that would undo later news.
 func (f *controllingFunction) sendAlert(g *group, to *member, from *party, attachments ...multipart.Part) {
 	info := mcpttinfo.Info{
 		RequestURI: to.id, CallingGroupID: g.ID, CallingUserID: from.user, FunctionalAlias: from.alias,
@@ -71,34 +71,37 @@ func (f *controllingFunction) sendAlert(g *group, to *member, from *party, attac
 		f.sendMessage(g, to, info, from.location)
 		return
 	}
-	f.send(g, to, append(describe(info, nil), attachments...), func(response *sipua.Message) {
-		stands := func(user string) bool { return g.member(user) != nil && g.member(user).alert != nil }
-		holds := stands(from.user)
-		if info.Alert == mcpttinfo.False {
-			holds = !stands(cmp.Or(info.OriginatedBy, from.user))
-		}
-		if holds && signalling.BlamesBody(response) {
-			f.sendMessage(g, to, info, from.location)
-		}
+	stands := func(user string) bool { return g.member(user) != nil && g.member(user).alert != nil }
+	f.send(g, to, signalling.Relayed{
+		Whole: append(describe(info, nil), attachments...), Plain: describe(info, from.location),
+		Outdated: func() bool {
+			if info.Alert == mcpttinfo.False {
+				return stands(cmp.Or(info.OriginatedBy, from.user))
+			}
+			return !stands(from.user)
+		},
 	})
 }
 
 // sendMessage sends a member news of the group.
 func (f *controllingFunction) sendMessage(g *group, to *member, info mcpttinfo.Info, location *mcptt.Location) {
 	info.RequestURI, info.CallingGroupID = to.id, g.ID
-	f.send(g, to, describe(info, location), func(*sipua.Message) {})
+	f.send(g, to, signalling.Relayed{Whole: describe(info, location)})
 }
 
-func (f *controllingFunction) send(g *group, to *member, parts multipart.Parts, onFailure func(*sipua.Message)) {
-	r, served := f.requestTo(to.id, parts, sipua.H("Resource-Priority", f.config.ResourcePriority.Emergency))
+func (f *controllingFunction) send(g *group, to *member, m signalling.Relayed) {
+	r, served := f.requestTo(to.id, nil, sipua.H("Resource-Priority", f.config.ResourcePriority.Emergency))
 	if !served {
 		return
 	}
 	r.Method = "MESSAGE"
-	f.UA.Send(r, func(response *sipua.Message) {
-		if !response.OK() {
-			f.Log.Debug("a member was not reached by MESSAGE", "group", g.ID, "user", to.id, "status", response.Status)
-			onFailure(response)
+	m.Build = func(parts ...multipart.Part) sipua.Request {
+		r.ContentType, r.Body = multipart.Parts(parts).Marshal()
+		return r
+	}
+	new(signalling.Relay).Send(f.UA, m, func(refused *mcptt.Refusal) {
+		if refused != nil {
+			f.Log.Debug("a member did not take a whole MESSAGE", "group", g.ID, "user", to.id, "status", refused.Status)
 		}
 	})
 }

@@ -28,7 +28,7 @@ func TestAlertWithOtherParts(t *testing.T) {
 	send(true, note).Expect(200)
 	toBob, toCarol := s.next("MESSAGE", "bob"), s.next("MESSAGE", "carol")
 	require.Contains(t, toBob.Body, note.Type+"\r\n\r\n"+note.Text)
-	toBob.Reply(415)
+	toBob.Reply(403)
 	expectAlone("bob", "true", note.Text)
 
 	refused := send(false, rig.Body{Type: xmlbody.RegroupType, Text: "<mcpttregroup/>"}).Expect(415)

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/xmlbody"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
@@ -70,10 +69,4 @@ func (c Content) Rewritten(info multipart.Part) multipart.Part {
 		info.ID, info.Disposition, info.Header = c.Parts[i].ID, c.Parts[i].Disposition, c.Parts[i].Header
 	}
 	return info
-}
-
-// BlamesBody reports whether a MESSAGE that got this response might get through with a plainer body, and has not yet.
-func BlamesBody(response *sipua.Message) bool {
-	blames := slices.Contains([]int{400, 413, 415, 488, 500, 513, 606}, response.Status)
-	return blames && !strings.HasPrefix(response.Warning(), DeliveredInPart)
 }

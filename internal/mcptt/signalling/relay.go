@@ -4,8 +4,11 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+	"strings"
 	"sync"
+	"time"
 
+	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
@@ -15,6 +18,13 @@ import (
 
 // A MESSAGE gets 200 only if its whole body was taken or passed on. An emergency
 // in it goes through in any case, and the refusal then says so.
+
+const (
+	// fragmentedBody is the size from which a body and its headers may not fit one datagram (RFC 3261 §18.1.1).
+	fragmentedBody = 700
+	// fragmentsLostAfter is how long such a MESSAGE may go unanswered. Over UDP that is three transmissions.
+	fragmentsLostAfter = 2 * time.Second
+)
 
 // InPart is the refusal for an emergency that was delivered without the rest of its body. It keeps nil.
 func InPart(why *mcptt.Refusal) *mcptt.Refusal {
@@ -28,10 +38,12 @@ func InPart(why *mcptt.Refusal) *mcptt.Refusal {
 type Relayed struct {
 	Build func(...multipart.Part) sipua.Request
 	Whole multipart.Parts
-	// Plain is an emergency alone, for a receiver that refuses the whole. Otherwise it is nil.
+	// Plain is an emergency alone, for a receiver that the whole does not reach. Otherwise it is nil.
 	Plain   multipart.Parts
 	Subject Subject
-	// OnRefusal gets the first refusal, and may be nil. If it returns true it must call again, at
+	// Outdated reports later news that did not go through the relay. It may be nil.
+	Outdated func() bool
+	// OnRefusal, which may be nil, gets each refusal until it returns true. Then it must call again, at
 	// once or later. That builds and sends the whole anew, unless later news has gone out since.
 	OnRefusal func(response *sipua.Message, again func()) (willRetry bool)
 }
@@ -49,7 +61,7 @@ type Relay struct {
 	latest map[Subject]*delivery // Only those under way.
 }
 
-// Send sends a MESSAGE. If its other parts were in the way of an emergency, it sends the
+// Send sends a MESSAGE. If its other parts may be in the way of an emergency, it sends the
 // emergency again alone, unless later news of it has gone out since. done runs once.
 func (r *Relay) Send(ua *sipua.UA, m Relayed, done func(*mcptt.Refusal)) {
 	d := &delivery{Relayed: m, relay: r, ua: ua, done: done}
@@ -68,50 +80,82 @@ type delivery struct {
 	done  func(*mcptt.Refusal)
 }
 
+// attempt is one sending of the whole, and of the plain emergency if it comes to that.
+type attempt struct {
+	*delivery
+	silence         *loop.Timer
+	sentPlain, over bool
+}
+
 func (d *delivery) sendWhole() {
-	whole := d.Build(d.Whole...)
-	d.ua.Send(whole, func(response *sipua.Message) {
-		if response.OK() {
-			d.finish(nil)
-			return
-		}
-		if d.retries(response) {
-			return
-		}
-		plain := d.Build(d.Plain...)
-		if d.Plain == nil || d.outdated() || !BlamesBody(response) || slices.Equal(plain.Body, whole.Body) {
-			d.finish(RefusalIn(response))
-			return
-		}
-		d.ua.Send(plain, func(again *sipua.Message) {
-			if !again.OK() {
-				d.finish(RefusalIn(again))
-				return
+	a, whole := &attempt{delivery: d}, d.Build(d.Whole...)
+	_, plain := d.Plain.Marshal()
+	differs := d.Plain != nil && !slices.Equal(plain, whole.Body)
+	if differs && len(whole.Body) > max(len(plain), fragmentedBody) {
+		a.silence = d.ua.Loop().After(fragmentsLostAfter, func() {
+			if !d.outdated() {
+				a.sendPlain("the next hop answered only without its other parts")
 			}
-			d.finish(InPart(mcptt.Unsupported(fmt.Sprintf("the next hop refused its other parts with %d", response.Status))))
 		})
+	}
+	d.ua.Send(whole, func(response *sipua.Message) {
+		switch a.silence.Stop(); {
+		case a.over:
+		case response.OK():
+			a.finish(nil)
+		case strings.HasPrefix(response.Warning(), DeliveredInPart):
+			a.finish(RefusalIn(response))
+		case a.sentPlain, a.retries(response):
+		case differs && !d.outdated(): // No status rules the body out: a firewall says 403, a full buffer 503.
+			a.sendPlain(fmt.Sprintf("the next hop refused its other parts with %d", response.Status))
+		default:
+			a.finish(RefusalIn(response))
+		}
 	})
 }
 
-// retries offers the first refusal to OnRefusal, and reports whether that took it on.
-func (d *delivery) retries(refusal *sipua.Message) bool {
-	onRefusal := d.OnRefusal
-	d.OnRefusal = nil
-	return onRefusal != nil && onRefusal(refusal, sync.OnceFunc(func() {
-		if d.outdated() {
-			d.finish(RefusalIn(refusal))
-		} else {
-			d.sendWhole()
+func (a *attempt) sendPlain(why string) {
+	a.sentPlain = true
+	a.ua.Send(a.Build(a.Plain...), func(response *sipua.Message) {
+		switch {
+		case a.over:
+		case response.OK():
+			a.finish(InPart(mcptt.Unsupported(why)))
+		case !a.retries(response):
+			a.finish(RefusalIn(response))
 		}
-	}))
+	})
 }
 
-// outdated reports whether later news has gone out. A MESSAGE with no subject has none.
-func (d *delivery) outdated() bool { return d.Subject != Subject{} && d.relay.latest[d.Subject] != d }
-
-func (d *delivery) finish(refused *mcptt.Refusal) {
-	if d.relay.latest[d.Subject] == d {
-		delete(d.relay.latest, d.Subject)
+// retries offers a refusal to OnRefusal, and reports whether that took it on.
+func (a *attempt) retries(refusal *sipua.Message) bool {
+	onRefusal := a.OnRefusal
+	if onRefusal == nil {
+		return false
 	}
-	d.done(refused)
+	a.OnRefusal, a.over = nil, true
+	again := sync.OnceFunc(func() {
+		if a.outdated() {
+			a.finish(RefusalIn(refusal))
+		} else {
+			a.sendWhole()
+		}
+	})
+	if onRefusal(refusal, again) {
+		return true
+	}
+	a.OnRefusal, a.over = onRefusal, false
+	return false
+}
+
+// outdated reports whether later news has gone out. A MESSAGE with no subject has none in the relay.
+func (d *delivery) outdated() bool {
+	return d.Subject != Subject{} && d.relay.latest[d.Subject] != d || d.Outdated != nil && d.Outdated()
+}
+
+func (a *attempt) finish(refused *mcptt.Refusal) {
+	if a.over = true; a.relay.latest[a.Subject] == a.delivery {
+		delete(a.relay.latest, a.Subject)
+	}
+	a.done(refused)
 }

@@ -80,6 +80,9 @@ func New(cfg Config) *UA {
 	return ua
 }
 
+// Loop returns the loop that the callbacks run on.
+func (ua *UA) Loop() *loop.Loop { return ua.loop }
+
 // SetSessionInterval sets the Session-Expires that new dialogs ask for, and the
 // longest that they grant. It is half an hour at first, and 90 s at least.
 func (ua *UA) SetSessionInterval(interval time.Duration) {

@@ -25,9 +25,9 @@ func (d *Dialog) dropEarly() {
 	}
 }
 
-// OnEarlyOffer sets what takes an UPDATE or PRACK with SDP once this INVITE's
-// answer has gone in a reliable provisional response. It must respond with the
-// answer, or refuse. Without it a changed SDP gets 488.
+// OnEarlyOffer sets what takes an UPDATE with SDP, or a PRACK with any body, once this
+// INVITE's answer has gone in a reliable provisional response. It must respond, with the
+// answer to any offer, or refuse. Without it any body but an unchanged SDP is refused.
 func (in *Incoming) OnEarlyOffer(respond func(offer *Incoming)) { in.onEarlyOffer = respond }
 
 // receiveEarlyOffer takes an offer that is made while an INVITE of the peer is open.

@@ -132,7 +132,9 @@ func (d *Dialog) receivePrack(prack *Incoming) {
 		return
 	}
 	p := &invite.provisionals
-	offers := p.settled && sdpOf(prack.Message) != nil
+	sdp, alone := findSDP(prack.Message)
+	moreThanSDP := len(prack.Body) > 0 && !alone
+	offers := p.settled && (sdp != nil || moreThanSDP && invite.onEarlyOffer != nil)
 	if offers && d.earlyOffer != nil {
 		prack.rejectForNow()
 		return
@@ -145,9 +147,12 @@ func (d *Dialog) receivePrack(prack *Incoming) {
 			d.sendAcceptance()
 		}
 	}()
-	if offers {
+	switch {
+	case offers:
 		d.receiveEarlyOffer(prack, invite)
-	} else {
+	case moreThanSDP: // A 200 would say that somebody had read it (RFC 3261 §8.2.3).
+		prack.Reject(415, "the PRACK is taken, but not its body", H("Accept", sdpType))
+	default:
 		prack.Respond(Response{})
 	}
 }

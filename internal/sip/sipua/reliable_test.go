@@ -229,3 +229,41 @@ func TestRefusedReInviteUndoesItsEarlyAnswer(t *testing.T) {
 		require.Equal(b, peerSDP, string(d.RemoteSDP()))
 	})
 }
+
+func TestEarlyBodyThatNobodyReadsIsRefused(t *testing.T) {
+	news := multipart.Part{Type: "text/plain", Content: []byte("news")}
+	alone, withOffer := multipart.Parts{news}, multipart.Parts{{Type: sdpType, Content: []byte(peerSDP)}, news}
+	for name, c := range map[string]struct {
+		method   string
+		first    Response
+		parts    multipart.Parts
+		handled  bool
+		response string
+	}{
+		"UPDATE":                              {"UPDATE", earlyAnswer(), alone, false, "500"},
+		"UPDATE with the same SDP":            {"UPDATE", earlyAnswer(), withOffer, false, "488"},
+		"PRACK":                               {"PRACK", earlyAnswer(), alone, false, "415"},
+		"PRACK with the same SDP":             {"PRACK", earlyAnswer(), withOffer, false, "488"},
+		"PRACK with SDP, before our answer":   {"PRACK", Response{Status: 180}, withOffer, false, "415"},
+		"PRACK that the application can read": {"PRACK", earlyAnswer(), alone, true, "403"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			onBench(t, func(b *bench) {
+				r := b.ring(b.stranger(), c.first, "Require: 100rel")
+				if c.handled {
+					b.do(func() { r.OnEarlyOffer(func(in *Incoming) { in.Reject(403, "") }) })
+				}
+				if c.method != "PRACK" {
+					r.peer.send("PRACK", rack(r.response))
+					b.expect("200")
+				}
+				contentType, body := c.parts.Marshal()
+				r.peer.send(c.method, rack(r.response), "Content-Type: "+contentType, "", string(body))
+				b.expect(c.response)
+				b.sleep(time.Minute)
+				b.expect() // The provisional response is not repeated.
+				require.True(b, r.Pending())
+			})
+		})
+	}
+}

@@ -30,27 +30,38 @@ func (s *Servers) InfoPart(info mcpttinfo.Info) multipart.Part {
 	return signalling.InfoPart(info)
 }
 
-// WithImpliedUrgency adds the indicator that a server of the bare form leaves out of
-// its INVITE. From any other server, a priority alone is no alarm.
+// WithImpliedUrgency adds the indicator that a server of the bare form leaves out of its INVITE. An
+// indicator that is false speaks only for itself. From any other server, a priority alone is no alarm.
 func (s *Servers) WithImpliedUrgency(info mcpttinfo.Info, invite *sipua.Message) mcpttinfo.Info {
-	if !s.bareIndicators() || mcptt.StatesUrgency(info) {
+	if !s.bareIndicators() || mcptt.UrgencyOf(info).Urgent() {
 		return info
 	}
+	switch implied := s.impliedUrgency(invite); {
+	case implied == mcptt.Emergency && info.Emergency == mcpttinfo.Absent:
+		info.Emergency = mcpttinfo.True
+	case implied == mcptt.ImminentPeril && info.ImminentPeril == mcpttinfo.Absent:
+		info.ImminentPeril = mcpttinfo.True
+	}
+	return info
+}
+
+// impliedUrgency reads Resource-Priority. The configured values come before VectorCore's.
+func (s *Servers) impliedUrgency(invite *sipua.Message) mcptt.Urgency {
 	values := s.config.Upstream.ResourcePriority
 	has := func(value string) bool {
 		return !strings.EqualFold(value, values.Normal) && invite.Has("Resource-Priority", value)
 	}
 	switch {
 	case has(values.Emergency):
-		info.Emergency = mcpttinfo.True
+		return mcptt.Emergency
 	case has(values.ImminentPeril):
-		info.ImminentPeril = mcpttinfo.True
+		return mcptt.ImminentPeril
 	case has(bareEmergency):
-		info.Emergency = mcpttinfo.True
+		return mcptt.Emergency
 	case has(bareImminentPeril):
-		info.ImminentPeril = mcpttinfo.True
+		return mcptt.ImminentPeril
 	}
-	return info
+	return mcptt.Normal
 }
 
 // ResourcePriority believes a client's own value only in an urgent call, which

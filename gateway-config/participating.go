@@ -110,13 +110,13 @@ type Upstream struct {
 	Registrar string `yaml:"registrar" format:"sip-uri"`
 	// In client mode, the lifetime asked for in REGISTER.
 	RegisterExpires time.Duration `yaml:"register_expires" default:"10m" range:"2s,24h"`
-	// How often the gateway probes the next hops with OPTIONS, if there are several. Once in three intervals, it also checks one affiliation at each controlling function.
+	// How often the gateway probes the next hops with OPTIONS, if there are several. Once in three intervals, it also checks one affiliation at each controlling function and, in client mode, one user who has none.
 	ProbeInterval time.Duration `yaml:"probe_interval" default:"5s" range:"50ms,1h"`
 	// The Session-Expires interval of a dialog (RFC 4028).
 	SessionExpires time.Duration `yaml:"session_expires" default:"30m" range:"90s,24h"`
 	// The Resource-Priority header (RFC 8101) of each kind of call.
 	ResourcePriority ResourcePriority `yaml:"resource_priority"`
-	// The form of the emergency indicators in mcptt-info. Use `bare` for a server that reads only `<emergency-ind>true</emergency-ind>`, as VectorCore does. With `bare`, an INVITE with no indicator is urgent if its Resource-Priority is `mcptt.0`, `mcptt.1`, or the emergency or imminent peril value of `resource_priority`.
+	// The form of the emergency indicators in mcptt-info. Use `bare` for a server that reads only `<emergency-ind>true</emergency-ind>`, as VectorCore does. With `bare`, an INVITE is also urgent if its Resource-Priority is `mcptt.0`, `mcptt.1`, or the emergency or imminent peril value of `resource_priority`, unless the indicator for that urgency is false.
 	Indicators string `yaml:"indicators" default:"standard" enum:"standard,bare"`
 	// What to do with a call in an unknown group: a group that is not in `groups`, is not ad hoc, and is not a known patch. Use `accept` if the server, like VectorCore, does not announce a patch again after the gateway restarts.
 	UnlistedGroups string `yaml:"unlisted_groups" default:"refuse" enum:"refuse,accept"`

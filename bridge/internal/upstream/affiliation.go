@@ -101,7 +101,7 @@ func (a *affiliation) subscribe() {
 			}
 			if a.notified != nil { // The server may have restarted, and lost the publication too.
 				a.publication.Refresh()
-				a.account.forgotten()
+				a.lost()
 			}
 			a.notified, a.unwatched = nil, true
 			a.apply()
@@ -148,8 +148,12 @@ func (a *affiliation) decided() bool {
 // lost follows up a sign that the server has restarted.
 func (a *affiliation) lost() {
 	a.account.forgotten()
-	if a.audited {
-		a.audited = false
+	if !a.audited {
+		return
+	}
+	if a.audited = false; a.account.client != nil {
+		a.account.servers.registerAllAgain()
+	} else {
 		a.account.servers.recheckAffiliations(a)
 	}
 }

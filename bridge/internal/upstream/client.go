@@ -3,6 +3,7 @@ package upstream
 import (
 	"cmp"
 	"slices"
+	"time"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
@@ -19,9 +20,13 @@ type clientRegistration struct {
 	accessToken  string
 	registration *sipua.Registration
 	settings     *sipua.Publication
-	ready        bool // The settings have had an answer, so affiliations may follow.
-	failed       bool // The registration has failed.
-	refused      bool // The settings were refused as those of a stranger.
+	ready        bool      // The settings have had an answer, so affiliations may follow.
+	failed       bool      // The registration has failed.
+	refused      bool      // The settings were refused as those of a stranger.
+	held         bool      // The server has taken the settings.
+	tagged       bool      // It has given them an entity tag.
+	audited      bool      // The settings are asked about on behalf of all users.
+	checkedAt    time.Time // When they were last answered or audited.
 	recovery     recovery
 	serviceRoute []sipua.Header
 }
@@ -118,10 +123,14 @@ func (c *clientRegistration) published(status sipua.Status) {
 	case c.recovery.step == publishing:
 		c.recovery.step = settled
 		a.refreshAffiliations()
+	case c.audited && (status.Forgotten || refused):
+		a.servers.registerAllAgain()
 	case status.Forgotten, refused && !c.refused:
 		c.registerAgain()
 	}
-	c.ready, c.refused = true, refused
+	c.ready, c.refused, c.checkedAt = true, refused, time.Now()
+	c.held, c.tagged = status.Active, status.Active && status.Message.Header("SIP-ETag") != ""
+	c.audited = c.audited && !status.Active // A server that is away has yet to answer.
 	a.update()
 	a.retryIfRecovered()
 }

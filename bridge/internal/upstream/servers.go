@@ -67,7 +67,7 @@ func (s *Servers) Configure(config *gatewayconfig.Participating, trusted *trust.
 	s.base.UA.SetSessionInterval(config.Upstream.SessionExpires)
 	s.base.UA.SetProbeInterval(config.Upstream.ProbeInterval)
 	if first {
-		s.auditAffiliations()
+		s.audit()
 	}
 	return nil
 }

@@ -215,3 +215,11 @@ func TestAlerts(t *testing.T) {
 	cancel.Respond(403, calltest.Message{})
 	require.Equal(t, protocol.CodeRejected, codeOf(d.reply()))
 }
+
+func TestAnImmediateAnswerIsConfirmedOnlyIfTheUserGaveIt(t *testing.T) {
+	d := newRoom(t, "upstream: {answer: immediate}").connect(3)
+	require.Equal(t, "Unconfirmed", d.invite(invitation{}).Final().Header("P-Answer-State"))
+	ringing := d.invite(invitation{manual: true})
+	d.ask(protocol.AnswerCall{Call: ringing.number})
+	require.Equal(t, "Confirmed", ringing.Final().Header("P-Answer-State"))
+}

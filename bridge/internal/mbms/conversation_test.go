@@ -73,10 +73,12 @@ func TestABurstUnderWayKeepsItsSSRCOnTheBearer(t *testing.T) {
 	}
 }
 
-func TestMapIsRepeated(t *testing.T) {
-	c := newCell(t, "mbms: {t16: 10ms}")
+func TestMapIsRepeatedEveryT16(t *testing.T) {
+	const repeats, t16, byDefault = 20, 10 * time.Millisecond, 500 * time.Millisecond
+	c, start := newCell(t, fmt.Sprintf("mbms: {t16: %s}", t16)), time.Now()
 	c.listenerIn(fire)
-	c.await(slices.Repeat([]string{"5000 map fire to 5002"}, 3)...)
+	c.await(slices.Repeat([]string{"5000 map fire to 5002"}, 1+repeats)...)
+	require.WithinRange(t, time.Now(), start.Add(repeats*t16), start.Add(repeats*byDefault))
 }
 
 func TestASilentGroupLeavesTheBearerUntilTheNextBurst(t *testing.T) {
@@ -124,4 +126,15 @@ func TestT15CountsFromTheLastSpeech(t *testing.T) {
 	})
 	c.await("5000 map fire to 5002", "5002 speech", "5004 unmap fire")
 	require.GreaterOrEqual(t, time.Since(spoken), t15)
+}
+
+func TestAGroupThatIsMappedAgainHasNoFloorStateToMiss(t *testing.T) {
+	c := newCell(t, "mbms: {t15: 10ms}")
+	first := c.listenerIn(fire)
+	first.tell(idle(1))
+	c.Await("silence", func() bool { return first.listener.Sink() == nil })
+	c.Reload("mbms: {t15: 1h}")
+	first.speak('a')
+	c.Await("the new mapping", func() bool { return first.listener.Sink() != nil })
+	require.Empty(t, c.listenerIn(fire).tell(taken(2)))
 }

@@ -4,6 +4,7 @@ import { McpttError } from "./errors.js";
 import { parseProfile, signOut } from "./http.js";
 import { Dialer } from "./link/dialer.js";
 import { Microphone } from "./microphone.js";
+import { PatchFollower } from "./patches.js";
 import { Rejoiner, saveCall } from "./rejoin.js";
 import { Switchboard } from "./switchboard.js";
 
@@ -103,6 +104,9 @@ export class Client extends Emitter {
       async (request) => (await this.#live().place(request)).whenConnected(),
       options.rejoin,
     );
+    const follower = new PatchFollower(this, this.#rejoiner);
+    this.on("call", (call) => call.group && follower.watch(call));
+    this.on("patch", (patch) => follower.note(patch));
     this.#dialer = new Dialer({
       gateways: options.gateways ?? [],
       token: () => this.#token(),

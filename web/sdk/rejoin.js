@@ -62,6 +62,15 @@ export class Rejoiner {
     this.#add(saveCall(call), call.broadcast ? 0 : Date.now() + REDIAL_WINDOW_MS);
   }
 
+  /**
+   * Takes the client into a group's call after a patch has begun or ended.
+   * @param {SavedCall} call
+   * @param {boolean} mayStart Whether to start a prearranged call if there is none to join.
+   */
+  move(call, mayStart) {
+    this.#add(call, mayStart ? Date.now() + REDIAL_WINDOW_MS : 0);
+  }
+
   /** @param {string} group The client is in its call again, or the user has left it. */
   forget(group) {
     this.#entries.get(group)?.cancel();

@@ -69,6 +69,8 @@ function lastHeard({ activity }, group) {
  * @param {Slot} slot
  */
 export function affiliationOf({ client, names }, { id, listed, call, patch }) {
+  // Talk still goes to the group's own call, which the other groups do not hear.
+  if (patch && call && !call.patch) return { status: "patched", words: `Not yet in patch: ${names.of(patch.id)}` };
   if (patch) return { status: "patched", words: patch.id === id ? "Patch" : `Patched: ${names.of(patch.id)}` };
   if (call?.adHoc) return { status: "patched", words: "Ad hoc group" };
   const status = client.affiliations.get(id) ?? "unknown";

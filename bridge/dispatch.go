@@ -56,6 +56,9 @@ func (b *bridge) dispatch(in *sipua.Incoming) *mcptt.Refusal {
 			return mcptt.NotAFocus
 		}
 	}
+	if fromServer && b.calls.IsNoticeForSeveral(r) {
+		return b.calls.SpreadNotice(r, b.deliverMessage)
+	}
 	if sender == nil {
 		if sender = b.radios.Identify(in); sender == nil {
 			return nil

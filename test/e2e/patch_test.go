@@ -52,16 +52,6 @@ func (s *stage) expectDialed(group, own string) *rig.Call {
 	return call
 }
 
-func (s *stage) refuseDialed(c *console, group, own string, status int, warning string) {
-	s.t.Helper()
-	c.dial(callFire)
-	s.expectDialed(group, own).Request.Reply(status, `Warning: 399 cf "`+warning+`"`)
-	c.ExpectCall(protocol.StateEnded)
-	c.ExpectDisconnect()
-	c.Acknowledge()
-	s.awaitIdle()
-}
-
 func (s *stage) expectPatch(c *rig.Console, active bool, groups ...string) {
 	s.t.Helper()
 	require.Equal(s.t, protocol.Patch{ID: patchID, Groups: groups, Active: active}, rig.Await[protocol.Patch](c, nil))
@@ -149,6 +139,20 @@ func TestPatch(t *testing.T) {
 		s.notify("dave", regroup("remove", patchID)).Expect(200)
 		call.ExpectBye()
 	})
+	s.run("of_users_who_are_only_listed", func(s *stage) {
+		c, r := s.console("dave"), s.radio("bob")
+		notice := regroup("create", patchID).Replace("<groups-for-regroup></groups-for-regroup>",
+			"<users-for-regroup><user>"+rig.ID("dave")+"</user><user>"+bob+"</user></users-for-regroup>")
+		s.tell(rig.Info{RequestURI: patchID}.Body(), notice).Expect(200)
+		s.expectPatch(c.Console, true)
+		told := r.Expect("MESSAGE")
+		require.Equal(s.t, bob, told.Element("mcptt-request-uri"))
+		require.NotContains(s.t, told.Body, "dave")
+		told.Reply(200)
+		s.tell(rig.Info{RequestURI: patchID}.Body(), regroup("remove", patchID)).Expect(200)
+		s.expectPatch(c.Console, false)
+		r.Expect("MESSAGE").Reply(200)
+	})
 	s.run("opens_no_other_group", func(s *stage) {
 		c := s.console("dave")
 		s.expectRefusal(s.notify("dave", regroup("create", rig.Fire, rig.Ops)), 403, "100 ")
@@ -170,10 +174,15 @@ func TestMissedPatch(t *testing.T) {
 		s.patchFire()
 		c := s.console("bob")
 		s.expectPatch(c.Console, true, rig.Fire)
-		s.refuseDialed(c, patchID, rig.Fire, 404, "163 the group identity indicated in the request does not exist")
+		c.dial(callFire)
+		s.expectDialed(patchID, rig.Fire).Request.Reply(404, `Warning: 399 cf "163 the group identity indicated in the request does not exist"`)
 		s.expectPatch(c.Console, false)
-		s.refuseDialed(c, rig.Fire, "", 403, "148 group is regrouped")
-		s.expectPatch(c.Console, true, rig.Fire)
+		call := s.expectDialed(rig.Fire, "").Accept()
+		shown := c.ExpectCall(protocol.StateConnected)
+		require.Equal(s.t, []string{rig.Fire, ""}, []string{shown.Group, shown.Patch})
+		c.ExpectConnect()
+		c.Acknowledge()
+		s.expectTalk(c, call)
 	})
 	s.run("the_invite_names_the_users_group", func(s *stage) {
 		c, info := s.console("bob"), callIn(patchID, "bob")

@@ -6,7 +6,6 @@ import (
 	"strings"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/records"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
@@ -22,13 +21,24 @@ const (
 	alertsUnderWay = 32
 )
 
+// activeAlert is an alert as clients see it, and the ID at which the network has it: its group's, or a patch's.
+type activeAlert struct {
+	mcptt.Alert
+	at string
+}
+
 // Alerts lists the active alerts that the user has been told of, the oldest first.
-func (u *User) Alerts() []mcptt.Alert { return u.alerts }
+func (u *User) Alerts() (alerts []mcptt.Alert) {
+	for _, a := range u.alerts {
+		alerts = append(alerts, a.Alert)
+	}
+	return alerts
+}
 
 // SendAlert raises or cancels an alert in the group that the mcptt-info names (TS 24.379 §12.1.2.1). done runs once.
 func (u *User) SendAlert(alert signalling.Content, attachments multipart.Parts, done func(*mcptt.Refusal)) {
 	info := u.account.AssertSender(alert.Info)
-	group := info.RequestURI
+	group := u.m.directory.Canonical(info.RequestURI)
 	switch {
 	case !u.Rights.Emergency || !u.mayUse(group) && (isTrue(info.Alert) || !u.hasAlertIn(group)):
 		done(mcptt.NotAuthorised)
@@ -36,45 +46,72 @@ func (u *User) SendAlert(alert signalling.Content, attachments multipart.Parts, 
 	case u.alertsUnderWay >= alertsUnderWay:
 		done(&mcptt.Refusal{Status: 503, Warning: "too many alerts await an answer", Code: mcptt.CodeLimit})
 		return
-	case isTrue(info.Alert):
-		info.OriginatedBy = ""
+	}
+	at, own := u.addressOf(group, alert.Info.CallingGroupID)
+	if isTrue(info.Alert) {
+		info.OriginatedBy, group = "", cmp.Or(own, group)
+	} else if i := slices.IndexFunc(u.alerts, u.isAlertOf(cmp.Or(info.OriginatedBy, u.ID), group)); i >= 0 {
+		at = u.alerts[i].at // A patch may have begun or ended since.
 	}
 	u.alertsUnderWay++
-	part := u.m.servers.InfoPart(info)
+	part, retry := alert.Rewritten(u.m.servers.InfoPart(info)), redial{user: u, own: own, urgent: true}
 	u.alertRelay.Send(u.m.base.UA, signalling.Relayed{
-		Whole:     slices.Insert(attachments, 0, alert.Rewritten(part)),
-		Plain:     signalling.WithLocation(alert.Location, part),
-		Subject:   signalling.SubjectOf("", group, info),
-		OnRefusal: u.account.RetryAfter,
-		Build: func(parts ...multipart.Part) sipua.Request {
-			message := u.account.NewRequest(u.m.controllerOf(group), parts...)
-			message.Method = "MESSAGE"
-			message.Headers = append(message.Headers, sipua.H("Resource-Priority", u.m.servers.ResourcePriority(mcptt.Emergency, "")))
-			return message
+		Whole:   slices.Insert(attachments, 0, part),
+		Plain:   signalling.WithLocation(alert.Location, u.m.servers.InfoPart(info)),
+		Subject: signalling.SubjectOf("", cmp.Or(own, group), info),
+		Build:   func(parts ...multipart.Part) sipua.Request { return u.alertMessage(info, at, own, parts) },
+		OnRefusal: func(response *sipua.Message, again func()) bool {
+			return retry.after(response, at, func(next string) {
+				at = next
+				again()
+			})
 		},
 	}, func(refused *mcptt.Refusal) {
 		if u.alertsUnderWay--; refused == nil || strings.HasPrefix(refused.Warning, signalling.DeliveredInPart) {
-			u.noteAlert(info, group, alert.Location) // The sender gets only a receipt.
+			u.noteAlert(info, group, at, alert.Location) // The sender gets only a receipt.
 		}
 		done(refused)
 	})
 }
 
+// alertMessage addresses an alert, whose first part is the mcptt-info. In a patch it names the user's own group too.
+func (u *User) alertMessage(info mcpttinfo.Info, at, own string, parts multipart.Parts) sipua.Request {
+	if info.RequestURI = at; !u.m.sameGroup(at, own) {
+		info.CallingGroupID = own
+	}
+	parts = slices.Clone(parts)
+	parts[0].Content = u.m.servers.InfoPart(info).Content
+	message := u.account.NewRequest(u.m.controllerOf(at), parts...)
+	message.Method = "MESSAGE"
+	message.Headers = append(message.Headers, sipua.H("Resource-Priority", u.m.servers.ResourcePriority(mcptt.Emergency, "")))
+	return message
+}
+
 // hasAlertIn lets an alert be cancelled that has outlasted its temporary group.
 func (u *User) hasAlertIn(group string) bool {
-	return group != "" && slices.ContainsFunc(u.alerts, func(a mcptt.Alert) bool { return identity.Same(a.Group, group) })
+	return group != "" && slices.ContainsFunc(u.alerts, func(a activeAlert) bool { return u.m.sameGroup(a.Group, group) || u.m.sameGroup(a.at, group) })
+}
+
+// isAlertOf matches somebody's alert in a group, by the group's own ID or by that of its patch.
+func (u *User) isAlertOf(user string, groups ...string) func(activeAlert) bool {
+	m := u.m
+	return func(a activeAlert) bool {
+		return m.sameUser(a.User, user) && slices.ContainsFunc(groups, func(id string) bool {
+			return m.sameGroup(id, a.Group) || m.sameGroup(id, a.at) || id != "" && m.sameGroup(id, u.PatchOf(a.Group))
+		})
+	}
 }
 
 // noteAlertInCall takes an alert that rides on a call's signalling. There alert-ind is
 // false also in an ordinary call, so that cancels only along with the call's emergency.
 func (u *User) noteAlertInCall(c *Call, info mcpttinfo.Info, location *mcptt.Location) {
 	if isTrue(info.Alert) || c.info.Urgency == mcptt.Emergency && info.Emergency == mcpttinfo.False {
-		u.noteAlert(info, c.info.Group, location)
+		u.noteAlert(info, c.info.Group, c.info.Group, location)
 	}
 }
 
 // noteAlert tells the user's clients, and keeps the alert for those that connect later.
-func (u *User) noteAlert(info mcpttinfo.Info, group string, location *mcptt.Location) {
+func (u *User) noteAlert(info mcpttinfo.Info, group, at string, location *mcptt.Location) {
 	if info.Alert == mcpttinfo.Absent {
 		return
 	}
@@ -86,17 +123,31 @@ func (u *User) noteAlert(info mcpttinfo.Info, group string, location *mcptt.Loca
 	if !alert.Active {
 		action, alert.User, alert.Alias = "cancelled", cmp.Or(mcptt.Truncate(info.OriginatedBy), alert.User), ""
 	}
-	before := len(u.alerts)
-	u.alerts = slices.DeleteFunc(u.alerts, func(other mcptt.Alert) bool {
-		return identity.Same(other.User, alert.User) && identity.Same(other.Group, group)
-	})
-	if !alert.Active && len(u.alerts) == before && mcptt.StatesUrgency(info) {
+	var known []activeAlert
+	matches := u.isAlertOf(alert.User, group)
+	if !alert.Active {
+		matches = u.isAlertOf(alert.User, group, at)
+	}
+	for _, a := range u.alerts {
+		if matches(a) {
+			known = append(known, a)
+		}
+	}
+	switch {
+	case len(known) > 0:
+		u.alerts = slices.DeleteFunc(u.alerts, matches)
+	case !alert.Active && mcptt.StatesUrgency(info):
 		return // An emergency's alert-ind is false when there is no alert at all.
+	default:
+		known = []activeAlert{{Alert: alert}}
 	}
-	if alert.Active {
-		u.alerts = append(u.alerts[max(len(u.alerts)+1-activeAlerts, 0):], alert)
+	for _, a := range known {
+		alert.User, alert.Group = a.User, a.Group // Clients know an alert by these, as they were first told.
+		if alert.Active {
+			u.alerts = append(u.alerts[max(len(u.alerts)+1-activeAlerts, 0):], activeAlert{alert, at})
+		}
+		u.notify(AlertChanged{alert})
 	}
-	u.notify(AlertChanged{alert})
 	u.m.recordEmergency(u.m.base.Log, records.Emergency{
 		Type: "alert", Action: action, By: info.CallingUserID, User: u.ID, Group: group, Location: recordLocation(location),
 	})

@@ -215,7 +215,6 @@ func (c *Call) End(why mcptt.EndCause) {
 		c.upstream.Close()
 	}
 	c.m.slots.free(c)
-	c.user.learnFromEnd(c, why.Refusal)
 	c.user.lingering.review()
 	recordEnd(c, why)
 	if c.leg != nil {

@@ -31,14 +31,14 @@ const (
 func (u *User) admitTo(group string, info mcpttinfo.Info) {
 	m := u.m
 	inUnnamedPatch := func(own string) bool {
-		p := m.patches[identity.Key(own)]
+		p := m.patchAt(own)
 		return p != nil && p.unnamed
 	}
 	switch {
 	case group == "" || len(group) > math.MaxUint8 || m.directory.IsGroup(group):
 	case info.SessionType == mcpttinfo.AdHoc:
 		u.addGuestGroup(group, adHoc)
-	case u.mayUse(group), m.patches.constituent(group) != "": // A known patch is for its members only.
+	case u.mayUse(group):
 	case m.config.Upstream.UnlistedGroups == gatewayconfig.UnlistedAccept, slices.ContainsFunc(u.Groups, inUnnamedPatch):
 		u.addGuestGroup(group, calledIn)
 	}

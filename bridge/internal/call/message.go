@@ -1,6 +1,7 @@
 package call
 
 import (
+	"cmp"
 	"fmt"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
@@ -13,39 +14,78 @@ import (
 // Unless it is refused, the MESSAGE is still to be relayed to the user's radios, and
 // missed then says what of it the events to clients have left out, if anything.
 func (u *User) TakeMessage(r signalling.Request) (missed, refused *mcptt.Refusal) {
-	if notice := r.Parts.Find(xmlbody.RegroupType); notice != nil && !r.AboutEmergency() {
-		if refused = u.takeRegroup(notice, r.Info.CallingGroupID); refused != nil {
-			return nil, refused
-		}
-		if missed = beyondEvents(r, xmlbody.RegroupType); missed == nil {
-			r.Finish(nil) // It is kept for a user who is away.
-		}
-		return missed, nil
+	if r.Parts.Find(xmlbody.RegroupType) != nil {
+		return u.takeNotice(r)
 	}
-	info := r.InfoForClient(signalling.AsksForPrivacy(r.Message))
-	group := info.CallingGroupID
-	if group == "" && u.m.directory.IsGroup(info.RequestURI) {
-		group = info.RequestURI
-	}
-	if u.admitTo(group, info); group != "" && !u.mayUse(group) && !u.hasAlertIn(group) {
-		return nil, mcptt.NotAuthorised
-	}
+	group := u.groupOf(r)
 	switch {
-	case isTrue(info.AlertReceived) || isTrue(info.EmergencyReceived): // A receipt.
-	case !r.AboutEmergency():
+	case !u.mayBeToldOf(group, r.Info):
+		return nil, mcptt.NotAuthorised
+	case !r.AboutEmergency() && !isReceipt(r.Info):
 		return mcptt.Unsupported("the user has only a console, which takes no such MESSAGE"), nil
-	default:
-		if u.noteAlert(info, group, r.Location); mcptt.StatesUrgency(info) {
-			u.noteGroupUrgency(group, r)
-		}
 	}
+	u.takeIndicators(group, r)
 	return beyondEvents(r, xmlbody.LocationType), nil
 }
 
+// takeNotice applies a regroup notice, and then any indicators beside it. Those count even if the notice is bad.
+func (u *User) takeNotice(r signalling.Request) (missed, refused *mcptt.Refusal) {
+	group := u.groupOf(r)
+	wasIn := u.mayUse(group) // The notice may end that.
+	id, refused := u.takeRegroup(r.Parts.Find(xmlbody.RegroupType), r.Info.CallingGroupID)
+	raises := isTrue(r.Info.Alert) || mcptt.UrgencyOf(r.Info).Urgent()
+	if raises && group == "" && u.mayUse(id) {
+		group = id
+	}
+	switch {
+	case !r.AboutEmergency() && refused != nil:
+		return nil, refused
+	case !r.AboutEmergency():
+		missed = beyondEvents(r, xmlbody.RegroupType)
+	case !wasIn && !u.mayBeToldOf(group, r.Info):
+		return nil, mcptt.NotAuthorised
+	default:
+		u.takeIndicators(group, r)
+		missed = cmp.Or(refused, beyondEvents(r, xmlbody.RegroupType, xmlbody.LocationType))
+	}
+	if missed == nil && !raises {
+		r.Finish(nil) // It is kept for a user who is away.
+	}
+	return missed, nil
+}
+
+// groupOf returns the group that a MESSAGE is about, or "".
+func (u *User) groupOf(r signalling.Request) string {
+	if r.Info.CallingGroupID == "" && u.m.directory.IsGroup(r.Info.RequestURI) {
+		return r.Info.RequestURI
+	}
+	return r.Info.CallingGroupID
+}
+
+// mayBeToldOf first admits the user to the group, if there is ground for it.
+func (u *User) mayBeToldOf(group string, info mcpttinfo.Info) bool {
+	u.admitTo(group, info)
+	return group == "" || u.mayUse(group) || u.hasAlertIn(group)
+}
+
+func isReceipt(info mcpttinfo.Info) bool {
+	return isTrue(info.AlertReceived) || isTrue(info.EmergencyReceived)
+}
+
+func (u *User) takeIndicators(group string, r signalling.Request) {
+	info := r.InfoForClient(signalling.AsksForPrivacy(r.Message))
+	if isReceipt(info) {
+		return
+	}
+	if u.noteAlert(info, group, group, r.Location); mcptt.StatesUrgency(info) {
+		u.noteGroupUrgency(group, r)
+	}
+}
+
 // beyondEvents says what events leave out of a MESSAGE, or is nil. They carry the
-// mcptt-info and one more type of part.
-func beyondEvents(r signalling.Request, carried string) *mcptt.Refusal {
-	if extra := r.PartBeyond(mcpttinfo.ContentType, carried); extra != "" {
+// mcptt-info and the types of part that are given.
+func beyondEvents(r signalling.Request, carried ...string) *mcptt.Refusal {
+	if extra := r.PartBeyond(append(carried, mcpttinfo.ContentType)...); extra != "" {
 		return mcptt.Unsupported(fmt.Sprintf("the user has only a console, which cannot take %.80s", extra))
 	}
 	if r.LocationErr != nil {

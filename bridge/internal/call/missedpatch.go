@@ -9,20 +9,30 @@ import (
 
 // The notice of a patch or of its removal can be missed, so calls correct what is known.
 
+// The warnings that speak of a patch (TS 24.379 §4.4.2).
+const (
+	isPrearranged = "117"
+	isChat        = "118"
+	regrouped     = "148"
+)
+
+// noSuchGroup are the warnings with which servers refuse a temporary group that has ended.
+var noSuchGroup = []string{"113", "116", "120", "163"}
+
 // learnFromInvite corrects the patches by an incoming call, which may say in
 // associated-group-id by which of their groups the user is called.
 func (u *User) learnFromInvite(c *Call, associated string) {
 	m := u.m
 	if u.Owns(associated) && c.info.InGroup() && !m.directory.IsGroup(c.info.Group) && !identity.Equal(u.PatchOf(associated), c.info.Group) {
-		m.patches[identity.Key(associated)] = &patch{id: c.info.Group, doubted: true}
+		m.setPatch(associated, &patch{id: c.info.Group, doubted: true})
 	}
 	changed := false
 	for _, group := range u.GroupsIn(c.info.Group) {
-		p := m.patches[identity.Key(group)]
+		p := m.patchAt(group)
 		changed = changed || p.doubted
 		p.doubted, p.unnamed, p.kind = false, false, c.info.Kind
 	}
-	if p := m.patches[identity.Key(c.info.Group)]; p != nil && u.Owns(c.info.Group) && (p.id == "" || !identity.Equal(p.id, associated)) {
+	if p := m.patchAt(c.info.Group); p != nil && u.Owns(c.info.Group) && (p.id == "" || !identity.Equal(p.id, associated)) {
 		changed = changed || !p.doubted
 		p.doubted, p.unnamed = true, false
 	}
@@ -31,40 +41,40 @@ func (u *User) learnFromInvite(c *Call, associated string) {
 	}
 }
 
-// learnFromEnd corrects the patches by the fate of a group call that the user made.
-func (u *User) learnFromEnd(c *Call, why *mcptt.Refusal) {
-	i := slices.IndexFunc(u.dialed, func(d dialedCall) bool { return d.call == c })
-	if i < 0 {
-		return
-	}
-	m, key := u.m, identity.Key(u.dialed[i].ownGroup)
-	u.dialed = slices.Delete(u.dialed, i, i+1)
-	p, direct := m.patches[key], key == identity.Key(c.info.Group)
-	if why == nil || why.Code != mcptt.CodeRejected || !c.answered.IsZero() {
-		if p != nil && direct && !c.answered.IsZero() {
-			p.unnamed = false
+// learnFromAcceptance takes a new call that the network has accepted. If that is in the user's own group, it is in no patch.
+func (u *User) learnFromAcceptance(own, at string) {
+	if p := u.m.patchAt(own); p != nil && u.m.sameGroup(own, at) {
+		shown := u.PatchOf(own) != ""
+		if p.doubted, p.unnamed = true, false; shown {
+			u.m.NotifyAll(PatchesChanged{})
 		}
-		return
 	}
+}
+
+// learnFromRefusal corrects the patches by the refusal of a call or alert, and reports whether they may have
+// changed. The request was made at an ID, for one of the user's own groups or for none.
+func (u *User) learnFromRefusal(own, at string, why *mcptt.Refusal) bool {
+	m := u.m
+	p, direct := m.patchAt(own), m.sameGroup(own, at)
 	switch number := why.Number(); {
-	case number == "148" && direct && p == nil:
-		m.patches[key] = &patch{unnamed: true}
-	case number == "148" && direct:
+	case number == regrouped && direct && p == nil:
+		m.setPatch(own, &patch{unnamed: true})
+	case number == regrouped && direct:
 		p.doubted, p.unnamed = false, p.doubted || p.unnamed
-	case direct:
-		return
-	case number == "117" && p != nil:
+	case direct, at == "":
+		return false
+	case number == isPrearranged && p != nil:
 		p.kind = mcptt.Prearranged
-	case number == "118" && p != nil:
+	case number == isChat && p != nil:
 		p.kind = mcptt.Chat
-	case why.Status != 404 && !slices.Contains([]string{"113", "116", "120", "163"}, number), m.hasOpenCallIn(c.info.Group):
-		return
-	case p != nil && identity.Equal(p.id, c.info.Group):
+	case why.Status != 404 && !slices.Contains(noSuchGroup, number), m.hasOpenCallIn(at):
+		return false
+	case p != nil && identity.Equal(p.id, at):
 		p.doubted = true
 	default:
-		u.dropGuestGroup(c.info.Group)
+		u.dropGuestGroup(at)
 	}
-	u.m.NotifyAll(PatchesChanged{})
+	return true
 }
 
 func (m *Manager) hasOpenCallIn(group string) bool {
@@ -74,10 +84,4 @@ func (m *Manager) hasOpenCallIn(group string) bool {
 		}
 	}
 	return false
-}
-
-// dialedCall is a new group call, and which of the user's own groups it is for, if any.
-type dialedCall struct {
-	call     *Call
-	ownGroup string
 }

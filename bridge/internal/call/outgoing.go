@@ -39,6 +39,9 @@ type Request struct {
 type Outgoing struct {
 	*Call
 	request Request
+	redial  *redial
+	// ownKind is that of a call in the user's own group, which its patch need not share.
+	ownKind mcptt.Kind
 }
 
 // Prepare checks a request, and finds it ports and a leg. findLeg comes last,
@@ -50,7 +53,7 @@ func (u *User) Prepare(request Request, findLeg func() Leg) (Outgoing, *mcptt.Re
 		r = c.m.admit(c.info.Urgency)
 	}
 	if r == nil {
-		r = c.openUpstream(c.m.controllerOf(c.info.Group).Near, !c.request.FullDuplex, nil)
+		r = c.openPorts()
 	}
 	if r == nil {
 		r = c.takeLeg(findLeg())
@@ -74,33 +77,43 @@ func (u *User) newOutgoing(request Request) Outgoing {
 		info.Kind = mcptt.ParseKind(g.Type)
 	}
 	request.FullDuplex = request.FullDuplex && !info.Kind.NeedsFloor()
+	out := Outgoing{Call: c, request: request, redial: &redial{user: u, urgent: info.Urgency.Urgent()}}
 	if info.Kind.IsPrivate() {
-		info.Peer.ID, request.Rejoin = request.Target, ""
+		info.Peer.ID, out.request.Rejoin = request.Target, ""
 	} else {
-		u.chooseGroup(c, &request, known != "")
+		out.chooseGroup(known != "")
 	}
-	return Outgoing{c, request}
+	return out
 }
 
 // chooseGroup settles which group a call is made in: a patched group is called by its
 // temporary ID. It leaves in the request's calling group which of their own the user calls by.
-func (u *User) chooseGroup(c *Call, request *Request, rejoinsKnownCall bool) {
-	own := request.Target
-	if patch := u.PatchOf(own); patch != "" && !rejoinsKnownCall {
-		request.Target = patch
-	} else if !u.Owns(own) {
-		own = u.ownGroupIn(request.Target, request.Info.CallingGroupID)
+func (c *Outgoing) chooseGroup(rejoinsKnownCall bool) {
+	u, request := c.user, &c.request
+	at, own := u.addressOf(request.Target, request.Info.CallingGroupID)
+	if rejoinsKnownCall {
+		at = request.Target
 	}
-	c.info.Group, request.Info.CallingGroupID = request.Target, own
-	if request.Rejoin == "" {
-		u.dialed = append(u.dialed, dialedCall{c, own})
+	c.ownKind, request.Info.CallingGroupID = c.info.Kind, own
+	if own != "" && !u.Owns(request.Target) {
+		c.ownKind = mcptt.ParseKind(c.m.directory.Group(own).Type)
 	}
-	switch p := u.m.patches[identity.Key(own)]; {
-	case u.IsAdHoc(c.info.Group):
+	c.redial.own, c.redial.rejoins = own, request.Rejoin != ""
+	c.setGroup(at)
+}
+
+// setGroup gives the call a group, and the kind that calls have there.
+func (c Outgoing) setGroup(at string) {
+	u, own := c.user, c.request.Info.CallingGroupID
+	c.info.Group = at
+	switch p := c.m.patchAt(own); {
+	case u.IsAdHoc(at):
 		c.info.Kind = ""
-	case p != nil && identity.Equal(p.id, c.info.Group) && p.kind.IsGroup():
+	case p != nil && identity.Equal(p.id, at) && p.kind.IsGroup():
 		c.info.Kind = p.kind
-	case request.Info.SessionType == "" && !c.info.Kind.IsGroup() && u.mayUse(c.info.Group):
+	case own != "" && c.m.sameGroup(own, at):
+		c.info.Kind = c.ownKind
+	case c.request.Info.SessionType == "" && !c.info.Kind.IsGroup() && u.mayUse(at):
 		c.info.Kind = mcptt.Prearranged
 	}
 }
@@ -147,7 +160,10 @@ func (s *Session) Originate(c Outgoing, sessionURI string) {
 }
 
 // Dial invites the controlling function (TS 24.379 §6.3.2.1.4).
-func (c Outgoing) Dial() {
+func (c Outgoing) Dial() { c.dial(nil) }
+
+// dial takes the refusal of the attempt before, if there was one.
+func (c Outgoing) dial(earlier *mcptt.Refusal) {
 	parts := []multipart.Part{signalling.SDPPart(c.offer()), c.infoPart(c.request.Info)}
 	if c.info.Kind.IsPrivate() {
 		callee := xmlbody.ResourceList{{URI: c.info.Peer.ID}}.Marshal()
@@ -160,16 +176,46 @@ func (c Outgoing) Dial() {
 	invite.RingLimit = c.m.config.RingTimeout + 2*time.Second
 	c.dialing = c.m.base.Negotiation(c.upstream, c.Guard).Invite(c.m.base.UA, invite, offeranswer.Caller{
 		OnProvisional: c.leg.Progress,
-		OnFailure: func(m *sipua.Message) {
-			c.user.account.NoteRefusal(m)
-			c.End(mcptt.Rejected(signalling.RefusalIn(m)))
-		},
+		OnFailure:     func(m *sipua.Message) { c.takeRefusal(m, earlier) },
 		OnDialog: func(dialog *sipua.Dialog) {
 			c.dialog, c.dialing = dialog, nil
 			dialog.SetHandler(serverDialog{c.Call}.handler())
 		},
 		OnAnswer: c.takeAcceptance,
 	})
+}
+
+// takeRefusal ends the call, unless it is worth another attempt. Of that the client sees nothing.
+func (c Outgoing) takeRefusal(m *sipua.Message, earlier *mcptt.Refusal) {
+	why := signalling.RefusalIn(m)
+	if earlier != nil && why.Number() == regrouped {
+		why = earlier // The patch stands, so its reason is the true one.
+	}
+	again := func(at string) { c.Guard(func() { c.dialAgain(at, why) }) }
+	if c.info.Ended || !c.redial.after(m, c.info.Group, again) {
+		c.End(mcptt.Rejected(why))
+	}
+}
+
+func (c Outgoing) dialAgain(at string, why *mcptt.Refusal) {
+	if c.info.Ended {
+		return
+	}
+	c.log.Info("call is made again", "group", at, "status", why.Status, "warning", why.Warning)
+	c.m.slots.free(c.Call)
+	if c.info.InGroup() {
+		c.setGroup(at)
+	}
+	// The address depends on the group, and an early answer may have aimed the ports. Failing new ones, the old must do.
+	if old := c.upstream; c.openPorts() == nil {
+		old.Close()
+	}
+	c.user.notify(PatchesChanged{}) // A console shows which patch a call is in.
+	c.dial(why)
+}
+
+func (c Outgoing) openPorts() *mcptt.Refusal {
+	return c.openUpstream(c.m.controllerOf(c.info.Group).Near, !c.request.FullDuplex, nil)
 }
 
 func (c Outgoing) offer() []byte {
@@ -222,6 +268,9 @@ func (c Outgoing) takeAcceptance(m *sipua.Message, badAnswer error) {
 		return
 	}
 	c.info.SessionURI, c.answered = acceptance.Facts.Session.URI, time.Now()
+	if !c.redial.rejoins {
+		c.user.learnFromAcceptance(c.redial.own, c.info.Group)
+	}
 	c.info.InfoFollows = strings.HasPrefix(m.Warning(), "149 ")
 	asked := c.info.Urgency
 	c.applyUrgency(UrgencyChange{Info: acceptance.Info}, Party{}) // The call that was joined may be an emergency.

@@ -1,6 +1,7 @@
 package call
 
 import (
+	"cmp"
 	"iter"
 	"maps"
 	"math"
@@ -22,24 +23,48 @@ type patch struct {
 	doubted bool
 	// unnamed says that the group may be in a patch of which no notice has come.
 	unnamed bool
+	// waiting are the urgent requests that wait for that notice.
+	waiting []*func()
 }
 
 // patches are by the key of the configured group, which bounds them.
 type patches map[string]*patch
 
+// patchAt returns what is known of a configured group, in any spelling, or nil.
+func (m *Manager) patchAt(group string) *patch {
+	if g := m.directory.Group(group); g != nil {
+		return m.patches[identity.Key(g.ID)]
+	}
+	return nil
+}
+
+// setPatch ignores a group that is not configured.
+func (m *Manager) setPatch(group string, p *patch) {
+	g, old := m.directory.Group(group), m.patchAt(group)
+	if g == nil {
+		return
+	}
+	m.patches[identity.Key(g.ID)] = p
+	if old != nil {
+		for _, task := range old.waiting {
+			m.base.Loop.Post(*task)
+		}
+	}
+}
+
 // takeRegroup takes the notice that a temporary group was made or removed (§16.2.2.4, §16.2.2.5).
-func (u *User) takeRegroup(body []byte, namedGroup string) *mcptt.Refusal {
+func (u *User) takeRegroup(body []byte, namedGroup string) (id string, refused *mcptt.Refusal) {
 	notice, err := xmlbody.ParseRegroup(body, u.m.base.BodyLimits)
 	if err != nil {
-		return signalling.BadBody(err)
+		return "", signalling.BadBody(err)
 	}
-	if notice.Removed {
+	if notice.ID = u.m.directory.Canonical(notice.ID); notice.Removed {
 		u.removePatch(notice.ID)
-	} else if refused := u.createPatch(notice, namedGroup); refused != nil {
-		return refused
+	} else if refused = u.createPatch(notice, namedGroup); refused != nil {
+		return "", refused
 	}
 	u.m.base.Log.Info("regroup", "user", u.ID, "patch", mcptt.Truncate(notice.ID), "removed", notice.Removed)
-	return nil
+	return notice.ID, nil
 }
 
 // createPatch takes as the constituent the group that mcptt-info names, if the notice lists none.
@@ -55,16 +80,24 @@ func (u *User) createPatch(notice xmlbody.Regroup, named string) *mcptt.Refusal 
 		return mcptt.NotAuthorised
 	case len(groups) == 0:
 		u.addGuestGroup(notice.ID, regroupedUser)
+		u.notify(PatchesChanged{})
+		return nil
 	case len(notice.Groups) > 0:
-		m.patches.remove(notice.ID) // The ID may have served an earlier patch.
+		m.patches.doubt(notice.ID) // The ID may have served an earlier patch, or each notice lists only some groups.
 	}
 	for _, group := range groups {
-		if m.directory.IsGroup(group) && !identity.Equal(group, notice.ID) {
-			m.patches[identity.Key(group)] = &patch{id: notice.ID}
+		if !identity.Equal(group, notice.ID) {
+			m.setPatch(group, &patch{id: notice.ID})
 		}
 	}
-	u.m.NotifyAll(PatchesChanged{})
+	m.NotifyAll(PatchesChanged{})
 	return nil
+}
+
+func (p patches) doubt(id string) {
+	for _, other := range p {
+		other.doubted = other.doubted || identity.Equal(other.id, id)
+	}
 }
 
 func (p patches) remove(id string) {
@@ -90,8 +123,8 @@ func (u *User) removePatch(id string) {
 				c.Guard(func() { c.End(mcptt.Released) })
 			}
 		}
+		member.notify(PatchesChanged{})
 	}
-	u.m.NotifyAll(PatchesChanged{})
 }
 
 // constituent returns the key of the first group in a temporary group, or "".
@@ -106,7 +139,7 @@ func (p patches) constituent(id string) (first string) {
 
 // PatchOf returns the temporary group that stands for one of the user's groups, or "".
 func (u *User) PatchOf(group string) string {
-	if p := u.m.patches[identity.Key(group)]; p != nil && !p.doubted && u.Owns(group) && u.mayEnter(p.id) {
+	if p := u.m.patchAt(group); p != nil && !p.doubted && u.Owns(group) && u.mayEnter(p.id) {
 		return p.id
 	}
 	return ""
@@ -114,12 +147,11 @@ func (u *User) PatchOf(group string) string {
 
 // GroupsIn lists the user's groups that are in a temporary group, doubted or not.
 func (u *User) GroupsIn(id string) (groups []string) {
-	patches := u.m.patches
-	if len(patches) == 0 || id == "" {
+	if len(u.m.patches) == 0 || id == "" {
 		return nil
 	}
 	for _, group := range u.Groups {
-		if p := patches[identity.Key(group)]; p != nil && identity.Equal(p.id, id) {
+		if p := u.m.patchAt(group); p != nil && identity.Equal(p.id, id) {
 			groups = append(groups, group)
 		}
 	}
@@ -152,6 +184,16 @@ func (u *User) Patches() (found []mcptt.Patch) {
 		}
 	}
 	return found
+}
+
+// addressOf returns the ID at which a group is called or alerted: that of its patch, if it is in one.
+// It also returns which of the user's own groups that is for, if any.
+func (u *User) addressOf(group, preferred string) (at, own string) {
+	if !u.Owns(group) {
+		return group, u.ownGroupIn(group, preferred)
+	}
+	own = u.m.directory.Canonical(group)
+	return cmp.Or(u.PatchOf(own), group), own
 }
 
 // ownGroupIn returns one of the user's groups in a patch, the preferred one if it is, or "".

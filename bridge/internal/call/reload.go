@@ -15,7 +15,7 @@ var noLongerAllowed = mcptt.EndWith(mcptt.EndForbidden, 403)
 // Configure applies a configuration, and returns the users who are new in it. The
 // others keep their state, and lose only what they no longer have the right to.
 func (m *Manager) Configure(config *gatewayconfig.Participating) (added []*User) {
-	old := m.users
+	old, before := m.users, m.directory
 	m.config, m.directory, m.codecs = config, directory.New(config), codecsOf(config.Media)
 	m.base.SetLimits(config.Limits.Calls, config.Limits.CallRate)
 	maps.DeleteFunc(m.patches, func(key string, _ *patch) bool {
@@ -42,13 +42,13 @@ func (m *Manager) Configure(config *gatewayconfig.Participating) (added []*User)
 		if u.removed = m.users[key] == nil; u.removed {
 			u.signOut(noLongerAllowed)
 		} else {
-			u.reconfigure()
+			u.reconfigure(before)
 		}
 	}
 	return added
 }
 
-func (u *User) reconfigure() {
+func (u *User) reconfigure(before *directory.Directory) {
 	if u.m.config.Upstream.UnlistedGroups != gatewayconfig.UnlistedAccept {
 		u.guestGroups = slices.DeleteFunc(u.guestGroups, func(g guestGroup) bool { return g.reason == calledIn && !u.hasCallIn(g.id) })
 	}
@@ -66,7 +66,10 @@ func (u *User) reconfigure() {
 			c.leg.RouteMicrophone()
 		}
 	}
-	u.alerts = slices.DeleteFunc(u.alerts, func(a mcptt.Alert) bool { return a.Group != "" && !u.mayUse(a.Group) })
+	// An alert in a temporary group stands until it is cancelled, even if that group has ended.
+	u.alerts = slices.DeleteFunc(u.alerts, func(a activeAlert) bool {
+		return (before.IsGroup(a.Group) || u.m.directory.IsGroup(a.Group)) && !u.Owns(a.Group)
+	})
 	u.UpdatePresence()
 }
 

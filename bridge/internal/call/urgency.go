@@ -4,7 +4,6 @@ import (
 	"cmp"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
@@ -106,7 +105,7 @@ func (c *Call) setUrgency(change UrgencyChange, by Party) bool {
 	if after != before {
 		c.resourcePriority = change.ResourcePriority
 	}
-	another := info.InGroup() && by.ID != "" && !identity.Same(by.ID, cmp.Or(info.RaisedBy.ID, c.caller()))
+	another := info.InGroup() && by.ID != "" && !c.m.sameUser(by.ID, cmp.Or(info.RaisedBy.ID, c.caller()))
 	switch raises := after.Urgent() && mcptt.UrgencyOf(change.Info) == after; {
 	case raises && (after != before || another):
 		info.Urgency, info.Location = after, change.Location

@@ -5,7 +5,6 @@ import (
 
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/upstream"
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
@@ -26,12 +25,11 @@ type User struct {
 	past      []pastCall
 	lingering lingeringLegs
 
-	alerts         []mcptt.Alert // The active ones.
+	alerts         []activeAlert
 	alertsUnderWay int
 	alertRelay     signalling.Relay
 
 	guestGroups []guestGroup
-	dialed      []dialedCall // Until they end.
 }
 
 type pastCall struct{ sessionURI, group string }

@@ -19,13 +19,35 @@ type Regroup struct {
 	ID      string // Of the temporary group.
 	Removed bool
 	Groups  []string // Its constituents. A regroup of users has none, and some servers list none.
+	Users   []string // Those whom a participating function is to tell.
+}
+
+const usersForRegroup = "users-for-regroup"
+
+// RegroupForUser returns a notice without its list of users, which is not for them to see (§16.2.2.4).
+func RegroupForUser(body []byte, limits multipart.Limits) ([]byte, error) {
+	return parseRegroup(body, limits, func(root *safexml.Element) ([]byte, error) { return withoutUsers(root).Marshal(), nil })
+}
+
+func withoutUsers(e *safexml.Element) *safexml.Element {
+	kept := &safexml.Element{Name: e.Name, Attrs: e.Attrs, Text: e.Text}
+	for _, child := range e.Children {
+		if !child.Is(usersForRegroup) {
+			kept.Add(withoutUsers(child))
+		}
+	}
+	return kept
 }
 
 // ParseRegroup reads the standard's form, and VectorCore's.
 func ParseRegroup(body []byte, limits multipart.Limits) (Regroup, error) {
-	regroup, err := parseXML(body, "mcpttregroup", limits, readRegroup)
+	return parseRegroup(body, limits, readRegroup)
+}
+
+func parseRegroup[T any](body []byte, limits multipart.Limits, read func(*safexml.Element) (T, error)) (T, error) {
+	regroup, err := parseXML(body, "mcpttregroup", limits, read)
 	if err != nil {
-		if other, otherErr := parseXML(body, "mcpttregroupinfo", limits, readRegroup); otherErr == nil {
+		if other, otherErr := parseXML(body, "mcpttregroupinfo", limits, read); otherErr == nil {
 			return other, nil
 		}
 	}
@@ -42,14 +64,20 @@ func readRegroup(root *safexml.Element) (Regroup, error) {
 	case action != "create" && !r.Removed:
 		return Regroup{}, fmt.Errorf("<regroup-action> is %.20q, want create or remove", action)
 	}
-	if list := params.Find("groups-for-regroup"); list != nil {
-		for _, e := range list.Children {
-			if group := innerText(e); group != "" {
-				r.Groups = append(r.Groups, group)
-			}
+	r.Groups, r.Users = entriesOf(params.Find("groups-for-regroup")), entriesOf(params.Find(usersForRegroup))
+	return r, nil
+}
+
+func entriesOf(list *safexml.Element) (ids []string) {
+	if list == nil {
+		return nil
+	}
+	for _, e := range list.Children {
+		if id := innerText(e); id != "" {
+			ids = append(ids, id)
 		}
 	}
-	return r, nil
+	return ids
 }
 
 // innerText is an element's text, inside whatever wrappers it has.

@@ -71,3 +71,18 @@ test("an emergency told by MESSAGE turns the running call urgent", async (t) => 
   await says(desk.incidents, /carol/i);
   assert.equal(await desk.incidents.count(), 1);
 });
+
+test("a dispatcher in a group's call is moved into its patch", async (t) => {
+  const { controller, gateway, open } = await start(t);
+  const desk = await open();
+  const own = await controller.invite(gateway, { group: "fire" });
+  own.taken("alice");
+  await says(desk.tile("Fire"), /Receiving/);
+  await controller.regroup(gateway, { patch: "storm", groups: ["fire", "ems"] });
+  await says(desk.tile("Fire"), /Not yet in patch: storm/);
+  own.idle();
+  const leg = await controller.leg(1);
+  assert.equal(leg.group, "storm");
+  await says(desk.tile("Fire"), /Patched: storm/);
+  await talksInto(desk, "Talk to Fire", () => leg);
+});

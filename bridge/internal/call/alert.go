@@ -54,33 +54,49 @@ func (u *User) SendAlert(alert signalling.Content, attachments multipart.Parts, 
 		at = u.alerts[i].at // A patch may have begun or ended since.
 	}
 	u.alertsUnderWay++
-	part, retry := alert.Rewritten(u.m.servers.InfoPart(info)), redial{user: u, own: own, urgent: true}
+	whole := slices.Insert(attachments, 0, alert.Rewritten(u.m.servers.InfoPart(info)))
+	plain := signalling.WithLocation(alert.Location, u.m.servers.InfoPart(info))
+	address := func(next string) {
+		at = next
+		content := u.alertInfo(info, at, own)
+		whole[0].Content, plain[0].Content = content, content
+	}
+	address(at)
+	retry, sent := redial{user: u, own: own, urgent: true}, 0
 	u.alertRelay.Send(u.m.base.UA, signalling.Relayed{
-		Whole:   slices.Insert(attachments, 0, part),
-		Plain:   signalling.WithLocation(alert.Location, u.m.servers.InfoPart(info)),
-		Subject: signalling.SubjectOf("", cmp.Or(own, group), info),
-		Build:   func(parts ...multipart.Part) sipua.Request { return u.alertMessage(info, at, own, parts) },
+		Whole: whole, Plain: plain, Subject: signalling.SubjectOf("", cmp.Or(own, group), info),
+		Build: func(parts ...multipart.Part) sipua.Request {
+			sent++
+			return u.alertMessage(at, parts)
+		},
 		OnRefusal: func(response *sipua.Message, again func()) bool {
+			if sent == 1 && len(whole) > len(plain) && !u.m.sameGroup(at, own) {
+				return false // The patch may have refused only an attachment, so it gets the plain alert first.
+			}
 			return retry.after(response, at, func(next string) {
-				at = next
+				address(next)
 				again()
 			})
 		},
 	}, func(refused *mcptt.Refusal) {
 		if u.alertsUnderWay--; refused == nil || strings.HasPrefix(refused.Warning, signalling.DeliveredInPart) {
 			u.noteAlert(info, group, at, alert.Location) // The sender gets only a receipt.
+		} else {
+			retry.gaveUp(at, refused)
 		}
 		done(refused)
 	})
 }
 
-// alertMessage addresses an alert, whose first part is the mcptt-info. In a patch it names the user's own group too.
-func (u *User) alertMessage(info mcpttinfo.Info, at, own string, parts multipart.Parts) sipua.Request {
+// alertInfo is the mcptt-info of an alert at an ID. In a patch it names the user's own group too.
+func (u *User) alertInfo(info mcpttinfo.Info, at, own string) []byte {
 	if info.RequestURI = at; !u.m.sameGroup(at, own) {
 		info.CallingGroupID = own
 	}
-	parts = slices.Clone(parts)
-	parts[0].Content = u.m.servers.InfoPart(info).Content
+	return u.m.servers.InfoPart(info).Content
+}
+
+func (u *User) alertMessage(at string, parts multipart.Parts) sipua.Request {
 	message := u.account.NewRequest(u.m.controllerOf(at), parts...)
 	message.Method = "MESSAGE"
 	message.Headers = append(message.Headers, sipua.H("Resource-Priority", u.m.servers.ResourcePriority(mcptt.Emergency, "")))

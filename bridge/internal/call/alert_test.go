@@ -9,6 +9,7 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/call"
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/calltest"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
 )
 
@@ -48,6 +49,20 @@ func TestAnAlertFollowsThePatchAndKeepsTheUsersGroup(t *testing.T) {
 			n.expect("MESSAGE", at).Accept(calltest.Message{})
 			require.Empty(t, n.bobsAlerts())
 		})
+	}
+}
+
+func TestAPatchGetsThePlainAlertBeforeTheUsersGroupIsTried(t *testing.T) {
+	n := startNetwork(t)
+	n.patchFire()
+	n.bobAlerts(mcpttinfo.Info{RequestURI: calltest.Fire, Alert: mcpttinfo.True}, multipart.Part{Type: "image/jpeg", Content: []byte("x")})
+	for _, want := range []struct {
+		at    string
+		parts int
+	}{{storm, 2}, {storm, 1}, {calltest.Fire, 2}, {calltest.Fire, 1}} {
+		sent := n.expect("MESSAGE", want.at)
+		require.Len(t, sent.Content().Parts, want.parts)
+		n.refuse(sent, 403, "")
 	}
 }
 

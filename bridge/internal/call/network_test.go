@@ -95,10 +95,10 @@ func (network) refuse(sent *calltest.Sent, status int, warning string) {
 }
 
 // bobAlerts sends an alert or its cancellation. The result has the status once there is one.
-func (n network) bobAlerts(info mcpttinfo.Info) (status func() int) {
+func (n network) bobAlerts(info mcpttinfo.Info, attachments ...multipart.Part) (status func() int) {
 	outcome := 0
 	n.Do(func() {
-		n.bob.User.SendAlert(signalling.Content{Info: info}, nil, func(r *mcptt.Refusal) {
+		n.bob.User.SendAlert(signalling.Content{Info: info}, attachments, func(r *mcptt.Refusal) {
 			if outcome = 200; r != nil {
 				outcome = r.Status
 			}

@@ -65,6 +65,17 @@ func (r *redial) after(response *sipua.Message, at string, again func(at string)
 	return true
 }
 
+// gaveUp takes the last refusal of an alert, which gets only one remedy. If the other
+// ID was not tried, the patch is doubted, so that the user's next alert goes there.
+func (r *redial) gaveUp(at string, why *mcptt.Refusal) {
+	m := r.user.m
+	r.user.learnFromRefusal(r.own, at, why)
+	if p := m.patchAt(r.own); p != nil && m.sameGroup(p.id, at) && r.signedOn && r.mayBeGone(at, why) && !m.hasOpenCallIn(at) {
+		p.doubted = true
+	}
+	m.NotifyAll(PatchesChanged{})
+}
+
 // mayBeGone reports whether a request that a patch has refused is worth trying in the user's own group. An ordinary
 // one is not if the patch has a call, which shows that it stands, or if the user is in their group's call already.
 func (r *redial) mayBeGone(patch string, why *mcptt.Refusal) bool {

@@ -1,7 +1,6 @@
 package call_test
 
 import (
-	"cmp"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -129,6 +128,43 @@ func TestARefusedRejoinSaysNothingOfThePatch(t *testing.T) {
 	require.Equal(t, storm, n.patchOf(n.bob, calltest.Fire))
 }
 
+func startAsClient(t *testing.T) network {
+	r := calltest.Start(t, "upstream: {mode: client}")
+	n := network{Rig: r, bob: r.Attach(calltest.Bob)}
+	n.signOn()
+	return n
+}
+
+func (n network) signOn() {
+	for _, method := range []string{"REGISTER", "PUBLISH"} {
+		n.Server.Expect(method).Respond(200, calltest.Message{Headers: []string{"Expires: 3600", "SIP-ETag: 1"}})
+	}
+}
+
+func TestAStalePatchThatLooksLikeALostSignOn(t *testing.T) {
+	refuseTwice := func(n network, method string) {
+		n.refuse(n.expect(method, storm), 403, "")
+		n.signOn()
+		n.refuse(n.expect(method, storm), 403, "")
+	}
+	t.Run("does not stop a call", func(t *testing.T) {
+		n := startAsClient(t)
+		n.patchFire()
+		n.bobCalls(calltest.Fire, mcptt.Emergency)
+		refuseTwice(n, "INVITE")
+		n.expect("INVITE", calltest.Fire)
+	})
+	t.Run("does not stop the next alert", func(t *testing.T) {
+		n, raise := startAsClient(t), mcpttinfo.Info{RequestURI: calltest.Fire, Alert: mcpttinfo.True}
+		n.patchFire()
+		status := n.bobAlerts(raise)
+		refuseTwice(n, "MESSAGE")
+		require.Equal(t, 403, status())
+		n.bobAlerts(raise)
+		n.expect("MESSAGE", calltest.Fire)
+	})
+}
+
 func TestWhatIsUrgentIsSentAgainOnceTheServerKnowsTheUserAgain(t *testing.T) {
 	for name, c := range map[string]struct {
 		method string
@@ -140,20 +176,13 @@ func TestWhatIsUrgentIsSentAgainOnceTheServerKnowsTheUserAgain(t *testing.T) {
 		"an ordinary call":  {"INVITE", func(n network) { n.bobCalls(calltest.Fire, mcptt.Normal) }, false},
 	} {
 		t.Run(name, func(t *testing.T) {
-			n := startNetwork(t, "upstream: {mode: client}")
-			signOn := func() {
-				for sent := n.Server.Sent("REGISTER"); sent != nil; sent = cmp.Or(n.Server.Sent("REGISTER"), n.Server.Sent("PUBLISH")) {
-					sent.Respond(200, calltest.Message{Headers: []string{"Expires: 3600", "SIP-ETag: 1"}})
-				}
-			}
-			signOn()
+			n := startAsClient(t)
 			c.send(n)
 			n.refuse(n.expect(c.method, calltest.Fire), 404, "141")
 			require.Nil(t, n.Server.Sent(c.method))
-			signOn()
+			n.signOn()
 			if c.again {
 				n.refuse(n.expect(c.method, calltest.Fire), 404, "141")
-				signOn()
 			}
 			require.Nil(t, n.Server.Sent(c.method))
 			require.Empty(t, calltest.Get(n.Rig, n.bob.User.Calls))

@@ -139,3 +139,14 @@ func TestAuditRenewsTheRegistrationAtAServerThatTakesNoSettings(t *testing.T) {
 		}
 	})
 }
+
+func TestLossAfterAPassedAuditConcernsOneUser(t *testing.T) {
+	onBench(t, clientMode, func(b *bench) {
+		audited := b.crowd("u", 2)[0]
+		b.sleep(auditInterval)
+		clear(b.tags)
+		b.do(audited.client.settings.Refresh)
+		b.sleep(moment)
+		require.NotContains(b, b.takeKinds(), "register u1")
+	})
+}

@@ -17,6 +17,7 @@ import (
 // clients, and after it the service settings (TS 24.379 §7.2).
 type clientRegistration struct {
 	account      *Account
+	at           registeredAt
 	accessToken  string
 	registration *sipua.Registration
 	settings     *sipua.Publication
@@ -31,14 +32,29 @@ type clientRegistration struct {
 	serviceRoute []sipua.Header
 }
 
+// registeredAt is what a registration cannot outlast a change of.
+type registeredAt struct {
+	server              Controller
+	registrar, publicID string
+}
+
+func (a *Account) registersAt() registeredAt {
+	config := a.servers.config.Upstream
+	return registeredAt{a.servers.routing.main, cmp.Or(config.Registrar, domainOf(a.user.PublicID, config.URI)), a.user.PublicID}
+}
+
 func (a *Account) accessToken() string {
 	return cmp.Or(a.wanted.AccessToken.Reveal(), a.user.Client.AccessToken.Reveal())
 }
 
 func (a *Account) updateClient() {
+	if a.client != nil && a.client.at != a.registersAt() {
+		a.client.close()
+		a.client, a.status = nil, nil
+	}
 	switch wanted := a.servers.ClientMode() && a.wanted.SignedIn; {
 	case wanted && a.client == nil:
-		c := &clientRegistration{account: a, accessToken: a.accessToken()}
+		c := &clientRegistration{account: a, at: a.registersAt(), accessToken: a.accessToken()}
 		c.registration = a.base.UA.Register(c.register(), a.servers.config.Upstream.RegisterExpires, c.registered)
 		a.client = c
 	case wanted && a.client.accessToken != a.accessToken():
@@ -55,11 +71,9 @@ func (c *clientRegistration) authorisation() mcpttinfo.Info {
 
 func (c *clientRegistration) register() sipua.Request {
 	a := c.account
-	config := a.servers.config.Upstream
 	r := sipua.Request{
-		URI:  cmp.Or(config.Registrar, domainOf(a.user.PublicID, config.URI)),
-		From: a.user.PublicID, Contact: signalling.Contact(a.contactID),
-		Route: a.servers.routing.main.route, Credentials: a.credentials(),
+		URI: c.at.registrar, From: c.at.publicID, Contact: signalling.Contact(a.contactID),
+		Route: c.at.server.route, Credentials: a.credentials(),
 	}
 	r.ContentType, r.Body = multipart.Parts{signalling.InfoPart(c.authorisation())}.Marshal()
 	return r

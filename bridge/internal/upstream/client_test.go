@@ -1,6 +1,8 @@
 package upstream
 
 import (
+	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -112,4 +114,24 @@ func TestServiceRoute(t *testing.T) {
 		require.Equal(b, b.serviceRoute, headerOf(ann.NewRequest(b.servers.ControllerOf(fire)), "Route"))
 		require.Equal(b, 1, ann.reroutes)
 	})
+}
+
+func TestReloadMovesTheRegistrationWithTheServer(t *testing.T) {
+	for name, c := range map[string]struct{ config, hop, registrar string }{
+		"next_hop":  {strings.Replace(clientMode, "127.0.0.2", "127.0.0.3", 1), "127.0.0.3", "sip:ims.example.org"},
+		"registrar": {clientMode + "  registrar: sip:core.example.org", "127.0.0.2", "sip:core.example.org"},
+	} {
+		runOnBench(t, name, clientMode, func(b *bench) {
+			ann := b.signedIn("ann", fire)
+			b.configure(c.config)
+			ann.signIn(fire)
+			b.sleep(5 * time.Second)
+			b.configure(c.config)
+			ann.signIn(fire)
+			sent := slices.DeleteFunc(b.take(), request.withdraws)
+			require.Equal(b, []string{register, settings, affiliate, subscribe}, kindsOf(sent))
+			require.Equal(b, []string{c.hop, c.registrar, c.hop}, []string{sent[0].hop, sent[0].RequestURI, sent[1].hop})
+			require.Equal(b, mcptt.Affiliated, ann.Status(fire))
+		})
+	}
 }

@@ -2,6 +2,7 @@ package upstream
 
 import (
 	"fmt"
+	"slices"
 	"testing"
 	"time"
 
@@ -91,12 +92,13 @@ func TestOtherSignsOfBeingForgotten(t *testing.T) {
 func TestPauseBetweenRegistrationsGrowsAndStartsOver(t *testing.T) {
 	onBench(t, clientMode+rareAudits+"  register_expires: 24h", func(b *bench) {
 		ann, last := b.signedIn("ann"), time.Now()
-		expectAfter := func(pauses ...time.Duration) {
-			for _, pause := range pauses {
+		expectAfter := func(seconds ...int) {
+			for _, n := range seconds {
+				pause := time.Duration(n) * time.Second
 				b.do(func() { ann.NoteRefusal(stranger()) })
-				b.sleep(pause*time.Second + moment)
+				b.sleep(pause + moment)
 				at := b.expect(register, settings)[0].at
-				require.WithinDuration(b, last.Add(pause*time.Second), at, moment)
+				require.WithinDuration(b, last.Add(pause), at, moment)
 				last = at
 			}
 		}
@@ -206,4 +208,25 @@ func TestNoRetryWithoutANewRegistration(t *testing.T) {
 			b.expect()
 		})
 	}
+}
+
+func TestLastingRefusalOfAPublishCausesOneNewRegistration(t *testing.T) {
+	for _, kind := range []string{settings, affiliate} {
+		runOnBench(t, kind, clientMode+rareAudits, func(b *bench) {
+			b.refuse(kind, 404, unknownUser)
+			b.signedIn("ann", fire)
+			b.sleep(2 * time.Minute)
+			require.Len(b, slices.DeleteFunc(b.take(), func(r request) bool { return r.kind != register }), 1)
+		})
+	}
+}
+
+func TestNotifyBeforeTheNewRegistrationReleasesNoRetry(t *testing.T) {
+	onBench(t, clientMode, func(b *bench) {
+		ann := b.signedIn("ann", fire)
+		b.intercept = func(r request) bool { return r.kind == register }
+		_, retries := ann.retryAfter(stranger())
+		b.do(ann.affiliations[""].subscription.Refresh)
+		require.Zero(b, *retries)
+	})
 }

@@ -97,3 +97,14 @@ func TestAPanicEndsOnlyItsOwnCall(t *testing.T) {
 	require.Nil(t, other.leg.Released)
 	require.EqualValues(t, 1, s.Metric("mcptt_panics_total"))
 }
+
+func TestTheAnswerToOurReinviteMayHoldTheCall(t *testing.T) {
+	s := bobInFire(t)
+	s.askFor(mcptt.Normal.ChangeTo(mcptt.Emergency))
+	held := strings.NewReplacer("RTP/AVP 0\r\n", "RTP/AVP 0\r\na=sendonly\r\n", "o=- 1 1", "o=- 1 2").Replace(s.server.Media.SDP())
+	s.server.Sent("INVITE").Respond(200, Message{SDP: held})
+	s.leg.Say("on hold")
+	require.Equal(t, 200, s.reinvite(Message{}))
+	s.leg.Say("resumed")
+	require.Equal(t, "resumed", s.server.Media.NextWord())
+}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/call"
 	. "github.com/mcptt-bridge/mcptt-bridge/bridge/internal/calltest"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/floor"
@@ -245,4 +246,68 @@ func TestGivingUpTheFloor(t *testing.T) {
 			require.Empty(t, s.leg.Control)
 		})
 	}
+}
+
+// watchedLeg notes the order of what it is told, and may have an RTP port as a radio has.
+type watchedLeg struct {
+	*Leg
+	speech *media.Speech
+	told   []string
+}
+
+func (l *watchedLeg) Speech() *media.Speech { return l.speech }
+
+func (l *watchedLeg) RouteMicrophone() { l.told = append(l.told, "microphone") }
+
+func (l *watchedLeg) SendControl(packet []byte) {
+	l.told = append(l.told, "control")
+	l.Leg.SendControl(packet)
+}
+
+func bobOnAWatchedLeg(t *testing.T) (*scene, *watchedLeg) {
+	s, l := bobSignedIn(t), &watchedLeg{}
+	var err error
+	l.speech, err = s.Base.Media.OpenSpeech(s.Server.Source.Addr(), 0)
+	require.NoError(t, err)
+	t.Cleanup(l.speech.Close)
+	s.bob.Offer = func(*call.Call, call.Pass) (call.Leg, *mcptt.Refusal) {
+		l.Leg = s.bob.NewLeg()
+		return l, nil
+	}
+	return s.invited(GroupCall(Bob, Fire)), l
+}
+
+func TestTheMicrophoneOpensBeforeTheClientHearsOfItsGrant(t *testing.T) {
+	s, l := bobOnAWatchedLeg(t)
+	s.Do(func() { l.told = nil })
+	s.fromServer(floor.Message{Type: floor.Granted})
+	require.Equal(t, []string{"microphone", "control"}, l.told)
+}
+
+func TestARadioHearsATalkerUnderTheSSRCThatIsNamed(t *testing.T) {
+	s, l := bobOnAWatchedLeg(t)
+	s.fromServer(floor.Message{Type: floor.Taken, GrantedParty: Alice, AudioSSRC: new(uint32(77))})
+	require.EqualValues(t, 77, l.speech.SSRC())
+}
+
+// idleBearer is a shared bearer that carries Floor Idle, and no speech.
+type idleBearer struct{ updates int }
+
+func (b *idleBearer) Update()                    { b.updates++ }
+func (*idleBearer) Sink() media.Sink             { return nil }
+func (*idleBearer) Carries(m floor.Message) bool { return m.Type == floor.Idle }
+
+func TestWhatABearerCarriesIsFollowedButNotSentAgain(t *testing.T) {
+	s, bearer := bobSignedIn(t), &idleBearer{}
+	s.bob.Offer = func(c *call.Call, _ call.Pass) (call.Leg, *mcptt.Refusal) {
+		c.SetMulticast(bearer)
+		return s.bob.NewLeg(), nil
+	}
+	s = s.invited(GroupCall(Bob, Fire))
+	s.fromServer(floor.Message{Type: floor.Granted})
+	s.server.Media.SendFloor(floor.Message{Type: floor.Idle})
+	require.Equal(t, floor.Deny, s.fromServer(floor.Message{Type: floor.Deny}).Type)
+	require.False(t, s.floorState().Holding)
+	s.leg.Leave()
+	require.Equal(t, 2, bearer.updates, "the start and the end")
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/call"
 	. "github.com/mcptt-bridge/mcptt-bridge/bridge/internal/calltest"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/sdp"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
 )
 
@@ -209,4 +210,49 @@ func TestNobodyIsCalledWhileTheCallerAwaitsItsBearer(t *testing.T) {
 	require.Nil(t, s.bob.Leg())
 	server.Cancel()
 	require.Zero(t, s.openPorts())
+}
+
+func TestACallIsPresentedOnceTheCallerHasItsBearer(t *testing.T) {
+	s := bobSignedIn(t, "media: {codecs: [PCMA, PCMU]}")
+	invite := s.withSDP(GroupCall(Bob, Fire), "RTP/AVP 0\r\n",
+		"RTP/AVP 8 0\r\na=curr:qos local none\r\na=curr:qos remote none\r\na=des:qos mandatory local sendrecv\r\n")
+	invite.Headers = []string{"Supported: 100rel", "Require: precondition"}
+	server := s.Server.Invite(invite)
+	early := s.Read(server.Responses()[0]).SDP
+	require.Equal(t, sdp.Floor{Queueing: true, Priority: new(uint8(5))}, early.Control.Floor)
+	server.Prack(Message{})
+	server.Send("UPDATE", Message{SDP: strings.NewReplacer("local none", "local sendrecv", "o=- 1 1", "o=- 1 2").Replace(invite.SDP)})
+	require.Equal(t, 200, server.Status())
+	require.Equal(t, early.Speech.Formats[0].Name, Get(s.Rig, s.bob.Leg().Call.Upstream().Format).Name, "the leg makes do with the early answer")
+}
+
+func TestAGroupCallThatNamesNoGroupNeedsNoRightToPrivateCalls(t *testing.T) {
+	s := bobSignedIn(t, bobsRights("private_calls: false"))
+	require.Equal(t, 200, s.Server.Invite(GroupCall(Bob, "")).Status())
+}
+
+func TestTheCallingGroupOutranksAGroupInTheRequestURI(t *testing.T) {
+	invite := GroupCall(Fire, Police)
+	invite.URI = Bob
+	requireRefusal(t, mcptt.NotAuthorised, bobSignedIn(t).Server.Invite(invite).Final())
+}
+
+func TestClientsAreToldIDsAsTheyAreConfigured(t *testing.T) {
+	invite := GroupCall("sip:bob@EXAMPLE.org", "sip:fire@EXAMPLE.org")
+	invite.Info.CallingUserID = "sip:carol@EXAMPLE.org"
+	s := bobSignedIn(t).invited(invite)
+	require.Equal(t, []string{Fire, Carol}, []string{s.leg.Info().Group, s.leg.Info().Peer.ID})
+	s.reinvite(Message{Info: urgencyBy(invite.Info.CallingUserID, mcptt.Normal, mcptt.Emergency)})
+	require.Equal(t, Carol, s.leg.Info().RaisedBy.ID)
+}
+
+func TestACancelledCallCannotBeAnswered(t *testing.T) {
+	s := bobSignedIn(t)
+	s.bob.Manual = true
+	s.Server.Invite(PrivateCall(Bob)).Cancel()
+	leg := s.bob.Leg()
+	leg.Answer()
+	require.Equal(t, &mcptt.Cancelled, leg.Released)
+	require.False(t, leg.Info().Open)
+	require.Zero(t, Get(s.Rig, s.Base.UA.Counts))
 }

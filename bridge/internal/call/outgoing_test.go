@@ -3,6 +3,7 @@ package call_test
 import (
 	"fmt"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -25,7 +26,7 @@ func TestWhoMayMakeWhichCall(t *testing.T) {
 		request call.Request
 		want    *mcptt.Refusal
 	}{
-		"own group":                   {"private_calls: false", typed(Fire, ""), nil},
+		"own group":                   {"private_calls: false, emergency: false", typed(Fire, ""), nil},
 		"another's group":             {"", typed(Police, ""), mcptt.NoPrearrangedCalls},
 		"another's group as a chat":   {"", typed(Police, mcpttinfo.Chat), mcptt.NoChatCalls},
 		"an unknown group":            {"", typed(Alice, mcpttinfo.Prearranged), mcptt.NoPrearrangedCalls},
@@ -145,4 +146,28 @@ func TestLeavingBeforeTheAnswerCancelsTheInvite(t *testing.T) {
 	require.Len(t, s.leg.Provisional, 1)
 	s.leg.Leave()
 	require.True(t, invite.Cancelled())
+}
+
+func TestARefusalThatDisownsTheUserRenewsTheRegistration(t *testing.T) {
+	for _, status := range []int{403, 486} {
+		s := bobSignedIn(t, "upstream: {mode: client}")
+		s.Server.Expect("REGISTER").Respond(200, Message{Headers: []string{"Expires: 600"}})
+		s.publishedGroups()
+		s.dialing(call.Request{Target: Fire}).Respond(status, Message{})
+		require.Equal(t, status, s.leg.Released.Refusal.Status)
+		if status == 403 {
+			s.Server.Expect("REGISTER")
+		}
+		require.Nil(t, s.Server.Sent("REGISTER"))
+	}
+}
+
+func TestAnOutgoingCallRingsOutAfterTheCalledSideWould(t *testing.T) {
+	t.Parallel() // It waits out the two seconds that the called side is given.
+	s := bobSignedIn(t, "ring_timeout: 100ms")
+	started := time.Now()
+	s.dialing(PrivateRequest(Alice)).Respond(180, Message{})
+	s.Await("the end of the ringing", func() bool { return s.leg.Released != nil })
+	require.Equal(t, 408, s.leg.Released.Refusal.Status)
+	require.Greater(t, time.Since(started), time.Second)
 }

@@ -105,3 +105,11 @@ func TestSigningOutAllTellsPeersToComeBack(t *testing.T) {
 	require.Equal(t, &mcptt.Fault, s.bob.Closed)
 	require.Zero(t, s.openPorts())
 }
+
+func TestAReloadChangesWhatTheServerIsToldOfAUser(t *testing.T) {
+	s := bobSignedIn(t)
+	s.Reload(bobWith(`alias: "sip:chief@example.org", public_id: "sip:robert@ims.example.org"`))
+	invite := s.dialing(call.Request{Target: Fire})
+	require.Equal(t, "sip:robert@ims.example.org", invite.From())
+	require.Equal(t, "sip:chief@example.org", invite.Content().Info.FunctionalAlias)
+}

@@ -212,3 +212,32 @@ func TestASessionStartsAfreshAfterAPanic(t *testing.T) {
 	require.Equal(t, 503, server.Sent("BYE").ReasonCause())
 	require.True(t, Get(l.scene.Rig, l.session.Idle))
 }
+
+func TestASessionThatIsKeptForACallTakesNoOther(t *testing.T) {
+	l := bobOnASession(t)
+	s := l.scene
+	require.True(t, Get(s.Rig, l.session.CanOriginate))
+	s.bob.Offer, s.bob.Manual = nil, true
+	server := s.Server.Invite(PrivateCall(Bob))
+	ringing := s.bob.Leg().Call
+	s.Do(func() { l.session.Take(ringing) })
+	require.False(t, Get(s.Rig, l.session.Idle))
+	require.False(t, Get(s.Rig, l.session.CanOriginate))
+	s.Do(l.session.Leave)
+	require.Equal(t, 480, server.Status())
+}
+
+func TestAMalformedAcknowledgeIsCounted(t *testing.T) {
+	l := bobOnASession(t)
+	l.scene.Do(func() { l.session.Receive([]byte("\x82\xcc\x00\x03\x00\x00\x00\x01MCPC\x06\x40\x00\x00")) })
+	require.Equal(t, 1, l.scene.drops("control_malformed"))
+}
+
+func TestACallThatNeverConnectedCanBeDisconnected(t *testing.T) {
+	l := bobOnASession(t)
+	l.scene.bob.Offer = nil
+	other := l.scene.invited(GroupCall(Bob, Fire))
+	other.leg.Leave()
+	other.Do(func() { l.session.DisconnectEnded(other.leg.Call) })
+	require.Equal(t, other.server.Contact, nextMCPC[mcpc.Disconnect](l).Session.URI)
+}

@@ -168,6 +168,7 @@ func TestTheAnswerSettlesTheUrgencyOfAnOutgoingCall(t *testing.T) {
 		updates int
 	}{
 		"as asked":            {mcptt.Emergency, mcpttinfo.Info{}, mcptt.Emergency, 0},
+		"ordinary":            {mcptt.Normal, mcpttinfo.Info{}, mcptt.Normal, 0},
 		"joined an emergency": {mcptt.Normal, mcpttinfo.Info{Emergency: mcpttinfo.True}, mcptt.Emergency, 0},
 		"no help is coming":   {mcptt.Emergency, mcpttinfo.Info{Emergency: mcpttinfo.False}, mcptt.Normal, 1},
 	} {
@@ -188,5 +189,14 @@ func TestAfterWarning149AnInfoSettlesTheUrgency(t *testing.T) {
 	require.True(t, s.leg.Info().InfoFollows)
 	s.server.Send("INFO", Message{Info: mcpttinfo.Info{Alert: mcpttinfo.False}})
 	require.False(t, s.leg.Info().InfoFollows)
+	require.Len(t, s.leg.Updates, 1)
+}
+
+func TestAMessageTellsACallOfASecondEmergency(t *testing.T) {
+	s := bobSignedIn(t).invited(withUrgency(GroupCall(Bob, Fire), mcptt.Emergency))
+	second := urgencyBy(Carol, mcptt.Normal, mcptt.Emergency)
+	second.RequestURI, second.CallingGroupID = Bob, Fire
+	s.Server.Send("MESSAGE", Message{Info: second})
+	require.Equal(t, Carol, s.leg.Info().RaisedBy.ID)
 	require.Len(t, s.leg.Updates, 1)
 }

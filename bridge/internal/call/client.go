@@ -43,8 +43,10 @@ const (
 	PassDuplicate Pass = iota
 	// PassIdle takes a session that is not in use.
 	PassIdle
-	// PassSoonFree takes a session that is being released, or ends a less urgent call.
+	// PassSoonFree takes a session that is being released.
 	PassSoonFree
+	// PassPreempt ends a less urgent call.
+	PassPreempt
 	// PassNewDialog invites a radio.
 	PassNewDialog
 	// PassRefusal lets a client say why it could not have taken the call.

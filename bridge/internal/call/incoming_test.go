@@ -56,7 +56,7 @@ func TestEachPassAsksEveryClientTheNewestFirst(t *testing.T) {
 		pass   call.Pass
 	}
 	var all []question
-	for _, pass := range []call.Pass{call.PassDuplicate, call.PassIdle, call.PassSoonFree, call.PassNewDialog, call.PassRefusal} {
+	for _, pass := range []call.Pass{call.PassDuplicate, call.PassIdle, call.PassSoonFree, call.PassPreempt, call.PassNewDialog, call.PassRefusal} {
 		all = append(all, question{"new", pass}, question{"old", pass})
 	}
 	for i, last := range all {

@@ -27,6 +27,10 @@ func (con *Console) LegFor(c *call.Call, pass call.Pass) (call.Leg, *mcptt.Refus
 			return lines[i], nil
 		}
 	case call.PassSoonFree:
+		if l := con.vacantLine(info.Urgency); l != nil && cannotCarry(c) == nil {
+			return l, nil
+		}
+	case call.PassPreempt:
 		if cannotCarry(c) == nil {
 			return con.clearLine(info.Urgency), nil
 		}
@@ -70,15 +74,23 @@ func (con *Console) linesFor(urgency mcptt.Urgency) []*line {
 	return con.lines[:last]
 }
 
-// clearLine returns a line without a call, or nil. For an urgent call it ends the
-// least important one if it must.
-func (con *Console) clearLine(urgency mcptt.Urgency) call.Leg {
+// vacantLine returns a line without a call, or nil. It may still be releasing its last one.
+func (con *Console) vacantLine(urgency mcptt.Urgency) *line {
 	lines := con.linesFor(urgency)
 	for _, state := range []participating.State{participating.NotInUse, participating.Releasing} {
 		if i := slices.IndexFunc(lines, func(l *line) bool { return l.call() == nil && l.control.State() == state }); i >= 0 {
 			return lines[i]
 		}
 	}
+	return nil
+}
+
+// clearLine returns a vacant line, or nil. For an urgent call it ends the least important one if it must.
+func (con *Console) clearLine(urgency mcptt.Urgency) call.Leg {
+	if l := con.vacantLine(urgency); l != nil {
+		return l
+	}
+	lines := con.linesFor(urgency)
 	if len(lines) == 0 {
 		return nil
 	}

@@ -186,3 +186,18 @@ func TestACallThatNoLineCanCarryEndsNoOther(t *testing.T) {
 		require.Nil(t, old.shown().End)
 	}
 }
+
+func TestNoCallIsPreemptedWhileAnotherConsoleIsFreeingALine(t *testing.T) {
+	r := newRoom(t)
+	older := r.connect(1)
+	ending := older.invite(invitation{group: fire})
+	newer := r.connect(1)
+	running := newer.invite(invitation{group: police})
+	r.Do(func() { older.slow = true })
+	ending.Send("BYE", calltest.Message{})
+
+	newer.invite(invitation{group: rescue, urgency: mcptt.Emergency})
+	require.Nil(t, running.shown().End)
+	r.Do(func() { older.slow = false; older.acknowledge(1) })
+	require.Equal(t, rescue, older.shown(2).Group)
+}

@@ -81,8 +81,6 @@ func (u *User) SendAlert(alert signalling.Content, attachments multipart.Parts, 
 	}, func(refused *mcptt.Refusal) {
 		if u.alertsUnderWay--; refused == nil || strings.HasPrefix(refused.Warning, signalling.DeliveredInPart) {
 			u.noteAlert(info, group, at, alert.Location) // The sender gets only a receipt.
-		} else {
-			retry.gaveUp(at, refused)
 		}
 		done(refused)
 	})

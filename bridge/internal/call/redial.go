@@ -24,16 +24,16 @@ type redial struct {
 	// rejoins means that the request is for one running call, whose refusal says nothing of its group.
 	rejoins bool
 
-	signedOn, awaitedNotice, changedKind, changedID bool
+	registered, awaitedNotice, changedKind, changedID bool
 }
 
 // after takes the refusal of a request that was made at an ID. If it returns true, then
 // again runs once, now or within seconds, with the ID to try next.
 func (r *redial) after(response *sipua.Message, at string, again func(at string)) bool {
 	u, why := r.user, signalling.RefusalIn(response)
-	if !r.urgent || r.signedOn {
+	if !r.urgent || r.registered {
 		u.account.NoteRefusal(response)
-	} else if r.signedOn = u.account.RetryAfter(response, func() { again(at) }); r.signedOn {
+	} else if r.registered = u.account.RetryAfter(response, func() { again(at) }); r.registered {
 		return true
 	}
 	if r.rejoins {
@@ -63,17 +63,6 @@ func (r *redial) after(response *sipua.Message, at string, again func(at string)
 		return false
 	}
 	return true
-}
-
-// gaveUp takes the last refusal of an alert, which gets only one remedy. If the other
-// ID was not tried, the patch is doubted, so that the user's next alert goes there.
-func (r *redial) gaveUp(at string, why *mcptt.Refusal) {
-	m := r.user.m
-	r.user.learnFromRefusal(r.own, at, why)
-	if p := m.patchAt(r.own); p != nil && m.sameGroup(p.id, at) && r.signedOn && r.mayBeGone(at, why) && !m.hasOpenCallIn(at) {
-		p.doubted = true
-	}
-	m.NotifyAll(PatchesChanged{})
 }
 
 // mayBeGone reports whether a request that a patch has refused is worth trying in the user's own group. An ordinary

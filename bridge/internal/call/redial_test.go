@@ -131,20 +131,20 @@ func TestARefusedRejoinSaysNothingOfThePatch(t *testing.T) {
 func startAsClient(t *testing.T) network {
 	r := calltest.Start(t, "upstream: {mode: client}")
 	n := network{Rig: r, bob: r.Attach(calltest.Bob)}
-	n.signOn()
+	n.register()
 	return n
 }
 
-func (n network) signOn() {
+func (n network) register() {
 	for _, method := range []string{"REGISTER", "PUBLISH"} {
 		n.Server.Expect(method).Respond(200, calltest.Message{Headers: []string{"Expires: 3600", "SIP-ETag: 1"}})
 	}
 }
 
-func TestAStalePatchThatLooksLikeALostSignOn(t *testing.T) {
+func TestAStalePatchThatLooksLikeALostRegistration(t *testing.T) {
 	refuseTwice := func(n network, method string) {
 		n.refuse(n.expect(method, storm), 403, "")
-		n.signOn()
+		n.register()
 		n.refuse(n.expect(method, storm), 403, "")
 	}
 	t.Run("does not stop a call", func(t *testing.T) {
@@ -154,14 +154,13 @@ func TestAStalePatchThatLooksLikeALostSignOn(t *testing.T) {
 		refuseTwice(n, "INVITE")
 		n.expect("INVITE", calltest.Fire)
 	})
-	t.Run("does not stop the next alert", func(t *testing.T) {
+	t.Run("does not stop an alert", func(t *testing.T) {
 		n, raise := startAsClient(t), mcpttinfo.Info{RequestURI: calltest.Fire, Alert: mcpttinfo.True}
 		n.patchFire()
 		status := n.bobAlerts(raise)
 		refuseTwice(n, "MESSAGE")
-		require.Equal(t, 403, status())
-		n.bobAlerts(raise)
-		n.expect("MESSAGE", calltest.Fire)
+		n.expect("MESSAGE", calltest.Fire).Respond(200, calltest.Message{})
+		require.Equal(t, 200, status())
 	})
 }
 
@@ -180,7 +179,7 @@ func TestWhatIsUrgentIsSentAgainOnceTheServerKnowsTheUserAgain(t *testing.T) {
 			c.send(n)
 			n.refuse(n.expect(c.method, calltest.Fire), 404, "141")
 			require.Nil(t, n.Server.Sent(c.method))
-			n.signOn()
+			n.register()
 			if c.again {
 				n.refuse(n.expect(c.method, calltest.Fire), 404, "141")
 			}

@@ -74,7 +74,7 @@ func (c *clientRegistration) registerAgain() {
 
 func (c *clientRegistration) registerNow() {
 	r, a := &c.recovery, c.account
-	a.base.Log.Info("the server may have forgotten the user, who signs on again", "user", a.user.ID)
+	a.base.Log.Info("the server may have forgotten the user, who registers again", "user", a.user.ID)
 	r.timer.Stop()
 	if time.Since(r.began) > 2*longestRecoveryPause {
 		r.pause = 0

@@ -43,8 +43,8 @@ type Relayed struct {
 	Subject Subject
 	// Outdated reports later news that did not go through the relay. It may be nil.
 	Outdated func() bool
-	// OnRefusal, which may be nil, gets each refusal until it returns true. Then it must call again, at
-	// once or later. That builds and sends the whole anew, unless later news has gone out since.
+	// OnRefusal, which may be nil, gets each refusal. If it returns true it must call again, at once or later.
+	// That builds and sends the whole anew, unless later news has gone out since. The caller bounds the retries.
 	OnRefusal func(response *sipua.Message, again func()) (willRetry bool)
 }
 
@@ -129,11 +129,10 @@ func (a *attempt) sendPlain(why string) {
 
 // retries offers a refusal to OnRefusal, and reports whether that took it on.
 func (a *attempt) retries(refusal *sipua.Message) bool {
-	onRefusal := a.OnRefusal
-	if onRefusal == nil {
+	if a.OnRefusal == nil {
 		return false
 	}
-	a.OnRefusal, a.over = nil, true
+	a.over = true
 	again := sync.OnceFunc(func() {
 		if a.outdated() {
 			a.finish(RefusalIn(refusal))
@@ -141,10 +140,10 @@ func (a *attempt) retries(refusal *sipua.Message) bool {
 			a.sendWhole()
 		}
 	})
-	if onRefusal(refusal, again) {
+	if a.OnRefusal(refusal, again) {
 		return true
 	}
-	a.OnRefusal, a.over = onRefusal, false
+	a.over = false
 	return false
 }
 

@@ -206,7 +206,7 @@ func TestOwnerMaySendTheWholeAgain(t *testing.T) {
 		b.send(m)
 		return func() { b.do(retry) }
 	}
-	onRelayBench(t, "later, and only once", func(b *relayBench) {
+	onRelayBench(t, "later, and once for each refusal", func(b *relayBench) {
 		again := sendRetryingOn(b, 404, 5000)
 		b.reply(1, 404)
 		b.sleep(time.Minute)
@@ -214,8 +214,10 @@ func TestOwnerMaySendTheWholeAgain(t *testing.T) {
 		again()
 		again()
 		b.reply(2, 404)
-		b.reply(3, 404)
-		b.expect("whole whole plain", "404")
+		again()
+		b.reply(3, 403)
+		b.reply(4, 403)
+		b.expect("whole whole whole plain", "403")
 	})
 	onRelayBench(t, "after a refusal of the emergency alone", func(b *relayBench) {
 		again := sendRetryingOn(b, 404, 10)

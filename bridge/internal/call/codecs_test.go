@@ -75,5 +75,6 @@ func TestProtectedSpeechKeepsItsOneFormat(t *testing.T) {
 
 	invite.Accept(s.withSDP(Message{}, "RTP/AVP", "RTP/SAVP"))
 	require.True(t, s.leg.Info().Open)
+	require.Equal(t, 200, s.reinvite(s.withSDP(Message{}, "RTP/AVP", "RTP/SAVP")))
 	requireRefusal(t, call.ProtectionFixed, s.server.Send("INVITE", s.withSDP(Message{}, "RTP/AVP 0", "RTP/SAVP 8")).Final())
 }

@@ -10,6 +10,7 @@ import (
 	. "github.com/mcptt-bridge/mcptt-bridge/bridge/internal/calltest"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/sdp"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/floor"
 )
@@ -175,6 +176,7 @@ func TestOddFloorPacketsOfAClient(t *testing.T) {
 	for name, c := range map[string]struct{ sent, want []byte }{
 		"an unknown subtype passes":           {floorPacket(13, 99, 2, 1, 2), floorPacket(13, 99, 2, 1, 2)},
 		"a request under the ack bit":         {floorPacket(0x10, 0, 2, 200, 0), nil},
+		"a Floor Ack without its fields":      {floorPacket(10), nil},
 		"a second priority is taken out":      {floorPacket(0, 0, 2, 1, 0, 0, 2, 200, 0), floorPacket(0, 0, 2, 1, 0)},
 		"fields in order stay as they were":   {floorPacket(0, 13, 2, 0x80, 0, 0, 2, 1, 0), floorPacket(0, 13, 2, 0x80, 0, 0, 2, 1, 0)},
 		"a packet of another name is dropped": {[]byte("\x80\xcc\x00\x02\x00\x00\x00\x01MCMC"), nil},
@@ -310,4 +312,15 @@ func TestWhatABearerCarriesIsFollowedButNotSentAgain(t *testing.T) {
 	require.False(t, s.floorState().Holding)
 	s.leg.Leave()
 	require.Equal(t, 2, bearer.updates, "the start and the end")
+}
+
+func TestLaterOffersHaveTheFloorParametersThatWereAgreed(t *testing.T) {
+	for answer, want := range map[string]sdp.Floor{"mc_priority=3": {Priority: new(uint8(3))}, "mc_queueing;mc_priority=0": {Queueing: true}} {
+		s := bobSignedIn(t)
+		invite := s.dialing(call.Request{Target: Fire})
+		s.server.Media.Floor = answer
+		invite.Accept(Message{})
+		s.askFor(mcptt.Normal.ChangeTo(mcptt.Emergency))
+		require.Equal(t, want, s.server.Sent("INVITE").Content().SDP.Control.Floor)
+	}
 }

@@ -78,3 +78,15 @@ func TestTheOldestLingeringLegMakesWay(t *testing.T) {
 	require.NotNil(t, legs[0].server.Sent("BYE"))
 	require.Nil(t, legs[1].server.Sent("BYE"))
 }
+
+func TestALegThatHasEndedLeavesRoomForAnother(t *testing.T) {
+	s := bobSignedIn(t, lingerConfig)
+	oldest := s.dialed(call.Request{Target: Rescue})
+	s.invited(GroupCall(Bob, Rescue))
+	for range 16 {
+		old := s.dialed(call.Request{Target: Fire})
+		s.invited(GroupCall(Bob, Fire))
+		old.server.Send("BYE", Message{})
+	}
+	require.Nil(t, oldest.server.Sent("BYE"))
+}

@@ -113,3 +113,12 @@ func TestAReloadChangesWhatTheServerIsToldOfAUser(t *testing.T) {
 	require.Equal(t, "sip:robert@ims.example.org", invite.From())
 	require.Equal(t, "sip:chief@example.org", invite.Content().Info.FunctionalAlias)
 }
+
+func TestSigningOutEndsACallWhoseClientHasGone(t *testing.T) {
+	s := bobInFire(t)
+	s.Do(func() {
+		s.bob.User.Detach(s.bob)
+		s.Calls.SignOutAll()
+	})
+	require.NotNil(t, s.server.Sent("BYE"))
+}

@@ -17,10 +17,11 @@ import (
 // sessionLeg is a leg on a pre-established session, which speaks MCPC to the test.
 type sessionLeg struct {
 	*Leg
-	scene   *scene
-	session *call.Session
-	layout  mcpc.Session
-	idle    int
+	scene    *scene
+	session  *call.Session
+	layout   mcpc.Session
+	idle     int
+	offering call.Offering
 }
 
 func bobOnASession(t *testing.T, config ...string) *sessionLeg {
@@ -37,7 +38,7 @@ func (l *sessionLeg) OnIdle()              { l.idle++ }
 func (l *sessionLeg) Present(c *call.Call) {
 	l.Call = c
 	l.session.Take(c)
-	l.session.ConnectIncoming(call.Offering{})
+	l.session.ConnectIncoming(l.offering)
 }
 
 func (l *sessionLeg) Connect(answer signalling.Acceptance) {
@@ -227,9 +228,9 @@ func TestASessionThatIsKeptForACallTakesNoOther(t *testing.T) {
 	require.Equal(t, 480, server.Status())
 }
 
-func TestAMalformedAcknowledgeIsCounted(t *testing.T) {
+func TestAnAcknowledgeWithNoReasonCodeIsCounted(t *testing.T) {
 	l := bobOnASession(t)
-	l.scene.Do(func() { l.session.Receive([]byte("\x82\xcc\x00\x03\x00\x00\x00\x01MCPC\x06\x40\x00\x00")) })
+	l.scene.Do(func() { l.session.Receive([]byte("\x82\xcc\x00\x02\x00\x00\x00\x01MCPC")) })
 	require.Equal(t, 1, l.scene.drops("control_malformed"))
 }
 
@@ -240,4 +241,13 @@ func TestACallThatNeverConnectedCanBeDisconnected(t *testing.T) {
 	other.leg.Leave()
 	other.Do(func() { l.session.DisconnectEnded(other.leg.Call) })
 	require.Equal(t, other.server.Contact, nextMCPC[mcpc.Disconnect](l).Session.URI)
+}
+
+func TestAConnectCarriesTheKeyUnlessTheClientHasIt(t *testing.T) {
+	for hasKey, want := range map[bool][]byte{false: {1, 2, 3}, true: nil} {
+		l := bobOnASession(t)
+		l.offering.HasKey = hasKey
+		l.scene.Server.Invite(l.scene.withSDP(PrivateCall(Bob), "RTP/AVP 0\r\n", "RTP/SAVP 0\r\na=key-mgmt:mikey AQID\r\n"))
+		require.Equal(t, want, nextMCPC[mcpc.Connect](l).KeyMessage)
+	}
 }

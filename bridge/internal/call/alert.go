@@ -25,6 +25,16 @@ const (
 type activeAlert struct {
 	mcptt.Alert
 	at string
+	// of is the true ID of whom it is about. Clients see all hidden users as one.
+	of string
+}
+
+// alertSubject returns whose alert an mcptt-info raises or cancels. It takes the info as it came, with no sender hidden.
+func alertSubject(info mcpttinfo.Info) string {
+	if isTrue(info.Alert) {
+		info.OriginatedBy = ""
+	}
+	return mcptt.Truncate(cmp.Or(info.OriginatedBy, info.CallingUserID, mcpc.AnonymousUser))
 }
 
 // Alerts lists the active alerts that the user has been told of, the oldest first.
@@ -80,7 +90,7 @@ func (u *User) SendAlert(alert signalling.Content, attachments multipart.Parts, 
 		},
 	}, func(refused *mcptt.Refusal) {
 		if u.alertsUnderWay--; refused == nil || strings.HasPrefix(refused.Warning, signalling.DeliveredInPart) {
-			u.noteAlert(info, group, at, alert.Location) // The sender gets only a receipt.
+			u.noteAlert(info, alertSubject(info), group, at, alert.Location) // The sender gets only a receipt.
 		}
 		done(refused)
 	})
@@ -110,7 +120,7 @@ func (u *User) hasAlertIn(group string) bool {
 func (u *User) isAlertOf(user string, groups ...string) func(activeAlert) bool {
 	m := u.m
 	return func(a activeAlert) bool {
-		return m.sameUser(a.User, user) && slices.ContainsFunc(groups, func(id string) bool {
+		return (m.sameUser(a.of, user) || m.sameUser(a.User, user)) && slices.ContainsFunc(groups, func(id string) bool {
 			return m.sameGroup(id, a.Group) || m.sameGroup(id, a.at) || id != "" && m.sameGroup(id, u.PatchOf(a.Group))
 		})
 	}
@@ -118,14 +128,14 @@ func (u *User) isAlertOf(user string, groups ...string) func(activeAlert) bool {
 
 // noteAlertInCall takes an alert that rides on a call's signalling. There alert-ind is
 // false also in an ordinary call, so that cancels only along with the call's emergency.
-func (u *User) noteAlertInCall(c *Call, info mcpttinfo.Info, location *mcptt.Location) {
+func (u *User) noteAlertInCall(c *Call, info mcpttinfo.Info, subject string, location *mcptt.Location) {
 	if isTrue(info.Alert) || c.info.Urgency == mcptt.Emergency && info.Emergency == mcpttinfo.False {
-		u.noteAlert(info, c.info.Group, c.info.Group, location)
+		u.noteAlert(info, subject, c.info.Group, c.info.Group, location)
 	}
 }
 
 // noteAlert tells the user's clients, and keeps the alert for those that connect later.
-func (u *User) noteAlert(info mcpttinfo.Info, group, at string, location *mcptt.Location) {
+func (u *User) noteAlert(info mcpttinfo.Info, subject, group, at string, location *mcptt.Location) {
 	if info.Alert == mcpttinfo.Absent {
 		return
 	}
@@ -138,9 +148,10 @@ func (u *User) noteAlert(info mcpttinfo.Info, group, at string, location *mcptt.
 		action, alert.User, alert.Alias = "cancelled", cmp.Or(mcptt.Truncate(info.OriginatedBy), alert.User), ""
 	}
 	var known []activeAlert
-	matches := u.isAlertOf(alert.User, group)
+	// One who stays unnamed must not take the place of a hidden user.
+	matches := func(a activeAlert) bool { return u.isAlertOf(subject, group)(a) && u.m.sameUser(a.of, subject) }
 	if !alert.Active {
-		matches = u.isAlertOf(alert.User, group, at)
+		matches = u.isAlertOf(subject, group, at)
 	}
 	for _, a := range u.alerts {
 		if matches(a) {
@@ -158,9 +169,14 @@ func (u *User) noteAlert(info mcpttinfo.Info, group, at string, location *mcptt.
 	for _, a := range known {
 		alert.User, alert.Group = a.User, a.Group // Clients know an alert by these, as they were first told.
 		if alert.Active {
-			u.alerts = append(u.alerts[max(len(u.alerts)+1-activeAlerts, 0):], activeAlert{alert, at})
+			u.alerts = append(u.alerts[max(len(u.alerts)+1-activeAlerts, 0):], activeAlert{alert, at, subject})
 		}
-		u.notify(AlertChanged{alert})
+		looksTheSame := func(other activeAlert) bool { return other.User == alert.User && other.Group == alert.Group }
+		if alert.Active || !slices.ContainsFunc(u.alerts, looksTheSame) {
+			u.notify(AlertChanged{alert})
+		} else { // Another hidden user's alert is still active.
+			u.notify(AlertChanged{u.alerts[slices.IndexFunc(u.alerts, looksTheSame)].Alert})
+		}
 	}
 	u.m.recordEmergency(u.m.base.Log, records.Emergency{
 		Type: "alert", Action: action, By: info.CallingUserID, User: u.ID, Group: group, Location: recordLocation(location),

@@ -4,6 +4,9 @@ import (
 	"fmt"
 	"testing"
 
+	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/call"
+	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
+
 	"github.com/stretchr/testify/require"
 
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/call"
@@ -155,5 +158,37 @@ func TestAnAlertInACallEndsOnlyWithTheCallsEmergency(t *testing.T) {
 	require.Len(t, n.bobsAlerts(), 1)
 	info.Emergency = mcpttinfo.False
 	server.Send("INFO", calltest.Message{Info: info})
+	require.Empty(t, n.bobsAlerts())
+}
+
+func TestHiddenUsersHaveAnAlertEach(t *testing.T) {
+	const dave = "sip:dave@example.org"
+	n := startNetwork(t)
+	send := func(who string, alert mcpttinfo.Indicator) {
+		info := mcpttinfo.Info{RequestURI: calltest.Bob, CallingUserID: who, CallingGroupID: calltest.Fire, Alert: alert}
+		n.Server.Send("MESSAGE", calltest.Message{Headers: []string{"Privacy: id"}, Info: info})
+	}
+	shown := func() mcptt.Alert {
+		events := calltest.Get(n.Rig, func() []call.Event { return n.bob.Events })
+		return events[len(events)-1].(call.AlertChanged).Alert
+	}
+	send(calltest.Alice, mcpttinfo.True)
+	send(dave, mcpttinfo.True)
+	send(calltest.Alice, mcpttinfo.False)
+	require.Len(t, n.bobsAlerts(), 1)
+	require.Equal(t, mcptt.Alert{User: mcpc.AnonymousUser, Group: calltest.Fire, Active: true}, shown())
+
+	send(dave, mcpttinfo.False)
+	require.Empty(t, n.bobsAlerts())
+	require.Equal(t, mcptt.Alert{User: mcpc.AnonymousUser, Group: calltest.Fire}, shown())
+}
+
+func TestAnAlertInAPatchGoesWithTheRightToItsGroup(t *testing.T) {
+	n := startNetwork(t)
+	n.patchFire()
+	n.tell(mcpttinfo.Info{CallingGroupID: storm, Alert: mcpttinfo.True})
+	n.Reload("ring_timeout: 20s")
+	require.Len(t, n.bobsAlerts(), 1)
+	n.Reload(`users: [{id: "sip:bob@example.org", groups: ["sip:rescue@example.org"]}]`)
 	require.Empty(t, n.bobsAlerts())
 }

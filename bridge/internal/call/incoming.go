@@ -53,7 +53,7 @@ func (m *Manager) Terminate(in *sipua.Incoming) *mcptt.Refusal {
 	c := u.newIncoming(in, read)
 	r := c.findReplaced()  // It may hide the caller, and so comes before anyone is told.
 	if u.mayBeIn(c.Call) { // An alert stands whatever becomes of the call that brought it.
-		u.noteAlertInCall(c.Call, c.invite.ClientInfo(), c.info.Location)
+		u.noteAlertInCall(c.Call, c.invite.ClientInfo(), alertSubject(read.Info), c.info.Location)
 	}
 	if r == nil {
 		r = c.prepare()

@@ -77,7 +77,7 @@ func (u *User) takeIndicators(group string, r signalling.Request) {
 	if isReceipt(info) {
 		return
 	}
-	if u.noteAlert(info, group, group, r.Location); mcptt.StatesUrgency(info) {
+	if u.noteAlert(info, alertSubject(r.Info), group, group, r.Location); mcptt.StatesUrgency(info) {
 		u.noteGroupUrgency(group, r)
 	}
 }

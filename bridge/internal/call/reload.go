@@ -15,7 +15,10 @@ var noLongerAllowed = mcptt.EndWith(mcptt.EndForbidden, 403)
 // Configure applies a configuration, and returns the users who are new in it. The
 // others keep their state, and lose only what they no longer have the right to.
 func (m *Manager) Configure(config *gatewayconfig.Participating) (added []*User) {
-	old, before := m.users, m.directory
+	old, held := m.users, map[*User][]string{}
+	for _, u := range old {
+		held[u] = u.alertGroupsByRight()
+	}
 	m.config, m.directory, m.codecs = config, directory.New(config), codecsOf(config.Media)
 	m.base.SetLimits(config.Limits.Calls, config.Limits.CallRate)
 	maps.DeleteFunc(m.patches, func(key string, _ *patch) bool {
@@ -42,13 +45,24 @@ func (m *Manager) Configure(config *gatewayconfig.Participating) (added []*User)
 		if u.removed = m.users[key] == nil; u.removed {
 			u.signOut(noLongerAllowed)
 		} else {
-			u.reconfigure(before)
+			u.reconfigure(held[u])
 		}
 	}
 	return added
 }
 
-func (u *User) reconfigure(before *directory.Directory) {
+// alertGroupsByRight lists the groups of those alerts that the user has by the configuration: their own, and the patches of those.
+func (u *User) alertGroupsByRight() (groups []string) {
+	for _, a := range u.alerts {
+		if u.Owns(a.Group) || len(u.GroupsIn(a.Group)) > 0 {
+			groups = append(groups, a.Group)
+		}
+	}
+	return groups
+}
+
+// reconfigure takes what alertGroupsByRight gave before the reload.
+func (u *User) reconfigure(held []string) {
 	if u.m.config.Upstream.UnlistedGroups != gatewayconfig.UnlistedAccept {
 		u.guestGroups = slices.DeleteFunc(u.guestGroups, func(g guestGroup) bool { return g.reason == calledIn && !u.hasCallIn(g.id) })
 	}
@@ -66,9 +80,10 @@ func (u *User) reconfigure(before *directory.Directory) {
 			c.leg.RouteMicrophone()
 		}
 	}
-	// An alert in a temporary group stands until it is cancelled, even if that group has ended.
+	// An alert goes only with the right to it. So one in a temporary group that has ended stays until it is cancelled.
+	kept := u.alertGroupsByRight()
 	u.alerts = slices.DeleteFunc(u.alerts, func(a activeAlert) bool {
-		return (before.IsGroup(a.Group) || u.m.directory.IsGroup(a.Group)) && !u.Owns(a.Group)
+		return (slices.Contains(held, a.Group) || u.m.directory.IsGroup(a.Group)) && !slices.Contains(kept, a.Group)
 	})
 	u.UpdatePresence()
 }

@@ -57,7 +57,7 @@ func (c *Call) ChangeUrgency(change UrgencyChange, done func(*mcptt.Refusal)) {
 // urgencyFromServer takes a re-INVITE or INFO of the controlling function.
 func (c serverDialog) urgencyFromServer(r signalling.Request) {
 	change, by := c.changeForClient(r)
-	c.user.noteAlertInCall(c.Call, change.Info, change.Location)
+	c.user.noteAlertInCall(c.Call, change.Info, alertSubject(r.Info), change.Location)
 	if !mcptt.StatesUrgency(change.Info) && (!c.info.InfoFollows || r.Method != "INFO") {
 		return
 	}

@@ -81,7 +81,7 @@ func (u *user) relayTo(to address, r signalling.Request, done func(*mcptt.Refusa
 	}
 	if r.AboutEmergency() {
 		m.Plain = signalling.WithLocation(r.Location, signalling.InfoPart(info))
-		m.Subject = signalling.SubjectOf(to.uri, info.CallingGroupID, info)
+		m.Subject = signalling.SubjectOf(to.uri, info.CallingGroupID, r.Info)
 	}
 	u.relay.Send(u.base.UA, m, done)
 }

@@ -48,12 +48,31 @@ type Relayed struct {
 	OnRefusal func(response *sipua.Message, again func()) (willRetry bool)
 }
 
-// Subject is whose emergency a MESSAGE is about, and who is told.
-type Subject struct{ receiver, group, user string }
+// Subject is whose alert or emergency a MESSAGE is about, and who is told.
+type Subject struct {
+	receiver, group, user string
+	alert, urgency        bool
+}
 
 // SubjectOf returns the subject of a MESSAGE with this mcptt-info.
 func SubjectOf(receiver, group string, info mcpttinfo.Info) Subject {
-	return Subject{receiver, identity.Key(group), identity.Key(cmp.Or(info.OriginatedBy, info.CallingUserID))}
+	return Subject{
+		receiver: receiver, group: identity.Key(group), user: identity.Key(cmp.Or(info.OriginatedBy, info.CallingUserID)),
+		// Beside a new emergency, a false alert-ind cancels nothing.
+		alert:   info.Alert == mcpttinfo.True || info.Alert == mcpttinfo.False && !mcptt.UrgencyOf(info).Urgent(),
+		urgency: mcptt.StatesUrgency(info),
+	}
+}
+
+// parts splits a subject into the alert and the urgency, since news of one says nothing of the other.
+func (s Subject) parts() (parts []Subject) {
+	if s.alert {
+		parts = append(parts, Subject{receiver: s.receiver, group: s.group, user: s.user, alert: true})
+	}
+	if s.urgency {
+		parts = append(parts, Subject{receiver: s.receiver, group: s.group, user: s.user, urgency: true})
+	}
+	return parts
 }
 
 // Relay sends MESSAGEs, and keeps those about one emergency in order. The zero value is ready.
@@ -68,7 +87,9 @@ func (r *Relay) Send(ua *sipua.UA, m Relayed, done func(*mcptt.Refusal)) {
 	if r.latest == nil {
 		r.latest = map[Subject]*delivery{}
 	}
-	r.latest[m.Subject] = d
+	for _, part := range m.Subject.parts() {
+		r.latest[part] = d
+	}
 	d.sendWhole()
 }
 
@@ -149,12 +170,17 @@ func (a *attempt) retries(refusal *sipua.Message) bool {
 
 // outdated reports whether later news has gone out. A MESSAGE with no subject has none in the relay.
 func (d *delivery) outdated() bool {
-	return d.Subject != Subject{} && d.relay.latest[d.Subject] != d || d.Outdated != nil && d.Outdated()
+	parts := d.Subject.parts()
+	current := slices.ContainsFunc(parts, func(part Subject) bool { return d.relay.latest[part] == d })
+	return len(parts) > 0 && !current || d.Outdated != nil && d.Outdated()
 }
 
 func (a *attempt) finish(refused *mcptt.Refusal) {
-	if a.over = true; a.relay.latest[a.Subject] == a.delivery {
-		delete(a.relay.latest, a.Subject)
+	a.over = true
+	for _, part := range a.Subject.parts() {
+		if a.relay.latest[part] == a.delivery {
+			delete(a.relay.latest, part)
+		}
 	}
 	a.done(refused)
 }

@@ -63,7 +63,7 @@ func alertWith(user string, size int) Relayed {
 	plain := multipart.Part{Type: "text/plain", Content: []byte("plain")}
 	return Relayed{
 		Whole: multipart.Parts{plain, {Type: "image/png", Content: bytes.Repeat([]byte("x"), size)}}, Plain: multipart.Parts{plain},
-		Subject: SubjectOf("", "sip:fire@example.org", mcpttinfo.Info{CallingUserID: "sip:" + user + "@example.org"}),
+		Subject: SubjectOf("", "sip:fire@example.org", mcpttinfo.Info{Alert: mcpttinfo.True, CallingUserID: "sip:" + user + "@example.org"}),
 	}
 }
 
@@ -256,4 +256,30 @@ func TestOwnerMaySendTheWholeAgain(t *testing.T) {
 		b.reply(3, 200)
 		b.expect("whole whole whole", "whole", "whole")
 	})
+}
+
+func TestOnlyNewsOfAnAlertOutdatesIt(t *testing.T) {
+	for name, c := range map[string]struct {
+		later mcpttinfo.Info
+		sent  string
+	}{
+		"an emergency":                   {mcpttinfo.Info{Emergency: mcpttinfo.True}, "whole whole plain"},
+		"an emergency that has no alert": {mcpttinfo.Info{Emergency: mcpttinfo.True, Alert: mcpttinfo.False}, "whole whole plain"},
+		"the end of an emergency":        {mcpttinfo.Info{Emergency: mcpttinfo.False}, "whole whole plain"},
+		"the end of both":                {mcpttinfo.Info{Emergency: mcpttinfo.False, Alert: mcpttinfo.False}, "whole whole"},
+	} {
+		onRelayBench(t, name, func(b *relayBench) {
+			for _, info := range []mcpttinfo.Info{{Alert: mcpttinfo.True}, c.later} {
+				m := alertWith("ann", 10)
+				m.Subject = SubjectOf("radio", "sip:fire@example.org", info)
+				b.send(m)
+			}
+			b.reply(1, 415)
+			if strings.HasSuffix(c.sent, "plain") {
+				b.reply(3, 415)
+			}
+			b.reply(2, 200)
+			b.expect(c.sent, "415", "whole")
+		})
+	}
 }

@@ -6,13 +6,11 @@ import (
 	"log/slog"
 	"net/netip"
 
+	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/offeranswer"
-
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media/stream"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
-
-	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 )
 
 // MediaConfig returns the engine's settings for a plugin's media section.

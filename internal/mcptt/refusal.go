@@ -84,8 +84,26 @@ func PastLimit(key string) *Refusal {
 	return &Refusal{503, "the gateway has reached limits." + key, CodeLimit}
 }
 
-// Number returns the first word of the warning, which is its number if it has one.
-func (r *Refusal) Number() string {
-	number, _, _ := strings.Cut(r.Warning, " ")
+// The numbers of the warnings that we act on when a server sends them.
+const (
+	WarnNotAuthorised = "101"
+	WarnUnknownGroup  = "113"
+	WarnNotMember     = "116"
+	WarnIsPrearranged = "117"
+	WarnIsChat        = "118"
+	WarnNotAffiliated = "120"
+	WarnUnknownUser   = "141"
+	WarnNoSettings    = "146"
+	WarnRegrouped     = "148"
+	WarnInfoFollows   = "149"
+	WarnNoSuchRegroup = "163"
+)
+
+// WarningNumber returns the first word of a warning, which is its number if it has one.
+func WarningNumber(warning string) string {
+	number, _, _ := strings.Cut(warning, " ")
 	return number
 }
+
+// Number is the [WarningNumber] of the refusal.
+func (r *Refusal) Number() string { return WarningNumber(r.Warning) }

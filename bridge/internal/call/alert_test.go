@@ -4,15 +4,13 @@ import (
 	"fmt"
 	"testing"
 
-	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/call"
-	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
-
 	"github.com/stretchr/testify/require"
 
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/call"
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/calltest"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
+	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
 )
 

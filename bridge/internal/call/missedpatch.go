@@ -9,15 +9,8 @@ import (
 
 // The notice of a patch or of its removal can be missed, so calls correct what is known.
 
-// The warnings that speak of a patch (TS 24.379 §4.4.2).
-const (
-	isPrearranged = "117"
-	isChat        = "118"
-	regrouped     = "148"
-)
-
 // noSuchGroup are the warnings with which servers refuse a temporary group that has ended.
-var noSuchGroup = []string{"113", "116", "120", "163"}
+var noSuchGroup = []string{mcptt.WarnUnknownGroup, mcptt.WarnNotMember, mcptt.WarnNotAffiliated, mcptt.WarnNoSuchRegroup}
 
 // learnFromInvite corrects the patches by an incoming call, which may say in
 // associated-group-id by which of their groups the user is called.
@@ -57,15 +50,15 @@ func (u *User) learnFromRefusal(own, at string, why *mcptt.Refusal) bool {
 	m := u.m
 	p, direct := m.patchAt(own), m.sameGroup(own, at)
 	switch number := why.Number(); {
-	case number == regrouped && direct && p == nil:
+	case number == mcptt.WarnRegrouped && direct && p == nil:
 		m.setPatch(own, &patch{unnamed: true})
-	case number == regrouped && direct:
+	case number == mcptt.WarnRegrouped && direct:
 		p.doubted, p.unnamed = false, p.doubted || p.unnamed
 	case direct, at == "":
 		return false
-	case number == isPrearranged && p != nil:
+	case number == mcptt.WarnIsPrearranged && p != nil:
 		p.kind = mcptt.Prearranged
-	case number == isChat && p != nil:
+	case number == mcptt.WarnIsChat && p != nil:
 		p.kind = mcptt.Chat
 	case why.Status != 404 && !slices.Contains(noSuchGroup, number), m.hasOpenCallIn(at):
 		return false

@@ -2,7 +2,6 @@ package call
 
 import (
 	"cmp"
-	"strings"
 	"time"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
@@ -153,9 +152,10 @@ func (c Outgoing) takeLeg(l Leg) *mcptt.Refusal {
 }
 
 // Originate puts the session in use for a call that was asked for on it, and dials (TS 24.380 §9.3.2.3.2).
-func (s *Session) Originate(c Outgoing, sessionURI string) {
+// A Disconnect names the call by the session's own address until the server has given it a session identity.
+func (s *Session) Originate(c Outgoing, address string) {
 	s.call = c.Call
-	s.step(participating.Originated{SessionURI: sessionURI})
+	s.step(participating.Originated{SessionURI: address})
 	c.Dial()
 }
 
@@ -188,7 +188,7 @@ func (c Outgoing) dial(earlier *mcptt.Refusal) {
 // takeRefusal ends the call, unless it is worth another attempt. Of that the client sees nothing.
 func (c Outgoing) takeRefusal(m *sipua.Message, earlier *mcptt.Refusal) {
 	why := signalling.RefusalIn(m)
-	if earlier != nil && why.Number() == regrouped {
+	if earlier != nil && why.Number() == mcptt.WarnRegrouped {
 		why = earlier // The patch stands, so its reason is the true one.
 	}
 	again := func(at string) { c.Guard(func() { c.dialAgain(at, why) }) }
@@ -199,6 +199,10 @@ func (c Outgoing) takeRefusal(m *sipua.Message, earlier *mcptt.Refusal) {
 
 func (c Outgoing) dialAgain(at string, why *mcptt.Refusal) {
 	if c.info.Ended {
+		return
+	}
+	if !c.info.Urgency.Urgent() && at != c.info.Group && c.user.hasCallIn(at) { // The network has called the user there meanwhile.
+		c.End(mcptt.Rejected(AlreadyInCall))
 		return
 	}
 	c.log.Info("call is made again", "group", at, "status", why.Status, "warning", why.Warning)
@@ -271,7 +275,7 @@ func (c Outgoing) takeAcceptance(m *sipua.Message, badAnswer error) {
 	if !c.redial.rejoins {
 		c.user.learnFromAcceptance(c.redial.own, c.info.Group)
 	}
-	c.info.InfoFollows = strings.HasPrefix(m.Warning(), "149 ")
+	c.info.InfoFollows = mcptt.WarningNumber(m.Warning()) == mcptt.WarnInfoFollows
 	asked := c.info.Urgency
 	c.applyUrgency(UrgencyChange{Info: acceptance.Info}, Party{}) // The call that was joined may be an emergency.
 	c.floor.settle()

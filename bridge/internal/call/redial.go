@@ -47,7 +47,7 @@ func (r *redial) after(response *sipua.Message, at string, again func(at string)
 	}
 	direct, patch := u.m.sameGroup(at, r.own), u.PatchOf(r.own)
 	switch number := why.Number(); {
-	case direct && number != regrouped:
+	case direct && number != mcptt.WarnRegrouped:
 		return false
 	case direct && patch != "" && firstTime(&r.changedID):
 		again(patch)
@@ -55,7 +55,7 @@ func (r *redial) after(response *sipua.Message, at string, again func(at string)
 		u.m.patchAt(r.own).await(u.m, func() { again(cmp.Or(u.PatchOf(r.own), at)) })
 	case direct:
 		return false
-	case (number == isPrearranged || number == isChat) && firstTime(&r.changedKind):
+	case (number == mcptt.WarnIsPrearranged || number == mcptt.WarnIsChat) && firstTime(&r.changedKind):
 		again(at)
 	case r.mayBeGone(at, why) && firstTime(&r.changedID):
 		again(r.own)

@@ -188,3 +188,25 @@ func TestWhatIsUrgentIsSentAgainOnceTheServerKnowsTheUserAgain(t *testing.T) {
 		})
 	}
 }
+
+func TestACallIsNotMadeAgainInAPatchThatTheUserHasJoinedMeanwhile(t *testing.T) {
+	n := startNetwork(t)
+	n.bobCalls(calltest.Fire, mcptt.Normal)
+	first := n.expect("INVITE", calltest.Fire)
+	n.patchFire()
+	require.Equal(t, 200, n.callIn(calltest.Bob, storm).Status())
+	n.refuse(first, 403, "148")
+	require.Nil(t, n.Server.Sent("INVITE"))
+	require.Len(t, calltest.Get(n.Rig, n.bob.User.Calls), 1)
+}
+
+func TestACallThatIsMadeAgainKeepsOnlyItsNewPorts(t *testing.T) {
+	n := startNetwork(t)
+	n.patchFire()
+	n.bobCalls(calltest.Fire, mcptt.Emergency)
+	first, before := n.expect("INVITE", storm), n.Base.Media.Counts()
+	n.refuse(first, 404, "113")
+	n.expect("INVITE", calltest.Fire)
+	require.Equal(t, before, n.Base.Media.Counts())
+	require.Equal(t, 1, calltest.Get(n.Rig, n.Calls.SlotGroups))
+}

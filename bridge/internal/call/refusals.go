@@ -10,6 +10,7 @@ import (
 var (
 	ShuttingDown    = mcptt.Unavailable("the gateway is shutting down")
 	UserAway        = &mcptt.Refusal{Status: 480, Warning: "the user is not signed in", Code: mcptt.CodeUnavailable}
+	AlreadyInCall   = &mcptt.Refusal{Status: 486, Warning: "the user is already in this call", Code: mcptt.CodeWrongState}
 	ProtectionFixed = mcptt.NotAcceptable("the protection of speech, and the format of protected speech, cannot change in a call")
 	NotReserved     = &mcptt.Refusal{Status: offeranswer.Status, Warning: offeranswer.Warning, Code: mcptt.CodeUnavailable}
 	// NotReplaceable stands for a refusal that sipua has sent already.

@@ -60,3 +60,18 @@ func TestACallKeepsTheAddressOfTheOneThatItReplaces(t *testing.T) {
 	carols.Send("BYE", Message{})
 	require.Equal(t, 2, s.invited(GroupCall(Bob, Fire)).lastOctet())
 }
+
+func TestACancelledReplacementLeavesTheAddressTaken(t *testing.T) {
+	s := bobSignedIn(t, threeAddresses, "upstream: {mode: client}")
+	s.Attach(Carol)
+	bob := s.invited(GroupCall(Bob, Fire))
+	replacement, _ := succession{s.Rig, s.bob}.awaitBearer(GroupCall(Bob, Fire))
+	replacement.Cancel()
+	require.NotEqual(t, bob.lastOctet(), int(s.Server.Invite(GroupCall(Carol, Fire)).Media.Gateway.Speech.Address.Addr().As4()[3]))
+}
+
+func TestNothingIsKeptOfAGroupWithNoCall(t *testing.T) {
+	s := bobSignedIn(t)
+	s.invited(GroupCall(Bob, Fire)).server.Send("BYE", Message{})
+	require.Zero(t, Get(s.Rig, s.Calls.SlotGroups))
+}

@@ -10,24 +10,29 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/statemachine/participating"
 )
 
-var alreadyInCall = &mcptt.Refusal{Status: 486, Warning: "the user is already in this call", Code: mcptt.CodeWrongState}
-
 // LegFor offers an idle line. Failing that it offers one that will soon be free, and
 // the call then waits for the Acknowledge of that line's Disconnect.
 func (con *Console) LegFor(c *call.Call, pass call.Pass) (call.Leg, *mcptt.Refusal) {
-	info := c.Info()
-	switch pass {
-	case call.PassDuplicate:
-		if !info.Urgency.Urgent() && con.isIn(info) {
-			return nil, alreadyInCall
+	info, invite := c.Info(), c.Invite()
+	if !info.Urgency.Urgent() && con.isIn(info) {
+		if invite.Inherited() != nil { // The call that it stands in for has ended, and its client still needs this one.
+			return nil, nil
 		}
+		return nil, call.AlreadyInCall
+	}
+	switch pass {
 	case call.PassIdle:
 		lines := con.linesFor(info.Urgency)
 		if i := slices.IndexFunc(lines, func(l *line) bool { return l.control.Idle() }); i >= 0 && cannotCarry(c) == nil {
 			return lines[i], nil
 		}
 	case call.PassSoonFree:
-		if l := con.vacantLine(info.Urgency); l != nil && cannotCarry(c) == nil {
+		l := con.vacantLine(info.Urgency)
+		// A call may take the line of the one that it stands in for, even the line for urgent calls.
+		if i := slices.IndexFunc(con.lines, func(l *line) bool { return invite.Inherited() == l && l.call() == nil }); l == nil && i >= 0 {
+			l = con.lines[i]
+		}
+		if l != nil && cannotCarry(c) == nil {
 			return l, nil
 		}
 	case call.PassPreempt:

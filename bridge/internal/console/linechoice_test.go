@@ -10,6 +10,7 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/floor"
+	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
 )
 
 func TestTheLastLineIsKeptForUrgentCalls(t *testing.T) {
@@ -200,4 +201,14 @@ func TestNoCallIsPreemptedWhileAnotherConsoleIsFreeingALine(t *testing.T) {
 	require.Nil(t, running.shown().End)
 	r.Do(func() { older.slow = false; older.acknowledge(1) })
 	require.Equal(t, rescue, older.shown(2).Group)
+}
+
+func TestACallMayTakeTheLastLineFromTheOneThatItSupersedes(t *testing.T) {
+	d := newRoom(t, "upstream: {mode: client}").connect(2)
+	d.invite(invitation{group: police})
+	require.Equal(t, 2, d.invite(invitation{group: fire, urgency: mcptt.Emergency}).shown().Line)
+
+	next := d.invite(invitation{group: fire, edit: func(m *calltest.Message) { m.Info.Emergency = mcpttinfo.False }})
+	require.Equal(t, 200, next.Status())
+	require.Equal(t, 2, next.shown().Line)
 }

@@ -48,7 +48,10 @@ func (a *Account) accessToken() string {
 }
 
 func (a *Account) updateClient() {
-	if a.client != nil && a.client.at != a.registersAt() {
+	if at := a.registersAt(); a.client != nil && a.client.at != at {
+		if old := a.client; old.at.registrar == at.registrar && old.at.publicID == at.publicID {
+			old.abandon() // Only the way there has changed.
+		}
 		a.client.close()
 		a.client, a.status = nil, nil
 	}
@@ -157,6 +160,13 @@ func (c *clientRegistration) renew() {
 	if c.settings != nil {
 		r = c.publish()
 		c.settings.Update(r.ContentType, r.Body)
+	}
+}
+
+func (c *clientRegistration) abandon() {
+	c.registration.Abandon()
+	if c.settings != nil {
+		c.settings.Abandon()
 	}
 }
 

@@ -2,10 +2,10 @@ package upstream
 
 import (
 	"math/rand/v2"
-	"strings"
 	"time"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 )
 
@@ -51,8 +51,8 @@ func (a *Account) NoteRefusal(response *sipua.Message) {
 
 // disowns reports whether a refusal may mean that the server does not know the sender.
 func disowns(response *sipua.Message) bool {
-	switch code, _, _ := strings.Cut(response.Warning(), " "); code {
-	case "101", "120", "141", "146": // Not authorised, not affiliated, unknown, no settings (TS 24.379 §4.4.2).
+	switch mcptt.WarningNumber(response.Warning()) {
+	case mcptt.WarnNotAuthorised, mcptt.WarnNotAffiliated, mcptt.WarnUnknownUser, mcptt.WarnNoSettings:
 		return true
 	case "": // An IMS core's answers to one who is not registered (TS 24.229 §5.1.2A.1.6).
 		return response.Status == 403 || response.Status == 504 || response.Status == 404 && response.Method == "PUBLISH"

@@ -11,12 +11,11 @@ import (
 	"testing/fstest"
 	"time"
 
-	users "github.com/mcptt-bridge/mcptt-bridge/internal/directory"
-
 	"github.com/stretchr/testify/require"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
+	users "github.com/mcptt-bridge/mcptt-bridge/internal/directory"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/tlsconfig"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/tlsconfig/tlstest"
 )

@@ -7,9 +7,8 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
-
 	"github.com/mcptt-bridge/mcptt-bridge/internal/safexml"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
 )
 
 // ConferenceType is the media type of a call's list of participants (RFC 4575, TS 24.379 §10.1.3).

@@ -3,12 +3,11 @@ package xmlbody
 import (
 	"testing"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
-
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
 
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mbms"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
 )

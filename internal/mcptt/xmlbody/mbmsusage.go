@@ -7,9 +7,8 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
-
 	"github.com/mcptt-bridge/mcptt-bridge/internal/safexml"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mbms"
 )
 

@@ -4,9 +4,8 @@ import (
 	"errors"
 	"strings"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
-
 	"github.com/mcptt-bridge/mcptt-bridge/internal/safexml"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
 )
 
 // PresenceType is the media type of the PIDF document that carries affiliations (TS 24.379 §9.3.1).

@@ -6,9 +6,8 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
-
 	"github.com/mcptt-bridge/mcptt-bridge/internal/safexml"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
 )
 
 // RegroupType is the media type of a regroup (TS 24.379 annex F.7).

@@ -3,9 +3,9 @@ package xmlbody
 import (
 	"testing"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
-
 	"github.com/stretchr/testify/require"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
 )
 
 func TestParseRegroup(t *testing.T) {

@@ -9,9 +9,8 @@ import (
 	"strings"
 	"unicode"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
-
 	"github.com/mcptt-bridge/mcptt-bridge/internal/safexml"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
 )
 

@@ -5,9 +5,8 @@ import (
 	"strings"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
-
 	"github.com/mcptt-bridge/mcptt-bridge/internal/safexml"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
 )
 
 // SettingsType is the media type of a client's published settings (RFC 4354, TS 24.379 §7.4).

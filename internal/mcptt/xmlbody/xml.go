@@ -5,9 +5,8 @@ package xmlbody
 import (
 	"fmt"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
-
 	"github.com/mcptt-bridge/mcptt-bridge/internal/safexml"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
 )
 
 // ErrTooDeep is the error for a document that is nested past [multipart.Limits].

@@ -38,13 +38,14 @@ type lease struct {
 	expires  time.Duration // to ask for
 	onStatus func(Status)
 
-	timer    *loop.Timer
-	failures int
-	held     bool // the server may have state of ours
-	busy     bool
-	again    bool // something changed while busy
-	closed   bool
-	lost     bool // for the next Status.Forgotten
+	timer     *loop.Timer
+	failures  int
+	held      bool // the server may have state of ours
+	busy      bool
+	again     bool // something changed while busy
+	closed    bool
+	lost      bool // for the next Status.Forgotten
+	abandoned bool
 }
 
 // leaseKind is what differs between the kinds of lease.
@@ -112,8 +113,15 @@ func (l *lease) Close() {
 	}
 }
 
+// Abandon is Close for state that a new lease takes over. It withdraws nothing, since
+// a late withdrawal would remove the new state.
+func (l *lease) Abandon() {
+	l.abandoned = true
+	l.Close()
+}
+
 func (l *lease) withdraw() {
-	if l.held {
+	if l.held && !l.abandoned {
 		l.kind.ask(0, func(answer) {}).start()
 	}
 }

@@ -1,0 +1,4 @@
+package call
+
+// SlotGroups counts the groups for which address slots are kept.
+func (m *Manager) SlotGroups() int { return len(m.slots) }

@@ -156,7 +156,7 @@ func (g *group) admits(m *member, r signalling.Request) *mcptt.Refusal {
 	case !g.reaches(m) && mcptt.UrgencyOf(r.Info) == mcptt.Normal:
 		return notAffiliated
 	case r.SDP.Speech.Secure:
-		return protectedCall
+		return opaqueInGroup
 	default:
 		return nil
 	}
@@ -169,7 +169,7 @@ func (f *controllingFunction) privateCall(r signalling.Request) *mcptt.Refusal {
 	}
 	callee := cmp.Or(r.Info.CalledPartyID, r.Info.RequestURI)
 	if body := r.Parts.Find(xmlbody.ResourceListsType); body != nil {
-		list, err := xmlbody.ParseResourceList(body, f.bodyLimits())
+		list, err := xmlbody.ParseResourceList(body, f.BodyLimits)
 		if err != nil || len(list) != 1 {
 			return noCallee
 		}
@@ -178,7 +178,7 @@ func (f *controllingFunction) privateCall(r signalling.Request) *mcptt.Refusal {
 	if callee == "" || len(callee) > maxIdentity {
 		return noCallee
 	}
-	if f.directory.serverOf(callee) == nil {
+	if f.peers.serverOf(callee) == nil {
 		return unknownCallee
 	}
 	c, refused := f.admit(r, f.config.Media.Codecs)

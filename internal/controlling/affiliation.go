@@ -46,7 +46,7 @@ func (f *controllingFunction) publish(r signalling.Request) *mcptt.Refusal {
 	var clients []string
 	switch body := r.Parts.Find(xmlbody.PresenceType); {
 	case body != nil:
-		presence, err := xmlbody.ParsePresence(body, f.bodyLimits())
+		presence, err := xmlbody.ParsePresence(body, f.BodyLimits)
 		if err != nil {
 			return badBody(err)
 		}

@@ -59,7 +59,7 @@ func (f *controllingFunction) redirectWatcher(in *sipua.Incoming) bool {
 		return false
 	}
 	var contacts []sipua.Header
-	for _, s := range f.directory.servers {
+	for _, s := range f.peers.servers {
 		contacts = append(contacts, sipua.H("Contact", sipua.Address(s.uri)))
 	}
 	in.Reject(302, "", contacts...)

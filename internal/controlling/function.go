@@ -19,22 +19,23 @@ type controllingFunction struct {
 	*function.Base
 	meters *meters
 
-	config    *gatewayconfig.Controlling
-	directory *directory
-	groups    map[string]*group      // By identity.Key.
-	anyGroup  identity.Index[*group] // The same, by any spelling.
-	calls     map[string]*call       // By the ID in their session identity.
-	suspects  map[string]bool        // Nodes whose legs are about to be probed.
+	config   *gatewayconfig.Controlling
+	peers    *peerList
+	groups   map[string]*group      // By identity.Key.
+	anyGroup identity.Index[*group] // The same, by any spelling.
+	calls    map[string]*call       // By the ID in their session identity.
+	suspects map[string]bool        // Nodes whose legs are about to be probed.
 }
 
 // configure applies a configuration. Only what it no longer allows is ended.
 func (f *controllingFunction) configure(config *gatewayconfig.Controlling, peers *trust.Peers) error {
-	directory, err := newDirectory(f.UA, config.Participating, peers)
+	list, err := newPeerList(f.UA, config.Participating, peers)
 	if err != nil {
 		return err
 	}
-	f.directory.close()
-	f.config, f.directory = config, directory
+	f.peers.close()
+	f.config, f.peers = config, list
+	f.BodyLimits = multipart.Limits{Parts: config.Limits.MIMEParts, XMLDepth: config.Limits.XMLDepth}
 	f.UA.SetSessionInterval(config.SessionExpires)
 	f.SetLimits(config.Limits.Calls, config.Limits.CallRate)
 	f.configureGroups()
@@ -72,7 +73,7 @@ func (f *controllingFunction) serve(in *sipua.Incoming) {
 }
 
 func (f *controllingFunction) dispatch(in *sipua.Incoming) *mcptt.Refusal {
-	if refused := f.directory.checkSender(in); refused != nil {
+	if refused := f.peers.checkSender(in); refused != nil {
 		if f.redirectWatcher(in) {
 			return nil
 		}
@@ -106,7 +107,7 @@ func (f *controllingFunction) dispatch(in *sipua.Incoming) *mcptt.Refusal {
 }
 
 func (f *controllingFunction) read(in *sipua.Incoming) (signalling.Request, *mcptt.Refusal) {
-	content, err := signalling.ReadContent(in.Message, f.bodyLimits())
+	content, err := signalling.ReadContent(in.Message, f.BodyLimits)
 	if err != nil {
 		return signalling.Request{}, badBody(err)
 	}
@@ -130,13 +131,9 @@ func (f *controllingFunction) canonicalize(info *mcpttinfo.Info, requestURI stri
 	}
 }
 
-func (f *controllingFunction) bodyLimits() multipart.Limits {
-	return multipart.Limits{Parts: f.config.Limits.MIMEParts, XMLDepth: f.config.Limits.XMLDepth}
-}
-
 // requestTo returns a request to the participating function that serves a user.
 func (f *controllingFunction) requestTo(user string, parts multipart.Parts, headers ...sipua.Header) (sipua.Request, bool) {
-	server := f.directory.serverOf(user)
+	server := f.peers.serverOf(user)
 	if server == nil {
 		return sipua.Request{}, false
 	}

@@ -24,7 +24,7 @@ func (c *call) inviteAbsent(members ...*member) {
 		if present[identity.Key(m.id)] {
 			continue
 		}
-		l, refused := c.newLeg(m.id, c.f.directory.serverOf(m.id).address, true)
+		l, refused := c.newLeg(m.id, c.f.peers.serverOf(m.id).address, true)
 		if refused != nil {
 			c.f.countRefusal(refused)
 			c.log.Warn("a member could not be invited", "user", m.id, "why", refused.Warning)
@@ -90,7 +90,7 @@ func (c *call) memberAnswered(l *leg, refused *mcptt.Refusal) {
 // inviteCallee passes a private call on (TS 24.379 §11.1.1.4.1). The key, and the speech
 // that it protects, are for the two users alone.
 func (c *call) inviteCallee(r signalling.Request) {
-	l, refused := c.newLeg(c.callee, c.f.directory.serverOf(c.callee).address, r.SDP.HasFloorControl())
+	l, refused := c.newLeg(c.callee, c.f.peers.serverOf(c.callee).address, r.SDP.HasFloorControl())
 	if refused != nil {
 		c.end(outcomeRefused, refused)
 		return

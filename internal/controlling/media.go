@@ -82,7 +82,7 @@ func (l *leg) reply(offer sdp.Description) (stream.Reply, *mcptt.Refusal) {
 	case !found:
 		return stream.Reply{}, noCodec
 	case offer.Speech.Secure && c.protection == nil:
-		return stream.Reply{}, protectedCall
+		return stream.Reply{}, opaqueInGroup
 	}
 	return stream.Reply{Format: format, Usable: []codec.Name{format.Name}, Floor: c.f.floorParameters()}, nil
 }
@@ -123,7 +123,7 @@ func (l *leg) answerChanged() {
 }
 
 func (l *leg) setup() offeranswer.Setup {
-	return offeranswer.Setup{Stream: l.stream, Loop: l.call.f.Loop, Limits: l.call.f.bodyLimits(), Guard: l.call.guard}
+	return l.call.f.Negotiation(l.stream, l.call.guard)
 }
 
 // reserve runs proceed once the caller on this leg has met its preconditions, which is at once in most calls.

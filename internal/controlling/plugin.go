@@ -102,7 +102,7 @@ func (p *controller) Metrics(context.Context) ([]byte, error) { return p.meters.
 func (p *controller) Close() error {
 	p.Loop.Post(func() {
 		p.shutDown()
-		p.directory.close()
+		p.peers.close()
 	})
 	return p.Base.Close()
 }

@@ -31,7 +31,7 @@ var (
 	notAnAlert      = newRefusal(415, "only emergency alerts are taken by MESSAGE", "not_an_alert")
 	noAnswer        = newRefusal(480, "nobody answered", "no_answer")
 	noCodec         = newRefusal(488, "the SDP has no speech codec that this call can use", "no_codec")
-	protectedCall   = newRefusal(488, "protected speech is relayed in private calls only", "protected_group_call")
+	opaqueInGroup   = newRefusal(488, "protected speech is relayed in private calls only", "protected_group_call")
 	notReserved     = newRefusal(offeranswer.Status, offeranswer.Warning, "precondition_failure")
 	notOwnLeg       = newRefusal(403, "Replaces names the dialog of another user", "not_own_leg")
 	otherProtection = newRefusal(488, "the protection of speech cannot change in a call", "no_codec")

@@ -81,7 +81,7 @@ func (f *controllingFunction) status() status {
 	for _, c := range slices.SortedFunc(maps.Values(f.calls), func(a, b *call) int { return a.started.Compare(b.started) }) {
 		s.Calls = append(s.Calls, c.status())
 	}
-	for _, server := range f.directory.servers {
+	for _, server := range f.peers.servers {
 		for _, hop := range server.route.Status() {
 			s.Hops = append(s.Hops, hopStatus{Function: server.uri, Hop: hop.URL, State: cmp.Or(hop.Fault, "up")})
 		}

@@ -7,7 +7,7 @@ import (
 
 // textBudget is how many octets of JSON one text from the network may take. It
 // holds any identity that fits an MCPC field. With it a call and its participants
-// fit one message of 64 KiB, and all standing alerts fit a console's backlog.
+// fit one message of 64 KiB, and all active alerts fit a console's backlog.
 const textBudget = 300
 
 // Truncate shortens a text from the network, since too big a message would end a

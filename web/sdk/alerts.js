@@ -11,7 +11,7 @@ const REPEAT_WINDOW_MS = 5000;
  */
 export class Alerts {
   /** @type {Alert[]} */
-  standing = [];
+  active = [];
   /** @type {Set<Alert> | undefined} While a new link may repeat alerts: those that it has not repeated yet. */
   #doubted;
   #cancelWindow = () => {};
@@ -23,9 +23,9 @@ export class Alerts {
   }
 
   linkUp() {
-    this.#doubted = new Set(this.standing);
+    this.#doubted = new Set(this.active);
     this.#cancelWindow = after(REPEAT_WINDOW_MS, () => {
-      const lapsed = this.standing.filter((alert) => this.#doubted?.has(alert));
+      const lapsed = this.active.filter((alert) => this.#doubted?.has(alert));
       this.#doubted = undefined;
       for (const alert of lapsed) this.note({ ...alert, active: false, lapsed: true });
     });
@@ -37,13 +37,13 @@ export class Alerts {
 
   /** @param {Alert} alert */
   note(alert) {
-    const known = this.standing.find(({ user, group }) => user === alert.user && group === alert.group);
+    const known = this.active.find(({ user, group }) => user === alert.user && group === alert.group);
     // Only a new link repeats. Later, the same alert means that its user has pressed the button again.
     if (known && this.#doubted && JSON.stringify(known) === JSON.stringify(alert)) {
       this.#doubted.delete(known);
       return;
     }
-    this.standing = this.standing.filter((other) => other !== known).concat(alert.active ? [alert] : []);
+    this.active = this.active.filter((other) => other !== known).concat(alert.active ? [alert] : []);
     this.#announce(alert);
   }
 }

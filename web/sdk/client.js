@@ -130,7 +130,7 @@ export class Client extends Emitter {
 
   /** @returns {Alert[]} The alerts that stand. A lost link does not clear them. */
   get alerts() {
-    return this.#alerts.standing;
+    return this.#alerts.active;
   }
 
   /** @returns {MediaStream[]} The speech of each line, line 1 first. Empty unless the link is live. */

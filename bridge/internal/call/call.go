@@ -86,7 +86,7 @@ func (i Info) Direction() string {
 func (u *User) newCall() *Call {
 	id := function.NewID()
 	c := &Call{m: u.m, user: u, log: u.m.base.Log.With("call", id, "user", u.ID), info: Info{ID: id, Started: time.Now()}}
-	c.floor.call, c.roster.call = c, c
+	c.floor, c.roster = FloorRelay{m: u.m, call: c}, Roster{m: u.m, call: c}
 	return c
 }
 

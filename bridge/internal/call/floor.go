@@ -14,6 +14,7 @@ const heldMessages = 16
 // arbitrate (TS 24.380 §6.4): it forwards, holds the client to the user's rights,
 // and follows who has the floor.
 type FloorRelay struct {
+	m     *Manager
 	call  *Call
 	state FloorState
 	// grantedInAnswer is mc_granted, after which the server sends no Floor Granted (TS 24.380 §14.3.4).

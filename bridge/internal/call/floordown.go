@@ -107,7 +107,7 @@ func (r *FloorRelay) follow(m floor.Message) {
 
 func (r *FloorRelay) answered(outcome string) {
 	if !r.requested.IsZero() {
-		r.call.m.metrics.floorAccess.WithLabelValues(outcome).Observe(time.Since(r.requested).Seconds())
+		r.m.metrics.floorAccess.WithLabelValues(outcome).Observe(time.Since(r.requested).Seconds())
 	}
 	r.requested, r.queued = time.Time{}, outcome == "queued"
 }

@@ -14,7 +14,7 @@ import (
 
 // FromClient takes a floor control packet from the call's leg.
 func (r *FloorRelay) FromClient(packet mcpc.Packet) {
-	base, user := r.call.m.base, r.call.user
+	base, user := r.m.base, r.call.user
 	if !r.call.info.Open || !r.state.Enabled || packet.Name != mcpc.NameFloorControl {
 		base.Drop("floor_unexpected")
 		return
@@ -97,7 +97,7 @@ func (r *FloorRelay) toServer(packet []byte) {
 	case len(r.behind) < heldMessages:
 		r.behind = append(r.behind, packet)
 	default:
-		r.call.m.base.Drop("floor_unexpected")
+		r.m.base.Drop("floor_unexpected")
 	}
 }
 

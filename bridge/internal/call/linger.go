@@ -22,6 +22,7 @@ const (
 
 // lingeringLegs are one user's.
 type lingeringLegs struct {
+	loop  *loop.Loop
 	user  *User
 	legs  []*lingering // Oldest first.
 	timer *loop.Timer
@@ -66,7 +67,7 @@ func (ls *lingeringLegs) review() {
 		return
 	}
 	ls.timer.Stop()
-	ls.timer = ls.user.m.base.Loop.After(lingerGrace, func() {
+	ls.timer = ls.loop.After(lingerGrace, func() {
 		for _, l := range ls.legs {
 			if !ls.user.hasCallIn(l.group) {
 				ls.end(l)

@@ -27,6 +27,7 @@ const (
 
 // Roster follows who is in a call, by the conference event (TS 24.379 §10.1.3).
 type Roster struct {
+	m            *Manager
 	call         *Call
 	starting     *loop.Timer
 	subscription *sipua.Subscription
@@ -74,7 +75,7 @@ func (r *Roster) start() {
 }
 
 func (r *Roster) after(delay time.Duration, task func()) *loop.Timer {
-	return r.call.m.base.Loop.After(delay, func() { r.call.Guard(task) })
+	return r.m.base.Loop.After(delay, func() { r.call.Guard(task) })
 }
 
 func (r *Roster) subscribe() {
@@ -104,7 +105,7 @@ func (r *Roster) reroute() {
 }
 
 func (r *Roster) take(notify *sipua.Message) {
-	base := r.call.m.base
+	base := r.m.base
 	parts, _ := multipart.Split(notify.ContentType(), notify.Body, base.BodyLimits) // With no parts the next step fails.
 	document, err := xmlbody.ParseConference(parts.Find(xmlbody.ConferenceType), base.BodyLimits)
 	if err != nil {

@@ -14,6 +14,7 @@ import (
 // Session is a pre-established session, on a console's line or a radio. It feeds
 // the participating machine (TS 24.380 §9.3.2) and performs its effects.
 type Session struct {
+	m        *Manager
 	user     *User
 	id       string
 	client   SessionClient
@@ -36,13 +37,13 @@ type SessionClient interface {
 
 // NewSession returns a session that is not in use. On a lossless link nothing is sent twice.
 func (u *User) NewSession(id string, client SessionClient, lossless bool) *Session {
-	s := &Session{user: u, id: id, client: client, lossless: lossless, ssrc: rand.Uint32()}
+	s := &Session{m: u.m, user: u, id: id, client: client, lossless: lossless, ssrc: rand.Uint32()}
 	s.machine = participating.New(s.machineConfig())
 	return s
 }
 
 func (s *Session) machineConfig() participating.Config {
-	timers := s.user.m.config.MCPC
+	timers := s.m.config.MCPC
 	return participating.Config{
 		SSRC: s.ssrc, Dialect: s.user.Dialect(), Lossless: s.lossless,
 		T55: timers.T55, T56: timers.T56, C55: timers.C55, C56: timers.C56,
@@ -78,19 +79,19 @@ func (s *Session) Log() *slog.Logger {
 	if s.call != nil {
 		return s.call.log
 	}
-	return s.user.m.base.Log.With("user", s.user.ID, "session", s.id)
+	return s.m.base.Log.With("user", s.user.ID, "session", s.id)
 }
 
 // Guard keeps a panic from reaching further than this session.
 func (s *Session) Guard(task func()) {
-	if !s.user.m.Guard(s.Log(), task) {
+	if !s.m.Guard(s.Log(), task) {
 		s.client.Abort()
 	}
 }
 
 // step performs the effects of an event. An effect that ends the call may step again.
 func (s *Session) step(event participating.Event) {
-	base, c, wasAvailable := s.user.m.base, s.call, s.Available()
+	base, c, wasAvailable := s.m.base, s.call, s.Available()
 	for _, effect := range s.machine.Step(event) {
 		switch effect := effect.(type) {
 		case participating.Send:
@@ -141,14 +142,14 @@ func (s *Session) send(effect participating.Send) {
 		if _, ok := effect.Message.(mcpc.Connect); ok {
 			message = "connect"
 		}
-		s.user.m.metrics.retransmissions.WithLabelValues(message).Inc()
+		s.m.metrics.retransmissions.WithLabelValues(message).Inc()
 	}
 	s.client.SendControl(packet)
 }
 
 // Receive takes a datagram or data channel message from the client.
 func (s *Session) Receive(datagram []byte) {
-	base := s.user.m.base
+	base := s.m.base
 	for packet := range base.Packets(datagram) {
 		switch {
 		case packet.Name == mcpc.NameCallControl:
@@ -166,9 +167,9 @@ func (s *Session) receiveCallControl(packet mcpc.Packet) {
 	if ack, ok := message.(mcpc.Acknowledge); ok {
 		s.step(participating.Acknowledged{Acknowledge: ack})
 	} else if err != nil {
-		s.user.m.base.DropPacket(err)
+		s.m.base.DropPacket(err)
 	} else {
-		s.user.m.base.Drop("mcpc_unexpected")
+		s.m.base.Drop("mcpc_unexpected")
 	}
 }
 

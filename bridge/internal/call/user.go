@@ -36,7 +36,7 @@ type pastCall struct{ sessionURI, group string }
 
 func (m *Manager) newUser(config *gatewayconfig.User) *User {
 	u := &User{User: config, m: m}
-	u.account, u.lingering.user = m.servers.NewAccount(config, accountObserver{u}), u
+	u.account, u.lingering = m.servers.NewAccount(config, accountObserver{u}), lingeringLegs{loop: m.base.Loop, user: u}
 	return u
 }
 

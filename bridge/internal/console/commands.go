@@ -127,7 +127,7 @@ func (con *Console) startCall(command protocol.StartCall) (uint64, *mcptt.Refusa
 		return 0, r
 	}
 	l := c.Leg().(*line)
-	l.control.Guard(func() { l.dial(c, command.Target) })
+	l.control.Guard(func() { l.dial(c, command.Target, con.service.config.PreEstablishedURI) })
 	return l.callNumber, nil
 }
 

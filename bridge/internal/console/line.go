@@ -129,10 +129,10 @@ func (l *line) connectIncoming(userAnswered bool) {
 	l.control.ConnectIncoming(call.Offering{UserAnswered: userAnswered})
 }
 
-func (l *line) dial(c call.Outgoing, target string) {
+func (l *line) dial(c call.Outgoing, target, address string) {
 	l.take(c.Call, target)
 	l.announce(protocol.StateCalling)
-	l.control.Originate(c, l.console.service.config.PreEstablishedURI)
+	l.control.Originate(c, address)
 }
 
 func (l *line) Progress(provisional *sipua.Message) {

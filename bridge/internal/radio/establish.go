@@ -16,7 +16,7 @@ import (
 // establishSession takes a radio's INVITE (TS 24.379 §8.2.2).
 func (u *user) establishSession(r signalling.Request, replaced owner) *mcptt.Refusal {
 	s := &Session{invite: r.Incoming}
-	s.peer = peer{user: u, base: u.base, owner: s, source: r.Source}
+	s.peer = peer{service: u.service, user: u, base: u.base, owner: s, source: r.Source}
 	offer := cmp.Or(r.SDP, offeranswer.Presumed(r.Message, s.codecs()...))
 	format, refused := s.codecs().Choose(offer)
 	if refused = cmp.Or(refused, s.checkOffer(*offer), u.admitSession(replaced)); refused != nil {
@@ -75,7 +75,7 @@ func (u *user) admitSession(replaced owner) *mcptt.Refusal {
 func (s *Session) acceptInvite() {
 	s.dialog, s.invite = s.invite.Accept(sipua.Response{
 		Contact:     signalling.Contact(s.Name()),
-		Headers:     []sipua.Header{signalling.AssertedIdentity(s.user.service.config.PreEstablishedURI)},
+		Headers:     []sipua.Header{signalling.AssertedIdentity(s.service.config.PreEstablishedURI)},
 		ContentType: sdp.ContentType, Body: s.ports.SDP(), PeerRefreshes: true,
 	}, s.dialogHandler()), nil
 	if s.ports.Agreed() { // Otherwise the ACK brings the answer.

@@ -34,7 +34,7 @@ type onDemand struct {
 // newOnDemand returns a leg for an incoming call. It takes what it can from an earlier dialog with that radio, unless that is nil.
 func (u *user) newOnDemand(c *call.Call, to address, earlier *peer) *onDemand {
 	l := &onDemand{id: function.NewID(), call: c, to: to}
-	l.peer = peer{user: u, base: u.base, owner: l}
+	l.peer = peer{service: u.service, user: u, base: u.base, owner: l}
 	offered := c.Invite().SDP.Speech
 	l.first, _ = offered.Choose(l.codecs()...)
 	if earlier != nil {

@@ -17,7 +17,7 @@ import (
 // originateOnDemand takes a radio's INVITE for a call (TS 24.379 §10.1.1.3.1.1, §11.1.1.3.1.1).
 func (u *user) originateOnDemand(r signalling.Request, replaced owner) *mcptt.Refusal {
 	l := &onDemand{id: function.NewID(), invite: r.Incoming}
-	l.peer = peer{user: u, base: u.base, owner: l, source: r.Source}
+	l.peer = peer{service: u.service, user: u, base: u.base, owner: l, source: r.Source}
 	r.SDP = cmp.Or(r.SDP, offeranswer.Presumed(r.Message, l.codecs()...))
 	format, refused := l.codecs().Choose(r.SDP)
 	if refused != nil {

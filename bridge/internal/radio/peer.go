@@ -22,11 +22,12 @@ import (
 // peer is a dialog with a radio, and its ports. A pre-established session and an
 // on-demand call each have one, and through it are most of a [call.Leg].
 type peer struct {
-	user   *user
-	base   *function.Base
-	owner  owner
-	ports  *stream.Stream
-	dialog *sipua.Dialog
+	service *Service
+	user    *user
+	base    *function.Base
+	owner   owner
+	ports   *stream.Stream
+	dialog  *sipua.Dialog
 	// successorOf is what the radio's request replaces, until that is ended.
 	successorOf owner
 	// source is where the radio's SIP came from when the dialog began.
@@ -60,10 +61,10 @@ func (p *peer) open(near netip.Addr, receive func(datagram []byte)) *mcptt.Refus
 	return nil
 }
 
-func (p *peer) codecs() call.Codecs { return p.user.service.calls.Codecs() }
+func (p *peer) codecs() call.Codecs { return p.service.calls.Codecs() }
 
 // listen lets a new call use the MBMS bearers that the radio hears.
-func (p *peer) listen(c *call.Call) { p.listener = p.user.service.bearers.Listen(c, &p.reception) }
+func (p *peer) listen(c *call.Call) { p.listener = p.service.bearers.Listen(c, &p.reception) }
 
 func (p *peer) address() address { return address{p.dialog.RemoteContact(), p.dialog.Route()} }
 

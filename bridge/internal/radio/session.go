@@ -164,7 +164,7 @@ func (s *Session) Close(why mcptt.EndCause) {
 	s.control.Stop(why)
 	signalling.HangUp(s.invite, s.dialog, why)
 	s.ports.Close()
-	service := s.user.service
+	service := s.service
 	delete(service.opening, s)
 	if s.established {
 		delete(service.sessions, s.Name())

@@ -61,7 +61,7 @@ func (p *provider) refuseAccessToken(err error) error {
 	if _, expired := errors.AsType[*oidc.TokenExpiredError](err); expired {
 		return unauthorized("the access token has expired")
 	}
-	p.log.Debug("refused an access token", "error", clip(err.Error()))
+	p.log.Debug("refused an access token", "error", truncate(err.Error()))
 	return unauthorized("the access token's signature, issuer or audience is wrong")
 }
 

@@ -161,7 +161,7 @@ func (p *policy) read(ctx context.Context, token string) (Identity, error) {
 	case p.provider != nil && strings.Count(token, ".") == 2:
 		return p.readAccessToken(ctx, token)
 	}
-	return p.readSession(token)
+	return p.readToken(token)
 }
 
 // Check returns the user's present settings if the identity still holds. It

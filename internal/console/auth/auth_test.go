@@ -266,7 +266,7 @@ func TestHashQueueIsBounded(t *testing.T) {
 
 func FuzzVerify(f *testing.F) {
 	a := start(f, newConfig(f, f.TempDir()))
-	f.Add(purposeSession + "AAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAA")
+	f.Add(purposeSignIn + "AAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAA")
 	f.Fuzz(func(t *testing.T, token string) {
 		_, err := a.Verify(t.Context(), token)
 		require.Equal(t, token == "application", err == nil)

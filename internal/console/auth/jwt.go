@@ -62,7 +62,7 @@ func (p *provider) needScopes(granted []string) error {
 	}
 	for _, scope := range required {
 		if !slices.Contains(granted, scope) {
-			p.log.Debug("a required scope is missing", "scope", scope, "granted", clip(strings.Join(granted, " ")))
+			p.log.Debug("a required scope is missing", "scope", scope, "granted", truncate(strings.Join(granted, " ")))
 			return unauthorized("the identity provider did not grant the scope " + scope)
 		}
 	}

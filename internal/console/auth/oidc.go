@@ -112,7 +112,7 @@ func (a *Authority) FinishOIDC(ctx context.Context, from netip.Addr, cookie stri
 
 func (a *Authority) answerToToken(ctx context.Context, p *policy, try oidcAttempt, query url.Values) (protocol.Token, error) {
 	if query.Has("error") {
-		a.log.Warn("the identity provider refused a sign-in", "error", clip(query.Get("error")), "description", clip(query.Get("error_description")))
+		a.log.Warn("the identity provider refused a sign-in", "error", truncate(query.Get("error")), "description", truncate(query.Get("error_description")))
 		if isOutageCode(query.Get("error")) {
 			return protocol.Token{}, errProviderDown
 		}
@@ -124,7 +124,7 @@ func (a *Authority) answerToToken(ctx context.Context, p *policy, try oidcAttemp
 	}
 	user := p.users.User(id)
 	if user == nil {
-		a.log.Warn("sign-in failed: the user is not configured", "user", clip(id), "method", byProvider)
+		a.log.Warn("sign-in failed: the user is not configured", "user", truncate(id), "method", byProvider)
 		return protocol.Token{}, unauthorized("the user is not configured on this gateway")
 	}
 	if p.config.Upstream.Mode != gatewayconfig.ModeClient {

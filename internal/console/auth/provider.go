@@ -118,7 +118,7 @@ func (m metadata) check() error {
 
 func (p *provider) warn(sometimes *rate.Sometimes, what string, err error) {
 	if p.life.Err() == nil {
-		sometimes.Do(func() { p.log.Warn(what, "issuer", p.settings.Issuer, "error", clip(err.Error())) })
+		sometimes.Do(func() { p.log.Warn(what, "issuer", p.settings.Issuer, "error", truncate(err.Error())) })
 	}
 }
 
@@ -160,5 +160,5 @@ func (t boundedTransport) RoundTrip(r *http.Request) (*http.Response, error) {
 	return response, nil
 }
 
-// clip bounds text from outside before it is logged.
-func clip(text string) string { return text[:min(len(text), 300)] }
+// truncate bounds text from outside before it is logged.
+func truncate(text string) string { return text[:min(len(text), 300)] }

@@ -24,14 +24,14 @@ func (p *provider) redeem(ctx context.Context, code string, try oidcAttempt) (id
 	raw, _ := tokens.Extra("id_token").(string)
 	idToken, err := parseJWT(raw)
 	if err != nil {
-		p.log.Warn("the identity provider's answer has no readable ID token", "error", clip(err.Error()))
+		p.log.Warn("the identity provider's answer has no readable ID token", "error", truncate(err.Error()))
 		return "", "", protocol.Errorf(protocol.CodeUnavailable, "the identity provider's answer has no readable ID token")
 	}
 	verified, _, err := p.verify(ctx, idToken, p.settings.ClientID)
 	if errors.Is(err, errProviderDown) || errors.Is(err, errNoKeys) {
 		return "", "", err
 	} else if err != nil {
-		p.log.Warn("the identity provider's ID token is not valid", "error", clip(err.Error()))
+		p.log.Warn("the identity provider's ID token is not valid", "error", truncate(err.Error()))
 		return "", "", unauthorized("the identity provider's answer is not valid")
 	}
 	if verified.Nonce != try.Nonce {
@@ -62,7 +62,7 @@ func (p *provider) exchange(ctx context.Context, client *oauth2.Config, code, ve
 			return tokens, nil
 		}
 		cause, refused := readFailure(err)
-		causes = append(causes, way.name, clip(cause))
+		causes = append(causes, way.name, truncate(cause))
 		if !refused {
 			failure = errProviderDown
 		}

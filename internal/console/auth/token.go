@@ -20,14 +20,14 @@ import (
 // A sealed value starts with its purpose, which is authenticated with it, so
 // that one kind can never pass for another.
 const (
-	purposeSession = "mcs1_"
+	purposeSignIn  = "mcs1_"
 	purposeAttempt = "mca1_"
 )
 
 // maxToken leaves a request's other headers 2 KiB of the 32 that the listener takes.
 const maxToken = 30 << 10
 
-// sealer signs and encrypts in one step. A session is encrypted because it can
+// sealer signs and encrypts in one step. A sign-in is encrypted because it can
 // carry the provider's access token, which another node needs after a failover.
 type sealer struct {
 	aead   cipher.AEAD
@@ -71,8 +71,8 @@ func (s sealer) fingerprint(parts ...string) string {
 	return base64.RawURLEncoding.EncodeToString(mac.Sum(nil)[:12])
 }
 
-// session is the content of a token that we issue. Times are Unix milliseconds.
-type session struct {
+// tokenContent is the content of a token that we issue. Times are Unix milliseconds.
+type tokenContent struct {
 	ID          string `json:"id"`
 	User        string `json:"user"`
 	Method      method `json:"method"`
@@ -84,12 +84,12 @@ type session struct {
 
 func (p *policy) issue(user *gatewayconfig.User, m method, accessToken string) (protocol.Token, error) {
 	now := time.Now()
-	s := session{
+	s := tokenContent{
 		ID: rand.Text(), User: user.ID, Method: m, Basis: p.basis(m, user),
 		Issued: now.UnixMilli(), Expires: now.Add(p.config.Console.TokenLifetime).UnixMilli(),
 		AccessToken: accessToken,
 	}
-	token, err := p.sealer.seal(purposeSession, s)
+	token, err := p.sealer.seal(purposeSignIn, s)
 	if len(token) > maxToken {
 		return protocol.Token{}, protocol.Errorf(protocol.CodeLimit,
 			"the identity provider's access token has %d bytes, which is too large; have it leave out claims, such as groups", len(accessToken))
@@ -97,9 +97,9 @@ func (p *policy) issue(user *gatewayconfig.User, m method, accessToken string) (
 	return protocol.Token{Token: token, Expires: time.UnixMilli(s.Expires).UTC()}, err
 }
 
-func (p *policy) readSession(token string) (Identity, error) {
-	var s session
-	if !p.sealer.open(purposeSession, token, &s) {
+func (p *policy) readToken(token string) (Identity, error) {
+	var s tokenContent
+	if !p.sealer.open(purposeSignIn, token, &s) {
 		return Identity{}, unauthorized("the token is not valid here; sign in again")
 	}
 	return Identity{

@@ -112,7 +112,7 @@ type Patch struct {
 	Active bool     `json:"active"`
 }
 
-// Affiliation is the user's standing in a group.
+// Affiliation is the status of the user's affiliation to a group.
 type Affiliation struct {
 	Group  string            `json:"group"`
 	Status AffiliationStatus `json:"status"`

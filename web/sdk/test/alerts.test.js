@@ -4,7 +4,7 @@ import { Alerts } from "../alerts.js";
 
 const alertOf = (user) => ({ user, group: "fire", active: true });
 
-function standing(t, ...users) {
+function withAlerts(t, ...users) {
   t.mock.timers.enable({ apis: ["setTimeout"] });
   const events = [];
   const alerts = new Alerts((alert) => events.push(alert));
@@ -14,28 +14,28 @@ function standing(t, ...users) {
 }
 
 test("an alert that a new link repeats is silent, and one that it does not repeat lapses", (t) => {
-  const { alerts, events } = standing(t, "alice", "carol");
+  const { alerts, events } = withAlerts(t, "alice", "carol");
   alerts.linkUp();
   alerts.note(alertOf("alice"));
   alerts.note(alertOf("alice"));
   t.mock.timers.tick(5000);
   assert.deepEqual(events, [{ ...alertOf("carol"), active: false, lapsed: true }]);
-  assert.deepEqual(alerts.standing, [alertOf("alice")]);
+  assert.deepEqual(alerts.active, [alertOf("alice")]);
 });
 
 test("no alert lapses while the link is down", (t) => {
-  const { alerts, events } = standing(t, "alice");
+  const { alerts, events } = withAlerts(t, "alice");
   alerts.linkUp();
   alerts.linkDown();
   t.mock.timers.tick(60_000);
-  assert.deepEqual([events, alerts.standing], [[], [alertOf("alice")]]);
+  assert.deepEqual([events, alerts.active], [[], [alertOf("alice")]]);
 });
 
 test("an alert that is raised again is announced again, and listed once", (t) => {
-  const { alerts, events } = standing(t, "alice");
+  const { alerts, events } = withAlerts(t, "alice");
   alerts.linkUp();
   alerts.note(alertOf("alice"));
   t.mock.timers.tick(5000);
   alerts.note(alertOf("alice"));
-  assert.deepEqual([events, alerts.standing], [[alertOf("alice")], [alertOf("alice")]]);
+  assert.deepEqual([events, alerts.active], [[alertOf("alice")], [alertOf("alice")]]);
 });

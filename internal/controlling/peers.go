@@ -12,8 +12,8 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/trust"
 )
 
-// directory knows the participating functions: where they send from, and whom each serves.
-type directory struct {
+// peerList knows the participating functions: where they send from, and whom each serves.
+type peerList struct {
 	peers   *trust.Peers
 	servers []*server
 	byUser  identity.Index[*server]
@@ -28,8 +28,8 @@ type server struct {
 	address netip.Addr
 }
 
-func newDirectory(ua *sipua.UA, functions []gatewayconfig.ParticipatingFunction, peers *trust.Peers) (*directory, error) {
-	d := &directory{peers: peers}
+func newPeerList(ua *sipua.UA, functions []gatewayconfig.ParticipatingFunction, peers *trust.Peers) (*peerList, error) {
+	d := &peerList{peers: peers}
 	for _, function := range functions {
 		var hops []string
 		for _, hop := range function.NextHop {
@@ -55,7 +55,7 @@ func newDirectory(ua *sipua.UA, functions []gatewayconfig.ParticipatingFunction,
 
 // checkSender refuses a request that is not from a participating function. The SIP core may be
 // the way to one, but it passes on users' requests too, and says whose they are.
-func (d *directory) checkSender(in *sipua.Incoming) *mcptt.Refusal {
+func (d *peerList) checkSender(in *sipua.Incoming) *mcptt.Refusal {
 	isServer := func(uri string) bool {
 		return slices.ContainsFunc(d.servers, func(s *server) bool { return identity.Equal(s.uri, uri) })
 	}
@@ -69,12 +69,12 @@ func (d *directory) checkSender(in *sipua.Incoming) *mcptt.Refusal {
 	}
 }
 
-func (d *directory) serverOf(user string) *server {
+func (d *peerList) serverOf(user string) *server {
 	return cmp.Or(d.byUser.Get(user), d.rest)
 }
 
-// close stops the probes and look-ups. It does nothing on a nil directory.
-func (d *directory) close() {
+// close stops the probes and look-ups. It does nothing on a nil peerList.
+func (d *peerList) close() {
 	if d == nil {
 		return
 	}

@@ -29,6 +29,8 @@ type Leg struct {
 	NoFloor     bool
 	Released    *mcptt.EndCause
 	Aborted     bool
+	// Port is what [Leg.Speech] returns. A test may set it, as a radio would have one.
+	Port *media.Speech
 
 	rig          *Rig
 	name         string
@@ -79,7 +81,7 @@ func (l *Leg) Release(_ *call.Call, why mcptt.EndCause) {
 	l.microphone.Forward()
 }
 
-func (l *Leg) Speech() *media.Speech { return nil }
+func (l *Leg) Speech() *media.Speech { return l.Port }
 
 func (l *Leg) answer() {
 	l.Call.Answer(true)

@@ -98,6 +98,7 @@ func (b *bench) do(task func()) {
 }
 
 func (b *bench) sleep(d time.Duration) {
+	b.do(func() {}) // What the test has set so far must reach the loop before a timer reads it.
 	time.Sleep(d)
 	synctest.Wait()
 }

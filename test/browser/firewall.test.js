@@ -26,7 +26,10 @@ const BROWSER = "198.51.100.2";
 // Chromium wants an interface other than loopback, with a default route, and its connections must leave from there.
 execFileSync("ip", ["-batch", "-"], {
   input: `link set lo up
-    link add uplink up type veth peer nowhere
+    link add uplink type veth peer nowhere
+    link set uplink addrgenmode none
+    link set nowhere addrgenmode none
+    link set uplink up
     link set nowhere up
     address add ${BROWSER}/24 dev uplink
     route add default dev uplink
@@ -40,6 +43,12 @@ execFileSync("nft", [
   }; }`,
 ]);
 
+// Chromium aborts its requests when an address or a link changes. So the links have no IPv6 address, which would
+// appear a second or two later, and they are up before it starts.
+await until(
+  "the links",
+  () => execFileSync("ip", ["-oneline", "link"], { encoding: "utf8" }).match(/state UP/g)?.length === 2,
+);
 const browser = await launchBrowser({ after });
 
 const hears = (page, hertz) =>

@@ -167,7 +167,7 @@ func (s *Timers[Name]) Start(l *Loop, name Name, delay time.Duration, task func(
 		s.running = map[Name]*Timer{}
 	}
 	s.running[name] = l.After(delay, func() {
-		delete(s.running, name)
+		s.forget(name)
 		task()
 	})
 }
@@ -175,7 +175,14 @@ func (s *Timers[Name]) Start(l *Loop, name Name, delay time.Duration, task func(
 // Stop cancels the named timer if it runs.
 func (s *Timers[Name]) Stop(name Name) {
 	s.running[name].Stop()
-	delete(s.running, name)
+	s.forget(name)
+}
+
+// forget lets an empty map go, since most machines have no timer running most of the time.
+func (s *Timers[Name]) forget(name Name) {
+	if delete(s.running, name); len(s.running) == 0 {
+		s.running = nil
+	}
 }
 
 // StopAll cancels every timer.

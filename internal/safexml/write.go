@@ -49,7 +49,7 @@ func (e *Element) With(name, value string) *Element {
 func (e *Element) Marshal() []byte {
 	b := bytes.NewBufferString(`<?xml version="1.0" encoding="UTF-8"?>` + "\r\n")
 	e.write(b, "")
-	return b.Bytes()
+	return bytes.Clone(b.Bytes()) // A subscription keeps its body, so the buffer's spare half would stay too.
 }
 
 func (e *Element) write(b *bytes.Buffer, namespace string) {

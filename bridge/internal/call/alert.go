@@ -64,8 +64,8 @@ func (u *User) SendAlert(alert signalling.Content, attachments multipart.Parts, 
 		at = u.alerts[i].at // A patch may have begun or ended since.
 	}
 	u.alertsUnderWay++
-	whole := slices.Insert(attachments, 0, alert.Rewritten(u.m.servers.InfoPart(info)))
-	plain := signalling.WithLocation(alert.Location, u.m.servers.InfoPart(info))
+	part := multipart.Part{Type: mcpttinfo.ContentType} // Its content depends on the address.
+	whole, plain := slices.Insert(attachments, 0, alert.Rewritten(part)), signalling.WithLocation(alert.Location, part)
 	address := func(next string) {
 		at = next
 		content := u.alertInfo(info, at, own)
@@ -172,11 +172,11 @@ func (u *User) noteAlert(info mcpttinfo.Info, subject, group, at string, locatio
 			u.alerts = append(u.alerts[max(len(u.alerts)+1-activeAlerts, 0):], activeAlert{alert, at, subject})
 		}
 		looksTheSame := func(other activeAlert) bool { return other.User == alert.User && other.Group == alert.Group }
-		if alert.Active || !slices.ContainsFunc(u.alerts, looksTheSame) {
-			u.notify(AlertChanged{alert})
-		} else { // Another hidden user's alert is still active.
-			u.notify(AlertChanged{u.alerts[slices.IndexFunc(u.alerts, looksTheSame)].Alert})
+		shown := alert
+		if i := slices.IndexFunc(u.alerts, looksTheSame); !alert.Active && i >= 0 {
+			shown = u.alerts[i].Alert // Another hidden user's alert is still active.
 		}
+		u.notify(AlertChanged{shown})
 	}
 	u.m.recordEmergency(u.m.base.Log, records.Emergency{
 		Type: "alert", Action: action, By: info.CallingUserID, User: u.ID, Group: group, Location: recordLocation(location),

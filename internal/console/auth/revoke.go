@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/state"
 )
 
 const (
@@ -99,7 +100,7 @@ func (r *revocations) add(who Identity) error {
 	if err != nil {
 		return err
 	}
-	return writeDurably(filepath.Join(r.dir, name), data)
+	return state.WriteFile(filepath.Join(r.dir, name), data)
 }
 
 // with returns a copy that also revokes who's token. A full list never forgets:

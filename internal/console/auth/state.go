@@ -10,12 +10,13 @@ import (
 	"strings"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/state"
 )
 
 const keyFile = "token.key"
 
 func openStateDir(config *gatewayconfig.Participating) (string, error) {
-	dir, err := stateDir(config)
+	dir, err := StateDir(config)
 	if err == nil {
 		err = os.MkdirAll(filepath.Join(dir, revokedDir), 0o700)
 	}
@@ -25,30 +26,15 @@ func openStateDir(config *gatewayconfig.Participating) (string, error) {
 	return dir, nil
 }
 
-// stateDir is the same for a plugin after its restart, and differs between two
-// gateways on one machine.
-func stateDir(config *gatewayconfig.Participating) (string, error) {
-	if config.StateDir != "" {
-		return config.StateDir, nil
-	}
-	if service, _, _ := strings.Cut(os.Getenv("STATE_DIRECTORY"), ":"); service != "" {
-		return filepath.Join(service, "auth"), nil
-	}
-	base := os.Getenv("XDG_STATE_HOME")
-	if base == "" {
-		home, err := os.UserHomeDir()
-		if err != nil {
-			return "", err
-		}
-		base = filepath.Join(home, ".local", "state")
-	}
-	return filepath.Join(base, "mcptt-bridge", digest(config.URI + " " + config.Console.Listen)[:16]), nil
+// StateDir is the participating function's state folder, which may not exist yet.
+func StateDir(config *gatewayconfig.Participating) (string, error) {
+	return state.Dir(config.StateDir, "auth", config.URI+" "+config.Console.Listen)
 }
 
 func loadKey(dir string) (string, error) {
 	path := filepath.Join(dir, keyFile)
 	if _, err := os.Stat(path); errors.Is(err, fs.ErrNotExist) {
-		if err := writeDurably(path, []byte(rand.Text()+rand.Text()+"\n")); err != nil {
+		if err := state.WriteFile(path, []byte(rand.Text()+rand.Text()+"\n")); err != nil {
 			return "", fmt.Errorf("cannot store the token key: %w; set state_dir to a folder that the gateway may write to", err)
 		}
 	}
@@ -61,26 +47,4 @@ func loadKey(dir string) (string, error) {
 		return "", fmt.Errorf("the token key in %s is damaged; delete the file, after which everyone signs in again", path)
 	}
 	return key, nil
-}
-
-// writeDurably leaves either the old content or the new after a crash. Only the
-// owner can read the file.
-func writeDurably(path string, data []byte) error {
-	dir := filepath.Dir(path)
-	file, err := os.CreateTemp(dir, ".new-")
-	if err != nil {
-		return err
-	}
-	_, err = file.Write(data)
-	if err = errors.Join(err, file.Sync(), file.Close()); err == nil {
-		err = os.Rename(file.Name(), path)
-	}
-	if err != nil {
-		return errors.Join(err, os.Remove(file.Name()))
-	}
-	folder, err := os.Open(dir)
-	if err != nil {
-		return err
-	}
-	return errors.Join(folder.Sync(), folder.Close())
 }

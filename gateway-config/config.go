@@ -31,6 +31,8 @@ type Config struct {
 	Admin Admin `yaml:"admin"`
 	// A packet trace of SIP, MCPC and floor control.
 	Trace Trace `yaml:"trace"`
+	// The folder in which the host keeps each dialog, so that the dialogs of a gateway that was killed are ended at its next start. By default a folder under `$STATE_DIRECTORY` or `~/.local/state`.
+	StateDir string `yaml:"state_dir" format:"path"`
 	// How long running calls may go on after SIGTERM.
 	DrainTimeout time.Duration `yaml:"drain_timeout" default:"30s" range:"0s,24h"`
 	// The plugins to run.

@@ -15,6 +15,8 @@ type Controlling struct {
 	Trusted Networks `yaml:"trusted"`
 	// RTP and floor control.
 	Media Media `yaml:"media"`
+	// The folder for active alerts. By default a folder under `$STATE_DIRECTORY` or `~/.local/state`.
+	StateDir string `yaml:"state_dir" format:"path"`
 	// The record of calls, talk bursts and emergencies.
 	Records Records `yaml:"records"`
 	// The floor control server (TS 24.380 clause 6.3).

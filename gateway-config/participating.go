@@ -53,7 +53,7 @@ type Participating struct {
 	URI string `yaml:"uri" required:"true" format:"sip-uri"`
 	// The address at which radios set up pre-established sessions. By default `sip:pre-established@` and the host of `uri`.
 	PreEstablishedURI string `yaml:"pre_established_uri" format:"sip-uri"`
-	// The folder for the token key and for sign-outs. By default a folder under `$STATE_DIRECTORY` or `~/.local/state`.
+	// The folder for the token key, sign-outs, active alerts and unacknowledged emergencies. By default a folder under `$STATE_DIRECTORY` or `~/.local/state`.
 	StateDir string `yaml:"state_dir" format:"path"`
 	// The record of calls, talk bursts and emergencies.
 	Records Records `yaml:"records"`
@@ -73,6 +73,8 @@ type Participating struct {
 	RingTimeout time.Duration `yaml:"ring_timeout" default:"30s" range:"100ms,10m"`
 	// Floor control.
 	Floor Floor `yaml:"floor"`
+	// The watch on whether emergencies reach a dispatcher.
+	Emergencies Emergencies `yaml:"emergencies"`
 	// Multicast to radios.
 	MBMS MBMS `yaml:"mbms"`
 	// Limits on size, number and rate.
@@ -84,6 +86,12 @@ type Participating struct {
 
 	// Dir is the folder that relative paths started from.
 	Dir string `yaml:"-"`
+}
+
+// Emergencies configures the watch on emergencies. A site without consoles has none.
+type Emergencies struct {
+	// How long an emergency may wait for a dispatcher to acknowledge it. After that it is logged as a warning and counted.
+	AcknowledgeWithin time.Duration `yaml:"acknowledge_within" default:"30s" range:"100ms,1h"`
 }
 
 // Records configures the JSON Lines record.

@@ -32,7 +32,7 @@ func (l *leg) openStream(peer netip.Addr, withFloorControl bool) (err error) {
 	if withFloorControl {
 		receive = l.readControl
 	}
-	if l.stream, err = c.f.OpenGuardedStream(peer, int(l.id), c.guard, receive); err != nil {
+	if l.stream, err = c.f.OpenGuardedStream(peer, int(l.id), c.urgency, c.guard, receive); err != nil {
 		return err
 	}
 	l.stream.Signalling = peer

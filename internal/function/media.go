@@ -7,6 +7,7 @@ import (
 	"net/netip"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/offeranswer"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media/stream"
@@ -27,12 +28,12 @@ func MediaConfig(section gatewayconfig.Media, log *slog.Logger, drop func(reason
 }
 
 // OpenStream opens a dialog's ports, whose control packets are traced; see [stream.Opener.Open].
-func (b *Base) OpenStream(near netip.Addr, slot int, receive func(datagram []byte)) (*stream.Stream, error) {
-	return b.OpenGuardedStream(near, slot, func(task func()) { task() }, receive)
+func (b *Base) OpenStream(near netip.Addr, slot int, urgency mcptt.Urgency, receive func(datagram []byte)) (*stream.Stream, error) {
+	return b.OpenGuardedStream(near, slot, urgency, func(task func()) { task() }, receive)
 }
 
 // OpenGuardedStream is [Base.OpenStream] for an owner whose guard runs all the work for a control datagram.
-func (b *Base) OpenGuardedStream(near netip.Addr, slot int, guard func(task func()), receive func(datagram []byte)) (*stream.Stream, error) {
+func (b *Base) OpenGuardedStream(near netip.Addr, slot int, urgency mcptt.Urgency, guard func(task func()), receive func(datagram []byte)) (*stream.Stream, error) {
 	post := func(task func()) { b.Offer(func() { guard(task) }) }
 	return stream.Opener{Engine: b.Media, Post: post, Trace: b.Host.Trace}.Open(near, slot, receive)
 }

@@ -45,6 +45,14 @@ func (u *User) Alerts() (alerts []mcptt.Alert) {
 	return alerts
 }
 
+// Standing lists the emergencies that a client must hear of when it connects.
+func (u *User) Standing() (news []Event) {
+	for _, alert := range u.Alerts() {
+		news = append(news, AlertChanged{alert})
+	}
+	return news
+}
+
 // SendAlert raises or cancels an alert in the group that the mcptt-info names (TS 24.379 §12.1.2.1). done runs once.
 func (u *User) SendAlert(alert signalling.Content, attachments multipart.Parts, done func(*mcptt.Refusal)) {
 	info := u.account.AssertSender(alert.Info)

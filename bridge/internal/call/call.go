@@ -128,7 +128,7 @@ func (c *Call) openUpstream(near netip.Addr, floorControl bool, inPlaceOf *Call)
 	if floorControl {
 		receive = Guarded(c.Guard, c.floor.fromServer)
 	}
-	opened, err := c.m.base.OpenStream(near, c.m.slots.take(c, inPlaceOf), receive)
+	opened, err := c.m.base.OpenStream(near, c.m.slots.take(c, inPlaceOf), c.info.Urgency, receive)
 	if err != nil {
 		return mcptt.Unavailable(err.Error())
 	}

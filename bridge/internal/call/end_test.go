@@ -19,7 +19,7 @@ func TestTheEndOfACallSendsTheRadiosLastSpeech(t *testing.T) {
 	s := bobInFire(t)
 	offer, err := sdp.Parse([]byte(strings.Replace(s.NewMedia().SDP(), "RTP/AVP 0", "RTP/AVP 8", 1)))
 	require.NoError(t, err)
-	radio, err := s.Base.OpenStream(netip.MustParseAddr("127.0.0.1"), 0, nil)
+	radio, err := s.Base.OpenStream(netip.MustParseAddr("127.0.0.1"), 0, mcptt.Normal, nil)
 	require.NoError(t, err)
 	halfFrame := append([]byte{0x80, 8, 0, 1, 0, 0, 0, 0, 0, 0, 0, 1}, make([]byte, 80)...)
 

@@ -25,6 +25,13 @@ type AffiliationChanged struct {
 	Status mcptt.AffiliationStatus
 }
 
+// NetworkChanged is all that the user cannot reach at present. The zero value means that all is well.
+type NetworkChanged struct {
+	Groups  []string
+	Private bool
+	Cause   string
+}
+
 // PatchesChanged says that [User.Patches] may have changed.
 type PatchesChanged struct{}
 
@@ -34,5 +41,6 @@ type Draining struct{}
 func (AlertChanged) event()       {}
 func (GroupUrgency) event()       {}
 func (AffiliationChanged) event() {}
+func (NetworkChanged) event()     {}
 func (PatchesChanged) event()     {}
 func (Draining) event()           {}

@@ -47,8 +47,8 @@ func (u *User) ClientID() string { return u.account.ClientID() }
 // Affiliation says how the user's affiliation to a group stands.
 func (u *User) Affiliation(group string) mcptt.AffiliationStatus { return u.account.Status(group) }
 
-// Affiliations lists what is known already, for a client that has just connected.
-func (u *User) Affiliations() (known []AffiliationChanged) {
+// NetworkState lists what is known already of the user's servers, for a client that has just connected.
+func (u *User) NetworkState() (known []Event) {
 	for _, group := range u.account.Groups() {
 		known = append(known, AffiliationChanged{group, u.account.Status(group)})
 	}

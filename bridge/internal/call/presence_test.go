@@ -41,7 +41,7 @@ func TestAUserIsAffiliatedToTheGroupsThatAnyClientWantsAndMayUse(t *testing.T) {
 	require.Equal(t, []string{Fire, Rescue}, asked)
 	known := []call.AffiliationChanged{{Group: Fire, Status: mcptt.Affiliating}, {Group: Rescue, Status: mcptt.Affiliating}}
 	require.Equal(t, known, EventsOf[call.AffiliationChanged](s.bob))
-	require.Equal(t, known, Get(s.Rig, s.bob.User.Affiliations))
+	require.Equal(t, []call.Event{known[0], known[1]}, Get(s.Rig, s.bob.User.NetworkState))
 
 	s.Do(func() { second.User.Detach(second) })
 	_, withdrawn := s.publishedGroups()

@@ -1,10 +1,6 @@
 package console
 
 import (
-	"cmp"
-	"fmt"
-
-	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/call"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
@@ -51,98 +47,6 @@ func (con *Console) serve(data []byte) {
 		con.base.Drop("console_unknown")
 		done(mcptt.BadRequest("this gateway does not know that type of message"))
 	}
-}
-
-func wrongState(status int, text string) *mcptt.Refusal {
-	return &mcptt.Refusal{Status: status, Warning: text, Code: mcptt.CodeWrongState}
-}
-
-func (con *Console) lineOf(number uint64) (*line, *mcptt.Refusal) {
-	for _, l := range con.lines {
-		if l.call() != nil && l.state != "" && l.callNumber == number {
-			return l, nil
-		}
-	}
-	return nil, &mcptt.Refusal{Status: 404, Warning: fmt.Sprintf("there is no call %d", number), Code: mcptt.CodeUnknownCall}
-}
-
-func (con *Console) onCall(number uint64, act func(*line)) *mcptt.Refusal {
-	l, r := con.lineOf(number)
-	if r == nil {
-		l.control.Guard(func() { act(l) })
-	}
-	return r
-}
-
-func (con *Console) onRinging(number uint64, act func(*line)) *mcptt.Refusal {
-	if l, r := con.lineOf(number); r == nil && l.state != protocol.StateIncoming {
-		return wrongState(400, fmt.Sprintf("call %d is not waiting for an answer", number))
-	}
-	return con.onCall(number, act)
-}
-
-func (l *line) decline() {
-	l.call().End(mcptt.EndCause{Reason: mcptt.EndDeclined, Refusal: mcptt.UserDeclined})
-}
-
-func (l *line) hangUp() {
-	if l.state == protocol.StateIncoming {
-		l.decline()
-	} else {
-		l.control.Leave()
-	}
-}
-
-func (l *line) upgrade(to mcptt.Urgency, done func(*mcptt.Refusal)) {
-	switch from := l.call().Info().Urgency; {
-	case from == mcptt.Normal && to == mcptt.Normal:
-		done(nil)
-	case from == mcptt.Emergency && to == mcptt.ImminentPeril:
-		done(wrongState(403, "cancel the emergency before raising imminent peril"))
-	default:
-		l.call().ChangeUrgency(call.UrgencyChange{Info: from.ChangeTo(to)}, func(r *mcptt.Refusal) {
-			if r == nil {
-				l.announceAgain()
-			}
-			done(r)
-		})
-	}
-}
-
-func (con *Console) startCall(command protocol.StartCall) (uint64, *mcptt.Refusal) {
-	urgency := urgencyOf(command.Urgency)
-	request := call.Request{
-		Info: mcptt.Normal.ChangeTo(urgency), Target: command.Target, Rejoin: command.Session,
-		Answer: mcptt.AnswerMode(command.Answer), ImplicitFloor: command.ImplicitFloor, FullDuplex: command.FullDuplex,
-	}
-	if request.Info.SessionType = string(command.Kind); command.Broadcast {
-		request.Info.Broadcast = mcpttinfo.True
-	}
-	group := cmp.Or(con.user.GroupOfCall(command.Session), command.Target)
-	if l := con.lineReaching(group); l != nil && !mcptt.Kind(command.Kind).IsPrivate() {
-		return l.joinAgain(urgency)
-	}
-	c, r := con.user.Prepare(request, func() call.Leg { return con.clearLine(urgency) })
-	if r != nil {
-		return 0, r
-	}
-	l := c.Leg().(*line)
-	l.control.Guard(func() { l.dial(c, command.Target, con.service.config.PreEstablishedURI) })
-	return l.callNumber, nil
-}
-
-// joinAgain answers a call request for a group that is on this line already. It
-// must not report success while leaving a call less urgent than was asked for.
-func (l *line) joinAgain(urgency mcptt.Urgency) (uint64, *mcptt.Refusal) {
-	switch {
-	case l.state == "": // The reply may not name a call that has not been announced.
-		return 0, wrongState(486, "a call of the group is about to be announced")
-	case urgency > l.call().Info().Urgency:
-		return l.callNumber, wrongState(486, "the group is in a call already; upgrade that call")
-	case l.state == protocol.StateIncoming:
-		l.control.Guard(func() { l.connectIncoming(true) })
-	}
-	return l.callNumber, nil
 }
 
 func (con *Console) setAlert(command protocol.SetAlert, done func(*mcptt.Refusal)) {

@@ -78,13 +78,13 @@ func (con *Console) opened() {
 		con.lines = append(con.lines, newLine(con, number))
 	}
 	con.send(protocol.Ready{Lines: len(con.lines)})
-	for _, known := range con.user.Affiliations() {
+	for _, known := range con.user.NetworkState() {
 		con.Notify(known)
 	}
 	con.user.Attach(con)
 	con.showPatches()
-	for _, alert := range con.user.Alerts() {
-		con.Notify(call.AlertChanged{Alert: alert})
+	for _, standing := range con.user.Standing() {
+		con.Notify(standing)
 	}
 	if con.base.Draining() {
 		con.Notify(call.Draining{})

@@ -15,25 +15,6 @@ import (
 // rosterBudget is how many octets of a console's message, which may have 64 KiB, the participants can take.
 const rosterBudget = 61 << 10
 
-func (con *Console) Notify(event call.Event) {
-	switch e := event.(type) {
-	case call.AlertChanged:
-		con.send(protocol.Alert{
-			User: e.User, Group: e.Group, Active: e.Active, Location: locationOf(e.Location), Alias: e.Alias, Organisation: e.Organisation,
-		})
-	case call.GroupUrgency:
-		if !e.FromCall || con.lineOfGroup(e.Group) == nil {
-			con.send(protocol.GroupUrgency{Group: con.groupToShow(e.Group), Urgency: wordOf(e.Urgency), User: mcptt.Truncate(e.User)})
-		}
-	case call.AffiliationChanged:
-		con.send(protocol.Affiliation{Group: e.Group, Status: protocol.AffiliationStatus(e.Status)})
-	case call.PatchesChanged:
-		con.showPatches()
-	case call.Draining:
-		con.send(protocol.Draining{})
-	}
-}
-
 func (l *line) describe(c *call.Call, state protocol.State) protocol.Call {
 	info := c.Info()
 	peer := cmp.Or(info.RaisedBy, info.Peer) // The console must show who is in danger.

@@ -53,7 +53,11 @@ type owner interface {
 }
 
 func (p *peer) open(near netip.Addr, receive func(datagram []byte)) *mcptt.Refusal {
-	ports, err := p.base.OpenStream(near, 0, receive)
+	urgency := mcptt.Normal
+	if c := p.owner.currentCall(); c != nil {
+		urgency = c.Info().Urgency
+	}
+	ports, err := p.base.OpenStream(near, 0, urgency, receive)
 	if err != nil {
 		return mcptt.Unavailable(err.Error())
 	}

@@ -43,7 +43,7 @@ type Request struct {
 }
 
 // Command is what a Request asks for: a StartCall, AnswerCall, DeclineCall,
-// LeaveCall, UpgradeCall, SetAlert, Transmit or Pong.
+// LeaveCall, UpgradeCall, SetAlert, Acknowledge, Transmit or Pong.
 type Command interface {
 	commandType() string
 	validate() error
@@ -91,6 +91,11 @@ type SetAlert struct {
 	User string `json:"user,omitempty"`
 }
 
+// Acknowledge says that the dispatcher has seen an Emergency.
+type Acknowledge struct {
+	Emergency string `json:"emergency"`
+}
+
 // Transmit is the whole set of calls that the microphone should go to.
 type Transmit struct {
 	Calls []uint64 `json:"calls,omitempty"`
@@ -105,18 +110,20 @@ func (DeclineCall) commandType() string { return "decline" }
 func (LeaveCall) commandType() string   { return "leave" }
 func (UpgradeCall) commandType() string { return "upgrade" }
 func (SetAlert) commandType() string    { return "alert" }
+func (Acknowledge) commandType() string { return "acknowledge" }
 func (Transmit) commandType() string    { return "transmit" }
 func (Pong) commandType() string        { return "pong" }
 
 var commands = map[string]func([]byte) (Command, error){
-	"call":     decodeAs[Command, StartCall],
-	"answer":   decodeAs[Command, AnswerCall],
-	"decline":  decodeAs[Command, DeclineCall],
-	"leave":    decodeAs[Command, LeaveCall],
-	"upgrade":  decodeAs[Command, UpgradeCall],
-	"alert":    decodeAs[Command, SetAlert],
-	"transmit": decodeAs[Command, Transmit],
-	"pong":     decodeAs[Command, Pong],
+	"call":        decodeAs[Command, StartCall],
+	"answer":      decodeAs[Command, AnswerCall],
+	"decline":     decodeAs[Command, DeclineCall],
+	"leave":       decodeAs[Command, LeaveCall],
+	"upgrade":     decodeAs[Command, UpgradeCall],
+	"alert":       decodeAs[Command, SetAlert],
+	"acknowledge": decodeAs[Command, Acknowledge],
+	"transmit":    decodeAs[Command, Transmit],
+	"pong":        decodeAs[Command, Pong],
 }
 
 // EncodeRequest returns the JSON text of a request.

@@ -1,7 +1,9 @@
 package protocol
 
+import "time"
+
 // Event is a control message from the gateway: a Reply, Ready, Call, Alert,
-// GroupUrgency, Patch, Affiliation, ProfileChanged, Draining or Ping.
+// GroupUrgency, Emergency, Patch, Affiliation, Network, ProfileChanged, Draining or Ping.
 type Event interface{ eventType() string }
 
 // Reply answers the Request with the same ID.
@@ -94,6 +96,56 @@ type Alert struct {
 	Location     *Location `json:"location,omitempty"`
 	Alias        string    `json:"alias,omitempty"`
 	Organisation string    `json:"organisation,omitempty"`
+	// Since is when the gateway first heard of an active alert.
+	Since time.Time `json:"since,omitzero"`
+	// Unconfirmed means that the gateway may have missed the alert's cancellation.
+	Unconfirmed bool `json:"unconfirmed,omitempty"`
+}
+
+// Emergency is the whole present state of the gateway's watch on one alert or urgent call.
+type Emergency struct {
+	ID   string        `json:"emergency"`
+	Kind EmergencyKind `json:"kind"`
+	// User raised it. Group is empty for a private call.
+	User     string         `json:"user"`
+	Alias    string         `json:"alias,omitempty"`
+	Group    string         `json:"group,omitempty"`
+	Location *Location      `json:"location,omitempty"`
+	Since    time.Time      `json:"since"`
+	State    EmergencyState `json:"state"`
+	// Overdue means that no dispatcher acknowledged it in time.
+	Overdue        bool     `json:"overdue,omitempty"`
+	AcknowledgedBy []string `json:"acknowledged_by,omitempty"`
+}
+
+// EmergencyKind is what was raised.
+type EmergencyKind string
+
+// The kinds of emergency.
+const (
+	EmergencyAlert         EmergencyKind = "alert"
+	EmergencyCall          EmergencyKind = "emergency"
+	EmergencyImminentPeril EmergencyKind = "imminent_peril"
+)
+
+// EmergencyState is whether an emergency stands.
+type EmergencyState string
+
+// The states of an emergency.
+const (
+	EmergencyActive EmergencyState = "active"
+	// EmergencyEnded means that the gateway has no call of it, and has seen no cancellation.
+	EmergencyEnded     EmergencyState = "ended"
+	EmergencyCancelled EmergencyState = "cancelled"
+)
+
+// Network is all that the user cannot reach at present. With no member set, all is well.
+type Network struct {
+	// Groups are those of the user's groups whose server does not answer.
+	Groups []string `json:"groups,omitempty"`
+	// Private is set if the server for private calls does not answer.
+	Private bool   `json:"private,omitempty"`
+	Cause   string `json:"cause,omitempty"`
 }
 
 // GroupUrgency says that a group's emergency state changed, as told by a MESSAGE
@@ -147,6 +199,8 @@ func (Ready) eventType() string          { return "ready" }
 func (Call) eventType() string           { return "call" }
 func (Alert) eventType() string          { return "alert" }
 func (GroupUrgency) eventType() string   { return "urgency" }
+func (Emergency) eventType() string      { return "emergency" }
+func (Network) eventType() string        { return "network" }
 func (Patch) eventType() string          { return "patch" }
 func (Affiliation) eventType() string    { return "affiliation" }
 func (ProfileChanged) eventType() string { return "profile" }
@@ -159,6 +213,8 @@ var events = map[string]func([]byte) (Event, error){
 	"call":        decodeAs[Event, Call],
 	"alert":       decodeAs[Event, Alert],
 	"urgency":     decodeAs[Event, GroupUrgency],
+	"emergency":   decodeAs[Event, Emergency],
+	"network":     decodeAs[Event, Network],
 	"patch":       decodeAs[Event, Patch],
 	"affiliation": decodeAs[Event, Affiliation],
 	"profile":     decodeAs[Event, ProfileChanged],

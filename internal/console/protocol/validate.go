@@ -51,6 +51,8 @@ func (c SetAlert) validate() error {
 	return cmp.Or(required("group", c.Group), validIdentity("group", c.Group), validIdentity("user", c.User))
 }
 
+func (c Acknowledge) validate() error { return required("emergency", c.Emergency) }
+
 func (c Transmit) validate() error {
 	if len(c.Calls) > MaxLines {
 		return badRequest(`"calls" names %d calls; a console has %d at most`, len(c.Calls), MaxLines)

@@ -2,7 +2,6 @@ package console
 
 import (
 	"log/slog"
-	"time"
 
 	"golang.org/x/time/rate"
 
@@ -10,7 +9,6 @@ import (
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/console/rtc"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/console/server"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/function"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
@@ -119,14 +117,6 @@ func (con *Console) Sessions() (sessions []*call.Session) {
 // Presence wants all of the user's groups.
 func (con *Console) Presence() call.Presence {
 	return call.Presence{Connected: true, AccessToken: con.accessToken, Groups: map[string][]string{con.user.ClientID(): con.user.Groups}}
-}
-
-func (con *Console) Reconfigure() {
-	for _, l := range con.lines {
-		l.control.Reconfigure()
-	}
-	con.send(protocol.ProfileChanged{Profile: server.Profile(con.service.calls.Directory(), con.user.User, time.Now())})
-	con.showPatches()
 }
 
 func (con *Console) Close(why mcptt.EndCause) {

@@ -64,8 +64,8 @@ func Start(o Options) (*Base, error) {
 // Receive implements [plugin.Plugin].
 func (b *Base) Receive(event plugin.Event) { b.UA.Receive(event) }
 
-// Health implements [plugin.Plugin].
-func (b *Base) Health(ctx context.Context) error { return b.Loop.Call(ctx, func() {}) }
+// Health implements [plugin.Plugin]. A loop that is far behind is healthy as long as it moves.
+func (b *Base) Health(ctx context.Context) error { return b.Loop.AwaitProgress(ctx) }
 
 // Close runs what is queued on the loop, and then frees the ports and writes the last records.
 func (b *Base) Close() error {
@@ -86,10 +86,10 @@ func (b *Base) Offer(task func()) bool {
 	return accepted
 }
 
-// Ask runs a query on the loop. A query that panics gives an error, and not an empty answer.
+// Ask runs a query on the loop, ahead of waiting SIP. A query that panics gives an error, and not an empty answer.
 func Ask[T any](ctx context.Context, l *loop.Loop, query func() T) (answer T, err error) {
 	answers := make(chan T, 1)
-	if err := l.Call(ctx, func() { answers <- query() }); err != nil {
+	if err := l.CallAhead(ctx, func() { answers <- query() }); err != nil {
 		return answer, err
 	}
 	select {

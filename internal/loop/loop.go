@@ -1,6 +1,10 @@
 // Package loop runs a plugin's signalling on one goroutine, so that sessions,
-// calls and dialogs need no locks and see events in the order they arrived.
-// Speech, password hashing and anything else that is slow stay off it.
+// calls and dialogs need no locks. Speech, password hashing and anything else
+// that is slow stay off it.
+//
+// Tasks run in the order of their arrival unless the loop is behind. Then
+// timers, floor control and consoles go first, urgent SIP next, other SIP after
+// that, and bulk work last. No kind is shut out.
 package loop
 
 import (
@@ -9,24 +13,28 @@ import (
 	"log/slog"
 	"runtime/debug"
 	"sync"
-	"time"
+	"sync/atomic"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/lanes"
 )
 
-// backlog is how many tasks may wait before Offer refuses more.
+// backlog is how many tasks of one kind may wait before an offer of more is refused.
 const backlog = 16384
 
 // ErrStopped is returned by Call once the loop has stopped.
 var ErrStopped = errors.New("the event loop has stopped")
 
-// Loop runs tasks one at a time, in the order they were posted.
+// Loop runs tasks one at a time.
 type Loop struct {
 	log  *slog.Logger
 	wake chan struct{}
 	done chan struct{}
 
 	mu      sync.Mutex
-	queue   []func()
+	tasks   schedule
 	stopped bool
+	// moved, if not nil, is closed when the loop next looks for a task.
+	moved chan struct{}
 }
 
 // Start returns a running loop. A task that panics is logged and the loop goes on.
@@ -37,22 +45,92 @@ func Start(log *slog.Logger) *Loop {
 }
 
 // Post queues a task and never blocks. It is for work that something else
-// already bounds, such as timers and completions.
-func (l *Loop) Post(task func()) { l.enqueue(task, false) }
+// already bounds, such as timers and completions. Posted and offered tasks keep their order.
+func (l *Loop) Post(task func()) { l.post(task) }
+
+func (l *Loop) post(task func()) bool {
+	return l.add(func(s *schedule) bool { s.prompt.Push(s.numbered(task)); return true })
+}
 
 // Offer queues a task that a peer caused. It reports false when the loop is too
 // far behind or has stopped; the caller then drops the input and counts it.
-func (l *Loop) Offer(task func()) bool { return l.enqueue(task, true) }
+func (l *Loop) Offer(task func()) bool {
+	return l.add(func(s *schedule) bool {
+		if s.prompt.Len() >= backlog {
+			return false
+		}
+		s.prompt.Push(s.numbered(task))
+		return true
+	})
+}
 
-// Call runs a task and waits for it. It must not be used from the loop itself.
-// After an error the task may still run later.
+// PostSIP is Post for the handling of a SIP message. It reports false once the loop has stopped.
+func (l *Loop) PostSIP(ticket lanes.Ticket, task func()) bool {
+	return l.add(func(s *schedule) bool { s.sip.Push(ticket, s.numbered(task)); return true })
+}
+
+// OfferSIP is Offer for the handling of a SIP message. Only urgent tasks count against an urgent one.
+func (l *Loop) OfferSIP(ticket lanes.Ticket, task func()) bool {
+	return l.add(func(s *schedule) bool {
+		if s.sip.Waiting(ticket.Urgent) >= backlog {
+			return false
+		}
+		s.sip.Push(ticket, s.numbered(task))
+		return true
+	})
+}
+
+// Background queues one slice of bulk work, which should take a millisecond or two and then queue
+// the next. Slices keep their order. One runs when nothing else waits, or after a few other tasks.
+func (l *Loop) Background(slice func()) {
+	l.add(func(s *schedule) bool { s.background.Push(s.numbered(slice)); return true })
+}
+
+// Call runs a task after all that waits, bulk work aside, and waits for it. After an error the task
+// has not run and never will. It must not be used from the loop itself.
 func (l *Loop) Call(ctx context.Context, task func()) error {
+	return call(ctx, task, func(task func()) bool { return l.PostSIP(lanes.Ticket{}, task) })
+}
+
+// CallAhead is Call for a task that should not wait behind SIP.
+func (l *Loop) CallAhead(ctx context.Context, task func()) error { return call(ctx, task, l.post) }
+
+func call(ctx context.Context, task func(), queue func(func()) bool) error {
+	var taken atomic.Bool // By the loop to run the task, or by the caller to withdraw it.
 	ran := make(chan struct{})
-	if !l.enqueue(func() { defer close(ran); task() }, false) {
+	if !queue(func() {
+		if !taken.Swap(true) {
+			defer close(ran)
+			task()
+		}
+	}) {
 		return ErrStopped
 	}
 	select {
 	case <-ran:
+	case <-ctx.Done():
+		if !taken.Swap(true) {
+			return ctx.Err()
+		}
+		<-ran
+	}
+	return nil
+}
+
+// AwaitProgress returns once the loop has shown that it is not stuck in a task, however many wait.
+func (l *Loop) AwaitProgress(ctx context.Context) error {
+	var moved chan struct{}
+	if !l.add(func(*schedule) bool {
+		if l.moved == nil {
+			l.moved = make(chan struct{})
+		}
+		moved = l.moved
+		return true
+	}) {
+		return ErrStopped
+	}
+	select {
+	case <-moved:
 		return nil
 	case <-ctx.Done():
 		return ctx.Err()
@@ -63,16 +141,13 @@ func (l *Loop) Call(ctx context.Context, task func()) error {
 func (l *Loop) Backlog() int {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	return len(l.queue)
+	return l.tasks.len()
 }
 
 // Stop runs what is already queued, refuses the rest, and waits for the end.
 // It must not be used from the loop itself.
 func (l *Loop) Stop() {
-	l.mu.Lock()
-	l.stopped = true
-	l.mu.Unlock()
-	l.signal()
+	l.add(func(*schedule) bool { l.stopped = true; return true })
 	<-l.done
 }
 
@@ -88,106 +163,43 @@ func Guard(log *slog.Logger, task func()) (ok bool) {
 	return true
 }
 
-func (l *Loop) enqueue(task func(), bounded bool) bool {
+// add makes a change under the lock, unless the loop has stopped, and wakes the loop for it.
+func (l *Loop) add(change func(*schedule) bool) bool {
 	l.mu.Lock()
-	accepted := !l.stopped && (!bounded || len(l.queue) < backlog)
-	if accepted {
-		l.queue = append(l.queue, task)
-	}
+	changed := !l.stopped && change(&l.tasks)
 	l.mu.Unlock()
-	if accepted {
-		l.signal()
+	if changed {
+		select {
+		case l.wake <- struct{}{}:
+		default:
+		}
 	}
-	return accepted
-}
-
-func (l *Loop) signal() {
-	select {
-	case l.wake <- struct{}{}:
-	default:
-	}
+	return changed
 }
 
 func (l *Loop) run() {
 	defer close(l.done)
-	var batch []func()
-	for range l.wake {
-		l.mu.Lock()
-		batch, l.queue = l.queue, batch[:0]
-		stopped := l.stopped
-		l.mu.Unlock()
-		for _, task := range batch {
+	for {
+		switch task, stopped := l.next(); {
+		case task != nil:
 			Guard(l.log, task)
-		}
-		clear(batch)
-		if stopped {
+		case stopped:
 			return
+		default:
+			<-l.wake
 		}
 	}
 }
 
-// Timer is a task that will run on the loop later.
-type Timer struct {
-	timer   *time.Timer
-	stopped bool
-}
-
-// After runs a task on the loop once the delay has passed.
-func (l *Loop) After(delay time.Duration, task func()) *Timer {
-	t := &Timer{}
-	t.timer = time.AfterFunc(delay, func() {
-		l.Post(func() {
-			if !t.stopped {
-				task()
-			}
-		})
-	})
-	return t
-}
-
-// Stop cancels the task, even one that is already due. It must be used from the
-// loop, and does nothing on a nil Timer.
-func (t *Timer) Stop() {
-	if t != nil {
-		t.stopped = true
-		t.timer.Stop()
+func (l *Loop) next() (task func(), stopped bool) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.moved != nil {
+		close(l.moved)
+		l.moved = nil
 	}
-}
-
-// Timers holds at most one running timer per name, as a state machine's
-// StartTimer and StopTimer effects expect. The zero value is ready to use.
-type Timers[Name comparable] struct {
-	running map[Name]*Timer
-}
-
-// Start starts the named timer, or starts it afresh.
-func (s *Timers[Name]) Start(l *Loop, name Name, delay time.Duration, task func()) {
-	s.Stop(name)
-	if s.running == nil {
-		s.running = map[Name]*Timer{}
+	if l.tasks.len() > 0 {
+		task = l.tasks.next()
 	}
-	s.running[name] = l.After(delay, func() {
-		s.forget(name)
-		task()
-	})
-}
-
-// Stop cancels the named timer if it runs.
-func (s *Timers[Name]) Stop(name Name) {
-	s.running[name].Stop()
-	s.forget(name)
-}
-
-// forget lets an empty map go, since most machines have no timer running most of the time.
-func (s *Timers[Name]) forget(name Name) {
-	if delete(s.running, name); len(s.running) == 0 {
-		s.running = nil
-	}
-}
-
-// StopAll cancels every timer.
-func (s *Timers[Name]) StopAll() {
-	for name := range s.running {
-		s.Stop(name)
-	}
+	return task, l.stopped
 }

@@ -4,30 +4,45 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"iter"
 
+	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/call"
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/upstream"
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/directory"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/function"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/trust"
 	"github.com/mcptt-bridge/mcptt-bridge/plugin"
 )
 
-// Reload implements [plugin.Plugin].
+// Reload implements [plugin.Plugin]. The loop only switches to what has been prepared beside it.
+// Whatever takes a step for each user is done in slices.
 func (b *bridge) Reload(ctx context.Context, section plugin.Config) (plugin.Reloaded, error) {
 	config, err := gatewayconfig.ParseParticipating(section.YAML, section.Dir)
 	if err != nil {
 		return plugin.Reloaded{}, err
 	}
-	needRestart := keepRestartKeys(config, b.started)
+	b.calls.Reloading.Lock()
+	defer b.calls.Reloading.Unlock()
+	needRestart, users := keepRestartKeys(config, b.started), directory.New(config)
+	applyHTTP := func() {}
 	if b.http != nil {
-		if err := b.http.Reload(config); err != nil {
+		if applyHTTP, err = b.http.Prepare(users); err != nil {
 			return plugin.Reloaded{}, err
 		}
 		needRestart = append(needRestart, b.http.NeedRestart(config)...)
 	}
-	return plugin.Reloaded{Routes: routesOf(config), NeedRestart: needRestart}, b.configure(ctx, config)
+	plan := b.calls.Plan(users)
+	if err := b.InSlices(b.addRadios(plan)); err != nil {
+		return plugin.Reloaded{}, err
+	}
+	rest, err := b.commit(ctx, config, plan)
+	if err != nil {
+		return plugin.Reloaded{}, err
+	}
+	applyHTTP()
+	return plugin.Reloaded{Routes: routesOf(config), NeedRestart: needRestart}, b.InSlices(rest)
 }
 
 // keepRestartKeys gives what only Start can apply its running value, and names the keys that had changed.
@@ -47,27 +62,48 @@ func keepRestartKeys(next, running *gatewayconfig.Participating) []string {
 	return keys
 }
 
-// configure looks names up off the loop, and then applies the configuration on it.
+// configure applies the first configuration. No request comes before Start has returned.
 func (b *bridge) configure(ctx context.Context, config *gatewayconfig.Participating) error {
+	plan := b.calls.Plan(directory.New(config))
+	if _, err := b.commit(ctx, config, plan); err != nil {
+		return err
+	}
+	return b.InSlices(b.addRadios(plan))
+}
+
+// addRadios returns the steps that let a plan's new users have radios.
+func (b *bridge) addRadios(plan *call.Plan) iter.Seq[func()] {
+	return func(yield func(func()) bool) {
+		for _, u := range plan.Added {
+			if !yield(func() { b.radios.Add(u) }) {
+				return
+			}
+		}
+	}
+}
+
+// commit looks names up off the loop, and then switches to a configuration on it, unless the context
+// has ended by then. It returns the steps of [call.Manager.Commit]. After an error nothing has changed.
+func (b *bridge) commit(ctx context.Context, config *gatewayconfig.Participating, plan *call.Plan) (rest iter.Seq[func()], err error) {
 	trusted := upstream.WatchTrusted(config, b.resolver)
-	failure, err := function.Ask(context.WithoutCancel(ctx), b.Loop, func() error { return b.apply(config, trusted) })
+	// The loop decides, so the answer is true even if the context ends while the task waits or runs.
+	failure, err := function.Ask(context.WithoutCancel(ctx), b.Loop, func() error {
+		if err := ctx.Err(); err != nil {
+			trusted.Close()
+			return err
+		}
+		if err := b.servers.Configure(config, trusted); err != nil {
+			return err
+		}
+		b.BodyLimits = multipart.Limits{Parts: config.Limits.MIMEParts, XMLDepth: config.Limits.XMLDepth}
+		b.bearers.Configure(config.MBMS)
+		b.radios.Configure(config, b.servers.RadioRoute())
+		b.consoles.Configure(config)
+		rest = b.calls.Commit(plan)
+		return nil
+	})
 	if errors.Is(err, loop.ErrStopped) {
 		trusted.Close()
 	}
-	return cmp.Or(err, failure)
-}
-
-// apply comes to the users last, since they then act on all the rest.
-func (b *bridge) apply(config *gatewayconfig.Participating, trusted *trust.Peers) error {
-	if err := b.servers.Configure(config, trusted); err != nil {
-		return err
-	}
-	b.BodyLimits = multipart.Limits{Parts: config.Limits.MIMEParts, XMLDepth: config.Limits.XMLDepth}
-	b.bearers.Configure(config.MBMS)
-	b.radios.Configure(config, b.servers.RadioRoute())
-	b.consoles.Configure(config)
-	for _, added := range b.calls.Configure(config) {
-		b.radios.Add(added)
-	}
-	return nil
+	return rest, cmp.Or(err, failure)
 }

@@ -41,15 +41,25 @@ func New(files gatewayconfig.TLS, log *slog.Logger) (*Source, error) {
 // Reload reads the files at once, which may be other files than before. After
 // an error the earlier certificate stays in use.
 func (s *Source) Reload(files gatewayconfig.TLS) error {
+	apply, err := s.Prepare(files)
+	if err == nil {
+		apply()
+	}
+	return err
+}
+
+// Prepare is [Source.Reload] in two steps: it reads the files, and returns what puts them to use.
+func (s *Source) Prepare(files gatewayconfig.TLS) (apply func(), err error) {
 	version := versionOf(files)
 	config, err := load(files)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.files, s.version, s.checked, s.config = files, version, time.Now(), config
-	return nil
+	return func() {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		s.files, s.version, s.checked, s.config = files, version, time.Now(), config
+	}, nil
 }
 
 // Server returns the configuration for a listener. With client authorities, it

@@ -10,6 +10,7 @@ import (
 	"log/slog"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/upstream"
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
@@ -24,6 +25,9 @@ import (
 
 // Manager is the users and calls of one node.
 type Manager struct {
+	// Reloading is held, off the loop, from a [Manager.Plan] to the last step of its [Manager.Commit].
+	Reloading sync.Mutex
+
 	base    *function.Base
 	servers *upstream.Servers
 	metrics instruments

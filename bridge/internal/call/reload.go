@@ -1,6 +1,7 @@
 package call
 
 import (
+	"iter"
 	"maps"
 	"slices"
 
@@ -12,43 +13,55 @@ import (
 
 var noLongerAllowed = mcptt.EndWith(mcptt.EndForbidden, 403)
 
-// Configure applies a configuration, and returns the users who are new in it. The
-// others keep their state, and lose only what they no longer have the right to.
+// Configure applies a configuration in one go, and returns the users who are new in it.
 func (m *Manager) Configure(config *gatewayconfig.Participating) (added []*User) {
-	old, held := m.users, map[*User][]string{}
-	for _, u := range old {
-		held[u] = u.alertGroupsByRight()
+	plan := m.Plan(directory.New(config))
+	for step := range m.Commit(plan) {
+		step()
 	}
-	m.config, m.directory, m.codecs = config, directory.New(config), codecsOf(config.Media)
+	return plan.Added
+}
+
+// Commit puts a plan in force for every request from now on. It returns the steps that bring what
+// users hold already into line: they keep their state, and lose only what they no longer have the
+// right to. The steps belong to the loop, where other work may come between them.
+func (m *Manager) Commit(p *Plan) iter.Seq[func()] {
+	held := map[*User][]string{}
+	for _, u := range p.changed {
+		if groups := u.alertGroupsByRight(); groups != nil {
+			held[u] = groups
+		}
+	}
+	config := p.directory.Config()
+	m.config, m.directory, m.codecs = config, p.directory, codecsOf(config.Media)
+	m.users, m.byContact, m.sorted = p.users, p.byContact, p.sorted
 	m.base.SetLimits(config.Limits.Calls, config.Limits.CallRate)
 	maps.DeleteFunc(m.patches, func(key string, _ *patch) bool {
 		g := m.directory.Group(key)
 		return g == nil || identity.Key(g.ID) != key
 	})
-	m.users, m.byContact = map[string]*User{}, map[string]*User{}
-	for i := range config.Users {
-		entry := &config.Users[i]
-		u := old[identity.Key(entry.ID)]
-		if u == nil {
-			u = m.newUser(entry)
-			added = append(added, u)
+	for i, u := range p.listed {
+		u.User = &config.Users[i]
+		u.account.Configure(u.User)
+	}
+	for _, u := range p.removed {
+		u.removed = true
+	}
+	return func(yield func(func()) bool) {
+		each := func(users []*User, step func(*User)) bool {
+			return !slices.ContainsFunc(users, func(u *User) bool { return !yield(func() { step(u) }) })
 		}
-		u.User = entry
-		u.account.Configure(entry)
-		m.users[identity.Key(entry.ID)], m.byContact[u.account.ContactID()] = u, u
-	}
-	m.sorted = nil
-	for _, key := range slices.Sorted(maps.Keys(m.users)) {
-		m.sorted = append(m.sorted, m.users[key])
-	}
-	for key, u := range old {
-		if u.removed = m.users[key] == nil; u.removed {
-			u.signOut(noLongerAllowed)
-		} else {
-			u.reconfigure(held[u])
+		if each(p.removed, func(u *User) { u.signOut(noLongerAllowed) }) &&
+			each(p.changed, func(u *User) { u.reconfigure(held[u]) }) && p.contactsChanged {
+			each(p.unchanged, (*User).reconfigureClients)
 		}
 	}
-	return added
+}
+
+func (u *User) reconfigureClients() {
+	for _, c := range u.clients {
+		c.Reconfigure()
+	}
 }
 
 // alertGroupsByRight lists the groups of those alerts that the user has by the configuration: their own, and the patches of those.
@@ -66,9 +79,7 @@ func (u *User) reconfigure(held []string) {
 	if u.m.config.Upstream.UnlistedGroups != gatewayconfig.UnlistedAccept {
 		u.guestGroups = slices.DeleteFunc(u.guestGroups, func(g guestGroup) bool { return g.reason == calledIn && !u.hasCallIn(g.id) })
 	}
-	for _, c := range u.clients {
-		c.Reconfigure()
-	}
+	u.reconfigureClients()
 	for _, c := range u.calls {
 		switch {
 		case !u.mayBeIn(c):

@@ -72,8 +72,8 @@ type policy struct {
 
 // New opens the state folder, and makes it and the token key if need be. It
 // does not contact the OpenID Connect provider, which may be down.
-func New(config *gatewayconfig.Participating, log *slog.Logger) (*Authority, error) {
-	dir, err := openStateDir(config)
+func New(users *directory.Directory, log *slog.Logger) (*Authority, error) {
+	dir, err := openStateDir(users.Config())
 	if err != nil {
 		return nil, err
 	}
@@ -85,7 +85,7 @@ func New(config *gatewayconfig.Participating, log *slog.Logger) (*Authority, err
 	if a.revoked, err = loadRevocations(dir, log); err != nil {
 		return nil, err
 	}
-	apply, err := a.Prepare(config)
+	apply, err := a.Prepare(users)
 	if err != nil {
 		return nil, err
 	}
@@ -96,14 +96,14 @@ func New(config *gatewayconfig.Participating, log *slog.Logger) (*Authority, err
 // Close abandons the requests to the provider that are under way.
 func (a *Authority) Close() { a.stop() }
 
-// Prepare returns a function that puts a configuration into effect. Identities
+// Prepare returns a function that puts a directory's configuration into effect. Identities
 // that were handed out should then be put to Check again.
-func (a *Authority) Prepare(config *gatewayconfig.Participating) (apply func(), err error) {
-	key := a.ownKey
+func (a *Authority) Prepare(users *directory.Directory) (apply func(), err error) {
+	config, key := users.Config(), a.ownKey
 	if config.Console.TokenKey.IsSet() {
 		key = config.Console.TokenKey.Reveal()
 	}
-	p := &policy{config: config, users: directory.New(config)}
+	p := &policy{config: config, users: users}
 	if p.sealer, err = newSealer(key); err != nil {
 		return nil, err
 	}

@@ -17,6 +17,7 @@ import (
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/directory"
 )
 
 const bob = "sip:bob@example.org"
@@ -45,13 +46,13 @@ users:
 }
 
 func start(t testing.TB, config *gatewayconfig.Participating) *Authority {
-	a, err := New(config, slog.New(slog.DiscardHandler))
+	a, err := New(directory.New(config), slog.New(slog.DiscardHandler))
 	require.NoError(t, err)
 	return a
 }
 
 func reload(t *testing.T, a *Authority, config *gatewayconfig.Participating) {
-	apply, err := a.Prepare(config)
+	apply, err := a.Prepare(directory.New(config))
 	require.NoError(t, err)
 	apply()
 }
@@ -89,7 +90,7 @@ func outcome(t *testing.T, a *Authority, from netip.Addr, name, secret string) p
 
 func TestSignIn(t *testing.T) {
 	var log bytes.Buffer
-	a, err := New(newConfig(t, t.TempDir()), slog.New(slog.NewTextHandler(&log, nil)))
+	a, err := New(directory.New(newConfig(t, t.TempDir())), slog.New(slog.NewTextHandler(&log, nil)))
 	require.NoError(t, err)
 	for _, name := range []string{"bob", " BOB ", bob, "sip:bob@EXAMPLE.org", "sip:%62ob@example.org;x=1"} {
 		require.Empty(t, outcome(t, a, desk, name, "right"), name)

@@ -19,6 +19,7 @@ import (
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/console/auth"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/directory"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/password"
 )
 
@@ -113,7 +114,15 @@ func (r *rig) bridge(_ context.Context, who auth.Identity, hello protocol.Hello,
 	return "answer", func() { close(c.hungUp) }, nil // A second call would panic.
 }
 
-func (r *rig) reload(changes ...change) { require.NoError(r, r.server.Reload(r.config(changes...))) }
+func (r *rig) reload(changes ...change) { require.NoError(r, r.load(r.config(changes...))) }
+
+func (r *rig) load(config *gatewayconfig.Participating) error {
+	apply, err := r.server.Prepare(directory.New(config))
+	if err == nil {
+		apply()
+	}
+	return err
+}
 
 type reply struct {
 	status int

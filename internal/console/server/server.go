@@ -10,13 +10,13 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
-	"sync"
 	"sync/atomic"
 	"time"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/console/auth"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/directory"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/tlsconfig"
 	"github.com/mcptt-bridge/mcptt-bridge/web"
 )
@@ -45,15 +45,17 @@ const (
 // expired or was revoked, the user was removed, or end was called.
 type ConnectFunc func(ctx context.Context, who auth.Identity, hello protocol.Hello, end func(*protocol.Error)) (answer string, hangUp func(), err error)
 
-// Options is what a Server needs. All are required.
+// Options is what a Server needs. All but Users are required.
 type Options struct {
-	Config  *gatewayconfig.Participating
+	Config *gatewayconfig.Participating
+	// Users is Config indexed, if the caller has that already.
+	Users   *directory.Directory
 	Connect ConnectFunc
 	Log     *slog.Logger
 	Drop    func(reason string)
 }
 
-// Server is a running listener. Its methods are safe for concurrent use. Reload
+// Server is a running listener. Its methods are safe for concurrent use. Prepare
 // and Close can block, so they stay off the event loop.
 type Server struct {
 	connect ConnectFunc
@@ -69,10 +71,9 @@ type Server struct {
 	http     *http.Server
 	served   chan struct{}
 
-	reloading sync.Mutex
-	site      atomic.Pointer[site]
-	draining  atomic.Bool
-	sockets   sockets
+	site     atomic.Pointer[site]
+	draining atomic.Bool
+	sockets  sockets
 }
 
 // Listen binds console.listen and starts to serve.
@@ -89,7 +90,10 @@ func Listen(o Options) (*Server, error) {
 			return nil, fmt.Errorf("console.tls: %w", err)
 		}
 	}
-	if s.auth, err = auth.New(o.Config, o.Log); err != nil {
+	if o.Users == nil {
+		o.Users = directory.New(o.Config)
+	}
+	if s.auth, err = auth.New(o.Users, o.Log); err != nil {
 		return nil, err
 	}
 	tcp, err := net.Listen("tcp", o.Config.Console.Listen)
@@ -133,7 +137,7 @@ func (s *Server) dropUnverified(reason string, err error) {
 func (s *Server) Addr() net.Addr { return s.listener.Addr() }
 
 // NeedRestart names the keys in which config differs from what the server started
-// with, and which Reload cannot apply.
+// with, and which a reload cannot apply.
 func (s *Server) NeedRestart(config *gatewayconfig.Participating) (keys []string) {
 	if config.Console.Listen != s.listen {
 		keys = append(keys, "console.listen")
@@ -147,26 +151,28 @@ func (s *Server) NeedRestart(config *gatewayconfig.Participating) (keys []string
 	return keys
 }
 
-// Reload applies a configuration, and ends the consoles whose tokens it makes
-// void. After an error nothing has changed.
-func (s *Server) Reload(config *gatewayconfig.Participating) error {
-	s.reloading.Lock()
-	defer s.reloading.Unlock()
-	apply, err := s.auth.Prepare(config)
+// Prepare returns a function that puts a directory's configuration into effect, and ends the
+// consoles whose tokens it makes void. Until then nothing has changed. Reloads must take turns.
+func (s *Server) Prepare(users *directory.Directory) (apply func(), err error) {
+	config := users.Config()
+	applyPolicy, err := s.auth.Prepare(users)
 	if err != nil {
-		return err
+		return nil, err
 	}
+	applyCertificate := func() {}
 	if s.certs != nil && config.Console.TLS.Enabled() {
-		if err := s.certs.Reload(config.Console.TLS); err != nil {
-			return fmt.Errorf("console.tls: %w", err)
+		if applyCertificate, err = s.certs.Prepare(config.Console.TLS); err != nil {
+			return nil, fmt.Errorf("console.tls: %w", err)
 		}
 	}
-	apply()
-	s.site.Store(newSite(config))
-	for _, socket := range s.sockets.all() {
-		socket.recheck()
-	}
-	return nil
+	return func() {
+		applyCertificate()
+		applyPolicy()
+		s.site.Store(newSite(config))
+		for _, socket := range s.sockets.all() {
+			socket.recheck()
+		}
+	}, nil
 }
 
 // Drain refuses new consoles from now on. Those that are connected stay.

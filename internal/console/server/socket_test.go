@@ -71,11 +71,11 @@ func TestReloadKeepsConsolesUntilTheirUserGoes(t *testing.T) {
 	conn, c := r.connect("application")
 	r.reload()
 	require.Empty(t, r.server.NeedRestart(r.config()))
-	require.Error(t, r.server.Reload(r.config(func(c *gatewayconfig.Participating) {
+	require.Error(t, r.load(r.config(func(c *gatewayconfig.Participating) {
 		c.Console.OIDC, c.Users[0].Tokens = &gatewayconfig.OIDC{CA: "no such file"}, nil
 	})))
 	moved := r.config(func(c *gatewayconfig.Participating) { c.Console.Listen, c.Users = "127.0.0.1:2", c.Users[1:] })
-	require.NoError(t, r.server.Reload(moved))
+	require.NoError(t, r.load(moved))
 	require.Equal(t, []string{"console.listen"}, r.server.NeedRestart(moved))
 	r.requireBye(conn, protocol.CodeUnauthorized, "not configured")
 	r.requireHangUp(c)

@@ -19,13 +19,12 @@ func (s *stage) tell(parts ...rig.Body) *rig.Transaction {
 	return s.Controller.To(rig.ParticipatingURI).Send("MESSAGE", rig.Multipart(parts...))
 }
 
-// reconfigure reloads, and waits until a console has been told.
+// reconfigure reloads, and waits until that has been applied.
 func (s *stage) reconfigure(options ...rig.Option) {
 	s.t.Helper()
-	c := s.console("carol")
+	before := s.Metric("mcptt_config_reloads_total", `outcome="applied"`)
 	s.Reload(options...)
-	rig.Await[protocol.ProfileChanged](c.Console, nil)
-	c.close()
+	s.AwaitMetric(before+1, "mcptt_config_reloads_total", `outcome="applied"`)
 }
 
 // newsOfFire is what Carol has said in Fire, as Bob is told it.

@@ -36,6 +36,9 @@ type Request struct {
 	// ToTag is the tag for every response if the request's To has none. The
 	// host uses it too when it answers for the plugin, as with 487.
 	ToTag string
+	// Urgent is true if the request belongs to an emergency and comes from a known
+	// peer. A plugin that queues events should let it overtake other Call-IDs.
+	Urgent bool
 	Origin
 }
 
@@ -53,6 +56,8 @@ type Response struct {
 	Tx ClientTx
 	// Message is in the same form as a [Request]'s.
 	Message []byte
+	// Urgent is as in a [Request].
+	Urgent bool
 	Origin
 }
 

@@ -3,7 +3,8 @@ package plugin
 import "net/netip"
 
 // Host is a plugin's handle on its host. Its methods never block, are safe for
-// concurrent use, and take effect in the order they were called. They keep the
+// concurrent use, and take effect in the order they were called, except that an
+// emergency's messages may overtake those of other Call-IDs. They keep the
 // slices they are given, which the caller must not change afterwards.
 //
 // Messages are whole SIP messages as text. The host sets Content-Length.

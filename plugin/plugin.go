@@ -23,7 +23,8 @@ type Plugin interface {
 	// Close is then not called.
 	Start(ctx context.Context, host Host, setup Setup) (Routes, error)
 
-	// Receive takes events one at a time, in the order they came off the wire.
+	// Receive takes events one at a time, in the order they came off the wire,
+	// except that urgent ones may overtake those of other Call-IDs.
 	// It must not block. The plugin may keep the event and its bytes.
 	Receive(event Event)
 
@@ -44,8 +45,8 @@ type Plugin interface {
 	Metrics(ctx context.Context) ([]byte, error)
 
 	// Health returns nil if the plugin still handles events, so it should pass
-	// through the goroutine that does. The host replaces a plugin that keeps
-	// failing it or does not answer.
+	// through the goroutine that does, but not wait behind its backlog. The host
+	// replaces a plugin that keeps failing it or does not answer.
 	Health(ctx context.Context) error
 
 	// Close frees everything. It is also called when the host has died, and the

@@ -5,6 +5,7 @@ import (
 	"net/netip"
 	"sync/atomic"
 
+	"github.com/mcptt-bridge/mcptt-bridge/internal/lanes"
 	"github.com/mcptt-bridge/mcptt-bridge/plugin/internal/link"
 	"github.com/mcptt-bridge/mcptt-bridge/plugin/internal/pb"
 )
@@ -16,34 +17,37 @@ type remoteHost struct {
 	tracing atomic.Bool
 }
 
+// put keeps the order of the calls. The host reads the stream as fast as it can, and picks out what is urgent.
+func (h *remoteHost) put(command *pb.Command) { h.outbox.Put(lanes.Ticket{}, command) }
+
 func (h *remoteHost) Respond(tx ServerTx, response []byte) {
-	h.outbox.Put(&pb.Command{Tx: uint64(tx), Kind: &pb.Command_Respond{Respond: response}})
+	h.put(&pb.Command{Tx: uint64(tx), Kind: &pb.Command_Respond{Respond: response}})
 }
 
 func (h *remoteHost) Resend(tx ServerTx) {
-	h.outbox.Put(&pb.Command{Tx: uint64(tx), Kind: &pb.Command_Resend{Resend: &pb.Empty{}}})
+	h.put(&pb.Command{Tx: uint64(tx), Kind: &pb.Command_Resend{Resend: &pb.Empty{}}})
 }
 
 func (h *remoteHost) Send(request []byte, to Destination) ClientTx {
 	tx := h.lastTx.Add(1)
-	h.outbox.Put(&pb.Command{Tx: tx, Kind: &pb.Command_Send{Send: outgoing(request, to)}})
+	h.put(&pb.Command{Tx: tx, Kind: &pb.Command_Send{Send: outgoing(request, to)}})
 	return ClientTx(tx)
 }
 
 func (h *remoteHost) Ack(request []byte, to Destination) {
-	h.outbox.Put(&pb.Command{Kind: &pb.Command_Ack{Ack: outgoing(request, to)}})
+	h.put(&pb.Command{Kind: &pb.Command_Ack{Ack: outgoing(request, to)}})
 }
 
 func (h *remoteHost) Cancel(tx ClientTx) {
-	h.outbox.Put(&pb.Command{Tx: uint64(tx), Kind: &pb.Command_Cancel{Cancel: &pb.Empty{}}})
+	h.put(&pb.Command{Tx: uint64(tx), Kind: &pb.Command_Cancel{Cancel: &pb.Empty{}}})
 }
 
 func (h *remoteHost) Save(key string, record []byte) {
-	h.outbox.Put(&pb.Command{Kind: &pb.Command_Save{Save: &pb.Record{Key: []byte(key), Value: record}}})
+	h.put(&pb.Command{Kind: &pb.Command_Save{Save: &pb.Record{Key: []byte(key), Value: record}}})
 }
 
 func (h *remoteHost) Forget(key string) {
-	h.outbox.Put(&pb.Command{Kind: &pb.Command_Forget{Forget: []byte(key)}})
+	h.put(&pb.Command{Kind: &pb.Command_Forget{Forget: []byte(key)}})
 }
 
 func (h *remoteHost) Tracing() bool { return h.tracing.Load() }
@@ -52,7 +56,7 @@ func (h *remoteHost) Tracing() bool { return h.tracing.Load() }
 func (h *remoteHost) Trace(from, to netip.AddrPort, payload []byte) {
 	if h.Tracing() {
 		packet := &pb.Packet{From: from.String(), To: to.String(), Payload: bytes.Clone(payload)}
-		h.outbox.Offer(&pb.Command{Kind: &pb.Command_Trace{Trace: packet}})
+		h.outbox.Offer(lanes.Ticket{}, &pb.Command{Kind: &pb.Command_Trace{Trace: packet}})
 	}
 }
 

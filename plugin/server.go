@@ -69,12 +69,12 @@ func (s *server) deliver(event *pb.Event) {
 	switch kind := event.GetKind().(type) {
 	case *pb.Event_Request:
 		in := kind.Request
-		s.plugin.Receive(Request{Tx: ServerTx(event.GetTx()), Message: in.GetMessage(), ToTag: in.GetToTag(), Origin: s.origin(in)})
+		s.plugin.Receive(Request{Tx: ServerTx(event.GetTx()), Message: in.GetMessage(), ToTag: in.GetToTag(), Urgent: in.GetUrgent(), Origin: s.origin(in)})
 	case *pb.Event_Cancelled:
 		s.plugin.Receive(Cancelled{Tx: ServerTx(event.GetTx())})
 	case *pb.Event_Response:
 		in := kind.Response
-		s.plugin.Receive(Response{Tx: ClientTx(event.GetTx()), Message: in.GetMessage(), Origin: s.origin(in)})
+		s.plugin.Receive(Response{Tx: ClientTx(event.GetTx()), Message: in.GetMessage(), Urgent: in.GetUrgent(), Origin: s.origin(in)})
 	case *pb.Event_Failed:
 		s.plugin.Receive(Failed{Tx: ClientTx(event.GetTx()), Timeout: kind.Failed.GetTimeout(), Reason: kind.Failed.GetReason()})
 	}

@@ -145,10 +145,14 @@ func (g *Gateway) hostOptions(config *gatewayconfig.Config) (options host.Option
 	return options, nil
 }
 
+// emergencyMarkers are the elements of mcptt-info that raise and end emergencies (TS 24.379 §F.1).
+var emergencyMarkers = []string{"alert-ind", "emergency-ind", "imminentperil-ind"}
+
 func policy(config *gatewayconfig.Config, tracer *trace.Writer) host.Policy {
 	sip := config.SIP
 	p := host.Policy{
-		Trusted: sip.Trusted, Known: servers(config), EmergencyPriorities: sip.EmergencyPriorities,
+		Trusted: sip.Trusted, Known: servers(config),
+		EmergencyPriorities: sip.EmergencyPriorities, EmergencyMarkers: emergencyMarkers,
 		MaxMessageSize: int(sip.Limits.MessageSize), MaxConnections: sip.Limits.Connections,
 		RequestRate: sip.Limits.RequestRate, SourceRate: sip.Limits.SourceRate,
 	}

@@ -3,8 +3,6 @@ package host
 import (
 	"hash/maphash"
 	"net/netip"
-	"slices"
-	"strings"
 	"time"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/message"
@@ -48,7 +46,7 @@ func (a *admission) admit(policy *Policy, source netip.Addr, request *message.Me
 	// A radio leaves a call by a REFER outside the dialog that it names (RFC 4538).
 	inDialog := request.ToTag() != "" || request.Get("Target-Dialog") != ""
 	if policy.knows(source) {
-		if inDialog || isEmergency(policy, request) {
+		if inDialog || policy.gradeOf(request) == emergency {
 			return a.known.held < knownMemory
 		}
 		return a.known.held < knownMemory/2 && a.known.fresh.take(now, policy.RequestRate)
@@ -60,18 +58,6 @@ func (a *admission) admit(policy *Policy, source netip.Addr, request *message.Me
 	}
 	return a.strangers.held < strangerMemory/2 &&
 		own.fresh.take(now, policy.SourceRate) && a.strangers.fresh.take(now, policy.RequestRate)
-}
-
-func isEmergency(policy *Policy, request *message.Message) bool {
-	for _, header := range request.All("Resource-Priority") {
-		for value := range strings.SplitSeq(header.Value, ",") {
-			matches := func(emergency string) bool { return strings.EqualFold(emergency, strings.TrimSpace(value)) }
-			if slices.ContainsFunc(policy.EmergencyPriorities, matches) {
-				return true
-			}
-		}
-	}
-	return false
 }
 
 // bucket is a rate limit with a burst of one second's worth, in eight bytes: the

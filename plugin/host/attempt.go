@@ -181,7 +181,7 @@ func (a *attempt) reconnect() {
 	if !a.path.Broken() {
 		return
 	}
-	if path, err := a.host.stack.Open(a.path.Transport, a.path.Remote, a.parent.to.Host); err == nil {
+	if path, err := a.host.stack.Open(a.path.Transport, a.path.Remote, a.parent.to.Host, a.path.Ticket); err == nil {
 		a.path = path
 	}
 }

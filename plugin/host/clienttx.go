@@ -1,12 +1,9 @@
 package host
 
 import (
-	"cmp"
 	"crypto/rand"
 	"errors"
-	"fmt"
 	"hash/maphash"
-	"math"
 	"net/netip"
 	"slices"
 	"strconv"
@@ -14,6 +11,7 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
+	"github.com/mcptt-bridge/mcptt-bridge/internal/lanes"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/message"
 	"github.com/mcptt-bridge/mcptt-bridge/plugin"
@@ -34,6 +32,7 @@ type clientTx struct {
 	id      uint64
 	request *message.Message
 	to      plugin.Destination
+	ticket  lanes.Ticket
 	untried []netip.AddrPort
 	// live are the attempts that may still give the outcome.
 	live          []*attempt
@@ -43,12 +42,11 @@ type clientTx struct {
 	done          bool
 }
 
-func (h *Host) startClientTx(owner *process, id uint64, outgoing *pb.Outgoing) {
-	c := &clientTx{host: h, owner: owner, id: id}
+func (h *Host) startClientTx(owner *process, id uint64, out outgoing) {
+	c := &clientTx{host: h, owner: owner, id: id, request: out.request, to: out.to, ticket: out.ticket}
 	owner.requests[id] = c
-	var err error
-	if c.request, c.to, err = decodeOutgoing(outgoing); err != nil {
-		c.fail(err)
+	if out.err != nil {
+		c.fail(out.err)
 		return
 	}
 	h.locator.locate(c.to, func(targets []netip.AddrPort, err error) {
@@ -58,22 +56,6 @@ func (h *Host) startClientTx(owner *process, id uint64, outgoing *pb.Outgoing) {
 			c.advance(errCancelledEarly)
 		}
 	})
-}
-
-func decodeOutgoing(outgoing *pb.Outgoing) (*message.Message, plugin.Destination, error) {
-	to := plugin.Destination{
-		Transport: cmp.Or(plugin.Transport(strings.ToLower(string(outgoing.GetTransport()))), plugin.UDP),
-		Host:      strings.Trim(string(outgoing.GetHost()), "[]"),
-		Port:      uint16(min(outgoing.GetPort(), math.MaxUint16)),
-	}
-	request, err := message.Parse(outgoing.GetMessage())
-	if err == nil && request.Method == "" {
-		err = errors.New("it is a response")
-	}
-	if err != nil {
-		return nil, to, fmt.Errorf("the request cannot be sent: %w", err)
-	}
-	return request, to, nil
 }
 
 // advance tries the next address. With none left and no attempt running, the
@@ -95,7 +77,7 @@ func (c *clientTx) advance(cause error) {
 func (c *clientTx) canAdvance() bool { return len(c.untried) > 0 && !c.cancelled && !c.done }
 
 func (c *clientTx) try(target netip.AddrPort) error {
-	path, err := c.host.stack.Open(c.to.Transport, target, c.to.Host)
+	path, err := c.host.stack.Open(c.to.Transport, target, c.to.Host, c.ticket)
 	if err != nil {
 		return err
 	}
@@ -135,10 +117,10 @@ func (c *clientTx) onResponse(a *attempt, from transport.Path, response *message
 	final := response.Status >= sip.StatusOK
 	event := &pb.Event{Tx: c.id, Kind: &pb.Event_Response{Response: c.host.incoming(from, response)}}
 	if final && !c.done {
-		c.owner.events.Put(event)
+		c.owner.events.Put(from.Ticket, event)
 		c.finish()
 	} else {
-		c.owner.offer(event)
+		c.owner.offer(from.Ticket, event)
 	}
 }
 
@@ -185,7 +167,7 @@ func (c *clientTx) fail(cause error) {
 		return
 	}
 	failure := &pb.Failure{Timeout: errors.Is(cause, errSilent), Reason: strings.ToValidUTF8(cause.Error(), "?")}
-	c.owner.events.Put(&pb.Event{Tx: c.id, Kind: &pb.Event_Failed{Failed: failure}})
+	c.owner.events.Put(c.ticket, &pb.Event{Tx: c.id, Kind: &pb.Event_Failed{Failed: failure}})
 	c.finish()
 }
 
@@ -193,25 +175,26 @@ func (c *clientTx) finish() {
 	c.done, c.live, c.request = true, nil, nil
 	c.failoverTimer.Stop()
 	delete(c.owner.requests, c.id)
+	c.owner.invites.Delete(c.id)
 }
 
 // sendAck sends the ACK of a 2xx. Its branch follows from its text, so that a
 // repeated ACK is the same message (RFC 3261 §13.2.2.4).
-func (h *Host) sendAck(outgoing *pb.Outgoing) {
+func (h *Host) sendAck(out outgoing) {
 	unsent := func(err error) {
 		h.options.Drop("sip_ack_unsent")
 		h.log.Warn("an ACK was not sent", "error", err)
 	}
-	ack, to, err := decodeOutgoing(outgoing)
-	if err != nil {
-		unsent(err)
+	if out.err != nil {
+		unsent(out.err)
 		return
 	}
-	branch := strconv.FormatUint(maphash.Bytes(h.seed, outgoing.GetMessage()), 36)
+	ack, to := out.request, out.to
+	branch := strconv.FormatUint(maphash.Bytes(h.seed, ack.Bytes()), 36)
 	h.locator.locate(to, func(targets []netip.AddrPort, err error) {
 		for _, target := range targets {
 			var path transport.Path
-			if path, err = h.stack.Open(to.Transport, target, to.Host); err == nil {
+			if path, err = h.stack.Open(to.Transport, target, to.Host, out.ticket); err == nil {
 				err = path.Send(ack.WithVia(via(path, branch)).Bytes())
 				break
 			}

@@ -4,6 +4,7 @@
 //
 // The transaction state machines are sipgo's, and follow [sip.SetTimers]. One
 // goroutine drives them all, so a plugin sees messages in the order of the wire.
+// Only those of an emergency overtake; see [Policy.EmergencyPriorities].
 package host
 
 import (
@@ -25,9 +26,6 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/plugin/internal/pb"
 )
 
-// maxBacklog is how many messages may wait for the loop before their readers do.
-const maxBacklog = 256
-
 // Host is a running host. Its methods are safe for concurrent use.
 type Host struct {
 	options  Options
@@ -35,10 +33,12 @@ type Host struct {
 	policy   atomic.Pointer[Policy]
 	stack    *transport.Stack
 	loop     *loop.Loop
-	backlog  chan struct{}
+	backlog  backlog
 	plugins  []*supervisor
 	seed     maphash.Seed
 	draining atomic.Bool
+
+	urgentCalls urgentCalls
 
 	received, sent, retransmitted atomic.Uint64
 	transactions                  atomic.Int64
@@ -77,7 +77,7 @@ func Start(ctx context.Context, options Options) (*Host, error) {
 func newHost(options Options, stop context.CancelFunc) *Host {
 	h := &Host{
 		options: options, log: options.Log, stop: stop,
-		loop: loop.Start(options.Log), backlog: make(chan struct{}, maxBacklog), seed: maphash.MakeSeed(),
+		loop: loop.Start(options.Log), backlog: newBacklog(), seed: maphash.MakeSeed(),
 		servers: map[serverKey]*serverTx{}, serversByID: map[uint64]*serverTx{}, attempts: map[attemptKey]*attempt{}, answered: map[attemptKey]bool{},
 	}
 	h.policy.Store(options.Policy.withDefaults())
@@ -256,14 +256,4 @@ func (h *Host) endTransactions() {
 	for _, a := range h.attempts {
 		a.remove()
 	}
-}
-
-// submit runs a task on the loop. It waits while the loop is behind, which
-// pushes back on the socket or stream that the task came from.
-func (h *Host) submit(task func()) {
-	h.backlog <- struct{}{}
-	h.loop.Post(func() {
-		<-h.backlog
-		task()
-	})
 }

@@ -77,8 +77,12 @@ type Policy struct {
 	// and one stranger gets a quarter at most. The default is 4096.
 	MaxConnections int
 	// EmergencyPriorities are Resource-Priority values (RFC 4412), such as
-	// "mcpttp.15", that take a known peer's request past the rate limits.
+	// "mcpttp.15", that make a request urgent if it is from a known peer or a plugin.
+	// It passes the rate limits, and it and the rest of its Call-ID overtake other messages.
 	EmergencyPriorities []string
+	// EmergencyMarkers are names of XML elements, such as "alert-ind". One that is true in
+	// an INVITE or a REFER counts as an emergency priority, as does any in a MESSAGE.
+	EmergencyMarkers []string
 	// Trace, if set, is given every SIP message and the plugins' packets. It must
 	// not block or keep the payload, and must be safe for concurrent use.
 	Trace func(Packet)

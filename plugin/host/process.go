@@ -12,6 +12,7 @@ import (
 	"os/exec"
 	"regexp"
 	"strings"
+	"sync"
 	"syscall"
 	"time"
 
@@ -20,6 +21,8 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/status"
 
+	"github.com/mcptt-bridge/mcptt-bridge/internal/lanes"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
 	"github.com/mcptt-bridge/mcptt-bridge/plugin/internal/link"
 	"github.com/mcptt-bridge/mcptt-bridge/plugin/internal/pb"
 )
@@ -43,6 +46,8 @@ type process struct {
 	ended chan struct{}
 	// requests are the open client transactions. They belong to the loop.
 	requests map[uint64]*clientTx
+	// invites holds the lanes.Ticket of each open INVITE by its number, for its cancellation.
+	invites sync.Map
 }
 
 // spawn starts the program and opens the stream.
@@ -77,7 +82,9 @@ func (s *supervisor) spawn(ctx context.Context) (*process, error) {
 			if err != nil {
 				return
 			}
-			s.host.submit(func() { s.performAll(p, batch.GetCommands()) })
+			for _, command := range batch.GetCommands() {
+				loop.Guard(s.log, func() { s.queue(p, command) })
+			}
 		}
 	}()
 	return p, nil
@@ -140,8 +147,8 @@ func (p *process) pump() {
 }
 
 // offer queues an event that a peer can repeat at will.
-func (p *process) offer(event *pb.Event) {
-	if !p.events.Offer(event) {
+func (p *process) offer(ticket lanes.Ticket, event *pb.Event) {
+	if !p.events.Offer(ticket, event) {
 		p.drop("sip_plugin_backlog")
 	}
 }

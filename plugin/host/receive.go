@@ -9,6 +9,7 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/message"
+	"github.com/mcptt-bridge/mcptt-bridge/plugin"
 	"github.com/mcptt-bridge/mcptt-bridge/plugin/host/internal/transport"
 	"github.com/mcptt-bridge/mcptt-bridge/plugin/internal/pb"
 )
@@ -116,10 +117,30 @@ func (h *Host) receive(from transport.Path, frame message.Frame) {
 	case err != nil:
 		h.refuse(from, m, malformed(err))
 	case !h.decode(from, m, len(frame.Data)):
-	case m.Method == "":
-		h.submit(func() { h.onResponse(from, m) })
 	default:
-		h.submit(func() { h.onRequest(from, m, &uri) })
+		h.queue(from, m, &uri, len(frame.Data)+len(m.Body))
+	}
+}
+
+// queue gives a message its ticket, which its path then carries to the plugin and to the responses.
+func (h *Host) queue(from transport.Path, m *message.Message, uri *sip.Uri, size int) {
+	room := h.backlog.strangers
+	if !h.knows(from.Remote.Addr()) {
+		from.Ticket = strangerTicket(m)
+	} else if from.Ticket, room = h.ticket(m), h.backlog.known; from.Ticket.Urgent {
+		room = h.backlog.urgent
+	}
+	task := func() {
+		if m.Method == "" {
+			h.onResponse(from, m)
+		} else {
+			h.onRequest(from, m, uri)
+		}
+	}
+	if from.Transport == plugin.UDP && !from.Ticket.Urgent {
+		h.offer(room, from.Ticket, size, task)
+	} else {
+		h.submit(room, from.Ticket, size, task)
 	}
 }
 
@@ -199,7 +220,7 @@ func (h *Host) onAck(from transport.Path, ack *message.Message, uri *sip.Uri, kn
 	case !h.admission.admit(h.policy.Load(), from.Remote.Addr(), ack):
 		h.options.Drop(overloaded.drop)
 	default:
-		owner.offer(&pb.Event{Kind: &pb.Event_Request{Request: h.incoming(from, ack)}})
+		owner.offer(from.Ticket, &pb.Event{Kind: &pb.Event_Request{Request: h.incoming(from, ack)}})
 	}
 }
 
@@ -222,6 +243,6 @@ func (h *Host) incoming(from transport.Path, m *message.Message) *pb.Incoming {
 	_, index := from.Listener()
 	return &pb.Incoming{
 		Message: m.Bytes(), Source: from.Remote.String(), Transport: string(from.Transport),
-		Listener: uint32(index), Trusted: h.policy.Load().trusts(from.Remote.Addr()),
+		Listener: uint32(index), Trusted: h.policy.Load().trusts(from.Remote.Addr()), Urgent: from.Ticket.Urgent,
 	}
 }

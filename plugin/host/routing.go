@@ -108,7 +108,7 @@ func (s *serverTx) redirect(response *message.Message) bool {
 			if claims == nil || !claims.claimed[routeKey(text, &uri)] || next == nil || next == s.owner {
 				continue
 			}
-			if next.events.Offer(&pb.Event{Tx: s.id, Kind: &pb.Event_Request{Request: s.event}}) {
+			if next.events.Offer(s.path.Load().Ticket, &pb.Event{Tx: s.id, Kind: &pb.Event_Request{Request: s.event}}) {
 				s.owner, s.event = next, nil
 				return true
 			}

@@ -77,7 +77,7 @@ func (h *Host) startServerTx(from transport.Path, request *message.Message, key 
 	s := &serverTx{host: h, id: h.lastServer, key: key.detached(), owner: owner, request: request, viaPort: request.ViaPort(), tag: rand.Text()[:16]}
 	event := h.incoming(from, request)
 	event.ToTag = s.tag
-	if !owner.events.Offer(&pb.Event{Tx: s.id, Kind: &pb.Event_Request{Request: event}}) {
+	if !owner.events.Offer(from.Ticket, &pb.Event{Tx: s.id, Kind: &pb.Event_Request{Request: event}}) {
 		h.refuse(from, request, overloaded)
 		return
 	}
@@ -140,7 +140,7 @@ func (s *serverTx) stopMachine() {
 func (s *serverTx) preempt(status int, reason string) {
 	if s.final == 0 {
 		s.respond(s.request.Reply(status, reason, s.tag))
-		s.owner.events.Put(&pb.Event{Tx: s.id, Kind: &pb.Event_Cancelled{Cancelled: &pb.Empty{}}})
+		s.owner.events.Put(s.path.Load().Ticket, &pb.Event{Tx: s.id, Kind: &pb.Event_Cancelled{Cancelled: &pb.Empty{}}})
 	}
 }
 
@@ -184,7 +184,7 @@ func (s *serverTx) write() {
 	if path.Broken() { // RFC 3261 §18.2.2: connect back to the port in the Via.
 		address := path.Remote.Addr()
 		port := cmp.Or(s.viaPort, transport.DefaultPort(path.Transport))
-		path.Path, err = s.host.stack.Open(path.Transport, netip.AddrPortFrom(address, port), address.String())
+		path.Path, err = s.host.stack.Open(path.Transport, netip.AddrPortFrom(address, port), address.String(), path.Ticket)
 	}
 	if err != nil || path.Send(*s.latest.Load()) != nil {
 		s.host.options.Drop("sip_response_unsent")

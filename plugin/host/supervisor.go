@@ -9,6 +9,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/mcptt-bridge/mcptt-bridge/internal/lanes"
 	"github.com/mcptt-bridge/mcptt-bridge/plugin"
 	"github.com/mcptt-bridge/mcptt-bridge/plugin/internal/pb"
 )
@@ -121,7 +122,7 @@ func (s *supervisor) claim(claims *pb.Routes) error {
 // retire settles the transactions of a process that has exited.
 func (s *supervisor) retire(p *process) {
 	<-p.ended
-	s.host.loop.Post(func() { s.host.abandon(p) })
+	s.host.loop.PostSIP(lanes.Ticket{}, func() { s.host.abandon(p) }) // After its last command.
 }
 
 // supervise replaces the process whenever it dies or hangs, until the host closes.

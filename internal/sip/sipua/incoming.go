@@ -185,6 +185,7 @@ func (in *Incoming) finish(m *Message) {
 func (in *Incoming) release() {
 	in.provisionals.stop()
 	delete(in.ua.received, in.tx)
+	in.ua.tickets.Delete(in.tx)
 	if id := in.id(); in.ua.opening[id] == in {
 		delete(in.ua.opening, id)
 	}

@@ -12,6 +12,7 @@ import (
 	"log/slog"
 	"net/netip"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
@@ -47,6 +48,10 @@ type UA struct {
 	drop      func(reason string)
 
 	sessionInterval, probeInterval time.Duration
+
+	// tickets holds the lanes.Ticket of each open request by its plugin.ServerTx, so that its
+	// cancellation queues as it did. Unlike the rest it is also used off the loop.
+	tickets sync.Map
 
 	received map[plugin.ServerTx]*Incoming // unanswered, or awaiting the ACK of a 2xx
 	opening  map[requestID]*Incoming       // those of them that are outside a dialog
@@ -113,76 +118,6 @@ func (ua *UA) Counts() Counts {
 		}
 	}
 	return counts
-}
-
-// Receive takes the host's events, from any goroutine, and never blocks. It is
-// the whole of a plugin's Receive.
-func (ua *UA) Receive(event plugin.Event) {
-	switch event := event.(type) {
-	case plugin.Request:
-		ua.admitRequest(event)
-	case plugin.Response:
-		ua.admitResponse(event)
-	case plugin.Cancelled:
-		ua.loop.Post(func() {
-			if in := ua.received[event.Tx]; in != nil {
-				in.cancelledByPeer()
-			}
-		})
-	case plugin.Failed:
-		ua.postFailure(event)
-	}
-}
-
-func (ua *UA) postFailure(event plugin.Failed) {
-	ua.loop.Post(func() {
-		if tx := ua.sent[event.Tx]; tx != nil {
-			tx.fail(event)
-		}
-	})
-}
-
-func (ua *UA) admitRequest(event plugin.Request) {
-	m, err := Parse(event.Message)
-	if err != nil || m.Status != 0 {
-		ua.drop(dropMalformed)
-		return
-	}
-	m.Source = event.Source
-	in := &Incoming{Message: m, Trusted: event.Trusted, ua: ua, tx: event.Tx, origin: event.Origin}
-	if in.localTag = m.tag("To"); in.localTag == "" {
-		in.localTag = event.ToTag
-	}
-	if ua.loop.Offer(func() { ua.dispatch(in) }) {
-		return
-	}
-	ua.drop(dropOverload)
-	if m.Method != "ACK" {
-		ua.host.Respond(in.tx, in.response(Response{Status: 503, Headers: []Header{H("Retry-After", "1")}}).encode())
-	}
-}
-
-func (ua *UA) admitResponse(event plugin.Response) {
-	m, err := Parse(event.Message)
-	if err != nil || m.Status == 0 {
-		ua.drop(dropMalformed)
-		ua.postFailure(plugin.Failed{Tx: event.Tx, Reason: "the response is malformed"})
-		return
-	}
-	m.Source = event.Source
-	deliver := func() {
-		if tx := ua.sent[event.Tx]; tx != nil {
-			tx.receive(m)
-		} else {
-			ua.drop(dropStray)
-		}
-	}
-	// What the host delivers only once is bounded by our own requests.
-	if repeatable := m.Status < 200 || m.OK() && m.Method == "INVITE"; !repeatable {
-		ua.loop.Post(deliver)
-	} else if !ua.loop.Offer(deliver) {
-		ua.drop(dropOverload)
-	}
 }
 
 func (ua *UA) dispatch(in *Incoming) {

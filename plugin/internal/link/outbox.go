@@ -1,13 +1,14 @@
 package link
 
 import (
-	"slices"
 	"sync"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/lanes"
 )
 
 const (
-	// backlog is how many items may wait before Offer refuses more.
-	backlog = 4096
+	// These are how many items may wait in a lane before Offer refuses more.
+	backlog, urgentBacklog = 8192, 65536
 	// batchSize keeps one stream message small even when every item is large.
 	batchSize = 32
 )
@@ -18,7 +19,7 @@ type Outbox[T any] struct {
 	wake chan struct{}
 
 	mu     sync.Mutex
-	items  []T
+	items  lanes.Queue[T]
 	closed bool
 }
 
@@ -26,10 +27,10 @@ type Outbox[T any] struct {
 func NewOutbox[T any]() *Outbox[T] { return &Outbox[T]{wake: make(chan struct{}, 1)} }
 
 // Put queues an item that something else already bounds.
-func (o *Outbox[T]) Put(item T) { o.add(item, false) }
+func (o *Outbox[T]) Put(ticket lanes.Ticket, item T) { o.add(ticket, item, false) }
 
-// Offer queues an item unless the reader is far behind, and reports which.
-func (o *Outbox[T]) Offer(item T) bool { return o.add(item, true) }
+// Offer queues an item unless the reader is far behind with its lane, and reports which.
+func (o *Outbox[T]) Offer(ticket lanes.Ticket, item T) bool { return o.add(ticket, item, true) }
 
 // Close refuses further items. Pump still sends those that wait.
 func (o *Outbox[T]) Close() {
@@ -39,31 +40,42 @@ func (o *Outbox[T]) Close() {
 	o.signal()
 }
 
-// Pump sends the items in order, until the outbox is closed or send fails.
+// Pump sends the items, until the outbox is closed or send fails.
 func (o *Outbox[T]) Pump(send func([]T) error) error {
 	for {
-		<-o.wake
-		o.mu.Lock()
-		items, closed := o.items, o.closed
-		o.items = nil
-		o.mu.Unlock()
-		for batch := range slices.Chunk(items, batchSize) {
+		switch batch, closed := o.take(); {
+		case len(batch) > 0:
 			if err := send(batch); err != nil {
 				o.Close()
 				return err
 			}
-		}
-		if closed {
+		case closed:
 			return nil
+		default:
+			<-o.wake
 		}
 	}
 }
 
-func (o *Outbox[T]) add(item T, bounded bool) bool {
+func (o *Outbox[T]) take() (batch []T, closed bool) {
 	o.mu.Lock()
-	accepted := !o.closed && (!bounded || len(o.items) < backlog)
+	defer o.mu.Unlock()
+	batch = make([]T, min(o.items.Len(), batchSize))
+	for i := range batch {
+		batch[i] = o.items.Pop()
+	}
+	return batch, o.closed
+}
+
+func (o *Outbox[T]) add(ticket lanes.Ticket, item T, bounded bool) bool {
+	limit := backlog
+	if ticket.Urgent {
+		limit = urgentBacklog
+	}
+	o.mu.Lock()
+	accepted := !o.closed && (!bounded || o.items.Waiting(ticket.Urgent) < limit)
 	if accepted {
-		o.items = append(o.items, item)
+		o.items.Push(ticket, item)
 	}
 	o.mu.Unlock()
 	o.signal()

@@ -195,12 +195,14 @@ func (x *StartRequest) GetDnsServer() string {
 }
 
 type Settings struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Yaml          []byte                 `protobuf:"bytes,1,opt,name=yaml,proto3" json:"yaml,omitempty"`                            // The plugin's own section.
-	File          string                 `protobuf:"bytes,2,opt,name=file,proto3" json:"file,omitempty"`                            // For error messages.
-	Dir           string                 `protobuf:"bytes,3,opt,name=dir,proto3" json:"dir,omitempty"`                              // Where relative paths start.
-	LogLevel      int32                  `protobuf:"zigzag32,4,opt,name=log_level,json=logLevel,proto3" json:"log_level,omitempty"` // -4 debug, 0 info, 4 warn, 8 error.
-	Tracing       bool                   `protobuf:"varint,5,opt,name=tracing,proto3" json:"tracing,omitempty"`                     // Whether Packet commands are wanted.
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Yaml     []byte                 `protobuf:"bytes,1,opt,name=yaml,proto3" json:"yaml,omitempty"`                            // The plugin's own section.
+	File     string                 `protobuf:"bytes,2,opt,name=file,proto3" json:"file,omitempty"`                            // For error messages.
+	Dir      string                 `protobuf:"bytes,3,opt,name=dir,proto3" json:"dir,omitempty"`                              // Where relative paths start.
+	LogLevel int32                  `protobuf:"zigzag32,4,opt,name=log_level,json=logLevel,proto3" json:"log_level,omitempty"` // -4 debug, 0 info, 4 warn, 8 error.
+	Tracing  bool                   `protobuf:"varint,5,opt,name=tracing,proto3" json:"tracing,omitempty"`                     // Whether Packet commands are wanted.
+	// How long Reload should take at most. The host waits for the answer even after that.
+	LimitMs       int64 `protobuf:"varint,6,opt,name=limit_ms,json=limitMs,proto3" json:"limit_ms,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -268,6 +270,13 @@ func (x *Settings) GetTracing() bool {
 		return x.Tracing
 	}
 	return false
+}
+
+func (x *Settings) GetLimitMs() int64 {
+	if x != nil {
+		return x.LimitMs
+	}
+	return 0
 }
 
 type Listener struct {
@@ -522,7 +531,8 @@ func (x *Events) GetEvents() []*Event {
 	return nil
 }
 
-// Event is something that the host saw. Events keep the order of the wire.
+// Event is something that the host saw. Events keep the order of the wire, except
+// that urgent ones may overtake those of other Call-IDs.
 type Event struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// For a request and its cancellation, the host's number (0 for the ACK of a
@@ -659,6 +669,7 @@ type Incoming struct {
 	Transport     string                 `protobuf:"bytes,4,opt,name=transport,proto3" json:"transport,omitempty"` // Differs from the listener's on a connection that the host opened.
 	Trusted       bool                   `protobuf:"varint,5,opt,name=trusted,proto3" json:"trusted,omitempty"`
 	ToTag         string                 `protobuf:"bytes,6,opt,name=to_tag,json=toTag,proto3" json:"to_tag,omitempty"` // For responses to a request whose To has no tag.
+	Urgent        bool                   `protobuf:"varint,7,opt,name=urgent,proto3" json:"urgent,omitempty"`           // It belongs to an emergency, and comes from a known peer.
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -733,6 +744,13 @@ func (x *Incoming) GetToTag() string {
 		return x.ToTag
 	}
 	return ""
+}
+
+func (x *Incoming) GetUrgent() bool {
+	if x != nil {
+		return x.Urgent
+	}
+	return false
 }
 
 type Failure struct {
@@ -831,7 +849,8 @@ func (x *Commands) GetCommands() []*Command {
 	return nil
 }
 
-// Command is something for the host to do. Commands take effect in order.
+// Command is something for the host to do. Commands take effect in order, except
+// that urgent messages may overtake those of other Call-IDs.
 type Command struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// For respond and resend, the host's number; for send and cancel, a number
@@ -1217,13 +1236,14 @@ const file_plugin_proto_rawDesc = "" +
 	"\x05token\x18\x04 \x01(\tR\x05token\x121\n" +
 	"\arecords\x18\x05 \x03(\v2\x17.mcptt.plugin.v1.RecordR\arecords\x12\x1d\n" +
 	"\n" +
-	"dns_server\x18\x06 \x01(\tR\tdnsServer\"{\n" +
+	"dns_server\x18\x06 \x01(\tR\tdnsServer\"\x96\x01\n" +
 	"\bSettings\x12\x12\n" +
 	"\x04yaml\x18\x01 \x01(\fR\x04yaml\x12\x12\n" +
 	"\x04file\x18\x02 \x01(\tR\x04file\x12\x10\n" +
 	"\x03dir\x18\x03 \x01(\tR\x03dir\x12\x1b\n" +
 	"\tlog_level\x18\x04 \x01(\x11R\blogLevel\x12\x18\n" +
-	"\atracing\x18\x05 \x01(\bR\atracing\"b\n" +
+	"\atracing\x18\x05 \x01(\bR\atracing\x12\x19\n" +
+	"\blimit_ms\x18\x06 \x01(\x03R\alimitMs\"b\n" +
 	"\bListener\x12\x1c\n" +
 	"\ttransport\x18\x01 \x01(\tR\ttransport\x12\x18\n" +
 	"\aaddress\x18\x02 \x01(\tR\aaddress\x12\x1e\n" +
@@ -1246,14 +1266,15 @@ const file_plugin_proto_rawDesc = "" +
 	"\tcancelled\x18\x03 \x01(\v2\x16.mcptt.plugin.v1.EmptyH\x00R\tcancelled\x127\n" +
 	"\bresponse\x18\x04 \x01(\v2\x19.mcptt.plugin.v1.IncomingH\x00R\bresponse\x122\n" +
 	"\x06failed\x18\x05 \x01(\v2\x18.mcptt.plugin.v1.FailureH\x00R\x06failedB\x06\n" +
-	"\x04kind\"\xa7\x01\n" +
+	"\x04kind\"\xbf\x01\n" +
 	"\bIncoming\x12\x18\n" +
 	"\amessage\x18\x01 \x01(\fR\amessage\x12\x16\n" +
 	"\x06source\x18\x02 \x01(\tR\x06source\x12\x1a\n" +
 	"\blistener\x18\x03 \x01(\rR\blistener\x12\x1c\n" +
 	"\ttransport\x18\x04 \x01(\tR\ttransport\x12\x18\n" +
 	"\atrusted\x18\x05 \x01(\bR\atrusted\x12\x15\n" +
-	"\x06to_tag\x18\x06 \x01(\tR\x05toTag\";\n" +
+	"\x06to_tag\x18\x06 \x01(\tR\x05toTag\x12\x16\n" +
+	"\x06urgent\x18\a \x01(\bR\x06urgent\";\n" +
 	"\aFailure\x12\x18\n" +
 	"\atimeout\x18\x01 \x01(\bR\atimeout\x12\x16\n" +
 	"\x06reason\x18\x02 \x01(\tR\x06reason\"@\n" +

@@ -57,8 +57,8 @@ type PluginClient interface {
 	Status(ctx context.Context, in *Empty, opts ...grpc.CallOption) (*Document, error)
 	// Metrics returns the Prometheus text format. The label "plugin" is the host's.
 	Metrics(ctx context.Context, in *Empty, opts ...grpc.CallOption) (*Document, error)
-	// Health succeeds only if the plugin still handles events. The host kills and
-	// replaces a plugin that fails it, or does not answer, three times running.
+	// Health succeeds only if the plugin still handles events, however many wait. The
+	// host kills and replaces a plugin that passes none of three checks in a row.
 	Health(ctx context.Context, in *Empty, opts ...grpc.CallOption) (*Empty, error)
 }
 
@@ -166,8 +166,8 @@ type PluginServer interface {
 	Status(context.Context, *Empty) (*Document, error)
 	// Metrics returns the Prometheus text format. The label "plugin" is the host's.
 	Metrics(context.Context, *Empty) (*Document, error)
-	// Health succeeds only if the plugin still handles events. The host kills and
-	// replaces a plugin that fails it, or does not answer, three times running.
+	// Health succeeds only if the plugin still handles events, however many wait. The
+	// host kills and replaces a plugin that passes none of three checks in a row.
 	Health(context.Context, *Empty) (*Empty, error)
 	mustEmbedUnimplementedPluginServer()
 }

@@ -10,6 +10,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/mcptt-bridge/mcptt-bridge/internal/lanes"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/message"
 )
 
@@ -23,6 +24,8 @@ const (
 	lingerLimit = time.Second
 	// A peer that leaves more than this unread is cut off.
 	knownBacklog, strangerBacklog = 16 << 20, 256 << 10
+	// writeSize is about the most that is written at once. An urgent message overtakes the rest.
+	writeSize = 64 << 10
 )
 
 var errNotReading = errors.New("the peer does not read")
@@ -37,7 +40,9 @@ type conn struct {
 	wake  chan struct{}
 
 	mu     sync.Mutex
-	queued []byte
+	queued lanes.Queue[[]byte]
+	// size is the number of bytes queued.
+	size int
 }
 
 func newConn(path Path) *conn {
@@ -63,24 +68,25 @@ func (c *conn) run(establish func(context.Context) (net.Conn, error)) {
 	_ = socket.Close()
 }
 
-func (c *conn) send(data []byte) error {
+func (c *conn) send(ticket lanes.Ticket, data []byte) error {
 	if err := context.Cause(c.alive); err != nil {
 		return err
 	}
 	c.path.stack.options.Observe(c.path, true, data)
-	return c.queue(data)
+	return c.queue(ticket, data)
 }
 
-func (c *conn) queue(data []byte) error {
+func (c *conn) queue(ticket lanes.Ticket, data []byte) error {
 	options := &c.path.stack.options
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if n := len(c.queued); n > knownBacklog || (n > strangerBacklog && !options.Known(c.path.Remote.Addr())) {
+	if n := c.size; n > knownBacklog || (n > strangerBacklog && !options.Known(c.path.Remote.Addr())) {
 		options.Drop("sip_slow_peer")
 		c.end(errNotReading)
 		return errNotReading
 	}
-	c.queued = append(c.queued, data...)
+	c.queued.Push(ticket, data)
+	c.size += len(data)
 	select {
 	case c.wake <- struct{}{}:
 	default:
@@ -96,15 +102,24 @@ func (c *conn) write(socket net.Conn) {
 		case <-c.alive.Done():
 			last = true
 		}
-		c.mu.Lock()
-		data := c.queued
-		c.queued = nil
-		c.mu.Unlock()
-		if _, err := socket.Write(data); err != nil {
-			c.end(err)
-			return
+		for data := c.take(); data != nil; data = c.take() {
+			if _, err := socket.Write(data); err != nil {
+				c.end(err)
+				return
+			}
 		}
 	}
+}
+
+// take returns the next messages to write, or nil.
+func (c *conn) take() (data []byte) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for c.queued.Len() > 0 && len(data) < writeSize {
+		data = append(data, c.queued.Pop()...)
+	}
+	c.size -= len(data)
+	return data
 }
 
 func (c *conn) read(socket net.Conn) error {
@@ -145,7 +160,7 @@ func (c *conn) awaitMessage(socket net.Conn, reader *bufio.Reader, wait time.Dur
 			return reader.UnreadByte()
 		default:
 			if lines++; lines%2 == 0 {
-				_ = c.queue([]byte("\r\n")) // A failure ends the connection.
+				_ = c.queue(lanes.Ticket{}, []byte("\r\n")) // A failure ends the connection.
 			}
 		}
 	}

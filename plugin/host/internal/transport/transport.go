@@ -13,6 +13,7 @@ import (
 	"net/netip"
 	"sync"
 
+	"github.com/mcptt-bridge/mcptt-bridge/internal/lanes"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/message"
 	"github.com/mcptt-bridge/mcptt-bridge/plugin"
 )
@@ -99,6 +100,8 @@ func (s *Stack) Close() {
 type Path struct {
 	Transport plugin.Transport
 	Remote    netip.AddrPort
+	// Ticket is how the messages that take this path queue.
+	Ticket lanes.Ticket
 
 	stack    *Stack
 	listener *listener
@@ -107,7 +110,7 @@ type Path struct {
 
 // Open returns a path without blocking. An open connection is reused, and a new
 // one is dialled in the background. For TLS, name is what the certificate must show.
-func (s *Stack) Open(transport plugin.Transport, remote netip.AddrPort, name string) (Path, error) {
+func (s *Stack) Open(transport plugin.Transport, remote netip.AddrPort, name string, ticket lanes.Ticket) (Path, error) {
 	if transport != plugin.UDP && transport != plugin.TCP && transport != plugin.TLS {
 		return Path{}, fmt.Errorf("the transport %q is not supported", transport)
 	}
@@ -116,19 +119,21 @@ func (s *Stack) Open(transport plugin.Transport, remote netip.AddrPort, name str
 		return Path{}, fmt.Errorf("no listener can reach %s over %s", remote.Addr(), transport)
 	}
 	path := Path{Transport: transport, Remote: remote, stack: s, listener: l}
-	if transport == plugin.UDP {
-		return path, nil
+	var err error
+	if transport != plugin.UDP {
+		path, err = s.connect(path, name)
 	}
-	return s.connect(path, name)
+	path.Ticket = ticket
+	return path, err
 }
 
 // Listener returns the listener that stands for this end, and its index.
 func (p Path) Listener() (plugin.Listener, int) { return p.listener.Listener, p.listener.index }
 
-// Send writes a message, or queues it on the connection.
+// Send writes a message, or queues it on the connection. The caller must not change it afterwards.
 func (p Path) Send(data []byte) error {
 	if p.conn != nil {
-		return p.conn.send(data)
+		return p.conn.send(p.Ticket, data)
 	}
 	return p.sendDatagram(data)
 }

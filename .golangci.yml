@@ -25,7 +25,7 @@ linters:
     depguard:
       rules:
         console-protocol:
-          files: ["**/bridge/*.go", "**/bridge/internal/radio/**", "**/bridge/internal/mbms/**", "**/bridge/internal/call/**", "**/bridge/internal/upstream/**", "**/internal/controlling/**", "**/internal/function/**", "**/internal/directory/**", "!$test"]
+          files: ["**/bridge/*.go", "**/bridge/internal/radio/**", "**/bridge/internal/mbms/**", "**/bridge/internal/call/**", "**/bridge/internal/upstream/**", "**/bridge/internal/emergency/**", "**/internal/controlling/**", "**/internal/function/**", "**/internal/directory/**", "!$test"]
           deny:
             - {pkg: github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol, desc: only bridge/internal/console speaks the console protocol}
         console:
@@ -49,6 +49,11 @@ linters:
           files: ["**/bridge/internal/upstream/**", "!$test"]
           deny:
             - {pkg: github.com/mcptt-bridge/mcptt-bridge/bridge/internal/call, desc: upstream stands below call}
+        emergency:
+          files: ["**/bridge/internal/emergency/**", "!$test"]
+          deny:
+            - {pkg: github.com/mcptt-bridge/mcptt-bridge/bridge, desc: the ledger stands below call and knows only its Owner interface}
+            - {pkg: github.com/mcptt-bridge/mcptt-bridge/internal/sip, desc: the ledger knows nothing of SIP}
         mcptt:
           files: ["**/internal/mcptt/**", "!$test"]
           deny:

@@ -17,15 +17,18 @@ import (
 
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/call"
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/console"
+	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/emergency"
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/mbms"
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/radio"
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/upstream"
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/auth"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/console/rtc"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/console/server"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/function"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media/codec"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/metrics"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/state"
 	"github.com/mcptt-bridge/mcptt-bridge/plugin"
 )
 
@@ -48,8 +51,9 @@ type bridge struct {
 	bearers  *mbms.Service
 	radios   *radio.Service
 	consoles *console.Service
-	webRTC   *rtc.Server // Nil without consoles, as is http.
+	webRTC   *rtc.Server // Nil without consoles, as are http and ledger.
 	http     *server.Server
+	ledger   *state.Journal[emergency.Entry]
 }
 
 // Start implements [plugin.Plugin].
@@ -85,6 +89,9 @@ func (b *bridge) open(ctx context.Context, config *gatewayconfig.Participating) 
 	if err = b.configure(ctx, config); err != nil || !config.Console.Enabled() {
 		return err
 	}
+	if err = b.openLedger(ctx, config); err != nil {
+		return err
+	}
 	b.webRTC, err = rtc.Listen(rtc.Config{
 		Listen: config.Console.WebRTC, TCP: config.Console.ICETCP, Advertise: config.Console.Advertise,
 		MaxMessage: int(config.Limits.ConsoleMessageSize), Drop: b.Drop,
@@ -97,6 +104,17 @@ func (b *bridge) open(ctx context.Context, config *gatewayconfig.Participating) 
 	})
 	b.http, err = server.Listen(server.Options{Config: config, Connect: connect, Log: b.Log, Drop: b.Drop})
 	return err
+}
+
+// openLedger reads the disk off the loop.
+func (b *bridge) openLedger(ctx context.Context, config *gatewayconfig.Participating) error {
+	dir, err := auth.StateDir(config)
+	if err != nil {
+		b.Log.Warn("there is no folder for emergencies, so a restart would lose them; set state_dir", "error", err)
+	}
+	var stored map[string]emergency.Entry
+	b.ledger, stored = state.Open[emergency.Entry](state.Options{Dir: dir, Name: emergency.Format, Version: emergency.Version, Log: b.Log, Drop: b.Drop})
+	return b.Loop.Call(context.WithoutCancel(ctx), func() { b.calls.WatchEmergencies(b.ledger, stored) })
 }
 
 // routesOf also asks for the rest, since some servers address a user and not our service.
@@ -125,6 +143,9 @@ func (b *bridge) Close() error {
 	}
 	if b.webRTC != nil {
 		b.webRTC.Close()
+	}
+	if b.ledger != nil {
+		defer b.ledger.Close() // After the loop's last task.
 	}
 	defer b.servers.Close()
 	return b.Base.Close()

@@ -64,7 +64,7 @@ func (b *bridge) dispatch(in *sipua.Incoming) *mcptt.Refusal {
 			return nil
 		}
 	}
-	return b.radios.Serve(sender, r)
+	return b.radios.KeepingAlert(sender, r, b.radios.Serve)
 }
 
 func (b *bridge) deliverMessage(called *call.User, r signalling.Request) *mcptt.Refusal {

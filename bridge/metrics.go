@@ -2,6 +2,7 @@ package bridge
 
 import (
 	"context"
+	"strconv"
 
 	"github.com/prometheus/client_golang/prometheus"
 
@@ -11,12 +12,13 @@ import (
 )
 
 // gauges are read from the parts at each scrape; docs/operations.md lists them.
-type gauges struct{ sessions, held *prometheus.GaugeVec }
+type gauges struct{ sessions, held, waiting *prometheus.GaugeVec }
 
 func newGauges(r *metrics.Registry) gauges {
 	return gauges{
 		sessions: r.Gauge("sessions", "Pre-established sessions.", "kind", "state"),
 		held:     r.Gauge("held", "What the plugin holds at present.", "resource"),
+		waiting:  r.Gauge("emergencies_waiting", "Emergencies that no dispatcher has acknowledged.", "overdue"),
 	}
 }
 
@@ -41,6 +43,15 @@ func (b *bridge) setGauges() {
 		for _, state := range []participating.State{participating.NotInUse, participating.InUse, participating.Releasing} {
 			b.gauges.sessions.WithLabelValues(kind, string(state)).Set(float64(sessions[series{kind, state}]))
 		}
+	}
+	waiting := map[bool]int{}
+	for _, e := range b.calls.Emergencies() {
+		if e.Waiting() {
+			waiting[e.Overdue]++
+		}
+	}
+	for _, overdue := range []bool{false, true} {
+		b.gauges.waiting.WithLabelValues(strconv.FormatBool(overdue)).Set(float64(waiting[overdue]))
 	}
 	sip, ports := b.UA.Counts(), b.Media.Counts()
 	for resource, count := range map[string]int{

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
+	"strings"
 	"time"
 
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/call"
@@ -20,6 +21,20 @@ type status struct {
 	Calls    []callStatus  `json:"calls"`
 	NextHops []hopStatus   `json:"next_hops"`
 	Patches  []patchStatus `json:"patches,omitempty"`
+	// Emergencies are those that are active, or that nobody has acknowledged.
+	Emergencies []emergencyStatus `json:"emergencies,omitempty"`
+}
+
+type emergencyStatus struct {
+	Emergency      string    `json:"emergency"`
+	Type           string    `json:"type"`
+	User           string    `json:"user"`
+	Group          string    `json:"group"`
+	State          string    `json:"state"`
+	Since          time.Time `json:"since"`
+	Overdue        bool      `json:"overdue"`
+	Unsent         bool      `json:"unsent"`
+	AcknowledgedBy string    `json:"acknowledged_by"`
 }
 
 type patchStatus struct {
@@ -70,7 +85,13 @@ func (b *bridge) Status(ctx context.Context) (json.RawMessage, error) {
 }
 
 func (b *bridge) status() status {
-	s := status{[]userStatus{}, []lineStatus{}, []callStatus{}, []hopStatus{}, nil}
+	s := status{Users: []userStatus{}, Lines: []lineStatus{}, Calls: []callStatus{}, NextHops: []hopStatus{}}
+	for _, e := range b.calls.Emergencies() {
+		s.Emergencies = append(s.Emergencies, emergencyStatus{
+			e.ID, string(e.Kind), e.User, e.Group, string(e.State), e.Since.UTC().Truncate(time.Second),
+			e.Overdue, e.Unsent, strings.Join(e.AcknowledgedBy, " "),
+		})
+	}
 	for group, patch := range b.calls.PatchedGroups() {
 		s.Patches = append(s.Patches, patchStatus{group, patch})
 	}

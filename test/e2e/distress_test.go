@@ -3,6 +3,7 @@ package e2e
 import (
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -37,6 +38,15 @@ func told[E consoleclient.Event](c *rig.Console) (events []E) {
 	return events
 }
 
+// alertsTold leaves out when each was raised.
+func alertsTold(c *rig.Console) []protocol.Alert {
+	alerts := told[protocol.Alert](c)
+	for i := range alerts {
+		alerts[i].Since = time.Time{}
+	}
+	return alerts
+}
+
 func latestCall(c *rig.Console) protocol.Call {
 	calls := told[protocol.Call](c)
 	return calls[len(calls)-1]
@@ -51,11 +61,11 @@ func TestNoEmergencyIsLost(t *testing.T) {
 		defer s.alertBob(alice, false, "")
 		call, _ := s.connect(c, fromUser(alice, noEmergency))
 		reinvite(call, fromUser(alice, noEmergency).Body())
-		require.Equal(s.t, []protocol.Alert{{User: alice, Group: rig.Fire, Active: true}}, told[protocol.Alert](c.Console))
+		require.Equal(s.t, []protocol.Alert{{User: alice, Group: rig.Fire, Active: true}}, alertsTold(c.Console))
 
 		reinvite(call, fromUser(alice, emergency).Body())
 		reinvite(call, fromUser(alice, noEmergency).Body())
-		require.Equal(s.t, []protocol.Alert{{User: alice, Group: rig.Fire}}, told[protocol.Alert](c.Console))
+		require.Equal(s.t, []protocol.Alert{{User: alice, Group: rig.Fire}}, alertsTold(c.Console))
 	})
 	s.run("alert_that_says_it_is_no_receipt", func(s *stage) {
 		c := s.console("bob")
@@ -68,7 +78,7 @@ func TestNoEmergencyIsLost(t *testing.T) {
 		s.connect(c, rig.Info{SessionType: "chat", RequestURI: bob, CallingGroup: rig.Ops, More: emergency})
 		s.Controller.Call(fromUser(carol, rig.Flag("emergency-ind", true)+rig.Flag("alert-ind", true))).Invite.Expect(486)
 		defer s.alertBob(carol, false, "")
-		require.Equal(s.t, []protocol.Alert{{User: carol, Group: rig.Fire, Active: true}}, told[protocol.Alert](c.Console))
+		require.Equal(s.t, []protocol.Alert{{User: carol, Group: rig.Fire, Active: true}}, alertsTold(c.Console))
 		require.Equal(s.t, []protocol.GroupUrgency{{Group: rig.Fire, Urgency: protocol.UrgencyEmergency, User: carol}},
 			told[protocol.GroupUrgency](c.Console))
 	})

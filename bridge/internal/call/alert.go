@@ -3,23 +3,17 @@ package call
 import (
 	"cmp"
 	"slices"
-	"strings"
+	"time"
 
+	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/emergency"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/records"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
 )
 
-const (
-	// activeAlerts bounds the alerts kept for one user. The oldest gives way.
-	activeAlerts = 256
-	// alertsUnderWay bounds one user's alerts that await the controlling function.
-	alertsUnderWay = 32
-)
+// activeAlerts bounds the alerts kept for one user. The oldest gives way.
+const activeAlerts = 256
 
 // activeAlert is an alert as clients see it, and the ID at which the network has it: its group's, or a patch's.
 type activeAlert struct {
@@ -27,7 +21,15 @@ type activeAlert struct {
 	at string
 	// of is the true ID of whom it is about. Clients see all hidden users as one.
 	of string
+	// since and heard are the first and the latest news of it.
+	since, heard time.Time
+	entry        *emergency.Entry // Nil on a node without a ledger.
+	// borrowed means that the user has it from the ledger, and not from the server.
+	borrowed    bool
+	unconfirmed bool
 }
+
+func (a activeAlert) event() AlertChanged { return AlertChanged{a.Alert, a.since, a.unconfirmed} }
 
 // alertSubject returns whose alert an mcptt-info raises or cancels. It takes the info as it came, with no sender hidden.
 func alertSubject(info mcpttinfo.Info) string {
@@ -43,80 +45,6 @@ func (u *User) Alerts() (alerts []mcptt.Alert) {
 		alerts = append(alerts, a.Alert)
 	}
 	return alerts
-}
-
-// Standing lists the emergencies that a client must hear of when it connects.
-func (u *User) Standing() (news []Event) {
-	for _, alert := range u.Alerts() {
-		news = append(news, AlertChanged{alert})
-	}
-	return news
-}
-
-// SendAlert raises or cancels an alert in the group that the mcptt-info names (TS 24.379 §12.1.2.1). done runs once.
-func (u *User) SendAlert(alert signalling.Content, attachments multipart.Parts, done func(*mcptt.Refusal)) {
-	info := u.account.AssertSender(alert.Info)
-	group := u.m.directory.Canonical(info.RequestURI)
-	switch {
-	case !u.Rights.Emergency || !u.mayUse(group) && (isTrue(info.Alert) || !u.hasAlertIn(group)):
-		done(mcptt.NotAuthorised)
-		return
-	case u.alertsUnderWay >= alertsUnderWay:
-		done(&mcptt.Refusal{Status: 503, Warning: "too many alerts await an answer", Code: mcptt.CodeLimit})
-		return
-	}
-	at, own := u.addressOf(group, alert.Info.CallingGroupID)
-	if isTrue(info.Alert) {
-		info.OriginatedBy, group = "", cmp.Or(own, group)
-	} else if i := slices.IndexFunc(u.alerts, u.isAlertOf(cmp.Or(info.OriginatedBy, u.ID), group)); i >= 0 {
-		at = u.alerts[i].at // A patch may have begun or ended since.
-	}
-	u.alertsUnderWay++
-	part := multipart.Part{Type: mcpttinfo.ContentType} // Its content depends on the address.
-	whole, plain := slices.Insert(attachments, 0, alert.Rewritten(part)), signalling.WithLocation(alert.Location, part)
-	address := func(next string) {
-		at = next
-		content := u.alertInfo(info, at, own)
-		whole[0].Content, plain[0].Content = content, content
-	}
-	address(at)
-	retry, sent := redial{user: u, own: own, urgent: true}, 0
-	u.alertRelay.Send(u.m.base.UA, signalling.Relayed{
-		Whole: whole, Plain: plain, Subject: signalling.SubjectOf("", cmp.Or(own, group), info),
-		Build: func(parts ...multipart.Part) sipua.Request {
-			sent++
-			return u.alertMessage(at, parts)
-		},
-		OnRefusal: func(response *sipua.Message, again func()) bool {
-			if sent == 1 && len(whole) > len(plain) && !u.m.sameGroup(at, own) {
-				return false // The patch may have refused only an attachment, so it gets the plain alert first.
-			}
-			return retry.after(response, at, func(next string) {
-				address(next)
-				again()
-			})
-		},
-	}, func(refused *mcptt.Refusal) {
-		if u.alertsUnderWay--; refused == nil || strings.HasPrefix(refused.Warning, signalling.DeliveredInPart) {
-			u.noteAlert(info, alertSubject(info), group, at, alert.Location) // The sender gets only a receipt.
-		}
-		done(refused)
-	})
-}
-
-// alertInfo is the mcptt-info of an alert at an ID. In a patch it names the user's own group too.
-func (u *User) alertInfo(info mcpttinfo.Info, at, own string) []byte {
-	if info.RequestURI = at; !u.m.sameGroup(at, own) {
-		info.CallingGroupID = own
-	}
-	return u.m.servers.InfoPart(info).Content
-}
-
-func (u *User) alertMessage(at string, parts multipart.Parts) sipua.Request {
-	message := u.account.NewRequest(u.m.controllerOf(at), parts...)
-	message.Method = "MESSAGE"
-	message.Headers = append(message.Headers, sipua.H("Resource-Priority", u.m.servers.ResourcePriority(mcptt.Emergency, "")))
-	return message
 }
 
 // hasAlertIn lets an alert be cancelled that has outlasted its temporary group.
@@ -166,27 +94,84 @@ func (u *User) noteAlert(info mcpttinfo.Info, subject, group, at string, locatio
 			known = append(known, a)
 		}
 	}
+	u.alerts = slices.DeleteFunc(u.alerts, matches)
+	// An emergency's alert-ind is false when there is no alert at all.
+	if !alert.Active && (len(known) > 0 || !mcptt.UrgencyOf(info).Urgent()) {
+		u.cancelInLedger(subject, at, known)
+	}
 	switch {
 	case len(known) > 0:
-		u.alerts = slices.DeleteFunc(u.alerts, matches)
 	case !alert.Active && mcptt.StatesUrgency(info):
-		return // An emergency's alert-ind is false when there is no alert at all.
+		return
 	default:
-		known = []activeAlert{{Alert: alert}}
+		known = []activeAlert{{Alert: alert, since: time.Now()}}
 	}
 	for _, a := range known {
 		alert.User, alert.Group = a.User, a.Group // Clients know an alert by these, as they were first told.
-		if alert.Active {
-			u.alerts = append(u.alerts[max(len(u.alerts)+1-activeAlerts, 0):], activeAlert{alert, at, subject})
+		if !alert.Active {
+			u.notify(u.afterCancelling(alert))
+			continue
 		}
-		looksTheSame := func(other activeAlert) bool { return other.User == alert.User && other.Group == alert.Group }
-		shown := alert
-		if i := slices.IndexFunc(u.alerts, looksTheSame); !alert.Active && i >= 0 {
-			shown = u.alerts[i].Alert // Another hidden user's alert is still active.
+		kept := activeAlert{Alert: alert, at: at, of: subject, since: a.since, heard: time.Now()}
+		if kept.entry = u.raiseInLedger(alert, subject, at); kept.entry != nil {
+			kept.since = kept.entry.Since
 		}
-		u.notify(AlertChanged{shown})
+		u.keepAlert(kept)
+		u.notify(kept.event())
 	}
 	u.m.recordEmergency(u.m.base.Log, records.Emergency{
 		Type: "alert", Action: action, By: info.CallingUserID, User: u.ID, Group: group, Location: recordLocation(location),
 	})
+}
+
+func (u *User) keepAlert(a activeAlert) {
+	u.alerts = append(u.alerts[max(len(u.alerts)+1-activeAlerts, 0):], a)
+}
+
+// afterCancelling is what clients are told of an alert that the user no longer has.
+func (u *User) afterCancelling(alert mcptt.Alert) AlertChanged {
+	for _, other := range u.alerts {
+		if other.User == alert.User && other.Group == alert.Group {
+			return other.event() // Another hidden user's alert is still active.
+		}
+	}
+	return AlertChanged{Alert: alert}
+}
+
+// alertFacts says whose alert it is, and where.
+func (u *User) alertFacts(subject, at string) emergency.Facts {
+	f := u.factsIn(emergency.Alert, at)
+	if f.Raiser = subject; at == "" {
+		f.Callee = u.ID
+	}
+	return f
+}
+
+// raiseInLedger returns nil on a node without one.
+func (u *User) raiseInLedger(alert mcptt.Alert, subject, at string) *emergency.Entry {
+	ledger := u.m.watch().ledger
+	if ledger == nil {
+		return nil
+	}
+	f := u.alertFacts(subject, at)
+	f.User, f.Alias, f.Organisation, f.Location = alert.User, alert.Alias, alert.Organisation, (*emergency.Location)(alert.Location)
+	if u.Owns(alert.Group) && !u.m.sameGroup(alert.Group, at) {
+		f.Patched = []string{alert.Group}
+	}
+	return ledger.Raise(f)
+}
+
+// cancelInLedger takes the user's own copies too, which a cancellation may name in more ways than the ledger knows.
+func (u *User) cancelInLedger(subject, at string, known []activeAlert) {
+	u.withdrawAlerts(subject, at)
+	ledger := u.m.watch().ledger
+	if ledger == nil {
+		return
+	}
+	ledger.Cancel(u.alertFacts(subject, at))
+	for _, a := range known {
+		if a.entry != nil {
+			ledger.End(a.entry, emergency.Cancelled)
+		}
+	}
 }

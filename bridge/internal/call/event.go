@@ -1,6 +1,9 @@
 package call
 
 import (
+	"time"
+
+	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/emergency"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 )
 
@@ -8,7 +11,16 @@ import (
 type Event interface{ event() }
 
 // AlertChanged says that an alert was raised or cancelled.
-type AlertChanged struct{ mcptt.Alert }
+type AlertChanged struct {
+	mcptt.Alert
+	// Since is when the node first heard of an active alert.
+	Since time.Time
+	// Unconfirmed means that its cancellation may have been missed.
+	Unconfirmed bool
+}
+
+// EmergencyChanged is an entry of the ledger, as the user may see it.
+type EmergencyChanged struct{ emergency.Entry }
 
 // GroupUrgency says how urgent a group is, and who made it so.
 type GroupUrgency struct {
@@ -39,6 +51,7 @@ type PatchesChanged struct{}
 type Draining struct{}
 
 func (AlertChanged) event()       {}
+func (EmergencyChanged) event()   {}
 func (GroupUrgency) event()       {}
 func (AffiliationChanged) event() {}
 func (NetworkChanged) event()     {}

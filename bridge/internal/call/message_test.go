@@ -40,11 +40,14 @@ func TestWhatAMessageDelivers(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			n := startNetwork(t)
 			require.Equal(t, c.status, n.tell(c.info, c.parts...))
-			var want []call.AlertChanged
+			var want, told []mcptt.Alert
 			if c.alertIn != "" {
-				want = append(want, call.AlertChanged{Alert: mcptt.Alert{User: calltest.Alice, Group: c.alertIn, Active: true}})
+				want = append(want, mcptt.Alert{User: calltest.Alice, Group: c.alertIn, Active: true})
 			}
-			require.Equal(t, want, calltest.EventsOf[call.AlertChanged](n.bob))
+			for _, event := range calltest.EventsOf[call.AlertChanged](n.bob) {
+				told = append(told, event.Alert)
+			}
+			require.Equal(t, want, told)
 			require.Equal(t, c.patch, n.patchOf(n.bob, calltest.Fire))
 		})
 	}

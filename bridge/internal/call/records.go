@@ -14,11 +14,12 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/floor"
 )
 
-// instruments are the metrics of calls; docs/operations.md lists them.
+// instruments are the metrics of calls, which docs/operations.md lists, and the watch on their emergencies.
 type instruments struct {
 	calls, retransmissions, emergencies *prometheus.CounterVec
 	setUp, floorAccess                  *prometheus.HistogramVec
 	panics                              prometheus.Counter
+	watch                               *watch
 }
 
 func newInstruments(r *metrics.Registry) instruments {
@@ -29,6 +30,7 @@ func newInstruments(r *metrics.Registry) instruments {
 		setUp:           r.Latency("call_setup_seconds", "From the INVITE or call request to the Connect.", "direction"),
 		floorAccess:     r.Latency("floor_access_seconds", "From a Floor Request to the floor server's first answer.", "outcome"),
 		panics:          r.Counter("panics_total", "Sessions that were ended by a fault in the gateway.").WithLabelValues(),
+		watch:           newWatch(r),
 	}
 }
 
@@ -59,6 +61,7 @@ func recordStart(c *Call) {
 	if info.Urgency.Urgent() {
 		recordUrgency(c, info.Urgency, "raised", c.caller())
 	}
+	c.watchStart()
 }
 
 func recordEnd(c *Call, why mcptt.EndCause) {
@@ -70,6 +73,7 @@ func recordEnd(c *Call, why mcptt.EndCause) {
 		details = append(details, "status", why.Refusal.Status, "warning", why.Refusal.Warning)
 	}
 	c.log.Info("call ends", details...)
+	c.watchEnd(why)
 }
 
 func recordUrgency(c *Call, urgency mcptt.Urgency, action, by string) {

@@ -24,6 +24,12 @@ func ChangeIn(r signalling.Request) UrgencyChange {
 // ChangeUrgency relays the user's upgrade or cancellation (TS 24.379 §10.1.1.3.6).
 // done runs once, perhaps before it returns.
 func (c *Call) ChangeUrgency(change UrgencyChange, done func(*mcptt.Refusal)) {
+	self := Party{c.user.ID, c.user.Alias}
+	fail := func(r *mcptt.Refusal) {
+		c.watchRefusal(mcptt.UrgencyOf(change.Info), self, change.Location)
+		c.alertIn(change).send()
+		done(r)
+	}
 	r := c.user.mayIndicate(change.Info)
 	if !c.user.Rights.Emergency {
 		r = mcptt.NotAuthorised
@@ -31,7 +37,7 @@ func (c *Call) ChangeUrgency(change UrgencyChange, done func(*mcptt.Refusal)) {
 		r = &mcptt.Refusal{Status: 491, Warning: "the call is not connected yet", Code: mcptt.CodeWrongState}
 	}
 	if r != nil {
-		done(r)
+		fail(r)
 		return
 	}
 	priority := c.m.servers.ResourcePriority(c.info.Urgency.After(change.Info), change.ResourcePriority)
@@ -41,11 +47,12 @@ func (c *Call) ChangeUrgency(change UrgencyChange, done func(*mcptt.Refusal)) {
 		OnFinal: Guarded(c.Guard, func(m *sipua.Message) {
 			switch {
 			case c.info.Ended:
-				done(mcptt.NoSuchCall)
+				fail(mcptt.NoSuchCall)
 			case !m.OK():
-				done(signalling.RefusalIn(m))
+				fail(signalling.RefusalIn(m))
 			default:
-				c.applyUrgency(change, Party{c.user.ID, c.user.Alias})
+				c.watchOwnAlert(change)
+				c.applyUrgency(change, self)
 				c.resourcePriority = priority
 				done(nil)
 				serverDialog{c}.takeAnswer()
@@ -74,6 +81,7 @@ func (u *User) noteGroupUrgency(group string, r signalling.Request) {
 	if isTrue(info.Alert) && !state.Urgency.Urgent() {
 		return // Whoever raises an alert calls no emergency off.
 	}
+	u.watchGroup(group, info, r.Info.CallingUserID, r.Location)
 	for _, c := range u.calls {
 		if !u.StandsFor(c.info.Group, group) {
 			continue
@@ -92,6 +100,9 @@ func (u *User) noteGroupUrgency(group string, r signalling.Request) {
 
 // applyUrgency follows a change that the controlling function has made or agreed to.
 func (c *Call) applyUrgency(change UrgencyChange, by Party) {
+	if !c.answered.IsZero() {
+		c.settleAlert()
+	}
 	if c.setUrgency(change, by) {
 		c.announceUrgency(by.ID)
 	}
@@ -113,11 +124,13 @@ func (c *Call) setUrgency(change UrgencyChange, by Party) bool {
 			info.RaisedBy = by
 		}
 		recordUrgency(c, after, "raised", by.ID)
+		c.watchRaise(by)
 		return true
 	case raises:
 		info.Location = cmp.Or(change.Location, info.Location)
 	case after != before:
 		recordUrgency(c, before, "cancelled", by.ID)
+		c.watchCancel(before)
 		info.Urgency, info.Location, info.RaisedBy = after, nil, Party{}
 		return true
 	}

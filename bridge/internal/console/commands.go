@@ -37,6 +37,9 @@ func (con *Console) serve(data []byte) {
 		}
 	case protocol.SetAlert:
 		con.setAlert(command, done)
+	case protocol.Acknowledge:
+		con.user.Acknowledge(command.Emergency)
+		done(nil)
 	case protocol.Transmit:
 		con.transmit = command.Calls
 		con.routeMicrophone()

@@ -127,9 +127,12 @@ func TestWhatANewConsoleIsTold(t *testing.T) {
 	require.Empty(t, d.news(), "nothing comes before ready")
 
 	r.Do(d.handlers.Opened)
-	require.Equal(t, []protocol.Event{
-		protocol.Ready{Lines: 3}, affiliating, protocol.Alert{User: calltest.Alice, Group: fire, Active: true}, protocol.Draining{},
-	}, d.news())
+	news := d.news()
+	require.Len(t, news, 5)
+	standing := protocol.Alert{User: calltest.Alice, Group: fire, Active: true, Since: news[2].(protocol.Alert).Since}
+	doubted := standing
+	doubted.Unconfirmed = true // The user is not affiliated.
+	require.Equal(t, []protocol.Event{protocol.Ready{Lines: 3}, affiliating, standing, protocol.Draining{}, doubted}, news)
 }
 
 func TestAReloadReachesAConsole(t *testing.T) {

@@ -1,0 +1,229 @@
+// Package emergency is a node's ledger of alerts and urgent calls. It has one entry for each
+// emergency, however many users are told of it, and watches that a dispatcher acknowledges each.
+// It knows nothing of users, rights or SIP. It belongs to the event loop.
+package emergency
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/function"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
+)
+
+// The name and version of the ledger's journal; docs/emergencies.md describes it.
+const (
+	Format  = "emergencies"
+	Version = 1
+)
+
+// Owner is what a ledger needs of the node.
+type Owner interface {
+	SameUser(a, b string) bool
+	SameGroup(a, b string) bool
+	AcknowledgeWithin() time.Duration
+	// Changed follows each change that a dispatcher could see.
+	Changed(*Entry)
+	// Overdue is called once for an entry that nobody has acknowledged in time.
+	Overdue(*Entry)
+}
+
+// Store keeps entries by their ID. It must not block.
+type Store interface {
+	Put(id string, e Entry)
+	Delete(id string)
+}
+
+// Ledger is the emergencies of one node.
+type Ledger struct {
+	loop    *loop.Loop
+	owner   Owner
+	store   Store
+	entries []*Entry // The oldest first.
+}
+
+// New returns a ledger that goes on from what an earlier process has stored.
+func New(l *loop.Loop, owner Owner, store Store, stored map[string]Entry) *Ledger {
+	ledger := &Ledger{loop: l, owner: owner, store: store}
+	for _, id := range slices.Sorted(maps.Keys(stored)) {
+		e := stored[id]
+		if e.ID, e.saved = id, e.Heard; e.Kind != Alert && e.State == Active {
+			e.State = Ended // Its calls went with the process.
+		}
+		ledger.entries = append(ledger.entries, &e)
+		ledger.schedule(&e)
+	}
+	slices.SortStableFunc(ledger.entries, func(a, b *Entry) int { return a.Since.Compare(b.Since) })
+	return ledger
+}
+
+// Entries lists the entries, the oldest first. The ledger may change during a range over it.
+func (l *Ledger) Entries() []*Entry { return l.entries }
+
+// Raise takes an emergency that stands until it is cancelled, as one in a MESSAGE does.
+func (l *Ledger) Raise(f Facts) *Entry {
+	e := l.latest(f)
+	if e != nil && e.State != Active && !e.continuedBy(f) {
+		e = nil
+	}
+	return l.note(e, f, Active)
+}
+
+// Carry takes an emergency that stands while a call of the node carries it; see [Ledger.Release].
+// A call carries one kind at a time.
+func (l *Ledger) Carry(f Facts, call string) *Entry {
+	e := l.note(l.inCall(f), f, Active)
+	if e.calls == nil {
+		e.calls = map[string]struct{}{}
+	}
+	e.calls[call] = struct{}{}
+	for _, other := range l.entries {
+		if other.Kind != f.Kind {
+			l.release(other, call, true)
+		}
+	}
+	return e
+}
+
+// Miss takes the emergency of a call that was refused.
+func (l *Ledger) Miss(f Facts) *Entry {
+	if e := l.inCall(f); e != nil {
+		return l.note(e, f, e.State)
+	}
+	return l.note(nil, f, Ended)
+}
+
+// inCall returns the entry that a call's emergency belongs to, or nil if it is a new one.
+func (l *Ledger) inCall(f Facts) *Entry {
+	e := l.latest(f)
+	if e == nil || len(e.calls) > 0 || e.continuedBy(f) {
+		return e
+	}
+	l.End(e, Ended)
+	return nil
+}
+
+// continuedBy reports whether news is of the same emergency, though no call carries that now: it
+// comes in the same call, or while the first is still being brought to a dispatcher.
+func (e *Entry) continuedBy(f Facts) bool {
+	return e.State != Cancelled && (f.Session != "" && f.Session == e.Session || e.Waiting() && !e.Overdue)
+}
+
+// note applies news to an entry, or makes one for nil.
+func (l *Ledger) note(e *Entry, f Facts, state State) *Entry {
+	now := time.Now()
+	if e == nil {
+		l.makeRoom(f.Raiser)
+		e = &Entry{ID: function.NewID(), Facts: f, Since: now}
+		l.entries = append(l.entries, e)
+	}
+	switch e.Heard = now; {
+	case e.learn(f) || e.State != state:
+		e.State = state
+		l.publish(e)
+	case now.Sub(e.saved) > heardStep:
+		l.save(e)
+	}
+	return e
+}
+
+// Release follows the end of a call. over means that the call has ended for everybody,
+// so that a later one is another emergency, whatever its identity.
+func (l *Ledger) Release(call string, over bool) {
+	for _, e := range l.entries {
+		l.release(e, call, over)
+	}
+}
+
+func (l *Ledger) release(e *Entry, call string, over bool) {
+	if _, carries := e.calls[call]; !carries {
+		return
+	}
+	if delete(e.calls, call); len(e.calls) > 0 {
+		return
+	}
+	if over {
+		e.Session = ""
+	}
+	l.End(e, Ended)
+}
+
+// Cancel takes a cancellation. That of an alert or of a private call is for one raiser's, and any other for the whole group's.
+func (l *Ledger) Cancel(f Facts) {
+	back := Facts{Kind: f.Kind, Raiser: f.Callee, Callee: f.Raiser}
+	for _, e := range l.entries {
+		switch {
+		case e.State == Cancelled:
+		case f.Kind != Alert && f.Group != "" && l.inPlace(e, f),
+			l.inPlace(e, f) && l.owner.SameUser(e.Raiser, f.Raiser),
+			f.Kind != Alert && f.Group == "" && (l.matches(e, f) || l.matches(e, back)):
+			l.End(e, Cancelled)
+		}
+	}
+}
+
+// End says that an emergency no longer stands. It waits for its acknowledgement all the same.
+func (l *Ledger) End(e *Entry, state State) {
+	if e.State == state || e.State == Cancelled || !slices.Contains(l.entries, e) {
+		return
+	}
+	e.State, e.Heard, e.Unsent, e.calls = state, time.Now(), false, nil
+	l.publish(e)
+}
+
+// SetUnsent says whether the server has yet to take an alert.
+func (l *Ledger) SetUnsent(e *Entry, unsent bool) {
+	if e.Unsent != unsent && e.State == Active && slices.Contains(l.entries, e) {
+		e.Unsent = unsent
+		l.save(e)
+	}
+}
+
+// Find returns the entry with an ID, or nil.
+func (l *Ledger) Find(id string) *Entry {
+	return l.newest(func(e *Entry) bool { return e.ID == id })
+}
+
+// ActiveIn returns the newest active entry of the same kind and group, whoever raised it, or nil.
+func (l *Ledger) ActiveIn(f Facts) *Entry {
+	return l.newest(func(e *Entry) bool { return e.State == Active && l.inPlace(e, f) })
+}
+
+// Acknowledge reports whether the acknowledgement counts. A repeat does not, nor does the raiser's own.
+func (l *Ledger) Acknowledge(e *Entry, user string) bool {
+	if l.owner.SameUser(user, e.Raiser) || slices.Contains(e.AcknowledgedBy, user) || len(e.AcknowledgedBy) >= maxListed {
+		return false
+	}
+	e.AcknowledgedBy = append(e.AcknowledgedBy, user)
+	l.publish(e)
+	return true
+}
+
+func (l *Ledger) latest(f Facts) *Entry {
+	return cmp.Or(
+		l.newest(func(e *Entry) bool { return e.State == Active && l.matches(e, f) }),
+		l.newest(func(e *Entry) bool { return l.matches(e, f) }),
+	)
+}
+
+func (l *Ledger) newest(wanted func(*Entry) bool) *Entry {
+	for _, e := range slices.Backward(l.entries) {
+		if wanted(e) {
+			return e
+		}
+	}
+	return nil
+}
+
+func (l *Ledger) publish(e *Entry) {
+	l.save(e)
+	l.schedule(e)
+	l.owner.Changed(e)
+}
+
+func (l *Ledger) save(e *Entry) {
+	e.saved = e.Heard
+	l.store.Put(e.ID, *e)
+}

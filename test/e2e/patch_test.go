@@ -95,7 +95,7 @@ func TestPatch(t *testing.T) {
 	})
 	s.run("a_console_sees_it_under_its_own_group", func(s *stage) {
 		s.patchFire()
-		s.reconfigure()
+		s.reconfigure(rig.Set("participating.mcpc.c56", 4))
 		c := s.Console("alice", consoleclient.Options{Lines: 3}) // She had no notice.
 		s.expectPatch(c, true, rig.Fire)
 		call := s.Controller.Call(callIn(patchID, "alice"))
@@ -117,7 +117,7 @@ func TestPatch(t *testing.T) {
 		info.More = emergency
 		call, _ := s.connect(c, info)
 		s.notify("bob", regroup("remove", patchID)).Expect(200)
-		s.reconfigure()
+		s.reconfigure(rig.Set("participating.mcpc.c56", 5))
 		s.expectTalk(c, call)
 	})
 	s.run("in_the_form_of_VectorCore", func(s *stage) {

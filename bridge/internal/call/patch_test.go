@@ -64,7 +64,7 @@ func TestRemovalEndsAPatchsCallsUnlessTheyAreUrgent(t *testing.T) {
 	urgent := n.Server.Invite(invite)
 	calltest.EventsOf[call.PatchesChanged](n.carol)
 	n.regroup(calltest.Bob, "remove")
-	n.Reload()
+	n.Reload("mcpc: {c56: 4}")
 	require.NotEmpty(t, calltest.EventsOf[call.PatchesChanged](n.carol))
 	require.NotNil(t, ordinary.Sent("BYE"))
 	require.Nil(t, urgent.Sent("BYE"))

@@ -36,13 +36,13 @@ func (f *file) queue(lines []byte) { f.pending = append(f.pending, lines...) }
 // flush writes the pending lines in one call, so that they do not mix with those
 // of another process. After an error it keeps each line not wholly written.
 func (f *file) flush() error {
-	if len(f.pending) == 0 {
-		return nil
-	}
-	if f.rotated() {
+	if f.handle == nil || len(f.pending) > 0 && f.rotated() {
 		if err := f.open(); err != nil {
 			return err
 		}
+	}
+	if len(f.pending) == 0 {
+		return nil
 	}
 	// The lock keeps another process's write, half done, from looking torn.
 	// Where there are no locks, the worst that follows is an empty line.

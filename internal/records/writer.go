@@ -7,6 +7,8 @@ import (
 	"log/slog"
 	"sync"
 	"time"
+
+	"golang.org/x/time/rate"
 )
 
 const (
@@ -14,6 +16,8 @@ const (
 	backlog = 65536
 	// retryInterval is the pause after a failed write.
 	retryInterval = time.Second
+	// warningInterval is how often a lasting failure is logged again.
+	warningInterval = 10 * time.Minute
 )
 
 // Options configure a Writer.
@@ -23,7 +27,7 @@ type Options struct {
 	// Source names the writer in each record: the plugin's name.
 	Source string
 	Log    *slog.Logger
-	// Drop counts a record that was lost.
+	// Drop counts a record that was lost, and a write that failed.
 	Drop func(reason string)
 }
 
@@ -45,16 +49,14 @@ type entry struct {
 	record Record
 }
 
-// Open starts a writer. Without a path it returns nil, which is usable.
+// Open starts a writer. Without a path it returns nil, which is usable. Records must never
+// stop calls, so a file that cannot be opened is no error: the writer reports it and keeps trying.
 func Open(options Options) (*Writer, error) {
 	if options.Path == "" {
 		return nil, nil
 	}
-	f := &file{path: options.Path}
-	if err := f.open(); err != nil {
-		return nil, fmt.Errorf("cannot write call records: %w", err)
-	}
-	w := &Writer{options: options, file: f, wake: make(chan struct{}, 1), closing: make(chan struct{}), done: make(chan error)}
+	w := &Writer{options: options, file: &file{path: options.Path}, wake: make(chan struct{}, 1), closing: make(chan struct{}), done: make(chan error)}
+	w.wake <- struct{}{}
 	go w.run()
 	return w, nil
 }
@@ -96,7 +98,11 @@ func (w *Writer) run() {
 			w.flush()
 		case <-w.closing:
 			w.file.queue(w.take())
-			w.done <- errors.Join(w.file.flush(), w.file.close())
+			var err error
+			if len(w.file.pending) > 0 {
+				err = w.file.flush()
+			}
+			w.done <- errors.Join(err, w.file.close())
 			return
 		}
 	}
@@ -109,8 +115,12 @@ func (w *Writer) flush() {
 	if err == nil {
 		return
 	}
-	w.options.Log.Error("cannot write call records; keeping them in memory", "error", err)
+	warning := rate.Sometimes{Interval: warningInterval}
 	for err != nil {
+		w.options.Drop("record_unwritten")
+		warning.Do(func() {
+			w.options.Log.Error("cannot write call records; keeping them in memory; check records.file and its disk", "error", err)
+		})
 		select {
 		case <-time.After(retryInterval):
 			err = w.file.flush()

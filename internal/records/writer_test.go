@@ -20,15 +20,22 @@ import (
 
 type rig struct {
 	*Writer
-	log     plugintest.Output
-	dropped atomic.Int64
+	log             plugintest.Output
+	dropped, failed atomic.Int64
 }
 
 func open(t *testing.T, path string) *rig {
 	r := &rig{}
 	var err error
 	r.Writer, err = Open(Options{
-		Path: path, Source: "test", Log: slog.New(slog.NewTextHandler(&r.log, nil)), Drop: func(string) { r.dropped.Add(1) },
+		Path: path, Source: "test", Log: slog.New(slog.NewTextHandler(&r.log, nil)),
+		Drop: func(reason string) {
+			if reason == "record_unwritten" {
+				r.failed.Add(1)
+			} else {
+				r.dropped.Add(1)
+			}
+		},
 	})
 	require.NoError(t, err)
 	return r
@@ -140,10 +147,19 @@ func TestRecordsWaitForAFailingDiskWithinBounds(t *testing.T) {
 	require.Contains(t, await(t, path, 1+backlog)[0], "first")
 }
 
-func TestOpen(t *testing.T) {
-	_, err := Open(Options{Path: filepath.Join(t.TempDir(), "missing", "calls.jsonl")})
-	require.ErrorContains(t, err, "cannot write call records")
+func TestAPathThatCannotBeOpenedIsReportedAndTriedAgain(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "missing", "calls.jsonl")
+	w := open(t, path)
+	require.Eventually(t, func() bool { return strings.Contains(w.log.String(), "check records.file") }, plugintest.Wait, time.Millisecond)
+	require.NotZero(t, w.failed.Load())
 
+	w.Write(start("c1"))
+	require.NoError(t, os.Mkdir(filepath.Dir(path), 0o700))
+	require.Contains(t, await(t, path, 1)[0], "c1")
+	require.NoError(t, w.Close())
+}
+
+func TestNoPathMeansNoRecords(t *testing.T) {
 	none := open(t, "")
 	none.Write(start("c1"))
 	require.NoError(t, none.Close())

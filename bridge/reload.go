@@ -96,6 +96,7 @@ func (b *bridge) commit(ctx context.Context, config *gatewayconfig.Participating
 			return err
 		}
 		b.BodyLimits = multipart.Limits{Parts: config.Limits.MIMEParts, XMLDepth: config.Limits.XMLDepth}
+		b.SetReserve(config.Media)
 		b.bearers.Configure(config.MBMS)
 		b.radios.Configure(config, b.servers.RadioRoute())
 		b.consoles.Configure(config)

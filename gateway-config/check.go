@@ -131,9 +131,9 @@ func (t *TLS) check(d *decoder) {
 		d.report(&t.Key, "is missing; add the private key of the certificate")
 	case !d.given(&t.Cert) && (d.given(&t.Key) || d.given(&t.ClientCA)):
 		d.report(&t.Cert, "is missing; add the certificate")
-	case t.Cert != "" && t.Key != "":
+	case t.Cert != "" && t.Key != "" && !d.faulty(&t.Key):
 		if _, err := tls.LoadX509KeyPair(t.Cert, t.Key); err != nil {
-			d.report(&t.Cert, "%s; give a certificate and its own key, both in PEM", strings.TrimPrefix(err.Error(), "tls: "))
+			d.failFile(d.places[&t.Cert], "%s; give a certificate and its own key, both in PEM", strings.TrimPrefix(err.Error(), "tls: "))
 		}
 	}
 	checkAuthorities(d, &t.ClientCA)
@@ -144,7 +144,7 @@ func checkAuthorities(d *decoder, file *string) {
 		return
 	}
 	if pem, err := readFile(*file); err != nil || !x509.NewCertPool().AppendCertsFromPEM(pem) {
-		d.report(file, "%s holds no certificate; give one or more in PEM", *file)
+		d.failFile(d.places[file], "%s holds no certificate; give one or more in PEM", *file)
 	}
 }
 

@@ -101,7 +101,7 @@ func (c *Console) check(d *decoder) {
 		d.report(&c.OIDC, "needs to know where the provider should send users back; set console.public_url")
 	}
 	if c.TokenKey.IsSet() && len(c.TokenKey.Reveal()) < minTokenKey {
-		d.report(&c.TokenKey, "is too short to sign tokens; use %d or more random characters, as from `openssl rand -hex 32`", minTokenKey)
+		d.failSecret(&c.TokenKey, "is too short to sign tokens; use %d or more random characters, as from `openssl rand -hex 32`", minTokenKey)
 	}
 	if len(c.Gateways) > 0 && !d.given(&c.TokenKey) {
 		d.report(&c.Gateways, "the other nodes could not read this node's tokens; give them all the same console.token_key")

@@ -106,6 +106,7 @@ type HostedGroup struct {
 }
 
 func (c *Controlling) check(d *decoder) {
+	c.checkReserve(d)
 	c.TrustsNextHops = !d.given(&c.Trusted)
 	served, rest := d.unique("user"), false
 	for i := range c.Participating {

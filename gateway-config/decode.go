@@ -21,6 +21,9 @@ type decoder struct {
 	// places is keyed by pointers to fields, so that a check can name a value by its address.
 	places   map[any]*place
 	problems Problems
+	// While recovering, faults in other files go to fileFaults, and are no problems.
+	recovering bool
+	fileFaults Problems
 	// fields spares a file of many users from reflecting on each.
 	fields map[reflect.Type][]field
 }
@@ -89,7 +92,9 @@ func (d *decoder) decode(v reflect.Value, at *place, tag reflect.StructTag) {
 	default:
 		err = d.decodeOther(v, n, at, tag)
 	}
-	if err != nil {
+	if _, inFile := errors.AsType[fileError](err); inFile {
+		d.failFile(at, "%v", err)
+	} else if err != nil {
 		d.fail(at, "%v", err)
 	}
 }
@@ -103,7 +108,7 @@ func (d *decoder) decodeOther(v reflect.Value, n *yaml.Node, at *place, tag refl
 	default:
 		if v.Kind() == reflect.Pointer {
 			v.Set(reflect.New(v.Type().Elem()))
-			d.decode(v.Elem(), at, "")
+			d.decode(v.Elem(), at, tag)
 		} else {
 			d.decodeList(v, n, at, tag)
 		}
@@ -268,6 +273,11 @@ func (d *decoder) decodeScalar(v reflect.Value, n *yaml.Node, tag reflect.Struct
 		}
 	}
 	v.Set(reflect.ValueOf(value))
+	if tag.Get("format") == "file" {
+		if _, err := readFile(text); err != nil {
+			return fileError{err}
+		}
+	}
 	return nil
 }
 

@@ -67,11 +67,8 @@ func normalise(format, text, dir string) (string, error) {
 		if strings.ContainsRune(text, '/') {
 			return absolute(dir, text), nil
 		}
-	case "path":
+	case "path", "file":
 		return absolute(dir, text), nil
-	case "file":
-		_, err := readFile(absolute(dir, text))
-		return absolute(dir, text), err
 	}
 	return text, nil
 }

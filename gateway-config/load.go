@@ -9,6 +9,8 @@ import (
 	"strings"
 )
 
+const participatingSection = "the participating section"
+
 // Problem is one fault in a configuration.
 type Problem struct {
 	File string
@@ -57,7 +59,7 @@ func Parse(data []byte, file string) (*Config, error) {
 // ParseParticipating reads the section of the participating plugin. Relative
 // paths start from dir.
 func ParseParticipating(section []byte, dir string) (*Participating, error) {
-	return parse[Participating](section, "the participating section", dir)
+	return parse[Participating](section, participatingSection, dir)
 }
 
 // ParseControlling reads the section of the controlling plugin. Relative paths
@@ -67,16 +69,20 @@ func ParseControlling(section []byte, dir string) (*Controlling, error) {
 }
 
 func parse[T any](data []byte, name, dir string) (*T, error) {
+	return decodeDocument[T](&decoder{file: name}, data, dir)
+}
+
+func decodeDocument[T any](d *decoder, data []byte, dir string) (*T, error) {
 	dir, err := filepath.Abs(dir)
 	if err != nil {
 		return nil, err
 	}
 	root, problem := parseDocument(data)
 	if problem != nil {
-		problem.File = name
+		problem.File = d.file
 		return nil, Problems{*problem}
 	}
-	d := &decoder{file: name, dir: dir, places: map[any]*place{}, fields: map[reflect.Type][]field{}}
+	d.dir, d.places, d.fields = dir, map[any]*place{}, map[reflect.Type][]field{}
 	result := new(T)
 	d.decode(reflect.ValueOf(result).Elem(), &place{node: root, line: root.Line}, "")
 	if len(d.problems) > 0 {

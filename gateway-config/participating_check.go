@@ -22,6 +22,7 @@ func (p *Participating) check(d *decoder) {
 	}
 	p.checkUsers(d, groups)
 	p.assignLogins(d)
+	p.checkReserve(d)
 }
 
 // knownGroups is the IDs under "groups".
@@ -98,7 +99,7 @@ func (p *Participating) checkUsers(d *decoder, groups knownGroups) {
 		}
 		if u.PasswordHash.IsSet() {
 			if _, err := password.Parse(u.PasswordHash.Reveal()); err != nil {
-				d.report(&u.PasswordHash, "%v; use the output of `mcptt-gateway hash-password`", err)
+				d.failSecret(&u.PasswordHash, "%v; use the output of `mcptt-gateway hash-password`", err)
 			}
 		}
 	}

@@ -1,6 +1,7 @@
 package gatewayconfig
 
 import (
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -10,6 +11,8 @@ import (
 )
 
 const redacted = "[secret]"
+
+var errEmptySecret = errors.New("is empty; give it a value or remove the key")
 
 // Secret is a password, key or token. In YAML it is the text itself,
 // {file: PATH} or {env: NAME}. It hides its text from fmt, log/slog and
@@ -55,7 +58,7 @@ func readSecret(n *yaml.Node, dir string) (Secret, error) {
 		}
 	}
 	if text == "" {
-		return Secret{}, fmt.Errorf("is empty; give it a value or remove the key")
+		return Secret{}, errEmptySecret
 	}
 	return NewSecret(text), nil
 }
@@ -72,13 +75,16 @@ func readSecretSource(n *yaml.Node, dir string) (string, error) {
 		case "file":
 			data, err := readFile(absolute(dir, name))
 			if err != nil {
-				return "", err
+				return "", fileError{err}
 			}
 			text, problem := toUTF8(data)
 			if problem != nil {
-				return "", fmt.Errorf("%s is not text; write the secret in hex or base64", name)
+				return "", fileError{fmt.Errorf("%s is not text; write the secret in hex or base64", name)}
 			}
-			return strings.TrimRight(text, "\n"), nil
+			if text = strings.TrimRight(text, "\n"); text == "" {
+				return "", fileError{errEmptySecret}
+			}
+			return text, nil
 		}
 	}
 	return "", fmt.Errorf("is not a secret; write the text in quotes, {file: PATH} or {env: NAME}")

@@ -3,8 +3,11 @@ package main
 import (
 	"cmp"
 	"fmt"
+	"slices"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/capacity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/descriptors"
 )
 
 type checkCommand struct{ configFile }
@@ -46,7 +49,7 @@ func notes(config *gatewayconfig.Config) (list []string) {
 	if pf != nil && cf != nil {
 		list = append(list, disagreements(pf, cf)...)
 	}
-	return list
+	return slices.Concat(list, capacity.Warnings(config, descriptors.Limit()), unwritablePaths(config))
 }
 
 // disagreements compares what the two plugins say of the groups that this gateway hosts.

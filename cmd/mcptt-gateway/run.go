@@ -3,6 +3,8 @@ package main
 import (
 	"context"
 
+	"github.com/mcptt-bridge/mcptt-bridge/internal/capacity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/descriptors"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/gateway"
 )
 
@@ -17,5 +19,11 @@ func (c *runCommand) Run() error {
 	if err != nil {
 		return err
 	}
-	return gateway.Run(context.Background(), config, gateway.Options{File: c.path(), Version: buildVersion()})
+	warnings := capacity.Warnings(config, descriptors.Limit())
+	warn := func(g *gateway.Gateway) {
+		for _, warning := range warnings {
+			g.Log().Warn(warning)
+		}
+	}
+	return gateway.Run(context.Background(), config, gateway.Options{File: c.path(), Version: buildVersion(), OnReady: warn})
 }

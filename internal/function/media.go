@@ -17,6 +17,7 @@ import (
 // MediaConfig returns the engine's settings for a plugin's media section.
 func MediaConfig(section gatewayconfig.Media, log *slog.Logger, drop func(reason string)) media.Config {
 	c := media.Config{FirstPort: uint16(section.Ports.First), LastPort: uint16(section.Ports.Last), Log: log, Drop: drop}
+	c.Reserve = reserveOf(section)
 	for i, bind := range section.Address {
 		address := media.Address{Bind: bind}
 		if i < len(section.Advertise) {
@@ -27,7 +28,18 @@ func MediaConfig(section gatewayconfig.Media, log *slog.Logger, drop func(reason
 	return c
 }
 
+// SetReserve applies the reserve of a reloaded media section.
+func (b *Base) SetReserve(section gatewayconfig.Media) { b.Media.SetReserve(reserveOf(section)) }
+
+func reserveOf(section gatewayconfig.Media) int {
+	if section.Reserve == nil {
+		return 0
+	}
+	return *section.Reserve
+}
+
 // OpenStream opens a dialog's ports, whose control packets are traced; see [stream.Opener.Open].
+// Only an urgent call may draw on the reserve.
 func (b *Base) OpenStream(near netip.Addr, slot int, urgency mcptt.Urgency, receive func(datagram []byte)) (*stream.Stream, error) {
 	return b.OpenGuardedStream(near, slot, urgency, func(task func()) { task() }, receive)
 }
@@ -35,7 +47,7 @@ func (b *Base) OpenStream(near netip.Addr, slot int, urgency mcptt.Urgency, rece
 // OpenGuardedStream is [Base.OpenStream] for an owner whose guard runs all the work for a control datagram.
 func (b *Base) OpenGuardedStream(near netip.Addr, slot int, urgency mcptt.Urgency, guard func(task func()), receive func(datagram []byte)) (*stream.Stream, error) {
 	post := func(task func()) { b.Offer(func() { guard(task) }) }
-	return stream.Opener{Engine: b.Media, Post: post, Trace: b.Host.Trace}.Open(near, slot, receive)
+	return stream.Opener{Engine: b.Media, Post: post, Trace: b.Host.Trace, Urgent: urgency.Urgent()}.Open(near, slot, receive)
 }
 
 // Negotiation carries a stream's offer and answer through the INVITE of its dialog.

@@ -22,5 +22,8 @@ func Keep[T any](keys *RestartKeys, key string, next *T, running T) {
 func KeepMedia(keys *RestartKeys, next *gatewayconfig.Media, running gatewayconfig.Media) {
 	Keep(keys, "media.address", &next.Address, running.Address)
 	Keep(keys, "media.advertise", &next.Advertise, running.Advertise)
+	if next.Ports != running.Ports {
+		next.Reserve = running.Reserve // The new one is a share of other ports.
+	}
 	Keep(keys, "media.ports", &next.Ports, running.Ports)
 }

@@ -14,9 +14,18 @@ type Control struct {
 // OpenControl opens a control port; peer and slot are as for OpenSpeech. Once SetPeer has been called, receive gets
 // each datagram of the peer, malformed ones too, and may keep it. It runs on a reader and must not block.
 func (e *Engine) OpenControl(peer netip.Addr, slot int, receive func(datagram []byte)) (*Control, error) {
+	return e.openControl(peer, slot, false, receive)
+}
+
+// OpenUrgentControl is [Engine.OpenControl] that may draw on the reserve.
+func (e *Engine) OpenUrgentControl(peer netip.Addr, slot int, receive func(datagram []byte)) (*Control, error) {
+	return e.openControl(peer, slot, true, receive)
+}
+
+func (e *Engine) openControl(peer netip.Addr, slot int, urgent bool, receive func(datagram []byte)) (*Control, error) {
 	c := &Control{receive: receive}
 	c.kind, c.protocol = controlPort, c
-	if err := e.bind(&c.port, peer, slot, c.Close); err != nil {
+	if err := e.bind(&c.port, peer, slot, urgent, c.Close); err != nil {
 		return nil, err
 	}
 	return c, nil

@@ -14,6 +14,8 @@ import (
 	"runtime"
 	"sync"
 	"time"
+
+	"golang.org/x/time/rate"
 )
 
 // The reasons given to Config.Drop.
@@ -27,6 +29,9 @@ const (
 	DropNoCodec     = "media_no_codec"
 	DropSendFailed  = "media_send_failed"
 	DropPanic       = "media_panic"
+	// These two count ports that could not be opened. For an urgent call they end in "_urgent".
+	DropNoPort       = "media_no_port"
+	DropNoDescriptor = "media_no_descriptor"
 )
 
 // ErrClosed is returned by an Engine that has been closed.
@@ -44,6 +49,8 @@ type Config struct {
 	Addresses []Address
 	// FirstPort to LastPort are used on each address: the even ones for speech, the odd ones for control.
 	FirstPort, LastPort uint16
+	// Reserve is the first value for [Engine.SetReserve].
+	Reserve int
 	// Drop counts discarded input. It is optional, and must not block.
 	Drop func(reason string)
 	Log  *slog.Logger
@@ -65,13 +72,14 @@ type Engine struct {
 	spareMu sync.Mutex
 	spare   *readContext // For callers that cannot wait for a reader's round.
 
-	mu     sync.Mutex
-	pools  []*portPool
-	open   map[*socket]func() // How to close each.
-	caches map[string]*transcodeCache
-	counts Counts
-	turn   int
-	closed bool
+	mu        sync.Mutex
+	pools     []*portPool
+	open      map[*socket]func() // How to close each.
+	caches    map[string]*transcodeCache
+	counts    Counts
+	shortages shortages
+	turn      int
+	closed    bool
 }
 
 // Start checks that every address can be bound, and starts the readers.
@@ -95,6 +103,8 @@ func Start(config Config) (*Engine, error) {
 		}
 		e.pools = append(e.pools, pool)
 	}
+	e.shortages = shortages{config.Log, e.drop, map[shortage]*rate.Sometimes{}}
+	e.SetReserve(config.Reserve)
 	// The fewer the readers, the more each gets done per wake-up. The other cores are for signalling and WebRTC.
 	for range max(1, runtime.GOMAXPROCS(0)/2) {
 		r, err := startReader(config.Log, e.drop)
@@ -134,12 +144,13 @@ func (e *Engine) Counts() Counts {
 }
 
 // bind gives a port its socket and reader, and has it served.
-func (e *Engine) bind(p *port, peer netip.Addr, slot int, closePort func()) error {
+func (e *Engine) bind(p *port, peer netip.Addr, slot int, urgent bool, closePort func()) (err error) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	if e.closed {
 		return ErrClosed
 	}
+	defer func() { e.shortages.report(err, urgent) }()
 	peer = peer.Unmap()
 	p.engine, p.pool = e, e.poolFor(peer, slot)
 	advertised, err := p.pool.advertised(peer)
@@ -147,7 +158,7 @@ func (e *Engine) bind(p *port, peer netip.Addr, slot int, closePort func()) erro
 		return err
 	}
 	var number uint16
-	if p.socket, number, err = p.pool.take(p.kind); err != nil {
+	if p.socket, number, err = p.pool.take(p.kind, urgent); err != nil {
 		return err
 	}
 	p.local = netip.AddrPortFrom(advertised, number)

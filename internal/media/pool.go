@@ -6,9 +6,11 @@ import (
 	"net/netip"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/descriptors"
 )
 
-// ErrNoPort means that every port of the range is in use.
+// ErrNoPort means that every port of the range is in use, or kept for urgent calls.
 var ErrNoPort = errors.New("no free media port")
 
 // portKind is also the parity of the port number. RTCP that a peer sends to a speech port + 1 thus reaches at worst a
@@ -24,6 +26,8 @@ const (
 type portPool struct {
 	Address
 	free [2][]uint16
+	// reserve is how many free ports of each kind only urgent calls may take.
+	reserve int
 }
 
 func newPortPool(address Address, first, last uint16) (*portPool, error) {
@@ -46,12 +50,20 @@ func newPortPool(address Address, first, last uint16) (*portPool, error) {
 	return pool, nil
 }
 
-func (p *portPool) take(kind portKind) (*socket, uint16, error) {
+func (p *portPool) take(kind portKind, urgent bool) (*socket, uint16, error) {
 	s, err := openSocket(p.Bind.Is6())
 	if err != nil {
 		return nil, 0, fmt.Errorf("opening a media socket: %w", err)
 	}
-	for range len(p.free[kind]) {
+	tries := len(p.free[kind])
+	if !urgent {
+		if !descriptors.AdmitsMedia(s.fd) {
+			s.close()
+			return nil, 0, descriptors.ErrShort
+		}
+		tries -= p.reserve
+	}
+	for range tries {
 		number := p.free[kind][0]
 		p.free[kind] = p.free[kind][1:]
 		address := netip.AddrPortFrom(p.Bind, number)

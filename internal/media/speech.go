@@ -21,12 +21,21 @@ type Speech struct {
 //
 // Its Source starts as after [Source.Hold], so that words which overtake the signalling are not lost.
 func (e *Engine) OpenSpeech(peer netip.Addr, slot int) (*Speech, error) {
+	return e.openSpeech(peer, slot, false)
+}
+
+// OpenUrgentSpeech is [Engine.OpenSpeech] that may draw on the reserve.
+func (e *Engine) OpenUrgentSpeech(peer netip.Addr, slot int) (*Speech, error) {
+	return e.openSpeech(peer, slot, true)
+}
+
+func (e *Engine) openSpeech(peer netip.Addr, slot int, urgent bool) (*Speech, error) {
 	s := &Speech{Source: NewSource(codec.Format{}, e.drop), cname: rand.Text()[:16]}
 	s.kind, s.protocol = speechPort, s
 	s.holding = true
 	s.after = func(run func()) { s.reader.post(&s.port, run) }
 	s.start(codec.Format{}, s.send)
-	if err := e.bind(&s.port, peer, slot, s.Close); err != nil {
+	if err := e.bind(&s.port, peer, slot, urgent, s.Close); err != nil {
 		return nil, err
 	}
 	return s, nil

@@ -27,6 +27,7 @@ type Source struct {
 	version string
 	checked time.Time
 	config  *tls.Config
+	pending bool // The files have never been read.
 }
 
 // New reads the files.
@@ -36,6 +37,11 @@ func New(files gatewayconfig.TLS, log *slog.Logger) (*Source, error) {
 		return nil, err
 	}
 	return s, nil
+}
+
+// Pending is for files that cannot be read yet. Its listener fails every handshake until they can.
+func Pending(files gatewayconfig.TLS, log *slog.Logger) *Source {
+	return &Source{log: log, files: files, config: &tls.Config{MinVersion: tls.VersionTLS12}, pending: true}
 }
 
 // Reload reads the files at once, which may be other files than before. After
@@ -58,7 +64,7 @@ func (s *Source) Prepare(files gatewayconfig.TLS) (apply func(), err error) {
 	return func() {
 		s.mu.Lock()
 		defer s.mu.Unlock()
-		s.files, s.version, s.checked, s.config = files, version, time.Now(), config
+		s.files, s.version, s.checked, s.config, s.pending = files, version, time.Now(), config, false
 	}, nil
 }
 
@@ -96,16 +102,16 @@ func (s *Source) current() *tls.Config {
 	}
 	s.checked = time.Now()
 	version := versionOf(s.files)
-	if version == s.version {
+	if version == s.version && !s.pending {
 		return s.config
 	}
 	// A renewal writes two files. If only one is there yet, the other changes the version again.
 	s.version = version
-	if config, err := load(s.files); err != nil {
-		s.log.Warn("keeping the earlier certificate", "error", err)
-	} else {
+	if config, err := load(s.files); err == nil {
 		s.log.Info("loaded a new certificate", "file", s.files.Cert)
-		s.config = config
+		s.config, s.pending = config, false
+	} else if !s.pending {
+		s.log.Warn("keeping the earlier certificate", "error", err)
 	}
 	return s.config
 }

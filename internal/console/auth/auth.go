@@ -6,6 +6,8 @@ package auth
 import (
 	"context"
 	"crypto/sha256"
+	"crypto/tls"
+	"crypto/x509"
 	"encoding/hex"
 	"log/slog"
 	"strings"
@@ -15,6 +17,7 @@ import (
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/directory"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/tlsconfig"
 )
 
 // Identity is what a valid token proves.
@@ -70,21 +73,17 @@ type policy struct {
 	users    *directory.Directory
 }
 
-// New opens the state folder, and makes it and the token key if need be. It
-// does not contact the OpenID Connect provider, which may be down.
+// New opens the state folder, and makes it and the token key if need be. Whatever is wrong on
+// disk is logged, and makes it refuse more tokens, never fewer. It does not contact the OpenID
+// Connect provider, which may be down.
 func New(users *directory.Directory, log *slog.Logger) (*Authority, error) {
-	dir, err := openStateDir(users.Config())
-	if err != nil {
-		return nil, err
-	}
-	a := &Authority{log: log, failures: newThrottle(), outages: newThrottle(), hashing: newHashQueue()}
+	a := &Authority{log: log, ownKey: randomKey(), failures: newThrottle(), outages: newThrottle(), hashing: newHashQueue()}
 	a.life, a.stop = context.WithCancel(context.Background())
-	if a.ownKey, err = loadKey(dir); err != nil {
-		return nil, err
+	dir, err := openStateDir(users.Config())
+	if err == nil {
+		a.ownKey = loadKey(dir, log)
 	}
-	if a.revoked, err = loadRevocations(dir, log); err != nil {
-		return nil, err
-	}
+	a.revoked = loadRevocations(dir, err, log)
 	apply, err := a.Prepare(users)
 	if err != nil {
 		return nil, err
@@ -109,14 +108,23 @@ func (a *Authority) Prepare(users *directory.Directory) (apply func(), err error
 	}
 	if config.Console.OIDC != nil {
 		var previous *provider
-		if old := a.policy.Load(); old != nil {
-			previous = old.provider
-		}
-		if p.provider, err = newProvider(a.life, &config.Console, previous, a.log); err != nil {
+		old := a.policy.Load()
+		trust, err := tlsconfig.Client(config.Console.OIDC.CA, nil)
+		switch {
+		case old != nil && err != nil:
 			return nil, err
+		case old != nil:
+			previous = old.provider
+		case err != nil:
+			a.log.Error("the identity provider is not trusted until console.oidc.ca can be read; repair the file and reload", "error", err)
+			trust = &tls.Config{RootCAs: x509.NewCertPool()}
 		}
+		p.provider = newProvider(a.life, &config.Console, trust, previous, a.log)
 	}
-	return func() { a.policy.Store(p) }, nil
+	return func() {
+		a.revoked.coverLosses(config.Users)
+		a.policy.Store(p)
+	}, nil
 }
 
 // Directory is the users and groups of the configuration in force.

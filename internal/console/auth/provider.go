@@ -2,6 +2,7 @@ package auth
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"io"
@@ -17,7 +18,6 @@ import (
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/tlsconfig"
 )
 
 // PathOIDCCallback is where the provider sends users back, under the console's address.
@@ -58,12 +58,8 @@ type metadata struct {
 
 // newProvider keeps what previous knew of the same issuer, so that a reload
 // while the provider is down turns away no valid token.
-func newProvider(life context.Context, console *gatewayconfig.Console, previous *provider, log *slog.Logger) (*provider, error) {
+func newProvider(life context.Context, console *gatewayconfig.Console, trust *tls.Config, previous *provider, log *slog.Logger) *provider {
 	settings := console.OIDC
-	trust, err := tlsconfig.Client(settings.CA, nil)
-	if err != nil {
-		return nil, err
-	}
 	transport := &http.Transport{Proxy: http.ProxyFromEnvironment, TLSClientConfig: trust, DisableKeepAlives: true}
 	p := &provider{
 		life:     life,
@@ -79,7 +75,7 @@ func newProvider(life context.Context, console *gatewayconfig.Console, previous 
 	if previous != nil && previous.settings.Issuer == settings.Issuer && previous.settings.CA == settings.CA {
 		p.published = previous.published
 	}
-	return p, nil
+	return p
 }
 
 // discover makes do with an old document for as long as no new one can be had.

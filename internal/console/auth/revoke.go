@@ -1,34 +1,26 @@
 package auth
 
 import (
-	"encoding/json"
-	"fmt"
 	"log/slog"
-	"os"
-	"path/filepath"
 	"slices"
-	"strings"
 	"sync"
 	"time"
-
-	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/state"
 )
 
-const (
-	revokedDir = "signed-out"
-	// maxRevoked bounds one user's list of unexpired tokens that were signed out.
-	maxRevoked = 256
-)
+// maxRevoked bounds one user's list of unexpired tokens that were signed out.
+const maxRevoked = 256
 
 // revocations remembers sign-outs in one file per user, so that nobody's
 // sign-outs can crowd out another's, and each costs one small write.
 type revocations struct {
-	dir string
+	dir string // Empty without a state folder.
+	log *slog.Logger
 	// writing orders the writers, so that readers need not wait for the disk.
 	writing sync.Mutex
-	mu      sync.Mutex
-	users   map[string]revokedTokens // By file name.
+	lost    losses // Under writing.
+
+	mu    sync.Mutex
+	users map[string]revokedTokens // By file name.
 }
 
 type revokedTokens struct {
@@ -44,33 +36,6 @@ type revokedToken struct {
 	ID      string    `json:"id"`
 	Issued  time.Time `json:"issued"`
 	Expires time.Time `json:"expires"`
-}
-
-func fileOf(user string) string { return digest(identity.Key(user))[:32] + ".json" }
-
-func loadRevocations(stateDir string, log *slog.Logger) (*revocations, error) {
-	r := &revocations{dir: filepath.Join(stateDir, revokedDir), users: map[string]revokedTokens{}}
-	entries, err := os.ReadDir(r.dir)
-	if err != nil {
-		return nil, fmt.Errorf("cannot read the sign-outs: %w", err)
-	}
-	for _, entry := range entries {
-		if !strings.HasSuffix(entry.Name(), ".json") {
-			continue
-		}
-		path := filepath.Join(r.dir, entry.Name())
-		data, err := os.ReadFile(path)
-		if err != nil {
-			return nil, fmt.Errorf("cannot read the sign-outs: %w", err)
-		}
-		var tokens revokedTokens
-		if err := json.Unmarshal(data, &tokens); err != nil {
-			log.Warn("a list of sign-outs is damaged, so its user must sign in again", "file", path, "error", err)
-			tokens = revokedTokens{UpTo: time.Now()}
-		}
-		r.users[entry.Name()] = tokens
-	}
-	return r, nil
 }
 
 func (r *revocations) of(user string) revokedTokens {
@@ -93,14 +58,14 @@ func (r *revocations) add(who Identity) error {
 	r.writing.Lock()
 	defer r.writing.Unlock()
 	name, tokens := fileOf(who.User), r.of(who.User).with(who)
+	r.set(name, tokens)
+	return r.store(name, tokens)
+}
+
+func (r *revocations) set(name string, tokens revokedTokens) {
 	r.mu.Lock()
+	defer r.mu.Unlock()
 	r.users[name] = tokens
-	r.mu.Unlock()
-	data, err := json.Marshal(tokens)
-	if err != nil {
-		return err
-	}
-	return state.WriteFile(filepath.Join(r.dir, name), data)
 }
 
 // with returns a copy that also revokes who's token. A full list never forgets:

@@ -3,8 +3,8 @@ package auth
 import (
 	"crypto/rand"
 	"errors"
-	"fmt"
 	"io/fs"
+	"log/slog"
 	"os"
 	"path/filepath"
 	"strings"
@@ -20,10 +20,7 @@ func openStateDir(config *gatewayconfig.Participating) (string, error) {
 	if err == nil {
 		err = os.MkdirAll(filepath.Join(dir, revokedDir), 0o700)
 	}
-	if err != nil {
-		return "", fmt.Errorf("no folder for the token key: %w; set state_dir to one that the gateway may write to", err)
-	}
-	return dir, nil
+	return dir, err
 }
 
 // StateDir is the participating function's state folder, which may not exist yet.
@@ -31,20 +28,24 @@ func StateDir(config *gatewayconfig.Participating) (string, error) {
 	return state.Dir(config.StateDir, "auth", config.URI+" "+config.Console.Listen)
 }
 
-func loadKey(dir string) (string, error) {
+func randomKey() string { return rand.Text() + rand.Text() }
+
+// loadKey never fails. A new key only makes everyone sign in again.
+func loadKey(dir string, log *slog.Logger) string {
 	path := filepath.Join(dir, keyFile)
-	if _, err := os.Stat(path); errors.Is(err, fs.ErrNotExist) {
-		if err := state.WriteFile(path, []byte(rand.Text()+rand.Text()+"\n")); err != nil {
-			return "", fmt.Errorf("cannot store the token key: %w; set state_dir to a folder that the gateway may write to", err)
-		}
-	}
 	data, err := os.ReadFile(path)
+	if key := strings.TrimSpace(string(data)); err == nil && len(key) >= 32 {
+		return key
+	}
+	if err == nil {
+		log.Error("the token key is damaged, so the gateway makes a new one and everyone must sign in again", "file", path)
+	}
+	key := randomKey()
+	if err == nil || errors.Is(err, fs.ErrNotExist) { // One that cannot be read may be sound, so it stays.
+		err = state.WriteFile(path, []byte(key+"\n"))
+	}
 	if err != nil {
-		return "", fmt.Errorf("cannot read the token key: %w", err)
+		log.Error("cannot keep the token key, so everyone must sign in again after each start; repair state_dir and restart", "error", err)
 	}
-	key := strings.TrimSpace(string(data))
-	if len(key) < 32 {
-		return "", fmt.Errorf("the token key in %s is damaged; delete the file, after which everyone signs in again", path)
-	}
-	return key, nil
+	return key
 }

@@ -6,7 +6,10 @@ import (
 	"sync"
 	"time"
 
+	"golang.org/x/time/rate"
+
 	"github.com/mcptt-bridge/mcptt-bridge/internal/console/auth"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/descriptors"
 )
 
 const tooManyConnections = "HTTP/1.1 503 Service Unavailable\r\nRetry-After: 5\r\nConnection: close\r\n" +
@@ -15,28 +18,36 @@ const tooManyConnections = "HTTP/1.1 503 Service Unavailable\r\nRetry-After: 5\r
 // cappedListener turns away connections past the limits at once, where a full
 // accept queue would leave them hanging.
 type cappedListener struct {
-	net.Listener
-	server *Server
+	*net.TCPListener
+	server   *Server
+	shortage rate.Sometimes
 
 	mu       sync.Mutex
 	total    int
 	byClient map[netip.Addr]int
 }
 
-func newCappedListener(l net.Listener, s *Server) *cappedListener {
-	return &cappedListener{Listener: l, server: s, byClient: map[netip.Addr]int{}}
+func newCappedListener(l *net.TCPListener, s *Server) *cappedListener {
+	return &cappedListener{TCPListener: l, server: s, shortage: rate.Sometimes{Interval: time.Minute}, byClient: map[netip.Addr]int{}}
 }
 
 func (l *cappedListener) Accept() (net.Conn, error) {
 	for {
-		conn, err := l.Listener.Accept()
+		conn, err := l.AcceptTCP()
 		if err != nil {
 			return nil, err
 		}
-		if peer := addressOf(conn.RemoteAddr().String()); l.admit(peer) {
+		switch peer := addressOf(conn.RemoteAddr().String()); {
+		case !descriptors.AdmitsConnection(conn):
+			l.server.drop(dropNoDescriptor)
+			l.shortage.Do(func() {
+				l.server.log.Warn("connections to the console are being refused; "+descriptors.Remedy, "error", descriptors.ErrShort)
+			})
+		case l.admit(peer):
 			return &countedConn{conn, sync.OnceFunc(func() { l.release(peer) })}, nil
+		default:
+			l.server.drop(dropConnections)
 		}
-		l.server.drop(dropConnections)
 		if l.server.certs == nil {
 			// The send buffer of a new socket is empty, so this does not wait.
 			_ = conn.SetWriteDeadline(time.Now().Add(10 * time.Millisecond))

@@ -23,13 +23,14 @@ import (
 
 // Reasons for Options.Drop.
 const (
-	dropConnections = "http_connection_limit"
-	dropHost        = "http_unknown_host"
-	dropOrigin      = "http_foreign_origin"
-	dropSignIn      = "sign_in_refused"
-	dropToken       = "console_bad_token"
-	dropHello       = "console_bad_hello"
-	dropProvider    = "identity_provider_unavailable"
+	dropConnections  = "http_connection_limit"
+	dropNoDescriptor = "http_no_descriptor"
+	dropHost         = "http_unknown_host"
+	dropOrigin       = "http_foreign_origin"
+	dropSignIn       = "sign_in_refused"
+	dropToken        = "console_bad_token"
+	dropHello        = "console_bad_hello"
+	dropProvider     = "identity_provider_unavailable"
 )
 
 // ConnectFunc makes a console for a user whose token is valid, and returns the
@@ -87,7 +88,8 @@ func Listen(o Options) (*Server, error) {
 	}
 	if files := o.Config.Console.TLS; files.Enabled() {
 		if s.certs, err = tlsconfig.New(files, o.Log); err != nil {
-			return nil, fmt.Errorf("console.tls: %w", err)
+			o.Log.Error("no console can connect until the files of console.tls can be read; repair them", "error", err)
+			s.certs = tlsconfig.Pending(files, o.Log)
 		}
 	}
 	if o.Users == nil {
@@ -100,7 +102,7 @@ func Listen(o Options) (*Server, error) {
 	if err != nil {
 		return nil, fmt.Errorf("console.listen: %w", err)
 	}
-	s.listener = newCappedListener(tcp, s)
+	s.listener = newCappedListener(tcp.(*net.TCPListener), s)
 	if s.certs != nil {
 		s.listener = tls.NewListener(s.listener, s.certs.Server())
 	}

@@ -13,13 +13,15 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
 )
 
-// Opener is what all the streams of a plugin share.
+// Opener is what a stream needs of its plugin.
 type Opener struct {
 	Engine *media.Engine
 	// Post queues a task on the loop, or drops it under overload.
 	Post func(task func())
 	// Trace gets each control datagram.
 	Trace func(from, to netip.AddrPort, datagram []byte)
+	// Urgent lets the stream draw on the engine's reserve.
+	Urgent bool
 }
 
 // Stream is a dialog's ports.
@@ -46,14 +48,18 @@ type Stream struct {
 // is no control port. The receiver runs on the loop, while a control stream is agreed.
 func (o Opener) Open(near netip.Addr, slot int, receive func(datagram []byte)) (*Stream, error) {
 	s := &Stream{trace: o.Trace, ice: media.NewICE()}
+	openSpeech, openControl := o.Engine.OpenSpeech, o.Engine.OpenControl
+	if o.Urgent {
+		openSpeech, openControl = o.Engine.OpenUrgentSpeech, o.Engine.OpenUrgentControl
+	}
 	var err error
-	if s.Speech, err = o.Engine.OpenSpeech(near, slot); err != nil {
+	if s.Speech, err = openSpeech(near, slot); err != nil {
 		return nil, err
 	}
 	if receive == nil {
 		return s, nil
 	}
-	s.control, err = o.Engine.OpenControl(near, slot, func(datagram []byte) {
+	s.control, err = openControl(near, slot, func(datagram []byte) {
 		o.Post(func() {
 			if s.remote.Control != nil {
 				s.trace(s.remote.Control.Address, s.control.Local(), datagram)

@@ -1,0 +1,48 @@
+package gatewayconfig
+
+import (
+	"crypto/rand"
+	"fmt"
+
+	"go.yaml.in/yaml/v3"
+)
+
+// RecoverParticipating is [ParseParticipating] for a plugin that must start although files that its
+// section names have gone bad since the host checked them. It returns those faults beside the
+// settings. A certificate or an authority keeps its path. A secret that cannot be read is left unset,
+// except that console.token_key becomes a random key, so that no earlier token is accepted.
+func RecoverParticipating(section []byte, dir string) (*Participating, Problems, error) {
+	d := &decoder{file: participatingSection, recovering: true}
+	config, err := decodeDocument[Participating](d, section, dir)
+	if err != nil {
+		return nil, nil, err
+	}
+	if key := &config.Console.TokenKey; d.faulty(key) {
+		*key = NewSecret(rand.Text() + rand.Text())
+	}
+	return config, d.fileFaults, nil
+}
+
+// fileError is a fault in a file that the configuration names, and not in its own text.
+type fileError struct{ error }
+
+// failFile is fail for such a fault.
+func (d *decoder) failFile(at *place, format string, args ...any) {
+	switch {
+	case !d.recovering:
+		d.fail(at, format, args...)
+	case !at.reported:
+		at.reported = true
+		d.fileFaults = append(d.fileFaults, Problem{d.file, at.line, at.key, fmt.Sprintf(format, args...)})
+	}
+}
+
+// failSecret reports a secret whose text is of no use. It may have come from a file.
+func (d *decoder) failSecret(secret *Secret, format string, args ...any) {
+	if at := d.places[secret]; at.node.Kind == yaml.MappingNode {
+		*secret = Secret{}
+		d.failFile(at, format, args...)
+	} else {
+		d.fail(at, format, args...)
+	}
+}

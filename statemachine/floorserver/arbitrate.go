@@ -59,7 +59,7 @@ func (m *Machine) request(r request) {
 	case m.state != Idle:
 		m.contend(r)
 	case len(m.members) == 1:
-		m.deny(r, floor.DenyOnlyOneParticipant)
+		m.requestAlone(r)
 	default:
 		m.grant(r)
 	}
@@ -71,8 +71,11 @@ func (m *Machine) rerank(p *member) {
 		m.holder.rank = m.rank(p, m.holder.priority)
 	} else if i := slices.IndexFunc(m.queue, of(p)); i >= 0 {
 		r := m.queue[i]
-		r.rank = m.rank(p, r.priority)
-		m.contend(r)
+		if r.rank = m.rank(p, r.priority); m.state == Idle {
+			m.queue[i] = r
+		} else {
+			m.contend(r)
+		}
 	}
 }
 
@@ -130,17 +133,21 @@ func (m *Machine) grant(r request) {
 	m.out.Start(T1, m.config.T1)
 }
 
+func (m *Machine) grantQueued() {
+	next := m.queue[0]
+	m.queue = slices.Delete(m.queue, 0, 1)
+	m.grant(next)
+	m.out.Start(T20, m.config.T20)
+	m.sends = 1
+}
+
 // free is §6.3.4.3.2. The reason counts unless the burst was already ending for another.
 func (m *Machine) free(reason Reason) {
 	m.out.Stop(T1, T2, T3, T20, Drain)
 	m.out.Emit(StopForwarding{Talker: m.holder.member.ID, Reason: cmp.Or(m.ending, reason)})
 	m.state, m.holder, m.sends = Idle, request{}, 0
 	if len(m.queue) > 0 {
-		next := m.queue[0]
-		m.queue = slices.Delete(m.queue, 0, 1)
-		m.grant(next)
-		m.out.Start(T20, m.config.T20)
-		m.sends = 1
+		m.grantQueued()
 	} else {
 		m.sendIdle()
 		m.out.Start(T4, m.config.T4)

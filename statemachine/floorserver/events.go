@@ -29,7 +29,9 @@ type Event interface{ isEvent() }
 type Joined struct {
 	Participant Participant
 	// Implicit says that the call request was accepted as a floor request. It has the
-	// lowest priority, since it names none and so cannot be a choice to pre-empt.
+	// lowest priority, since it names none and so cannot be a choice to pre-empt. It is granted
+	// even to the first participant, whom a call answers just before its first listener joins.
+	// Where nobody is about to join, pass the request as [Received].
 	Implicit bool
 }
 
@@ -39,6 +41,10 @@ type Changed struct{ Participant Participant }
 
 // Left removes a participant.
 type Left struct{ ID ID }
+
+// Expecting says whether others are on their way into the call. While they are, the request of a
+// lone participant waits for them. Otherwise it is denied, and a lone talker loses the floor.
+type Expecting struct{ Others bool }
 
 // Received is a floor control message from a participant.
 type Received struct {
@@ -56,6 +62,7 @@ type Expired struct{ Timer statemachine.Timer }
 func (Joined) isEvent()        {}
 func (Changed) isEvent()       {}
 func (Left) isEvent()          {}
+func (Expecting) isEvent()     {}
 func (Received) isEvent()      {}
 func (MediaReceived) isEvent() {}
 func (Expired) isEvent()       {}
@@ -89,6 +96,7 @@ const (
 	ReasonPreempted Reason = "preempted"
 	ReasonForbidden Reason = "forbidden"
 	ReasonLeft      Reason = "left"
+	ReasonAlone     Reason = "alone" // The last listener left.
 )
 
 // Inactive says that nobody has talked for T4, which starts again. The owner may end the call.

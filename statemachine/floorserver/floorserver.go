@@ -80,6 +80,10 @@ type Machine struct {
 	out     step.Recorder
 	state   State
 	members []*member // In order of joining, which makes the order of effects repeatable.
+	byID    map[ID]*member
+
+	expecting bool
+	asked     int // How many times a lone participant has sent the request that waits.
 
 	holder   request // Valid unless the state is Idle.
 	queue    []request
@@ -131,6 +135,10 @@ func (m *Machine) handle(event Event) bool {
 		return m.with(event.Participant.ID, func(p *member) { m.change(p, event.Participant) })
 	case Left:
 		return m.with(event.ID, m.leave)
+	case Expecting:
+		m.expecting = event.Others
+		m.stopIfAlone()
+		return true
 	case Received:
 		p := m.find(event.From)
 		return p != nil && m.received(p, event.Message)
@@ -142,12 +150,7 @@ func (m *Machine) handle(event Event) bool {
 	return false
 }
 
-func (m *Machine) find(id ID) *member {
-	if i := slices.IndexFunc(m.members, func(p *member) bool { return p.ID == id }); i >= 0 {
-		return m.members[i]
-	}
-	return nil
-}
+func (m *Machine) find(id ID) *member { return m.byID[id] }
 
 func (m *Machine) with(id ID, action func(*member)) bool {
 	p := m.find(id)
@@ -166,12 +169,19 @@ func (m *Machine) mayTalk(p *member) bool {
 // join is §6.3.4.2.2 and §6.3.5.2.2.
 func (m *Machine) join(event Joined) bool {
 	p := &member{Participant: event.Participant}
-	m.members = append(m.members, p)
-	if event.Implicit && m.state == Idle && m.mayTalk(p) {
-		m.grant(m.newRequest(p, floor.Message{})) // Even if alone: the others are still being invited.
-		return true
+	if m.byID == nil {
+		m.byID = map[ID]*member{}
 	}
-	m.announce(p)
+	m.members, m.byID[p.ID] = append(m.members, p), p
+	switch {
+	case m.state == Idle && len(m.queue) > 0: // That request has waited for a listener.
+		m.grantQueued()
+	case m.state == Idle && event.Implicit && m.mayTalk(p):
+		m.grant(m.newRequest(p, floor.Message{}))
+		return true
+	default:
+		m.announce(p)
+	}
 	if m.state == Idle {
 		m.out.Start(T4, m.config.T4)
 	}
@@ -200,8 +210,11 @@ func (m *Machine) change(p *member, to Participant) {
 }
 
 func (m *Machine) leave(p *member) {
-	m.members = slices.DeleteFunc(m.members, func(other *member) bool { return other == p })
+	i := slices.Index(m.members, p)
+	m.members = slices.Delete(m.members, i, i+1)
+	delete(m.byID, p.ID)
 	m.withdraw(p)
+	m.stopIfAlone()
 	if m.holds(p) {
 		m.free(ReasonLeft)
 	}

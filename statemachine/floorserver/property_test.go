@@ -24,9 +24,12 @@ type observer struct {
 	talker  fs.ID          // Zero for none.
 	waiting map[fs.ID]bool // Asked, and has had neither grant nor denial.
 	numbers map[fs.ID]uint16
+
+	expecting bool
 }
 
 func (o *observer) step(event fs.Event) {
+	before := o.talker
 	for _, effect := range o.m.Step(event) {
 		switch e := effect.(type) {
 		case sm.StartTimer:
@@ -45,6 +48,9 @@ func (o *observer) step(event fs.Event) {
 		case fs.Send:
 			o.sent(e)
 		}
+	}
+	if _, joins := event.(fs.Joined); len(o.members) == 1 && !o.expecting && !joins && o.talker != before {
+		require.Zero(o.t, o.talker, "granted with nobody to hear it")
 	}
 	if o.talker != 0 {
 		require.Contains(o.t, o.members, o.talker)
@@ -116,6 +122,10 @@ func (o *observer) actions() map[string]func(*rapid.T) {
 			delete(o.waiting, id)
 			o.step(release(id))
 		},
+		"expect": func(t *rapid.T) {
+			o.expecting = rarely(t)
+			o.step(fs.Expecting{Others: o.expecting})
+		},
 		"speech": func(t *rapid.T) { o.step(fs.MediaReceived{From: anyone(t)}) },
 		"timer": func(t *rapid.T) {
 			if len(o.timers) > 0 {
@@ -137,6 +147,8 @@ func TestProperties(t *testing.T) {
 		t.Repeat(o.actions())
 
 		// Left alone, the server answers every request and comes to rest.
+		o.expecting = false
+		o.step(fs.Expecting{})
 		for range 30 {
 			for _, timer := range slices.Sorted(maps.Keys(o.timers)) {
 				o.expire(timer)

@@ -94,14 +94,15 @@ func (f *controllingFunction) replace(r signalling.Request, dialog *sipua.Dialog
 	if c == nil {
 		return unknownCall
 	}
-	i := slices.IndexFunc(c.legs, func(l *leg) bool { return l.dialog == dialog && identity.Equal(l.user, r.Info.CallingUserID) })
+	legs := c.legs.all
+	i := slices.IndexFunc(legs, func(l *leg) bool { return l.dialog == dialog && identity.Equal(l.user, r.Info.CallingUserID) })
 	switch {
 	case i < 0:
 		return notOwnLeg
-	case r.SDP.Speech.Secure != c.legs[i].stream.Secure():
+	case r.SDP.Speech.Secure != legs[i].stream.Secure():
 		return otherProtection
 	}
-	c.guard(func() { c.join(r, "", c.legs[i]) })
+	c.guard(func() { c.join(r, "", legs[i]) })
 	return nil
 }
 
@@ -141,7 +142,7 @@ func (f *controllingFunction) groupCall(r signalling.Request) *mcptt.Refusal {
 	if g.Codec != "" {
 		codecs = []string{g.Codec}
 	}
-	c, refused := f.admit(r, codecs)
+	c, refused := f.admit(r, g, codecs)
 	if refused != nil {
 		return refused
 	}
@@ -181,7 +182,7 @@ func (f *controllingFunction) privateCall(r signalling.Request) *mcptt.Refusal {
 	if f.peers.serverOf(callee) == nil {
 		return unknownCallee
 	}
-	c, refused := f.admit(r, f.config.Media.Codecs)
+	c, refused := f.admit(r, nil, f.config.Media.Codecs)
 	if refused != nil {
 		return refused
 	}
@@ -193,9 +194,9 @@ func (f *controllingFunction) privateCall(r signalling.Request) *mcptt.Refusal {
 	return nil
 }
 
-// admit makes a new call in the first of the codecs that the caller offers, within the limits.
-func (f *controllingFunction) admit(r signalling.Request, codecs []string) (*call, *mcptt.Refusal) {
-	switch f.Admit(mcptt.UrgencyOf(r.Info), len(f.calls)) {
+// admit makes a new call in the first of the codecs that the caller offers, within the limits. The group is nil for a private call.
+func (f *controllingFunction) admit(r signalling.Request, g *group, codecs []string) (*call, *mcptt.Refusal) {
+	switch f.Admit(max(mcptt.UrgencyOf(r.Info), g.urgency()), len(f.calls)) {
 	case function.Draining:
 		return nil, unavailable
 	case function.TooManyCalls:

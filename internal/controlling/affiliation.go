@@ -67,8 +67,8 @@ func (f *controllingFunction) publish(r signalling.Request) *mcptt.Refusal {
 	}
 	r.Respond(sipua.Response{Headers: []sipua.Header{sipua.H("SIP-ETag", p.etag), sipua.H("Expires", expires)}})
 	m.watchers.Notify()
-	if stands && arrived {
-		f.catchUp(g, m)
+	if stands {
+		f.catchUp(g, m, arrived)
 	}
 	return nil
 }
@@ -106,16 +106,21 @@ func (m *member) clients() (clients []string) {
 	return slices.Compact(clients)
 }
 
-// catchUp brings a member who has just affiliated up to date: late entry, and active alerts.
-func (f *controllingFunction) catchUp(g *group, m *member) {
+// catchUp brings a member up to date: late entry, and active alerts. If no client has arrived
+// the PUBLISH is a refresh, by which a participating function says that the member has a new device.
+func (f *controllingFunction) catchUp(g *group, m *member, arrived bool) {
 	if c := g.call; c != nil {
-		c.guard(func() { c.lateEntry(m) })
+		c.guard(func() {
+			if c.signedIn(m); arrived {
+				c.lateEntry(m)
+			}
+		})
 	}
-	for _, other := range g.members {
-		if other.alert != nil {
-			f.sendAlert(g, m, other.alert)
-		}
+	g.outbox.hurry(m)
+	for _, from := range g.alerts {
+		g.outbox.add(m, alertNews(from))
 	}
+	g.outbox.run()
 }
 
 // watchAffiliation is TS 24.379 §9.2.2.3.4.

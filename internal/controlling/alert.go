@@ -2,8 +2,10 @@ package controlling
 
 import (
 	"cmp"
+	"time"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/records"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
@@ -29,10 +31,14 @@ func (f *controllingFunction) alert(r signalling.Request) *mcptt.Refusal {
 		r.Respond(sipua.Response{})
 	}
 	f.distributeAlert(g, partyOf(r), attachments...)
-	f.sendMessage(g, sender, mcpttinfo.Info{
-		CallingUserID: sender.id, Alert: info.Alert, OriginatedBy: info.OriginatedBy,
-		ClientID: info.ClientID, AlertReceived: mcpttinfo.True,
-	}, nil)
+	g.outbox.add(sender, &news{
+		subject: subject{user: alertOwner(partyOf(r)), receipt: true}, raises: info.Alert == mcpttinfo.True,
+		info: mcpttinfo.Info{
+			CallingUserID: sender.id, Alert: info.Alert, OriginatedBy: info.OriginatedBy,
+			ClientID: info.ClientID, AlertReceived: mcpttinfo.True,
+		},
+	})
+	g.outbox.run()
 	return nil
 }
 
@@ -46,64 +52,48 @@ func (f *controllingFunction) noteAlert(g *group, from *party) {
 // distributeAlert notes what a member says in alert-ind, and tells the others. A cancellation
 // goes to the unaffiliated too, who may have got the alert before they left.
 func (f *controllingFunction) distributeAlert(g *group, from *party, attachments ...multipart.Part) {
-	raised, sender := from.info.Alert == mcpttinfo.True, g.member(from.user)
-	if raised {
-		sender.alert = from
-	} else if whose := g.member(cmp.Or(from.info.OriginatedBy, from.user)); whose != nil {
-		whose.alert = nil
+	what, sender := alertNews(from), g.member(from.user)
+	what.attachments = attachments
+	if what.raises {
+		g.alerts[sender] = from
+		f.store.put(alertKey(g, sender), storedAlert, g, from, time.Now())
+	} else if whose := g.member(what.subject.user); whose != nil {
+		f.forgetAlert(g, whose)
 	}
-	f.recordEmergency(records.Emergency{Type: "alert", Group: g.ID}, raised, from)
-	for _, id := range g.Members {
-		if m := g.member(id); m != sender && (g.reaches(m) || !raised) {
-			f.sendAlert(g, m, from, attachments...)
+	f.recordEmergency(records.Emergency{Type: "alert", Group: g.ID}, what.raises, from)
+	for _, m := range g.affiliatedFirst() {
+		if m != sender && (g.reaches(m) || !what.raises) {
+			g.outbox.add(m, what)
 		}
 	}
+	// The sender may still be due a repeat of their own alert, which must not undo this.
+	if sender.notices[what.subject] != nil {
+		g.outbox.add(sender, what)
+	}
+	g.outbox.run()
 }
 
-// sendAlert passes on the other parts of the alert's MESSAGE too. A member whom they
-// do not reach gets the alert again without, unless that would undo later news.
-func (f *controllingFunction) sendAlert(g *group, to *member, from *party, attachments ...multipart.Part) {
-	info := mcpttinfo.Info{
-		RequestURI: to.id, CallingGroupID: g.ID, CallingUserID: from.user, FunctionalAlias: from.alias,
-		Organization: from.info.Organization, Alert: from.info.Alert, OriginatedBy: from.info.OriginatedBy,
+func (f *controllingFunction) forgetAlert(g *group, m *member) {
+	delete(g.alerts, m)
+	f.store.journal.Delete(alertKey(g, m))
+}
+
+// alertOwner returns the key of the user whose alert a request raises or cancels.
+func alertOwner(from *party) string {
+	if from.info.Alert == mcpttinfo.True {
+		return identity.Key(from.user)
 	}
-	if len(attachments) == 0 {
-		f.sendMessage(g, to, info, from.location)
-		return
-	}
-	stands := func(user string) bool { return g.member(user) != nil && g.member(user).alert != nil }
-	f.send(g, to, signalling.Relayed{
-		Whole: append(describe(info, nil), attachments...), Plain: describe(info, from.location),
-		Outdated: func() bool {
-			if info.Alert == mcpttinfo.False {
-				return stands(cmp.Or(info.OriginatedBy, from.user))
-			}
-			return !stands(from.user)
+	return identity.Key(cmp.Or(from.info.OriginatedBy, from.user))
+}
+
+func alertNews(from *party) *news {
+	return &news{
+		subject: subject{user: alertOwner(from)}, raises: from.info.Alert == mcpttinfo.True, location: from.location,
+		info: mcpttinfo.Info{
+			CallingUserID: from.user, FunctionalAlias: from.alias,
+			Organization: from.info.Organization, Alert: from.info.Alert, OriginatedBy: from.info.OriginatedBy,
 		},
-	})
-}
-
-// sendMessage sends a member news of the group.
-func (f *controllingFunction) sendMessage(g *group, to *member, info mcpttinfo.Info, location *mcptt.Location) {
-	info.RequestURI, info.CallingGroupID = to.id, g.ID
-	f.send(g, to, signalling.Relayed{Whole: describe(info, location)})
-}
-
-func (f *controllingFunction) send(g *group, to *member, m signalling.Relayed) {
-	r, served := f.requestTo(to.id, nil, sipua.H("Resource-Priority", f.config.ResourcePriority.Emergency))
-	if !served {
-		return
 	}
-	r.Method = "MESSAGE"
-	m.Build = func(parts ...multipart.Part) sipua.Request {
-		r.ContentType, r.Body = multipart.Parts(parts).Marshal()
-		return r
-	}
-	new(signalling.Relay).Send(f.UA, m, func(refused *mcptt.Refusal) {
-		if refused != nil {
-			f.Log.Debug("a member did not take a whole MESSAGE", "group", g.ID, "user", to.id, "status", refused.Status)
-		}
-	})
 }
 
 func (f *controllingFunction) recordEmergency(record records.Emergency, raised bool, by *party) {

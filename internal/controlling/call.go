@@ -11,7 +11,7 @@ import (
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/conference"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media/codec"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media/sdp"
@@ -49,8 +49,10 @@ type call struct {
 	urgency    mcptt.Urgency
 	// inviter is whom an invitation names: the caller, or whoever made the call urgent.
 	inviter *party
+	// changedBy last raised or cancelled an urgency in the running call, and is nil if nobody has.
+	changedBy *party
 
-	legs     []*leg
+	legs     legSet
 	roles    map[string]*role // By identity.Key.
 	lastLeg  floorserver.ID
 	waiting  *leg // The caller's, until somebody is there to hear it.
@@ -59,10 +61,19 @@ type call struct {
 	begun    bool   // A group call has begun, for the caller or for whoever joined first.
 	ssrc     uint32 // Of the floor control server.
 
+	out       fanOut
+	absences  map[string]*absence // By identity.Key.
+	omissions omissions
+
+	resumed   *interruption // The urgency that the group had when the call started, or nil.
+	heard     bool          // Two participants have been in the call together.
+	saveTimer *loop.Timer
+
 	watchers    map[string]*rosterWatchers // Of the conference event, by identity.Key.
 	rosterTimer *loop.Timer
-	missing     map[string]bool // Users whom a fault took away and who may come back, by identity.Key.
-	rejoinTimer *loop.Timer     // Ends the wait for them.
+	lastRoster  conference.Roster // Nil if it has to be made anew.
+	missing     map[string]bool   // Users whom a fault took away and who may come back, by identity.Key.
+	rejoinTimer *loop.Timer       // Ends the wait for them.
 
 	started, answered time.Time
 	ended             bool
@@ -74,7 +85,9 @@ func (f *controllingFunction) newCall(caller *party, format codec.Format) *call 
 		f: f, id: id, log: f.Log.With("call", id), caller: caller, inviter: caller, format: format,
 		ssrc: mathrand.Uint32(), started: time.Now(),
 		roles: map[string]*role{}, watchers: map[string]*rosterWatchers{}, missing: map[string]bool{},
+		absences: map[string]*absence{},
 	}
+	c.startFanOut()
 	f.calls[id] = c
 	return c
 }
@@ -97,7 +110,10 @@ func (c *call) contact() sipua.Contact { return signalling.Focus(c.id) }
 
 // start sets the call up for the INVITE that made it.
 func (c *call) start(r signalling.Request) {
-	c.urgency = mcptt.UrgencyOf(r.Info)
+	asked := mcptt.UrgencyOf(r.Info)
+	if c.urgency = asked; c.group != nil {
+		c.resume()
+	}
 	c.f.meters.calls.WithLabelValues(string(c.kind)).Inc()
 	c.f.Records.Write(records.CallStart{Call: c.record()})
 	c.log.Info("call started", "type", c.kind, "caller", c.caller.user, "target", c.target(), "codec", c.format.Name)
@@ -110,9 +126,10 @@ func (c *call) start(r signalling.Request) {
 	}
 	c.waiting = l
 	r.OnCancel(func() { c.guard(func() { c.dropCaller(outcomeCancelled, nil) }) })
-	if c.urgency.Urgent() {
-		c.noteUrgency(l, c.caller, c.urgency)
+	if asked.Urgent() {
+		c.noteUrgency(l, c.caller, asked)
 	}
+	c.saveUrgency()
 	if c.group != nil {
 		c.startFloor()
 	}
@@ -121,7 +138,7 @@ func (c *call) start(r signalling.Request) {
 			c.inviteCallee(r)
 			return
 		}
-		if c.kind == mcptt.Chat || c.count((*leg).connected) > 0 {
+		if c.kind == mcptt.Chat || c.legs.connected > 0 {
 			c.answerCaller()
 		}
 		c.begin()
@@ -134,62 +151,9 @@ func (c *call) begin() {
 		return
 	}
 	if c.begun = true; c.invitesMembers() {
-		c.inviteAbsent(c.group.recipients()...)
+		c.inviteAll()
 	}
 	c.endIfDeserted()
-}
-
-// join adds a member who asks to enter the running call.
-func (c *call) join(r signalling.Request, warning string, replaced *leg) {
-	asked := mcptt.UrgencyOf(r.Info)
-	if asked == mcptt.Normal && replaced == nil && c.count((*leg).connected) >= c.f.config.Limits.Participants {
-		c.f.refuse(r.Incoming, callFull)
-		return
-	}
-	l, refused := c.receiveLeg(r)
-	if refused != nil {
-		c.f.refuse(r.Incoming, refused)
-		return
-	}
-	r.OnCancel(func() { c.guard(func() { c.drop(l, nil) }) })
-	l.reserve(asked.Urgent(), func() {
-		if replaced != nil {
-			c.replaceLeg(l, replaced)
-		}
-		c.admitLeg(l, r, warning)
-	})
-}
-
-// replaceLeg gives a leg the place of the one that it replaces.
-func (c *call) replaceLeg(l, old *leg) {
-	old.hidden = old.hidden || l.hidden
-	l.role = old.role
-	if slices.Contains(c.legs, old) {
-		c.remove(old, nil)
-	}
-	if i := slices.IndexFunc(c.legs, (*leg).connected); i >= 0 && c.group == nil {
-		l.describe(c.legs[i])
-	}
-}
-
-func (c *call) admitLeg(l *leg, r signalling.Request, warning string) {
-	asked := mcptt.UrgencyOf(r.Info)
-	for _, other := range slices.Clone(c.legs) {
-		if other.invitation != nil && identity.Same(other.user, l.user) { // The two INVITEs crossed.
-			c.remove(other, nil)
-		}
-	}
-	c.probeLegsOf(l.user)
-	c.answerCaller()
-	if asked.Urgent() && asked >= c.urgency {
-		c.changeUrgency(l, l.party(r), asked)
-	}
-	if !c.begun && c.waiting == nil && c.urgency == mcptt.Normal { // The caller gave up before the call began.
-		c.inviter = l.party(r)
-	}
-	c.answered = cmp.Or(c.answered, time.Now())
-	l.answer(warning)
-	c.begin()
 }
 
 func (c *call) invitesMembers() bool { return c.kind.InvitesMembers() || c.urgency.Urgent() }
@@ -198,119 +162,11 @@ func (c *call) answerCaller(headers ...sipua.Header) {
 	if l := c.waiting; l != nil && c.reserved {
 		c.waiting, c.answered = nil, cmp.Or(c.answered, time.Now())
 		c.f.meters.setup.WithLabelValues(string(c.kind)).Observe(time.Since(c.started).Seconds())
-		l.answer("", headers...)
-	}
-}
-
-func (c *call) count(matches func(*leg) bool) (n int) {
-	for _, l := range c.legs {
-		if matches(l) {
-			n++
+		warning := ""
+		if c.tooMany() { // TS 24.379 §10.1.1.4.2
+			warning = callFull.Warning
 		}
-	}
-	return n
-}
-
-// has reports whether a user is in the call, or on the way in.
-func (c *call) has(user string) bool {
-	return slices.ContainsFunc(c.legs, func(l *leg) bool { return identity.Same(l.user, user) })
-}
-
-func (c *call) hasEntered(user string) bool {
-	return slices.ContainsFunc(c.legs, func(l *leg) bool { return l.connected() && identity.Same(l.user, user) })
-}
-
-// remove takes a leg out of the call, and ends its signalling if that is still up.
-func (c *call) remove(l *leg, why *mcptt.Refusal) {
-	c.legs = slices.DeleteFunc(c.legs, func(other *leg) bool { return other == l })
-	wasConnected := l.connected()
-	l.close(why)
-	if wasConnected {
-		c.leaveFloor(l)
-		c.rosterChanged()
-	}
-}
-
-// drop removes a leg that could not be set up, and ends a call that cannot do without it.
-func (c *call) drop(l *leg, why *mcptt.Refusal) {
-	switch {
-	case !slices.Contains(c.legs, l):
-	case l == c.waiting:
-		c.dropCaller(outcomeRefused, why)
-	case c.group == nil && !c.hasEntered(l.user):
-		c.end(outcomeRefused, why)
-	default:
-		c.remove(l, why)
-		c.endIfDeserted()
-	}
-}
-
-// dropCaller gives up the caller's unanswered leg. A group call goes on if others are in it, or have asked to be.
-func (c *call) dropCaller(outcome string, why *mcptt.Refusal) {
-	caller := c.waiting
-	if c.group == nil || c.count(func(l *leg) bool { return l != caller && l.invitation == nil }) == 0 {
-		c.end(outcome, why)
-		return
-	}
-	c.waiting, c.broadcast = nil, c.broadcast && c.begun // Nobody has been told of a broadcast yet.
-	c.configureFloor()
-	c.remove(caller, why)
-	c.endIfDeserted()
-}
-
-// left handles a dialog that the other side, or a fault, has ended.
-func (c *call) left(l *leg, end sipua.End) {
-	cause := 0
-	if end.Cause == sipua.RemoteBye {
-		cause = end.Message.ReasonCause()
-	} else if end.Cause != sipua.Cancelled {
-		cause = unavailable.Status
-	}
-	lost := cause == unavailable.Status
-	c.log.Debug("a participant left", "user", l.user, "how", end.Cause, "cause", cause)
-	c.remove(l, nil)
-	if l.probing && end.Cause == sipua.Lost {
-		c.f.probeNode(l.node())
-	}
-	switch {
-	case c.group == nil && lost:
-		c.end(outcomeLost, unavailable)
-	case c.group == nil:
-		c.end(outcomeCompleted, &mcptt.Refusal{Status: cause}) // A refusal after an early 200 travels this way.
-	case lost && !c.f.Draining() && !c.hasEntered(l.user):
-		c.awaitRejoin(l.user)
-		if end.Cause == sipua.Lost && !l.unresponsive { // Its node has forgotten the call, and will not rejoin.
-			c.inviteAgain(l.user)
-		}
-	default:
-		c.endIfDeserted()
-	}
-}
-
-func (c *call) awaitRejoin(user string) {
-	c.missing[identity.Key(user)] = true
-	c.rejoinTimer.Stop()
-	c.rejoinTimer = c.after(c.f.config.RejoinWindow, func() {
-		clear(c.missing)
-		if c.deserted() {
-			c.end(outcomeLost, nil)
-		}
-	})
-}
-
-func (c *call) deserted() bool {
-	present := c.count(func(l *leg) bool { return l.invitation == nil })
-	talkerGone := c.broadcast && c.count(func(l *leg) bool { return l.invitation == nil && l.originator }) == 0
-	return present == 0 || talkerGone || c.kind != mcptt.Chat && len(c.legs) < 2
-}
-
-func (c *call) endIfDeserted() {
-	switch {
-	case len(c.missing) > 0 || c.group != nil && !c.begun && len(c.legs) > 0 || !c.deserted():
-	case c.answered.IsZero() || c.waiting != nil:
-		c.end(outcomeNoAnswer, noAnswer)
-	default:
-		c.end(outcomeCompleted, nil)
+		l.answer(warning, headers...)
 	}
 }
 
@@ -325,11 +181,12 @@ func (c *call) reconfigure() {
 			return
 		}
 	}
-	for _, l := range slices.Clone(c.legs) {
+	for _, l := range slices.Clone(c.legs.all) {
 		if c.group.member(l.user) == nil {
 			c.remove(l, notMember)
 		}
 	}
+	c.out.wake() // The limit may have risen.
 	c.endIfDeserted()
 }
 
@@ -344,10 +201,12 @@ func (c *call) end(outcome string, why *mcptt.Refusal) {
 	if c.group != nil {
 		c.group.call = nil
 	}
-	for _, l := range c.legs {
+	loop.Guard(c.log, c.closeAbsences)
+	loop.Guard(c.log, func() { c.leaveUrgency(outcome) })
+	for _, l := range c.legs.all {
 		loop.Guard(c.log, func() { l.close(why) })
 	}
-	c.legs = nil
+	c.legs = legSet{}
 	c.rejoinTimer.Stop()
 	c.rosterTimer.Stop()
 	c.stopFloor()

@@ -1,7 +1,6 @@
 package controlling
 
 import (
-	"slices"
 	"time"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
@@ -68,8 +67,8 @@ func (f *controllingFunction) redirectWatcher(in *sipua.Incoming) bool {
 
 // roster lists each connected user once, and none who asked for privacy.
 func (c *call) roster() conference.Roster {
-	participants := make([]xmlbody.Participant, 0, len(c.legs))
-	for _, l := range c.legs {
+	participants := make([]xmlbody.Participant, 0, len(c.legs.all))
+	for _, l := range c.legs.all {
 		if l.connected() && !l.hidden {
 			participants = append(participants, xmlbody.Participant{User: identity.Key(l.user), Status: xmlbody.Connected})
 		}
@@ -77,30 +76,27 @@ func (c *call) roster() conference.Roster {
 	return conference.NewRoster(participants)
 }
 
-// sharedRoster spares a new subscriber a copy of its own, if nothing has changed since the others were told.
+// sharedRoster spares a new subscriber a copy of its own. In a large call that copy may lack the
+// latest changes, which all subscribers are about to be told.
 func (c *call) sharedRoster() conference.Roster {
-	roster := c.roster()
-	for _, w := range c.watchers {
-		if c.rosterTimer == nil && slices.Equal(w.roster, roster) {
-			return w.roster
-		}
+	if c.lastRoster == nil {
+		c.lastRoster = c.roster()
 	}
-	return roster
+	return c.lastRoster
 }
 
 func (c *call) rosterChanged() {
+	if len(c.watchers) == 0 || !c.legs.large() {
+		c.lastRoster = nil
+	}
 	if len(c.watchers) == 0 || c.rosterTimer != nil {
 		return
 	}
 	c.rosterTimer = c.after(rosterDelay+time.Duration(len(c.watchers))*delayPerWatcher, func() {
-		c.rosterTimer = nil
-		roster, present := c.roster(), map[string]bool{}
-		for _, l := range c.legs {
-			present[identity.Key(l.user)] = true
-		}
+		c.rosterTimer, c.lastRoster = nil, c.roster()
 		for user, w := range c.watchers {
-			if present[user] {
-				w.roster = roster
+			if c.has(user) {
+				w.roster = c.lastRoster
 				w.Notify()
 			} else {
 				w.Terminate("rejected")

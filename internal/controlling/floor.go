@@ -4,7 +4,6 @@ import (
 	"time"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/records"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/floor"
@@ -19,6 +18,10 @@ type floorControl struct {
 	legs   map[floorserver.ID]*leg
 	talker *leg
 	burst  records.TalkBurst
+
+	arriving   *leg // It enters before the present task is over.
+	expecting  bool // What the server was last told.
+	routeTimer *loop.Timer
 }
 
 func (c *call) startFloor() {
@@ -40,7 +43,7 @@ func (c *call) floorConfig() floorserver.Config {
 		QueueSize:          settings.QueueSize,
 		Drain:              settings.ReleaseDelay,
 
-		T1: settings.T1, T2: settings.T2, T4: c.f.config.Inactivity,
+		T1: settings.T1, T2: settings.T2, T4: c.silenceLimit(),
 		T3: max(settings.T3, time.Millisecond), // Zero would mean the default.
 		T7: settings.T7, T8: settings.T8, T20: settings.T20, C7: settings.C7, C20: settings.C20,
 	}
@@ -50,7 +53,31 @@ func (c *call) floorConfig() floorserver.Config {
 	return config
 }
 
+// bringIn runs a task that ends with a leg's entry. Meanwhile nobody counts as alone,
+// unless that leg must wait for the answer in an ACK.
+func (c *call) bringIn(l *leg, task func()) {
+	if l.stream.Agreed() {
+		c.floor.arriving = l
+	}
+	task()
+	c.floor.arriving = nil
+	c.updateExpecting()
+}
+
+// updateExpecting lets the first words of an urgent call wait for the members who are being invited.
+func (c *call) updateExpecting() {
+	if c.floor.server == nil || c.ended {
+		return
+	}
+	others := c.floor.arriving != nil || c.floor.talker == nil && c.urgency.Urgent() && c.group != nil && (!c.begun || c.inviting())
+	if others != c.floor.expecting {
+		c.floor.expecting = others
+		c.perform(c.floor.server.Step(floorserver.Expecting{Others: others}))
+	}
+}
+
 func (c *call) stopFloor() {
+	c.floor.routeTimer.Stop()
 	c.floor.timers.StopAll()
 	if c.floor.talker != nil {
 		c.recordBurst("call_ended")
@@ -76,7 +103,12 @@ func (l *leg) participant() floorserver.Participant {
 func (c *call) joinFloor(l *leg, implicitRequest bool) {
 	if c.floor.server != nil {
 		c.floor.legs[l.id] = l
-		c.stepFloor(floorserver.Joined{Participant: l.participant(), Implicit: implicitRequest})
+		// The server would grant a first participant's implicit request whether or not anybody is to follow.
+		alone := len(c.floor.legs) == 1 && (c.floor.arriving == nil || c.floor.arriving == l)
+		c.stepFloor(floorserver.Joined{Participant: l.participant(), Implicit: implicitRequest && !alone})
+		if implicitRequest && alone {
+			c.stepFloor(floorserver.Received{From: l.id, Message: floor.Message{Type: floor.Request}})
+		}
 		if c.floor.talker != l {
 			l.stream.Speech.Forward() // What it said before it had joined is for nobody.
 			l.watchSpeech()
@@ -132,7 +164,12 @@ func (l *leg) sendFloor(message floor.Message) {
 }
 
 func (c *call) stepFloor(event floorserver.Event) {
-	for _, effect := range c.floor.server.Step(event) {
+	c.updateExpecting()
+	c.perform(c.floor.server.Step(event))
+}
+
+func (c *call) perform(effects []statemachine.Effect) {
+	for _, effect := range effects {
 		switch effect := effect.(type) {
 		case floorserver.Send:
 			c.floor.legs[effect.To].sendFloor(effect.Message)
@@ -143,13 +180,17 @@ func (c *call) stepFloor(event floorserver.Event) {
 		case floorserver.Inactive:
 			c.inactive()
 		case statemachine.StartTimer:
-			c.floor.timers.Start(c.f.Loop, effect.Timer, effect.After, func() { c.guard(func() { c.floorTimerExpired(effect.Timer) }) })
+			c.startFloorTimer(effect.Timer, effect.After)
 		case statemachine.StopTimer:
 			c.floor.timers.Stop(effect.Timer)
 		case statemachine.Ignored:
 			c.f.Drop("floor_unexpected")
 		}
 	}
+}
+
+func (c *call) startFloorTimer(timer statemachine.Timer, after time.Duration) {
+	c.floor.timers.Start(c.f.Loop, timer, after, func() { c.guard(func() { c.floorTimerExpired(timer) }) })
 }
 
 func (c *call) floorTimerExpired(timer statemachine.Timer) {
@@ -161,15 +202,4 @@ func (c *call) floorTimerExpired(timer statemachine.Timer) {
 	c.floor.talker.stream.Speech.Drain(func() {
 		c.f.Loop.Post(func() { c.guard(func() { c.stepFloor(floorserver.Expired{Timer: timer}) }) })
 	})
-}
-
-// inactive ends a prearranged call, and a broadcast, which keeps the rest of its group from
-// talking. Any other chat call lasts, unless the server waits to shut down.
-func (c *call) inactive() {
-	switch {
-	case c.kind == mcptt.Prearranged, c.broadcast:
-		c.end(outcomeInactive, nil)
-	case c.kind == mcptt.Chat && c.f.Draining():
-		c.end(outcomeShutdown, unavailable)
-	}
 }

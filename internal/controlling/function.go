@@ -1,6 +1,8 @@
 package controlling
 
 import (
+	"time"
+
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/function"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
@@ -18,6 +20,9 @@ import (
 type controllingFunction struct {
 	*function.Base
 	meters *meters
+	store  store
+	// urgentSilence is how long an urgent call lasts with nobody talking.
+	urgentSilence time.Duration
 
 	config   *gatewayconfig.Controlling
 	peers    *peerList
@@ -47,6 +52,16 @@ func (f *controllingFunction) configure(config *gatewayconfig.Controlling, peers
 		c.guard(c.reconfigure)
 	}
 	return nil
+}
+
+// idle reports whether a drain has nothing left to wait for.
+func (f *controllingFunction) idle() bool {
+	for _, g := range f.groups {
+		if len(g.outbox.queue) > 0 {
+			return false
+		}
+	}
+	return len(f.calls) == 0
 }
 
 // shutDown ends all work in a way that tells the peers to try again elsewhere.

@@ -2,6 +2,7 @@ package controlling
 
 import (
 	"cmp"
+	"slices"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
@@ -14,6 +15,10 @@ type group struct {
 	gatewayconfig.HostedGroup
 	members map[string]*member // By identity.Key.
 	call    *call              // The running call, if there is one.
+	alerts  map[*member]*party // The active emergency alerts.
+	outbox  *outbox
+	// interrupted is set from the fault that ends an urgent call until the group's next call.
+	interrupted *interruption
 }
 
 type member struct {
@@ -21,7 +26,7 @@ type member struct {
 	publications []publication
 	publishID    string // The p-id of the latest PUBLISH.
 	watchers     signalling.Watchers
-	alert        *party // Set while the member's emergency alert is active.
+	notices      map[subject]*notice // The MESSAGEs that the member is due.
 }
 
 func (m *member) affiliated() bool { return len(m.publications) > 0 }
@@ -37,14 +42,22 @@ func (g *group) member(user string) *member {
 // reaches reports whether a member takes part in the group's calls and alerts.
 func (g *group) reaches(m *member) bool { return !g.RequireAffiliation || m.affiliated() }
 
-// recipients returns the members whom the group reaches, in the order of the configuration.
-func (g *group) recipients() (members []*member) {
+// affiliatedFirst returns the members: those known to be there, then the rest, each in the order of the configuration.
+func (g *group) affiliatedFirst() []*member {
+	var first, rest []*member
 	for _, id := range g.Members {
-		if m := g.member(id); g.reaches(m) {
-			members = append(members, m)
+		if m := g.member(id); m.affiliated() {
+			first = append(first, m)
+		} else {
+			rest = append(rest, m)
 		}
 	}
-	return members
+	return append(first, rest...)
+}
+
+// recipients returns the members whom the group reaches.
+func (g *group) recipients() []*member {
+	return slices.DeleteFunc(g.affiliatedFirst(), func(m *member) bool { return !g.reaches(m) })
 }
 
 // membership finds the group that a request names, and its sender there.
@@ -68,17 +81,22 @@ func (f *controllingFunction) configureGroups() {
 	f.groups = make(map[string]*group, len(f.config.Groups))
 	for _, config := range f.config.Groups {
 		key := identity.Key(config.ID)
-		g := cmp.Or(old[key], &group{})
+		g := old[key]
+		if g == nil {
+			g = &group{alerts: map[*member]*party{}}
+			g.outbox = f.newOutbox(g)
+		}
 		delete(old, key)
-		g.configure(config)
+		f.configureGroup(g, config)
 		f.groups[key] = g
 	}
 	for _, g := range old {
-		g.configure(gatewayconfig.HostedGroup{ID: g.ID})
+		f.configureGroup(g, gatewayconfig.HostedGroup{ID: g.ID})
+		f.forgetUrgency(g)
 	}
 }
 
-func (g *group) configure(config gatewayconfig.HostedGroup) {
+func (f *controllingFunction) configureGroup(g *group, config gatewayconfig.HostedGroup) {
 	old := g.members
 	g.HostedGroup, g.members = config, make(map[string]*member, len(config.Members))
 	for _, id := range config.Members {
@@ -88,6 +106,7 @@ func (g *group) configure(config gatewayconfig.HostedGroup) {
 	}
 	for _, m := range old {
 		m.publications = nil
+		f.forgetAlert(g, m)
 		m.watchers.Terminate("deactivated")
 	}
 }

@@ -2,64 +2,26 @@ package controlling
 
 import (
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/offeranswer"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
 )
 
-// inviteAbsent invites those of the members who are not in the call (TS 24.379 §10.1.1.4.1.1).
-func (c *call) inviteAbsent(members ...*member) {
-	present := make(map[string]bool, len(c.legs))
-	for _, l := range c.legs {
-		if !l.unresponsive {
-			present[identity.Key(l.user)] = true
-		}
-	}
-	for _, m := range members {
-		if c.urgency == mcptt.Normal && len(c.legs) >= c.f.config.Limits.Participants {
-			return
-		}
-		if present[identity.Key(m.id)] {
-			continue
-		}
-		l, refused := c.newLeg(m.id, c.f.peers.serverOf(m.id).address, true)
-		if refused != nil {
-			c.f.countRefusal(refused)
-			c.log.Warn("a member could not be invited", "user", m.id, "why", refused.Warning)
-			continue
-		}
-		l.invite(offeranswer.Caller{
-			OnProvisional: func(*sipua.Message) { c.memberRings(l) },
-			OnAnswer:      func(_ *sipua.Message, err error) { c.memberAnswered(l, badMedia(err)) },
-			OnFailure:     func(response *sipua.Message) { c.memberFailed(l, response) },
-		})
-	}
-}
-
-// inviteAgain invites a user who is absent, if the call is one that would.
-func (c *call) inviteAgain(user string) {
-	if m := c.group.member(user); m != nil && c.begun && c.group.reaches(m) && c.invitesMembers() {
-		c.inviteAbsent(m)
-	}
-}
-
-// lateEntry invites a member who has just affiliated.
-func (c *call) lateEntry(m *member) {
-	for _, l := range c.legs {
-		if identity.Same(l.user, m.id) {
-			l.reaffiliated = true
-		}
-	}
-	c.probeLegsOf(m.id)
-	c.inviteAgain(m.id)
+func (c *call) inviteMember(l *leg) {
+	l.awaitResponse()
+	l.invite(offeranswer.Caller{
+		OnProvisional: func(*sipua.Message) { c.memberRings(l) },
+		OnAnswer:      func(_ *sipua.Message, err error) { c.memberAnswered(l, badMedia(err)) },
+		OnFailure:     func(response *sipua.Message) { c.memberFailed(l, response) },
+	})
 }
 
 // outdated reports whether the leg's invitation is open, and says that the call is less urgent than it is.
 func (l *leg) outdated() bool { return l.invitation != nil && l.told < l.call.urgency }
 
 func (c *call) memberRings(l *leg) {
+	l.responded()
 	if l.ringing = true; l.outdated() {
 		c.remove(l, nil)
 		c.inviteAgain(l.user)
@@ -71,6 +33,7 @@ func (c *call) memberRings(l *leg) {
 func (c *call) memberFailed(l *leg, response *sipua.Message) {
 	c.log.Debug("a member did not answer", "user", l.user, "status", response.Status)
 	c.remove(l, nil)
+	c.missed(l.user, causeOfRefusal(response.Status, response.Warning(), l.ringing))
 	if l.outdated() || l.reaffiliated && !l.ringing {
 		c.inviteAgain(l.user)
 	}
@@ -78,13 +41,25 @@ func (c *call) memberFailed(l *leg, response *sipua.Message) {
 }
 
 func (c *call) memberAnswered(l *leg, refused *mcptt.Refusal) {
+	l.responded()
+	inCall := c.legs.connected
+	if c.waiting != nil {
+		inCall++
+	}
+	if refused == nil && c.full(inCall) { // Its place went to another while it was slow to answer.
+		refused = callFull
+	}
 	if refused != nil {
 		c.f.countRefusal(refused)
-		c.drop(l, refused)
+		c.remove(l, refused)
+		c.turnedAway(l.user, refused)
+		c.endIfDeserted()
 		return
 	}
-	c.answerCaller() // First, so that its implicit floor request is what the member hears of.
-	l.enter(false)
+	c.bringIn(l, func() {
+		c.answerCaller() // First, so that its implicit floor request is what the member hears of.
+		l.enter(false)
+	})
 }
 
 // inviteCallee passes a private call on (TS 24.379 §11.1.1.4.1). The key, and the speech
@@ -112,8 +87,10 @@ func (c *call) calleeAnswered(l *leg, response *sipua.Message, refused *mcptt.Re
 	if c.waiting.describe(l); l.hasFloorControl() {
 		c.startFloor()
 	}
-	c.answerCaller(response.Copy("P-Answer-State")...)
-	l.enter(false)
+	c.bringIn(l, func() {
+		c.answerCaller(response.Copy("P-Answer-State")...)
+		l.enter(false)
+	})
 }
 
 func (c *call) calleeFailed(response *sipua.Message) {
@@ -134,20 +111,22 @@ func (l *leg) invite(handler offeranswer.Caller, headers ...sipua.Header) {
 	}
 	proposal := c.proposal()
 	proposal.Preconditions = true
-	r, _ := c.f.requestTo(l.user, body(l.stream.Offer(proposal), c.infoFor(l), c.inviter.location), headers...) // The user is known to be served.
+	r, _ := c.f.requestTo(l.user, body(l.stream.Offer(proposal), c.infoFor(l, c.inviter), c.inviter.location), headers...) // The user is known to be served.
 	r.Contact, r.RingLimit = c.contact(), c.f.config.RingTimeout
 	l.told = c.urgency
 	handler.OnDialog = func(dialog *sipua.Dialog) {
 		l.invitation, l.dialog = nil, dialog
+		c.legs.invited--
 		dialog.SetHandler(l.dialogHandler())
 	}
 	l.invitation = l.setup().Invite(c.f.UA, r, handler)
+	c.legs.invited++
 }
 
 // infoFor describes the call to one of its participants.
-func (c *call) infoFor(l *leg) mcpttinfo.Info {
-	info := c.inviter.info
+func (c *call) infoFor(l *leg, from *party) mcpttinfo.Info {
+	info := from.info
 	info.SessionType, info.RequestURI, info.CallingGroupID = string(c.kind), l.user, c.groupID()
-	info.CallingUserID, info.FunctionalAlias = c.inviter.user, c.inviter.alias
+	info.CallingUserID, info.FunctionalAlias = from.user, from.alias
 	return c.withState(info)
 }

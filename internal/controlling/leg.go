@@ -27,21 +27,27 @@ type role struct {
 
 // leg is one participant's dialog and media.
 type leg struct {
-	call *call
-	id   floorserver.ID
+	call  *call
+	id    floorserver.ID
+	index int // In the call's legSet.
 
 	user, alias string
 	*role
 	originator bool
 	told       mcptt.Urgency // What the user was last told of the call.
+	untold     bool          // It is in line to be told.
 
 	// One of these three is set until the leg is closed.
 	incoming   *sipua.Incoming
 	invitation *sipua.Invitation
 	dialog     *sipua.Dialog
 	entered    bool
-	// While the invitation is open: whether it rings, and whether its user has signed in anew since.
+	// Whether the invitation has rung, and whether the user has signed in anew since it was sent.
 	ringing, reaffiliated bool
+	// Until a member's invitation has a response.
+	wait        wait
+	placeTimer  *loop.Timer
+	leaveWindow func()
 	// While a probe is open: the leg is unresponsive once the answer is overdue.
 	probing, unresponsive bool
 
@@ -65,7 +71,7 @@ func (c *call) newLeg(user string, peer netip.Addr, withFloorControl bool) (*leg
 	if err := l.openStream(peer, withFloorControl); err != nil {
 		return nil, noPorts
 	}
-	c.legs = append(c.legs, l)
+	c.legs.add(l)
 	c.f.meters.legs.Inc()
 	return l, nil
 }
@@ -110,12 +116,18 @@ func (l *leg) answer(warning string, headers ...sipua.Header) {
 func (l *leg) enter(implicitRequest bool) {
 	c := l.call
 	l.entered, c.roles[identity.Key(l.user)] = true, l.role
+	if i := c.resumed; i != nil && c.urgency == mcptt.Emergency && i.urgency == c.urgency && identity.Same(i.by.user, l.user) {
+		l.emergency, l.hidden = true, l.hidden || i.by.hidden
+	}
+	c.legs.connected++
+	c.heard = c.heard || c.legs.connected > 1
 	delete(c.missing, identity.Key(l.user))
+	c.leaveOut(l.user, causeNone)
 	c.log.Debug("a participant joined", "user", l.user)
 	c.joinFloor(l, implicitRequest)
 	c.rosterChanged()
 	if l.told != c.urgency { // It changed while the leg was ringing.
-		l.tellUrgency()
+		l.tellUrgency(func() {})
 	}
 }
 
@@ -181,6 +193,7 @@ func (l *leg) party(r signalling.Request) *party {
 func (l *leg) close(why *mcptt.Refusal) {
 	l.entered = false
 	l.call.f.meters.legs.Dec()
+	l.responded()
 	l.speechTimer.Stop()
 	l.stream.Close()
 	l.invitation.Cancel()

@@ -4,7 +4,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 )
 
@@ -23,10 +22,8 @@ const (
 
 // probeLegsOf checks on the legs that a user has in the call.
 func (c *call) probeLegsOf(user string) {
-	for _, l := range c.legs {
-		if identity.Same(l.user, user) {
-			l.probe()
-		}
+	for _, l := range c.legs.of(user) {
+		l.probe()
 	}
 }
 
@@ -67,7 +64,7 @@ func (f *controllingFunction) probeNode(node string) {
 func (f *controllingFunction) probeSuspects() {
 	defer clear(f.suspects)
 	for _, c := range f.calls {
-		for _, l := range c.legs {
+		for _, l := range c.legs.all {
 			if l.connected() && f.suspects[l.node()] {
 				l.probe()
 			}

@@ -118,6 +118,7 @@ func (l *leg) answerChanged() {
 	case refused == nil:
 		l.enter(false)
 	default:
+		c.leaveOut(l.user, causeCodec)
 		c.drop(l, refused)
 	}
 }

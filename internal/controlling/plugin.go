@@ -23,17 +23,18 @@ type controller struct {
 	*controllingFunction
 	started  *gatewayconfig.Controlling // What the sockets and the record file were opened with.
 	resolver *net.Resolver
+	silence  time.Duration // Becomes the function's urgentSilence.
 }
 
 // New returns the plugin, not yet started.
-func New() plugin.Plugin { return &controller{} }
+func New() plugin.Plugin { return &controller{silence: urgentSilence} }
 
 func (p *controller) Start(ctx context.Context, host plugin.Host, setup plugin.Setup) (plugin.Routes, error) {
 	config, err := gatewayconfig.ParseControlling(setup.Config.YAML, setup.Config.Dir)
 	if err != nil {
 		return plugin.Routes{}, err
 	}
-	f := &controllingFunction{meters: newMeters(), calls: map[string]*call{}, suspects: map[string]bool{}}
+	f := &controllingFunction{meters: newMeters(), calls: map[string]*call{}, suspects: map[string]bool{}, urgentSilence: p.silence}
 	f.Base, err = function.Start(function.Options{
 		Host: host, Setup: setup, Metrics: f.meters.Registry, Media: config.Media, RecordFile: config.Records.File, OnRequest: f.serve,
 	})
@@ -41,7 +42,8 @@ func (p *controller) Start(ctx context.Context, host plugin.Host, setup plugin.S
 		return plugin.Routes{}, err
 	}
 	p.controllingFunction, p.started, p.resolver = f, config, setup.Resolver
-	if err := p.apply(ctx, config); err != nil {
+	found := f.openStore(config, setup)
+	if err := p.apply(ctx, config, found); err != nil {
 		_ = p.Close()
 		return plugin.Routes{}, err
 	}
@@ -56,13 +58,15 @@ func (p *controller) Reload(ctx context.Context, section plugin.Config) (plugin.
 	var needRestart function.RestartKeys
 	function.KeepMedia(&needRestart, &config.Media, p.started.Media)
 	function.Keep(&needRestart, "records.file", &config.Records, p.started.Records)
-	if err := p.apply(ctx, config); err != nil {
+	function.Keep(&needRestart, "state_dir", &config.StateDir, p.started.StateDir)
+	if err := p.apply(ctx, config, nil); err != nil {
 		return plugin.Reloaded{}, err
 	}
 	return plugin.Reloaded{Routes: plugin.Routes{URIs: []string{config.URI}}, NeedRestart: needRestart}, nil
 }
 
-func (p *controller) apply(ctx context.Context, config *gatewayconfig.Controlling) error {
+// apply takes a configuration, and at the start what the last run has left.
+func (p *controller) apply(ctx context.Context, config *gatewayconfig.Controlling, stored map[string]storedEmergency) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
@@ -74,7 +78,13 @@ func (p *controller) apply(ctx context.Context, config *gatewayconfig.Controllin
 	}
 	peers := trust.Watch(config.Trusted, hops, p.resolver)
 	// Once posted the change will happen, so an expired context must not report that it did not.
-	failure, err := function.Ask(context.WithoutCancel(ctx), p.Loop, func() error { return p.configure(config, peers) })
+	failure, err := function.Ask(context.WithoutCancel(ctx), p.Loop, func() error {
+		err := p.configure(config, peers)
+		if err == nil {
+			p.restore(stored)
+		}
+		return err
+	})
 	if err == nil {
 		err = failure
 	}
@@ -85,7 +95,7 @@ func (p *controller) apply(ctx context.Context, config *gatewayconfig.Controllin
 }
 
 func (p *controller) Drain(ctx context.Context) error {
-	p.Base.Drain(ctx, function.DrainPlan{Idle: func() bool { return len(p.calls) == 0 }, Finish: p.shutDown, Grace: drainGrace})
+	p.Base.Drain(ctx, function.DrainPlan{Idle: p.idle, Finish: p.shutDown, Grace: drainGrace})
 	return nil
 }
 
@@ -104,5 +114,6 @@ func (p *controller) Close() error {
 		p.shutDown()
 		p.peers.close()
 	})
+	defer p.store.journal.Close()
 	return p.Base.Close()
 }

@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -34,12 +35,21 @@ func TestMain(m *testing.M) {
 	os.Exit(m.Run())
 }
 
+// With shortSilence in its settings, a site has urgentSilence for the half hour that an urgent call lasts in silence.
+const (
+	shortSilence  = "# short silence"
+	urgentSilence = 3 * time.Second
+)
+
 // poison is a control datagram that makes the code of its call panic.
 const poison = "poison"
 
 type faulty struct{ plugin.Plugin }
 
 func (p faulty) Start(ctx context.Context, h plugin.Host, setup plugin.Setup) (plugin.Routes, error) {
+	if strings.Contains(string(setup.Config.YAML), shortSilence) {
+		controlling.SetUrgentSilence(p.Plugin, urgentSilence)
+	}
 	return p.Plugin.Start(ctx, faultyHost{h}, setup)
 }
 
@@ -70,8 +80,13 @@ groups:
 // start takes further lines of YAML. Unless they say otherwise, no floor timer runs out by itself.
 func start(t *testing.T, settings ...string) *site {
 	t.Parallel()
+	return startIn(t, t.TempDir(), settings...)
+}
+
+// startIn is start in a folder that may hold an earlier run's state.
+func startIn(t *testing.T, dir string, settings ...string) *site {
 	address := rig.FreeAddress(t)
-	s := &site{Peer: rig.NewPeer(t, address, rig.ParticipatingURI), t: t, dir: t.TempDir(), address: address}
+	s := &site{Peer: rig.NewPeer(t, address, rig.ParticipatingURI), t: t, dir: dir, address: address}
 	program, err := os.Executable()
 	require.NoError(t, err)
 	s.host, err = host.Start(t.Context(), host.Options{
@@ -95,7 +110,7 @@ func (s *site) config(settings ...string) plugin.Config {
 			text += "\n" + standard
 		}
 	}
-	text += fmt.Sprintf("\nuri: %s\nparticipating: [{uri: %q, next_hop: %q}]\nrecords: {file: records}\n", rig.ControllingURI, rig.ParticipatingURI, s.NextHop())
+	text += fmt.Sprintf("\nuri: %s\nparticipating: [{uri: %q, next_hop: %q}]\nrecords: {file: records}\nstate_dir: state\n", rig.ControllingURI, rig.ParticipatingURI, s.NextHop())
 	return plugin.Config{YAML: []byte(text), Dir: s.dir}
 }
 
@@ -166,7 +181,7 @@ func (l *leg) answered() *rig.Message {
 func (s *site) next(method, user string) *rig.Request {
 	s.t.Helper()
 	r := s.Next(rig.Patience, func(m *rig.Message) bool {
-		return m.URI() == rig.ParticipatingURI && m.Method() == method && m.Element("mcptt-request-uri") == rig.ID(user)
+		return strings.Contains(m.Body, rig.ID(user)) && m.URI() == rig.ParticipatingURI && m.Method() == method && m.Element("mcptt-request-uri") == rig.ID(user)
 	})
 	require.NotNil(s.t, r, "no %s for %s", method, user)
 	return r

@@ -12,24 +12,37 @@ import (
 // counting as speech without permission.
 const lateSpeech = time.Second
 
+// routeDelay lets the joins and leaves of a large call share one change of the talker's route.
+const routeDelay = 40 * time.Millisecond
+
 // routeSpeech connects whoever may talk to all who listen.
 func (c *call) routeSpeech() {
 	if c.floor.server != nil {
-		if talker := c.floor.talker; talker != nil && talker.connected() {
-			c.relayFrom(talker)
+		if !c.legs.large() {
+			c.relayTalker()
+		} else if c.floor.routeTimer == nil {
+			c.floor.routeTimer = c.after(routeDelay, c.relayTalker)
 		}
 		return
 	}
-	if c.count((*leg).connected) > 1 { // Until then the first words are held for the other side.
-		for _, l := range c.legs {
+	if c.legs.connected > 1 { // Until then the first words are held for the other side.
+		for _, l := range c.legs.all {
 			c.relayFrom(l)
 		}
 	}
 }
 
+func (c *call) relayTalker() {
+	c.floor.routeTimer.Stop()
+	c.floor.routeTimer = nil
+	if talker := c.floor.talker; talker != nil && talker.connected() {
+		c.relayFrom(talker)
+	}
+}
+
 func (c *call) relayFrom(talker *leg) {
-	sinks := make([]media.Sink, 0, len(c.legs))
-	for _, l := range c.legs {
+	sinks := make([]media.Sink, 0, len(c.legs.all))
+	for _, l := range c.legs.all {
 		if sink := l.stream.Sink(); sink != nil && l != talker && l.connected() {
 			l.stream.Speech.SetSSRC(talker.audioSSRC) // As Floor Taken names it.
 			sinks = append(sinks, sink)

@@ -14,10 +14,10 @@ import (
 
 type meters struct {
 	*metrics.Registry
-	calls                         *prometheus.GaugeVec
-	legs                          prometheus.Gauge
-	outcomes, bursts, emergencies *prometheus.CounterVec
-	setup                         *prometheus.HistogramVec
+	calls                                  *prometheus.GaugeVec
+	legs                                   prometheus.Gauge
+	outcomes, bursts, emergencies, leftOut *prometheus.CounterVec
+	setup                                  *prometheus.HistogramVec
 }
 
 func newMeters() *meters {
@@ -29,6 +29,7 @@ func newMeters() *meters {
 		outcomes:    r.Counter("hosted_calls_total", "Hosted calls that have ended.", "type", "outcome"),
 		bursts:      r.Counter("hosted_talk_bursts_total", "Talk bursts in hosted calls, by how they ended.", "outcome"),
 		emergencies: r.Counter("hosted_emergencies_total", "Emergencies, imminent perils and alerts.", "type", "action"),
+		leftOut:     r.Counter("hosted_left_out_total", "Members who were left out of a hosted call.", "cause"),
 		setup:       r.Latency("hosted_call_setup_seconds", "From the caller's INVITE to its 200.", "type"),
 	}
 }
@@ -40,6 +41,8 @@ type status struct {
 	Groups   []groupStatus `json:"groups"`
 	Calls    []callStatus  `json:"calls"`
 	Hops     []hopStatus   `json:"next_hops"`
+	// StateFault says why a restart would lose the active alerts.
+	StateFault string `json:"state_fault,omitempty"`
 }
 
 type groupStatus struct {
@@ -49,6 +52,8 @@ type groupStatus struct {
 	Members    int    `json:"members"`
 	Affiliated int    `json:"affiliated"`
 	Alerts     int    `json:"alerts"`
+	// Interrupted is the urgency that the group's next call will take over.
+	Interrupted string `json:"interrupted"`
 }
 
 type callStatus struct {
@@ -61,6 +66,8 @@ type callStatus struct {
 	Participants int    `json:"participants"`
 	Talker       string `json:"talker"`
 	Seconds      int    `json:"seconds"`
+	LeftOut      int    `json:"left_out"`
+	Causes       string `json:"left_out_causes"`
 }
 
 type hopStatus struct {
@@ -73,7 +80,7 @@ func (f *controllingFunction) status() status {
 	ports := f.Media.Counts()
 	s := status{
 		Draining: f.Draining(), Dialogs: f.UA.Counts().Dialogs, Ports: ports.Speech + ports.Control,
-		Groups: []groupStatus{}, Calls: []callStatus{},
+		Groups: []groupStatus{}, Calls: []callStatus{}, StateFault: f.store.fault(),
 	}
 	for _, config := range f.config.Groups {
 		s.Groups = append(s.Groups, f.groups[identity.Key(config.ID)].status())
@@ -90,13 +97,10 @@ func (f *controllingFunction) status() status {
 }
 
 func (g *group) status() groupStatus {
-	s := groupStatus{Group: g.ID, Name: g.Name, Type: g.Type, Members: len(g.members)}
+	s := groupStatus{Group: g.ID, Name: g.Name, Type: g.Type, Members: len(g.members), Alerts: len(g.alerts), Interrupted: g.urgency().String()}
 	for _, m := range g.members {
 		if m.affiliated() {
 			s.Affiliated++
-		}
-		if m.alert != nil {
-			s.Alerts++
 		}
 	}
 	return s
@@ -105,8 +109,9 @@ func (g *group) status() groupStatus {
 func (c *call) status() callStatus {
 	s := callStatus{
 		Call: c.id, Type: string(c.kind), Caller: c.caller.user, Target: c.target(), Urgency: cmp.Or(c.urgency.String(), "normal"),
-		Codec: string(c.format.Name), Participants: c.count((*leg).connected), Seconds: int(time.Since(c.started).Seconds()),
+		Codec: string(c.format.Name), Participants: c.legs.connected, Seconds: int(time.Since(c.started).Seconds()),
 	}
+	s.LeftOut, s.Causes = summarise(c.leftOut())
 	if c.floor.talker != nil {
 		s.Talker = c.floor.talker.user
 	}

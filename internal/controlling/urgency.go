@@ -31,7 +31,7 @@ func (c *call) withState(info mcpttinfo.Info) mcpttinfo.Info {
 	switch c.urgency {
 	case mcptt.Emergency:
 		info.Emergency, info.Alert = mcpttinfo.True, alert
-		if m := c.group.member(info.CallingUserID); m != nil && (m.alert == nil || c.inviter.hidden) {
+		if m := c.group.member(info.CallingUserID); m != nil && (c.group.alerts[m] == nil || c.inviter.hidden) {
 			// It has been cancelled since, or would be taken for a second alert, from nobody.
 			info.Alert = mcpttinfo.False
 		}
@@ -75,7 +75,10 @@ func (c *call) changeUrgency(l *leg, by *party, to mcptt.Urgency) {
 	if to == from && (l.emergency || to != mcptt.Emergency) && by.info.Alert != mcpttinfo.True {
 		return
 	}
-	c.urgency, c.inviter, l.told = to, by, to
+	c.urgency, c.inviter, c.changedBy, l.told = to, by, by, to
+	if to == mcptt.Normal {
+		c.inviter = c.caller
+	}
 	if to < from {
 		c.cancelUrgency(by, from)
 	}
@@ -84,10 +87,12 @@ func (c *call) changeUrgency(l *leg, by *party, to mcptt.Urgency) {
 		c.broadcast = c.broadcast && l.originator // Whoever is in danger must be able to talk.
 	}
 	c.configureFloor()
+	c.restartSilence()
+	c.saveUrgency()
 	for _, kept := range c.roles {
 		kept.emergency = kept.emergency && to == mcptt.Emergency
 	}
-	for _, other := range slices.Clone(c.legs) {
+	for _, other := range slices.Clone(c.legs.all) {
 		if other.ringing && other.outdated() { // It must not go on ringing as an ordinary call.
 			c.remove(other, nil)
 		}
@@ -95,14 +100,14 @@ func (c *call) changeUrgency(l *leg, by *party, to mcptt.Urgency) {
 		if other.connected() {
 			c.floorRightsChanged(other)
 		}
-		if other.connected() && other != l {
-			other.tellUrgency()
+		if other.connected() && other != l && !other.untold {
+			other.untold, c.out.untold = true, append(c.out.untold, other)
 		}
 	}
-	if to == mcptt.Normal {
-		c.inviter = c.caller
-	} else if c.group != nil {
-		c.inviteAbsent(c.group.recipients()...)
+	if to.Urgent() && c.group != nil {
+		c.inviteAll()
+	} else {
+		c.out.run()
 	}
 }
 
@@ -112,18 +117,23 @@ func (c *call) cancelUrgency(by *party, ended mcptt.Urgency) {
 		return
 	}
 	whose := c.group.member(cmp.Or(by.info.OriginatedBy, by.user))
-	if by.info.Alert == mcpttinfo.False && whose != nil && whose.alert != nil {
+	if by.info.Alert == mcpttinfo.False && c.group.alerts[whose] != nil {
 		c.f.distributeAlert(c.group, by)
 	}
-	news := cancelling(mcpttinfo.Info{CallingUserID: by.user}, ended)
+	g := c.group
+	what := &news{
+		info:     cancelling(mcpttinfo.Info{CallingUserID: by.user}, ended),
+		outdated: func() bool { return g.urgency() >= ended || g.call != nil && g.call.urgency >= ended },
+	}
 	if by.hidden {
-		news.CallingUserID = mcpc.AnonymousUser
+		what.info.CallingUserID = mcpc.AnonymousUser
 	}
 	for _, m := range c.group.recipients() {
 		if !c.has(m.id) {
-			c.f.sendMessage(c.group, m, news, nil)
+			g.outbox.add(m, what)
 		}
 	}
+	g.outbox.run()
 }
 
 // A re-INVITE that fails for the moment is sent again this often, and this far apart.
@@ -132,27 +142,30 @@ const (
 	urgencyRetryDelay = time.Second
 )
 
-// tellUrgency sends the call's new state in a re-INVITE. A participant who refuses it stays.
-func (l *leg) tellUrgency() { l.sendUrgency(l.told, urgencyRetries) }
+// changer is whom a re-INVITE names.
+func (c *call) changer() *party { return cmp.Or(c.changedBy, c.inviter) }
 
-func (l *leg) sendUrgency(before mcptt.Urgency, retries int) {
+// tellUrgency sends the call's new state in a re-INVITE. A participant who refuses it stays.
+func (l *leg) tellUrgency(responded func()) { l.sendUrgency(l.told, urgencyRetries, responded) }
+
+func (l *leg) sendUrgency(before mcptt.Urgency, retries int, responded func()) {
 	c := l.call
-	info := c.infoFor(l)
+	info := c.infoFor(l, c.changer())
 	if before > c.urgency {
 		info = cancelling(info, before)
 	}
 	l.told = c.urgency
-	r := sipua.Request{Headers: append(c.inviter.privacy(), c.resourcePriority())}
-	r.ContentType, r.Body = body(l.stream.Reoffer(), info, c.inviter.location).Marshal()
+	r := sipua.Request{Headers: append(c.changer().privacy(), c.resourcePriority())}
+	r.ContentType, r.Body = body(l.stream.Reoffer(), info, c.changer().location).Marshal()
 	l.dialog.ReInvite(r, sipua.ReInviteHandler{OnFinal: func(response *sipua.Message) {
-		switch {
+		switch responded(); {
 		case !l.connected():
 		case response.OK():
 			c.guard(l.answerChanged)
 		case retries > 0 && (response.Status == 491 || response.Status/100 == 5):
 			c.after(urgencyRetryDelay, func() {
 				if l.connected() {
-					l.sendUrgency(before, retries-1)
+					l.sendUrgency(before, retries-1, responded)
 				}
 			})
 		}

@@ -39,6 +39,13 @@ func alertSubject(info mcpttinfo.Info) string {
 	return mcptt.Truncate(cmp.Or(info.OriginatedBy, info.CallingUserID, mcpc.AnonymousUser))
 }
 
+func alertOf(info mcpttinfo.Info, group string, location *mcptt.Location) mcptt.Alert {
+	return mcptt.Alert{
+		User: mcptt.Truncate(cmp.Or(info.CallingUserID, mcpc.AnonymousUser)), Group: group, Active: isTrue(info.Alert),
+		Location: location, Alias: mcptt.Truncate(info.FunctionalAlias), Organisation: mcptt.Truncate(info.Organization),
+	}
+}
+
 // Alerts lists the active alerts that the user has been told of, the oldest first.
 func (u *User) Alerts() (alerts []mcptt.Alert) {
 	for _, a := range u.alerts {
@@ -75,10 +82,7 @@ func (u *User) noteAlert(info mcpttinfo.Info, subject, group, at string, locatio
 	if info.Alert == mcpttinfo.Absent {
 		return
 	}
-	alert := mcptt.Alert{
-		User: mcptt.Truncate(cmp.Or(info.CallingUserID, mcpc.AnonymousUser)), Group: group, Active: isTrue(info.Alert),
-		Location: location, Alias: mcptt.Truncate(info.FunctionalAlias), Organisation: mcptt.Truncate(info.Organization),
-	}
+	alert := alertOf(info, group, location)
 	action := "raised"
 	if !alert.Active {
 		action, alert.User, alert.Alias = "cancelled", cmp.Or(mcptt.Truncate(info.OriginatedBy), alert.User), ""

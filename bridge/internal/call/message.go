@@ -20,6 +20,7 @@ func (u *User) TakeMessage(r signalling.Request) (missed, refused *mcptt.Refusal
 	group := u.groupOf(r)
 	switch {
 	case !u.mayBeToldOf(group, r.Info):
+		u.watchRefusedMessage(group, r)
 		return nil, mcptt.NotAuthorised
 	case !r.AboutEmergency() && !isReceipt(r.Info):
 		return mcptt.Unsupported("the user has only a console, which takes no such MESSAGE"), nil
@@ -80,6 +81,23 @@ func (u *User) takeIndicators(group string, r signalling.Request) {
 	if u.noteAlert(info, alertSubject(r.Info), group, group, r.Location); mcptt.StatesUrgency(info) {
 		u.noteGroupUrgency(group, r)
 	}
+}
+
+// watchRefusedMessage tells only the ledger, since other users may have the group.
+func (u *User) watchRefusedMessage(group string, r signalling.Request) {
+	info := r.InfoForClient(signalling.AsksForPrivacy(r.Message))
+	if isReceipt(info) || !u.m.directory.IsGroup(group) {
+		return
+	}
+	switch raises := mcptt.UrgencyOf(info).Urgent(); {
+	case isTrue(info.Alert):
+		if u.raiseInLedger(alertOf(info, group, r.Location), alertSubject(r.Info), group); !raises {
+			return
+		}
+	case info.Alert == mcpttinfo.False && !raises:
+		u.cancelInLedger(alertSubject(r.Info), group, nil)
+	}
+	u.watchGroup(group, info, r.Info.CallingUserID, r.Location)
 }
 
 // beyondEvents says what events leave out of a MESSAGE, or is nil. They carry the

@@ -54,9 +54,7 @@ func (a *ownAlert) raise(done func(*mcptt.Refusal)) {
 
 // enter tells only the ledger, if there is one.
 func (a *ownAlert) enter() *emergency.Entry {
-	shown := a.shown()
-	alert := mcptt.Alert{User: shown.CallingUserID, Group: a.group, Alias: mcptt.Truncate(shown.FunctionalAlias), Location: a.Location}
-	return a.user.raiseInLedger(alert, a.user.ID, a.at)
+	return a.user.raiseInLedger(alertOf(a.shown(), a.group, a.Location), a.user.ID, a.at)
 }
 
 // takeAnswer returns what the sender is told.

@@ -3,6 +3,7 @@ package plugin
 //go:generate go run ./internal/protogen
 
 import (
+	"io"
 	"log/slog"
 	"math"
 	"os"
@@ -15,6 +16,7 @@ import (
 	"golang.org/x/sys/unix"
 	"google.golang.org/grpc"
 
+	"github.com/mcptt-bridge/mcptt-bridge/internal/logqueue"
 	"github.com/mcptt-bridge/mcptt-bridge/plugin/internal/link"
 )
 
@@ -38,7 +40,11 @@ func Serve(p Plugin) {
 
 	s := newServer(p)
 	// go-plugin replaces os.Stderr; the handler keeps the pipe that the host reads.
-	s.log = slog.New(slog.NewJSONHandler(os.Stderr, &slog.HandlerOptions{Level: &s.level, ReplaceAttr: readable}))
+	lines := logqueue.New(os.Stderr, func(w io.Writer) slog.Handler {
+		return slog.NewJSONHandler(w, &slog.HandlerOptions{Level: &s.level, ReplaceAttr: readable})
+	}, nil)
+	defer lines.Flush()
+	s.log = lines.Logger()
 	slog.SetDefault(s.log)
 	go s.exitIfOrphaned(os.Getppid())
 

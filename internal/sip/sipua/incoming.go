@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
 	"github.com/mcptt-bridge/mcptt-bridge/plugin"
 )
 
@@ -54,6 +55,8 @@ type Incoming struct {
 	onCancel  func()
 
 	provisionals provisionals
+	ringing      *loop.Timer
+	refreshes    int // of the ringing
 	onEarlyOffer func(*Incoming)
 }
 
@@ -98,6 +101,7 @@ func (in *Incoming) Respond(r Response) {
 	switch {
 	case m.Status > 100 && m.Status < 200 && in.Method == "INVITE":
 		in.progress(m, r.Contact)
+		in.keepRinging(r)
 	case m.Status < 200:
 		in.ua.host.Respond(in.tx, m.encode())
 	case m.OK() && in.opensDialog():
@@ -184,6 +188,7 @@ func (in *Incoming) finish(m *Message) {
 
 func (in *Incoming) release() {
 	in.provisionals.stop()
+	in.ringing.Stop()
 	delete(in.ua.received, in.tx)
 	in.ua.tickets.Delete(in.tx)
 	if id := in.id(); in.ua.opening[id] == in {

@@ -29,7 +29,8 @@ type Host interface {
 	Cancel(tx ClientTx)
 
 	// Save keeps a record with the host, replacing any under that key. Should
-	// the plugin die, its successor finds it in [Setup.Records].
+	// the plugin die, its successor finds it in [Setup.Records]. The host may
+	// write it to disk, so it should hold no secret.
 	Save(key string, record []byte)
 
 	// Forget deletes a record.

@@ -29,7 +29,8 @@ type Plugin interface {
 	Receive(event Event)
 
 	// Reload applies a new configuration without dropping a call. After an
-	// error nothing may have changed.
+	// error nothing may have changed, then or later. The context has a deadline,
+	// but the host waits for the result even after that.
 	Reload(ctx context.Context, config Config) (Reloaded, error)
 
 	// Drain refuses new work and returns once running work has ended. Whatever
@@ -66,11 +67,12 @@ type Setup struct {
 	// depends only on Name, so it outlives restarts.
 	Token string
 	// Records are the dialog records, by key, that a dead predecessor saved and
-	// did not forget. They stay with the host until this plugin forgets them.
+	// did not forget, perhaps under an earlier host. They stay with the host
+	// until this plugin forgets them.
 	Records map[string][]byte
 	// Resolver asks the DNS server that the host asks. Nil means the system's.
 	Resolver *net.Resolver
-	// Log writes to the host's log, at the host's level.
+	// Log writes to the host's log, at the host's level. It never blocks.
 	Log *slog.Logger
 }
 

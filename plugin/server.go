@@ -114,8 +114,16 @@ func (s *server) Start(ctx context.Context, request *pb.StartRequest) (*pb.Route
 }
 
 func (s *server) Reload(ctx context.Context, settings *pb.Settings) (*pb.Reloaded, error) {
+	if limit := settings.GetLimitMs(); limit > 0 {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, time.Duration(limit)*time.Millisecond)
+		defer cancel()
+	}
+	level, tracing := s.level.Level(), s.host.Tracing()
 	reloaded, err := s.plugin.Reload(ctx, s.apply(settings))
 	if err != nil {
+		s.level.Set(level)
+		s.host.tracing.Store(tracing)
 		return nil, err
 	}
 	return &pb.Reloaded{Routes: reloaded.Routes.encode(), NeedRestart: reloaded.NeedRestart}, nil

@@ -12,6 +12,7 @@ import (
 	"os"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/goccy/go-yaml"
 
@@ -31,6 +32,12 @@ type Script struct {
 	Refuse string `json:"refuse,omitempty"`
 	// NeedRestart is what Reload reports.
 	NeedRestart []string `json:"need_restart,omitempty"`
+	// Held makes the Reload that brings it wait for [Puppet.Release].
+	Held bool `json:"held,omitempty"`
+	// Last makes the process refuse every Reload after the one that brings it.
+	Last bool `json:"last,omitempty"`
+	// HealthMillis, unless zero, is how long Health takes. Each call is then reported.
+	HealthMillis int `json:"health_millis,omitempty"`
 	// Busy makes Drain last until its deadline.
 	Busy bool `json:"busy,omitempty"`
 	// StuckIn names a method that never returns: "Receive" or "Close".
@@ -72,7 +79,7 @@ func init() {
 // calls it first.
 func Main() {
 	if len(os.Args) == 2 && os.Args[1] == puppetArgument {
-		plugin.Serve(&puppet{})
+		plugin.Serve(&puppet{released: make(chan struct{})})
 		os.Exit(0)
 	}
 	_ = os.Setenv("GORACE", "atexit_sleep_ms=0") // Else each child takes a second to exit.
@@ -83,10 +90,11 @@ func Command() []string { return []string{os.Args[0], puppetArgument} }
 
 // puppet reports each call to the stage, and makes the calls that it orders.
 type puppet struct {
-	script Script
-	setup  plugin.Setup
-	host   plugin.Host
-	hung   atomic.Bool
+	script     Script
+	setup      plugin.Setup
+	host       plugin.Host
+	hung, last atomic.Bool
+	released   chan struct{}
 
 	mu      sync.Mutex
 	reports *gob.Encoder
@@ -147,6 +155,8 @@ func (p *puppet) obey(o order) {
 	case "resolve":
 		addresses, _ := p.setup.Resolver.LookupHost(context.Background(), o.Key) // The test sees that there are none.
 		p.report(addresses)
+	case "release":
+		close(p.released)
 	case "hang":
 		p.hung.Store(true)
 	case "panic":
@@ -173,8 +183,15 @@ func (p *puppet) Receive(event plugin.Event) {
 
 func (p *puppet) Reload(_ context.Context, config plugin.Config) (plugin.Reloaded, error) {
 	script, err := readScript(config)
+	if p.last.Swap(script.Last) {
+		p.last.Store(true)
+		err = errors.New("there is no way back")
+	}
 	if err == nil {
 		p.report(script)
+	}
+	if script.Held {
+		<-p.released
 	}
 	return plugin.Reloaded{Routes: script.routes(), NeedRestart: script.NeedRestart}, err
 }
@@ -201,6 +218,10 @@ func (p *puppet) Metrics(context.Context) ([]byte, error) {
 func (p *puppet) Health(context.Context) error {
 	if p.hung.Load() {
 		select {}
+	}
+	if p.script.HealthMillis > 0 {
+		p.report(Lifecycle("health"))
+		time.Sleep(time.Duration(p.script.HealthMillis) * time.Millisecond)
 	}
 	return nil
 }

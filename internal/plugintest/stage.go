@@ -141,6 +141,9 @@ func (p *Puppet) Resolve(name string) []string {
 	return Expect[[]string](p)
 }
 
+// Release lets a Reload that is [Script.Held] return.
+func (p *Puppet) Release() { p.order(order{Verb: "release"}) }
+
 // Hang makes Health block.
 func (p *Puppet) Hang() { p.order(order{Verb: "hang"}) }
 

@@ -152,7 +152,7 @@ func (a *attempt) step(response *message.Message) {
 		a.timer.Stop()
 	case !a.isInvite():
 	case !a.cancelled:
-		a.after(ringLimit, a.cancel)
+		a.after(a.host.policy.Load().RingLimit, a.cancel)
 	case first:
 		a.sendCancel()
 	}

@@ -53,9 +53,11 @@ func (s *supervisor) queue(p *process, command *pb.Command) {
 			}
 		})
 	case *pb.Command_Save:
-		submit(lanes.Ticket{}, len(kind.Save.GetValue()), func() { s.records[string(kind.Save.GetKey())] = kind.Save.GetValue() })
+		submit(lanes.Ticket{}, len(kind.Save.GetValue()), func() {
+			h.records.save(recordKey{s.spec.Name, string(kind.Save.GetKey())}, kind.Save.GetValue())
+		})
 	case *pb.Command_Forget:
-		submit(lanes.Ticket{}, 0, func() { delete(s.records, string(kind.Forget)) })
+		submit(lanes.Ticket{}, 0, func() { h.records.forget(recordKey{s.spec.Name, string(kind.Forget)}) })
 	case *pb.Command_Trace:
 		submit(lanes.Ticket{}, len(kind.Trace.GetPayload()), func() { h.tracePacket(kind.Trace) })
 	}

@@ -35,6 +35,7 @@ type Host struct {
 	loop     *loop.Loop
 	backlog  backlog
 	plugins  []*supervisor
+	records  *recordStore
 	seed     maphash.Seed
 	draining atomic.Bool
 
@@ -92,6 +93,8 @@ func (h *Host) start(ctx, lifetime context.Context) error {
 	if err := h.listen(); err != nil {
 		return err
 	}
+	// Only now: a second host that was started by mistake has stopped at the ports, and must not touch the first one's file.
+	h.records = openRecords(h.options)
 	var launches errgroup.Group
 	for _, s := range h.plugins {
 		launches.Go(func() error {
@@ -189,40 +192,6 @@ func (h *Host) client(name string) (pb.PluginClient, error) {
 	return nil, fmt.Errorf("no plugin is called %q", name)
 }
 
-// Reload applies a new policy, and new configurations to the plugins that the
-// map names. If one refuses, all is put back as it was. The result holds, by
-// plugin, the changed keys that take effect only at its next start.
-func (h *Host) Reload(ctx context.Context, policy Policy, configs map[string]plugin.Config) (map[string][]string, error) {
-	h.reloading.Lock()
-	defer h.reloading.Unlock()
-	needRestart := map[string][]string{}
-	var undo []func()
-	for _, s := range h.plugins {
-		old := s.currentConfig()
-		config, named := configs[s.spec.Name]
-		if !named {
-			config = old
-		}
-		keys, err := s.reload(ctx, config, policy.Trace != nil)
-		if err != nil {
-			for _, putBack := range undo {
-				putBack()
-			}
-			return nil, s.named(err)
-		}
-		if len(keys) > 0 {
-			needRestart[s.spec.Name] = keys
-		}
-		undo = append(undo, func() {
-			if _, err := s.reload(context.WithoutCancel(ctx), old, h.policy.Load().Trace != nil); err != nil {
-				s.log.Error("the plugin refused its previous configuration and keeps the new one", "error", err)
-			}
-		})
-	}
-	h.policy.Store(policy.withDefaults())
-	return needRestart, nil
-}
-
 // Drain makes OPTIONS fail, and has the plugins refuse new work and finish what
 // runs. At the context's deadline they end what is left, which may take two more
 // seconds. Cancelling the context stops the wait. Close follows either way.
@@ -246,6 +215,9 @@ func (h *Host) Close() {
 		h.stack.Close()
 		h.loop.Post(h.endTransactions)
 		h.loop.Stop()
+		if h.records != nil {
+			h.records.close()
+		}
 	})
 }
 

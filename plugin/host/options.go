@@ -29,7 +29,11 @@ type Options struct {
 	// HangTimeout is how long a plugin may fail its health check before it is
 	// replaced. The default is 3 s.
 	HangTimeout time.Duration
+	// StateDir, if set, is a folder in which the plugins' records outlive the host. The
+	// plugins of the next host get them, for a day at most. No two hosts may share it.
+	StateDir string
 	// Log takes the host's lines and the plugins'. The default is [slog.Default].
+	// The host waits for its handler, which therefore must not block.
 	Log *slog.Logger
 	// Drop, if set, is told of each message or connection that the host drops or
 	// refuses, by a short constant. It must be safe for concurrent use.
@@ -83,6 +87,9 @@ type Policy struct {
 	// EmergencyMarkers are names of XML elements, such as "alert-ind". One that is true in
 	// an INVITE or a REFER counts as an emergency priority, as does any in a MESSAGE.
 	EmergencyMarkers []string
+	// RingLimit is how long an INVITE may go without a response, in either direction,
+	// before the host ends it (Timer C, RFC 3261 §16.6). The default is 190 s.
+	RingLimit time.Duration
 	// Trace, if set, is given every SIP message and the plugins' packets. It must
 	// not block or keep the payload, and must be safe for concurrent use.
 	Trace func(Packet)
@@ -111,6 +118,7 @@ func (p Policy) withDefaults() *Policy {
 	p.RequestRate = cmp.Or(p.RequestRate, 2000)
 	p.SourceRate = cmp.Or(p.SourceRate, 100)
 	p.MaxConnections = cmp.Or(p.MaxConnections, 4096)
+	p.RingLimit = cmp.Or(p.RingLimit, 190*time.Second)
 	return &p
 }
 

@@ -16,13 +16,8 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/plugin/internal/pb"
 )
 
-const (
-	// ringLimit is how long an INVITE may go without news, in either direction
-	// (Timer C, RFC 3261 §16.6).
-	ringLimit = 3*time.Minute + 10*time.Second
-	// txOverhead is about what a transaction holds besides its request.
-	txOverhead = 3 << 10
-)
+// txOverhead is about what a transaction holds besides its request.
+const txOverhead = 3 << 10
 
 // serverKey matches a request to its transaction. Unlike RFC 3261 §17.2.3 it has
 // the source address for the Via's sent-by, so that a retransmission may come
@@ -116,7 +111,7 @@ func (s *serverTx) respond(m *message.Message) {
 		s.final, s.request, s.event = m.Status, nil, nil
 		s.after(64*sip.T1, s.remove)
 	} else if invite {
-		s.after(ringLimit, s.expire)
+		s.after(s.host.policy.Load().RingLimit, s.expire)
 	}
 }
 

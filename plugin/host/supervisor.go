@@ -15,11 +15,8 @@ import (
 )
 
 const (
-	// callLimit bounds a plugin's handshake, its Start and its Reload.
+	// callLimit bounds a plugin's handshake and its Start. It is also the deadline that Reload is given.
 	callLimit = 30 * time.Second
-	// missesAllowed is how many health checks in a row make a hang. Counting them,
-	// not seconds, forgives a pause of the whole machine.
-	missesAllowed = 3
 	// The first restart is immediate. Later ones wait from minBackoff, doubling up
 	// to maxBackoff, until a process has lasted for stableAfter.
 	minBackoff, maxBackoff, stableAfter = 100 * time.Millisecond, 10 * time.Second, 10 * time.Second
@@ -36,19 +33,30 @@ type supervisor struct {
 	current  atomic.Pointer[process]
 	routes   atomic.Pointer[routes]
 	restarts atomic.Int64
-	// records belong to the loop.
-	records map[string][]byte
 
 	// mu keeps a reload and a launch apart, and guards what both read.
-	mu      sync.Mutex
+	mu       sync.Mutex
+	settings settings
+}
+
+// settings are what a reload can change.
+type settings struct {
 	config  plugin.Config
+	level   slog.Level
 	tracing bool
+}
+
+func (s settings) encode() *pb.Settings {
+	return &pb.Settings{
+		Yaml: s.config.YAML, File: s.config.File, Dir: s.config.Dir,
+		LogLevel: int32(s.level), Tracing: s.tracing, LimitMs: callLimit.Milliseconds(),
+	}
 }
 
 func newSupervisor(h *Host, spec Plugin) *supervisor {
 	return &supervisor{
 		host: h, spec: spec, token: tokenFor(spec.Name), log: h.log.With("plugin", spec.Name),
-		records: map[string][]byte{}, config: spec.Config, tracing: h.options.Trace != nil,
+		settings: settings{config: spec.Config, tracing: h.options.Trace != nil},
 	}
 }
 
@@ -81,19 +89,16 @@ func (s *supervisor) launch(ctx context.Context) (*process, error) {
 func (s *supervisor) start(ctx context.Context, p *process) error {
 	ctx, cancel := context.WithTimeout(ctx, callLimit)
 	defer cancel()
+	s.settings.level = s.logLevel()
 	request := &pb.StartRequest{
-		Name: s.spec.Name, Token: s.token, Settings: s.settings(s.config, s.tracing), DnsServer: s.host.options.DNSServer,
+		Name: s.spec.Name, Token: s.token, Settings: s.settings.encode(), DnsServer: s.host.options.DNSServer,
 	}
 	for _, l := range s.host.Listeners() {
 		request.Listeners = append(request.Listeners,
 			&pb.Listener{Transport: string(l.Transport), Address: l.Address.String(), Advertised: l.Advertised})
 	}
-	err := s.host.loop.Call(ctx, func() {
-		for key, value := range s.records {
-			request.Records = append(request.Records, &pb.Record{Key: []byte(key), Value: value})
-		}
-	})
-	if err != nil {
+	// The last process's commands go first, since they change the records.
+	if err := s.host.loop.Call(ctx, func() { request.Records = s.host.records.of(s.spec.Name) }); err != nil {
 		return err
 	}
 	claims, err := p.client.Start(ctx, request)
@@ -103,12 +108,13 @@ func (s *supervisor) start(ctx context.Context, p *process) error {
 	return s.claim(claims)
 }
 
-func (s *supervisor) settings(config plugin.Config, tracing bool) *pb.Settings {
+// logLevel is the lowest level that the host's log takes.
+func (s *supervisor) logLevel() slog.Level {
 	level := slog.LevelDebug
 	for level < slog.LevelError && !s.log.Enabled(context.Background(), level) {
 		level++
 	}
-	return &pb.Settings{Yaml: config.YAML, File: config.File, Dir: config.Dir, LogLevel: int32(level), Tracing: tracing}
+	return level
 }
 
 func (s *supervisor) claim(claims *pb.Routes) error {
@@ -151,30 +157,6 @@ func (s *supervisor) supervise(lifetime context.Context, p *process) {
 	}
 }
 
-// watch returns when the process or the host ends, or with an error on a hang.
-func (s *supervisor) watch(lifetime context.Context, p *process) error {
-	interval := s.host.options.HangTimeout / missesAllowed
-	ticker := time.NewTicker(interval)
-	defer ticker.Stop()
-	for misses := 0; ; {
-		select {
-		case <-lifetime.Done():
-			return nil
-		case <-p.ended:
-			return nil
-		case <-ticker.C:
-		}
-		ctx, cancel := context.WithTimeout(lifetime, interval)
-		_, err := p.client.Health(ctx, &pb.Empty{})
-		cancel()
-		if err == nil {
-			misses = 0
-		} else if misses++; misses == missesAllowed {
-			return plain(err)
-		}
-	}
-}
-
 // relaunch returns a new process, or nil once the host closes.
 func (s *supervisor) relaunch(lifetime context.Context, backoff *time.Duration) *process {
 	for {
@@ -191,30 +173,4 @@ func (s *supervisor) relaunch(lifetime context.Context, backoff *time.Duration) 
 		}
 		s.log.Error("the plugin did not restart", "error", err, "retry_in", backoff.String())
 	}
-}
-
-func (s *supervisor) currentConfig() plugin.Config {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return s.config
-}
-
-// reload gives the plugin a configuration. One that is down gets it at its next start.
-func (s *supervisor) reload(ctx context.Context, config plugin.Config, tracing bool) (needRestart []string, err error) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if p := s.current.Load(); p != nil {
-		ctx, cancel := context.WithTimeout(ctx, callLimit)
-		defer cancel()
-		reloaded, err := p.client.Reload(ctx, s.settings(config, tracing))
-		if err != nil {
-			return nil, plain(err)
-		}
-		if err := s.claim(reloaded.GetRoutes()); err != nil {
-			return nil, err
-		}
-		needRestart = reloaded.GetNeedRestart()
-	}
-	s.config, s.tracing = config, tracing
-	return needRestart, nil
 }

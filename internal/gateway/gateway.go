@@ -9,13 +9,13 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
-	"net/netip"
 	"os"
 	"sync/atomic"
 	"time"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/gateway/trace"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/logqueue"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/metrics"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/tlsconfig"
 	"github.com/mcptt-bridge/mcptt-bridge/plugin"
@@ -38,6 +38,7 @@ type Options struct {
 type Gateway struct {
 	options Options
 	log     *slog.Logger
+	lines   *logqueue.Queue
 	level   slog.LevelVar
 	metrics *metrics.Registry
 	started time.Time
@@ -59,7 +60,7 @@ func Start(ctx context.Context, config *gatewayconfig.Config, options Options) (
 	g := &Gateway{options: options, metrics: metrics.New(), started: time.Now(), initial: config}
 	g.config.Store(config)
 	g.setLevel(config.Log)
-	g.log = newLogger(options.Output, config.Log.Format, &g.level)
+	g.openLog(config.Log.Format)
 	if err := g.start(ctx, config); err != nil {
 		g.Close()
 		return nil, err
@@ -89,14 +90,18 @@ func (g *Gateway) start(ctx context.Context, config *gatewayconfig.Config) (err 
 	return nil
 }
 
-func newLogger(output io.Writer, format string, level slog.Leveler) *slog.Logger {
-	if output == nil {
-		output = os.Stderr
+func (g *Gateway) openLog(format string) {
+	var output io.Writer = os.Stderr
+	if g.options.Output != nil {
+		output = g.options.Output
 	}
-	if format == "json" {
-		return slog.New(slog.NewJSONHandler(output, &slog.HandlerOptions{Level: level}))
-	}
-	return slog.New(slog.NewTextHandler(output, &slog.HandlerOptions{Level: level}))
+	g.lines = logqueue.New(output, func(w io.Writer) slog.Handler {
+		if format == "json" {
+			return slog.NewJSONHandler(w, &slog.HandlerOptions{Level: &g.level})
+		}
+		return slog.NewTextHandler(w, &slog.HandlerOptions{Level: &g.level})
+	}, func() { g.metrics.Drop("log_backlog") })
+	g.log = g.lines.Logger()
 }
 
 func (g *Gateway) setLevel(config gatewayconfig.Log) {
@@ -121,7 +126,7 @@ func (g *Gateway) closeTrace(w *trace.Writer) {
 
 func (g *Gateway) hostOptions(config *gatewayconfig.Config) (options host.Options, err error) {
 	sip := config.SIP
-	options = host.Options{Policy: policy(config, g.trace), DNSServer: sip.DNS, Log: g.log, Drop: g.metrics.Drop}
+	options = host.Options{Policy: policy(config, g.trace), StateDir: g.stateDir(config), DNSServer: sip.DNS, Log: g.log, Drop: g.metrics.Drop}
 	for _, endpoint := range sip.Listen {
 		address := endpoint.Transport + "://" + net.JoinHostPort(endpoint.Host, fmt.Sprint(endpoint.Port))
 		options.Listen = append(options.Listen, host.Listen{Address: address, Advertise: sip.Advertise})
@@ -143,37 +148,6 @@ func (g *Gateway) hostOptions(config *gatewayconfig.Config) (options host.Option
 		options.Plugins = append(options.Plugins, host.Plugin{Name: p.Name, Command: command, SHA256: p.SHA256, Config: g.pluginConfig(config, p)})
 	}
 	return options, nil
-}
-
-// emergencyMarkers are the elements of mcptt-info that raise and end emergencies (TS 24.379 §F.1).
-var emergencyMarkers = []string{"alert-ind", "emergency-ind", "imminentperil-ind"}
-
-func policy(config *gatewayconfig.Config, tracer *trace.Writer) host.Policy {
-	sip := config.SIP
-	p := host.Policy{
-		Trusted: sip.Trusted, Known: servers(config),
-		EmergencyPriorities: sip.EmergencyPriorities, EmergencyMarkers: emergencyMarkers,
-		MaxMessageSize: int(sip.Limits.MessageSize), MaxConnections: sip.Limits.Connections,
-		RequestRate: sip.Limits.RequestRate, SourceRate: sip.Limits.SourceRate,
-	}
-	if tracer != nil {
-		p.Trace = tracer.Write
-	}
-	return p
-}
-
-// servers are the MCPTT servers that the built-in plugins talk to. One group call
-// brings an INVITE for each member, which a stranger's rate would not allow.
-func servers(config *gatewayconfig.Config) (networks []netip.Prefix) {
-	for _, p := range config.Plugins {
-		if p.Participating != nil {
-			networks = append(networks, p.Participating.Upstream.Trusted...)
-		}
-		if p.Controlling != nil {
-			networks = append(networks, p.Controlling.Trusted...)
-		}
-	}
-	return networks
 }
 
 func commandOf(p gatewayconfig.Plugin) ([]string, error) {
@@ -216,8 +190,13 @@ func (g *Gateway) Drain(ctx context.Context, grace time.Duration) {
 	}
 }
 
-// Close stops the plugins and frees every port.
+// Close stops the plugins, frees every port, and writes the log's last lines.
 func (g *Gateway) Close() {
+	g.stop()
+	g.lines.Flush()
+}
+
+func (g *Gateway) stop() {
 	if g.admin != nil {
 		_ = g.admin.Close()
 	}

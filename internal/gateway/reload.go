@@ -5,25 +5,30 @@ import (
 	"errors"
 	"slices"
 	"strings"
+	"time"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 	"github.com/mcptt-bridge/mcptt-bridge/plugin"
+	"github.com/mcptt-bridge/mcptt-bridge/plugin/host"
 )
+
+// slowReload is when the log says that a reload is still running.
+const slowReload = 30 * time.Second
 
 var errNoFile = errors.New("this gateway was not started from a file")
 
 // reloadFile reads the file again, and says in the log what came of it.
 func (g *Gateway) reloadFile(ctx context.Context) {
+	defer time.AfterFunc(slowReload, func() {
+		g.log.Warn("the reload has not finished yet; its outcome will follow", "after", slowReload.String())
+	}).Stop()
 	var needRestart []string
 	config, err := g.readFile()
 	if err == nil {
 		needRestart, err = g.reload(ctx, config)
 	}
 	if err != nil {
-		g.countReload("refused")
-		for problem := range strings.Lines(err.Error()) {
-			g.log.Error("the reload was refused and nothing has changed", "error", strings.TrimSpace(problem))
-		}
+		g.reportFailure(err)
 		return
 	}
 	g.countReload("applied")
@@ -31,6 +36,26 @@ func (g *Gateway) reloadFile(ctx context.Context) {
 		g.log.Warn("some changes take effect only after a restart", "keys", strings.Join(needRestart, ", "))
 	}
 	g.log.Info("reloaded the configuration", "file", g.options.File)
+}
+
+// reportFailure says that nothing has changed only if no plugin has run the new configuration, or may yet.
+func (g *Gateway) reportFailure(err error) {
+	outcome, text, log := "refused", "the reload was refused and nothing has changed", g.log
+	switch failure, ok := errors.AsType[*host.ReloadError](err); {
+	case !ok:
+	case failure.Unfinished:
+		outcome, text = "abandoned", "the reload was given up before it had finished, since the gateway is stopping"
+	case len(failure.Kept) > 0:
+		outcome, text = "partial", "the reload was refused, but some plugins keep the new configuration"
+		log = log.With("plugins", strings.Join(failure.Kept, ", "))
+	case len(failure.Restored) > 0:
+		text = "the reload was refused, and the plugins that had taken it have the old configuration again"
+		log = log.With("plugins", strings.Join(failure.Restored, ", "))
+	}
+	g.countReload(outcome)
+	for problem := range strings.Lines(err.Error()) {
+		log.Error(text, "error", strings.TrimSpace(problem))
+	}
 }
 
 func (g *Gateway) readFile() (*gatewayconfig.Config, error) {
@@ -106,6 +131,7 @@ func restartKeys(running, next *gatewayconfig.Config, byPlugin map[string][]stri
 	var keys []string
 	for key, same := range map[string]bool{
 		"log.format":    running.Log.Format == next.Log.Format,
+		"state_dir":     running.StateDir == next.StateDir,
 		"admin.listen":  running.Admin.Listen == next.Admin.Listen,
 		"sip.listen":    slices.Equal(running.SIP.Listen, next.SIP.Listen),
 		"sip.advertise": running.SIP.Advertise == next.SIP.Advertise,

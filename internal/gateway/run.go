@@ -5,11 +5,15 @@ import (
 	"net"
 	"os"
 	"os/signal"
+	"sync"
 	"syscall"
 	"time"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 )
+
+// reloadGrace is how long a stop waits for a reload that is under way.
+const reloadGrace = time.Second
 
 // Run starts a gateway and obeys signals until it has stopped. SIGHUP reloads
 // and SIGTERM drains. SIGINT, or the end of the context, ends the calls at once.
@@ -38,26 +42,40 @@ func Run(ctx context.Context, config *gatewayconfig.Config, options Options) err
 	draining, drained := signal.NotifyContext(context.WithoutCancel(ctx), syscall.SIGTERM, syscall.SIGINT)
 	defer drained()
 	g.Drain(draining, grace)
-	g.Close()
+	g.stop()
 	g.log.Info("the gateway has stopped")
+	g.lines.Flush()
 	return nil
 }
 
 // serve returns when it is time to stop, with how long running calls may go on.
 func (g *Gateway) serve(ctx context.Context, reloads, stops <-chan os.Signal) time.Duration {
-	for {
-		select {
-		case <-reloads:
-			g.reloadFile(ctx)
-		case stop := <-stops:
-			if stop == syscall.SIGTERM {
-				return g.config.Load().DrainTimeout
+	// Reloads have their own goroutine, so that a slow one does not keep the gateway from stopping.
+	patient, giveUp := context.WithCancel(ctx)
+	defer giveUp()
+	stopping := make(chan struct{})
+	var reloading sync.WaitGroup
+	reloading.Go(func() {
+		for {
+			select {
+			case <-reloads:
+				g.reloadFile(patient)
+			case <-stopping:
+				return
 			}
-			return 0
-		case <-ctx.Done():
-			return 0
 		}
+	})
+	var stop os.Signal
+	select {
+	case stop = <-stops:
+	case <-ctx.Done():
 	}
+	close(stopping)
+	defer time.AfterFunc(reloadGrace, giveUp).Stop()
+	if reloading.Wait(); stop == syscall.SIGTERM {
+		return g.config.Load().DrainTimeout
+	}
+	return 0
 }
 
 // notify tells systemd of a change of state, if it asked (sd_notify(3)).

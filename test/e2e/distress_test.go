@@ -82,12 +82,12 @@ func TestNoEmergencyIsLost(t *testing.T) {
 		require.Equal(s.t, []protocol.GroupUrgency{{Group: rig.Fire, Urgency: protocol.UrgencyEmergency, User: carol}},
 			told[protocol.GroupUrgency](c.Console))
 	})
-	s.run("another_device_has_the_call", func(s *stage) {
+	s.run("another_console_stays_in_the_call", func(s *stage) {
 		outside := s.console("bob")
 		call, _ := s.connect(s.console("bob"), emergencyCall("bob"))
+		outside.Must(protocol.LeaveCall{Call: outside.ExpectCall(protocol.StateConnected).Call})
 		reinvite(call, fromUser(alice, rig.Flag("emergency-ind", false)).Body())
-		require.Equal(s.t, []protocol.GroupUrgency{{Group: rig.Fire, Urgency: protocol.UrgencyEmergency, User: alice}, {Group: rig.Fire, User: alice}},
-			told[protocol.GroupUrgency](outside.Console))
+		require.Equal(s.t, []protocol.GroupUrgency{{Group: rig.Fire, User: alice}}, told[protocol.GroupUrgency](outside.Console))
 	})
 	s.run("second_user_in_danger", func(s *stage) {
 		c := s.console("bob")

@@ -66,8 +66,10 @@ func TestLimits(t *testing.T) {
 		require.EqualError(s.t, refusalIn(offer(s).Final()), "503: the gateway has reached limits.sessions")
 	})
 	limit("participating.limits.sessions_per_user", 1, func(s *site) {
-		require.EqualError(s.t, refusalIn(s.NewRadio("alice").Offer().Final()), "503: the gateway has reached limits.sessions_per_user")
-		s.radio("dave")
+		old := s.Radio("dave")
+		s.Radio("dave")
+		require.Equal(s.t, "SIP;cause=503", old.Session.Expect("BYE").Header("Reason"))
+		s.AwaitMetric(1, "mcptt_drops_total", `reason="session_evicted"`)
 	})
 	limit("participating.limits.consoles", 1, func(s *site) {
 		require.ErrorContains(s.t, dial(s, "dave", 1), "limit: the gateway has reached limits.consoles")

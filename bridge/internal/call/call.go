@@ -9,21 +9,31 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/media"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media/stream"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 )
 
-// Call is one user's part in one call: a leg, and a dialog with the controlling function.
+// Call is one user's part in one call: their legs, and a dialog with the controlling function.
 type Call struct {
 	m       *Manager
 	user    *User
-	leg     Leg // Nil for a call that is refused before it has one.
 	log     *slog.Logger
 	info    Info
 	privacy privacy
 	// resourcePriority is what was last stated for this urgency, by either side.
 	resourcePriority string
+
+	seats []*seat
+	leg   Leg // The one that leads. It is nil for a call that is refused before it has one.
+	// passed are the clients that have left the call or failed it.
+	passed       []Client
+	radioLeft    bool
+	moves        int
+	confirmTimer *loop.Timer
+	// reached means that some client has responded, started that one has been in the call,
+	// and taken that one has the call to itself.
+	reached, started, taken bool
+	fromControllingFunction bool
 
 	// The INVITE, one way or the other, is let go once it is answered.
 	invite    *Invite
@@ -33,8 +43,8 @@ type Call struct {
 
 	dialog   *sipua.Dialog
 	upstream *stream.Stream
-	// onAgreed waits for the answer to an offer in our 200.
-	onAgreed func()
+	// onAgreed wait for the answer to an offer in our 200.
+	onAgreed []func()
 	// lingers means that the dialog and the ports outlast the call.
 	lingers bool
 
@@ -65,7 +75,7 @@ type Info struct {
 	InfoFollows bool
 
 	Started time.Time
-	Open    bool // Speech and floor messages pass.
+	Open    bool // Speech and floor messages pass on some leg.
 	Ended   bool
 }
 
@@ -96,9 +106,6 @@ func (c *Call) Info() Info { return c.info }
 // User is whose call it is.
 func (c *Call) User() *User { return c.user }
 
-// Leg is the user's side.
-func (c *Call) Leg() Leg { return c.leg }
-
 // Upstream is the ports towards the controlling function.
 func (c *Call) Upstream() *stream.Stream { return c.upstream }
 
@@ -108,14 +115,14 @@ func (c *Call) Floor() *FloorRelay { return &c.floor }
 // Roster is who is in the call.
 func (c *Call) Roster() *Roster { return &c.roster }
 
-// SetMulticast gives a call that is not open yet a way to its client beside the leg.
+// SetMulticast gives the call a way to its radio beside the leg, before that is open.
 func (c *Call) SetMulticast(m Multicast) { c.multicast = m }
 
-// Guard keeps a panic from reaching further than this call's leg.
+// Guard keeps a panic from reaching further than this call's legs.
 func (c *Call) Guard(task func()) {
 	if !c.m.Guard(c.log, task) {
-		if c.leg != nil {
-			defer c.leg.Abort()
+		for _, s := range c.seats {
+			defer s.Abort()
 		}
 		c.End(mcptt.Fault)
 	}
@@ -137,59 +144,12 @@ func (c *Call) openUpstream(near netip.Addr, floorControl bool, inPlaceOf *Call)
 	return nil
 }
 
-// begin gives an admitted call its leg.
+// begin counts an admitted call, which is about to be given its first leg.
 func (c *Call) begin(l Leg) {
 	c.leg, c.log = l, c.log.With("session", l.Name())
 	c.user.calls = append(c.user.calls, c)
 	c.m.calls++
 	recordStart(c)
-}
-
-// Start lets speech and floor messages pass, those that came early first.
-func (c *Call) Start() {
-	if c.info.Open || c.info.Ended {
-		return
-	}
-	c.info.Open = true
-	c.user.remember(c)
-	c.upstream.Speech.Share(c.info.SessionURI)
-	if c.multicast != nil {
-		c.multicast.Update()
-	}
-	c.RouteSpeaker()
-	c.leg.RouteMicrophone()
-	c.floor.start()
-	c.m.metrics.setUp.WithLabelValues(c.info.Direction()).Observe(time.Since(c.info.Started).Seconds())
-}
-
-// RouteSpeaker sends the server's speech to where the client hears it now.
-func (c *Call) RouteSpeaker() {
-	if !c.info.Open {
-		return
-	}
-	var sink media.Sink
-	if c.multicast != nil {
-		sink = c.multicast.Sink()
-	}
-	if sink == nil {
-		sink = c.leg.Speaker()
-	}
-	c.upstream.Speech.Forward(sinks(sink)...)
-}
-
-// Uplink is where the client's speech may go: one sink, or none. The call may be nil.
-func (c *Call) Uplink() []media.Sink {
-	if c == nil || !c.info.Open || c.user.Rights.ReceiveOnly {
-		return nil
-	}
-	return sinks(c.upstream.Sink())
-}
-
-func sinks(sink media.Sink) []media.Sink {
-	if sink == nil {
-		return nil
-	}
-	return []media.Sink{sink}
 }
 
 // End ends the call on both sides. The first cause given counts.
@@ -201,7 +161,10 @@ func (c *Call) End(why mcptt.EndCause) {
 		c.flushSpeech()
 	}
 	c.info.Ended, c.info.Open = true, false
+	seats := c.seats
+	c.seats, c.passed = nil, nil
 	c.ringTimer.Stop()
+	c.confirmTimer.Stop()
 	c.dialing.Cancel()
 	signalling.HangUp(c.invite.transaction(), c.dialog, why)
 	c.roster.close()
@@ -220,7 +183,9 @@ func (c *Call) End(why mcptt.EndCause) {
 	if c.leg != nil {
 		c.user.calls = without(c.user.calls, c)
 		c.m.calls--
-		c.leg.Release(c, why)
+	}
+	for _, s := range seats {
+		s.Release(c, why)
 	}
 }
 

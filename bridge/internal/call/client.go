@@ -1,6 +1,8 @@
 package call
 
 import (
+	"time"
+
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
@@ -31,6 +33,13 @@ type Presence struct {
 	AnswerMode  mcptt.AnswerMode
 	AccessToken gatewayconfig.Secret
 	Groups      map[string][]string // Those to affiliate to, by client ID.
+
+	// Shares means that it is in the user's calls beside their other clients.
+	Shares bool
+	// Silent means that it has failed to respond, and has shown no life since.
+	Silent bool
+	// Since is when it connected or registered.
+	Since time.Time
 }
 
 // Pass is a round in the search for an incoming call's leg. In each round all of
@@ -54,15 +63,20 @@ const (
 	passes
 )
 
-// Leg is the user's side of a call: a console's line, a radio's pre-established
+// Leg is a client's side of a call: a console's line, a radio's pre-established
 // session, or a radio's on-demand dialog.
 type Leg interface {
 	// Name identifies the leg in logs and records.
 	Name() string
+	Client() Client
 	Capabilities() Capabilities
 
-	// Present offers an incoming call to the client.
+	// Present offers the client an incoming call, or one that runs already.
 	Present(*Call)
+	// Overdue says that the client has not responded to that in time.
+	Overdue()
+	// Answered says that the user is in the call on another leg.
+	Answered()
 	// Progress and Connect follow an outgoing call.
 	Progress(provisional *sipua.Message)
 	Connect(signalling.Acceptance)
@@ -70,7 +84,7 @@ type Leg interface {
 	Update(UrgencyChange)
 	// FloorDeclined tells the client that the call has no floor control after all.
 	FloorDeclined()
-	// Release frees the leg of a call that has ended.
+	// Release frees the leg of a call that has ended, or goes on without it.
 	Release(*Call, mcptt.EndCause)
 	// Abort ends the leg after a panic.
 	Abort()
@@ -95,7 +109,7 @@ type Capabilities struct {
 
 // Multicast lets a call reach its client over a shared bearer.
 type Multicast interface {
-	// Update follows the call's start and end.
+	// Update follows the start and the end of the radio's part in the call.
 	Update()
 	// Sink is where the call's speech goes in place of the leg, or nil.
 	Sink() media.Sink

@@ -37,16 +37,20 @@ func (c serverDialog) takeAnswer() {
 	if first {
 		c.tookFirstAnswer()
 	}
-	c.leg.RouteMicrophone() // The answer may have changed the direction.
+	c.routeMicrophones() // The answer may have changed the direction.
 }
 
 // tookFirstAnswer follows the ACK of an INVITE that had no offer. The client was led to expect floor control.
 func (c serverDialog) tookFirstAnswer() {
 	if c.floor.narrow(c.upstream.Remote()); !c.floor.state.Enabled {
-		c.leg.FloorDeclined()
+		for _, s := range c.seats {
+			s.FloorDeclined()
+		}
 	}
-	if task := c.onAgreed; task != nil {
-		c.onAgreed = nil
+	tasks := c.onAgreed
+	c.onAgreed = nil
+	c.letInviteGo()
+	for _, task := range tasks {
 		task()
 	}
 }
@@ -85,6 +89,6 @@ func (c serverDialog) renegotiate(in *sipua.Incoming, offer *sdp.Description) *m
 		}
 	}
 	offeranswer.Accept(c.upstream, in, offer, c.m.codecs.Reply(format, c.floor.Parameters()))
-	c.leg.RouteMicrophone()
+	c.routeMicrophones()
 	return nil
 }

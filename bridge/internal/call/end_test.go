@@ -26,7 +26,7 @@ func TestTheEndOfACallSendsTheRadiosLastSpeech(t *testing.T) {
 	s.Do(func() {
 		radio.Answer(offer, stream.Reply{Format: offer.Speech.Formats[0]})
 		s.leg.Port = radio.Speech
-		radio.Speech.Forward(s.leg.Call.Uplink()...)
+		radio.Speech.Forward(s.leg.Call.Uplink(s.leg)...)
 		radio.Speech.Receive(halfFrame)
 		s.leg.Call.End(mcptt.Left)
 	})

@@ -25,6 +25,7 @@ type FloorRelay struct {
 	ssrc      uint32 // The client's.
 	burst     burst
 
+	taken    []byte        // The Floor Taken of the burst under way, for a leg that comes later.
 	early    []mcpc.Packet // From the server, before the client is in the call.
 	draining bool
 	behind   [][]byte // From the client, waiting for the end of its speech.
@@ -37,7 +38,7 @@ type FloorState struct {
 	Queueing bool
 	Implicit bool // The call request was accepted as a floor request.
 
-	Holding bool   // The user has the floor.
+	Holding bool   // The user has the floor, on the leg that leads.
 	Talker  string // Empty while nobody talks.
 }
 

@@ -32,7 +32,7 @@ func (slowListener) Flush() {}
 func (s *scene) sayAndStall(word string) (resume func()) {
 	slow := slowListener{make(chan struct{}), make(chan struct{})}
 	s.Do(func() {
-		s.leg.Microphone().Forward(append([]media.Sink{media.NewOutlet(s.bob.Capabilities.Format, slow)}, s.leg.Call.Uplink()...)...)
+		s.leg.Microphone().Forward(append([]media.Sink{media.NewOutlet(s.bob.Capabilities.Format, slow)}, s.leg.Call.Uplink(s.leg)...)...)
 	})
 	go s.leg.Say(word)
 	<-slow.reached
@@ -120,7 +120,7 @@ func TestEarlyFloorMessagesWaitForTheClient(t *testing.T) {
 	require.Nil(t, s.nextUp(), "a client that is not in the call has no say")
 	require.False(t, s.mayTalk())
 
-	s.Do(s.leg.Call.Start)
+	s.Do(func() { s.leg.Call.Start(s.leg) })
 	for n := range uint16(16) {
 		require.Equal(t, &n, s.leg.NextFloor().Sequence)
 	}
@@ -274,6 +274,7 @@ func bobOnAWatchedLeg(t *testing.T) (*scene, *watchedLeg) {
 	t.Cleanup(l.speech.Close)
 	s.bob.Offer = func(*call.Call, call.Pass) (call.Leg, *mcptt.Refusal) {
 		l.Leg = s.bob.NewLeg()
+		l.Self = l
 		return l, nil
 	}
 	return s.invited(GroupCall(Bob, Fire)), l
@@ -301,6 +302,7 @@ func (*idleBearer) Carries(m floor.Message) bool { return m.Type == floor.Idle }
 
 func TestWhatABearerCarriesIsFollowedButNotSentAgain(t *testing.T) {
 	s, bearer := bobSignedIn(t), &idleBearer{}
+	s.bob.Capabilities.Native = true
 	s.bob.Offer = func(c *call.Call, _ call.Pass) (call.Leg, *mcptt.Refusal) {
 		c.SetMulticast(bearer)
 		return s.bob.NewLeg(), nil

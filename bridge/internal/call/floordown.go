@@ -32,12 +32,28 @@ func (r *FloorRelay) fromServer(datagram []byte) {
 // start passes on what came before the client was in the call.
 func (r *FloorRelay) start() {
 	if r.grantedInAnswer {
+		r.grantedInAnswer = false
 		r.passOnGrant()
 	}
 	for _, packet := range r.early {
 		r.passDown(packet)
 	}
 	r.early = nil
+}
+
+// catchUp tells a leg that opens in mid-burst who talks.
+func (r *FloorRelay) catchUp(s *seat) {
+	if m, err := floor.Unmarshal(r.taken); err == nil {
+		nameTalker(s, m)
+		r.toClient(s, r.taken)
+	}
+}
+
+// nameTalker is for a radio, which may play only the SSRC that is named. A browser needs one for the life of its track.
+func nameTalker(l Leg, taken floor.Message) {
+	if speech := l.Speech(); speech != nil && taken.AudioSSRC != nil {
+		speech.SetSSRC(*taken.AudioSSRC)
+	}
 }
 
 // passOnGrant makes the Floor Granted that mc_granted stands for, since Connect has no field
@@ -49,7 +65,7 @@ func (r *FloorRelay) passOnGrant() {
 		grant.Duration = new(uint16(usualBurst / time.Second))
 	}
 	r.follow(grant)
-	r.TellClient(grant)
+	r.Tell(r.call.leg, grant)
 }
 
 // passDown opens the microphone before the client hears of a grant, or the first
@@ -57,16 +73,38 @@ func (r *FloorRelay) passOnGrant() {
 func (r *FloorRelay) passDown(packet mcpc.Packet) {
 	c := r.call
 	m, err := floor.Unmarshal(packet.Raw)
-	switch {
-	case err == nil:
-		if r.follow(m); c.multicast != nil && c.multicast.Carries(m) {
-			return
-		}
-	case !errors.Is(err, mcpc.ErrUnknownMessage):
+	if err != nil && !errors.Is(err, mcpc.ErrUnknownMessage) {
 		c.m.base.DropPacket(err)
 		return
 	}
-	r.toClient(packet.Raw)
+	known := err == nil
+	forAll := known && (m.Type == floor.Taken || m.Type == floor.Idle)
+	if known {
+		r.follow(m)
+	}
+	if forAll && m.Type == floor.Taken {
+		r.taken = packet.Raw
+	}
+	for _, s := range c.seats {
+		switch {
+		case !s.open || !forAll && s.Leg != c.leg:
+		case known && c.multicast != nil && s.native() && c.multicast.Carries(m):
+		default:
+			r.toClient(s, packet.Raw)
+		}
+	}
+}
+
+// announceOwnBurst tells the user's other legs of a grant. The server sends a talker no Floor Taken.
+func (r *FloorRelay) announceOwnBurst(grant floor.Message) {
+	c := r.call
+	taken := floor.Message{Type: floor.Taken, SSRC: grant.SSRC, GrantedParty: c.user.ID, Indicator: grant.Indicator, AudioSSRC: grant.AudioSSRC}
+	r.taken, _ = taken.Marshal() // Without it the other legs only lack the talker's name.
+	for _, s := range c.seats {
+		if s.open && s.Leg != c.leg {
+			r.catchUp(s)
+		}
+	}
 }
 
 func (r *FloorRelay) follow(m floor.Message) {
@@ -77,12 +115,15 @@ func (r *FloorRelay) follow(m floor.Message) {
 			c.upstream.Speech.SetSSRC(*m.AudioSSRC)
 		}
 		r.answered("granted")
-		r.beginBurst(c.user.ID, m)
+		if r.beginBurst(c.user.ID, m); !r.state.Holding {
+			r.announceOwnBurst(m)
+		}
 		r.setHolding(true)
 	case floor.Taken:
-		// A radio may play only the SSRC that is named. A browser needs one for the life of its track.
-		if speech := c.leg.Speech(); speech != nil && m.AudioSSRC != nil {
-			speech.SetSSRC(*m.AudioSSRC)
+		for _, s := range c.seats {
+			if s.open {
+				nameTalker(s, m)
+			}
 		}
 		shared := m.Indicator&(floor.DualFloor|floor.MultiTalker) != 0 || identity.Equal(m.GrantedParty, c.user.ID)
 		if !shared || !r.state.Holding {
@@ -90,6 +131,7 @@ func (r *FloorRelay) follow(m floor.Message) {
 			r.setHolding(false)
 		}
 	case floor.Idle:
+		r.taken = nil
 		r.endBurst("released")
 		r.setHolding(false)
 	case floor.Revoke:
@@ -112,18 +154,17 @@ func (r *FloorRelay) answered(outcome string) {
 	r.requested, r.queued = time.Time{}, outcome == "queued"
 }
 
-// TellClient sends a floor message on the call's leg.
-func (r *FloorRelay) TellClient(m floor.Message) {
+// Tell sends a floor message on a leg.
+func (r *FloorRelay) Tell(l Leg, m floor.Message) {
 	if packet, err := m.Marshal(); err == nil {
-		r.toClient(packet)
+		r.toClient(l, packet)
 	}
 }
 
 // toClient speaks the user's dialect to a radio. A console knows every field.
-func (r *FloorRelay) toClient(packet []byte) {
-	c := r.call
-	if c.user.Dialect() == mcpc.Rel13 && c.leg.Capabilities().Native {
+func (r *FloorRelay) toClient(l Leg, packet []byte) {
+	if r.call.user.Dialect() == mcpc.Rel13 && l.Capabilities().Native {
 		packet = floor.ForRelease13(packet)
 	}
-	c.leg.SendControl(packet)
+	l.SendControl(packet)
 }

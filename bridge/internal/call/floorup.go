@@ -12,25 +12,45 @@ import (
 
 // This file is floor control from the client to the server.
 
-// FromClient takes a floor control packet from the call's leg.
-func (r *FloorRelay) FromClient(packet mcpc.Packet) {
+// FromClient takes a floor control packet from one of the call's legs.
+func (r *FloorRelay) FromClient(l Leg, packet mcpc.Packet) {
 	base, user := r.m.base, r.call.user
-	if !r.call.info.Open || !r.state.Enabled || packet.Name != mcpc.NameFloorControl {
+	if !r.call.IsOpenTo(l) || !r.state.Enabled || packet.Name != mcpc.NameFloorControl {
 		base.Drop("floor_unexpected")
 		return
 	}
 	m, err := floor.Unmarshal(packet.Raw)
 	switch {
 	case errors.Is(err, mcpc.ErrUnknownMessage) && !isDisguised(packet):
-		r.toServer(packet.Raw)
+		if l == r.call.leg {
+			r.toServer(packet.Raw)
+		}
 	case err != nil:
 		base.DropPacket(err)
 	case m.Type == floor.Request && user.Rights.ReceiveOnly:
-		r.TellClient(floor.Message{Type: floor.Deny, DenyCause: floor.DenyReceiveOnly})
+		r.Tell(l, floor.Message{Type: floor.Deny, DenyCause: floor.DenyReceiveOnly})
 	case !user.maySend(m):
 		base.Drop("floor_forbidden")
-	default:
+	case m.Type == floor.Request && (l == r.call.leg || !r.claimed() && !r.draining):
+		r.call.Take(l)
 		r.passUp(m, packet.Raw)
+	case l == r.call.leg:
+		r.passUp(m, packet.Raw)
+	default:
+		r.answerBeside(l, m)
+	}
+}
+
+// answerBeside stands in for the server towards a leg that does not lead.
+func (r *FloorRelay) answerBeside(l Leg, m floor.Message) {
+	switch {
+	case m.Type == floor.Request:
+		r.Tell(l, floor.Message{Type: floor.Deny, DenyCause: floor.DenyAnotherHasFloor})
+	case m.Type != floor.Release:
+	case r.taken != nil:
+		r.toClient(l, r.taken)
+	default:
+		r.Tell(l, floor.Message{Type: floor.Idle})
 	}
 }
 
@@ -104,11 +124,20 @@ func (r *FloorRelay) toServer(packet []byte) {
 // GiveUp releases the floor, or withdraws the request, for a client that cannot or may not.
 func (r *FloorRelay) GiveUp() {
 	if r.state.Holding {
-		r.TellClient(floor.Message{Type: floor.Revoke, RevokeCause: floor.RevokeOther})
+		r.Tell(r.call.leg, floor.Message{Type: floor.Revoke, RevokeCause: floor.RevokeOther})
 	} else if !r.claimed() {
 		return
 	}
 	r.passUp(floor.Message{Type: floor.Release, SSRC: r.ssrc}, nil)
+}
+
+// abandon frees the floor of a leg that leaves a call which goes on.
+func (r *FloorRelay) abandon() {
+	if !r.draining {
+		r.releaseAtOnce()
+	}
+	r.requested, r.queued, r.grantedInAnswer = time.Time{}, false, false
+	r.state.Holding, r.state.Implicit = false, false
 }
 
 // releaseAtOnce is for a call that ends with no BYE to free the floor.

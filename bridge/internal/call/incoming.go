@@ -10,7 +10,6 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/offeranswer"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/media/codec"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media/sdp"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
@@ -18,20 +17,6 @@ import (
 )
 
 // This file is an incoming call (TS 24.379 §10.1.1.3.2, §11.1.1.3.2), in the order of its steps.
-
-// Invite is the controlling function's INVITE, until it is answered.
-type Invite struct {
-	*sipua.Incoming
-	signalling.Invitation
-	// Manual means that the user must be asked.
-	Manual bool
-
-	connect mcpc.Connect // All but the streams, which depend on the session.
-	// replaces is the call that this one stands in for, until that has made way.
-	replaces *Call
-	// inherits is the leg of such a call, if any.
-	inherits Leg
-}
 
 // incoming is a call on its way from the INVITE to a leg.
 type incoming struct{ *Call }
@@ -71,7 +56,11 @@ func (m *Manager) Terminate(in *sipua.Incoming) *mcptt.Refusal {
 func (u *User) newIncoming(in *sipua.Incoming, read signalling.Invitation) incoming {
 	read.Info = u.m.servers.WithImpliedUrgency(read.Info, in.Message)
 	c, seen := incoming{u.newCall()}, read.ClientInfo()
-	c.invite = &Invite{Incoming: in, Invitation: read, Manual: u.answersManually(in.Message)}
+	c.invite = &Invite{
+		request: in, Invitation: read, Manual: u.answersManually(in.Message),
+		Headers: in.Copy("Resource-Priority", "Priv-Answer-Mode"), Forced: in.Header("Priv-Answer-Mode") != "",
+	}
+	c.fromControllingFunction = read.Facts.FromControllingFunction
 	info := &c.info
 	info.Kind, info.SessionURI = mcptt.ParseKind(read.Facts.Session.Type.String()), read.Facts.Session.URI
 	info.Peer, info.Location = Party{seen.CallingUserID, seen.FunctionalAlias}, read.Location
@@ -104,7 +93,7 @@ func (u *User) answersManually(invite *sipua.Message) bool {
 
 // prepare checks the call, and finds it ports.
 func (c incoming) prepare() *mcptt.Refusal {
-	for _, step := range []func() *mcptt.Refusal{c.buildConnect, c.checkRights, c.checkOffer, c.admit} {
+	for _, step := range []func() *mcptt.Refusal{c.checkConnect, c.checkRights, c.checkOffer, c.admit} {
 		if r := step(); r != nil {
 			return r
 		}
@@ -118,14 +107,13 @@ func (c incoming) prepare() *mcptt.Refusal {
 	if r := c.openUpstream(offer.Speech.Address.Addr(), offer.Control != nil, c.invite.replaces); r != nil {
 		return r
 	}
-	c.upstream.Signalling = c.invite.Source.Addr()
+	c.upstream.Signalling = c.invite.request.Source.Addr()
 	return nil
 }
 
-// buildConnect comes early, so that no call rings or pre-empts another and then fails for want of a Connect.
-func (c incoming) buildConnect() *mcptt.Refusal {
-	var err error
-	switch c.invite.connect, err = c.user.Dialect().ConnectForInvite(c.invite.Facts, mcpc.Session{Audio: 1, Control: 2, Streams: 2}); {
+// checkConnect comes early, so that no call rings or pre-empts another and then fails for want of a Connect.
+func (c incoming) checkConnect() *mcptt.Refusal {
+	switch _, err := c.invite.connect(c.user.Dialect()); {
 	case errors.Is(err, mcpc.ErrTooLong):
 		return mcptt.NotAcceptable(err.Error())
 	case err != nil:
@@ -151,12 +139,14 @@ func (c incoming) checkOffer() *mcptt.Refusal {
 	return r
 }
 
-// admit applies the limits, unless the call takes the place of one that has passed them.
+// admit applies the limits, unless the call takes the place of one that has passed them. A group's
+// call counts against the rate once, or a large group would lose members at random.
 func (c incoming) admit() *mcptt.Refusal {
-	if c.invite.replaces != nil {
+	m := c.m
+	if c.invite.replaces != nil || c.info.InGroup() && m.slots.inUse(c.info.Group) && !m.base.Draining() && m.calls < m.config.Limits.Calls {
 		return nil
 	}
-	return c.m.admit(c.info.Urgency)
+	return m.admit(c.info.Urgency)
 }
 
 // refuse turns the call away. The dispatcher still learns of a group's emergency
@@ -173,7 +163,7 @@ func (c incoming) refuse(r *mcptt.Refusal) {
 // then answered before the leg is known, so that the leg must make do with the format.
 func (c incoming) awaitBearer(proceed func()) {
 	in := c.invite
-	if !offeranswer.MustReserve(in.Incoming, in.SDP) {
+	if !offeranswer.MustReserve(in.request, in.SDP) {
 		proceed()
 		return
 	}
@@ -181,18 +171,16 @@ func (c incoming) awaitBearer(proceed func()) {
 	c.floor.negotiate(sdp.Floor{Queueing: true}, *in.SDP)
 	c.upstream.Answer(*in.SDP, c.m.codecs.Reply(format, c.floor.Parameters()))
 	c.m.base.Negotiation(c.upstream, c.Guard).Reserve(offeranswer.Reservation{
-		Invite: in.Incoming, Contact: signalling.Contact(c.info.ID), Urgent: c.info.Urgency.Urgent(),
+		Invite: in.request, Contact: signalling.Contact(c.info.ID), Urgent: c.info.Urgency.Urgent(),
 		OnFailure: func() { c.End(mcptt.Rejected(NotReserved)) },
 		OnReserved: func() {
-			offer, speech := c.upstream.Remote(), *c.upstream.Remote().Speech
-			speech.Formats, offer.Speech = []codec.Format{c.upstream.Format()}, &speech
-			in.SDP = &offer
+			in.SDP = c.agreedOffer()
 			proceed()
 		},
 	})
 }
 
-// deliver presents the call to one of the user's clients.
+// deliver presents the call to one of the user's clients, and then to the consoles.
 func (c incoming) deliver() {
 	var l Leg
 	r := c.checkAgain()
@@ -211,13 +199,23 @@ func (c incoming) deliver() {
 	}
 	c.endReplaced() // If supersede has left it running.
 	c.begin(l)
-	c.ringTimer = c.m.base.Loop.After(c.m.config.RingTimeout, func() {
-		c.Guard(func() { c.End(mcptt.EndWith(mcptt.EndNoAnswer, 480)) })
+	c.startRinging()
+	c.Guard(func() {
+		in := c.invite
+		c.present(l)
+		in.inherits = nil // It is no guide to any further leg.
+		c.share()
 	})
-	c.Guard(func() { l.Present(c.Call) })
 	if c.info.Urgency.Urgent() {
 		c.announceUrgency(c.info.Peer.ID)
 	}
+}
+
+func (c *Call) startRinging() {
+	c.ringTimer.Stop()
+	c.ringTimer = c.m.base.Loop.After(c.m.config.RingTimeout, func() {
+		c.Guard(func() { c.End(mcptt.EndWith(mcptt.EndNoAnswer, 480)) })
+	})
 }
 
 // checkAgain covers the wait for the bearer, in which a reload may have come, or the replaced call ended.
@@ -232,16 +230,18 @@ func (c incoming) checkAgain() *mcptt.Refusal {
 	return nil
 }
 
+// findLeg comes to the clients that have gone silent last. They may only have been out of reach for a moment.
 func (c incoming) findLeg() (Leg, *mcptt.Refusal) {
-	for pass := range passes {
-		for _, client := range slices.Backward(c.user.clients) {
-			if l, r := client.LegFor(c.Call, pass); l != nil || r != nil {
-				return l, r
-			}
-		}
+	l, r := c.search(func(client Client) bool { return !client.Presence().Silent })
+	isSilent := func(client Client) bool { return client.Presence().Silent }
+	if l == nil && r != AlreadyInCall && slices.ContainsFunc(c.user.clients, isSilent) {
+		l, r = c.search(func(Client) bool { return true })
+	}
+	if l != nil || r != nil {
+		return l, r
 	}
 	if c.user.Connected() || len(c.user.calls) > 0 {
-		return nil, userBusy
+		return nil, UserBusy
 	}
 	return nil, UserAway
 }
@@ -258,33 +258,31 @@ func (c incoming) negotiate(client Capabilities) *mcptt.Refusal {
 		c.upstream.Offer(c.Proposal(client.Native, client.Format, nil))
 	} else if !c.upstream.Agreed() {
 		c.upstream.Answer(*offer, c.m.codecs.Reply(format, c.floor.Parameters()))
+		c.invite.SDP = c.agreedOffer()
 	}
 	return nil
 }
 
-// Invite returns the INVITE of an incoming call that has not been answered, or nil.
-func (c *Call) Invite() *Invite { return c.invite }
-
-// Inherited is the leg of the call that this one stands in for, or nil.
-func (i *Invite) Inherited() Leg { return i.inherits }
-
-// KeyInConnect reports whether the Connect gives the client a key, as it does only in a private call.
-func (i *Invite) KeyInConnect() bool { return len(i.connect.KeyMessage) > 0 }
-
-func (i *Invite) transaction() *sipua.Incoming {
-	if i == nil {
-		return nil
-	}
-	return i.Incoming
-}
-
-// Ring tells the controlling function that the user is being asked.
-func (c *Call) Ring() {
+// Ring tells the controlling function that the user is being asked on a leg.
+func (c *Call) Ring(l Leg) {
+	c.Confirm(l)
 	status := 183
 	if c.info.Kind.Rings() {
 		status = 180
 	}
-	c.invite.Respond(sipua.Response{Status: status, Contact: signalling.Contact(c.info.ID)})
+	c.progress(sipua.Response{Status: status})
+}
+
+// Proceed tells the controlling function that a client is being invited, and will not ask its user.
+func (c *Call) Proceed() {
+	c.progress(sipua.Response{Status: 183, Headers: []sipua.Header{sipua.H("P-Answer-State", "Unconfirmed")}})
+}
+
+func (c *Call) progress(response sipua.Response) {
+	if request := c.invite.transaction(); request != nil {
+		response.Contact = signalling.Contact(c.info.ID)
+		request.Respond(response)
+	}
 }
 
 // Offering says what has gone before the Connect of an incoming call.
@@ -297,7 +295,12 @@ type Offering struct {
 // ConnectIncoming sends the Connect of the session's call (TS 24.380 §9.3.2.3.3, §9.3.2.3.5).
 // The client's Acknowledge then leads to [Call.Answer] and [Call.Start].
 func (s *Session) ConnectIncoming(o Offering) {
-	c, connect := s.call, s.call.invite.connect
+	c := s.call
+	connect, err := c.Invite().connect(c.user.Dialect())
+	if err != nil { // The first leg's has been checked.
+		c.Drop(s.client, mcptt.Rejected(mcptt.NotAcceptable(err.Error())))
+		return
+	}
 	if o.HasKey {
 		connect.KeyMessage = nil
 	}
@@ -305,6 +308,9 @@ func (s *Session) ConnectIncoming(o Offering) {
 		c.Answer(o.UserAnswered)
 	}
 	c.OnceAgreed(func() {
+		if s.call != c {
+			return
+		}
 		c.ringTimer.Stop()
 		if c.m.config.Upstream.Answer == gatewayconfig.AnswerImmediate {
 			c.Answer(o.UserAnswered)
@@ -328,7 +334,7 @@ func streamsInUse(layout mcpc.Session, floorControl bool) *mcpc.MediaStreams {
 
 // Answer sends the 200, unless it has been sent. It is confirmed once the client has accepted.
 func (c *Call) Answer(confirmed bool) {
-	if c.invite == nil || c.info.Ended {
+	if c.invite.transaction() == nil || c.info.Ended {
 		return
 	}
 	state := "Unconfirmed"
@@ -337,13 +343,14 @@ func (c *Call) Answer(confirmed bool) {
 	}
 	c.ringTimer.Stop()
 	c.answered = time.Now()
-	c.dialog = c.invite.Accept(sipua.Response{
+	c.dialog = c.invite.request.Accept(sipua.Response{
 		Contact:     signalling.Contact(c.info.ID),
 		Headers:     append(c.privacyHeaders(), signalling.AssertedIdentity(c.user.PublicID), sipua.H("P-Answer-State", state)),
 		ContentType: sdp.ContentType,
 		Body:        c.upstream.SDP(),
 	}, serverDialog{c}.handler())
-	c.invite, c.ringTimer = nil, nil
+	c.invite.request, c.ringTimer = nil, nil
+	c.letInviteGo()
 }
 
 // OnceAgreed runs a task when the call's media are agreed. That is at once, unless
@@ -352,6 +359,6 @@ func (c *Call) OnceAgreed(task func()) {
 	if c.upstream.Agreed() {
 		task()
 	} else {
-		c.onAgreed = task
+		c.onAgreed = append(c.onAgreed, task)
 	}
 }

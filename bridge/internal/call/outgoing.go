@@ -143,20 +143,26 @@ func (c Outgoing) authorise() *mcptt.Refusal {
 func (c Outgoing) takeLeg(l Leg) *mcptt.Refusal {
 	switch {
 	case l == nil:
-		return userBusy
+		return UserBusy
 	case len(c.m.codecs.usableWith(l.Capabilities().Format.Name)) == 0:
 		return NoCommonCodec(nil)
 	}
 	c.begin(l)
+	c.addSeat(l)
 	return nil
 }
 
 // Originate puts the session in use for a call that was asked for on it, and dials (TS 24.380 §9.3.2.3.2).
 // A Disconnect names the call by the session's own address until the server has given it a session identity.
 func (s *Session) Originate(c Outgoing, address string) {
-	s.call = c.Call
-	s.step(participating.Originated{SessionURI: address})
+	s.Await(c.Call, address)
 	c.Dial()
+}
+
+// Await puts the session in use for an outgoing call that has not been answered.
+func (s *Session) Await(c *Call, address string) {
+	s.call = c
+	s.step(participating.Originated{SessionURI: address})
 }
 
 // Dial invites the controlling function (TS 24.379 §6.3.2.1.4).
@@ -175,8 +181,12 @@ func (c Outgoing) dial(earlier *mcptt.Refusal) {
 	// The called side's own limit should run out first, and say why.
 	invite.RingLimit = c.m.config.RingTimeout + 2*time.Second
 	c.dialing = c.m.base.Negotiation(c.upstream, c.Guard).Invite(c.m.base.UA, invite, offeranswer.Caller{
-		OnProvisional: c.leg.Progress,
-		OnFailure:     func(m *sipua.Message) { c.takeRefusal(m, earlier) },
+		OnProvisional: func(m *sipua.Message) {
+			for _, s := range c.seats {
+				s.Progress(m)
+			}
+		},
+		OnFailure: func(m *sipua.Message) { c.takeRefusal(m, earlier) },
 		OnDialog: func(dialog *sipua.Dialog) {
 			c.dialog, c.dialing = dialog, nil
 			dialog.SetHandler(serverDialog{c.Call}.handler())
@@ -279,9 +289,14 @@ func (c Outgoing) takeAcceptance(m *sipua.Message, badAnswer error) {
 	asked := c.info.Urgency
 	c.applyUrgency(UrgencyChange{Info: acceptance.Info}, Party{}) // The call that was joined may be an emergency.
 	c.floor.settle()
-	c.leg.Connect(acceptance)
+	c.reached = true
+	for _, s := range c.seats {
+		if !c.info.Ended {
+			s.Connect(acceptance)
+		}
+	}
 	if asked.Urgent() && !c.info.Urgency.Urgent() && !c.info.Ended { // The user must not believe that help is coming.
-		c.leg.Update(UrgencyChange{Info: asked.ChangeTo(mcptt.Normal)})
+		c.update(UrgencyChange{Info: asked.ChangeTo(mcptt.Normal)}, nil)
 	}
 }
 

@@ -48,7 +48,7 @@ func (c incoming) inheritPrivacy(old *Call) {
 	c.privacy = privacy{old.privacy.userHidden, slices.Clone(old.privacy.callers)}
 	// Where either INVITE leaves the name out, the caller is taken to be the same.
 	unnamed := in.Info.CallingUserID == "" && len(c.privacy.callers) > 0
-	wasUnnamed := in.Header("Replaces") != "" && slices.ContainsFunc(c.privacy.callers, identity.IsAnonymous)
+	wasUnnamed := in.request.Header("Replaces") != "" && slices.ContainsFunc(c.privacy.callers, identity.IsAnonymous)
 	if in.Facts.Privacy || unnamed || wasUnnamed || c.hides(in.Info.CallingUserID) {
 		c.hideCaller()
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/call"
 	. "github.com/mcptt-bridge/mcptt-bridge/bridge/internal/calltest"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/floor"
 )
@@ -99,7 +100,9 @@ func (s *scene) sendMarker() {
 
 func (s *scene) floorState() call.FloorState { return Get(s.Rig, s.leg.Call.Floor().State) }
 
-func (s *scene) mayTalk() bool { return len(Get(s.Rig, s.leg.Call.Uplink)) > 0 }
+func (s *scene) mayTalk() bool {
+	return len(Get(s.Rig, func() []media.Sink { return s.leg.Call.Uplink(s.leg) })) > 0
+}
 
 func (s *scene) drops(reason string) int {
 	return int(s.Metric(`mcptt_drops_total{reason="` + reason + `"}`))

@@ -27,12 +27,10 @@ type Session struct {
 
 // SessionClient is the leg that a session runs on.
 type SessionClient interface {
+	Leg
 	Layout() mcpc.Session
-	SendControl(packet []byte)
 	// OnIdle says that the machine has come back to "not in use".
 	OnIdle()
-	// Abort ends the leg after a panic.
-	Abort()
 }
 
 // NewSession returns a session that is not in use. On a lossless link nothing is sent twice.
@@ -103,31 +101,33 @@ func (s *Session) step(event participating.Event) {
 		case statemachine.StopTimer:
 			s.timers.Stop(effect.Timer)
 		case participating.Accepted:
+			c.Confirm(s.client)
 			c.Answer(true)
 		case participating.Release:
-			if c != nil {
-				c.End(causeOf(effect))
-			}
+			s.release(c, effect)
 		case statemachine.Ignored:
 			base.Drop("mcpc_unexpected")
 		}
 	}
 	if s.call != nil && s.machine.Forwarding() {
-		s.call.Start()
+		s.call.Start(s.client)
 	}
 	if !wasAvailable && s.Available() {
 		s.client.OnIdle()
 	}
 }
 
-func causeOf(release participating.Release) mcptt.EndCause {
-	switch release.Reason {
-	case participating.ReasonRefused:
-		return mcptt.EndCause{Reason: mcptt.EndRefused, Refusal: refusalOf(release.Refusal)}
-	case participating.ReasonUnacknowledged:
-		return mcptt.EndWith(mcptt.EndUnacknowledged, 480)
+// release takes the session out of a call, which may be nil.
+func (s *Session) release(c *Call, release participating.Release) {
+	switch {
+	case c == nil:
+	case release.Reason == participating.ReasonRefused:
+		c.Drop(s.client, mcptt.EndCause{Reason: mcptt.EndRefused, Refusal: refusalOf(release.Refusal)})
+	case release.Reason == participating.ReasonUnacknowledged:
+		s.client.Overdue()
+		c.Lose(s.client, mcptt.EndWith(mcptt.EndUnacknowledged, 480))
 	default:
-		return mcptt.Left
+		c.Drop(s.client, mcptt.Left)
 	}
 }
 
@@ -155,7 +155,7 @@ func (s *Session) Receive(datagram []byte) {
 		case packet.Name == mcpc.NameCallControl:
 			s.receiveCallControl(packet)
 		case s.call != nil:
-			s.call.floor.FromClient(packet)
+			s.call.floor.FromClient(s.client, packet)
 		default:
 			base.Drop("floor_unexpected")
 		}
@@ -178,11 +178,11 @@ func (s *Session) Leave() {
 	if s.State() == participating.InUse {
 		s.step(participating.Left{})
 	} else {
-		s.call.End(mcptt.Left)
+		s.call.Drop(s.client, mcptt.Left)
 	}
 }
 
-// Disconnect frees the session of its call, which has ended (§9.3.2.4.5).
+// Disconnect frees the session of its call, which has ended or goes on without it (§9.3.2.4.5).
 func (s *Session) Disconnect() {
 	s.call = nil
 	if s.State() == participating.InUse {
@@ -196,12 +196,12 @@ func (s *Session) DisconnectEnded(c *Call) {
 	s.step(participating.Released{})
 }
 
-// Stop ends the session and its call (§9.3.2.4.6). The client is told nothing more in MCPC.
+// Stop ends the session and its part in its call (§9.3.2.4.6). The client is told nothing more in MCPC.
 func (s *Session) Stop(why mcptt.EndCause) {
 	s.timers.StopAll()
 	s.machine.Step(participating.SessionReleased{}) // Its effects are the two lines around it.
 	if s.call != nil {
-		s.call.End(why)
+		s.call.Quit(s.client, why)
 	}
 }
 

@@ -22,12 +22,14 @@ type sessionLeg struct {
 	layout   mcpc.Session
 	idle     int
 	offering call.Offering
+	rings    bool
 }
 
 func bobOnASession(t *testing.T, config ...string) *sessionLeg {
 	s := bobSignedIn(t, config...)
 	l := &sessionLeg{scene: s, layout: mcpc.Session{Audio: 1, Control: 2, Streams: 2}}
 	s.Do(func() { l.Leg, l.session = s.bob.NewLeg(), s.bob.User.NewSession("one", l, false) })
+	l.Self = l
 	s.bob.Offer = func(*call.Call, call.Pass) (call.Leg, *mcptt.Refusal) { return l, nil }
 	return l
 }
@@ -38,7 +40,9 @@ func (l *sessionLeg) OnIdle()              { l.idle++ }
 func (l *sessionLeg) Present(c *call.Call) {
 	l.Call = c
 	l.session.Take(c)
-	l.session.ConnectIncoming(l.offering)
+	if !l.rings {
+		l.session.ConnectIncoming(l.offering)
+	}
 }
 
 func (l *sessionLeg) Connect(answer signalling.Acceptance) {
@@ -218,10 +222,8 @@ func TestASessionThatIsKeptForACallTakesNoOther(t *testing.T) {
 	l := bobOnASession(t)
 	s := l.scene
 	require.True(t, Get(s.Rig, l.session.CanOriginate))
-	s.bob.Offer, s.bob.Manual = nil, true
+	l.rings = true
 	server := s.Server.Invite(PrivateCall(Bob))
-	ringing := s.bob.Leg().Call
-	s.Do(func() { l.session.Take(ringing) })
 	require.False(t, Get(s.Rig, l.session.Idle))
 	require.False(t, Get(s.Rig, l.session.CanOriginate))
 	s.Do(l.session.Leave)

@@ -34,6 +34,8 @@ func (s addressSlots) take(c, inPlaceOf *Call) int {
 	return slot
 }
 
+func (s addressSlots) inUse(group string) bool { return s[identity.Key(group)] != nil }
+
 func (s addressSlots) free(c *Call) {
 	key := identity.Key(c.info.Group)
 	g := s[key]

@@ -1,6 +1,7 @@
 package call
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
@@ -10,7 +11,7 @@ import (
 // findReplaced looks for the call that this one stands in for. A controlling
 // function may name only a call of the same user (RFC 3891 §3).
 func (c incoming) findReplaced() *mcptt.Refusal {
-	dialog, ok := c.invite.Replaces()
+	dialog, ok := c.invite.request.Replaces()
 	if !ok {
 		return NotReplaceable
 	}
@@ -52,7 +53,7 @@ func (c incoming) supersede() *mcptt.Refusal {
 		return misfit
 	}
 	c.inheritUrgency(old)
-	in.inherits = old.leg
+	in.inherits = cmp.Or(old.NativeLeg(), old.leg)
 	in.Manual = in.Manual && !old.info.Open // The user has answered once.
 	if misfit == nil {
 		c.endReplaced()
@@ -65,7 +66,7 @@ func (c incoming) checkMediaOf(old *Call) *mcptt.Refusal {
 	if c.info.Opaque != old.info.Opaque {
 		return ProtectionFixed
 	}
-	client := old.leg.Capabilities().Format
+	client := cmp.Or(old.NativeLeg(), old.leg).Capabilities().Format
 	format, r := c.ChooseFormat(c.invite.SDP.Speech, client)
 	if r == nil && c.info.Opaque && format.Name != client.Name {
 		return ProtectionFixed
@@ -93,7 +94,7 @@ func (c incoming) endReplaced() {
 		return
 	}
 	old.Guard(func() {
-		if in.Header("Replaces") == "" {
+		if in.request.Header("Replaces") == "" {
 			old.user.lingering.take(old)
 		}
 		old.End(mcptt.Released)

@@ -186,7 +186,7 @@ func TestAHiddenUserStaysHiddenWhenSuperseded(t *testing.T) {
 	leg := s.bob.Leg()
 	require.Equal(t, calltest.Alice, leg.Info().Peer.ID)
 	s.Do(func() {
-		leg.Call.ChangeUrgency(call.UrgencyChange{Info: mcptt.Emergency.Indicators()}, func(*mcptt.Refusal) {})
+		leg.Call.ChangeUrgency(leg, call.UrgencyChange{Info: mcptt.Emergency.Indicators()}, func(*mcptt.Refusal) {})
 	})
 	require.Equal(t, "id", server.Sent("INVITE").Header("Privacy"))
 }

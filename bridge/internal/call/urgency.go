@@ -23,7 +23,7 @@ func ChangeIn(r signalling.Request) UrgencyChange {
 
 // ChangeUrgency relays the user's upgrade or cancellation (TS 24.379 §10.1.1.3.6).
 // done runs once, perhaps before it returns.
-func (c *Call) ChangeUrgency(change UrgencyChange, done func(*mcptt.Refusal)) {
+func (c *Call) ChangeUrgency(from Leg, change UrgencyChange, done func(*mcptt.Refusal)) {
 	self := Party{c.user.ID, c.user.Alias}
 	fail := func(r *mcptt.Refusal) {
 		c.watchRefusal(mcptt.UrgencyOf(change.Info), self, change.Location)
@@ -55,6 +55,7 @@ func (c *Call) ChangeUrgency(change UrgencyChange, done func(*mcptt.Refusal)) {
 				c.applyUrgency(change, self)
 				c.resourcePriority = priority
 				done(nil)
+				c.update(change, from)
 				serverDialog{c}.takeAnswer()
 			}
 		}),
@@ -70,7 +71,7 @@ func (c serverDialog) urgencyFromServer(r signalling.Request) {
 	}
 	c.info.InfoFollows = false
 	c.applyUrgency(change, by)
-	c.leg.Update(change)
+	c.update(change, nil)
 }
 
 // noteGroupUrgency takes a MESSAGE that states a group's urgency. Some servers tell
@@ -90,7 +91,7 @@ func (u *User) noteGroupUrgency(group string, r signalling.Request) {
 			before := c.info
 			change, by := c.changeForClient(r)
 			if c.setUrgency(change, by); c.info.Urgency != before.Urgency || c.info.RaisedBy != before.RaisedBy {
-				c.leg.Update(change)
+				c.update(change, nil)
 			}
 		})
 		state.Urgency = c.info.Urgency

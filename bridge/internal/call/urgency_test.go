@@ -15,7 +15,7 @@ import (
 func (s *scene) askFor(info mcpttinfo.Info) *[]*mcptt.Refusal {
 	outcomes := new([]*mcptt.Refusal)
 	s.Do(func() {
-		s.leg.Call.ChangeUrgency(call.UrgencyChange{Info: info, Location: townHall}, func(r *mcptt.Refusal) { *outcomes = append(*outcomes, r) })
+		s.leg.Call.ChangeUrgency(s.leg, call.UrgencyChange{Info: info, Location: townHall}, func(r *mcptt.Refusal) { *outcomes = append(*outcomes, r) })
 	})
 	return outcomes
 }

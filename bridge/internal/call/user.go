@@ -24,6 +24,8 @@ type User struct {
 	calls     []*Call
 	past      []pastCall
 	lingering lingeringLegs
+	// missedCall means that a group call was lost for want of a live device.
+	missedCall bool
 
 	alerts         []activeAlert
 	alertsUnderWay int

@@ -239,7 +239,7 @@ func TestWhenACallsAlertGoesByMessage(t *testing.T) {
 		dialog := n.callIn(calltest.Bob, calltest.Fire)
 		require.Equal(n.T, 200, dialog.Status())
 		leg := n.bob.Leg()
-		n.Do(func() { leg.Call.ChangeUrgency(call.UrgencyChange{Info: withAnAlert}, func(*mcptt.Refusal) {}) })
+		n.Do(func() { leg.Call.ChangeUrgency(leg, call.UrgencyChange{Info: withAnAlert}, func(*mcptt.Refusal) {}) })
 		return dialog.Sent("INVITE")
 	}
 	for name, c := range map[string]struct {

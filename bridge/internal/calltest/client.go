@@ -65,7 +65,7 @@ func (c *Client) Close(why mcptt.EndCause) {
 	c.Closed = &why
 	for _, l := range c.Legs {
 		if l.Call != nil {
-			l.Call.End(why)
+			l.Call.Quit(l.Self, why)
 		}
 	}
 	c.User.Detach(c)

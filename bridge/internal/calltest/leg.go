@@ -20,6 +20,8 @@ import (
 // a call at once, unless its client is manual. Its fields are used as a [Client]'s are.
 type Leg struct {
 	Call *call.Call
+	// Self is the leg that the call knows: this one, unless a test has wrapped it.
+	Self call.Leg
 	// Invite is the incoming call as it was presented.
 	Invite      call.Invite
 	Provisional []*sipua.Message
@@ -33,6 +35,7 @@ type Leg struct {
 	Port *media.Speech
 
 	rig          *Rig
+	client       *Client
 	name         string
 	capabilities call.Capabilities
 	manual       bool
@@ -44,14 +47,17 @@ type Leg struct {
 
 // NewLeg adds a leg. It is for the loop.
 func (c *Client) NewLeg() *Leg {
-	l := &Leg{rig: c.rig, name: fmt.Sprint("leg", len(c.Legs)+1), capabilities: c.Capabilities, manual: c.Manual}
+	l := &Leg{rig: c.rig, client: c, name: fmt.Sprint("leg", len(c.Legs)+1), capabilities: c.Capabilities, manual: c.Manual}
 	l.microphone, l.speaker = media.NewSource(c.Capabilities.Format, nil), media.NewOutlet(c.Capabilities.Format, &l.heard)
-	c.Legs = append(c.Legs, l)
+	l.Self, c.Legs = l, append(c.Legs, l)
 	return l
 }
 
 // Name implements [call.Leg], as do the methods down to [Leg.Speech].
 func (l *Leg) Name() string                     { return l.name }
+func (l *Leg) Client() call.Client              { return l.client }
+func (l *Leg) Overdue()                         { l.client.State.Silent = true }
+func (l *Leg) Answered()                        {}
 func (l *Leg) Capabilities() call.Capabilities  { return l.capabilities }
 func (l *Leg) Progress(m *sipua.Message)        { l.Provisional = append(l.Provisional, m) }
 func (l *Leg) Update(change call.UrgencyChange) { l.Updates = append(l.Updates, change) }
@@ -60,11 +66,11 @@ func (l *Leg) Abort()                           { l.Aborted = true }
 func (l *Leg) SendControl(packet []byte)        { l.Control = append(l.Control, slices.Clone(packet)) }
 func (l *Leg) Speaker() media.Sink              { return l.speaker }
 func (l *Leg) Microphone() *media.Source        { return l.microphone }
-func (l *Leg) RouteMicrophone()                 { l.microphone.Forward(l.Call.Uplink()...) }
+func (l *Leg) RouteMicrophone()                 { l.microphone.Forward(l.Call.Uplink(l.Self)...) }
 
 func (l *Leg) Present(c *call.Call) {
 	if l.Call, l.Invite = c, *c.Invite(); l.manual {
-		c.Ring()
+		c.Ring(l.Self)
 	} else {
 		l.answer()
 	}
@@ -72,7 +78,7 @@ func (l *Leg) Present(c *call.Call) {
 
 func (l *Leg) Connect(acceptance signalling.Acceptance) {
 	if l.Acceptance = &acceptance; !l.manual {
-		l.Call.Start()
+		l.Call.Start(l.Self)
 	}
 }
 
@@ -84,15 +90,16 @@ func (l *Leg) Release(_ *call.Call, why mcptt.EndCause) {
 func (l *Leg) Speech() *media.Speech { return l.Port }
 
 func (l *Leg) answer() {
+	l.Call.Confirm(l.Self)
 	l.Call.Answer(true)
-	l.Call.OnceAgreed(l.Call.Start)
+	l.Call.OnceAgreed(func() { l.Call.Start(l.Self) })
 }
 
 // Answer takes a manual leg into its call.
 func (l *Leg) Answer() { l.rig.Do(l.answer) }
 
 // Leave ends the call as its user does.
-func (l *Leg) Leave() { l.rig.Do(func() { l.Call.End(mcptt.Left) }) }
+func (l *Leg) Leave() { l.rig.Do(func() { l.Call.Drop(l.Self, mcptt.Left) }) }
 
 // Info is the call's present state.
 func (l *Leg) Info() call.Info { return Get(l.rig, l.Call.Info) }
@@ -108,7 +115,7 @@ func (l *Leg) SendFloor(message floor.Message) {
 func (l *Leg) SendPacket(datagram []byte) {
 	for packet, err := range mcpc.Packets(datagram) {
 		require.NoError(l.rig.T, err)
-		l.rig.Do(func() { l.Call.Floor().FromClient(packet) })
+		l.rig.Do(func() { l.Call.Floor().FromClient(l.Self, packet) })
 	}
 }
 

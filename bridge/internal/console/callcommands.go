@@ -41,7 +41,7 @@ func (con *Console) onRinging(number uint64, act func(*line)) *mcptt.Refusal {
 }
 
 func (l *line) decline() {
-	l.call().End(mcptt.EndCause{Reason: mcptt.EndDeclined, Refusal: mcptt.UserDeclined})
+	l.call().Drop(l, mcptt.EndCause{Reason: mcptt.EndDeclined, Refusal: mcptt.UserDeclined})
 }
 
 func (l *line) hangUp() {
@@ -59,7 +59,7 @@ func (l *line) upgrade(to mcptt.Urgency, done func(*mcptt.Refusal)) {
 	case from == mcptt.Emergency && to == mcptt.ImminentPeril:
 		done(wrongState(403, "cancel the emergency before raising imminent peril"))
 	default:
-		l.call().ChangeUrgency(call.UrgencyChange{Info: from.ChangeTo(to)}, func(r *mcptt.Refusal) {
+		l.call().ChangeUrgency(l, call.UrgencyChange{Info: from.ChangeTo(to)}, func(r *mcptt.Refusal) {
 			if r == nil {
 				l.announceAgain()
 			}
@@ -81,6 +81,9 @@ func (con *Console) startCall(command protocol.StartCall) (uint64, *mcptt.Refusa
 	if l := con.lineReaching(group); l != nil && !mcptt.Kind(command.Kind).IsPrivate() {
 		return l.joinAgain(urgency)
 	}
+	if c := con.user.CallToJoin(group, urgency); c != nil && !mcptt.Kind(command.Kind).IsPrivate() && !command.Broadcast {
+		return con.join(c, group)
+	}
 	c, r := con.user.Prepare(request, func() call.Leg { return con.clearLine(urgency) })
 	if r != nil {
 		return 0, r
@@ -88,6 +91,16 @@ func (con *Console) startCall(command protocol.StartCall) (uint64, *mcptt.Refusa
 	l := c.Leg().(*line)
 	l.control.Guard(func() { l.dial(c, command.Target, con.service.config.PreEstablishedURI) })
 	return l.callNumber, nil
+}
+
+// join enters a call that the user has on another device, with no word to the server.
+func (con *Console) join(c *call.Call, group string) (uint64, *mcptt.Refusal) {
+	l, ok := con.clearLine(c.Info().Urgency).(*line)
+	if !ok {
+		return 0, call.UserBusy
+	}
+	l.control.Guard(func() { l.join(c, group, con.service.config.PreEstablishedURI) })
+	return l.joinAgain(mcptt.Normal)
 }
 
 // joinAgain answers a call request for a group that is on this line already. It

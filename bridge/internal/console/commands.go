@@ -41,8 +41,7 @@ func (con *Console) serve(data []byte) {
 		con.user.Acknowledge(command.Emergency)
 		done(nil)
 	case protocol.Transmit:
-		con.transmit = command.Calls
-		con.routeMicrophone()
+		con.setTransmit(command.Calls)
 		done(nil)
 	case protocol.Pong:
 		done(nil)

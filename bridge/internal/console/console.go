@@ -2,6 +2,7 @@ package console
 
 import (
 	"log/slog"
+	"time"
 
 	"golang.org/x/time/rate"
 
@@ -30,7 +31,10 @@ type Console struct {
 	lastCall uint64
 	transmit []uint64      // The calls that the microphone is for.
 	patches  []mcptt.Patch // As it was last told.
-	closed   bool
+	since    time.Time
+	// silent is set from a Connect that went unanswered until the console sends anything.
+	silent bool
+	closed bool
 }
 
 func (con *Console) handlers(messageRate int) rtc.Handlers {
@@ -79,6 +83,7 @@ func (con *Console) opened() {
 	for _, known := range con.user.NetworkState() {
 		con.Notify(known)
 	}
+	con.since = time.Now()
 	con.user.Attach(con)
 	con.showPatches()
 	for _, standing := range con.user.Standing() {
@@ -88,9 +93,21 @@ func (con *Console) opened() {
 		con.Notify(call.Draining{})
 	}
 	con.log.Info("console connected", "lines", len(con.lines))
+	con.user.Arrived(con)
+}
+
+// catchUp follows a line that has come free, on which the console may now have a call that it had no room for.
+func (con *Console) catchUp() {
+	if len(con.user.Calls()) > 0 {
+		con.post(func() { con.user.CatchUp(con) })
+	}
 }
 
 func (con *Console) receive(channel int, data []byte) {
+	if con.silent {
+		con.silent = false
+		con.post(func() { con.user.Arrived(con) })
+	}
 	switch {
 	case con.closed:
 	case channel == protocol.ControlChannel:
@@ -116,7 +133,10 @@ func (con *Console) Sessions() (sessions []*call.Session) {
 
 // Presence wants all of the user's groups.
 func (con *Console) Presence() call.Presence {
-	return call.Presence{Connected: true, AccessToken: con.accessToken, Groups: map[string][]string{con.user.ClientID(): con.user.Groups}}
+	return call.Presence{
+		Connected: true, AccessToken: con.accessToken, Groups: map[string][]string{con.user.ClientID(): con.user.Groups},
+		Shares: true, Silent: con.silent, Since: con.since,
+	}
 }
 
 func (con *Console) Close(why mcptt.EndCause) {

@@ -62,6 +62,7 @@ type desk struct {
 	microphone *media.Source
 	speakers   []media.Sink
 	sequence   uint16
+	heard      ear
 
 	// These belong to the loop.
 	events               []protocol.Event // Those that the test has not taken.
@@ -83,7 +84,7 @@ func (r room) offer(user string, lines int) (d *desk, err error) {
 			return nil, "", protocol.Errorf(protocol.CodeLimit, "too many lines")
 		}
 		for range lines {
-			d.speakers = append(d.speakers, media.NewOutlet(opus, nil))
+			d.speakers = append(d.speakers, media.NewOutlet(opus, &d.heard))
 		}
 		d.handlers = handlers
 		return d, "answer", nil

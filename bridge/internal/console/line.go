@@ -33,6 +33,8 @@ type line struct {
 	sent    uint32 // Packets on the data channel so far.
 
 	callNumber uint64
+	// outgoing means that this console asked for the call, and not only its user.
+	outgoing bool
 	// group is the one that the console sees the call under, and patch the temporary group that the call is in, if any.
 	group, patch string
 	// state is empty while the call waits for the line, and the console knows nothing of it.
@@ -49,6 +51,8 @@ func newLine(con *Console, number int) *line {
 func (l *line) call() *call.Call { return l.control.Call() }
 
 func (l *line) Name() string { return l.control.ID() }
+
+func (l *line) Client() call.Client { return l.console }
 
 func (l *line) Capabilities() call.Capabilities {
 	return call.Capabilities{Format: lineFormat, Floor: sdp.Floor{Queueing: true}}
@@ -96,7 +100,7 @@ func (l *line) take(c *call.Call, group string) {
 	con, own := l.console, c.Info().Group
 	con.lastCall++
 	l.control.Take(c)
-	l.callNumber, l.state = con.lastCall, ""
+	l.callNumber, l.state, l.outgoing = con.lastCall, "", false
 	l.group, l.patch = own, con.patchNamed(own)
 	if !identity.Same(group, own) {
 		l.showUnder(group)
@@ -104,9 +108,22 @@ func (l *line) take(c *call.Call, group string) {
 }
 
 func (l *line) Present(c *call.Call) {
-	l.take(c, l.console.groupToShow(c.Info().Group))
+	l.presentUnder(c, l.console.groupToShow(c.Info().Group))
+}
+
+func (l *line) presentUnder(c *call.Call, group string) {
+	l.take(c, group)
 	if l.control.Available() {
 		l.OnIdle()
+	}
+}
+
+// Overdue lets the user's other devices have the next calls, until the console sends anything.
+func (l *line) Overdue() { l.console.silent = true }
+
+func (l *line) Answered() {
+	if l.state == protocol.StateIncoming {
+		l.connectIncoming(false)
 	}
 }
 
@@ -114,8 +131,8 @@ func (l *line) Present(c *call.Call) {
 func (l *line) OnIdle() {
 	switch c := l.call(); {
 	case c == nil || l.state != "":
-	case c.Invite().Manual && !c.Info().Urgency.Urgent():
-		c.Ring()
+	case !c.Info().Urgency.Urgent() && !c.Info().Open && c.Invite().Manual:
+		c.Ring(l)
 		l.announce(protocol.StateIncoming)
 	default:
 		l.connectIncoming(false)
@@ -125,14 +142,33 @@ func (l *line) OnIdle() {
 // connectIncoming leaves any key in the Connect even after a manual answer, since
 // a console gets no re-INVITE that could carry it.
 func (l *line) connectIncoming(userAnswered bool) {
+	if c := l.call(); userAnswered && c.Info().Kind.IsPrivate() {
+		c.Take(l)
+	}
 	l.announceConnected()
 	l.control.ConnectIncoming(call.Offering{UserAnswered: userAnswered})
 }
 
 func (l *line) dial(c call.Outgoing, target, address string) {
-	l.take(c.Call, target)
-	l.announce(protocol.StateCalling)
+	l.announceCalling(c.Call, target)
 	l.control.Originate(c, address)
+}
+
+// join enters a call that the user has on another device. A line that is being released
+// can take a call of its own at once, but must wait with any other.
+func (l *line) join(c *call.Call, target, address string) {
+	if running := c.Join(l); running {
+		l.presentUnder(c, target)
+		return
+	}
+	l.announceCalling(c, target)
+	l.control.Await(c, address)
+}
+
+func (l *line) announceCalling(c *call.Call, target string) {
+	l.take(c, target)
+	l.outgoing = true
+	l.announce(protocol.StateCalling)
 }
 
 func (l *line) Progress(provisional *sipua.Message) {
@@ -148,7 +184,13 @@ func (l *line) Connect(answer signalling.Acceptance) {
 func (l *line) announceConnected() {
 	l.announce(protocol.StateConnected)
 	if c := l.call(); c.Info().InGroup() && !c.Info().Broadcast {
-		c.Roster().Follow(l.announceAgain)
+		c.Roster().Follow(func() {
+			for _, leg := range c.Legs() {
+				if each, ok := leg.(*line); ok {
+					each.announceAgain()
+				}
+			}
+		})
 	}
 }
 
@@ -167,6 +209,7 @@ func (l *line) Release(c *call.Call, why mcptt.EndCause) {
 		l.console.send(last)
 	}
 	l.RouteMicrophone()
+	l.console.catchUp()
 }
 
 // Abort starts the line afresh, and leaves the console's other lines alone.

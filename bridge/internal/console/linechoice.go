@@ -14,7 +14,8 @@ import (
 // the call then waits for the Acknowledge of that line's Disconnect.
 func (con *Console) LegFor(c *call.Call, pass call.Pass) (call.Leg, *mcptt.Refusal) {
 	info, invite := c.Info(), c.Invite()
-	if !info.Urgency.Urgent() && con.isIn(info) {
+	// An urgent INVITE may be the server's way to upgrade, so it is never refused as a repeat.
+	if (!info.Urgency.Urgent() || c.Leg() != nil) && con.isIn(info) {
 		if invite.Inherited() != nil { // The call that it stands in for has ended, and its client still needs this one.
 			return nil, nil
 		}
@@ -99,28 +100,28 @@ func (con *Console) clearLine(urgency mcptt.Urgency) call.Leg {
 	if len(lines) == 0 {
 		return nil
 	}
-	least := slices.MinFunc(lines, func(a, b *line) int { return compareImportance(a.call(), b.call()) })
+	least := slices.MinFunc(lines, compareImportance)
 	if least.call().Info().Urgency >= urgency {
 		return nil
 	}
-	least.call().End(mcptt.EndWith(mcptt.EndPreempted, 486))
+	least.call().Drop(least, mcptt.EndWith(mcptt.EndPreempted, 486))
 	return least
 }
 
 // compareImportance goes by urgency, then spares a dispatcher who is talking, then
 // goes by the group's priority, then spares the newer call.
-func compareImportance(a, b *call.Call) int {
-	talking := func(c *call.Call) int {
-		if floor := c.Floor().State(); floor.Holding || c.Info().Open && !floor.Enabled {
+func compareImportance(a, b *line) int {
+	talking := func(l *line) int {
+		if c, floor := l.call(), l.call().Floor().State(); c.Leg() == l && (floor.Holding || c.Info().Open && !floor.Enabled) {
 			return 1
 		}
 		return 0
 	}
-	priority := func(c *call.Call) int { return c.User().GroupPriority(c.Info().Group) }
+	priority := func(l *line) int { return l.console.user.GroupPriority(l.call().Info().Group) }
 	return cmp.Or(
-		cmp.Compare(a.Info().Urgency, b.Info().Urgency),
+		cmp.Compare(a.call().Info().Urgency, b.call().Info().Urgency),
 		talking(a)-talking(b),
 		priority(a)-priority(b),
-		a.Info().Started.Compare(b.Info().Started),
+		a.call().Info().Started.Compare(b.call().Info().Started),
 	)
 }

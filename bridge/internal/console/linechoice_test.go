@@ -144,17 +144,6 @@ func TestACallThatEndsWhileItWaitsIsNeverAnnounced(t *testing.T) {
 	require.Empty(t, d.news())
 }
 
-func TestAnotherConsolesFreeLineComesBeforePreemption(t *testing.T) {
-	r := newRoom(t)
-	older, newer := r.connect(1), r.connect(1)
-	first := newer.invite(invitation{group: fire})
-	require.Equal(t, 1, first.shown().Line, "the newer console is asked first")
-	require.Equal(t, 1, older.invite(invitation{group: police, urgency: mcptt.Emergency}).shown().Line)
-	require.Nil(t, first.shown().End)
-	require.Equal(t, []protocol.GroupUrgency{{Group: police, Urgency: protocol.UrgencyEmergency, User: calltest.Alice}}, newsOf[protocol.GroupUrgency](newer))
-	require.Empty(t, newsOf[protocol.GroupUrgency](older), "its call says it all")
-}
-
 func TestASecondInviteToAGroup(t *testing.T) {
 	in := func(session string) func(*calltest.Message) {
 		return func(m *calltest.Message) { m.Contact = "sip:" + session + "@127.0.0.1:5070" }

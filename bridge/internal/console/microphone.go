@@ -3,8 +3,23 @@ package console
 import (
 	"slices"
 
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media"
 )
+
+// setTransmit takes the calls that the microphone is for. Where no floor says which of
+// the user's consoles talks, it is the last to open its microphone.
+func (con *Console) setTransmit(calls []uint64) {
+	before := con.transmit
+	con.transmit = calls
+	for _, l := range con.lines {
+		opens := slices.Contains(calls, l.callNumber) && !slices.Contains(before, l.callNumber)
+		if c := l.call(); c != nil && opens && l.state == protocol.StateConnected && !c.Floor().State().Enabled {
+			c.Take(l)
+		}
+	}
+	con.routeMicrophone()
+}
 
 // routeMicrophone sends the microphone into each call that the console has named
 // and may talk in. Talking to a group mutes private calls.
@@ -21,9 +36,9 @@ func (con *Console) routeMicrophone() {
 		switch info, floor := c.Info(), c.Floor().State(); {
 		case info.Opaque || floor.Enabled && !floor.Holding:
 		case info.Kind.IsPrivate():
-			private = append(private, c.Uplink()...)
+			private = append(private, c.Uplink(l)...)
 		default:
-			groups = append(groups, c.Uplink()...)
+			groups = append(groups, c.Uplink(l)...)
 		}
 	}
 	sinks := groups
@@ -39,7 +54,7 @@ func (con *Console) routeMicrophone() {
 func (con *Console) onUnresponsive() {
 	before := len(con.transmit)
 	for _, l := range con.lines {
-		if c := l.call(); c != nil && c.Info().Open && c.Floor().State().Enabled {
+		if c := l.call(); c != nil && c.Leg() == l && c.Info().Open && c.Floor().State().Enabled {
 			c.Floor().GiveUp()
 			con.transmit = slices.DeleteFunc(con.transmit, func(number uint64) bool { return number == l.callNumber })
 		}

@@ -86,11 +86,19 @@ func (s *Service) Connect(accept AcceptFunc) server.ConnectFunc {
 // admit counts a console from its offer on, so that handshakes are bounded too.
 func (s *Service) admit(con *Console, userID string) *mcptt.Refusal {
 	u := s.calls.UserOf(s.calls.Directory().User(userID))
-	switch limits := s.config.Limits; {
+	switch {
 	case u == nil:
 		return mcptt.UnknownUser
 	case s.base.Draining():
 		return call.ShuttingDown
+	}
+	limits := s.config.Limits
+	for _, old := range call.ClientsOf[*Console](u) { // Frozen tabs must not lock their user out.
+		if old.silent && (s.count >= limits.Consoles || s.perUser[u] >= limits.ConsolesPerUser) {
+			old.guard(func() { old.Close(mcptt.Fault) })
+		}
+	}
+	switch {
 	case s.count >= limits.Consoles:
 		return mcptt.PastLimit("consoles")
 	case s.perUser[u] >= limits.ConsolesPerUser:

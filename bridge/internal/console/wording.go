@@ -18,15 +18,18 @@ const rosterBudget = 61 << 10
 func (l *line) describe(c *call.Call, state protocol.State) protocol.Call {
 	info := c.Info()
 	peer := cmp.Or(info.RaisedBy, info.Peer) // The console must show who is in danger.
+	if info.Outgoing && !l.outgoing {
+		peer.ID = cmp.Or(peer.ID, c.User().ID)
+	}
 	described := protocol.Call{
-		Call: l.callNumber, Line: l.number, After: l.sent, State: state, Outgoing: info.Outgoing, Kind: protocol.Kind(info.Kind),
+		Call: l.callNumber, Line: l.number, After: l.sent, State: state, Outgoing: l.outgoing, Kind: protocol.Kind(info.Kind),
 		Group: l.group, Patch: l.patch, AdHoc: c.User().IsAdHoc(info.Group),
 		Peer: mcptt.Truncate(peer.ID), Alias: mcptt.Truncate(peer.Alias), Session: mcptt.Truncate(info.SessionURI),
 		Urgency: wordOf(info.Urgency), Broadcast: info.Broadcast, Protected: info.Opaque,
 		Location: locationOf(info.Location), Participants: participantsOf(c.Roster().Participants()),
 	}
 	if floor := c.Floor().State(); floor.Enabled && state == protocol.StateConnected {
-		described.Floor = &protocol.Floor{Priority: floor.Priority, Queueing: floor.Queueing, Implicit: floor.Implicit}
+		described.Floor = &protocol.Floor{Priority: floor.Priority, Queueing: floor.Queueing, Implicit: floor.Implicit && l.outgoing && c.Leg() == l}
 	}
 	return described
 }

@@ -192,8 +192,10 @@ func (r *radio) invite(group string, edits ...func(*calltest.Message)) *radio {
 	require.NoError(r.T, err)
 	r.Do(func() {
 		r.client.Offer = func(c *call.Call, _ call.Pass) (call.Leg, *mcptt.Refusal) {
-			r.listener = r.service.Listen(c, &r.reception)
-			return legWithPort{r.client.NewLeg(), port}, nil
+			l := r.client.NewLeg()
+			l.Self = legWithPort{l, port}
+			r.listener = r.service.Listen(c, l.Self, &r.reception)
+			return l.Self, nil
 		}
 		r.client.User.Detach(r.client) // The most recent client is asked first.
 		r.client.User.Attach(r.client)

@@ -89,10 +89,10 @@ func (v *conversation) wake() {
 // takeOverBurst gives a burst that is under way the SSRC that its Floor Taken named.
 func (v *conversation) takeOverBurst() {
 	for _, l := range v.listeners {
-		if state := l.call.Floor().State(); state.Holding {
+		if state := l.call.Floor().State(); state.Holding && l.call.Leg() == l.leg {
 			v.subchannel.speech.SetSSRC(l.speech().SSRC())
 		} else if state.Talker != "" {
-			v.subchannel.speech.SetSSRC(l.call.Leg().Speech().SSRC())
+			v.subchannel.speech.SetSSRC(l.leg.Speech().SSRC())
 		}
 	}
 }

@@ -22,6 +22,7 @@ func (r *Reception) Clone() Reception { return Reception{maps.Clone(r.hears)} }
 type Listener struct {
 	service      *Service
 	call         *call.Call
+	leg          call.Leg
 	reception    *Reception
 	reported     map[*bearer]bool // What the radio has said about this call in particular.
 	conversation *conversation    // Nil while the radio listens to no bearer.
@@ -30,11 +31,11 @@ type Listener struct {
 }
 
 // Listen lets a radio's call use the bearers. It returns nil if the site has none.
-func (s *Service) Listen(c *call.Call, reception *Reception) *Listener {
+func (s *Service) Listen(c *call.Call, leg call.Leg, reception *Reception) *Listener {
 	if len(s.bearers) == 0 {
 		return nil
 	}
-	l := &Listener{service: s, call: c, reception: reception, reported: map[*bearer]bool{}}
+	l := &Listener{service: s, call: c, leg: leg, reception: reception, reported: map[*bearer]bool{}}
 	c.SetMulticast(l)
 	return l
 }
@@ -83,7 +84,7 @@ func (l *Listener) Update() {
 // wantedBearer is nil for opaque speech, whose keys for a bearer we do not have.
 func (l *Listener) wantedBearer() *bearer {
 	info := l.call.Info()
-	if !info.Open || !info.InGroup() || info.Opaque || !codec.CanBridge(l.call.Upstream().Format().Name, bearerFormat.Name) {
+	if !l.call.IsOpenTo(l.leg) || !info.InGroup() || info.Opaque || !codec.CanBridge(l.call.Upstream().Format().Name, bearerFormat.Name) {
 		return nil
 	}
 	for _, b := range l.service.bearers {
@@ -120,7 +121,7 @@ func (l *Listener) Carries(m floor.Message) bool {
 	v.step(machine.FloorReceived{Message: forAll}, l)
 	if l.behind {
 		l.behind, m.AckRequired = false, false
-		l.call.Floor().TellClient(m)
+		l.call.Floor().Tell(l.leg, m)
 	}
 	return true
 }

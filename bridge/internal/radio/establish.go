@@ -2,6 +2,7 @@ package radio
 
 import (
 	"cmp"
+	"time"
 
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/call"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/function"
@@ -19,11 +20,14 @@ func (u *user) establishSession(r signalling.Request, replaced owner) *mcptt.Ref
 	s.peer = peer{service: u.service, user: u, base: u.base, owner: s, source: r.Source}
 	offer := cmp.Or(r.SDP, offeranswer.Presumed(r.Message, s.codecs()...))
 	format, refused := s.codecs().Choose(offer)
-	if refused = cmp.Or(refused, s.checkOffer(*offer), u.admitSession(replaced)); refused != nil {
+	if refused = cmp.Or(refused, s.checkOffer(*offer), u.admitSession()); refused != nil {
 		return refused
 	}
 	s.control = u.NewSession(function.NewID(), s, false)
-	if refused = s.open(offer.Speech.Address.Addr(), call.Guarded(s.guard, s.control.Receive)); refused != nil {
+	if refused = s.open(offer.Speech.Address.Addr(), call.Guarded(s.guard, s.receive)); refused != nil {
+		for _, old := range u.sessions() { // The ports may be held by this radio's dead sessions.
+			old.probe()
+		}
 		return refused
 	}
 	u.service.opening[s] = struct{}{}
@@ -42,6 +46,11 @@ func (u *user) establishSession(r signalling.Request, replaced owner) *mcptt.Ref
 	return nil
 }
 
+func (s *Session) receive(datagram []byte) {
+	s.silent = false
+	s.control.Receive(datagram)
+}
+
 func (s *Session) checkOffer(offer sdp.Description) *mcptt.Refusal {
 	if offer.Control == nil {
 		return mcptt.NotAcceptable("a pre-established session needs an m=application stream for call control")
@@ -49,24 +58,22 @@ func (s *Session) checkOffer(offer sdp.Description) *mcptt.Refusal {
 	return nil
 }
 
-// admitSession applies the limits, under which a session counts from its INVITE on.
-func (u *user) admitSession(replaced owner) *mcptt.Refusal {
-	service := u.service
-	all, own := len(service.sessions)+len(service.opening), len(u.sessions())
-	if _, makesRoom := replaced.(*Session); makesRoom {
-		all, own = all-1, own-1
-	}
+// admitSession applies the limits, under which a session counts from its INVITE on. One
+// of the user's established sessions makes way if it must; see [user.evict].
+func (u *user) admitSession() *mcptt.Refusal {
+	service, opening := u.service, 0
 	for s := range service.opening {
 		if s.user == u {
-			own++
+			opening++
 		}
 	}
-	switch limits := service.config.Limits; {
+	switch limits, makesRoom := service.config.Limits, opening < len(u.sessions()); {
 	case u.base.Draining():
 		return call.ShuttingDown
-	case all >= limits.Sessions:
+	case makesRoom:
+	case len(service.sessions)+len(service.opening) >= limits.Sessions:
 		return mcptt.PastLimit("sessions")
-	case own >= limits.SessionsPerUser:
+	case len(u.sessions())+opening >= limits.SessionsPerUser:
 		return mcptt.PastLimit("sessions_per_user")
 	}
 	return nil
@@ -102,9 +109,12 @@ func (s *Session) establish() {
 		return
 	}
 	delete(u.service.opening, s)
-	u.service.sessions[s.Name()], s.established = s, true
+	u.service.sessions[s.Name()], s.established, s.since = s, true, time.Now()
 	u.Attach(s)
 	s.endReplaced()
 	u.announceBearers(s.address())
 	s.control.Log().Info("session established", "codec", s.ports.Format().Name, "source", s.source)
+	u.evict(s)
+	u.probeCalls()
+	u.Arrived(s)
 }

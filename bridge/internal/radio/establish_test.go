@@ -23,7 +23,10 @@ func TestLimitsOnSessions(t *testing.T) {
 			waiting.Cancel()
 
 			old := s.establish(message{})
+			waiting = s.radio.Invite(s.reserving(message{URI: sessionService}))
 			refused()
+			waiting.Cancel()
+			require.Nil(t, old.Sent("BYE"), "a session makes way only for one that is established")
 			require.Equal(t, carolsStatus, s.NewPeer(carol, "127.0.0.1:5081").Invite(message{URI: sessionService}).Status())
 
 			next := s.establish(message{Headers: replacing(old)})

@@ -3,6 +3,8 @@ package radio
 import (
 	"cmp"
 	"net/netip"
+	"slices"
+	"time"
 
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/call"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/function"
@@ -19,6 +21,7 @@ type onDemand struct {
 	peer
 	id    string
 	call  *call.Call
+	radio radioAt
 	first codec.Format // What the radio is taken to speak until that is agreed.
 
 	// Towards the radio:
@@ -26,6 +29,7 @@ type onDemand struct {
 	known    *sdp.Speech // The radio's end of another dialog, or nil.
 	replaces *Session
 	dialing  *sipua.Invitation
+	told     mcptt.Urgency
 	// From the radio:
 	invite *sipua.Incoming
 	offer  *sdp.Description
@@ -34,7 +38,8 @@ type onDemand struct {
 // newOnDemand returns a leg for an incoming call. It takes what it can from an earlier dialog with that radio, unless that is nil.
 func (u *user) newOnDemand(c *call.Call, to address, earlier *peer) *onDemand {
 	l := &onDemand{id: function.NewID(), call: c, to: to}
-	l.peer = peer{service: u.service, user: u, base: u.base, owner: l}
+	l.peer = peer{service: u.service, user: u, base: u.base, owner: l, since: time.Now()}
+	l.radio = u.radioAt(to.uri)
 	offered := c.Invite().SDP.Speech
 	l.first, _ = offered.Choose(l.codecs()...)
 	if earlier != nil {
@@ -76,7 +81,17 @@ func (l *onDemand) guard(task func()) { l.call.Guard(task) }
 
 func (l *onDemand) currentCall() *call.Call { return l.call }
 
-func (l *onDemand) Close(why mcptt.EndCause) { l.call.End(why) }
+func (l *onDemand) Close(why mcptt.EndCause) { l.call.Quit(l, why) }
+
+func (l *onDemand) isReplaced() bool { return false }
+
+// Client is the session that the leg stands in for, or else its radio.
+func (l *onDemand) Client() call.Client {
+	if l.replaces != nil {
+		return l.replaces
+	}
+	return l.radio
+}
 
 func (l *onDemand) checkOffer(sdp.Description) *mcptt.Refusal { return nil }
 
@@ -87,7 +102,7 @@ func (l *onDemand) floorParameters() sdp.Floor { return l.call.Floor().Parameter
 // answerTaken also starts a call whose radio made no offer.
 func (l *onDemand) answerTaken() {
 	if l.invite != nil {
-		l.call.Start()
+		l.call.Start(l)
 	}
 	l.call.RouteSpeaker()
 }
@@ -98,7 +113,7 @@ func (l *onDemand) openPorts(near netip.Addr, floorControl bool) *mcptt.Refusal 
 	}
 	return l.open(near, call.Guarded(l.guard, func(datagram []byte) {
 		for packet := range l.base.Packets(datagram) {
-			l.call.Floor().FromClient(packet)
+			l.call.Floor().FromClient(l, packet)
 		}
 	}))
 }
@@ -109,12 +124,13 @@ func (l *onDemand) focus() sipua.Contact { return signalling.Focus(l.id) }
 // Present invites the radio (TS 24.379 §6.3.2.2.5.2, §6.3.2.2.6.2).
 func (l *onDemand) Present(c *call.Call) {
 	in := c.Invite()
+	l.told = c.Info().Urgency
 	near, withICE := in.SDP.Speech.Address.Addr(), false
 	if l.known != nil {
 		near, withICE = l.known.Address.Addr(), l.known.ICE.Enabled()
 	}
 	if refused := l.openPorts(near, c.Floor().State().Enabled); refused != nil {
-		c.End(mcptt.Rejected(refused))
+		c.Drop(l, mcptt.Rejected(refused))
 		return
 	}
 	l.listen(c)
@@ -125,19 +141,15 @@ func (l *onDemand) Present(c *call.Call) {
 	invite := l.user.newRequest(l.to, parts...)
 	invite.Contact, invite.Headers = l.focus(), append(invite.Headers, l.inviteHeaders(in)...)
 	if !in.Manual {
-		in.Respond(sipua.Response{
-			Status: 183, Contact: signalling.Contact(c.Info().ID), Headers: []sipua.Header{sipua.H("P-Answer-State", "Unconfirmed")},
-		})
+		c.Proceed()
 	}
 	l.dialing = l.base.Negotiation(l.ports, l.guard).Invite(l.base.UA, invite, offeranswer.Caller{
 		OnProvisional: func(m *sipua.Message) {
-			if in.Manual && (m.Status != 183 || m.Header("RSeq") == "") { // A reliable 183 is about its bearer.
-				c.Ring()
+			if c.Confirm(l); in.Manual && (m.Status != 183 || m.Header("RSeq") == "") { // A reliable 183 is about its bearer.
+				c.Ring(l)
 			}
 		},
-		OnFailure: func(m *sipua.Message) {
-			c.End(mcptt.EndCause{Reason: mcptt.EndDeclined, Refusal: signalling.RefusalIn(m)})
-		},
+		OnFailure: l.failed,
 		OnDialog: func(dialog *sipua.Dialog) {
 			l.dialog, l.dialing = dialog, nil
 			dialog.SetHandler(l.dialogHandler())
@@ -151,8 +163,8 @@ func (l *onDemand) inviteHeaders(in *call.Invite) []sipua.Header {
 	if in.Manual {
 		mode = "Manual"
 	}
-	headers := in.Copy("Resource-Priority", "Priv-Answer-Mode")
-	if in.Header("Priv-Answer-Mode") == "" {
+	headers := slices.Clone(in.Headers)
+	if !in.Forced {
 		headers = append(headers, sipua.H("Answer-Mode", mode))
 	}
 	if l.replaces != nil {
@@ -162,16 +174,33 @@ func (l *onDemand) inviteHeaders(in *call.Invite) []sipua.Header {
 	return headers
 }
 
+// failed tries the user's next device if the INVITE reached no radio, or one that has lost its session.
+func (l *onDemand) failed(m *sipua.Message) {
+	why := mcptt.EndCause{Reason: mcptt.EndDeclined, Refusal: signalling.RefusalIn(m)}
+	switch {
+	case !slices.Contains(l.call.Legs(), call.Leg(l)):
+	case isAbsent(m) || m.Status == 480 && m.Warning() == "": // That is how a SIP core says that it cannot reach the radio.
+		l.Overdue()
+		l.call.Lose(l, why)
+	default:
+		l.call.Drop(l, why)
+	}
+}
+
 func (l *onDemand) answered(m *sipua.Message, badAnswer error) {
 	c := l.call
 	l.source = m.Source
 	if refused := mcptt.BadMedia(badAnswer); refused != nil {
-		c.End(mcptt.Rejected(refused))
+		c.Drop(l, mcptt.Rejected(refused))
 		return
 	}
 	l.user.rememberFocus(l)
+	c.Confirm(l)
 	c.Answer(true)
-	c.OnceAgreed(c.Start)
+	c.OnceAgreed(func() { c.Start(l) })
+	if now := c.Info(); now.Urgency != l.told { // The call has run on a console meanwhile.
+		l.Update(call.UrgencyChange{Info: l.told.ChangeTo(now.Urgency), Location: now.Location})
+	}
 }
 
 func (l *onDemand) FloorDeclined() {

@@ -2,6 +2,7 @@ package radio
 
 import (
 	"cmp"
+	"time"
 
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/call"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/function"
@@ -17,7 +18,8 @@ import (
 // originateOnDemand takes a radio's INVITE for a call (TS 24.379 §10.1.1.3.1.1, §11.1.1.3.1.1).
 func (u *user) originateOnDemand(r signalling.Request, replaced owner) *mcptt.Refusal {
 	l := &onDemand{id: function.NewID(), invite: r.Incoming}
-	l.peer = peer{service: u.service, user: u, base: u.base, owner: l, source: r.Source}
+	l.peer = peer{service: u.service, user: u, base: u.base, owner: l, source: r.Source, since: time.Now()}
+	l.radio = u.radioAt(r.Contact())
 	r.SDP = cmp.Or(r.SDP, offeranswer.Presumed(r.Message, l.codecs()...))
 	format, refused := l.codecs().Choose(r.SDP)
 	if refused != nil {
@@ -48,7 +50,7 @@ func (u *user) originateOnDemand(r signalling.Request, replaced owner) *mcptt.Re
 	l.succeed(replaced)
 	l.listen(c.Call)
 	l.RouteMicrophone()
-	r.OnCancel(func() { l.guard(func() { c.End(mcptt.Left) }) })
+	r.OnCancel(func() { l.guard(func() { c.Drop(l, mcptt.Left) }) })
 	l.guard(func() {
 		// This answers before the controlling function has, and so offers the most that the user may have.
 		if offeranswer.MustReserve(l.invite, l.offer) {
@@ -102,6 +104,6 @@ func (l *onDemand) Connect(answer signalling.Acceptance) {
 		l.FloorDeclined()
 	}
 	if l.ports.Agreed() { // Otherwise the ACK brings the answer.
-		c.Start()
+		c.Start(l)
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"net/netip"
 	"slices"
+	"time"
 
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/call"
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/mbms"
@@ -32,6 +33,11 @@ type peer struct {
 	successorOf owner
 	// source is where the radio's SIP came from when the dialog began.
 	source netip.AddrPort
+	// since is when a session was established, or an on-demand call began.
+	since time.Time
+
+	// silent is set from a request that went unanswered until the radio shows life.
+	silent, probing bool
 
 	reception mbms.Reception
 	listener  *mbms.Listener // Of the present call. It is nil at a site without bearers.
@@ -39,7 +45,10 @@ type peer struct {
 
 // owner is a session or an on-demand call.
 type owner interface {
+	call.Leg
 	guard(task func())
+	// isReplaced reports whether the radio has asked for another dialog in place of this one.
+	isReplaced() bool
 	// currentCall may be nil.
 	currentCall() *call.Call
 	// floorParameters are ours in the SDP towards the radio.
@@ -68,7 +77,7 @@ func (p *peer) open(near netip.Addr, receive func(datagram []byte)) *mcptt.Refus
 func (p *peer) codecs() call.Codecs { return p.service.calls.Codecs() }
 
 // listen lets a new call use the MBMS bearers that the radio hears.
-func (p *peer) listen(c *call.Call) { p.listener = p.service.bearers.Listen(c, &p.reception) }
+func (p *peer) listen(c *call.Call) { p.listener = p.service.bearers.Listen(c, p.owner, &p.reception) }
 
 func (p *peer) address() address { return address{p.dialog.RemoteContact(), p.dialog.Route()} }
 
@@ -86,12 +95,15 @@ func (p *peer) Speech() *media.Speech { return p.ports.Speech }
 func (p *peer) RouteMicrophone() {
 	c := p.owner.currentCall()
 	p.ports.SetOpaque(c != nil && c.Info().Opaque)
-	if c != nil && !c.Info().Open && !c.Info().Ended {
+	if c != nil && !c.IsOpenTo(p.owner) && slices.Contains(c.Legs(), call.Leg(p.owner)) {
 		p.ports.Speech.Hold()
 	} else {
-		p.ports.Speech.Forward(c.Uplink()...)
+		p.ports.Speech.Forward(c.Uplink(p.owner)...)
 	}
 }
+
+// Answered lets the radio ring on: its user may want the call there as well.
+func (p *peer) Answered() {}
 
 func (p *peer) Abort() { p.owner.Close(mcptt.Fault) }
 
@@ -120,6 +132,7 @@ func (p *peer) dialogHandler() sipua.DialogHandler {
 	guard := p.owner.guard
 	return sipua.DialogHandler{
 		OnRequest: call.Guarded(guard, func(in *sipua.Incoming) {
+			p.silent = false
 			if refused := p.serve(in); refused != nil {
 				signalling.Refuse(in, refused)
 			}
@@ -175,7 +188,7 @@ func (p *peer) modify(r signalling.Request) *mcptt.Refusal {
 	case c == nil:
 		return mcptt.NoSuchCall
 	default:
-		c.ChangeUrgency(call.ChangeIn(r), func(refused *mcptt.Refusal) {
+		c.ChangeUrgency(p.owner, call.ChangeIn(r), func(refused *mcptt.Refusal) {
 			if refused == nil {
 				accept()
 			} else {

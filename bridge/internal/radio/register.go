@@ -57,15 +57,25 @@ func (u *user) serveRegister(r signalling.Request) *mcptt.Refusal {
 	case uri == "*" && expires != 0:
 		return mcptt.BadRequest("Contact * needs Expires 0")
 	case expires != 0 && identity.Equal(r.From(), r.To()):
-		u.bindingTimer.Stop()
-		u.binding, u.bindingTimer = &address{uri, r.RouteToBinding(uri)}, u.base.Loop.After(expires, u.unregister)
-		u.UpdatePresence()
+		u.bind(address{uri, r.RouteToBinding(uri)}, r.Header("Call-ID"), expires)
 		headers = append(headers, sipua.H("Contact", sipua.Address(uri)+";expires="+headers[0].Value))
 	case expires == 0 && (u.binding == nil || uri == "*" || u.isBoundTo(uri)):
 		u.unregister() // A radio that has moved gives up its old Contact, and keeps the new.
 	}
 	r.Respond(sipua.Response{Headers: headers})
 	return nil
+}
+
+// bind takes another Call-ID to mean that the radio has restarted (RFC 3261 §10.2.4).
+func (u *user) bind(to address, callID string, expires time.Duration) {
+	anew := !u.isBoundTo(to.uri) || callID != u.boundBy
+	u.bindingTimer.Stop()
+	u.binding, u.boundBy, u.bindingTimer = &to, callID, u.base.Loop.After(expires, u.unregister)
+	if u.UpdatePresence(); anew {
+		u.boundSince = time.Now()
+		u.probeCalls()
+		u.Arrived(u)
+	}
 }
 
 // unregister also ends what radios have published, unless one still has a session.

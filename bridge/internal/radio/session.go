@@ -41,7 +41,13 @@ func (s *Session) free() bool {
 	return s.established && s.ringing == nil && !s.replaced && s.successors == 0
 }
 
-func (s *Session) Presence() call.Presence { return call.Presence{Connected: true} }
+func (s *Session) isReplaced() bool { return s.successors > 0 }
+
+func (s *Session) Presence() call.Presence {
+	return call.Presence{Connected: true, Silent: s.silent, Since: s.since}
+}
+
+func (s *Session) Client() call.Client { return s }
 
 // Notify does nothing: what radios are told goes to the user's radios together.
 func (s *Session) Notify(call.Event) {}
@@ -55,7 +61,7 @@ func (s *Session) LegFor(c *call.Call, pass call.Pass) (call.Leg, *mcptt.Refusal
 	switch {
 	case pass != call.PassIdle || !s.free() || s.control.Call() != nil || !s.control.Available() && invite.Inherited() != s:
 		return nil, nil
-	case c.Info().Urgency.Urgent() || invite.Header("Priv-Answer-Mode") != "":
+	case c.Info().Urgency.Urgent() || invite.Forced:
 		l := s.user.newOnDemand(c, s.address(), &s.peer)
 		l.replaces = s
 		return l, nil
@@ -111,7 +117,7 @@ func (s *Session) OnIdle() {
 	offer := signalling.SDPPart(s.ports.ReofferWithKey(invite.Facts.KeyMessage))
 	parts := signalling.WithLocation(c.Info().Location, offer, signalling.InfoPart(invite.ClientInfo()))
 	s.ringing = s.dialog.ReInvite(signalling.InDialog(nil, parts...), sipua.ReInviteHandler{
-		OnProvisional: func(*sipua.Message) { s.guard(c.Ring) },
+		OnProvisional: func(*sipua.Message) { s.guard(func() { c.Ring(s) }) },
 		OnFinal:       func(m *sipua.Message) { s.guard(func() { s.takeUserAnswer(c, m) }) },
 	})
 }
@@ -120,12 +126,12 @@ func (s *Session) OnIdle() {
 func (s *Session) takeUserAnswer(c *call.Call, m *sipua.Message) {
 	s.ringing = nil
 	if !m.OK() {
-		c.End(mcptt.EndCause{Reason: mcptt.EndDeclined, Refusal: signalling.RefusalIn(m)})
+		c.Drop(s, mcptt.EndCause{Reason: mcptt.EndDeclined, Refusal: signalling.RefusalIn(m)})
 		return
 	}
 	switch s.takeLaterAnswer(); {
 	case s.closed:
-	case c.Info().Ended: // The 200 crossed our CANCEL.
+	case s.control.Call() != c: // The 200 crossed our CANCEL.
 		s.control.DisconnectEnded(c)
 	default:
 		s.control.ConnectIncoming(call.Offering{UserAnswered: true, HasKey: true})

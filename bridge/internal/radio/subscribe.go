@@ -42,7 +42,7 @@ func (u *user) serveRoster(r signalling.Request) *mcptt.Refusal {
 	toService := u.service.isService(r.RequestURI)
 	for _, c := range u.Calls() {
 		info := c.Info()
-		named := identity.Equal(info.SessionURI, r.RequestURI) || c.Leg().Name() == legID || toService && identity.Equal(info.Group, r.Info.RequestURI)
+		named := identity.Equal(info.SessionURI, r.RequestURI) || c.NativeLeg() != nil && c.NativeLeg().Name() == legID || toService && identity.Equal(info.Group, r.Info.RequestURI)
 		switch {
 		case !named || !info.InGroup() || info.SessionURI == "":
 			continue

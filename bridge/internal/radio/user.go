@@ -2,6 +2,7 @@ package radio
 
 import (
 	"slices"
+	"time"
 
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/call"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/function"
@@ -22,6 +23,8 @@ type user struct {
 
 	binding      *address
 	bindingTimer *loop.Timer
+	boundSince   time.Time
+	boundBy      string // The Call-ID of the REGISTER.
 	published    publications
 	foci         []pastFocus // Oldest first.
 	relay        signalling.Relay
@@ -36,7 +39,9 @@ type address struct {
 func userOf(u *call.User) *user { return call.ClientsOf[*user](u)[0] }
 
 func (u *user) Presence() call.Presence {
-	return call.Presence{Registered: u.binding != nil, AnswerMode: u.published.answerMode(), Groups: u.published.groupsByClient()}
+	return call.Presence{
+		Registered: u.binding != nil, AnswerMode: u.published.answerMode(), Groups: u.published.groupsByClient(), Since: u.boundSince,
+	}
 }
 
 // Notify leaves alerts and patches to [Service.Relay], since a radio gets the MESSAGE itself.
@@ -57,15 +62,46 @@ func (u *user) LegFor(c *call.Call, pass call.Pass) (call.Leg, *mcptt.Refusal) {
 	case *onDemand:
 		return u.newOnDemand(c, old.radioAddress(), &old.peer), nil
 	}
-	info, addresses := c.Info(), u.addresses()
+	info, addresses := c.Info(), u.addressesFor(c)
 	repeated := slices.ContainsFunc(u.onDemandLegs(), func(l *onDemand) bool {
 		other := l.call.Info()
-		return identity.Equal(other.SessionURI, info.SessionURI) && identity.Equal(other.Group, info.Group)
+		return l.call != c && identity.Equal(other.SessionURI, info.SessionURI) && identity.Equal(other.Group, info.Group)
 	})
 	if len(addresses) == 0 || repeated || !u.mayHaveOnDemandLeg(info.Urgency, nil) {
 		return nil, nil
 	}
 	return u.newOnDemand(c, addresses[0], nil), nil
+}
+
+// radioAt is one of the user's radios, as a call remembers it. Once it has registered anew it is another.
+type radioAt struct {
+	*user
+	uri        string
+	registered time.Time
+}
+
+func (u *user) radioAt(uri string) radioAt {
+	if u.isBoundTo(uri) {
+		return radioAt{u, identity.Key(uri), u.boundSince}
+	}
+	return radioAt{user: u, uri: identity.Key(uri)}
+}
+
+// addressesFor leaves out the radios that are silent, have the call or have failed it.
+// A call that no device has been offered may as well try a silent one, unless that has an idle session.
+func (u *user) addressesFor(c *call.Call) []address {
+	all := u.addresses()
+	live := slices.DeleteFunc(slices.Clone(all), func(a address) bool {
+		radio := u.radioAt(a.uri)
+		return c.Has(radio) || c.HasPassedOver(radio) || slices.ContainsFunc(u.peers(), func(p *peer) bool {
+			client := p.owner.Client()
+			return identity.Equal(p.address().uri, a.uri) && p.since.After(radio.registered) && (p.silent || c.Has(client) || c.HasPassedOver(client))
+		})
+	})
+	if len(live) == 0 && c.Leg() == nil && !slices.ContainsFunc(u.sessions(), func(s *Session) bool { return s.free() && s.control.Idle() }) {
+		return all
+	}
+	return live
 }
 
 func (u *user) Reconfigure() {}
@@ -90,7 +126,7 @@ func (u *user) hasConsole() bool {
 
 func (u *user) onDemandLegs() (found []*onDemand) {
 	for _, c := range u.Calls() {
-		if l, ok := c.Leg().(*onDemand); ok {
+		if l, ok := c.NativeLeg().(*onDemand); ok {
 			found = append(found, l)
 		}
 	}

@@ -11,6 +11,7 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/metrics"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/records"
+	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
 )
 
 // This file shows the ledger of emergencies to the users who may see it.
@@ -138,6 +139,9 @@ func (u *User) viewOf(e *emergency.Entry) EmergencyChanged {
 	own := u.m.sameUser(e.Raiser, u.ID)
 	if own {
 		view.User = u.ID
+	}
+	if own && e.CalleeHidden && !e.Waiting() {
+		view.AcknowledgedBy = []string{mcpc.AnonymousUser}
 	}
 	if i := slices.IndexFunc(e.Patched, u.Owns); i >= 0 && (!u.mayUse(e.Group) || own && e.Kind == emergency.Alert) {
 		view.Group = e.Patched[i]

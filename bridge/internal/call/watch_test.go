@@ -108,6 +108,20 @@ func TestAHiddenUsersOwnEmergencyNamesThemOnlyToThemselves(t *testing.T) {
 	require.Equal(t, []string{"alert " + mcpc.AnonymousUser + " active", "emergency " + mcpc.AnonymousUser + " ended"}, watched(n.carol))
 }
 
+func TestAHiddenCallersAcknowledgementDoesNotNameThem(t *testing.T) {
+	n := startWatch(t, nil)
+	invite := calltest.PrivateCall(calltest.Bob)
+	invite.Info.CallingUserID, invite.Headers = calltest.Carol, append(invite.Headers, "Privacy: id")
+	dialog := n.Server.Invite(invite)
+	require.Equal(t, 200, dialog.Status())
+	leg := n.bob.Leg()
+	n.Do(func() { leg.Call.ChangeUrgency(leg, call.UrgencyChange{Info: withAnAlert}, func(*mcptt.Refusal) {}) })
+	n.refuse(dialog.Sent("INVITE"), 403, "")
+	id := calltest.EventsOf[call.EmergencyChanged](n.bob)[0].ID
+	n.Do(func() { n.carol.User.Acknowledge(id) })
+	require.Equal(t, []string{mcpc.AnonymousUser}, calltest.EventsOf[call.EmergencyChanged](n.bob)[0].AcknowledgedBy)
+}
+
 func TestAUserWithoutTheRightAlarmsNobody(t *testing.T) {
 	for name, c := range map[string]struct{ config, group string }{
 		"to emergencies": {fmt.Sprintf("users: [{id: %q, groups: [%q], rights: {emergency: false}}, {id: %q}]", calltest.Bob, calltest.Fire, calltest.Carol), calltest.Fire},

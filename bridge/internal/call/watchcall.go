@@ -90,9 +90,9 @@ func (c *Call) facts(urgency mcptt.Urgency, by Party, location *mcptt.Location) 
 	switch {
 	case c.info.InGroup():
 	case own:
-		f.Callee = c.truePeer()
+		f.Callee, f.CalleeHidden = c.truePeer(), identity.IsAnonymous(c.info.Peer.ID)
 	default:
-		f.Callee = u.ID
+		f.Callee, f.CalleeHidden = u.ID, c.privacy.userHidden
 	}
 	return f
 }

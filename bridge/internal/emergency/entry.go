@@ -45,6 +45,8 @@ type Facts struct {
 	Guests []string `json:"guests,omitempty"`
 	// Callee is the other party of an emergency that has no group.
 	Callee string `json:"callee,omitempty"`
+	// CalleeHidden means that the raiser must not learn who that is.
+	CalleeHidden bool `json:"callee_hidden,omitempty"`
 	// Session is the identity of the call that carries it, once that is known.
 	Session string `json:"session,omitempty"`
 
@@ -94,6 +96,9 @@ func (e *Entry) Open() bool { return e.State == Active || e.Waiting() }
 func (e *Entry) learn(f Facts) (changed bool) {
 	if identity.IsAnonymous(e.Raiser) && !identity.IsAnonymous(f.Raiser) {
 		e.Raiser, changed = f.Raiser, true
+	}
+	if f.CalleeHidden && !e.CalleeHidden {
+		e.CalleeHidden, changed = true, true
 	}
 	if !e.Hidden() {
 		alias, organisation := cmp.Or(f.Alias, e.Alias), cmp.Or(f.Organisation, e.Organisation)

@@ -216,7 +216,8 @@ func (c *call) end(outcome string, why *mcptt.Refusal) {
 	c.f.meters.calls.WithLabelValues(string(c.kind)).Dec()
 	c.f.meters.outcomes.WithLabelValues(string(c.kind), outcome).Inc()
 	c.f.Records.Write(records.CallEnd{Call: c.record(), Started: c.started, Answered: c.answered, Outcome: outcome})
-	c.log.Info("call ended", "outcome", outcome)
+	leftOut, _ := summarise(c.leftOut())
+	c.log.Info("call ended", "outcome", outcome, "left_out", leftOut)
 }
 
 func (c *call) groupID() string {

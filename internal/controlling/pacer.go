@@ -1,6 +1,8 @@
 package controlling
 
 import (
+	"cmp"
+	"sync"
 	"time"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
@@ -12,8 +14,9 @@ const (
 	// window is how many may await a response. Floor control shares the participating
 	// function's queue with them, so that queue must stay short.
 	window = 128
-	// windowHold is how long a request that gets no response stays in the window.
-	windowHold = 250 * time.Millisecond
+	// A request that gets no response stays in the window for a time between these two.
+	shortestHold = 250 * time.Millisecond
+	longestHold  = 4 * time.Second
 
 	firstRetry   = time.Second
 	longestRetry = 30 * time.Second
@@ -34,6 +37,8 @@ type pacer struct {
 
 	open   int
 	posted bool
+	// How long the quickest and the latest response took.
+	quickest, latest time.Duration
 }
 
 // run takes a turn now.
@@ -63,20 +68,34 @@ func (p *pacer) wake() {
 }
 
 // sent counts a request into the window. What it returns takes it out, and may be called more than once.
-func (p *pacer) sent() (answered func()) {
-	var hold *loop.Timer
-	answered = func() {
-		if hold != nil {
-			hold.Stop()
-			hold = nil
+func (p *pacer) sent() (responded func()) {
+	sentAt, inWindow := time.Now(), true
+	leave := func() {
+		if inWindow {
+			inWindow = false
 			p.open--
 			p.wake()
 		}
 	}
 	p.open++
-	hold = p.loop.After(windowHold, answered)
-	return answered
+	timer := p.loop.After(p.hold(), leave)
+	return sync.OnceFunc(func() {
+		timer.Stop()
+		p.took(time.Since(sentAt))
+		leave()
+	})
 }
+
+// took notes the delay of a response. A very late one is a time-out, which says nothing of a queue.
+func (p *pacer) took(delay time.Duration) {
+	if delay < 4*longestHold {
+		p.latest, p.quickest = delay, min(cmp.Or(p.quickest, delay), delay)
+	}
+}
+
+// hold grows while responses take longer than they did, since requests are then queueing at the peer.
+// A peer that is merely far away, or dead, does not slow the rest down.
+func (p *pacer) hold() time.Duration { return min(shortestHold+2*(p.latest-p.quickest), longestHold) }
 
 // shift takes the first item off a queue, which must have one.
 func shift[T any](queue *[]T) T {

@@ -3,6 +3,7 @@ package media
 import (
 	"errors"
 	"fmt"
+	"iter"
 	"net/netip"
 
 	"golang.org/x/sys/unix"
@@ -26,6 +27,8 @@ const (
 type portPool struct {
 	Address
 	free [2][]uint16
+	// busy were last found in another process's hands, and so are no part of the reserve.
+	busy [2][]uint16
 	// reserve is how many free ports of each kind only urgent calls may take.
 	reserve int
 }
@@ -55,29 +58,47 @@ func (p *portPool) take(kind portKind, urgent bool) (*socket, uint16, error) {
 	if err != nil {
 		return nil, 0, fmt.Errorf("opening a media socket: %w", err)
 	}
-	tries := len(p.free[kind])
-	if !urgent {
-		if !descriptors.AdmitsMedia(s.fd) {
-			s.close()
-			return nil, 0, descriptors.ErrShort
-		}
-		tries -= p.reserve
+	if !urgent && !descriptors.AdmitsMedia(s.fd) {
+		s.close()
+		return nil, 0, descriptors.ErrShort
 	}
-	for range tries {
-		number := p.free[kind][0]
-		p.free[kind] = p.free[kind][1:]
+	for number := range p.candidates(kind, urgent) {
 		address := netip.AddrPortFrom(p.Bind, number)
-		if err = s.bind(address); err == nil {
+		switch err := s.bind(address); {
+		case err == nil:
 			return s, number, nil
-		}
-		p.give(number)
-		if !errors.Is(err, unix.EADDRINUSE) {
+		case !errors.Is(err, unix.EADDRINUSE):
+			p.give(number)
 			s.close()
 			return nil, 0, fmt.Errorf("binding media port %s: %w", address, err)
 		}
+		p.busy[kind] = append(p.busy[kind], number)
 	}
 	s.close()
 	return nil, 0, fmt.Errorf("%w on %s", ErrNoPort, p.Bind)
+}
+
+// candidates takes each port off its list as it yields it. One busy port comes first, so that they
+// return to use over time. The other busy ones come last.
+func (p *portPool) candidates(kind portKind, urgent bool) iter.Seq[uint16] {
+	return func(yield func(uint16) bool) {
+		try := func(list *[]uint16, n int) bool {
+			for range n {
+				number := (*list)[0]
+				if *list = (*list)[1:]; !yield(number) {
+					return false
+				}
+			}
+			return true
+		}
+		free, busy := len(p.free[kind]), len(p.busy[kind])
+		if !urgent {
+			free -= p.reserve
+		}
+		if try(&p.busy[kind], min(busy, 1)) && try(&p.free[kind], free) {
+			try(&p.busy[kind], busy-1)
+		}
+	}
 }
 
 func (p *portPool) give(number uint16) {

@@ -2,6 +2,7 @@ package media
 
 import (
 	"log/slog"
+	"net"
 	"net/netip"
 	"strings"
 	"testing"
@@ -36,4 +37,23 @@ func TestOnlyUrgentCallsTakeTheLastPorts(t *testing.T) {
 	require.ErrorIs(t, err, ErrNoPort)
 	_, err = e.OpenUrgentControl(loopback, 0, nil)
 	require.NoError(t, err)
+}
+
+func TestPortsOfAnotherProcessDoNotFillTheReserve(t *testing.T) {
+	own := netip.MustParseAddr("127.0.77.3")
+	other, err := net.ListenUDP("udp", net.UDPAddrFromAddrPort(netip.AddrPortFrom(own, 13000)))
+	require.NoError(t, err)
+	e, err := Start(Config{Addresses: []Address{{Bind: own}}, FirstPort: 13000, LastPort: 13005, Reserve: 2, Log: slog.New(slog.DiscardHandler)})
+	require.NoError(t, err)
+	defer e.Close()
+	_, err = e.OpenSpeech(loopback, 0)
+	require.NoError(t, err)
+	_, err = e.OpenSpeech(loopback, 0)
+	require.ErrorIs(t, err, ErrNoPort)
+	_, err = e.OpenUrgentSpeech(loopback, 0)
+	require.NoError(t, err)
+
+	require.NoError(t, other.Close())
+	_, err = e.OpenSpeech(loopback, 0)
+	require.NoError(t, err, "a port that the other has let go is used again")
 }

@@ -67,7 +67,7 @@ func TestLimits(t *testing.T) {
 	})
 	limit("participating.limits.sessions_per_user", 1, func(s *site) {
 		old := s.Radio("dave")
-		s.Radio("dave")
+		defer s.Radio("dave").Session.Bye()
 		require.Equal(s.t, "SIP;cause=503", old.Session.Expect("BYE").Header("Reason"))
 		s.AwaitMetric(1, "mcptt_drops_total", `reason="session_evicted"`)
 	})

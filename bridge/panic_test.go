@@ -52,7 +52,9 @@ func (h *faultyHost) Save(string, []byte)                        {}
 func (h *faultyHost) Forget(string)                              {}
 
 func (h *faultyHost) Send(request []byte, _ plugin.Destination) plugin.ClientTx {
-	h.keep(request)
+	if !strings.HasPrefix(string(request), "OPTIONS ") {
+		h.keep(request)
+	}
 	return plugin.ClientTx(h.lastTx.Add(1))
 }
 

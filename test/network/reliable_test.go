@@ -35,7 +35,7 @@ func TestSIPpRequiresReliableResponses(t *testing.T) {
 func TestSIPpSendsReliableResponses(t *testing.T) {
 	t.Parallel()
 	const address = serverHost + ":5072"
-	callee := startSIPp(t, "reliable-callee.xml", 5072, "-m", "1")
+	callee := startSIPp(t, "reliable-callee.xml", 5072)
 	callee.listens(address)
 	g := rig.Start(t, rig.Set("participating.upstream.next_hop", "udp://"+address))
 	radio := g.Radio("bob")

@@ -52,13 +52,31 @@ func (u *User) NetworkState() (known []Event) {
 	for _, group := range u.account.Groups() {
 		known = append(known, AffiliationChanged{group, u.account.Status(group)})
 	}
+	if outage := u.account.Outage(); outage.Cause != "" {
+		known = append(known, u.networkChanged(outage))
+	}
 	return known
+}
+
+// networkChanged spells the groups as clients know them.
+func (u *User) networkChanged(outage upstream.Outage) NetworkChanged {
+	e := NetworkChanged{Private: outage.Private, Cause: outage.Cause}
+	for _, group := range outage.Groups {
+		if id := u.m.directory.Canonical(group); !slices.Contains(e.Groups, id) {
+			e.Groups = append(e.Groups, id)
+		}
+	}
+	return e
 }
 
 type accountObserver struct{ user *User }
 
 func (o accountObserver) AffiliationChanged(group string, status mcptt.AffiliationStatus) {
 	o.user.notify(AffiliationChanged{group, status})
+}
+
+func (o accountObserver) OutageChanged(outage upstream.Outage) {
+	o.user.notify(o.user.networkChanged(outage))
 }
 
 func (o accountObserver) Rerouted() {

@@ -5,9 +5,11 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"fmt"
+	"time"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/function"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
@@ -33,6 +35,10 @@ type Account struct {
 	affiliations map[string]*affiliation
 	status       map[string]mcptt.AffiliationStatus // By group ID.
 	retries      []*waitingRetry
+	retryPoll    *loop.Timer
+	outage       Outage // As the observer knows it.
+	refreshedAt  time.Time
+	refreshDue   bool
 }
 
 // Observer is told what becomes of an account.
@@ -40,6 +46,8 @@ type Observer interface {
 	AffiliationChanged(group string, status mcptt.AffiliationStatus)
 	// Rerouted says that [Account.ServiceRoute] has changed, so subscriptions must be made again.
 	Rerouted()
+	// OutageChanged gives the new [Account.Outage].
+	OutageChanged(Outage)
 }
 
 // NewAccount returns the account of a user who is not signed in.
@@ -67,7 +75,7 @@ func (a *Account) ClientID() string { return a.clientID }
 // NewRequest starts a request to a controlling function. In client mode it comes
 // from the user, as their own client would send it.
 func (a *Account) NewRequest(to Controller, parts ...multipart.Part) sipua.Request {
-	r := sipua.Request{URI: to.uri, From: a.user.PublicID, Route: to.route}
+	r := sipua.Request{URI: to.uri, From: a.user.PublicID, Route: to.route, Server: to.server}
 	r.ContentType, r.Body = multipart.Parts(parts).Marshal()
 	if !a.servers.ClientMode() {
 		r.Headers = signalling.ServerHeaders(a.servers.config.URI)

@@ -8,6 +8,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/function"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/metrics"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
 )
@@ -45,7 +47,9 @@ func TestWhomARequestComesFrom(t *testing.T) {
 }
 
 func TestClientIDOutlivesARestartAndTellsNodesApart(t *testing.T) {
-	on := func(node, user string) *Account { return New(nil, node).NewAccount(&gatewayconfig.User{ID: user}, nil) }
+	on := func(node, user string) *Account {
+		return New(&function.Base{Metrics: metrics.New()}, node).NewAccount(&gatewayconfig.User{ID: user}, nil)
+	}
 	ann := on("a", "sip:ann@example.org")
 	require.Regexp(t, `^urn:uuid:[0-9a-f]{8}-[0-9a-f]{4}-8[0-9a-f]{3}-[89ab][0-9a-f]{3}-[0-9a-f]{12}$`, ann.ClientID())
 	require.Equal(t, ann.ClientID(), on("a", "sip:ann@EXAMPLE.org").ClientID())

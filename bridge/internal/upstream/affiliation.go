@@ -35,6 +35,13 @@ type affiliation struct {
 	awaitsAnswer, awaitsNotify bool
 	// audited is set while it is asked about on behalf of all; see auditAffiliations.
 	audited bool
+	// outdated is set from an outage of the server until its next NOTIFY.
+	outdated bool
+	// queued is set while it waits for its turn in a renewal of all.
+	queued bool
+	// recovering is set while it is renewed after a new registration, when its loss is no news.
+	recovering bool
+	closed     bool
 }
 
 func (a *Account) publish(group string, document xmlbody.Presence) {
@@ -68,7 +75,7 @@ func (a *Account) infoAbout(group string) multipart.Part {
 
 func (a *affiliation) published(status sipua.Status) {
 	if status.Forgotten {
-		a.account.forgotten()
+		a.forgotten()
 	} else if !status.Active && a.failure != mcptt.AffiliationRefused {
 		a.account.NoteRefusal(status.Message)
 	}
@@ -118,6 +125,7 @@ func (a *affiliation) takeNotify(notify *sipua.Message) {
 		return
 	}
 	a.notified, a.notifiedAt, a.unwatched, a.awaitsNotify = &state, time.Now(), false, false
+	a.outdated = a.outdated && a.to.server.Fault() != ""
 	a.apply()
 	a.audited = false
 }
@@ -125,7 +133,7 @@ func (a *affiliation) takeNotify(notify *sipua.Message) {
 func (a *affiliation) apply() {
 	for _, group := range a.groups() {
 		status := a.statusOf(group)
-		lost := status != mcptt.Affiliated && a.account.status[group] == mcptt.Affiliated
+		lost := status != mcptt.Affiliated && a.account.status[group] == mcptt.Affiliated && !a.cutOff(group)
 		if lost && status == mcptt.Affiliating {
 			a.publication.Refresh() // The server has dropped it: ask again, and learn why.
 		}
@@ -134,6 +142,7 @@ func (a *affiliation) apply() {
 		}
 		a.account.setStatus(group, status)
 	}
+	a.recovering = a.recovering && !a.decided()
 	a.account.retryIfRecovered()
 }
 
@@ -145,9 +154,15 @@ func (a *affiliation) decided() bool {
 	return !a.awaitsNotify && !slices.ContainsFunc(a.groups(), func(group string) bool { return a.statusOf(group) == mcptt.Affiliating })
 }
 
+func (a *affiliation) forgotten() {
+	if !a.recovering {
+		a.account.forgotten()
+	}
+}
+
 // lost follows up a sign that the server has restarted.
 func (a *affiliation) lost() {
-	a.account.forgotten()
+	a.forgotten()
 	if !a.audited {
 		return
 	}
@@ -163,12 +178,17 @@ func (a *affiliation) statusOf(group string) mcptt.AffiliationStatus {
 	switch {
 	case a.failure != "":
 		return a.failure
-	case a.unwatched:
+	case a.unwatched, a.cutOff(group):
 		return mcptt.AffiliationUnknown
 	case a.notified != nil && a.listedIn(*a.notified, group):
 		return mcptt.Affiliated
 	}
 	return mcptt.Affiliating
+}
+
+// cutOff reports whether a group's server is out of reach, or has said nothing of the group since it was.
+func (a *affiliation) cutOff(group string) bool {
+	return a.outdated || a.to.server.Fault() != "" || a.account.servers.ControllerOf(group).server.Fault() != ""
 }
 
 func (a *affiliation) listedIn(state xmlbody.Presence, group string) bool {
@@ -204,15 +224,18 @@ func (a *affiliation) groups() (ids []string) {
 	return ids
 }
 
-func (a *affiliation) refresh() {
+func (a *affiliation) refresh() { a.renew(a.publication.Refresh) }
+
+func (a *affiliation) renew(publish func()) {
 	a.awaitsAnswer, a.awaitsNotify = true, true
-	a.publication.Refresh()
+	publish()
 	if a.subscription != nil {
 		a.subscription.Refresh()
 	}
 }
 
 func (a *affiliation) close() {
+	a.closed = true
 	if a.subscription != nil {
 		a.subscription.Close()
 	}

@@ -76,7 +76,7 @@ func (c *clientRegistration) register() sipua.Request {
 	a := c.account
 	r := sipua.Request{
 		URI: c.at.registrar, From: c.at.publicID, Contact: signalling.Contact(a.contactID),
-		Route: c.at.server.route, Credentials: a.credentials(),
+		Route: c.at.server.route, Server: c.at.server.server, Credentials: a.credentials(),
 	}
 	r.ContentType, r.Body = multipart.Parts{signalling.InfoPart(c.authorisation())}.Marshal()
 	return r

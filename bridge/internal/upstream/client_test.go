@@ -31,7 +31,7 @@ func TestClientSignsInAndOut(t *testing.T) {
 		require.Equal(b, []xmlbody.Tuple{{ID: ann.ClientID(), Affiliations: []xmlbody.Affiliation{{Group: fire}, {Group: police}}}}, sent[2].presence().Tuples)
 		require.Equal(b, statuses{mcptt.Affiliating, mcptt.Affiliated}, ann.told[police])
 
-		b.do(ann.Refresh)
+		b.do(func() { ann.NoteRefusal(stranger()) })
 		ann.signOut()
 		for _, r := range b.expect(settings, register, subscribe, affiliate) {
 			require.True(b, r.withdraws())

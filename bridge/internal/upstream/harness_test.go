@@ -103,8 +103,12 @@ func (b *bench) sleep(d time.Duration) {
 	synctest.Wait()
 }
 
-// take returns the requests since the last call.
-func (b *bench) take() (taken []request) {
+// take returns the requests since the last call, probes aside.
+func (b *bench) take() []request {
+	return slices.DeleteFunc(b.takeAll(), func(r request) bool { return r.kind == options })
+}
+
+func (b *bench) takeAll() (taken []request) {
 	b.do(func() { taken, b.requests = b.requests, nil })
 	return taken
 }
@@ -138,6 +142,7 @@ type testUser struct {
 	b        *bench
 	told     map[string][]mcptt.AffiliationStatus
 	reroutes int
+	outages  []Outage
 }
 
 func (u *testUser) AffiliationChanged(group string, status mcptt.AffiliationStatus) {
@@ -145,6 +150,8 @@ func (u *testUser) AffiliationChanged(group string, status mcptt.AffiliationStat
 }
 
 func (u *testUser) Rerouted() { u.reroutes++ }
+
+func (u *testUser) OutageChanged(o Outage) { u.outages = append(u.outages, o) }
 
 func (b *bench) user(name string) *testUser {
 	u := &testUser{b: b, told: map[string][]mcptt.AffiliationStatus{}}

@@ -48,13 +48,14 @@ func (a *Account) update() {
 	}
 	for group := range a.wanted.Groups {
 		if a.status[group] == "" {
-			a.setStatus(group, a.firstStatus())
+			a.setStatus(group, a.firstStatus(group))
 		}
 	}
+	a.showOutage()
 }
 
-func (a *Account) firstStatus() mcptt.AffiliationStatus {
-	if !a.servers.config.Upstream.Affiliation || a.client != nil && a.client.failed {
+func (a *Account) firstStatus(group string) mcptt.AffiliationStatus {
+	if !a.servers.config.Upstream.Affiliation || a.client != nil && a.client.failed || a.servers.ControllerOf(group).server.Fault() != "" {
 		return mcptt.AffiliationUnknown
 	}
 	return mcptt.Affiliating
@@ -102,17 +103,10 @@ func (a *Account) setStatus(group string, status mcptt.AffiliationStatus) {
 	a.observer.AffiliationChanged(group, status)
 }
 
-// Refresh tells the servers again what they may have forgotten.
-func (a *Account) Refresh() {
-	if a.client != nil {
-		a.client.registerAgain()
-		return
-	}
-	a.refreshAffiliations()
-}
-
+// refreshAffiliations follows a new registration.
 func (a *Account) refreshAffiliations() {
 	for _, each := range a.affiliations {
+		each.recovering = true
 		each.refresh()
 	}
 }

@@ -40,6 +40,7 @@ func (a *Account) forgotten() {
 	if a.client != nil {
 		a.client.registerAgain()
 	}
+	a.servers.auditOthers(a)
 }
 
 // NoteRefusal takes the failure of a request that was made for the user.
@@ -62,14 +63,18 @@ func disowns(response *sipua.Message) bool {
 
 // registerAgain merges the signs of one loss into one round, and spreads the rounds of all users.
 func (c *clientRegistration) registerAgain() {
-	r, a := &c.recovery, c.account
-	if r.step != settled {
-		return
+	if r := &c.recovery; r.step == settled {
+		c.registerAfter(max(r.pause-time.Since(r.began), 0) + rand.N(c.account.servers.spread()))
 	}
-	spread := time.Duration(1+len(a.servers.signedIn)) * recheckSpacing
-	r.step = waiting
+}
+
+func (c *clientRegistration) registerAfter(delay time.Duration) {
+	r := &c.recovery
+	if r.step == settled {
+		r.step = waiting
+	}
 	r.timer.Stop()
-	r.timer = a.base.Loop.After(max(r.pause-time.Since(r.began), 0)+rand.N(spread), c.registerNow)
+	r.timer = c.account.base.Loop.After(delay, c.registerNow)
 }
 
 func (c *clientRegistration) registerNow() {

@@ -50,7 +50,10 @@ func TestWhichRefusalStartsANewRegistration(t *testing.T) {
 
 func TestOtherSignsOfBeingForgotten(t *testing.T) {
 	for name, sign := range map[string]func(b *bench, ann *testUser){
-		"a call's fault": func(_ *bench, ann *testUser) { ann.Refresh() },
+		"a call's fault": func(b *bench, ann *testUser) {
+			clear(b.registered)
+			ann.Refresh()
+		},
 		"412 to the affiliation": func(b *bench, ann *testUser) {
 			clear(b.tags)
 			ann.affiliations[""].publication.Refresh()
@@ -78,12 +81,9 @@ func TestOtherSignsOfBeingForgotten(t *testing.T) {
 	} {
 		runOnBench(t, name, clientMode, func(b *bench) {
 			ann := b.signedIn("ann", fire)
-			b.signedIn("bob")
 			b.do(func() { sign(b, ann) })
 			b.sleep(moment)
-			kinds := b.takeKinds()
-			require.Contains(b, kinds, "register ann")
-			require.NotContains(b, kinds, "register bob")
+			require.Contains(b, b.takeKinds(), "register ann")
 			require.Equal(b, mcptt.Affiliated, ann.Status(fire))
 		})
 	}

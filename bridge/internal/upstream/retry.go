@@ -11,6 +11,9 @@ import (
 const (
 	// retryWithin is the longest that a refused request waits for the new registration.
 	retryWithin = 3 * time.Second
+	// othersWithin is how long of that it also waits for the other users, whom it would otherwise miss.
+	othersWithin = time.Second
+	othersPoll   = 20 * time.Millisecond
 	// waitingRetries bounds one user's requests that wait.
 	waitingRetries = 64
 )
@@ -18,6 +21,7 @@ const (
 // waitingRetry is a refused request that waits for the user to be known again.
 type waitingRetry struct {
 	run      func()
+	since    time.Time
 	deadline *loop.Timer
 }
 
@@ -33,7 +37,8 @@ func (a *Account) RetryAfter(response *sipua.Message, retry func()) bool {
 	if !c.recovery.underWay() || c.failed { // After a failure it would wait out its back-off.
 		c.registerNow()
 	}
-	w := &waitingRetry{run: retry}
+	a.servers.auditOthers(a)
+	w := &waitingRetry{run: retry, since: time.Now()}
 	w.deadline = a.base.Loop.After(retryWithin, func() {
 		a.retries = slices.DeleteFunc(a.retries, func(other *waitingRetry) bool { return other == w })
 		retry()
@@ -52,9 +57,27 @@ func (a *Account) retryIfRecovered() {
 			return
 		}
 	}
+	if a.retryPoll.Stop(); time.Since(a.retries[0].since) < othersWithin && a.othersRecovering() {
+		a.retryPoll = a.base.Loop.After(othersPoll, a.retryIfRecovered)
+		return
+	}
 	for _, w := range a.retries {
 		w.deadline.Stop()
 		a.base.Loop.Post(w.run)
 	}
 	a.retries = nil
+}
+
+// othersRecovering reports whether another user is being asked about, or is on the way back to the server.
+func (a *Account) othersRecovering() bool {
+	for other := range a.servers.signedIn {
+		c, each := other.client, other.affiliations[""]
+		if other == a || c == nil || c.failed {
+			continue
+		}
+		if c.audited || c.recovery.step != settled || each != nil && (each.audited || !each.decided()) {
+			return true
+		}
+	}
+	return false
 }

@@ -12,16 +12,23 @@ import (
 
 // routing is the next hops of one configuration.
 type routing struct {
-	main      Controller
-	byGroup   identity.Index[Controller]
-	radios    *sipua.Route // Nil unless configured, as is registrar.
-	registrar *sipua.Route
-	routes    map[string]*sipua.Route // By their hops, so that each list is probed once.
+	main        Controller
+	byGroup     identity.Index[Controller]
+	radios      *sipua.Route // Nil unless configured, as is registrar.
+	registrar   *sipua.Route
+	routes      map[string]*sipua.Route // By their hops, so that each list is probed once.
+	controllers map[controllerKey]Controller
 }
 
-// newRouting takes over the routes that it shares with the old routing.
-func newRouting(config *gatewayconfig.Participating, ua *sipua.UA, old routing) (routing, error) {
-	r := routing{routes: map[string]*sipua.Route{}}
+type controllerKey struct {
+	uri   string
+	route *sipua.Route
+}
+
+// newRouting takes over the routes and controllers that it shares with the old routing.
+func (s *Servers) newRouting(config *gatewayconfig.Participating) (routing, error) {
+	ua, old := s.base.UA, s.routing
+	r := routing{routes: map[string]*sipua.Route{}, controllers: map[controllerKey]Controller{}}
 	var failure error
 	routeOver := func(hops []gatewayconfig.Endpoint) *sipua.Route {
 		route, err := r.route(ua, hops, old)
@@ -29,8 +36,17 @@ func newRouting(config *gatewayconfig.Participating, ua *sipua.UA, old routing) 
 		return route
 	}
 	controllerAt := func(uri string, hops []gatewayconfig.Endpoint) Controller {
-		near, _ := netip.ParseAddr(hops[0].Host)
-		return Controller{uri, routeOver(hops), near}
+		key := controllerKey{uri, routeOver(hops)}
+		if key.route == nil {
+			return Controller{}
+		}
+		c := cmp.Or(r.controllers[key], old.controllers[key])
+		if c.server == nil {
+			near, _ := netip.ParseAddr(hops[0].Host)
+			c = s.newController(Controller{uri: uri, route: key.route, Near: near})
+		}
+		r.controllers[key] = c
+		return c
 	}
 	r.main = controllerAt(config.Upstream.URI, config.Upstream.NextHop)
 	r.radios = routeOver(config.Radios.NextHop)
@@ -70,8 +86,13 @@ func (r routing) route(ua *sipua.UA, hops []gatewayconfig.Endpoint, old routing)
 	return route, nil
 }
 
-// closeExcept stops the probes of the routes that another routing does not have.
+// closeExcept stops the probes of the routes and controllers that another routing does not have.
 func (r routing) closeExcept(kept routing) {
+	for key, c := range r.controllers {
+		if kept.controllers[key].server == nil {
+			c.server.Close()
+		}
+	}
 	for key, route := range r.routes {
 		if kept.routes[key] == nil {
 			route.Close()

@@ -9,6 +9,9 @@ import (
 	"net"
 	"net/netip"
 	"slices"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/function"
@@ -24,19 +27,29 @@ type Servers struct {
 	trusted  *trust.Peers
 	routing  routing
 	signedIn map[*Account]struct{} // Also those that are signed out but still affiliated.
+
+	unreachable int // How many controlling functions are out of reach.
+	// lossesExpected is until when a sign of a restart is no news: a check or a renewal of all is under way.
+	lossesExpected time.Time
+	hops           *function.HopMeter
+	serverUp       *prometheus.GaugeVec
 }
 
 // Controller is the way to one controlling function.
 type Controller struct {
-	uri   string
-	route *sipua.Route
+	uri    string
+	route  *sipua.Route
+	server *sipua.Server
 	// Near is an address of its family, to choose ours by. It is zero for a name.
 	Near netip.Addr
 }
 
 // New returns Servers that are ready for [Servers.Configure].
 func New(base *function.Base, node string) *Servers {
-	return &Servers{base: base, node: node, signedIn: map[*Account]struct{}{}}
+	return &Servers{
+		base: base, node: node, signedIn: map[*Account]struct{}{}, hops: function.NewHopMeter(base.Metrics),
+		serverUp: base.Metrics.Gauge("server_up", "1 while a controlling function can be reached, and 0 while it cannot.", "server"),
+	}
 }
 
 // WatchTrusted starts to look up who may speak as a controlling function. It may block, and so stays off the loop.
@@ -55,7 +68,7 @@ func WatchTrusted(config *gatewayconfig.Participating, resolver *net.Resolver) *
 
 // Configure applies a configuration, and takes over the look-up. After an error all is as it was.
 func (s *Servers) Configure(config *gatewayconfig.Participating, trusted *trust.Peers) error {
-	next, err := newRouting(config, s.base.UA, s.routing)
+	next, err := s.newRouting(config)
 	if err != nil {
 		trusted.Close()
 		return err
@@ -66,6 +79,9 @@ func (s *Servers) Configure(config *gatewayconfig.Participating, trusted *trust.
 	s.config, s.trusted, s.routing = config, trusted, next
 	s.base.UA.SetSessionInterval(config.Upstream.SessionExpires)
 	s.base.UA.SetProbeInterval(config.Upstream.ProbeInterval)
+	s.hops.Follow(slices.Collect(maps.Values(next.routes)))
+	s.serverUp.Reset()
+	s.measure()
 	if first {
 		s.audit()
 	}

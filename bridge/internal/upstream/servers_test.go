@@ -20,7 +20,12 @@ func (b *bench) hopOf(route *sipua.Route) string {
 	b.do(func() {
 		b.ua.Send(sipua.Request{Method: "OPTIONS", URI: "sip:cf@example.org", From: "sip:pf@example.org", Route: route}, nil)
 	})
-	return b.expect(options)[0].hop
+	return b.takeAll()[0].hop
+}
+
+func (b *bench) expectProbes(n int) {
+	b.Helper()
+	require.Equal(b, strings.Repeat(options, n), strings.Join(kindsOf(b.takeAll()), ""))
 }
 
 func TestEachGroupHasItsControllingFunction(t *testing.T) {
@@ -45,12 +50,13 @@ func TestEachGroupHasItsControllingFunction(t *testing.T) {
 
 func TestOneListOfHopsIsProbedOnceAtTheConfiguredInterval(t *testing.T) {
 	onBench(t, twoHops+"radios: {next_hop: ['udp://127.0.0.2:5060', 'udp://127.0.0.4:5060']}", func(b *bench) {
-		b.expect(options, options)
+		b.expectProbes(2)
 		b.intercept = func(r request) bool { return r.hop == "127.0.0.2" }
 		b.sleep(5*time.Second - moment)
-		b.expect()
+		b.expectProbes(0)
+		b.sleep(time.Second)
+		b.expectProbes(2)
 		b.sleep(2 * time.Second)
-		b.expect(options, options)
 		require.Equal(b, []sipua.HopStatus{
 			{URL: "udp://127.0.0.2:5060", Fault: "no response to OPTIONS"}, {URL: "udp://127.0.0.4:5060"},
 		}, b.servers.NextHops())
@@ -65,11 +71,12 @@ func TestReloadKeepsTheRoutesThatStay(t *testing.T) {
 		require.True(b, before == b.servers.ControllerOf(fire))
 		b.take()
 		b.sleep(5 * time.Second)
-		b.expect(options, options)
+		b.expectProbes(3)
 
 		b.configure(serverMode)
+		b.take()
 		b.sleep(time.Minute)
-		b.expect()
+		b.expectProbes(12)
 	})
 }
 
@@ -82,7 +89,7 @@ func TestFailedReloadChangesNothing(t *testing.T) {
 		require.False(b, b.servers.Trusts(netip.MustParseAddr("127.0.0.4")))
 		b.take()
 		b.sleep(time.Minute)
-		b.expect()
+		b.expectProbes(12)
 	})
 }
 

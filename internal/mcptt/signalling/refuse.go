@@ -3,6 +3,7 @@ package signalling
 import (
 	"errors"
 	"slices"
+	"strings"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/xmlbody"
@@ -21,13 +22,26 @@ func BadBody(err error) *mcptt.Refusal {
 	return mcptt.BadRequest(err.Error())
 }
 
-// RefusalIn reads a peer's failure response.
+// RefusalIn reads a peer's failure response. A server that is out of reach has refused
+// nothing, so that refusal is our own, and is not passed on as one about the called side.
 func RefusalIn(response *sipua.Message) *mcptt.Refusal {
 	r := &mcptt.Refusal{Status: response.Status, Warning: response.Warning(), Code: mcptt.CodeRejected}
-	if response.Local {
+	switch outage := isOutage(response); {
+	case outage && r.Warning != "":
+		return mcptt.Unavailable(response.Outage + ": " + r.Warning)
+	case outage:
+		return mcptt.Unavailable(response.Outage)
+	case response.Local:
 		r.Warning = response.Phrase
 	}
 	return r
+}
+
+// isOutage is false for a warning that a program reads, which shows that the server took the request.
+func isOutage(response *sipua.Message) bool {
+	warning := response.Warning()
+	numbered := warning != "" && strings.Trim(mcptt.WarningNumber(warning), "0123456789") == ""
+	return response.Outage != "" && !numbered && !strings.HasPrefix(warning, DeliveredInPart)
 }
 
 // PassOn returns the status with which to pass on another hop's failure. One that

@@ -3,6 +3,8 @@ package signalling
 import (
 	"cmp"
 	"fmt"
+	"maps"
+	"reflect"
 	"slices"
 	"strings"
 	"sync"
@@ -77,7 +79,9 @@ func (s Subject) parts() (parts []Subject) {
 
 // Relay sends MESSAGEs, and keeps those about one emergency in order. The zero value is ready.
 type Relay struct {
-	latest map[Subject]*delivery // Only those under way.
+	latest map[Subject]*delivery // Only those under way, unless some are overdue.
+	// overdue counts the MESSAGEs that have been reported as failed, but are still being retransmitted.
+	overdue int
 }
 
 // Send sends a MESSAGE. If its other parts may be in the way of an emergency, it sends the
@@ -96,9 +100,10 @@ func (r *Relay) Send(ua *sipua.UA, m Relayed, done func(*mcptt.Refusal)) {
 // delivery takes one MESSAGE to its outcome.
 type delivery struct {
 	Relayed
-	relay *Relay
-	ua    *sipua.UA
-	done  func(*mcptt.Refusal)
+	relay    *Relay
+	ua       *sipua.UA
+	done     func(*mcptt.Refusal)
+	finished bool
 }
 
 // attempt is one sending of the whole, and of the plain emergency if it comes to that.
@@ -119,7 +124,7 @@ func (d *delivery) sendWhole() {
 			}
 		})
 	}
-	d.ua.Send(whole, func(response *sipua.Message) {
+	a.send(whole, func(response *sipua.Message) {
 		switch a.silence.Stop(); {
 		case a.over:
 		case response.OK():
@@ -137,7 +142,7 @@ func (d *delivery) sendWhole() {
 
 func (a *attempt) sendPlain(why string) {
 	a.sentPlain = true
-	a.ua.Send(a.Build(a.Plain...), func(response *sipua.Message) {
+	a.send(a.Build(a.Plain...), func(response *sipua.Message) {
 		switch {
 		case a.over:
 		case response.OK():
@@ -146,6 +151,39 @@ func (a *attempt) sendPlain(why string) {
 			a.finish(RefusalIn(response))
 		}
 	})
+}
+
+// send does not wait for a server that gives no sign of life: the sender must know at once.
+func (a *attempt) send(r sipua.Request, final func(*sipua.Message)) {
+	overdue := false
+	r.OnOverdue = func(failure *sipua.Message) {
+		overdue = true
+		a.relay.overdue++
+		if a.silence.Stop(); !a.over {
+			a.finish(RefusalIn(failure))
+		}
+	}
+	a.ua.Send(r, func(response *sipua.Message) {
+		if !overdue {
+			final(response)
+			return
+		}
+		if response.OK() {
+			a.repeatLaterNews()
+		}
+		if a.relay.overdue--; a.relay.overdue == 0 {
+			maps.DeleteFunc(a.relay.latest, func(_ Subject, d *delivery) bool { return d.finished })
+		}
+	})
+}
+
+// repeatLaterNews follows a MESSAGE that arrived late, which may have undone what was sent after it.
+func (d *delivery) repeatLaterNews() {
+	for _, part := range d.Subject.parts() {
+		if later := d.relay.latest[part]; later != nil && later.Plain != nil && !reflect.DeepEqual(later.Plain, d.Plain) {
+			d.ua.Send(later.Build(later.Plain...), nil)
+		}
+	}
 }
 
 // retries offers a refusal to OnRefusal, and reports whether that took it on.
@@ -176,9 +214,9 @@ func (d *delivery) outdated() bool {
 }
 
 func (a *attempt) finish(refused *mcptt.Refusal) {
-	a.over = true
+	a.over, a.finished = true, true
 	for _, part := range a.Subject.parts() {
-		if a.relay.latest[part] == a.delivery {
+		if a.relay.latest[part] == a.delivery && a.relay.overdue == 0 {
 			delete(a.relay.latest, part)
 		}
 	}

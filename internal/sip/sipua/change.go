@@ -137,6 +137,7 @@ func (c *Change) send() {
 		return m
 	}
 	x.provisional, x.correct, x.unwanted = c.progress, d.timer.raise, d.acknowledge
+	x.overdue = c.request.OnOverdue
 	c.exchange, c.early = x, d.early
 	c.ringing = d.ua.loop.After(cmp.Or(c.request.RingLimit, defaultRingLimit), c.Cancel)
 	x.start()

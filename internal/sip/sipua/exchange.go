@@ -29,10 +29,14 @@ type exchange struct {
 	unwanted func(answer)
 	// redirection is nil if a 3xx counts as a refusal.
 	redirection *redirection
+	// server and overdue are those of a [Request].
+	server  *Server
+	overdue func(*Message)
 
 	hops       []*hop // the first is being tried
 	current    *transaction
-	silence    *loop.Timer
+	silence    *loop.Timer // until the hop responds
+	deadline   *loop.Timer // until the server does
 	resends    int
 	challenged map[string]bool
 	failedOver bool
@@ -41,6 +45,7 @@ type exchange struct {
 
 func (x *exchange) start() {
 	if x.hops = x.route.inOrder(); len(x.hops) > 0 {
+		x.watchServer()
 		x.send()
 		return
 	}
@@ -59,14 +64,21 @@ func (x *exchange) send() {
 	x.current = &transaction{ua: x.ua, exchange: x, request: request, hop: next}
 	x.current.id = x.ua.host.Send(request.encode(), next.to)
 	x.ua.sent[x.current.id] = x.current
-	if x.route.probed && len(x.hops) > 1 {
-		x.silence = x.ua.loop.After(silenceLimit, x.leaveSilentHop)
+	if x.route.probed {
+		x.silence = x.ua.loop.After(t1, x.doubtHop)
+	}
+}
+
+func (x *exchange) doubtHop() {
+	x.hops[0].monitor.miss()
+	x.route.doubt()
+	if len(x.hops) > 1 {
+		x.silence = x.ua.loop.After(silenceLimit-t1, x.leaveSilentHop)
 	}
 }
 
 func (x *exchange) leaveSilentHop() {
 	x.current.cancel()
-	x.route.mark(x.hops[0], "no response")
 	x.failOver()
 }
 
@@ -76,6 +88,10 @@ func (x *exchange) failOver() {
 }
 
 func (x *exchange) receive(a answer) {
+	if !a.Local {
+		a.tx.hop.monitor.hear()
+	}
+	x.tellServer(a)
 	if a.tx != x.current {
 		if a.OK() && x.method == "INVITE" {
 			x.unwanted(a)
@@ -90,8 +106,8 @@ func (x *exchange) receive(a answer) {
 		return
 	}
 	a.tx.closeBranches(a.Message)
-	if a.Local {
-		x.route.mark(a.tx.hop, a.Phrase)
+	if a.Status == 503 { // Whether it is the hop's or a transport error, a probe shows if it holds for all requests.
+		x.route.doubt()
 	}
 	switch x.current = nil; {
 	case x.cancelled:
@@ -103,6 +119,9 @@ func (x *exchange) receive(a answer) {
 
 func (x *exchange) redirectOrEnd(a answer) {
 	if outcome := x.redirection.next(a); outcome != nil {
+		if x.deadline.Stop(); x.server != nil {
+			outcome = x.server.explain(outcome)
+		}
 		x.final(answer{outcome, a.tx})
 		return
 	}
@@ -135,6 +154,7 @@ func (x *exchange) resend(a answer) bool {
 // cancel asks for an early end. The final response is still reported.
 func (x *exchange) cancel() {
 	x.silence.Stop()
+	x.deadline.Stop()
 	if !x.cancelled && x.current != nil {
 		x.current.cancel()
 	}

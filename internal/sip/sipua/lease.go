@@ -34,7 +34,8 @@ type Status struct {
 type lease struct {
 	ua       *UA
 	kind     leaseKind
-	route    *Route        // nil unless it has a choice of hops
+	route    *Route        // nil unless it is probed
+	server   *Server       // may be nil
 	expires  time.Duration // to ask for
 	onStatus func(Status)
 
@@ -43,6 +44,7 @@ type lease struct {
 	held      bool // the server may have state of ours
 	busy      bool
 	again     bool // something changed while busy
+	moved     bool // the next request goes to another hop
 	closed    bool
 	lost      bool // for the next Status.Forgotten
 	abandoned bool
@@ -57,13 +59,14 @@ type leaseKind interface {
 	// refused takes a failure and reports whether it only says that the server
 	// has forgotten us, so that a new start will do.
 	refused(response *Message) bool
-	// restart lets go of what ties the next request to one server.
-	restart()
+	// release lets go of what ties the next request to one server.
+	release()
 }
 
-func (l *lease) open(ua *UA, route *Route, kind leaseKind, expires time.Duration, onStatus func(Status)) {
+func (l *lease) open(ua *UA, r Request, kind leaseKind, expires time.Duration, onStatus func(Status)) {
 	l.ua, l.kind, l.expires, l.onStatus = ua, kind, max(cmp.Or(expires, Forever), time.Second), onStatus
-	if route != nil && route.probed {
+	l.server = r.Server
+	if route := r.Route; route != nil && route.probed {
 		l.route, route.leases[l] = route, struct{}{}
 	}
 	l.Refresh()
@@ -73,7 +76,7 @@ func (l *lease) open(ua *UA, route *Route, kind leaseKind, expires time.Duration
 // under way finds it by itself.
 func (l *lease) move(delay time.Duration) {
 	if !l.busy {
-		l.kind.restart()
+		l.moved = true
 		l.schedule(delay)
 	}
 }
@@ -84,8 +87,12 @@ func (l *lease) Refresh() {
 		return
 	}
 	l.timer.Stop()
-	l.busy = true
+	if l.moved {
+		l.kind.release()
+	}
+	l.busy, l.moved = true, false
 	x := l.kind.ask(l.expires, l.settle)
+	x.server = l.server
 	x.correct = func(refusal *Message) bool {
 		least, ok := parseSeconds(refusal.Header("Min-Expires"))
 		if refusal.Status != 423 || !ok || least <= l.expires {

@@ -172,8 +172,11 @@ func TestSubscriptionMovesWithTheRoute(t *testing.T) {
 		b.reply(b.expect("SUBSCRIBE"), 200)
 		b.reply(probes[1], 200)
 		b.reply(probes[0], 503)
+		b.do(route.Close)
 		b.sleep(firstRetry + time.Millisecond)
-		moved := b.expect("SUBSCRIBE")
+		outputs := b.expectAll("SUBSCRIBE", "SUBSCRIBE")
+		ended, moved := outputs[0], outputs[1]
+		require.Equal(b, []string{"peer", "0"}, []string{ended.tag("To"), ended.Header("Expires")}, "the old one must not be left behind")
 		require.EqualValues(b, 2, moved.to.Port)
 		require.Empty(b, moved.tag("To"))
 	})

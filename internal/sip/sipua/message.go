@@ -34,6 +34,8 @@ type Message struct {
 	// transport failure, 481 for a dialog that is over, 482 for redirections
 	// without end, 487 for a request withdrawn. Phrase gives the cause.
 	Local bool
+	// Outage is set in a failure which means that the [Request.Server] is out of reach. It says why, in words for users.
+	Outage string
 	// Source is the address of the peer's socket, and not valid in a local response.
 	Source netip.AddrPort
 	Body   []byte

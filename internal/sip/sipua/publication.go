@@ -9,6 +9,7 @@ type Publication struct {
 	series  *series
 	request Request
 	etag    string
+	anew    bool // the next request names no earlier one
 }
 
 // Publish publishes r.Body under an event package until Close. It asks for
@@ -16,7 +17,7 @@ type Publication struct {
 func (ua *UA) Publish(r Request, event string, expires time.Duration, onStatus func(Status)) *Publication {
 	r.Method, r.Headers = "PUBLISH", append([]Header{H("Event", event)}, r.Headers...)
 	p := &Publication{series: ua.newSeries(r.Credentials), request: r}
-	p.open(ua, r.Route, p, expires, onStatus)
+	p.open(ua, r, p, expires, onStatus)
 	return p
 }
 
@@ -26,11 +27,20 @@ func (p *Publication) Update(contentType string, body []byte) {
 	p.Refresh()
 }
 
+// Announce publishes the state as if for the first time, which is news to a server where a refresh is not.
+func (p *Publication) Announce() {
+	p.anew = true
+	p.Refresh()
+}
+
 // Reroute replaces the Route headers of later requests.
 func (p *Publication) Reroute(route []Header) { p.request = rerouted(p.request, route) }
 
 func (p *Publication) ask(expires time.Duration, final func(answer)) *exchange {
 	r := withExpires(p.request, expires)
+	if p.anew && expires != 0 {
+		p.etag, p.anew = "", false
+	}
 	if p.etag != "" {
 		r.Headers = append(r.Headers, H("SIP-If-Match", p.etag))
 	}
@@ -50,5 +60,5 @@ func (p *Publication) refused(response *Message) bool {
 	return true
 }
 
-// restart keeps the entity tag, since the hops may be two ways to one server.
-func (p *Publication) restart() {}
+// release keeps the entity tag, since the hops may be two ways to one server.
+func (p *Publication) release() {}

@@ -11,6 +11,8 @@ func (b *bench) oneHop() (route *Route) {
 	var err error
 	b.do(func() { route, err = b.ua.NewRoute("udp://" + peerAddress) })
 	require.NoError(b, err)
+	b.reply(b.expect("OPTIONS"), 200)
+	b.do(route.Close)
 	return route
 }
 

@@ -17,7 +17,7 @@ type Registration struct {
 func (ua *UA) Register(r Request, expires time.Duration, onStatus func(Status)) *Registration {
 	r.Method, r.To = "REGISTER", cmp.Or(r.To, r.From)
 	reg := &Registration{series: ua.newSeries(r.Credentials), request: r}
-	reg.open(ua, r.Route, reg, expires, onStatus)
+	reg.open(ua, r, reg, expires, onStatus)
 	return reg
 }
 
@@ -52,7 +52,7 @@ func (reg *Registration) granted(a answer) (time.Duration, bool) {
 
 func (reg *Registration) refused(*Message) bool { return false }
 
-func (reg *Registration) restart() {}
+func (reg *Registration) release() {}
 
 // ServiceRoute returns the Route headers that a 2xx to REGISTER asks for on the
 // user's later requests outside a dialog (RFC 3608 §6.1).

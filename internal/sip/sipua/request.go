@@ -29,6 +29,12 @@ type Request struct {
 	// Route is where the request goes; nil means to the host in URI. Only with
 	// a Route is a 3xx followed, and then by the same next hops.
 	Route *Route
+	// Server, which may be nil, is judged by what becomes of the request. An INVITE
+	// fails within 2 s if it gives no sign of life.
+	Server *Server
+	// OnOverdue gets the failure that an INVITE would, for a request that goes on all the
+	// same: a re-INVITE, or one that cannot be cancelled. Its final response follows.
+	OnOverdue func(failure *Message)
 	// NoRedirect reports a 3xx as the final failure. It is for a request whose
 	// answer will be taken as that of one particular user.
 	NoRedirect bool
@@ -74,7 +80,7 @@ func (s *series) exchange(r Request, complete func(*Message), final func(answer)
 		call(complete, m)
 		return m
 	}
-	x := &exchange{ua: s.ua, method: r.Method, route: route, auth: s.auth, build: build, final: final}
+	x := &exchange{ua: s.ua, method: r.Method, route: route, auth: s.auth, build: build, final: final, server: r.Server, overdue: r.OnOverdue}
 	if r.Route != nil && !r.NoRedirect && r.Method != "OPTIONS" { // A probe asks about the hop itself.
 		x.redirection = &redirection{}
 	}

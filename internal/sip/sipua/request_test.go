@@ -104,7 +104,7 @@ func TestRouteFailsOver(t *testing.T) {
 			b.expect("ACK")
 			require.NotNil(b, c.dialog)
 			if name == "silent" {
-				require.Equal(b, "cancel", outputs[0].what)
+				require.Equal(b, "cancel", outputs[len(outputs)-2].what)
 				b.replyAs("late", first, 200)
 				b.expect("ACK", "BYE")
 				require.Equal(b, 1, b.ua.Counts().Dialogs)
@@ -118,6 +118,10 @@ func TestProbesFindADeadHopAndItsReturn(t *testing.T) {
 		route, probes := b.twoHops()
 		b.reply(probes[1], 200)
 		b.sleep(silenceLimit)
+		second := b.expect("OPTIONS")
+		b.sleep(defaultProbeInterval - silenceLimit)
+		b.reply(b.expect("OPTIONS"), 200)
+		b.sleep(2*silenceLimit - defaultProbeInterval)
 		require.Equal(b, []HopStatus{{"udp://192.0.2.9:1", "no response to OPTIONS"}, {"tcp://192.0.2.9:2", ""}}, route.Status())
 		send := func(port uint16) {
 			b.do(func() { b.ua.Send(Request{Method: "MESSAGE", URI: "sip:a@b", Route: route}, nil) })
@@ -131,6 +135,7 @@ func TestProbesFindADeadHopAndItsReturn(t *testing.T) {
 		b.sleep(defaultProbeInterval)
 		probes = b.expectAll("OPTIONS", "OPTIONS")
 		b.do(route.Close)
+		b.reply(second, 200)
 		b.reply(probes[0], 200)
 		b.reply(probes[1], 200)
 		b.expectIdle()

@@ -10,17 +10,12 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
 	"github.com/mcptt-bridge/mcptt-bridge/plugin"
 )
 
-const (
-	// silenceLimit is how long a hop may say nothing before it counts as dead.
-	// Over UDP that is two lost transmissions.
-	silenceLimit = 1400 * time.Millisecond
-
-	defaultProbeInterval = 2 * time.Second
-)
+// silenceLimit is how long a hop may say nothing before we turn elsewhere.
+// Over UDP that is two lost transmissions.
+const silenceLimit = 1400 * time.Millisecond
 
 // Route is an ordered list of next hops. A request takes the first that is up,
 // and moves on if that one is unreachable, answers 503 or stays silent. When the
@@ -32,6 +27,11 @@ type Route struct {
 	pinned, nat bool                // as in flow
 	leases      map[*lease]struct{} // that follow the first hop that is up
 	proxies     []string            // the Path of a registration
+
+	inUse    *hop // the first that is up, or that last was
+	down     bool // none is up
+	servers  []*Server
+	onChange func()
 }
 
 // Headers returns the Route headers that a request on this route must carry. The route may be nil.
@@ -57,9 +57,15 @@ func rerouted(r Request, route []Header) Request {
 }
 
 type hop struct {
-	to    plugin.Destination
-	fault string // empty while the hop is up
-	timer *loop.Timer
+	to      plugin.Destination
+	monitor *monitor // nil unless NewRoute made the route
+}
+
+func (h *hop) fault() string {
+	if h.monitor == nil {
+		return ""
+	}
+	return h.monitor.fault
 }
 
 // HopStatus is the health of a next hop.
@@ -70,13 +76,13 @@ type HopStatus struct {
 }
 
 // NewRoute returns a route over hops such as "udp://192.0.2.1:5060" or
-// "tls://core.example.org"; a name without a port is looked up by SRV. Where there
-// is a choice of hops, each hop is probed with OPTIONS until [Route.Close].
+// "tls://core.example.org"; a name without a port is looked up by SRV.
+// Each hop is probed with OPTIONS until [Route.Close].
 func (ua *UA) NewRoute(urls ...string) (*Route, error) {
 	if len(urls) == 0 {
 		return nil, errors.New("a route needs at least one next hop")
 	}
-	r := &Route{ua: ua, probed: len(urls) > 1, leases: map[*lease]struct{}{}}
+	r := &Route{ua: ua, probed: true, leases: map[*lease]struct{}{}}
 	for _, text := range urls {
 		to, err := parseHop(text)
 		if err != nil {
@@ -84,10 +90,10 @@ func (ua *UA) NewRoute(urls ...string) (*Route, error) {
 		}
 		r.hops = append(r.hops, &hop{to: to})
 	}
-	if r.probed {
-		for _, h := range r.hops {
-			r.probe(h)
-		}
+	r.inUse = r.hops[0]
+	for _, h := range r.hops {
+		h.monitor = &monitor{route: r, hop: h, created: time.Now(), ignored: 1}
+		h.monitor.probe()
 	}
 	return r, nil
 }
@@ -120,15 +126,18 @@ func hopsTo(destinations []plugin.Destination) []*hop {
 func (r *Route) Close() {
 	r.probed = false
 	for _, h := range r.hops {
-		h.timer.Stop()
+		h.monitor.timer.Stop()
 	}
 }
 
-// Status returns the health of each hop. A lone hop is not probed and counts as up.
+// OnChange sets what runs when [Route.Status] has changed.
+func (r *Route) OnChange(task func()) { r.onChange = task }
+
+// Status returns the health of each hop.
 func (r *Route) Status() []HopStatus {
 	status := make([]HopStatus, len(r.hops))
 	for i, h := range r.hops {
-		status[i] = HopStatus{URL: h.url(), Fault: h.fault}
+		status[i] = HopStatus{URL: h.url(), Fault: h.fault()}
 	}
 	return status
 }
@@ -145,59 +154,74 @@ func (h *hop) hostPort() string {
 
 // inOrder puts the hops that are down last: they are still better than nothing.
 func (r *Route) inOrder() []*hop {
-	up := slices.DeleteFunc(slices.Clone(r.hops), func(h *hop) bool { return h.fault != "" })
-	down := slices.DeleteFunc(slices.Clone(r.hops), func(h *hop) bool { return h.fault == "" })
+	up := slices.DeleteFunc(slices.Clone(r.hops), func(h *hop) bool { return h.fault() != "" })
+	down := slices.DeleteFunc(slices.Clone(r.hops), func(h *hop) bool { return h.fault() == "" })
 	return append(up, down...)
 }
 
-func (r *Route) mark(h *hop, fault string) {
-	if !r.probed {
-		return
-	}
-	if fault != "" && h.fault == "" {
-		r.ua.log.Warn("a next hop is down", "hop", h.url(), "cause", fault)
-	} else if fault == "" && h.fault != "" {
-		r.ua.log.Info("a next hop is up again", "hop", h.url())
-	}
-	before := r.firstUp()
-	if h.fault = fault; r.firstUp() != before && r.firstUp() != nil {
+// changed follows a change in the health of a hop.
+func (r *Route) changed() {
+	first, wasDown := r.firstUp(), r.down
+	if r.down = first == nil; !r.down && (wasDown || first != r.inUse) {
 		spread := firstRetry + time.Duration(len(r.leases))*time.Millisecond
 		for l := range r.leases {
-			l.move(between(0, spread))
+			if first != r.inUse {
+				l.move(between(0, spread))
+			} else if l.server == nil && !l.busy { // The hop may have restarted. A server's owner sees to its leases.
+				l.schedule(between(0, spread))
+			}
 		}
+		r.inUse = first
+	}
+	for _, s := range r.servers {
+		s.followRoute()
+	}
+	if r.onChange != nil {
+		r.onChange()
 	}
 }
 
 func (r *Route) firstUp() *hop {
-	if i := slices.IndexFunc(r.hops, func(h *hop) bool { return h.fault == "" }); i >= 0 {
+	if i := slices.IndexFunc(r.hops, func(h *hop) bool { return h.fault() == "" }); i >= 0 {
 		return r.hops[i]
 	}
 	return nil
 }
 
-// probe asks a hop for any sign of life. Even a refusal is one, except 503.
-func (r *Route) probe(h *hop) {
-	overdue := false
-	conclude := func(fault string) {
-		if r.mark(h, fault); !r.probed {
-			return
-		}
-		h.timer.Stop()
-		h.timer = r.ua.loop.After(r.ua.probeInterval, func() { r.probe(h) })
+// fault says why no hop is up, and is empty if one is.
+func (r *Route) fault() string {
+	switch {
+	case r.firstUp() != nil:
+		return ""
+	case slices.ContainsFunc(r.hops, func(h *hop) bool { return h.monitor.refusing }):
+		return unavailable
 	}
-	h.timer = r.ua.loop.After(silenceLimit, func() {
-		overdue = true
-		conclude("no response to OPTIONS")
-	})
-	r.ua.Send(Request{
-		Method: "OPTIONS", URI: "sip:" + h.hostPort(), From: "sip:probe@" + r.ua.listenerFor(h.to).Advertised,
-		Route: &Route{hops: []*hop{h}},
-	}, func(response *Message) {
-		switch {
-		case !response.Local && response.Status != 503:
-			conclude("")
-		case !overdue:
-			conclude(fmt.Sprintf("OPTIONS got %d %s", response.Status, response.Phrase))
+	return noAnswer
+}
+
+// doubt probes every hop, so that by a request's deadline it is known whether any is alive.
+func (r *Route) doubt() {
+	if !r.probed {
+		return
+	}
+	for _, h := range r.hops {
+		h.monitor.probeSoon()
+	}
+}
+
+func (r *Route) heardSince(t time.Time) bool {
+	return slices.ContainsFunc(r.hops, func(h *hop) bool { return !h.monitor.heardAt.Before(t) })
+}
+
+// patience is how long a request waits for a sign of life. A hop that is known to be slow gets longer.
+func (r *Route) patience() time.Duration { return max(answerWithin, 2*r.inUse.monitor.lag) }
+
+// monitorOf finds the monitor of the hop with another's address, or nil.
+func (r *Route) monitorOf(other *hop) *monitor {
+	for _, h := range r.hops {
+		if h.to == other.to {
+			return h.monitor
 		}
-	})
+	}
+	return nil
 }

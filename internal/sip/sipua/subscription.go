@@ -36,7 +36,7 @@ type Subscription struct {
 func (ua *UA) Subscribe(r Request, event string, expires time.Duration, handler SubscriptionHandler) *Subscription {
 	r.Method, r.Headers = "SUBSCRIBE", append([]Header{H("Event", event)}, r.Headers...)
 	s := &Subscription{request: r, event: Token(event), onNotify: handler.OnNotify}
-	s.open(ua, r.Route, s, expires, handler.OnStatus)
+	s.open(ua, r, s, expires, handler.OnStatus)
 	return s
 }
 
@@ -121,13 +121,25 @@ func (s *Subscription) neverNotified() {
 
 func (s *Subscription) refused(response *Message) bool {
 	established := s.held
-	s.restart()
+	if status := response.Status; !response.Local && status != 501 && (status == 408 || status/100 == 5) {
+		s.release() // These leave the subscription standing (§4.1.2.2).
+	} else {
+		s.restart()
+	}
 	return established && response.Status == 481
 }
 
 func (s *Subscription) stopNotifyTimer() {
 	s.notifyTimer.Stop()
 	s.notifyTimer, s.notifyDue = nil, false
+}
+
+// release ends a subscription that the notifier may still hold, before another takes its place.
+func (s *Subscription) release() {
+	if s.dialog != nil {
+		s.dialog.exchange(rerouted(withExpires(s.request, 0), nil), func(answer) {}).start()
+	}
+	s.restart()
 }
 
 func (s *Subscription) restart() {

@@ -1,6 +1,7 @@
 <?xml version="1.0" encoding="UTF-8"?>
 <!-- A server that answers in a reliable 183 and rings reliably (RFC 3262), and checks each PRACK. -->
 <scenario name="reliable-callee">
+  <recv request="OPTIONS" optional="true" next="probe"/>
   <recv request="INVITE">
     <action>
       <ereg regexp="100rel" search_in="hdr" header="Supported:" check_it="true" assign_to="all"/>
@@ -100,4 +101,18 @@
     [last_CSeq:]
     Content-Length: 0
   ]]></send>
+  <nop next="end"><action><exec int_cmd="stop_gracefully"/></action></nop>
+  <label id="probe"/>
+  <send><![CDATA[
+    SIP/2.0 200 OK
+    [last_Via:]
+    [last_From:]
+    [last_To:];tag=callee
+    [last_Call-ID:]
+    [last_CSeq:]
+    Content-Length: 0
+
+  ]]></send>
+  <label id="end"/>
+  <nop/>
 </scenario>

@@ -24,7 +24,7 @@ func newGauges(r *metrics.Registry) gauges {
 
 // Metrics implements [plugin.Plugin].
 func (b *bridge) Metrics(ctx context.Context) ([]byte, error) {
-	if err := b.Loop.Call(ctx, b.setGauges); err != nil {
+	if err := b.Loop.CallAhead(ctx, b.setGauges); err != nil {
 		return nil, err
 	}
 	return b.Base.Metrics.Text()

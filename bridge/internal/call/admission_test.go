@@ -59,3 +59,10 @@ func TestAForbiddenOrEndedCallUsesUpNoLimit(t *testing.T) {
 	s.invited(GroupCall(Bob, Fire)).leg.Leave()
 	s.invited(GroupCall(Bob, Fire))
 }
+
+func TestAUserWhomALimitLeavesOutIsCounted(t *testing.T) {
+	s := bobInFire(t, "limits: {calls: 1}")
+	s.Attach(Carol)
+	require.Equal(t, 503, s.Server.Invite(GroupCall(Carol, Fire)).Status())
+	require.Equal(t, 1, s.drops("user_left_out"))
+}

@@ -27,6 +27,8 @@ type activeAlert struct {
 	// borrowed means that the user has it from the ledger, and not from the server.
 	borrowed    bool
 	unconfirmed bool
+	// doubted is when the server last had cause to repeat an unconfirmed alert.
+	doubted time.Time
 }
 
 func (a activeAlert) event() AlertChanged { return AlertChanged{a.Alert, a.since, a.unconfirmed} }
@@ -116,6 +118,7 @@ func (u *User) noteAlert(info mcpttinfo.Info, subject, group, at string, locatio
 			u.notify(u.afterCancelling(alert))
 			continue
 		}
+		u.closeIfOutlived(a)
 		kept := activeAlert{Alert: alert, at: at, of: subject, since: a.since, heard: time.Now()}
 		if kept.entry = u.raiseInLedger(alert, subject, at); kept.entry != nil {
 			kept.since = kept.entry.Since

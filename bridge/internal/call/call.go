@@ -118,6 +118,9 @@ func (c *Call) Roster() *Roster { return &c.roster }
 // SetMulticast gives the call a way to its radio beside the leg, before that is open.
 func (c *Call) SetMulticast(m Multicast) { c.multicast = m }
 
+// RingLimit is for an INVITE of ours in the call. The limit of whoever rings should run out first, and say why.
+func (c *Call) RingLimit() time.Duration { return c.m.config.RingTimeout + 2*time.Second }
+
 // Guard keeps a panic from reaching further than this call's legs.
 func (c *Call) Guard(task func()) {
 	if !c.m.Guard(c.log, task) {

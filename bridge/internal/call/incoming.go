@@ -156,6 +156,9 @@ func (c incoming) refuse(r *mcptt.Refusal) {
 		c.user.notify(GroupUrgency{Group: info.Group, Urgency: info.Urgency, User: info.Peer.ID})
 		recordUrgency(c.Call, info.Urgency, "raised", info.Peer.ID)
 	}
+	if r.Status == 503 && r != ShuttingDown || r.Status == 488 {
+		recordLeftOut(c.Call, r)
+	}
 	c.End(mcptt.Rejected(r))
 }
 

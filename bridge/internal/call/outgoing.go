@@ -178,8 +178,7 @@ func (c Outgoing) dial(earlier *mcptt.Refusal) {
 	invite := c.user.account.NewRequest(c.m.controllerOf(c.info.Group), signalling.WithLocation(c.info.Location, parts...)...)
 	invite.URI, invite.Contact = cmp.Or(c.request.Rejoin, invite.URI), signalling.Contact(c.info.ID)
 	invite.Headers = append(invite.Headers, c.headers()...)
-	// The called side's own limit should run out first, and say why.
-	invite.RingLimit = c.m.config.RingTimeout + 2*time.Second
+	invite.RingLimit = c.RingLimit()
 	c.dialing = c.m.base.Negotiation(c.upstream, c.Guard).Invite(c.m.base.UA, invite, offeranswer.Caller{
 		OnProvisional: func(m *sipua.Message) {
 			for _, s := range c.seats {

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
+	"golang.org/x/time/rate"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/metrics"
@@ -19,6 +20,7 @@ type instruments struct {
 	calls, retransmissions, emergencies *prometheus.CounterVec
 	setUp, floorAccess                  *prometheus.HistogramVec
 	panics                              prometheus.Counter
+	leftOut                             *rate.Sometimes
 	watch                               *watch
 }
 
@@ -30,6 +32,7 @@ func newInstruments(r *metrics.Registry) instruments {
 		setUp:           r.Latency("call_setup_seconds", "From the INVITE or call request to the Connect.", "direction"),
 		floorAccess:     r.Latency("floor_access_seconds", "From a Floor Request to the floor server's first answer.", "outcome"),
 		panics:          r.Counter("panics_total", "Sessions that were ended by a fault in the gateway.").WithLabelValues(),
+		leftOut:         &rate.Sometimes{Interval: 10 * time.Second},
 		watch:           newWatch(r),
 	}
 }
@@ -74,6 +77,14 @@ func recordEnd(c *Call, why mcptt.EndCause) {
 	}
 	c.log.Info("call ends", details...)
 	c.watchEnd(why)
+}
+
+// recordLeftOut reports a user whom the gateway itself has kept from a call. One call may leave out thousands.
+func recordLeftOut(c *Call, why *mcptt.Refusal) {
+	c.m.base.Drop("user_left_out")
+	c.m.metrics.leftOut.Do(func() {
+		c.log.Warn("a user was left out of a call; the metric counts any others", "group", c.info.Group, "why", why.Warning)
+	})
 }
 
 func recordUrgency(c *Call, urgency mcptt.Urgency, action, by string) {

@@ -11,6 +11,17 @@ import (
 // A server tells a user of an alert, and of its cancellation, only while it can reach them and they are
 // affiliated. This file covers the gaps: from the ledger where that knows more, and otherwise by saying so.
 
+// repeatWithin is how long after an affiliation a server may take to repeat the alerts that stand.
+const repeatWithin = 10 * time.Second
+
+// closeIfOutlived takes news of an alert that the user has. If the server did not repeat it when it had
+// cause to, it was cancelled unheard, and this is a new one. The old acknowledgement must not cover that.
+func (u *User) closeIfOutlived(a activeAlert) {
+	if e := a.entry; a.unconfirmed && e != nil && !e.Waiting() && min(time.Since(a.doubted), time.Since(e.Heard)) > repeatWithin {
+		u.m.watch().ledger.End(e, emergency.Ended)
+	}
+}
+
 // catchUpAlerts prepares the user's alerts for a console that has just connected. It takes the entries that they may see.
 func (u *User) catchUpAlerts(entries []*emergency.Entry) {
 	consoles := 0
@@ -64,8 +75,10 @@ func (u *User) NoteReach(event Event) {
 // doubtAlerts spares those that the server has yet to take, since only this node can cancel them.
 func (u *User) doubtAlerts(affected func(activeAlert) bool) (news []Event) {
 	for i, a := range u.alerts {
-		if !a.unconfirmed && affected(a) && (a.entry == nil || !a.entry.Unsent) {
-			u.alerts[i].unconfirmed = true
+		if !affected(a) || a.entry != nil && a.entry.Unsent {
+			continue
+		}
+		if u.alerts[i].unconfirmed, u.alerts[i].doubted = true, time.Now(); !a.unconfirmed {
 			news = append(news, u.alerts[i].event())
 		}
 	}
@@ -83,7 +96,7 @@ func (u *User) borrowAlert(e *emergency.Entry) (news []Event) {
 	}
 	a := activeAlert{
 		Alert: mcptt.Alert{User: view.User, Group: view.Group, Active: true, Location: e.Position(), Alias: e.Alias, Organisation: e.Organisation},
-		at:    e.Group, of: e.Raiser, since: e.Since, heard: e.Heard, entry: e, borrowed: true, unconfirmed: !e.Unsent,
+		at:    e.Group, of: e.Raiser, since: e.Since, heard: e.Heard, entry: e, borrowed: true, unconfirmed: !e.Unsent, doubted: time.Now(),
 	}
 	u.keepAlert(a)
 	return []Event{a.event()}

@@ -278,3 +278,17 @@ func TestWhenACallsAlertGoesByMessage(t *testing.T) {
 		})
 	}
 }
+
+func TestANewAlertIsNotCoveredByTheAcknowledgementOfOneThatWasCancelledUnheard(t *testing.T) {
+	for silence, waiting := range map[time.Duration]bool{0: false, time.Minute: true} {
+		n := startWatch(t, nil)
+		n.tell(alertOfAlice)
+		n.Do(func() { n.bob.User.Acknowledge(n.Calls.Emergencies()[0].ID) })
+		n.signInAgain(n.bob)
+		n.Do(func() { n.bob.User.AgeAlerts(silence) })
+		n.tell(alertOfAlice)
+		open := calltest.Get(n.Rig, n.Calls.Emergencies)
+		require.Len(t, open, 1)
+		require.Equal(t, waiting, open[0].Waiting())
+	}
+}

@@ -60,7 +60,7 @@ func (s *Service) Connect(accept AcceptFunc) server.ConnectFunc {
 			refused *mcptt.Refusal
 		)
 		// Waiting for the loop whatever ctx does keeps the admission and its undoing in order.
-		err := s.base.Loop.Call(context.WithoutCancel(ctx), func() { limits, refused = s.config.Limits, s.admit(con, who.User) })
+		err := s.base.Loop.CallAhead(context.WithoutCancel(ctx), func() { limits, refused = s.config.Limits, s.admit(con, who.User) })
 		if err != nil {
 			return "", nil, err
 		}

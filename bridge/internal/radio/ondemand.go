@@ -140,6 +140,7 @@ func (l *onDemand) Present(c *call.Call) {
 	parts := signalling.WithLocation(c.Info().Location, signalling.SDPPart(l.ports.Offer(proposal)), signalling.InfoPart(in.ClientInfo()))
 	invite := l.user.newRequest(l.to, parts...)
 	invite.Contact, invite.Headers = l.focus(), append(invite.Headers, l.inviteHeaders(in)...)
+	invite.RingLimit = c.RingLimit()
 	if !in.Manual {
 		c.Proceed()
 	}

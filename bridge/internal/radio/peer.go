@@ -161,7 +161,7 @@ func (p *peer) serve(in *sipua.Incoming) *mcptt.Refusal {
 	case refused != nil:
 		return refused
 	case in.Method == "REFER":
-		return p.owner.serveRefer(r)
+		return p.service.KeepingAlert(p.user.User, r, func(*call.User, signalling.Request) *mcptt.Refusal { return p.owner.serveRefer(r) })
 	}
 	return p.modify(r)
 }

@@ -116,7 +116,9 @@ func (s *Session) OnIdle() {
 	}
 	offer := signalling.SDPPart(s.ports.ReofferWithKey(invite.Facts.KeyMessage))
 	parts := signalling.WithLocation(c.Info().Location, offer, signalling.InfoPart(invite.ClientInfo()))
-	s.ringing = s.dialog.ReInvite(signalling.InDialog(nil, parts...), sipua.ReInviteHandler{
+	reinvite := signalling.InDialog(nil, parts...)
+	reinvite.RingLimit = c.RingLimit()
+	s.ringing = s.dialog.ReInvite(reinvite, sipua.ReInviteHandler{
 		OnProvisional: func(*sipua.Message) { s.guard(func() { c.Ring(s) }) },
 		OnFinal:       func(m *sipua.Message) { s.guard(func() { s.takeUserAnswer(c, m) }) },
 	})

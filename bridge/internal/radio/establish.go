@@ -24,7 +24,7 @@ func (u *user) establishSession(r signalling.Request, replaced owner) *mcptt.Ref
 		return refused
 	}
 	s.control = u.NewSession(function.NewID(), s, false)
-	if refused = s.open(offer.Speech.Address.Addr(), call.Guarded(s.guard, s.receive)); refused != nil {
+	if refused = s.open(offer.Speech.Address.Addr(), mcptt.Normal, call.Guarded(s.guard, s.receive)); refused != nil {
 		for _, old := range u.sessions() { // The ports may be held by this radio's dead sessions.
 			old.probe()
 		}

@@ -107,11 +107,11 @@ func (l *onDemand) answerTaken() {
 	l.call.RouteSpeaker()
 }
 
-func (l *onDemand) openPorts(near netip.Addr, floorControl bool) *mcptt.Refusal {
+func (l *onDemand) openPorts(near netip.Addr, urgency mcptt.Urgency, floorControl bool) *mcptt.Refusal {
 	if !floorControl {
-		return l.open(near, nil)
+		return l.open(near, urgency, nil)
 	}
-	return l.open(near, call.Guarded(l.guard, func(datagram []byte) {
+	return l.open(near, urgency, call.Guarded(l.guard, func(datagram []byte) {
 		for packet := range l.base.Packets(datagram) {
 			l.call.Floor().FromClient(l, packet)
 		}
@@ -129,7 +129,7 @@ func (l *onDemand) Present(c *call.Call) {
 	if l.known != nil {
 		near, withICE = l.known.Address.Addr(), l.known.ICE.Enabled()
 	}
-	if refused := l.openPorts(near, c.Floor().State().Enabled); refused != nil {
+	if refused := l.openPorts(near, c.Info().Urgency, c.Floor().State().Enabled); refused != nil {
 		c.Drop(l, mcptt.Rejected(refused))
 		return
 	}

@@ -33,7 +33,7 @@ func (u *user) originateOnDemand(r signalling.Request, replaced owner) *mcptt.Re
 		return refused
 	}
 	l.offer, l.first = r.SDP, format
-	if refused = l.openPorts(r.SDP.Speech.Address.Addr(), r.SDP.Control != nil); refused != nil {
+	if refused = l.openPorts(r.SDP.Speech.Address.Addr(), mcptt.UrgencyOf(r.Info), r.SDP.Control != nil); refused != nil {
 		return refused
 	}
 	l.ports.Signalling = r.Source.Addr()

@@ -61,11 +61,7 @@ type owner interface {
 	Close(why mcptt.EndCause)
 }
 
-func (p *peer) open(near netip.Addr, receive func(datagram []byte)) *mcptt.Refusal {
-	urgency := mcptt.Normal
-	if c := p.owner.currentCall(); c != nil {
-		urgency = c.Info().Urgency
-	}
+func (p *peer) open(near netip.Addr, urgency mcptt.Urgency, receive func(datagram []byte)) *mcptt.Refusal {
 	ports, err := p.base.OpenStream(near, 0, urgency, receive)
 	if err != nil {
 		return mcptt.Unavailable(err.Error())

@@ -33,7 +33,7 @@ const (
 	DropMalformed    = "rtc_malformed"     // Not a packet of the negotiated session.
 	DropReceiveQueue = "rtc_receive_queue" // The console sent faster than it was read.
 	DropSendQueue    = "rtc_send_queue"    // The socket would not take a packet.
-	DropTCPLimit     = "rtc_tcp_limit"     // Too many TCP connections await an ICE check.
+	DropTCPLimit     = "rtc_tcp_limit"     // Too many TCP connections await an ICE check, or descriptors are short.
 )
 
 // Config says where a Server listens. Only Listen is required.

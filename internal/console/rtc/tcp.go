@@ -11,6 +11,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/descriptors"
 )
 
 const (
@@ -67,7 +69,7 @@ func (s *tcpSocket) accept() {
 			return
 		case err != nil:
 			time.Sleep(100 * time.Millisecond) // Out of descriptors, most likely.
-		case !s.start(conn):
+		case !descriptors.AdmitsConnection(conn) || !s.start(conn):
 			s.drop(DropTCPLimit)
 			_ = conn.Close()
 		}

@@ -58,9 +58,12 @@ type bridge struct {
 
 // Start implements [plugin.Plugin].
 func (b *bridge) Start(ctx context.Context, host plugin.Host, setup plugin.Setup) (plugin.Routes, error) {
-	config, err := gatewayconfig.ParseParticipating(setup.Config.YAML, setup.Config.Dir)
+	config, faults, err := gatewayconfig.RecoverParticipating(setup.Config.YAML, setup.Config.Dir)
 	if err != nil {
 		return plugin.Routes{}, err
+	}
+	for _, fault := range faults {
+		setup.Log.Error("starting without a file that the configuration names; repair it and reload", "key", fault.Key, "error", fault.Message)
 	}
 	base, err := function.Start(function.Options{
 		Host: host, Setup: setup, Metrics: metrics.New(), Media: config.Media, RecordFile: config.Records.File, OnRequest: b.handle,
@@ -102,7 +105,7 @@ func (b *bridge) open(ctx context.Context, config *gatewayconfig.Participating) 
 	connect := b.consoles.Connect(func(offer string, lines int, copies bool, handlers rtc.Handlers) (console.Link, string, error) {
 		return b.webRTC.Accept(offer, lines, copies, handlers)
 	})
-	b.http, err = server.Listen(server.Options{Config: config, Connect: connect, Log: b.Log, Drop: b.Drop})
+	b.http, err = server.Listen(server.Options{Config: config, Users: b.calls.Directory(), Connect: connect, Log: b.Log, Drop: b.Drop})
 	return err
 }
 

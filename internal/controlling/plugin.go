@@ -81,6 +81,7 @@ func (p *controller) apply(ctx context.Context, config *gatewayconfig.Controllin
 	failure, err := function.Ask(context.WithoutCancel(ctx), p.Loop, func() error {
 		err := p.configure(config, peers)
 		if err == nil {
+			p.SetReserve(config.Media)
 			p.restore(stored)
 		}
 		return err

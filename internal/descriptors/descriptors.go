@@ -55,9 +55,14 @@ func current() Shares { return Divide(Limit(), int(reserve.Load())) }
 func AdmitsMedia(descriptor int) bool { return descriptor < current().Media }
 
 // AdmitsConnection reports whether a connection that was just accepted may be kept.
-func AdmitsConnection(conn syscall.Conn) (admitted bool) {
+func AdmitsConnection(conn syscall.Conn) bool { return below(conn, current().Connections) }
+
+// AdmitsStranger is [AdmitsConnection] for a peer who must leave room for the known ones.
+func AdmitsStranger(conn syscall.Conn) bool { return below(conn, current().Media) }
+
+func below(conn syscall.Conn, first int) (admitted bool) {
 	if raw, err := conn.SyscallConn(); err == nil {
-		_ = raw.Control(func(descriptor uintptr) { admitted = int(descriptor) < current().Connections }) // It fails only once closed.
+		_ = raw.Control(func(descriptor uintptr) { admitted = int(descriptor) < first }) // It fails only once closed.
 	}
 	return admitted
 }

@@ -76,7 +76,7 @@ func (g *Gateway) start(ctx context.Context, config *gatewayconfig.Config) (err 
 		return err
 	}
 	if g.trace, err = g.openTrace(config.Trace); err != nil {
-		return err
+		g.log.Error("the gateway runs without its trace; repair trace.file, and reload", "error", err)
 	}
 	options, err := g.hostOptions(config)
 	if err != nil {

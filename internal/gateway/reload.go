@@ -78,6 +78,8 @@ func (g *Gateway) reload(ctx context.Context, config *gatewayconfig.Config) ([]s
 		if tracer, err = g.openTrace(config.Trace); err != nil {
 			return nil, errors.Join(err, rollback())
 		}
+	} else if tracer == nil {
+		tracer, _ = g.openTrace(config.Trace) // Its failure was logged at the start, and must not stop other changes.
 	}
 	g.setLevel(config.Log) // The plugins take it from the host.
 	byPlugin, err := g.host.Reload(ctx, policy(config, tracer), g.pluginConfigs(config))

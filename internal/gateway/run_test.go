@@ -195,6 +195,19 @@ func TestReload(t *testing.T) {
 	requireLine(t, metrics, `mcptt_config_reloads_total{outcome="applied"} 1`)
 }
 
+func TestATraceThatCannotBeWrittenStopsNoStart(t *testing.T) {
+	r := prepare(t)
+	require.NoError(t, os.WriteFile(r.path("disk"), nil, 0o600))
+	r.start("trace: {file: disk/trace.pcap}\n")
+	r.log.Await(t, "runs without its trace")
+
+	require.NoError(t, os.Remove(r.path("disk")))
+	require.NoError(t, os.Mkdir(r.path("disk"), 0o700))
+	r.signal(syscall.SIGHUP)
+	r.log.Await(t, "reloaded the configuration")
+	require.FileExists(t, r.path("disk/trace.pcap"))
+}
+
 func TestTraceStartsOnReload(t *testing.T) {
 	r := prepare(t).start("")
 	r.write("trace: {file: trace.pcap}\n")

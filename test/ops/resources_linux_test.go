@@ -103,6 +103,19 @@ func TestIdleSessionsAndConnectionsLeaveDescriptorsForAnEmergency(t *testing.T) 
 	require.NotZero(t, s.Metric("mcptt_drops_total", `reason="http_no_descriptor"`))
 }
 
+func TestSIPConnectionsLeaveTheHostDescriptorsToRestartAPlugin(t *testing.T) {
+	s := start(t)
+	const limit = 512
+	require.NoError(t, unix.Prlimit(s.PID(), unix.RLIMIT_NOFILE, &unix.Rlimit{Cur: limit, Max: limit}, nil))
+	for range limit {
+		conn, err := net.Dial("tcp", s.SIP)
+		require.NoError(t, err)
+		t.Cleanup(func() { conn.Close() })
+	}
+	rig.Until(t, "connections are refused", func() bool { return s.Metric("mcptt_drops_total", `reason="sip_connection_limit"`) > 0 })
+	s.restartPlugin("participating")
+}
+
 func TestPluginsRestartOnABadDisk(t *testing.T) {
 	disk := filepath.Join(t.TempDir(), "disk")
 	require.NoError(t, os.Mkdir(disk, 0o700))

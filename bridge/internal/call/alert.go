@@ -156,7 +156,7 @@ func (u *User) alertFacts(subject, at string) emergency.Facts {
 
 // raiseInLedger returns nil on a node without one.
 func (u *User) raiseInLedger(alert mcptt.Alert, subject, at string) *emergency.Entry {
-	ledger := u.m.watch().ledger
+	ledger := u.m.watch.ledger
 	if ledger == nil {
 		return nil
 	}
@@ -171,7 +171,7 @@ func (u *User) raiseInLedger(alert mcptt.Alert, subject, at string) *emergency.E
 // cancelInLedger takes the user's own copies too, which a cancellation may name in more ways than the ledger knows.
 func (u *User) cancelInLedger(subject, at string, known []activeAlert) {
 	u.withdrawAlerts(subject, at)
-	ledger := u.m.watch().ledger
+	ledger := u.m.watch.ledger
 	if ledger == nil {
 		return
 	}

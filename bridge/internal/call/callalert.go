@@ -21,7 +21,7 @@ func (u *User) KeepAlert(request Request, serve func()) {
 		serve()
 		return
 	}
-	w, asked := u.m.watch(), u.newOutgoing(request)
+	w, asked := u.m.watch, u.newOutgoing(request)
 	w.asking = asked.alertIn(UrgencyChange{Info: request.Info, Location: request.Location})
 	defer func() {
 		left := w.asking
@@ -60,7 +60,7 @@ func (a *callAlert) send() {
 
 // takeOverAlert gives a call that has begun the alert of its request.
 func (c *Call) takeOverAlert() {
-	w := c.m.watch()
+	w := c.m.watch
 	if a := w.asking; a != nil && c.info.Outgoing && a.alert.user == c.user {
 		w.asking, w.carried[c] = nil, a
 		if e := a.alert.enter(); e != nil {
@@ -71,7 +71,7 @@ func (c *Call) takeOverAlert() {
 
 // settleAlert follows the server's acceptance of a call, or its end.
 func (c *Call) settleAlert() {
-	w := c.m.watch()
+	w := c.m.watch
 	a := w.carried[c]
 	if delete(w.carried, c); c.answered.IsZero() {
 		a.send()

@@ -31,6 +31,7 @@ type Manager struct {
 	base    *function.Base
 	servers *upstream.Servers
 	metrics instruments
+	watch   *watch
 
 	// These follow the configuration.
 	config    *gatewayconfig.Participating
@@ -47,7 +48,10 @@ type Manager struct {
 
 // NewManager returns a manager that is ready for [Manager.Configure].
 func NewManager(base *function.Base, servers *upstream.Servers) *Manager {
-	return &Manager{base: base, servers: servers, metrics: newInstruments(base.Metrics), patches: patches{}, slots: addressSlots{}}
+	return &Manager{
+		base: base, servers: servers, metrics: newInstruments(base.Metrics), watch: newWatch(base.Metrics),
+		patches: patches{}, slots: addressSlots{},
+	}
 }
 
 // Directory is the configured users and groups.

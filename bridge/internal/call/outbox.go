@@ -36,7 +36,7 @@ type raising struct {
 
 // raise enters the alert in the ledger before the server is asked, so that dispatchers need not wait for it.
 func (a *ownAlert) raise(done func(*mcptt.Refusal)) {
-	u, w := a.user, a.user.m.watch()
+	u, w := a.user, a.user.m.watch
 	r := &raising{ownAlert: a, until: time.Now().Add(resendFor)}
 	began := time.Now()
 	if r.entry = a.enter(); r.entry != nil {
@@ -60,7 +60,7 @@ func (a *ownAlert) enter() *emergency.Entry {
 // takeAnswer returns what the sender is told.
 func (r *raising) takeAnswer(refused *mcptt.Refusal) *mcptt.Refusal {
 	m, first := r.user.m, r.pause == 0
-	switch current := slices.Contains(m.watch().outbox, r); {
+	switch current := slices.Contains(m.watch.outbox, r); {
 	case wasTaken(refused) && (current || first):
 		r.stop()
 		r.note()
@@ -99,7 +99,7 @@ func (r *raising) shownUrgency() mcpttinfo.Info {
 func (r *raising) showHere() {
 	r.note()
 	if r.entry != nil && r.entry.State == emergency.Active {
-		r.user.m.watch().eachDispatcher(r.entry, func(u *User) { u.notifyEach(u.borrowAlert(r.entry)) })
+		r.user.m.watch.eachDispatcher(r.entry, func(u *User) { u.notifyEach(u.borrowAlert(r.entry)) })
 	}
 }
 
@@ -116,7 +116,7 @@ func (r *raising) resend() {
 
 // giveUp leaves an alert that dispatchers have been shown with them, as unconfirmed.
 func (r *raising) giveUp(refused *mcptt.Refusal) {
-	m, w := r.user.m, r.user.m.watch()
+	m, w := r.user.m, r.user.m.watch
 	r.stop()
 	r.setUnsent(false)
 	m.base.Log.Warn("the server has not taken an alert, which will not be sent again", r.logDetails(refused)...)
@@ -131,14 +131,14 @@ func (r *raising) giveUp(refused *mcptt.Refusal) {
 }
 
 func (r *raising) stop() {
-	w := r.user.m.watch()
+	w := r.user.m.watch
 	r.timer.Stop()
 	w.outbox = without(w.outbox, r)
 }
 
 func (r *raising) setUnsent(unsent bool) {
 	if r.entry != nil {
-		r.user.m.watch().ledger.SetUnsent(r.entry, unsent)
+		r.user.m.watch.ledger.SetUnsent(r.entry, unsent)
 	}
 }
 
@@ -148,7 +148,7 @@ func (r *raising) logDetails(refused *mcptt.Refusal) []any {
 
 // withdrawAlerts keeps an alert that is being cancelled from being sent again. It reports whether the server had yet to take one.
 func (u *User) withdrawAlerts(subject, at string) (unsent bool) {
-	m, w := u.m, u.m.watch()
+	m, w := u.m, u.m.watch
 	withdrawn := func(a *ownAlert) bool {
 		return m.sameUser(a.user.ID, subject) && (m.sameGroup(a.at, at) || a.user.StandsFor(at, a.group))
 	}
@@ -169,7 +169,7 @@ func (u *User) withdrawAlerts(subject, at string) (unsent bool) {
 
 // resumeAlerts goes on sending those that the server had not taken when the last process ended.
 func (m *Manager) resumeAlerts() {
-	w := m.watch()
+	w := m.watch
 	for _, e := range w.ledger.Entries() {
 		u := m.UserOf(m.directory.User(e.Raiser))
 		if !e.Unsent {

@@ -15,13 +15,12 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/floor"
 )
 
-// instruments are the metrics of calls, which docs/operations.md lists, and the watch on their emergencies.
+// instruments are the metrics of calls, which docs/operations.md lists.
 type instruments struct {
 	calls, retransmissions, emergencies *prometheus.CounterVec
 	setUp, floorAccess                  *prometheus.HistogramVec
 	panics                              prometheus.Counter
 	leftOut                             *rate.Sometimes
-	watch                               *watch
 }
 
 func newInstruments(r *metrics.Registry) instruments {
@@ -33,7 +32,6 @@ func newInstruments(r *metrics.Registry) instruments {
 		floorAccess:     r.Latency("floor_access_seconds", "From a Floor Request to the floor server's first answer.", "outcome"),
 		panics:          r.Counter("panics_total", "Sessions that were ended by a fault in the gateway.").WithLabelValues(),
 		leftOut:         &rate.Sometimes{Interval: 10 * time.Second},
-		watch:           newWatch(r),
 	}
 }
 

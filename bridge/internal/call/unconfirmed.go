@@ -18,7 +18,7 @@ const repeatWithin = 10 * time.Second
 // cause to, it was cancelled unheard, and this is a new one. The old acknowledgement must not cover that.
 func (u *User) closeIfOutlived(a activeAlert) {
 	if e := a.entry; a.unconfirmed && e != nil && !e.Waiting() && min(time.Since(a.doubted), time.Since(e.Heard)) > repeatWithin {
-		u.m.watch().ledger.End(e, emergency.Ended)
+		u.m.watch.ledger.End(e, emergency.Ended)
 	}
 }
 
@@ -119,7 +119,7 @@ func (u *User) giveUpAlerts(matches func(activeAlert) bool) {
 	doubted := func(a activeAlert) bool { return a.unconfirmed && matches(a) }
 	for _, a := range slices.Clone(u.alerts) {
 		if doubted(a) && a.entry != nil {
-			u.m.watch().ledger.End(a.entry, emergency.Ended)
+			u.m.watch.ledger.End(a.entry, emergency.Ended)
 		}
 	}
 	u.notifyEach(u.dropAlerts(doubted))

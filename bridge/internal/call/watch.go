@@ -41,11 +41,9 @@ func newWatch(r *metrics.Registry) *watch {
 	}
 }
 
-func (m *Manager) watch() *watch { return m.metrics.watch }
-
 // WatchEmergencies starts the ledger, from what an earlier process has stored. It follows the first [Manager.Configure].
 func (m *Manager) WatchEmergencies(store emergency.Store, stored map[string]emergency.Entry) {
-	w := m.watch()
+	w := m.watch
 	w.m = m
 	w.ledger = emergency.New(m.base.Loop, w, store, stored)
 	for _, kind := range []emergency.Kind{emergency.Alert, emergency.Call, emergency.ImminentPeril} {
@@ -56,7 +54,7 @@ func (m *Manager) WatchEmergencies(store emergency.Store, stored map[string]emer
 
 // Emergencies lists those that are active or unacknowledged, the oldest first.
 func (m *Manager) Emergencies() (open []*emergency.Entry) {
-	if ledger := m.watch().ledger; ledger != nil {
+	if ledger := m.watch.ledger; ledger != nil {
 		open = slices.DeleteFunc(slices.Clone(ledger.Entries()), func(e *emergency.Entry) bool { return !e.Open() })
 	}
 	return open
@@ -64,7 +62,7 @@ func (m *Manager) Emergencies() (open []*emergency.Entry) {
 
 // Standing lists the emergencies that a client must hear of when it has connected. From then on the user is told of each change.
 func (u *User) Standing() (news []Event) {
-	u.m.watch().dispatchers[u] = struct{}{}
+	u.m.watch.dispatchers[u] = struct{}{}
 	visible := slices.DeleteFunc(u.m.Emergencies(), func(e *emergency.Entry) bool { return !u.maySee(e) })
 	u.catchUpAlerts(visible)
 	for _, a := range u.alerts {
@@ -112,7 +110,7 @@ func urgentGroups(entries []*emergency.Entry) (news []Event) {
 
 // Acknowledge takes a dispatcher's word that they have seen an emergency. One that they may not see is as if unknown.
 func (u *User) Acknowledge(id string) {
-	ledger := u.m.watch().ledger
+	ledger := u.m.watch.ledger
 	if ledger == nil {
 		return
 	}
@@ -155,7 +153,7 @@ func (u *User) viewOf(e *emergency.Entry) EmergencyChanged {
 // factsIn starts the facts of an emergency in a group, as the user hears of it.
 func (u *User) factsIn(kind emergency.Kind, group string) emergency.Facts {
 	f := emergency.Facts{Kind: kind, Group: mcptt.Truncate(group), Patched: u.GroupsIn(group)}
-	if _, dispatches := u.m.watch().dispatchers[u]; dispatches && u.guestOf(group) != notAGuest {
+	if _, dispatches := u.m.watch.dispatchers[u]; dispatches && u.guestOf(group) != notAGuest {
 		f.Guests = []string{u.ID}
 	}
 	return f

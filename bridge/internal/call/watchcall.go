@@ -22,14 +22,14 @@ func (c *Call) watchStart() {
 
 // watchRaise takes the call's present urgency, which somebody has raised.
 func (c *Call) watchRaise(by Party) {
-	if ledger := c.m.watch().ledger; ledger != nil {
+	if ledger := c.m.watch.ledger; ledger != nil {
 		ledger.Carry(c.facts(c.info.Urgency, by, c.info.Location), c.info.ID)
 	}
 }
 
 // watchRefusal takes an urgency that was asked for in vain. A user without the right to it alarms nobody.
 func (c *Call) watchRefusal(urgency mcptt.Urgency, by Party, location *mcptt.Location) {
-	u, ledger := c.user, c.m.watch().ledger
+	u, ledger := c.user, c.m.watch.ledger
 	allowed := by.ID != u.ID || u.Rights.Emergency && u.mayBeIn(c) && cmp.Or(c.info.Group, c.info.Peer.ID) != ""
 	if ledger != nil && urgency.Urgent() && allowed {
 		ledger.Miss(c.facts(urgency, by, location))
@@ -38,7 +38,7 @@ func (c *Call) watchRefusal(urgency mcptt.Urgency, by Party, location *mcptt.Loc
 
 // watchCancel takes the cancellation of the call's urgency.
 func (c *Call) watchCancel(urgency mcptt.Urgency) {
-	if ledger := c.m.watch().ledger; ledger != nil {
+	if ledger := c.m.watch.ledger; ledger != nil {
 		ledger.Cancel(c.facts(urgency, Party{ID: c.user.ID}, nil))
 		ledger.Release(c.info.ID, true)
 	}
@@ -47,7 +47,7 @@ func (c *Call) watchCancel(urgency mcptt.Urgency) {
 // watchEnd follows the end of a call, or its refusal.
 func (c *Call) watchEnd(why mcptt.EndCause) {
 	c.settleAlert()
-	switch ledger := c.m.watch().ledger; {
+	switch ledger := c.m.watch.ledger; {
 	case ledger == nil || !c.info.Urgency.Urgent():
 	case c.leg == nil && c.answered.IsZero():
 		c.watchRefusal(c.info.Urgency, c.firstRaiser(), c.info.Location)
@@ -70,7 +70,7 @@ func (c *Call) facts(urgency mcptt.Urgency, by Party, location *mcptt.Location) 
 	f := u.factsIn(kindOf(urgency), c.info.Group)
 	f.Session, f.Location = mcptt.Truncate(c.info.SessionURI), (*emergency.Location)(location)
 	if by.ID == "" && c.info.InGroup() {
-		if known := c.m.watch().ledger.ActiveIn(f); known != nil {
+		if known := c.m.watch.ledger.ActiveIn(f); known != nil {
 			f.Raiser, f.User = known.Raiser, known.User
 			return f
 		}
@@ -108,7 +108,7 @@ func (c *Call) truePeer() string {
 
 // watchGroup takes a MESSAGE that states a group's urgency. raiser is the sender's true ID.
 func (u *User) watchGroup(group string, info mcpttinfo.Info, raiser string, location *mcptt.Location) {
-	ledger := u.m.watch().ledger
+	ledger := u.m.watch.ledger
 	if ledger == nil || group == "" {
 		return
 	}

@@ -9,6 +9,7 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/mcptt-bridge/mcptt-bridge/internal/descriptors"
 	"github.com/mcptt-bridge/mcptt-bridge/plugin"
 )
 
@@ -34,7 +35,7 @@ type connKey struct {
 
 func (s *Stack) accept(l *listener) {
 	for {
-		socket, err := l.tcp.Accept()
+		socket, err := l.tcp.AcceptTCP()
 		if isClosed(err) {
 			return
 		}
@@ -50,8 +51,12 @@ func (s *Stack) accept(l *listener) {
 	}
 }
 
-func (s *Stack) adopt(l *listener, socket net.Conn) error {
+func (s *Stack) adopt(l *listener, socket *net.TCPConn) error {
 	path := Path{Transport: l.Transport, Remote: addrPort(socket.RemoteAddr()), stack: s, listener: l}
+	// The last descriptors are for restarting a plugin and for reaching the servers.
+	if !descriptors.AdmitsStranger(socket) && (!s.options.Known(path.Remote.Addr()) || !descriptors.AdmitsConnection(socket)) {
+		return errTooManyConnections
+	}
 	key := connKey{transport: path.Transport, remote: path.Remote}
 	s.mu.Lock()
 	defer s.mu.Unlock()

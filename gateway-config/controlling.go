@@ -15,13 +15,13 @@ type Controlling struct {
 	Trusted Networks `yaml:"trusted"`
 	// RTP and floor control.
 	Media Media `yaml:"media"`
-	// The folder for active alerts. By default a folder under `$STATE_DIRECTORY` or `~/.local/state`.
+	// The folder for active alerts, and for each group's urgency. By default a folder under `$STATE_DIRECTORY` or `~/.local/state`.
 	StateDir string `yaml:"state_dir" format:"path"`
 	// The record of calls, talk bursts and emergencies.
 	Records Records `yaml:"records"`
 	// The floor control server (TS 24.380 clause 6.3).
 	Floor FloorServer `yaml:"floor"`
-	// How long a prearranged call lasts with nobody talking (T4).
+	// How long a prearranged call lasts with nobody talking (T4). An urgent call lasts for 30 minutes at least.
 	Inactivity time.Duration `yaml:"inactivity" default:"30s" range:"100ms,24h"`
 	// How long a group call waits for participants to rejoin after a fault has disconnected them.
 	RejoinWindow time.Duration `yaml:"rejoin_window" default:"10s" range:"0s,10m"`

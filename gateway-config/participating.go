@@ -118,7 +118,7 @@ type Upstream struct {
 	Registrar string `yaml:"registrar" format:"sip-uri"`
 	// In client mode, the lifetime asked for in REGISTER.
 	RegisterExpires time.Duration `yaml:"register_expires" default:"10m" range:"2s,24h"`
-	// How often the gateway probes the next hops with OPTIONS, if there are several. Once in three intervals, it also checks one affiliation at each controlling function and, in client mode, one user who has none.
+	// How often the gateway probes the next hops with OPTIONS. Once in three intervals, it also checks one affiliation at each controlling function and, in client mode, one user who has none.
 	ProbeInterval time.Duration `yaml:"probe_interval" default:"5s" range:"50ms,1h"`
 	// The Session-Expires interval of a dialog (RFC 4028).
 	SessionExpires time.Duration `yaml:"session_expires" default:"30m" range:"90s,24h"`

@@ -40,6 +40,7 @@ func (f *controllingFunction) configure(config *gatewayconfig.Controlling, peers
 	}
 	f.peers.close()
 	f.config, f.peers = config, list
+	f.meters.hops.Follow(list.routes())
 	f.BodyLimits = multipart.Limits{Parts: config.Limits.MIMEParts, XMLDepth: config.Limits.XMLDepth}
 	f.UA.SetSessionInterval(config.SessionExpires)
 	f.SetLimits(config.Limits.Calls, config.Limits.CallRate)

@@ -73,6 +73,13 @@ func (d *peerList) serverOf(user string) *server {
 	return cmp.Or(d.byUser.Get(user), d.rest)
 }
 
+func (d *peerList) routes() (routes []*sipua.Route) {
+	for _, s := range d.servers {
+		routes = append(routes, s.route)
+	}
+	return routes
+}
+
 // close stops the probes and look-ups. It does nothing on a nil peerList.
 func (d *peerList) close() {
 	if d == nil {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
+	"github.com/mcptt-bridge/mcptt-bridge/internal/function"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/metrics"
 )
@@ -17,6 +18,7 @@ type meters struct {
 	calls                                  *prometheus.GaugeVec
 	legs                                   prometheus.Gauge
 	outcomes, bursts, emergencies, leftOut *prometheus.CounterVec
+	hops                                   *function.HopMeter
 	setup                                  *prometheus.HistogramVec
 }
 
@@ -24,6 +26,7 @@ func newMeters() *meters {
 	r := metrics.New()
 	return &meters{
 		Registry:    r,
+		hops:        function.NewHopMeter(r),
 		calls:       r.Gauge("hosted_calls", "Calls that are hosted now.", "type"),
 		legs:        r.Gauge("hosted_legs", "Legs of hosted calls, ringing ones included.").WithLabelValues(),
 		outcomes:    r.Counter("hosted_calls_total", "Hosted calls that have ended.", "type", "outcome"),

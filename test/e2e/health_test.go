@@ -102,6 +102,7 @@ func TestOwnHostAsNextHopIsDownWhileItDrains(t *testing.T) {
 	c.Must(joinOps)
 	c.ExpectCall(protocol.StateConnected)
 	s.AwaitMetric(1, hopMetric, ownPlugin)
+	s.AwaitMetric(1, hopMetric, `plugin="controlling"`)
 
 	s.Signal(syscall.SIGTERM)
 	require.Equal(t, "the server is unavailable", awaitNetwork(c, true).Cause)

@@ -111,3 +111,17 @@ func TestOwnHostAsNextHopIsDownWhileItDrains(t *testing.T) {
 	c.Close()
 	s.Wait()
 }
+
+func TestUpgradeThatMeetsSilenceIsReportedAndGoesOn(t *testing.T) {
+	s := start(t)
+	c := s.Console("bob", consoleclient.Options{})
+	number := c.Must(callFire).Call
+	call := s.Controller.ExpectCall().Accept()
+	c.ExpectCall(protocol.StateConnected)
+
+	_, err := c.Try(protocol.UpgradeCall{Call: number, Urgency: protocol.UrgencyEmergency})
+	require.ErrorContains(t, err, noAnswer)
+	upgrade := call.Expect("INVITE")
+	upgrade.Accept(call.Answer(upgrade.Message))
+	rig.Await(c, func(shown protocol.Call) bool { return shown.Urgency == protocol.UrgencyEmergency })
+}

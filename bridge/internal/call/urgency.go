@@ -43,7 +43,13 @@ func (c *Call) ChangeUrgency(from Leg, change UrgencyChange, done func(*mcptt.Re
 	priority := c.m.servers.ResourcePriority(c.info.Urgency.After(change.Info), change.ResourcePriority)
 	parts := signalling.WithLocation(change.Location, signalling.SDPPart(c.upstream.Reoffer()), c.infoPart(change.Info))
 	headers := append(c.privacyHeaders(), sipua.H("Resource-Priority", priority))
-	c.dialog.ReInvite(signalling.InDialog(headers, parts...), sipua.ReInviteHandler{
+	request := signalling.InDialog(headers, parts...)
+	request.OnOverdue = Guarded(c.Guard, func(m *sipua.Message) {
+		fail(signalling.RefusalIn(m))
+		// The re-INVITE goes on. If it succeeds after all, the sender learns that as the user's other clients do.
+		fail, done, from = func(*mcptt.Refusal) {}, func(*mcptt.Refusal) {}, nil
+	})
+	c.dialog.ReInvite(request, sipua.ReInviteHandler{
 		OnFinal: Guarded(c.Guard, func(m *sipua.Message) {
 			switch {
 			case c.info.Ended:

@@ -10,7 +10,7 @@ import { McpttError } from "./errors.js";
  * @typedef {object} CallEnd
  * @property {"left" | "declined" | "released" | "cancelled" | "rejected" | "refused" | "unacknowledged" | "no_answer"
  *   | "preempted" | "forbidden" | "fault" | "link_lost"} reason
- * @property {number} [status] The SIP status of a rejection.
+ * @property {number} [status] The SIP status of a rejection. With `cancelled`, 200 means that another device answered.
  * @property {string} [warning]
  *
  * @typedef {object} Talker

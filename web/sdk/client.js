@@ -1,4 +1,5 @@
 import { Alerts } from "./alerts.js";
+import { Emergencies } from "./emergencies.js";
 import { Emitter } from "./emitter.js";
 import { McpttError } from "./errors.js";
 import { parseProfile, signOut } from "./http.js";
@@ -10,6 +11,7 @@ import { Switchboard } from "./switchboard.js";
 
 /**
  * @import { Call, CallEnd, Position, Urgency } from "./call.js"
+ * @import { Emergency } from "./emergencies.js"
  * @import { Profile } from "./http.js"
  * @import { Link } from "./link/link.js"
  * @import { SavedCall } from "./rejoin.js"
@@ -32,6 +34,7 @@ import { Switchboard } from "./switchboard.js";
  * @property {"connecting" | "live" | "reconnecting" | "closed"} state Calls exist only while it is `live`.
  * @property {string} [gateway] While live.
  * @property {boolean} [draining] The gateway is shutting down: calls go on, but new ones may be refused.
+ * @property {boolean} [stale] While live: the page was frozen or asleep, and the gateway has not answered since.
  * @property {McpttError} [error] Why it is not live.
  *
  * @typedef {object} CallOptions
@@ -53,6 +56,14 @@ import { Switchboard } from "./switchboard.js";
  * @property {Position} [location]
  * @property {string} [alias]
  * @property {string} [organisation]
+ * @property {number} [since] When the gateway first heard of it, in milliseconds since 1970.
+ * @property {boolean} [unconfirmed] The gateway may have missed its cancellation.
+ *
+ * What the user cannot reach, because a server behind the gateway does not answer.
+ * @typedef {object} Network
+ * @property {string[]} groups
+ * @property {boolean} private Private calls.
+ * @property {string} [cause]
  *
  * A temporary group in which the network has joined groups, or users.
  * @typedef {object} Patch
@@ -67,6 +78,8 @@ import { Switchboard } from "./switchboard.js";
  * @property {Call} call A new call, incoming or outgoing.
  * @property {Alert} alert An emergency alert, or its cancellation.
  * @property {{group: string, urgency: Urgency, user?: string}} urgency The network told a group's state outside a call.
+ * @property {Emergency} emergency The gateway began to watch an emergency, or its state changed.
+ * @property {Network} network
  * @property {Patch & {active: boolean}} patch A patch was made or changed, or it is over.
  * @property {{group: string, status: Affiliation}} affiliation
  */
@@ -85,11 +98,14 @@ export class Client extends Emitter {
   profile;
   /** @type {Map<string, Affiliation>} By group. */
   affiliations = new Map();
+  /** @type {Network} Names nothing unless the link is live. */
+  network = { groups: [], private: false };
   microphone = new Microphone();
   #options;
   #dialer;
   #rejoiner;
   #alerts = new Alerts((alert) => this.emit("alert", alert));
+  #emergencies = new Emergencies();
   /** @type {Switchboard | undefined} */
   #board;
   /** Removes the page's listeners. */
@@ -113,6 +129,7 @@ export class Client extends Emitter {
       lines: (profile) => this.#linesFor(profile),
       rtc: options.rtc,
       onUp: (link, gateway, profile) => this.#up(link, gateway, profile),
+      onStale: (stale) => this.#setLink({ ...this.link, stale }),
       onDown: (error, final) => (final ? this.#stop(error) : this.#down(error)),
     });
     this.microphone.on("change", () => this.#board?.link.peer.setMicrophone(this.microphone.track));
@@ -131,6 +148,11 @@ export class Client extends Emitter {
   /** @returns {Alert[]} The alerts that stand. A lost link does not clear them. */
   get alerts() {
     return this.#alerts.active;
+  }
+
+  /** @returns {Emergency[]} Those that are active or that nobody has acknowledged. Empty unless the link is live. */
+  get emergencies() {
+    return this.#emergencies.open;
   }
 
   /** @returns {MediaStream[]} The speech of each line, line 1 first. Empty unless the link is live. */
@@ -223,6 +245,14 @@ export class Client extends Emitter {
   }
 
   /**
+   * Tells the gateway that a dispatcher has seen an emergency: now, or as soon as there is a link.
+   * @param {string} id
+   */
+  acknowledge(id) {
+    this.#emergencies.acknowledge(id);
+  }
+
+  /**
    * Measures the present link. The counts run from when it went live.
    * @returns {Promise<{roundTripMs: number | undefined, speechPackets: number, lostPackets: number}>}
    */
@@ -236,6 +266,8 @@ export class Client extends Emitter {
     addEventListener("blur", () => this.#board?.blur(), { signal });
     // A phone that is locked hides the page, and need not blur it.
     addEventListener("visibilitychange", () => document.hidden && this.#board?.blur(), { signal });
+    // A frozen tab is shown again as it was last drawn.
+    addEventListener("freeze", () => this.#board?.link.doubt(), { signal, capture: true });
     addEventListener("pagehide", () => this.#suspend(), { signal });
     addEventListener("pageshow", (event) => event.persisted && this.#dialer.start(), { signal });
     addEventListener("online", () => this.link.state === "live" || this.#dialer.start(), { signal });
@@ -272,7 +304,9 @@ export class Client extends Emitter {
     this.link = status;
     this.#rejoiner.setOnline(false);
     this.#alerts.linkDown();
+    this.#emergencies.linkDown();
     this.affiliations.clear();
+    this.network = { groups: [], private: false };
     board?.close(reason);
     // A listener of the calls' ends may have closed the client.
     if (this.link === status) this.emit("link", status);
@@ -298,6 +332,7 @@ export class Client extends Emitter {
     link.peer.setMicrophone(this.microphone.track);
     this.#rejoiner.setOnline(true);
     this.#alerts.linkUp();
+    this.#emergencies.linkUp((message) => link.request(message));
     this.#setLink({ state: "live", gateway });
     return board;
   }
@@ -340,7 +375,13 @@ export class Client extends Emitter {
   #notice({ type, ...message }, board) {
     switch (type) {
       case "alert":
+        if (message.since) message.since = Date.parse(message.since);
         return this.#alerts.note({ ...message, active: !!message.active });
+      case "emergency":
+        return this.emit("emergency", this.#emergencies.note(message));
+      case "network":
+        this.network = { groups: message.groups ?? [], private: !!message.private, cause: message.cause };
+        return this.emit("network", this.network);
       case "urgency":
         return this.emit("urgency", { ...message, urgency: message.urgency || "normal" });
       case "patch":

@@ -18,8 +18,10 @@ export { Speaker } from "./speaker.js";
  * @typedef {import("./client.js").CallOptions} CallOptions
  * @typedef {import("./client.js").ClientOptions} ClientOptions
  * @typedef {import("./client.js").LinkStatus} LinkStatus
+ * @typedef {import("./client.js").Network} Network
  * @typedef {import("./client.js").Patch} Patch
  * @typedef {import("./client.js").TalkOptions} TalkOptions
+ * @typedef {import("./emergencies.js").Emergency} Emergency
  * @typedef {import("./errors.js").ErrorCode} ErrorCode
  * @typedef {import("./http.js").GatewayInfo} GatewayInfo
  * @typedef {import("./http.js").Group} Group

@@ -27,7 +27,8 @@ const NOT_FOUND = 404;
 /** With this warning the network tells the gateway of the group's patch, in which the next try is made. */
 const REGROUPED = "148 ";
 const NOTICE_MS = 500;
-const PASSING_CODES = ["unavailable", "not_connected", "limit", "no_line"];
+/** `wrong_state`: the gateway is giving this link the group's call by itself, and that may yet fail. */
+const PASSING_CODES = ["unavailable", "not_connected", "limit", "no_line", "wrong_state"];
 const PASSING_STATUSES = [408, 480, 486, 491, 500, 503, 504];
 
 /**

@@ -15,6 +15,7 @@ import { Link } from "./link.js";
  * @property {(profile: Profile) => number} lines
  * @property {RTCConfiguration} [rtc]
  * @property {(link: Link, gateway: string, profile: Profile) => SequencerTarget} onUp The link replaces any earlier one.
+ * @property {(stale: boolean) => void} onStale The live link came into doubt, or out of it.
  * @property {(error: McpttError, final: boolean) => void} onDown The link was lost, or an attempt to make one failed.
  */
 
@@ -131,6 +132,7 @@ export class Dialer {
       lines: this.#options.lines(profile),
       rtc: { iceServers: profile.iceServers, ...this.#options.rtc },
       onReady: () => (isWanted() ? this.#adopt(link, gateway, profile) : discard()),
+      onStale: (stale) => link === this.#live && this.#options.onStale(stale),
       onClose: (error) => (link === this.#live ? this.#lost(error) : onFailure(error)),
     });
     this.#abandon = () => link.close();

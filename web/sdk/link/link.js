@@ -1,5 +1,6 @@
 import { gatewayError, McpttError } from "../errors.js";
 import { after } from "../timers.js";
+import { Freshness } from "./freshness.js";
 import { CONTROL_CHANNEL, Peer } from "./peer.js";
 import { Sequencer } from "./sequencer.js";
 import { Watchdog } from "./watchdog.js";
@@ -13,6 +14,7 @@ import { Watchdog } from "./watchdog.js";
  * @property {number} lines
  * @property {RTCConfiguration} rtc
  * @property {() => SequencerTarget | undefined} onReady Returns what handles the link's messages, or closes the link.
+ * @property {(stale: boolean) => void} onStale
  * @property {(error: McpttError) => void} onClose Called once, unless the link is closed from this side.
  */
 
@@ -32,6 +34,7 @@ export class Link {
   /** @type {SequencerTarget | undefined} */
   #target;
   #watchdog;
+  #freshness;
   /** @type {Map<number, {resolve: (reply: any) => void, reject: (error: McpttError) => void}>} */
   #requests = new Map();
   #lastId = 0;
@@ -57,6 +60,7 @@ export class Link {
       async () => (await this.peer.statistics()).speechPackets,
       () => this.#lose("the gateway has been silent for 3 s"),
     );
+    this.#freshness = new Freshness(() => this.request({ type: "pong" }), options.onStale);
     this.#negotiate();
   }
 
@@ -79,11 +83,17 @@ export class Link {
     });
   }
 
+  /** The page is about to be frozen. */
+  doubt() {
+    this.#freshness.doubt();
+  }
+
   close() {
     if (this.#closed) return;
     this.#closed = true;
     this.#cancelDeadline();
     this.#watchdog.stop();
+    this.#freshness.stop();
     this.#socket.close();
     this.peer.close();
     for (const { reject } of this.#requests.values()) {
@@ -140,6 +150,7 @@ export class Link {
     } else if (message.type === "ready") {
       this.#cancelDeadline();
       this.#watchdog.start();
+      this.#freshness.start();
       this.#target = this.#options.onReady();
     }
   }

@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { CopyReceiver, CopySender, decodeCopies, encodeCopies } from "../link/copies.js";
+import { Freshness } from "../link/freshness.js";
 import { Watchdog } from "../link/watchdog.js";
 import { randomSource, settle } from "./support.js";
 
@@ -59,4 +60,30 @@ test("the watchdog is content with pings or with speech, and reports 3 s of neit
   assert.equal(silences, 0);
   await pass(1.25);
   assert.equal(silences, 1);
+});
+
+test("after a sleep the link is stale until a question that was asked since has its answer", async (t) => {
+  t.mock.timers.enable({ apis: ["setTimeout"] });
+  let now = 0;
+  t.mock.method(Date, "now", () => now);
+  const [answers, changes] = [[], []];
+  const freshness = new Freshness(
+    () => new Promise((resolve) => answers.push(resolve)),
+    (stale) => changes.push(stale),
+  );
+  const tickAfter = (ms) => {
+    now += ms;
+    t.mock.timers.tick(250);
+  };
+  freshness.start();
+  tickAfter(1000);
+  assert.deepEqual(changes, []);
+  tickAfter(60_000);
+  tickAfter(60_000);
+  answers[0]();
+  await settle();
+  assert.deepEqual(changes, [true]);
+  answers[1]();
+  await settle();
+  assert.deepEqual(changes, [true, false]);
 });

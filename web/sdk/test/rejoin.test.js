@@ -82,3 +82,10 @@ test("a group that turns out to be patched is tried once more", async (t) => {
   await pass(5);
   assert.deepEqual([requests, rejoiner.pending], [[REJOIN, REDIAL, REDIAL], []]);
 });
+
+test("a call that the gateway is already giving to the new link is not given up", async (t) => {
+  const { rejoiner, requests, pass } = rig(t, [{ code: "wrong_state" }], [CALL]);
+  rejoiner.setOnline(true);
+  await pass(1);
+  assert.deepEqual([requests, rejoiner.pending], [[REJOIN, REJOIN], []]);
+});

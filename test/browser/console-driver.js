@@ -1,5 +1,7 @@
 // Works the console as a dispatcher does: by what the screen says.
 
+import assert from "node:assert/strict";
+import axe from "axe-core";
 import { level, openPage, until } from "./harness/index.js";
 
 /** The first frequency of each of the console's tones. */
@@ -15,6 +17,23 @@ export async function says(locator, pattern) {
   await until(String(pattern), matches).catch((error) => {
     throw new Error(`${error.message}; the screen says ${JSON.stringify(text)}`);
   });
+}
+
+/** Runs axe-core in both themes. */
+export async function assertAccessible(page) {
+  await page.evaluate(axe.source);
+  for (const colorScheme of ["dark", "light"]) {
+    await page.emulateMedia({ colorScheme });
+    const { violations } = await page.evaluate(() => axe.run({ resultTypes: ["violations"] }));
+    const findings = violations.flatMap(({ id, nodes }) => nodes.map(({ target }) => `${colorScheme} ${id} ${target}`));
+    assert.deepEqual(findings, []);
+  }
+}
+
+/** Looks for a tone that may be as short as 40 ms. */
+export function hasBeep(samples, hertz) {
+  const slices = Array.from({ length: samples.length / 160 }, (_, n) => samples.slice(n * 160, n * 160 + 320));
+  return slices.some((slice) => level(slice, hertz) > 0.3);
 }
 
 export function drive(page) {
@@ -36,13 +55,7 @@ export function drive(page) {
     hears: (hertz, name) => until(`${hertz} Hz`, async () => (await strength(hertz, 200, name)) > 0.5),
     hearsNo: (hertz, ms) => until(`no ${hertz} Hz`, async () => (await strength(hertz, ms)) < 0.02),
 
-    /** Waits for a tone that may be as short as 40 ms. */
-    beeps: (hertz) =>
-      until(`a beep of ${hertz} Hz`, async () => {
-        const samples = await heard(2000);
-        const slices = Array.from({ length: samples.length / 160 }, (_, n) => samples.slice(n * 160, n * 160 + 320));
-        return slices.some((slice) => level(slice, hertz) > 0.3);
-      }),
+    beeps: (hertz) => until(`a beep of ${hertz} Hz`, async () => hasBeep(await heard(2000), hertz)),
 
     async hold(name) {
       await page.getByRole("button", { name, exact: true }).hover();

@@ -1,8 +1,7 @@
 import assert from "node:assert/strict";
 import { execFileSync } from "node:child_process";
 import { after, test } from "node:test";
-import axe from "axe-core";
-import { drive, openConsole, says } from "./console-driver.js";
+import { assertAccessible, drive, openConsole, says } from "./console-driver.js";
 import { gatewayBinary } from "./harness/gateway.js";
 import { launchBrowser, openPage, startController, startForwarder, startGateway, until } from "./harness/index.js";
 import { freePort } from "./harness/ports.js";
@@ -10,16 +9,6 @@ import { startProvider } from "./harness/provider.js";
 
 const browser = await launchBrowser({ after });
 const groups = { fire: { name: "Fire" }, police: { name: "Police" } };
-
-async function assertAccessible(page) {
-  await page.evaluate(axe.source);
-  for (const colorScheme of ["dark", "light"]) {
-    await page.emulateMedia({ colorScheme });
-    const { violations } = await page.evaluate(() => axe.run({ resultTypes: ["violations"] }));
-    const findings = violations.flatMap(({ id, nodes }) => nodes.map(({ target }) => `${colorScheme} ${id} ${target}`));
-    assert.deepEqual(findings, []);
-  }
-}
 
 test("two tabs are two dispatchers, each with their own remembered settings", async (t) => {
   const password = "correct horse";

@@ -193,7 +193,7 @@ test("two dispatchers: private calls, an emergency and its cancellation, an aler
     await bob.button("More for Fire").click();
     await bob.button("Imminent peril call").click();
     await says(carol.incidents, /IMMINENT PERIL\s+Bob · Fire/);
-    await says(bob.incidents, /IMMINENT PERIL.*Acknowledged/s);
+    await says(bob.incidents, /IMMINENT PERIL.*You · Fire/s);
     await carol.button("Acknowledge").click();
     await carol.button("More for Fire").click();
     await carol.button("Emergency call").click();

@@ -2,7 +2,7 @@
 
 import { takeTokenFromUrl } from "../sdk/index.js";
 
-/** @typedef {{token?: string, calls?: import("../sdk/index.js").SavedCall[], problem?: string}} Kept */
+/** @typedef {{token?: string, user?: string, calls?: import("../sdk/index.js").SavedCall[], problem?: string}} Kept */
 
 const KEY = "mcptt-console/session";
 
@@ -63,6 +63,16 @@ export function watchForLinks() {
   addEventListener("hashchange", () => new URLSearchParams(location.hash.slice(1)).has("token") && location.reload());
 }
 
+/** Whose token the tab holds, once a gateway has said so. */
+export function user() {
+  return read().user;
+}
+
+/** @param {string} id */
+export function setUser(id) {
+  write({ ...read(), user: id });
+}
+
 export function savedCalls() {
   return read().calls;
 }
@@ -72,5 +82,5 @@ export function savedCalls() {
  * @param {Kept["calls"]} calls
  */
 export function saveCalls(token, calls) {
-  if (read().token === token) write({ token, calls });
+  if (read().token === token) write({ ...read(), calls });
 }

@@ -13,6 +13,7 @@ const PATTERNS = {
   ring: [[830, 160], [1040, 160], [830, 160], [1040, 160], [0, 1900]],
   ringback: [[425, 1000], [0, 3000]],
   linkDown: [[520, 180], [0, 60], [390, 320], [0, 9000]],
+  undelivered: [[330, 350], [0, 120], [330, 350], [0, 120], [330, 350]],
   // The pause leaves room to hear the caller.
   alarm: [[1800, 160], [1250, 160], [1800, 160], [1250, 160], [0, 960]],
 };
@@ -50,7 +51,7 @@ export class Tones {
     this.#secondAlarm.connect(outputs.other.input);
   }
 
-  /** @param {number} volume Of every tone but the alarm and that of a lost link. */
+  /** @param {number} volume Of every tone but the alarm, and those of a lost link and of a failed emergency. */
   setVolume(volume) {
     this.#fader.gain.value = volume ** 2;
   }
@@ -82,7 +83,7 @@ export class Tones {
    */
   #start(tone, loop) {
     const source = new AudioBufferSourceNode(this.#context, { buffer: render(PATTERNS[tone]), loop });
-    const isAlarm = tone === "alarm" || tone === "linkDown";
+    const isAlarm = tone === "alarm" || tone === "linkDown" || tone === "undelivered";
     const sinks = isAlarm ? [this.#outputs.selected.input, this.#secondAlarm] : [this.#fader];
     for (const sink of sinks) source.connect(sink);
     source.start();

@@ -68,7 +68,7 @@ export class Activity {
       talking = identity;
       finish();
       if (!talker) return;
-      const who = talker.self ? "You" : this.#names().person(talker.id, talker.alias);
+      const who = this.#names().talker(talker);
       finish = this.#begin(call, talker.self ? "said" : "heard", who, record(talker.self));
     });
     call.on("connected", () => {

@@ -12,6 +12,8 @@
 export class Board {
   /** @type {Call | undefined} A private call that has the talk key in place of the selected groups. */
   #privateCall;
+  /** @type {(string | undefined)[]} The places of the tiles that come and go. */
+  #guests = [];
   #client;
   #groups;
   #settings;
@@ -29,8 +31,17 @@ export class Board {
     if (this.selected.length === 0 && this.slots.length > 0) this.select(this.slots[0].id);
   }
 
-  /** @returns {Slot[]} The user's groups in the user's order, then patches of users, and other groups that call. */
+  /** @returns {Slot[]} */
   get slots() {
+    return this.places.filter((slot) => slot !== undefined);
+  }
+
+  /**
+   * The user's groups in the user's order, then patches of users, and other groups that call. When one of those goes, it
+   * leaves a gap, so that no other tile moves.
+   * @returns {(Slot | undefined)[]}
+   */
+  get places() {
     const { order } = this.#settings.values;
     const rank = (/** @type {Group} */ { id }) => (order.includes(id) ? order.indexOf(id) : order.length);
     const groups = this.#groups().toSorted((a, b) => rank(a) - rank(b));
@@ -47,7 +58,15 @@ export class Board {
       slot.patch = patch;
       slot.call = calls.find(({ group }) => group === slot.id) ?? (patch && calls.find((c) => c.patch === patch.id));
     }
-    return [...slots.values()];
+    this.#seatGuests([...slots.keys()].slice(groups.length));
+    return [...groups.map(({ id }) => id), ...this.#guests].map((id) => slots.get(id ?? ""));
+  }
+
+  /** @param {string[]} present */
+  #seatGuests(present) {
+    const guests = this.#guests.map((id) => (id && present.includes(id) ? id : undefined));
+    for (const id of present) if (!guests.includes(id)) guests[[...guests, undefined].indexOf(undefined)] = id;
+    this.#guests = guests.slice(0, guests.findLastIndex(Boolean) + 1);
   }
 
   get selected() {

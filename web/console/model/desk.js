@@ -3,25 +3,29 @@ import { Sound } from "../audio/sound.js";
 import { Activity } from "./activity.js";
 import { Board } from "./board.js";
 import { Health } from "./health.js";
-import { Incidents } from "./incidents.js";
+import { Incidents, QUIET_MS } from "./incidents.js";
 import { Names } from "./names.js";
 import { Transmitter } from "./transmitter.js";
-import { endWords, explain, place, raisedBy, URGENCIES } from "./words.js";
+import { endWords, explain, outageWords, place, raisedBy, URGENCIES } from "./words.js";
 
 /**
- * @import { Call, CallOptions, LinkStatus, Patch, Profile, SavedCall, Urgency } from "../../sdk/index.js"
- * @import { Incident } from "./incidents.js"
+ * @import { Call, CallOptions, LinkStatus, Network, Patch, Position, Profile, SavedCall, Urgency } from "../../sdk/index.js"
+ * @import { Incident } from "./incident.js"
  * @import { Settings } from "./settings.js"
  */
 
 const TICK_MS = 1000;
 const SAMPLE_MS = 2000;
 const COMPLAINT_MS = 10_000;
+/** @type {(keyof import("../../sdk/client.js").ClientEvents)[]} */
+const EVENTS = ["profile", "link", "call", "alert", "urgency", "emergency", "network", "patch", "affiliation"];
 
 /** One dispatcher's position: all the state that the views show, and what the dispatcher can do. */
 export class Desk {
   /** @type {string | undefined} The last thing that went wrong. */
   complaint;
+  /** @type {{title: string, text: string} | undefined} An emergency of this dispatcher's that did not get through. */
+  undelivered;
   /** When the link was last live, or else when the console started. */
   downSince = Date.now();
   hasBeenLive = false;
@@ -31,8 +35,11 @@ export class Desk {
   #watchers = [];
   #isDirty = false;
 
-  /** @param {{gateway: string, token: string, profile: Profile, settings: Settings, rejoin?: SavedCall[]}} options */
-  constructor({ gateway, token, profile, settings, rejoin }) {
+  /**
+   * @param {{gateway: string, token: string, profile: Profile, settings: Settings, rejoin?: SavedCall[],
+   *   incidents?: Incident[]}} options
+   */
+  constructor({ gateway, token, profile, settings, rejoin, incidents }) {
     this.profile = profile;
     this.names = new Names(profile);
     this.settings = settings;
@@ -41,13 +48,28 @@ export class Desk {
     this.board = new Board(this.client, () => this.profile.groups, settings);
     this.health = new Health(this.client);
     this.activity = new Activity(() => this.names);
-    this.incidents = new Incidents(profile.user.id, (incident) => this.#logIncident(incident));
+    this.incidents = new Incidents(profile.user.id, (incident) => this.#raised(incident), {
+      tell: (id) => this.client.acknowledge(id),
+      kept: incidents,
+      settings,
+    });
     this.transmitter = new Transmitter(this.client, this.sound.tones, this.changed);
     this.watch(() => this.#updateSound());
   }
 
   get isLive() {
     return this.client.link.state === "live";
+  }
+
+  /** The link is live, and has been heard from since the page last slept. */
+  get isInTouch() {
+    return this.isLive && !this.client.link.stale;
+  }
+
+  /** A server behind the gateway does not answer. */
+  get hasOutage() {
+    const { network } = this.client;
+    return network.private || network.groups.length > 0;
   }
 
   /** Another microphone is open than the one that was chosen. */
@@ -69,17 +91,20 @@ export class Desk {
     client.on("call", (call) => this.#follow(call));
     client.on("alert", (alert) => incidents.noteAlert(alert));
     client.on("urgency", (notice) => incidents.noteUrgency(notice));
+    client.on("emergency", (emergency) => incidents.noteEmergency(emergency));
+    client.on("network", (network) => this.#networkChanged(network));
     client.on("patch", (patch) => this.#logPatch(patch));
-    for (const name of /** @type {const} */ (["profile", "link", "call", "alert", "urgency", "patch", "affiliation"])) {
-      client.on(name, this.changed);
-    }
+    for (const name of EVENTS) client.on(name, this.changed);
     client.connect().catch(() => {}); // The link's state holds the error.
     if (!this.profile.rights.receiveOnly) this.openMicrophone();
     navigator.mediaDevices?.addEventListener("devicechange", () => {
       const wasAbsent = !client.microphone.stream && client.microphone.error?.code === "microphone_unavailable";
       if (wasAbsent || this.usesStandInMicrophone) this.openMicrophone();
     });
-    setInterval(this.changed, TICK_MS);
+    setInterval(() => {
+      if (this.isInTouch) incidents.lapse();
+      this.changed();
+    }, TICK_MS);
     setInterval(() => this.health.sample(), SAMPLE_MS);
     this.changed();
   }
@@ -170,10 +195,37 @@ export class Desk {
    * @param {Urgency} urgency
    */
   upgrade(call, urgency) {
-    const what = urgency === "normal" ? "Cancelling" : `Raising “${URGENCIES[urgency]}”`;
-    return this.attempt(what, () =>
-      this.incidents.raiseHere(call.group ?? call.peer ?? "", () => call.upgrade(urgency)),
-    );
+    const target = call.group ?? call.peer ?? "";
+    const request = () => this.incidents.raiseHere(target, () => call.upgrade(urgency));
+    return urgency === "normal" ? this.attempt("Cancelling", request) : this.#raise(urgency, target, request);
+  }
+
+  /**
+   * @param {string} group
+   * @param {Position} [position]
+   */
+  raiseAlert(group, position) {
+    return this.#raise("alert", group, () => this.client.raiseAlert(group, position));
+  }
+
+  /**
+   * Unlike other failures, that of an emergency stays on the screen.
+   * @param {Incident["type"]} type
+   * @param {string} target
+   * @param {() => Promise<unknown>} request
+   */
+  async #raise(type, target, request) {
+    const what = `Your ${URGENCIES[type].toLowerCase()}${type === "alert" ? "" : " call"} to ${this.names.of(target)}`;
+    const title = `${what} did not get through.`;
+    try {
+      await request();
+      if (this.undelivered?.title === title) this.undelivered = undefined;
+    } catch (error) {
+      this.undelivered = { title, text: explain(error) };
+      this.activity.add({ kind: "urgent", who: "Did not get through", where: what });
+      this.sound.tones.play("undelivered");
+    }
+    this.changed();
   }
 
   /**
@@ -182,14 +234,14 @@ export class Desk {
    * @param {() => Promise<Call>} dial
    */
   #place(target, { urgency = "normal" }, dial) {
-    const what = `Calling ${this.names.of(target)}`;
     const request = async () => {
       const call = await dial();
       await call.whenConnected().catch(() => {
         if (call.end && call.end.reason !== "left") throw new Error(endWords(call.end));
       });
     };
-    return this.attempt(what, urgency === "normal" ? request : () => this.incidents.raiseHere(target, request));
+    if (urgency === "normal") return this.attempt(`Calling ${this.names.of(target)}`, request);
+    return this.#raise(urgency, target, () => this.incidents.raiseHere(target, request));
   }
 
   /** @param {Call} call */
@@ -206,18 +258,27 @@ export class Desk {
   }
 
   /** @param {LinkStatus} link */
-  #linkChanged({ state }) {
+  #linkChanged({ state, gateway }) {
     const isLive = state === "live";
     if (isLive === this.#wasLive) return;
     this.#wasLive = isLive;
+    if (isLive) this.incidents.linkUp(gateway);
     if (this.hasBeenLive) this.activity.add({ kind: "note", who: isLive ? "Link restored" : "Link lost", where: "" });
     if (this.hasBeenLive && isLive) this.sound.tones.play("connected");
     this.hasBeenLive = true;
     this.downSince = Date.now();
   }
 
+  /** @param {Network} network */
+  #networkChanged(network) {
+    const where = outageWords(network, this.names);
+    this.activity.add({ kind: "note", who: this.hasOutage ? "Server unreachable" : "Servers are back", where });
+    if (!this.hasOutage) this.sound.tones.play("connected");
+  }
+
   /** @param {Incident} incident */
-  #logIncident(incident) {
+  #raised(incident) {
+    setTimeout(this.changed, QUIET_MS + 1);
     const { type, group, location } = incident;
     const where = [raisedBy(incident, this.names), group && this.names.of(group), location && place(location)];
     this.activity.add({ kind: "urgent", who: URGENCIES[type], where: where.filter(Boolean).join(", ") });
@@ -252,8 +313,8 @@ export class Desk {
         groups.some((group) => selected.includes(group)),
       );
     }
-    sound.tones.repeat("alarm", this.incidents.unacknowledged.length > 0);
-    sound.tones.repeat("linkDown", this.hasBeenLive && !this.isLive);
+    sound.tones.repeat("alarm", this.incidents.isAlarming);
+    sound.tones.repeat("linkDown", (this.hasBeenLive && !this.isLive) || this.hasOutage);
     const states = calls.map(({ state }) => state);
     sound.tones.repeat("ring", states.includes("incoming"));
     sound.tones.repeat("ringback", states.includes("ringing"));

@@ -6,9 +6,11 @@ const INVISIBLE = /[\p{Cc}\u202a-\u202e\u2066-\u2069]/gu;
 /** What to call the users and groups that the network names by URI. */
 export class Names {
   #known;
+  #self;
 
   /** @param {Pick<Profile, "user" | "groups" | "directory">} profile */
   constructor({ user, groups, directory }) {
+    this.#self = user.id;
     const named = [...directory, ...groups, user].filter(({ id, name }) => name !== id);
     this.#known = new Map(named.map(({ id, name }) => [id, name]));
   }
@@ -16,7 +18,7 @@ export class Names {
   /** @param {string | undefined} id */
   of(id) {
     if (!id) return "Unknown";
-    if (id.endsWith("@anonymous.invalid")) return "Anonymous";
+    if (isAnonymous(id)) return "Anonymous";
     return (this.#known.get(id) ?? shorten(id)).replace(INVISIBLE, "");
   }
 
@@ -29,6 +31,17 @@ export class Names {
     if (!alias) return this.of(id);
     return id ? `${this.of(alias)} (${this.of(id)})` : this.of(alias);
   }
+
+  /** @param {import("../../sdk/index.js").Talker} talker */
+  talker({ id, alias, self }) {
+    if (self) return "You";
+    return id === this.#self ? "You, on another device" : this.person(id, alias);
+  }
+}
+
+/** @param {string} id */
+export function isAnonymous(id) {
+  return id.endsWith("@anonymous.invalid");
 }
 
 /** @param {string} uri */

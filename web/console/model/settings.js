@@ -20,6 +20,7 @@
  * @property {string} microphone
  * @property {string} selectedOutput
  * @property {string} otherOutput
+ * @property {string[]} clearedAlerts
  */
 
 const VERSION = 1;
@@ -59,6 +60,7 @@ const MEMBERS = {
   microphone: ["", isText],
   selectedOutput: ["", isText],
   otherOutput: ["", isText],
+  clearedAlerts: [[], isTexts],
 };
 
 export class Settings {

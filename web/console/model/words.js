@@ -1,6 +1,6 @@
 // The console's plain words for the SDK's codes.
 
-/** @import { CallEnd, Position, TalkTarget } from "../../sdk/index.js" */
+/** @import { Call, CallEnd, Network, Position, TalkTarget } from "../../sdk/index.js" */
 
 /** @type {Record<string, string>} */
 const ERRORS = {
@@ -13,15 +13,17 @@ const ERRORS = {
   unsupported_protocol: "The gateway was updated. Reload the page.",
 };
 
-/** @type {Record<number, string>} */
+/** @type {Record<number, string>} Any server on the way may send 408, 480 or 5xx, so these blame no radio. */
 const STATUSES = {
   403: "Not allowed",
   404: "Not known to the network",
-  408: "No answer",
-  480: "Not available",
+  408: "The network did not answer in time",
+  480: "The network could not get through",
   486: "Busy",
   488: "No speech codec in common",
-  503: "The network is unavailable",
+  500: "A server failed",
+  503: "A server is unreachable or busy",
+  504: "A server did not answer",
   603: "Declined",
 };
 
@@ -41,17 +43,27 @@ const ENDS = {
   link_lost: "The link was lost",
 };
 
+export const ANSWERED_ELSEWHERE = "Answered on another console";
+export const ALONE = "Nobody else is in the call";
 export const URGENCIES = { emergency: "Emergency", imminent_peril: "Imminent peril", alert: "Emergency alert" };
 
 /** @param {any} error */
 export function explain(error) {
   if (error?.code === "rejected" && error.status) return `${refusal(error)}.`;
+  if (error?.code === "unavailable" && error.warning) return `${ENDS.fault} (${error.warning}).`;
   const text = ERRORS[error?.code] ?? String(error?.message ?? error);
   return text.replace(/^./, (first) => first.toUpperCase()).replace(/\.?$/, ".");
 }
 
 /** @param {CallEnd} end */
+export function wasAnsweredElsewhere({ reason, status }) {
+  return reason === "cancelled" && status === 200;
+}
+
+/** @param {CallEnd} end */
 export function endWords(end) {
+  if (wasAnsweredElsewhere(end)) return ANSWERED_ELSEWHERE;
+  if (end.reason === "fault" && end.warning) return `${ENDS.fault} (${end.warning})`;
   return end.reason === "rejected" ? refusal(end) : (ENDS[end.reason] ?? "Ended");
 }
 
@@ -61,24 +73,46 @@ function refusal({ status = 0, warning }) {
   return warning ? `${words} (${warning})` : words;
 }
 
-/** @param {TalkTarget} target */
-export function floorWords({ state, position, message, error }) {
+/**
+ * @param {Network} network
+ * @param {import("./names.js").Names} names
+ */
+export function outageWords(network, names) {
+  const groups =
+    network.groups.length > 3 ? [`${network.groups.length} groups`] : network.groups.map((id) => names.of(id));
+  return [...groups, ...(network.private ? ["private calls"] : [])].join(", ");
+}
+
+/**
+ * Whether a call's roster names this user and nobody else. Not every server sends a roster.
+ * @param {Call | undefined} call
+ * @param {string} self
+ */
+export function isAlone(call, self) {
+  return !!call?.group && call.participants.length > 0 && call.participants.every((id) => id === self);
+}
+
+/**
+ * @param {TalkTarget} target
+ * @param {string} self
+ */
+export function floorWords({ state, position, reason, message, error, call }, self) {
   switch (state) {
     case "granted":
-      return "Speak now";
+      return isAlone(call, self) ? `Nobody hears you: ${ALONE}` : "Speak now";
     case "queued":
       return position ? `Queued, position ${position}` : "Queued";
     case "denied":
       return `Denied: ${error ? explain(error).slice(0, -1) : message}`;
     case "revoked":
-      return `Stopped: ${message}`;
+      return `Stopped: ${reason === "only_participant" ? "Everybody else has left the call" : message}`;
     default:
       return "Asking to talk…";
   }
 }
 
 /**
- * @param {import("./incidents.js").Incident} incident
+ * @param {import("./incident.js").Incident} incident
  * @param {import("./names.js").Names} names
  */
 export function raisedBy({ own, user, alias }, names) {
@@ -95,6 +129,12 @@ export function duration(ms) {
 /** @param {number} time */
 export function clock(time) {
   return new Date(time).toTimeString().slice(0, 8);
+}
+
+/** @param {number} time One that need not be of today. */
+export function dayAndClock(time) {
+  const day = new Date(time).toDateString();
+  return day === new Date().toDateString() ? clock(time) : `${day.slice(4, 10)}, ${clock(time)}`;
 }
 
 /** @param {Position} position */

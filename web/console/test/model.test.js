@@ -155,3 +155,17 @@ test("a patch of users has a tile before it has a call", () => {
   const board = new Board(client, () => [], new Settings("bob", () => undefined));
   assert.equal(board.slots[0].patch.id, "storm");
 });
+
+test("a tile that comes or goes by itself moves no other", () => {
+  const client = { calls: [] };
+  const board = new Board(client, () => [{ id: "fire" }], new Settings("bob", () => undefined));
+  const placesWith = (...groups) => {
+    client.calls = groups.map((group) => newCall({ group }));
+    return board.places.map((slot) => slot?.id ?? "-").join(" ");
+  };
+  assert.equal(placesWith("a"), "fire a");
+  assert.equal(placesWith("b", "a"), "fire a b");
+  assert.equal(placesWith("b"), "fire - b");
+  assert.equal(placesWith("b", "c"), "fire c b");
+  assert.equal(placesWith(), "fire");
+});

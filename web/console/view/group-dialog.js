@@ -33,9 +33,7 @@ export function groupDialog(desk) {
     desk.callGroup(group, { broadcast: true });
   });
   const whereabouts = locationChoice();
-  const raiseAlert = closing(() =>
-    desk.attempt("The alert", () => desk.client.raiseAlert(group, whereabouts.position())),
-  );
+  const raiseAlert = closing(() => desk.raiseAlert(group, whereabouts.position()));
 
   const [facts, people, nobody] = [h("p", "hint"), h("ul", "participants"), h("p", "hint")];
   const setPeople = list(people, (/** @type {string} */ user) => {

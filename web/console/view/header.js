@@ -4,7 +4,24 @@ import { icon, setIcon } from "./icons.js";
 
 /** @import { Desk } from "../model/desk.js" */
 
-const LINK_WORDS = { live: "Live", connecting: "Connecting…", reconnecting: "No link", closed: "Disconnected" };
+/** @type {Record<string, [words: string, icon: import("./icons.js").IconName]>} */
+const LINKS = {
+  live: ["Live", "link"],
+  poor: ["Live, poor link", "link"],
+  outage: ["Server unreachable", "denied"],
+  stale: ["Checking the link…", "wait"],
+  connecting: ["Connecting…", "wait"],
+  reconnecting: ["No link", "denied"],
+  closed: ["Disconnected", "denied"],
+};
+
+/** @param {Desk} desk */
+export function linkStateOf({ client: { link }, hasOutage, health }) {
+  if (link.state !== "live") return link.state;
+  if (link.stale) return "stale";
+  if (hasOutage) return "outage";
+  return health.isPoor ? "poor" : "live";
+}
 
 /**
  * @param {Desk} desk
@@ -28,16 +45,17 @@ export function headerView(desk, openSettings, signOut) {
   );
 
   function update() {
-    const { state, gateway } = desk.client.link;
-    const { isPoor, roundTripMs, loss } = desk.health;
+    const state = linkStateOf(desk);
+    const [words, symbol] = LINKS[state];
+    const { roundTripMs, loss } = desk.health;
     const figures = [
       roundTripMs !== undefined && `${Math.round(roundTripMs)} ms`,
       loss >= 0.01 && `${Math.round(loss * 100)}% lost`,
     ];
-    setAttributes(link, { "data-state": desk.isLive && isPoor ? "poor" : state, title: gateway });
-    setIcon(linkIcon, desk.isLive ? "link" : state === "connecting" ? "wait" : "denied");
-    setText(linkState, desk.isLive && isPoor ? "Live, poor link" : LINK_WORDS[state]);
-    setText(linkDetail, figures.filter(Boolean).join(" · "));
+    setAttributes(link, { "data-state": state, title: desk.client.link.gateway });
+    setIcon(linkIcon, symbol);
+    setText(linkState, words);
+    setText(linkDetail, symbol === "link" ? figures.filter(Boolean).join(" · ") : "");
     setText(time, clock(Date.now()));
     setText(user, desk.names.person(desk.profile.user.id, desk.profile.user.alias));
   }

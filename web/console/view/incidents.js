@@ -1,10 +1,10 @@
-import { clock, place, raisedBy, URGENCIES } from "../model/words.js";
+import { ANSWERED_ELSEWHERE, dayAndClock, place, raisedBy, URGENCIES } from "../model/words.js";
 import { button, h, list, setAttributes, setText, show } from "./dom.js";
 import { icon } from "./icons.js";
 
 /**
  * @import { Desk } from "../model/desk.js"
- * @import { Incident } from "../model/incidents.js"
+ * @import { Incident } from "../model/incident.js"
  */
 
 const STATES = {
@@ -14,26 +14,27 @@ const STATES = {
   over: "Ended",
 };
 const LAPSED = "May have been cancelled while the link was down";
+const DROPPED = "Not on the network, not cancelled";
+const DOUBTFUL = "Unconfirmed: it may have been cancelled";
+const MISSED = "Missed: nobody acknowledged it in time";
 
 /** @param {Desk} desk */
 export function incidentsView(desk) {
   const rows = h("ul");
+  let length = 0;
   const count = h("h2");
   const element = h("section", { class: "incidents", "aria-label": "Emergencies" }, count, rows);
   const setRows = list(rows, (/** @type {Incident} */ incident) => row(desk, incident));
-  /** @type {Incident | undefined} */
-  let revealed;
 
   function update() {
     const { list: all, unacknowledged } = desk.incidents;
     show(element, all.length > 0);
-    show(count, all.length > 2);
+    show(count, all.length > 1);
     setText(count, `${all.length} emergencies, ${unacknowledged.length} not acknowledged`);
     setRows(all);
-    // The list scrolls, and what alarms must be in sight.
-    const [oldest] = unacknowledged;
-    if (oldest && oldest !== revealed) rows.children[all.indexOf(oldest)].scrollIntoView({ block: "nearest" });
-    revealed = oldest;
+    // The style sheet keeps the oldest alarm in sight. With no alarm, the newest entry is the dispatcher's own.
+    if (all.length > length && unacknowledged.length === 0) rows.scrollTop = rows.scrollHeight;
+    length = all.length;
   }
 
   function acknowledgeOldest() {
@@ -44,42 +45,67 @@ export function incidentsView(desk) {
   return { element, update, acknowledgeOldest };
 }
 
+/** @param {Incident} incident */
+function fateOf({ type, state, doubtful, elsewhere, watch }) {
+  if (type === "alert" && state === "uncancelled") return watch === "ended" ? DROPPED : LAPSED;
+  if (type === "alert" && state !== "over") return doubtful ? DOUBTFUL : "";
+  return elsewhere && watch !== "cancelled" ? ANSWERED_ELSEWHERE : STATES[state];
+}
+
+/**
+ * Who has seen it. The gateway knows only of its own dispatchers, and an older one says nothing.
+ * @param {Pick<Desk, "profile" | "names">} desk
+ * @param {Incident} incident
+ */
+export function acknowledgementOf({ profile, names }, { own, acknowledged, acknowledgedBy, ids, overdue }) {
+  const others = acknowledgedBy.filter((id) => id !== profile.user.id).map((id) => names.of(id));
+  const people = acknowledged && !own ? ["you", ...others] : others;
+  const waiting = own && ids.length > 0 && "No dispatcher has acknowledged it yet";
+  const words = people.length > 0 ? `Acknowledged by ${people.join(", ")}` : waiting;
+  return [overdue && MISSED, words].filter(Boolean).join(" · ");
+}
+
 /**
  * @param {Desk} desk
  * @param {Incident} incident
  */
 function row(desk, incident) {
   const { incidents, board, client } = desk;
-  const { group = "" } = incident;
-  const [type, who, details] = [
+  const [type, who, details, seen] = [
     h("strong", "incident-type"),
     h("strong", "incident-who"),
     h("span", "incident-details"),
+    h("strong", "incident-seen"),
   ];
   const cancelIt = () =>
     incident.call
       ? desk.upgrade(incident.call, "normal")
-      : desk.attempt("Cancelling the alert", () => client.cancelAlert(group, incident.user));
-  const acknowledge = button("acknowledge", () => incidents.acknowledge(incident), icon("check"), "Acknowledge");
-  const select = button("", () => board.select(group), "Select group");
-  const cancel = button("", cancelIt);
-  const clear = button({ title: "Take it off this console's list" }, () => incidents.clear(incident), "Clear");
-  const summary = h("p", { role: "alert" }, type, " ", who, " ", details);
-  const element = h("li", "incident", icon("alarm"), summary, h("div", "actions", cancel, clear, select, acknowledge));
+      : desk.attempt("Cancelling the alert", () => client.cancelAlert(incident.group ?? "", incident.user));
+  const acknowledge = button("acknowledge", () => incidents.acknowledge(incident), "Acknowledge");
+  const select = button("small", () => board.select(incident.group ?? ""), "Select group");
+  const cancel = button("small", cancelIt);
+  const clear = button(
+    { class: "small", title: "Take it off this console's list" },
+    () => incidents.clear(incident),
+    "Clear",
+  );
+  const summary = h("p", { role: "alert" }, type, " ", who, " ", details, " ", seen);
+  const element = h("li", "incident", icon("alarm"), summary, acknowledge, h("div", "actions", select, cancel, clear));
   // The first click of a double click may take a row away, and bring the next emergency under the second.
   element.addEventListener("click", (event) => event.detail > 1 && event.stopPropagation(), { capture: true });
 
   function update() {
-    const { acknowledged, state, location, call } = incident;
+    const { acknowledged, group, location, call } = incident;
     const isAlert = incident.type === "alert";
     const name = URGENCIES[incident.type];
     const where = group ? desk.names.of(group) : "Private call";
-    const fate = isAlert && state === "uncancelled" ? LAPSED : STATES[state];
-    const facts = [clock(incident.since), incident.organisation, location && place(location), fate];
-    setAttributes(element, { "data-type": incident.type, "data-acknowledged": acknowledged });
+    const facts = [dayAndClock(incident.since), incident.organisation, location && place(location), fateOf(incident)];
+    const isNext = incident === incidents.all.find((other) => !other.acknowledged);
+    setAttributes(element, { "data-type": incident.type, "data-acknowledged": acknowledged, "data-next": isNext });
     setText(type, name);
     setText(who, [raisedBy(incident, desk.names), where].filter(Boolean).join(" · "));
-    setText(details, [...facts, acknowledged && "Acknowledged"].filter(Boolean).join(" · "));
+    setText(details, facts.filter(Boolean).join(" · "));
+    setText(seen, acknowledgementOf(desk, incident));
     setText(cancel, `Cancel ${isAlert ? "alert" : name.toLowerCase()}`);
     const mayCancel = desk.isLive && desk.profile.rights.emergency && (isAlert || call?.state === "connected");
     show(cancel, acknowledged && mayCancel);

@@ -1,4 +1,4 @@
-import { clock, explain } from "../model/words.js";
+import { clock, explain, outageWords } from "../model/words.js";
 import { button, h, list, setAttributes, setText, show } from "./dom.js";
 import { icon } from "./icons.js";
 
@@ -18,18 +18,22 @@ const SOUND_PATIENCE_MS = 500;
  * @param {() => void} signOut
  */
 export function noticesView(desk, openSettings, signOut) {
-  const element = h("div", "notices");
+  const element = h("div", { class: "notices", role: "group", "aria-label": "Notices" });
   const setRows = list(element, row, ({ id }) => id);
   const started = Date.now();
   const update = () => {
     const notices = [
+      undeliveredNotice(desk),
+      complaintNotice(desk),
       linkNotice(desk, signOut),
+      outageNotice(desk),
       Date.now() - started > SOUND_PATIENCE_MS && soundNotice(desk),
       microphoneNotice(desk),
       deviceNotice(desk, openSettings),
-      complaintNotice(desk),
     ];
     setRows(notices.filter((notice) => !!notice));
+    // It may have to be scrolled.
+    setAttributes(element, { tabindex: notices.some(Boolean) ? 0 : undefined });
   };
   return { element, update };
 }
@@ -84,6 +88,26 @@ function linkNotice({ client, downSince, hasBeenLive }, signOut) {
         "The second gives every site the microphone, so reset it afterwards, or use Chromium here."
       : `${error ? explain(error) : "A firewall may be blocking the gateway's WebRTC port."} Still trying.`;
   return { ...notice, title: "Not connected yet.", text };
+}
+
+/**
+ * @param {Desk} desk
+ * @returns {Notice | undefined}
+ */
+function outageNotice({ hasOutage, client: { network }, names }) {
+  if (!hasOutage) return undefined;
+  const title = `Out of service: ${outageWords(network, names)}.`;
+  const text = `${explain(network.cause || "A server does not answer")} You may miss calls and emergencies.`;
+  return { id: "outage", grave: true, title, text };
+}
+
+/**
+ * @param {Desk} desk
+ * @returns {Notice | undefined}
+ */
+function undeliveredNotice(desk) {
+  const dismiss = () => Object.assign(desk, { undelivered: undefined });
+  return desk.undelivered && { id: "undelivered", grave: true, ...desk.undelivered, fix: ["Dismiss", dismiss] };
 }
 
 /**

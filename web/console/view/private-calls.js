@@ -18,15 +18,21 @@ const STATES = { calling: "Calling…", ringing: "Ringing…", incoming: "Incomi
 export function privateCallsView(desk, openDirectory) {
   const directory = button("small", openDirectory, icon("phone"), "Directory");
   const cards = h("div", "calls");
-  const empty = h("p", "empty", "No private call.");
+  const empty = h("p", "empty");
   const title = h("div", "panel-title", h("h2", {}, "Private calls"), directory);
   const element = h("section", { class: "panel private", "aria-label": "Private calls" }, title, cards, empty);
   const setCards = list(cards, (/** @type {Call} */ call) => card(desk, call));
+  /** @type {Call | undefined} */
+  let revealed;
 
   function update() {
     // A group call that rings is here too, since its tile may be out of sight.
     const calls = desk.client.calls.filter(({ group, state }) => !group || state === "incoming");
     setCards(calls);
+    const ringing = calls.findLast(({ state }) => state === "incoming");
+    if (ringing && ringing !== revealed) cards.children[calls.indexOf(ringing)].scrollIntoView({ block: "nearest" });
+    revealed = ringing;
+    setText(empty, desk.client.network.private ? "The server for private calls is unreachable." : "No private call.");
     show(empty, calls.length === 0);
     show(directory, desk.profile.rights.privateCalls);
   }

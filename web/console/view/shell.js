@@ -36,8 +36,9 @@ export function showConsole(desk, pedal, signOut) {
   const activity = activityView(desk);
   const talkBar = talkBarView(desk, pedal);
 
-  const side = h("div", "side", calls.element, activity.element);
-  const main = h("main", "desk", notices.element, incidents.element, talkBar.element, tiles.element, side);
+  const attention = h("div", "attention", incidents.element, notices.element);
+  const side = h("div", "side", calls.element, h("div", "spare", activity.element));
+  const main = h("main", "desk", attention, talkBar.element, tiles.element, side);
   document.body.replaceChildren(header.element, main, ...modals);
 
   const views = [header, notices, incidents, tiles, calls, activity, talkBar, ...Object.values(dialogs)];
@@ -60,11 +61,12 @@ export function showConsole(desk, pedal, signOut) {
 /** @param {Desk} desk */
 function updatePage(desk) {
   const { theme, tiles } = desk.settings.values;
-  setAttributes(document.documentElement, { "data-theme": theme, "data-tiles": tiles, "data-live": desk.isLive });
   const [alarm] = desk.incidents.unacknowledged;
+  setAttributes(document.documentElement, { "data-theme": theme, "data-tiles": tiles, "data-alarm": !!alarm });
   const parts = [
     alarm && `⚠ ${URGENCIES[alarm.type].toUpperCase()}`,
     !desk.isLive && "No link",
+    desk.hasOutage && "Server unreachable",
     desk.privateCalls.some(({ state }) => state === "incoming") && "Incoming call",
     desk.names.of(desk.profile.user.id),
     "Dispatch console",

@@ -1,5 +1,5 @@
 import { holdToTalk } from "../input/hold.js";
-import { floorWords, keyName } from "../model/words.js";
+import { ALONE, floorWords, isAlone, keyName } from "../model/words.js";
 import { h, list, setAttributes, setText, show } from "./dom.js";
 import { FLOOR_ICONS, icon, setIcon } from "./icons.js";
 import { meter } from "./meter.js";
@@ -42,7 +42,8 @@ export function talkBarView(desk, pedal) {
     const state = obstacle ? "denied" : PRECEDENCE.find((s) => targets.some((target) => target.state === s));
     const seconds = Math.ceil((Math.min(...targets.map(deadline)) - Date.now()) / 1000);
     const isExpiring = seconds <= WARNING_SECONDS;
-    setAttributes(element, { "data-state": state ?? "idle", "data-expiring": isExpiring });
+    const isUnheard = state === "granted" && !targets.some((target) => isHeard(desk, target));
+    setAttributes(element, { "data-state": state ?? "idle", "data-warning": isExpiring || isUnheard });
     setIcon(symbol, state ? FLOOR_ICONS[state] : "idle");
     setText(words, obstacle ?? (isExpiring ? "Time is running out" : summary(desk, targets)));
     setText(countdown, Number.isFinite(seconds) ? `${Math.max(seconds, 0)} s left` : "");
@@ -68,6 +69,14 @@ export function talkBarView(desk, pedal) {
   return { element, update };
 }
 
+/**
+ * @param {Desk} desk
+ * @param {TalkTarget} target
+ */
+function isHeard({ profile }, { state, call }) {
+  return state === "granted" && !isAlone(call, profile.user.id);
+}
+
 /** @param {TalkTarget} target */
 function deadline({ state, until }) {
   return (state === "granted" && until) || Number.POSITIVE_INFINITY;
@@ -86,8 +95,8 @@ function nameOf({ names }, target) {
  * @param {TalkTarget[]} targets
  */
 function summary(desk, targets) {
-  if (targets.length === 1) return floorWords(targets[0]);
-  const granted = targets.filter(({ state }) => state === "granted").length;
+  if (targets.length === 1) return floorWords(targets[0], desk.profile.user.id);
+  const granted = targets.filter((target) => isHeard(desk, target)).length;
   if (granted > 0) return `Speak now: ${granted} of ${targets.length} groups`;
   if (targets.length > 0) return "No group hears you";
   if (!desk.isLive) return "No link";
@@ -104,9 +113,10 @@ function outcomeRow(desk) {
   const element = h("li", {}, symbol, text);
   /** @param {TalkTarget} target */
   const update = (target) => {
-    const isGranted = target.state === "granted";
+    const isGranted = isHeard(desk, target);
+    const words = target.state === "granted" ? ALONE : floorWords(target, desk.profile.user.id);
     setIcon(symbol, isGranted ? "check" : FLOOR_ICONS[target.state]);
-    setText(text, `${nameOf(desk, target.group ?? target.call)}: ${isGranted ? "Granted" : floorWords(target)}`);
+    setText(text, `${nameOf(desk, target.group ?? target.call)}: ${isGranted ? "Granted" : words}`);
   };
   return { element, update };
 }

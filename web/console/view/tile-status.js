@@ -1,4 +1,4 @@
-import { clock, duration, floorWords } from "../model/words.js";
+import { ALONE, clock, duration, floorWords, isAlone } from "../model/words.js";
 import { FLOOR_ICONS } from "./icons.js";
 
 /**
@@ -17,20 +17,31 @@ const AFFILIATIONS = {
   unknown: "Affiliation unknown",
 };
 
+/** @type {Status} */
+const IDLE = { state: "idle", icon: "idle", words: "Idle", headline: "" };
+/** @type {Status} A chat group calls nobody. */
+const NOT_JOINED = { state: "unjoined", icon: "muted", words: "Not joined", headline: "Join to hear this chat group" };
+/** @type {Status} */
+const UNREACHABLE = { state: "offline", icon: "denied", words: "Server unreachable", headline: "You may miss calls" };
+
 /**
  * What is going on in a group, as its tile says it.
  * @param {Desk} desk
  * @param {Slot} slot
  * @returns {Status}
  */
-export function statusOf(desk, { id, call }) {
+export function statusOf(desk, slot) {
+  const { id, call } = slot;
   if (!desk.isLive) return { state: "offline", icon: "denied", words: "No link", headline: "" };
-  const status = call ? callStatus(desk, call) : undefined;
-  const headline = status?.headline || lastHeard(desk, id);
+  if (!desk.isInTouch) return { state: "offline", icon: "wait", words: "Checking the link…", headline: "" };
+  // Speech that still arrives is shown, whatever is said of the server.
+  const isCutOff = desk.client.network.groups.includes(id) && !call?.talker;
+  const status = isCutOff ? UNREACHABLE : call ? callStatus(desk, call) : slot.type === "chat" ? NOT_JOINED : IDLE;
+  const headline = status.headline || lastHeard(desk, id);
   const target = desk.transmitter.targets.find(({ group }) => group === id);
-  if (!target) return { state: "idle", icon: "idle", words: "Idle", ...status, headline };
+  if (!target) return { ...status, headline };
   const { state } = target;
-  const [words, reason] = floorWords(target).split(/: (.*)/);
+  const [words, reason] = floorWords(target, desk.profile.user.id).split(/: (.*)/);
   return { ...status, state, icon: FLOOR_ICONS[state], words, headline: reason ?? headline };
 }
 
@@ -39,7 +50,7 @@ export function statusOf(desk, { id, call }) {
  * @param {Call} call
  * @returns {Status}
  */
-function callStatus({ names, activity }, call) {
+function callStatus({ names, activity, profile }, call) {
   const { talker } = call;
   const caller = call.peer && !call.outgoing ? `Called by ${names.person(call.peer, call.alias)}` : "";
   if (call.state === "incoming") return { state: "ringing", icon: "phone", words: "Ringing", headline: caller };
@@ -47,11 +58,12 @@ function callStatus({ names, activity }, call) {
   const burst = activity.latestOf(call);
   if (!talker) {
     const words = call.protected ? "Encrypted, not heard" : "In call";
-    return { state: "active", icon: "people", words, headline: burst ? "" : caller };
+    const headline = isAlone(call, profile.user.id) ? ALONE : burst ? "" : caller;
+    return { state: "active", icon: "people", words, headline };
   }
   const time = burst && duration(Date.now() - burst.at);
   if (talker.self) return { state: "granted", icon: "microphone", words: "Talking", headline: "You", time };
-  const headline = names.person(talker.id, talker.alias);
+  const headline = names.talker(talker);
   return { state: "receiving", icon: "speaker", words: "Receiving", headline, time };
 }
 
@@ -69,6 +81,8 @@ function lastHeard({ activity }, group) {
  * @param {Slot} slot
  */
 export function affiliationOf({ client, names }, { id, listed, call, patch }) {
+  if (client.link.stale) return { status: "unknown", words: AFFILIATIONS.unknown };
+  if (client.network.groups.includes(id)) return { status: "refused", words: "Out of service" };
   // Talk still goes to the group's own call, which the other groups do not hear.
   if (patch && call && !call.patch) return { status: "patched", words: `Not yet in patch: ${names.of(patch.id)}` };
   if (patch) return { status: "patched", words: patch.id === id ? "Patch" : `Patched: ${names.of(patch.id)}` };

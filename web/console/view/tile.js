@@ -9,7 +9,7 @@ import { affiliationOf, statusOf } from "./tile-status.js";
  * @import { Call } from "../../sdk/index.js"
  * @import { Slot } from "../model/board.js"
  * @import { Desk } from "../model/desk.js"
- * @typedef {Slot & {selected: boolean, name: string}} Facts
+ * @typedef {Slot & {selected: boolean, number: number, name: string}} Facts
  */
 
 /**
@@ -22,15 +22,12 @@ export function tileView(desk, group, openGroup) {
   const parts = [heading(desk, group, openGroup), traffic(desk), membership(desk, group), controls(desk, group)];
   const element = h("article", "tile", ...parts.map((part) => part.element));
 
-  /**
-   * @param {Slot & {selected: boolean}} slot
-   * @param {number} index
-   */
-  function update(slot, index) {
+  /** @param {Omit<Facts, "name">} slot */
+  function update(slot) {
     const name = desk.names.of(group);
     const urgency = urgencyOf(desk, slot);
     setAttributes(element, { "aria-label": name, "data-selected": slot.selected, "data-urgency": urgency });
-    for (const part of parts) part.update({ ...slot, name }, index);
+    for (const part of parts) part.update({ ...slot, name });
   }
 
   return { element, update };
@@ -42,10 +39,10 @@ export function tileView(desk, group, openGroup) {
  * @param {(group: string) => void} openGroup
  */
 function heading({ board }, group, openGroup) {
-  const [number, label, tick] = [h("kbd", { "aria-hidden": true }), h("span"), icon("plus")];
+  const [key, label, tick] = [h("kbd", { "aria-hidden": true }), h("span"), icon("plus")];
   const choose = (/** @type {MouseEvent} */ { shiftKey, ctrlKey, metaKey }) =>
     shiftKey || ctrlKey || metaKey ? board.toggle(group) : board.select(group);
-  const select = button("tile-name", choose, number, label);
+  const select = button("tile-name", choose, key, label);
   const add = button({ class: "quiet square", title: "Select together with others" }, () => board.toggle(group), tick);
   const more = button(
     { class: "quiet square", title: "Participants, emergency…" },
@@ -54,10 +51,10 @@ function heading({ board }, group, openGroup) {
   );
   return {
     element: h("div", "tile-heading", h("h2", {}, select), add, more),
-    /** @type {(facts: Facts, index: number) => void} */
-    update({ name, selected }, index) {
-      setText(number, String(index + 1));
-      show(number, index < 9);
+    /** @param {Facts} facts */
+    update({ name, selected, number }) {
+      setText(key, String(number));
+      show(key, number <= 9);
       setText(label, name);
       setIcon(tick, selected ? "check" : "plus");
       setAttributes(select, { "aria-pressed": selected, title: name });
@@ -132,6 +129,7 @@ function membership(desk, group) {
       setText(count, String(participants.length));
       setAttributes(people, { "aria-label": `${participants.length} in the call` });
       setText(join, verb);
+      join.classList.toggle("primary", !call && facts.type === "chat");
       setAttributes(join, { "aria-label": `${verb} ${facts.name}`, disabled: !desk.isLive });
     },
   };

@@ -16,15 +16,23 @@ export function tilesView(desk, openGroup) {
   const element = h("section", { class: "groups", "aria-label": "Groups" }, grid, empty);
   const setTiles = list(
     grid,
-    (/** @type {Slot & {selected: boolean}} */ { id }) => tileView(desk, id, openGroup),
+    (/** @type {Slot & {selected: boolean, number: number}} */ { id, number }) =>
+      number > 0 ? tileView(desk, id, openGroup) : { element: h("div"), update() {} },
     ({ id }) => id,
   );
   grid.addEventListener("keydown", (event) => moveFocus(grid, event));
 
   function update() {
-    const { slots, selected } = desk.board;
-    setTiles(slots.map((slot) => ({ ...slot, selected: selected.includes(slot.id) })));
-    show(empty, slots.length === 0);
+    const { places, selected } = desk.board;
+    let count = 0;
+    setTiles(
+      places.map((slot, index) =>
+        slot
+          ? { ...slot, selected: selected.includes(slot.id), number: ++count }
+          : { id: `gap ${index}`, listed: false, selected: false, number: 0 },
+      ),
+    );
+    show(empty, count === 0);
   }
 
   return { element, update };
@@ -43,6 +51,8 @@ function moveFocus(grid, event) {
   const tiles = [...grid.children];
   const from = tiles.findIndex((tile) => tile.contains(target));
   const position = [...tiles[from].querySelectorAll("button")].indexOf(target);
-  tiles[from + step]?.querySelectorAll("button")[position].focus();
+  let to = from + step;
+  while (tiles[to]?.childElementCount === 0) to += step;
+  tiles[to]?.querySelectorAll("button")[position].focus();
   event.preventDefault();
 }

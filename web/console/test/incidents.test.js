@@ -1,0 +1,189 @@
+import assert from "node:assert/strict";
+import { test } from "node:test";
+import { Call } from "../../sdk/call.js";
+import { Incidents, QUIET_MS } from "../model/incidents.js";
+import { Settings } from "../model/settings.js";
+import { acknowledgementOf } from "../view/incidents.js";
+
+const ALERT = { user: "alice", group: "fire", active: true, since: 1000 };
+const WATCH = { id: "1", kind: "emergency", user: "alice", group: "fire", since: 1000, state: "active" };
+
+/** Bob's list, with the test as the gateway. The link has been up for a while. */
+function open(t, options) {
+  if (Date.now() > 1e9) t.mock.timers.enable({ apis: ["Date"] });
+  const told = [];
+  const incidents = new Incidents("bob", () => {}, { tell: (id) => told.push(id), ...options });
+  incidents.linkUp("a");
+  t.mock.timers.tick(10_000);
+  const desk = { profile: { user: { id: "bob" } }, names: { of: (id) => id } };
+  return Object.assign(incidents, {
+    told,
+    watch: (changes) => incidents.noteEmergency({ ...WATCH, acknowledgedBy: [], ...changes }),
+    rows: () =>
+      incidents.list.map(({ user, state, acknowledged }) => `${user} ${state}${acknowledged ? "" : " ALARM"}`),
+    words: () => acknowledgementOf(desk, incidents.list[0]),
+    call(details) {
+      const usual = { state: "connected", connect: {}, group: "fire", urgency: "emergency", peer: "alice" };
+      const call = Object.assign(new Call(), usual, details);
+      call.on("change", () => incidents.noteCall(call));
+      incidents.noteCall(call);
+      return call;
+    },
+  });
+}
+
+for (const [name, report, watch] of [
+  ["a group call", (list) => list.call({ session: "s" }), {}],
+  ["a rejoined call", (list) => list.call({ peer: undefined, outgoing: true }), {}],
+  ["a private call", (list) => list.call({ group: undefined }), { group: undefined }],
+  ["an urgency notice", (list) => list.noteUrgency({ group: "fire", urgency: "emergency", user: "alice" }), {}],
+  ["an alert", (list) => list.noteAlert(ALERT), { kind: "alert" }],
+]) {
+  test(`${name}, its watch and its acknowledgement make one entry in any order, and the gateway is told`, (t) => {
+    for (const order of ["rwa", "wra", "raw", "war"]) {
+      const list = open(t);
+      const steps = { r: () => report(list), w: () => list.watch(watch), a: () => list.acknowledge(list.list[0]) };
+      for (const step of order) steps[step]();
+      assert.deepEqual([list.rows(), list.told, list.list[0].since], [["alice standing"], ["1"], 1000], order);
+    }
+  });
+}
+
+test("the same user's next emergency alarms, and is not acknowledged in passing", (t) => {
+  for (const order of ["rw", "wr"]) {
+    const list = open(t);
+    list.noteAlert(ALERT);
+    list.watch({ kind: "alert" });
+    list.acknowledge(list.list[0]);
+    const since = Date.now() + 1;
+    const steps = {
+      r: () => list.noteAlert({ ...ALERT, since }),
+      w: () => list.watch({ id: "2", kind: "alert", since }),
+    };
+    for (const step of order) steps[step]();
+    assert.deepEqual([list.rows(), list.told], [["alice standing ALARM"], ["1"]], order);
+  }
+});
+
+test("a second user's emergency in a call does not take the first one's place, and both end with it", (t) => {
+  const list = open(t);
+  const call = list.call();
+  call.update({ peer: "carol" });
+  assert.deepEqual(list.rows(), ["alice standing ALARM", "carol standing ALARM"]);
+  call.update({ urgency: "normal" });
+  assert.deepEqual(list.rows(), ["alice over ALARM", "carol over ALARM"]);
+});
+
+test("a call that lags behind its cancellation raises nothing", (t) => {
+  const list = open(t);
+  const call = list.call();
+  list.watch();
+  list.acknowledge(list.list[0]);
+  list.watch({ state: "cancelled" });
+  call.update({ talker: {} });
+  assert.deepEqual(list.rows(), []);
+  for (const urgency of ["normal", "emergency"]) call.update({ urgency });
+  assert.deepEqual(list.rows(), ["alice standing ALARM"]);
+});
+
+test("what was missed alarms with its true state, and says who has seen it since", (t) => {
+  const list = open(t);
+  list.watch({ state: "ended", overdue: true });
+  list.watch({ id: "2", state: "cancelled" });
+  assert.deepEqual(list.rows(), ["alice uncancelled ALARM", "alice over ALARM"]);
+  list.watch({ state: "ended", overdue: true, acknowledgedBy: ["carol"] });
+  assert.equal(list.words(), "Missed: nobody acknowledged it in time · Acknowledged by carol");
+  assert.equal(list.unacknowledged.length, 2);
+});
+
+test("a new link never sounds for what this user acknowledged, and soon sounds if no watch follows", (t) => {
+  const list = open(t);
+  list.linkUp("a");
+  list.noteAlert(ALERT);
+  assert.equal(list.isAlarming, false);
+  list.watch({ kind: "alert", acknowledgedBy: ["bob"] });
+  assert.deepEqual([list.rows(), list.told], [["alice standing"], []]);
+  list.noteAlert({ ...ALERT, user: "carol" });
+  t.mock.timers.tick(QUIET_MS);
+  assert.equal(list.isAlarming, true);
+});
+
+test("repeats bring back nothing that was cleared, and an acknowledgement that was lost is sent again", (t) => {
+  const list = open(t);
+  list.watch();
+  list.acknowledge(list.list[0]);
+  list.clear(list.list[0]);
+  list.linkUp("a");
+  list.noteUrgency({ group: "fire", urgency: "emergency", user: "alice" });
+  list.watch();
+  assert.deepEqual([list.rows(), list.told], [[], ["1", "1"]]);
+});
+
+test("another node is told of an acknowledgement, and what it does not repeat lapses but keeps its alarm", (t) => {
+  const list = open(t);
+  for (const user of ["alice", "carol"]) {
+    list.noteAlert({ ...ALERT, user });
+    list.watch({ id: user, kind: "alert", user });
+  }
+  list.acknowledge(list.list[0]);
+  list.linkUp("b");
+  list.noteAlert({ ...ALERT, since: 20_000 });
+  list.watch({ id: "at b", kind: "alert", since: 20_000 });
+  t.mock.timers.tick(5000);
+  list.lapse();
+  assert.deepEqual(list.rows(), ["alice standing", "carol uncancelled ALARM"]);
+  assert.deepEqual(list.told, ["alice", "at b"]);
+});
+
+test("whoever raised it sees whether a dispatcher has acknowledged it", async (t) => {
+  for (const group of ["fire", undefined]) {
+    const list = open(t);
+    await list.raiseHere(group ?? "carol", async () =>
+      list.call({ group, peer: group ? undefined : "carol", outgoing: true }),
+    );
+    list.watch({ group, user: "bob" });
+    assert.deepEqual([list.rows(), list.words()], [["bob standing"], "No dispatcher has acknowledged it yet"]);
+    list.watch({ group, user: "bob", acknowledgedBy: ["carol"] });
+    assert.deepEqual([list.words(), list.told], ["Acknowledged by carol", []]);
+  }
+});
+
+test("a cleared unconfirmed alert stays away at the next sign-in, until it is confirmed or raised anew", (t) => {
+  const settings = new Settings("bob", () => undefined);
+  const first = open(t, { settings });
+  first.noteAlert({ ...ALERT, unconfirmed: true });
+  first.acknowledge(first.list[0]);
+  first.clear(first.list[0]);
+  for (const news of [{ ...ALERT, since: 2000 }, ALERT]) {
+    const list = open(t, { settings });
+    list.linkUp("a");
+    list.noteAlert({ ...ALERT, unconfirmed: true });
+    list.watch({ kind: "alert", acknowledgedBy: ["bob"] });
+    assert.deepEqual(list.rows(), []);
+    t.mock.timers.tick(60_000);
+    list.noteAlert(news);
+    assert.deepEqual(list.rows(), ["alice standing ALARM"]);
+  }
+});
+
+test("a second try of an emergency that still alarms is the same entry", (t) => {
+  const list = open(t);
+  list.watch();
+  list.call({ session: "first" }).update({ state: "ended", end: { reason: "released" } });
+  list.watch({ state: "ended" });
+  list.call({ session: "second" });
+  list.watch();
+  assert.deepEqual(list.rows(), ["alice standing ALARM"]);
+});
+
+test("an acknowledged call that is rejoined at another node does not sound again", (t) => {
+  const list = open(t);
+  list.watch();
+  list.call({ session: "s" }).update({ state: "ended", end: { reason: "link_lost" } });
+  list.acknowledge(list.list[0]);
+  list.linkUp("b");
+  const call = list.call({ session: "s", state: "calling", outgoing: true, urgency: "normal", peer: undefined });
+  list.watch({ id: "at b", user: "sip:anonymous@anonymous.invalid", since: Date.now() + 1 });
+  call.update({ state: "connected", urgency: "emergency" });
+  assert.deepEqual([list.rows(), list.told], [["alice standing"], ["1", "at b"]]);
+});

@@ -42,6 +42,7 @@ type Call struct {
 	answered  time.Time
 
 	dialog   *sipua.Dialog
+	probing  bool
 	upstream *stream.Stream
 	// onAgreed wait for the answer to an offer in our 200.
 	onAgreed []func()

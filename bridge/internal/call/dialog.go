@@ -27,6 +27,16 @@ func (c serverDialog) handler() sipua.DialogHandler {
 	}
 }
 
+// probe sends OPTIONS in the dialog, which ends if the server does not know it. A server that
+// has died sends no BYE in a dialog that it kept no record of, such as one it was still setting up.
+func (c serverDialog) probe() {
+	if c.dialog == nil || c.info.Ended || c.probing {
+		return
+	}
+	c.probing = true
+	c.dialog.Request(sipua.Request{Method: "OPTIONS"}, func(*sipua.Message) { c.probing = false })
+}
+
 // takeAnswer takes the answer to an offer in our re-INVITE or our 200.
 func (c serverDialog) takeAnswer() {
 	first := !c.upstream.Agreed()

@@ -9,6 +9,8 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/call"
 	. "github.com/mcptt-bridge/mcptt-bridge/bridge/internal/calltest"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/xmlbody"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
 )
 
 func TestWhyTheServerEndedACall(t *testing.T) {
@@ -107,4 +109,33 @@ func TestTheAnswerToOurReinviteMayHoldTheCall(t *testing.T) {
 	require.Equal(t, 200, s.reinvite(Message{}))
 	s.leg.Say("resumed")
 	require.Equal(t, "resumed", s.server.Media.NextWord())
+}
+
+func TestACallThatARestartedServerDoesNotKnowEnds(t *testing.T) {
+	for status, want := range map[int]*mcptt.EndCause{200: nil, 481: &mcptt.Fault} {
+		s := bobInFire(t, "upstream: {affiliation: true}")
+		s.setPresence(s.bob, call.Presence{Connected: true, Groups: map[string][]string{"one": {Fire}}})
+		s.publishedGroups()
+		notify := func(subscription *Dialog, state string) {
+			document := xmlbody.Presence{Entity: Fire}
+			subscription.Send("NOTIFY", Message{
+				Headers: []string{"Event: presence", "Subscription-State: " + state},
+				Parts:   multipart.Parts{{Type: xmlbody.PresenceType, Content: document.Marshal()}},
+			})
+		}
+		subscribe := func() *Dialog {
+			subscription := s.Server.Expect("SUBSCRIBE").Accept(Message{Headers: []string{"Expires: 600"}})
+			notify(subscription, "active;expires=600")
+			return subscription
+		}
+		first := subscribe()
+		notify(first, "terminated;reason=deactivated")
+		require.Nil(t, s.server.Sent("OPTIONS"), "a server that is away would not answer")
+
+		subscribe()
+		probe := s.server.Sent("OPTIONS")
+		require.NotNil(t, probe)
+		probe.Respond(status, Message{})
+		require.Equal(t, want, s.leg.Released)
+	}
 }

@@ -79,6 +79,12 @@ func (o accountObserver) OutageChanged(outage upstream.Outage) {
 	o.user.notify(o.user.networkChanged(outage))
 }
 
+func (o accountObserver) ServerRestarted() {
+	for _, c := range o.user.calls {
+		c.Guard(serverDialog{c}.probe)
+	}
+}
+
 func (o accountObserver) Rerouted() {
 	for _, c := range o.user.calls {
 		c.roster.reroute()

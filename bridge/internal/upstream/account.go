@@ -46,6 +46,8 @@ type Observer interface {
 	AffiliationChanged(group string, status mcptt.AffiliationStatus)
 	// Rerouted says that [Account.ServiceRoute] has changed, so subscriptions must be made again.
 	Rerouted()
+	// ServerRestarted says that a server which had forgotten the user answers again. It may have forgotten the user's calls too.
+	ServerRestarted()
 	// OutageChanged gives the new [Account.Outage].
 	OutageChanged(Outage)
 }

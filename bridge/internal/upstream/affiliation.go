@@ -39,6 +39,8 @@ type affiliation struct {
 	outdated bool
 	// queued is set while it waits for its turn in a renewal of all.
 	queued bool
+	// wasForgotten is set from a sign that the server has restarted until its next NOTIFY.
+	wasForgotten bool
 	// recovering is set while it is renewed after a new registration, when its loss is no news.
 	recovering bool
 	closed     bool
@@ -127,7 +129,10 @@ func (a *affiliation) takeNotify(notify *sipua.Message) {
 	a.notified, a.notifiedAt, a.unwatched, a.awaitsNotify = &state, time.Now(), false, false
 	a.outdated = a.outdated && a.to.server.Fault() != ""
 	a.apply()
-	a.audited = false
+	if a.audited = false; a.wasForgotten {
+		a.wasForgotten = false
+		a.account.observer.ServerRestarted()
+	}
 }
 
 func (a *affiliation) apply() {
@@ -155,7 +160,7 @@ func (a *affiliation) decided() bool {
 }
 
 func (a *affiliation) forgotten() {
-	if !a.recovering {
+	if a.wasForgotten = true; !a.recovering {
 		a.account.forgotten()
 	}
 }

@@ -151,6 +151,8 @@ func (u *testUser) AffiliationChanged(group string, status mcptt.AffiliationStat
 
 func (u *testUser) Rerouted() { u.reroutes++ }
 
+func (*testUser) ServerRestarted() {}
+
 func (u *testUser) OutageChanged(o Outage) { u.outages = append(u.outages, o) }
 
 func (b *bench) user(name string) *testUser {

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 )
 
 // Message is a SIP message as text, which a test may change freely.
@@ -85,9 +86,17 @@ func (m *Message) copyOf(names ...string) []string {
 	return lines
 }
 
+// compiled holds each pattern of find, since a long test reads a great many messages.
+var compiled sync.Map
+
 // find returns the pattern's first group, or "".
 func find(pattern, text string) string {
-	if match := regexp.MustCompile(pattern).FindStringSubmatch(text); match != nil {
+	expression, known := compiled.Load(pattern)
+	if !known {
+		expression = regexp.MustCompile(pattern)
+		compiled.Store(pattern, expression)
+	}
+	if match := expression.(*regexp.Regexp).FindStringSubmatch(text); match != nil {
 		return match[1]
 	}
 	return ""

@@ -70,16 +70,21 @@ func (c *Config) check(d *decoder) {
 	for i := range c.Plugins {
 		p := &c.Plugins[i]
 		names.add(&p.Name, p.Name)
-		if pf := p.Participating; pf != nil {
-			uris.add(&pf.URI, pf.URI)
-			uris.add(&pf.PreEstablishedURI, pf.PreEstablishedURI)
-			sockets.claim(d, &pf.Console.Listen, false, pf.Console.Listen)
-			sockets.claim(d, &pf.Console.ICETCP, false, pf.Console.ICETCP)
-			sockets.claim(d, &pf.Console.WebRTC, true, pf.Console.WebRTC)
-		}
-		if cf := p.Controlling; cf != nil {
-			uris.add(&cf.URI, cf.URI)
-		}
+		p.claim(d, uris, &sockets)
+	}
+}
+
+// claim takes the plugin's URIs and ports, which nothing else may have.
+func (p *Plugin) claim(d *decoder, uris uniqueSet, sockets *sockets) {
+	if pf := p.Participating; pf != nil {
+		uris.add(&pf.URI, pf.URI)
+		uris.add(&pf.PreEstablishedURI, pf.PreEstablishedURI)
+		sockets.claim(d, &pf.Console.Listen, false, pf.Console.Listen)
+		sockets.claim(d, &pf.Console.ICETCP, false, pf.Console.ICETCP)
+		sockets.claim(d, &pf.Console.WebRTC, true, pf.Console.WebRTC)
+	}
+	if cf := p.Controlling; cf != nil {
+		uris.add(&cf.URI, cf.URI)
 	}
 }
 
@@ -155,16 +160,7 @@ func (a *Admin) check(d *decoder) {
 }
 
 func (p *Plugin) check(d *decoder) {
-	section := *d.places[&p.Config]
-	section.key = p.Name
-	switch {
-	case p.Name == ParticipatingPlugin:
-		p.Participating = new(Participating)
-		d.decode(reflect.ValueOf(p.Participating).Elem(), &section, "")
-	case p.Name == ControllingPlugin:
-		p.Controlling = new(Controlling)
-		d.decode(reflect.ValueOf(p.Controlling).Elem(), &section, "")
-	case !d.given(&p.Command):
+	if !p.decodeSection(d, *d.places[&p.Config]) && !d.given(&p.Command) {
 		d.report(&p.Name, "%q is not built in; use %s or %s, or add a command", p.Name, ParticipatingPlugin, ControllingPlugin)
 	}
 	if !d.given(&p.Command) {
@@ -174,4 +170,20 @@ func (p *Plugin) check(d *decoder) {
 			}
 		}
 	}
+}
+
+// decodeSection reports whether the plugin has a built-in one's name, and so a section that can be checked.
+func (p *Plugin) decodeSection(d *decoder, section place) bool {
+	section.key = p.Name
+	switch p.Name {
+	case ParticipatingPlugin:
+		p.Participating = new(Participating)
+		d.decode(reflect.ValueOf(p.Participating).Elem(), &section, "")
+	case ControllingPlugin:
+		p.Controlling = new(Controlling)
+		d.decode(reflect.ValueOf(p.Controlling).Elem(), &section, "")
+	default:
+		return false
+	}
+	return true
 }

@@ -73,6 +73,26 @@ func parse[T any](data []byte, name, dir string) (*T, error) {
 }
 
 func decodeDocument[T any](d *decoder, data []byte, dir string) (*T, error) {
+	root, err := d.open(data, dir)
+	if err != nil {
+		return nil, err
+	}
+	result := new(T)
+	if _, whole := any(result).(*Config); whole {
+		if c := cluesIn(root.node); c.isSection() {
+			d.fail(root, "%s", c.notWhole())
+			return nil, d.problems
+		}
+	}
+	d.decode(reflect.ValueOf(result).Elem(), root, "")
+	if err := d.result(); err != nil {
+		return nil, err
+	}
+	return result, nil
+}
+
+// open readies the decoder for a document, and returns the document's root.
+func (d *decoder) open(data []byte, dir string) (*place, error) {
 	dir, err := filepath.Abs(dir)
 	if err != nil {
 		return nil, err
@@ -83,11 +103,14 @@ func decodeDocument[T any](d *decoder, data []byte, dir string) (*T, error) {
 		return nil, Problems{*problem}
 	}
 	d.dir, d.places, d.fields = dir, map[any]*place{}, map[reflect.Type][]field{}
-	result := new(T)
-	d.decode(reflect.ValueOf(result).Elem(), &place{node: root, line: root.Line}, "")
-	if len(d.problems) > 0 {
-		slices.SortStableFunc(d.problems, func(a, b Problem) int { return cmp.Compare(a.Line, b.Line) })
-		return nil, d.problems
+	return &place{node: root, line: root.Line}, nil
+}
+
+// result returns the problems that were found, or nil.
+func (d *decoder) result() error {
+	if len(d.problems) == 0 {
+		return nil
 	}
-	return result, nil
+	slices.SortStableFunc(d.problems, func(a, b Problem) int { return cmp.Compare(a.Line, b.Line) })
+	return d.problems
 }

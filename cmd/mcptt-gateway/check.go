@@ -1,103 +1,30 @@
 package main
 
 import (
-	"cmp"
+	"errors"
 	"fmt"
-	"slices"
+	"os"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/capacity"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/descriptors"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/configcheck"
 )
 
-type checkCommand struct{ configFile }
+type checkCommand struct {
+	configFile
+	As string `placeholder:"KIND" help:"What the file holds: gateway, or the section of the participating or the controlling plugin. By default its keys tell."`
+}
 
-func init() { register("check", "Report every mistake in a configuration file.", &checkCommand{}) }
+func init() {
+	register("check", "Report every mistake in a configuration file, or in one plugin's section.", &checkCommand{})
+}
 
 func (c *checkCommand) Run() error {
-	config, err := c.load()
-	if err != nil {
+	if err := c.checkNamed(); err != nil {
 		return err
 	}
-	fmt.Printf("%s is valid\n", c.path())
-	for _, p := range config.Plugins {
-		switch {
-		case p.Participating != nil:
-			fmt.Printf("  %s: %s, %s\n", p.Name, counted(len(p.Participating.Users), "user"), counted(len(p.Participating.Groups), "group"))
-		case p.Controlling != nil:
-			fmt.Printf("  %s: %s\n", p.Name, counted(len(p.Controlling.Groups), "group"))
-		default:
-			fmt.Printf("  %s: its settings are checked when it starts\n", p.Name)
-		}
+	err := configcheck.Report(os.Stdout, c.path(), c.As)
+	if errors.Is(err, gatewayconfig.ErrUnknownKind) {
+		return fmt.Errorf("%w; to see its other mistakes, add --as gateway, --as participating or --as controlling", err)
 	}
-	for _, note := range notes(config) {
-		fmt.Println("note:", note)
-	}
-	return nil
-}
-
-// notes lists what is valid but probably not meant.
-func notes(config *gatewayconfig.Config) (list []string) {
-	var pf *gatewayconfig.Participating
-	var cf *gatewayconfig.Controlling
-	for _, p := range config.Plugins {
-		pf, cf = cmp.Or(p.Participating, pf), cmp.Or(p.Controlling, cf)
-	}
-	if pf != nil && nobodyCanSignIn(pf) {
-		list = append(list, "nobody can sign in to a console yet; give a user a password_hash from `mcptt-gateway hash-password`")
-	}
-	if pf != nil && cf != nil {
-		list = append(list, disagreements(pf, cf)...)
-	}
-	return slices.Concat(list, capacity.Warnings(config, descriptors.Limit()), unwritablePaths(config))
-}
-
-// disagreements compares what the two plugins say of the groups that this gateway hosts.
-func disagreements(pf *gatewayconfig.Participating, cf *gatewayconfig.Controlling) (list []string) {
-	hosted, members := map[string]gatewayconfig.HostedGroup{}, map[string]map[string]bool{}
-	for _, g := range cf.Groups {
-		hosted[g.ID] = g
-	}
-	for _, g := range pf.Groups {
-		host := pf.Upstream.URI
-		if g.Upstream != nil {
-			host = g.Upstream.URI
-		}
-		switch there, ok := hosted[g.ID]; {
-		case host != cf.URI:
-		case !ok:
-			list = append(list, fmt.Sprintf("calls to %s will fail; add it to the controlling plugin's groups", g.ID))
-		case there.Type != g.Type:
-			list = append(list, fmt.Sprintf("%s is %s for its users but %s in the controlling plugin; give both the same type", g.ID, g.Type, there.Type))
-		default:
-			members[g.ID] = map[string]bool{}
-			for _, member := range there.Members {
-				members[g.ID][member] = true
-			}
-		}
-	}
-	for _, user := range pf.Users {
-		for _, id := range user.Groups {
-			if members[id] != nil && !members[id][user.ID] {
-				list = append(list, fmt.Sprintf("%s will be left out of calls of %s; add the user to its members in the controlling plugin", user.ID, id))
-			}
-		}
-	}
-	return list
-}
-
-func nobodyCanSignIn(p *gatewayconfig.Participating) bool {
-	for _, user := range p.Users {
-		if user.PasswordHash.IsSet() || len(user.Tokens) > 0 || p.Console.OIDC != nil {
-			return false
-		}
-	}
-	return p.Console.Enabled()
-}
-
-func counted(n int, noun string) string {
-	if n == 1 {
-		return "1 " + noun
-	}
-	return fmt.Sprintf("%d %ss", n, noun)
+	return err
 }

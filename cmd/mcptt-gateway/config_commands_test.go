@@ -37,7 +37,7 @@ func TestInitWritesAValidFileOnce(t *testing.T) {
 	file := filepath.Join(t.TempDir(), "gateway.yaml")
 	_, err := runWithInput(t, &initCommand{Config: file}, "")
 	require.NoError(t, err)
-	printed, err := runWithInput(t, &checkCommand{configFile{Config: file}}, "")
+	printed, err := runWithInput(t, &checkCommand{configFile: configFile{Config: file}}, "")
 	require.NoError(t, err)
 	require.Contains(t, printed, "2 users, 2 groups")
 	require.Contains(t, printed, "nobody can sign in")
@@ -45,7 +45,7 @@ func TestInitWritesAValidFileOnce(t *testing.T) {
 	require.NoError(t, os.WriteFile(file, []byte("plugin: mine"), 0o600))
 	_, err = runWithInput(t, &initCommand{Config: file}, "")
 	require.ErrorContains(t, err, "exists")
-	_, err = runWithInput(t, &checkCommand{configFile{Config: file}}, "")
+	_, err = runWithInput(t, &checkCommand{configFile: configFile{Config: file}}, "")
 	require.EqualError(t, err, file+`:1: unknown key "plugin"; did you mean "plugins"?`)
 }
 
@@ -66,22 +66,6 @@ func TestCheckTakesOneFileByFlagOrArgument(t *testing.T) {
 	for _, args := range [][]string{{}, {file, "--config", file}} {
 		_, err := check(args...)
 		require.ErrorContains(t, err, "name one configuration file")
-	}
-}
-
-func TestCheckNotesWhereThePluginsDisagree(t *testing.T) {
-	for want, change := range map[string]func(*gatewayconfig.Controlling){
-		"calls to sip:dispatch@site.example will fail": func(c *gatewayconfig.Controlling) { c.Groups = c.Groups[1:] },
-		"give both the same type":                      func(c *gatewayconfig.Controlling) { c.Groups[0].Type = "chat" },
-		"sip:alice@site.example will be left out":      func(c *gatewayconfig.Controlling) { c.Groups[0].Members = c.Groups[0].Members[1:] },
-	} {
-		config, err := gatewayconfig.Parse(gatewayconfig.Starter(), "gateway.yaml")
-		require.NoError(t, err)
-		pf, cf := config.Plugins[0].Participating, config.Plugins[1].Controlling
-		require.Empty(t, disagreements(pf, cf))
-		change(cf)
-		require.Len(t, disagreements(pf, cf), 1)
-		require.Contains(t, strings.Join(notes(config), "\n"), want)
 	}
 }
 

@@ -15,9 +15,16 @@ type configFile struct {
 
 func (f configFile) path() string { return cmp.Or(f.File, f.Config) }
 
-func (f configFile) load() (*gatewayconfig.Config, error) {
+func (f configFile) checkNamed() error {
 	if (f.File == "") == (f.Config == "") {
-		return nil, errors.New("name one configuration file, as in --config gateway.yaml; `mcptt-gateway init` writes one")
+		return errors.New("name one configuration file, as in --config gateway.yaml; `mcptt-gateway init` writes one")
+	}
+	return nil
+}
+
+func (f configFile) load() (*gatewayconfig.Config, error) {
+	if err := f.checkNamed(); err != nil {
+		return nil, err
 	}
 	return gatewayconfig.Load(f.path())
 }

@@ -1,0 +1,70 @@
+package configcheck
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+
+	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/capacity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/descriptors"
+)
+
+// notes lists what is valid but probably not meant.
+func notes(config *gatewayconfig.Config) (list []string) {
+	var pf *gatewayconfig.Participating
+	var cf *gatewayconfig.Controlling
+	for _, p := range config.Plugins {
+		pf, cf = cmp.Or(p.Participating, pf), cmp.Or(p.Controlling, cf)
+	}
+	if pf != nil && nobodyCanSignIn(pf) {
+		list = append(list, "nobody can sign in to a console yet; give a user a password_hash from `mcptt-gateway hash-password`")
+	}
+	if pf != nil && cf != nil {
+		list = append(list, disagreements(pf, cf)...)
+	}
+	return slices.Concat(list, capacity.Warnings(config, descriptors.Limit()), unwritablePaths(config))
+}
+
+// disagreements compares what the two plugins say of the groups that this gateway hosts.
+func disagreements(pf *gatewayconfig.Participating, cf *gatewayconfig.Controlling) (list []string) {
+	hosted, members := map[string]gatewayconfig.HostedGroup{}, map[string]map[string]bool{}
+	for _, g := range cf.Groups {
+		hosted[g.ID] = g
+	}
+	for _, g := range pf.Groups {
+		host := pf.Upstream.URI
+		if g.Upstream != nil {
+			host = g.Upstream.URI
+		}
+		switch there, ok := hosted[g.ID]; {
+		case host != cf.URI:
+		case !ok:
+			list = append(list, fmt.Sprintf("calls to %s will fail; add it to the controlling plugin's groups", g.ID))
+		case there.Type != g.Type:
+			list = append(list, fmt.Sprintf("%s is %s for its users but %s in the controlling plugin; give both the same type", g.ID, g.Type, there.Type))
+		default:
+			members[g.ID] = map[string]bool{}
+			for _, member := range there.Members {
+				members[g.ID][member] = true
+			}
+		}
+	}
+	for _, user := range pf.Users {
+		for _, id := range user.Groups {
+			if members[id] != nil && !members[id][user.ID] {
+				list = append(list, fmt.Sprintf("%s will be left out of calls of %s; add the user to its members in the controlling plugin", user.ID, id))
+			}
+		}
+	}
+	return list
+}
+
+func nobodyCanSignIn(p *gatewayconfig.Participating) bool {
+	for _, user := range p.Users {
+		if user.PasswordHash.IsSet() || len(user.Tokens) > 0 || p.Console.OIDC != nil {
+			return false
+		}
+	}
+	return p.Console.Enabled()
+}

@@ -1,0 +1,36 @@
+package ops
+
+import (
+	"os"
+	"path/filepath"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/mcptt-bridge/mcptt-bridge/test/rig"
+)
+
+func TestCheckTakesOnePluginsSection(t *testing.T) {
+	t.Parallel()
+	section, err := os.ReadFile(filepath.Join(rig.Root(t), "examples", "host", "participating.yaml"))
+	require.NoError(t, err)
+	for _, c := range []struct {
+		before    string
+		arguments []string
+		status    int
+		want      string
+	}{
+		{"", []string{"check"}, 0, "a.yaml is valid as the participating plugin's section\n  participating: 1 user, 1 group\n"},
+		{"records: {file: absent/calls.jsonl}\n", []string{"check"}, 0, "note: participating.records.file: cannot write"},
+		{"mcpc: {t56: 5s}\n", []string{"check"}, 1, "a.yaml:1: participating.mcpc.t56: 5s is out of range; use 10ms to 4s\n"},
+		{"version: 1\n", []string{"check"}, 1, "--as participating"},
+		{"version: 1\n", []string{"check", "--as", "participating"}, 1, `a.yaml:1: participating: unknown key "version"`},
+		{"", []string{"run"}, 1, "this is the participating plugin's section alone, and a gateway needs a whole file"},
+	} {
+		dir := t.TempDir()
+		require.NoError(t, os.WriteFile(filepath.Join(dir, "a.yaml"), append([]byte(c.before), section...), 0o600))
+		command := rig.Launch(t, dir, append(c.arguments, "a.yaml")...)
+		require.Equal(t, c.status, command.Wait())
+		require.Contains(t, command.Log(), c.want)
+	}
+}

@@ -39,13 +39,13 @@ func (h *Host) submit(r room, ticket lanes.Ticket, size int, task func()) {
 	h.post(r, ticket, size, task)
 }
 
-// offer is submit for a socket that others share, and so must go on being read.
-func (h *Host) offer(r room, ticket lanes.Ticket, size int, task func()) {
-	if r.free.TryAcquire(r.weigh(size)) {
-		h.post(r, ticket, size, task)
-	} else {
-		h.options.Drop("sip_backlog")
+// offer is submit for a socket that others share, and so must go on being read. It reports whether there was room.
+func (h *Host) offer(r room, ticket lanes.Ticket, size int, task func()) bool {
+	if !r.free.TryAcquire(r.weigh(size)) {
+		return false
 	}
+	h.post(r, ticket, size, task)
+	return true
 }
 
 func (h *Host) post(r room, ticket lanes.Ticket, size int, task func()) {

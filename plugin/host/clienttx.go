@@ -81,7 +81,7 @@ func (c *clientTx) try(target netip.AddrPort) error {
 	if err != nil {
 		return err
 	}
-	a, err := c.host.startAttempt(c, path, c.request.WithVia(via(path, rand.Text())))
+	a, err := c.host.startAttempt(c, path, c.request.WithVia(c.host.via(path, rand.Text())))
 	if err != nil {
 		return err
 	}
@@ -96,10 +96,10 @@ func (c *clientTx) try(target netip.AddrPort) error {
 	return nil
 }
 
-func via(path transport.Path, branch string) string {
+func (h *Host) via(path transport.Path, branch string) string {
 	listener, _ := path.Listener()
 	return "SIP/2.0/" + strings.ToUpper(string(path.Transport)) + " " + listener.Advertised +
-		";branch=" + sip.RFC3261BranchMagicCookie + branch + ";rport"
+		";branch=" + h.sharing.branchPrefix + branch + ";rport"
 }
 
 // onResponse takes a response that is new to its attempt, or any 2xx to an INVITE.
@@ -195,7 +195,7 @@ func (h *Host) sendAck(out outgoing) {
 		for _, target := range targets {
 			var path transport.Path
 			if path, err = h.stack.Open(to.Transport, target, to.Host, out.ticket); err == nil {
-				err = path.Send(ack.WithVia(via(path, branch)).Bytes())
+				err = path.Send(ack.WithVia(h.via(path, branch)).Bytes())
 				break
 			}
 		}

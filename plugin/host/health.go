@@ -14,6 +14,11 @@ const missesAllowed = 3
 
 var errNoAnswer = errors.New("it did not answer its health checks")
 
+// ready reports whether the plugin takes new work.
+func (s *supervisor) ready() bool {
+	return s.current.Load() != nil && !s.leaving.Load() && !s.host.draining.Load()
+}
+
 // watch returns when the process or the host ends, or with an error on a hang. A check that
 // passes late still counts, since a plugin that is slow is not stuck.
 func (s *supervisor) watch(lifetime context.Context, p *process) error {

@@ -2,6 +2,10 @@
 // launches each plugin as a child process, routes requests to it by Request-URI,
 // and replaces it if it dies or hangs. It knows nothing of what the plugins do.
 //
+// A program that has a sipgo server gives it as [Options.Server], and then shares
+// its ports with the plugins. Package embedded does that from a gateway's
+// configuration file.
+//
 // The transaction state machines are sipgo's, and follow [sip.SetTimers]. One
 // goroutine drives them all, so a plugin sees messages in the order of the wire.
 // Only those of an emergency overtake; see [Policy.EmergencyPriorities].
@@ -34,17 +38,20 @@ type Host struct {
 	stack    *transport.Stack
 	loop     *loop.Loop
 	backlog  backlog
-	plugins  []*supervisor
+	plugins  atomic.Pointer[[]*supervisor] // Replaced whole, under membership.
 	records  *recordStore
 	seed     maphash.Seed
 	draining atomic.Bool
 
-	urgentCalls urgentCalls
+	urgentCalls recentSet
+	sharing     sharing
 
 	received, sent, retransmitted atomic.Uint64
 	transactions                  atomic.Int64
 
+	lifetime    context.Context
 	stop        context.CancelFunc
+	membership  sync.Mutex
 	supervising sync.WaitGroup
 	reloading   sync.Mutex
 	closing     sync.Once
@@ -65,60 +72,82 @@ func Start(ctx context.Context, options Options) (*Host, error) {
 	if err := options.check(); err != nil {
 		return nil, err
 	}
-	lifetime, stop := context.WithCancel(context.WithoutCancel(ctx))
-	h := newHost(options.withDefaults(), stop)
-	h.locator = newLocator(lifetime, h.loop, h.options.DNSServer)
-	if err := h.start(ctx, lifetime); err != nil {
+	h := newHost(ctx, options.withDefaults())
+	if err := h.start(ctx); err != nil {
 		h.Close()
 		return nil, err
 	}
 	return h, nil
 }
 
-func newHost(options Options, stop context.CancelFunc) *Host {
+func newHost(ctx context.Context, options Options) *Host {
 	h := &Host{
-		options: options, log: options.Log, stop: stop,
+		options: options, log: options.Log, sharing: newSharing(options),
 		loop: loop.Start(options.Log), backlog: newBacklog(), seed: maphash.MakeSeed(),
 		servers: map[serverKey]*serverTx{}, serversByID: map[uint64]*serverTx{}, attempts: map[attemptKey]*attempt{}, answered: map[attemptKey]bool{},
 	}
 	h.policy.Store(options.Policy.withDefaults())
 	h.admission.seed, h.admission.epoch = h.seed, time.Now()
+	h.lifetime, h.stop = context.WithCancel(context.WithoutCancel(ctx))
+	h.locator = newLocator(h.lifetime, h.loop, options.DNSServer)
+	var plugins []*supervisor
 	for _, p := range options.Plugins {
-		h.plugins = append(h.plugins, newSupervisor(h, p))
+		plugins = append(plugins, newSupervisor(h, p))
 	}
+	h.plugins.Store(&plugins)
 	return h
 }
 
-func (h *Host) start(ctx, lifetime context.Context) error {
+func (h *Host) start(ctx context.Context) error {
 	if err := h.listen(); err != nil {
 		return err
+	}
+	server := h.options.Server
+	if server == nil {
+		h.stack.Serve()
 	}
 	// Only now: a second host that was started by mistake has stopped at the ports, and must not touch the first one's file.
 	h.records = openRecords(h.options)
 	var launches errgroup.Group
-	for _, s := range h.plugins {
-		launches.Go(func() error {
-			p, err := s.launch(ctx)
-			if err == nil {
-				h.supervising.Go(func() { s.supervise(lifetime, p) })
-			}
-			return s.named(err)
-		})
+	for _, s := range h.supervisors() {
+		h.supervising.Add(1)
+		launches.Go(func() error { return s.run(ctx) })
 	}
-	return launches.Wait()
+	if err := launches.Wait(); err != nil || server == nil {
+		return err
+	}
+	// Until the plugins had stated their claims, nobody could tell whose a request was.
+	h.stack.Invite(server)
+	h.stack.Serve()
+	return nil
 }
+
+func (h *Host) supervisors() []*supervisor { return *h.plugins.Load() }
+
+// supervisorOf returns nil if no plugin has that name.
+func (h *Host) supervisorOf(name string) *supervisor {
+	for _, s := range h.supervisors() {
+		if s.spec.Name == name {
+			return s
+		}
+	}
+	return nil
+}
+
+func unknownPlugin(name string) error { return fmt.Errorf("no plugin is called %q", name) }
 
 // Listeners returns the bound listeners, in the order of [Options.Listen].
 func (h *Host) Listeners() []plugin.Listener { return h.stack.Listeners() }
 
 // Ready returns nil while every plugin is up and the host is not draining, which
-// is when OPTIONS gets 200. Otherwise it says why not.
+// is when OPTIONS gets 200. Otherwise it says why not. A plugin that is being
+// loaded or unloaded does not count.
 func (h *Host) Ready() error {
 	if h.draining.Load() {
 		return errors.New("draining")
 	}
-	for _, s := range h.plugins {
-		if s.current.Load() == nil {
+	for _, s := range h.supervisors() {
+		if s.current.Load() == nil && !s.arriving.Load() && !s.leaving.Load() {
 			return s.named(errDown)
 		}
 	}
@@ -149,7 +178,7 @@ func (h *Host) Stats() Stats {
 		Received: h.received.Load(), Sent: h.sent.Load(), Retransmitted: h.retransmitted.Load(),
 		Transactions: int(h.transactions.Load()), Connections: h.stack.Connections(),
 	}
-	for _, s := range h.plugins {
+	for _, s := range h.supervisors() {
 		described := PluginStats{Name: s.spec.Name, Restarts: int(s.restarts.Load())}
 		if p := s.current.Load(); p != nil {
 			described.PID = p.cmd.Process.Pid
@@ -180,16 +209,14 @@ func (h *Host) Metrics(ctx context.Context, name string) ([]byte, error) {
 }
 
 func (h *Host) client(name string) (pb.PluginClient, error) {
-	for _, s := range h.plugins {
-		if s.spec.Name != name {
-			continue
-		}
-		if p := s.current.Load(); p != nil {
-			return p.client, nil
-		}
-		return nil, s.named(errDown)
+	s := h.supervisorOf(name)
+	if s == nil {
+		return nil, unknownPlugin(name)
 	}
-	return nil, fmt.Errorf("no plugin is called %q", name)
+	if p := s.current.Load(); p != nil {
+		return p.client, nil
+	}
+	return nil, s.named(errDown)
 }
 
 // Drain makes OPTIONS fail, and has the plugins refuse new work and finish what
@@ -198,7 +225,7 @@ func (h *Host) client(name string) (pb.PluginClient, error) {
 func (h *Host) Drain(ctx context.Context) error {
 	h.draining.Store(true)
 	var drains errgroup.Group
-	for _, s := range h.plugins {
+	for _, s := range h.supervisors() {
 		if p := s.current.Load(); p != nil {
 			drains.Go(func() error { return s.named(p.drain(ctx)) })
 		}
@@ -206,10 +233,12 @@ func (h *Host) Drain(ctx context.Context) error {
 	return drains.Wait()
 }
 
-// Close stops the plugins and closes the sockets.
+// Close stops the plugins and closes the sockets, for [Options.Server] too.
 func (h *Host) Close() {
 	h.closing.Do(func() {
+		h.membership.Lock()
 		h.stop()
+		h.membership.Unlock()
 		h.supervising.Wait()
 		_ = h.loop.Call(context.Background(), func() {}) // The plugins' last commands go out first.
 		h.stack.Close()

@@ -13,11 +13,18 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/plugin"
 )
 
-// Options configure a host. Only Listen and Plugins are required.
+// Options configure a host. Only Listen is required, and one of Plugins and Server.
 type Options struct {
 	Listen  []Listen
 	Plugins []Plugin
 	Policy
+	// Server, if set, shares the listeners with the plugins. It gets every message that is not
+	// theirs, unchanged, and no plugin gets the rest ([plugin.Routes.Rest]).
+	Server Server
+	// Assign, if set, is asked about each request outside a dialog that would go to Server. It
+	// returns the name of the plugin that is to get the request instead, or "". It must not block,
+	// must be safe for concurrent use, and must give a retransmission the same answer.
+	Assign func(Request) string
 	// ServerTLS is needed for a TLS listener. Its GetConfigForClient can renew a
 	// certificate without a restart.
 	ServerTLS *tls.Config
@@ -78,7 +85,8 @@ type Policy struct {
 	// outside dialogs. Four times as many may come inside them. The default is 100.
 	SourceRate int
 	// MaxConnections bounds TCP and TLS connections. Known peers may exceed it,
-	// and one stranger gets a quarter at most. The default is 4096.
+	// and one stranger gets a quarter at most. The default is 4096. With
+	// [Options.Server] it bounds only the connections that the host opens.
 	MaxConnections int
 	// EmergencyPriorities are Resource-Priority values (RFC 4412), such as
 	// "mcpttp.15", that make a request urgent if it is from a known peer or a plugin.
@@ -90,7 +98,7 @@ type Policy struct {
 	// RingLimit is how long an INVITE may go without a response, in either direction,
 	// before the host ends it (Timer C, RFC 3261 §16.6). The default is 190 s.
 	RingLimit time.Duration
-	// Trace, if set, is given every SIP message and the plugins' packets. It must
+	// Trace, if set, is given the plugins' SIP messages and packets. It must
 	// not block or keep the payload, and must be safe for concurrent use.
 	Trace func(Packet)
 }
@@ -123,18 +131,28 @@ func (p Policy) withDefaults() *Policy {
 }
 
 func (o Options) check() error {
-	if len(o.Listen) == 0 || len(o.Plugins) == 0 {
+	if len(o.Listen) == 0 || (len(o.Plugins) == 0 && o.Server == nil) {
 		return errors.New("a host needs a listener and a plugin")
+	}
+	if o.Assign != nil && o.Server == nil {
+		return errors.New("a host can use Assign only with a Server")
 	}
 	names := map[string]bool{}
 	for _, p := range o.Plugins {
-		if p.Name == "" || names[p.Name] {
-			return fmt.Errorf("plugin %q: each plugin needs a name of its own", p.Name)
-		}
-		if len(p.Command) == 0 {
-			return fmt.Errorf("plugin %s: it has no command", p.Name)
+		if err := p.check(names[p.Name]); err != nil {
+			return err
 		}
 		names[p.Name] = true
+	}
+	return nil
+}
+
+func (p Plugin) check(nameTaken bool) error {
+	if p.Name == "" || nameTaken {
+		return fmt.Errorf("plugin %q: each plugin needs a name of its own", p.Name)
+	}
+	if len(p.Command) == 0 {
+		return fmt.Errorf("plugin %s: it has no command", p.Name)
 	}
 	return nil
 }

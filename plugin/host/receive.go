@@ -63,16 +63,19 @@ func (r refusal) response(request *message.Message, tag string) *message.Message
 }
 
 func (h *Host) listen() error {
-	h.stack = transport.New(transport.Options{
+	options := transport.Options{
 		Receive: h.receive, Observe: h.observe, Known: h.knows, Limits: h.limits,
 		Drop: h.options.Drop, Log: h.log, ServerTLS: h.options.ServerTLS, ClientTLS: h.options.ClientTLS,
-	})
+	}
+	if h.options.Server != nil {
+		options.Claim = h.claim
+	}
+	h.stack = transport.New(options)
 	for _, l := range h.options.Listen {
 		if err := h.stack.Listen(l.Address, l.Advertise); err != nil {
 			return err
 		}
 	}
-	h.stack.Serve()
 	return nil
 }
 
@@ -95,7 +98,10 @@ func (h *Host) observe(path transport.Path, sent bool, data []byte) {
 }
 
 // receive runs on a socket's reader, and passes sound messages to the loop.
-func (h *Host) receive(from transport.Path, frame message.Frame) {
+func (h *Host) receive(from transport.Path, frame message.Frame) { h.receiveFor(nil, from, frame) }
+
+// receiveFor is receive where the plugin may have been chosen already.
+func (h *Host) receiveFor(chosen *supervisor, from transport.Path, frame message.Frame) {
 	m, err := message.Parse(frame.Data)
 	if m == nil {
 		h.options.Drop("sip_not_sip")
@@ -107,8 +113,8 @@ func (h *Host) receive(from transport.Path, frame message.Frame) {
 	if m.Method != "" && m.Get("Via") != "" {
 		m.Stamp(from.Remote)
 	}
-	var uri sip.Uri
-	if err == nil && m.Method != "" && sip.ParseUri(m.URI, &uri) != nil {
+	to := &target{plugin: chosen}
+	if err == nil && m.Method != "" && sip.ParseUri(m.URI, &to.uri) != nil {
 		err = errRequestURI
 	}
 	switch {
@@ -118,12 +124,12 @@ func (h *Host) receive(from transport.Path, frame message.Frame) {
 		h.refuse(from, m, malformed(err))
 	case !h.decode(from, m, len(frame.Data)):
 	default:
-		h.queue(from, m, &uri, len(frame.Data)+len(m.Body))
+		h.queue(from, m, to, len(frame.Data)+len(m.Body))
 	}
 }
 
 // queue gives a message its ticket, which its path then carries to the plugin and to the responses.
-func (h *Host) queue(from transport.Path, m *message.Message, uri *sip.Uri, size int) {
+func (h *Host) queue(from transport.Path, m *message.Message, to *target, size int) {
 	room := h.backlog.strangers
 	if !h.knows(from.Remote.Addr()) {
 		from.Ticket = strangerTicket(m)
@@ -134,13 +140,17 @@ func (h *Host) queue(from transport.Path, m *message.Message, uri *sip.Uri, size
 		if m.Method == "" {
 			h.onResponse(from, m)
 		} else {
-			h.onRequest(from, m, uri)
+			h.onRequest(from, m, to)
 		}
 	}
-	if from.Transport == plugin.UDP && !from.Ticket.Urgent {
-		h.offer(room, from.Ticket, size, task)
-	} else {
+	switch {
+	case !from.Shared() && (from.Transport != plugin.UDP || from.Ticket.Urgent):
 		h.submit(room, from.Ticket, size, task)
+	case h.offer(room, from.Ticket, size, task):
+	case from.Transport == plugin.UDP:
+		h.options.Drop("sip_backlog")
+	default: // Nothing on a connection is sent again.
+		h.refuse(from, m, overloaded)
 	}
 }
 
@@ -161,12 +171,12 @@ func (h *Host) decode(from transport.Path, m *message.Message, size int) bool {
 	return true
 }
 
-func (h *Host) onRequest(from transport.Path, request *message.Message, uri *sip.Uri) {
+func (h *Host) onRequest(from transport.Path, request *message.Message, to *target) {
 	key := keyOf(from, request)
 	known := h.servers[key]
 	switch {
 	case request.Method == "ACK":
-		h.onAck(from, request, uri, known)
+		h.onAck(from, request, to, known)
 	case request.Method == "CANCEL" && known == nil:
 		h.refuse(from, request, noTransaction)
 	case request.Method == "CANCEL":
@@ -175,23 +185,24 @@ func (h *Host) onRequest(from transport.Path, request *message.Message, uri *sip
 	case known != nil:
 		known.repeat(replyPathOf(from, request))
 	case request.Method == "OPTIONS" && request.ToTag() == "":
-		h.onOptions(from, request)
+		h.onOptions(from, request, to.plugin)
 	default:
-		h.onNewRequest(from, request, uri, key)
+		h.onNewRequest(from, request, to, key)
 	}
 }
 
-func (h *Host) onOptions(from transport.Path, request *message.Message) {
+// onOptions answers for one plugin, or with nil for them all.
+func (h *Host) onOptions(from transport.Path, request *message.Message, s *supervisor) {
 	tag := h.statelessTag(from, request)
 	response := request.Reply(sip.StatusOK, "OK", tag, acceptEncoding)
-	if h.Ready() != nil {
+	if (s == nil && h.Ready() != nil) || (s != nil && !s.ready()) {
 		response = request.Reply(pluginDown.status, pluginDown.reason, tag, message.Header{Name: "Retry-After", Value: "1"})
 	}
 	_ = replyPathOf(from, request).Send(response.Bytes()) // The peer repeats it if this is lost.
 }
 
-func (h *Host) onNewRequest(from transport.Path, request *message.Message, uri *sip.Uri, key serverKey) {
-	owner, why := h.route(request, uri)
+func (h *Host) onNewRequest(from transport.Path, request *message.Message, to *target, key serverKey) {
+	owner, why := h.route(request, to)
 	if owner == nil {
 		h.refuse(from, request, why)
 		return
@@ -205,7 +216,7 @@ func (h *Host) onNewRequest(from transport.Path, request *message.Message, uri *
 
 // onAck ends a transaction that failed. The ACK of a 2xx goes to the plugin,
 // even from a peer that gave it the INVITE's branch.
-func (h *Host) onAck(from transport.Path, ack *message.Message, uri *sip.Uri, known *serverTx) {
+func (h *Host) onAck(from transport.Path, ack *message.Message, to *target, known *serverTx) {
 	if known != nil && !known.accepted() {
 		known.acknowledge()
 		return
@@ -213,7 +224,7 @@ func (h *Host) onAck(from transport.Path, ack *message.Message, uri *sip.Uri, kn
 	if ack.ToTag() == h.statelessTag(from, ack) {
 		return
 	}
-	owner, why := h.route(ack, uri)
+	owner, why := h.route(ack, to)
 	switch {
 	case owner == nil:
 		h.options.Drop(why.drop)

@@ -101,6 +101,20 @@ func (s *recordStore) forget(key recordKey) {
 	s.changed(key)
 }
 
+// forgetAll returns how many records the plugin had.
+func (s *recordStore) forgetAll(plugin string) (count int) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for key := range s.records {
+		if key.plugin == plugin {
+			delete(s.records, key)
+			s.changed(key)
+			count++
+		}
+	}
+	return count
+}
+
 func (s *recordStore) changed(key recordKey) {
 	if s.journal == nil {
 		return

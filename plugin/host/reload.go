@@ -72,9 +72,12 @@ func (r *reload) run(ctx context.Context, policy Policy, configs map[string]plug
 	h := r.host
 	h.reloading.Lock()
 	defer h.reloading.Unlock()
-	for _, s := range h.plugins {
+	for _, s := range h.supervisors() {
 		if r.decided.Load() {
 			break
+		}
+		if s.leaving.Load() {
+			continue
 		}
 		old := s.currentSettings()
 		next := settings{config: old.config, level: s.logLevel(), tracing: policy.Trace != nil}

@@ -51,10 +51,20 @@ func routeKey(text string, uri *sip.Uri) string {
 	return user + "@" + strings.ToLower(uri.Host)
 }
 
+// target is what a request is routed by.
+type target struct {
+	uri sip.Uri
+	// plugin is set if the choice has been made already, as it is on a shared listener.
+	plugin *supervisor
+}
+
 // route finds the process for a request, or says why there is none. It never
 // looks at the Call-ID, since both ends of a dialog can be plugins of this host.
-func (h *Host) route(request *message.Message, uri *sip.Uri) (*process, refusal) {
-	s, complete := h.pluginFor(request.URI, uri)
+func (h *Host) route(request *message.Message, to *target) (*process, refusal) {
+	s, complete := to.plugin, true
+	if s == nil {
+		s, complete = h.pluginFor(request.URI, &to.uri)
+	}
 	switch {
 	case !complete:
 		return nil, pluginDown
@@ -71,20 +81,20 @@ func (h *Host) route(request *message.Message, uri *sip.Uri) (*process, refusal)
 // answer is incomplete if it could change once every plugin has stated its claims.
 func (h *Host) pluginFor(text string, uri *sip.Uri) (found *supervisor, complete bool) {
 	token, _, _ := strings.Cut(uri.User, "-")
-	for _, s := range h.plugins {
+	for _, s := range h.supervisors() {
 		if s.token == token {
 			return s, true
 		}
 	}
 	key := routeKey(text, uri)
 	complete = true
-	for _, s := range h.plugins {
+	for _, s := range h.supervisors() {
 		switch r := s.routes.Load(); {
 		case r == nil:
 			complete = false
 		case r.claimed[key]:
 			return s, true
-		case r.rest && found == nil:
+		case r.rest && found == nil && h.options.Server == nil:
 			found = s
 		}
 	}
@@ -103,7 +113,7 @@ func (s *serverTx) redirect(response *message.Message) bool {
 		if sip.ParseUri(text, &uri) != nil {
 			continue
 		}
-		for _, other := range s.host.plugins {
+		for _, other := range s.host.supervisors() {
 			claims, next := other.routes.Load(), other.current.Load()
 			if claims == nil || !claims.claimed[routeKey(text, &uri)] || next == nil || next == s.owner {
 				continue

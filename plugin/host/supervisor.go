@@ -33,6 +33,13 @@ type supervisor struct {
 	current  atomic.Pointer[process]
 	routes   atomic.Pointer[routes]
 	restarts atomic.Int64
+	// arriving is set during Load, and leaving from the start of Unload.
+	arriving, leaving atomic.Bool
+
+	lifetime context.Context
+	stop     context.CancelFunc
+	// stopped is closed once the last process has exited.
+	stopped chan struct{}
 
 	// mu keeps a reload and a launch apart, and guards what both read.
 	mu       sync.Mutex
@@ -54,10 +61,24 @@ func (s settings) encode() *pb.Settings {
 }
 
 func newSupervisor(h *Host, spec Plugin) *supervisor {
-	return &supervisor{
-		host: h, spec: spec, token: tokenFor(spec.Name), log: h.log.With("plugin", spec.Name),
-		settings: settings{config: spec.Config, tracing: h.options.Trace != nil},
+	s := &supervisor{
+		host: h, spec: spec, token: tokenFor(spec.Name), log: h.log.With("plugin", spec.Name), stopped: make(chan struct{}),
+		settings: settings{config: spec.Config, tracing: h.policy.Load().Trace != nil},
 	}
+	s.lifetime, s.stop = context.WithCancel(h.lifetime)
+	return s
+}
+
+// run launches the first process, and has it supervised. The caller has added one to the host's count of supervisors.
+func (s *supervisor) run(ctx context.Context) error {
+	p, err := s.launch(ctx)
+	go func() {
+		defer s.host.supervising.Done()
+		defer close(s.stopped)
+		defer s.stop()
+		s.supervise(s.lifetime, p)
+	}()
+	return s.named(err)
 }
 
 func (s *supervisor) named(err error) error {
@@ -131,7 +152,7 @@ func (s *supervisor) retire(p *process) {
 	s.host.loop.PostSIP(lanes.Ticket{}, func() { s.host.abandon(p) }) // After its last command.
 }
 
-// supervise replaces the process whenever it dies or hangs, until the host closes.
+// supervise replaces the process whenever it dies or hangs, until the host closes or unloads the plugin.
 func (s *supervisor) supervise(lifetime context.Context, p *process) {
 	var backoff time.Duration
 	for p != nil {
@@ -157,7 +178,7 @@ func (s *supervisor) supervise(lifetime context.Context, p *process) {
 	}
 }
 
-// relaunch returns a new process, or nil once the host closes.
+// relaunch returns a new process, or nil at the end of the lifetime.
 func (s *supervisor) relaunch(lifetime context.Context, backoff *time.Duration) *process {
 	for {
 		select {

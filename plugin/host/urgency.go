@@ -4,14 +4,10 @@ import (
 	"bytes"
 	"slices"
 	"strings"
-	"sync"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/lanes"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/message"
 )
-
-// rememberedCalls is the least number of urgent Call-IDs that are remembered, and half of the most.
-const rememberedCalls = 1 << 15
 
 // grade is what a request says of its own urgency.
 type grade int
@@ -85,28 +81,4 @@ func (h *Host) ticket(m *message.Message) lanes.Ticket {
 // strangerTicket is never urgent, whatever the message claims.
 func strangerTicket(m *message.Message) lanes.Ticket {
 	return lanes.Ticket{Key: message.OrderKey(m.Method, m.Get("Call-ID"), m.Get("Target-Dialog"))}
-}
-
-// urgentCalls is the set of the urgent Call-IDs that were used last. The host sees no dialog end,
-// so it forgets by number: when the newer half is full, the older half goes.
-type urgentCalls struct {
-	mu           sync.Mutex
-	newer, older map[uint64]bool
-}
-
-// note reports whether the call is urgent, now or from before.
-func (u *urgentCalls) note(call uint64, urgent bool) bool {
-	u.mu.Lock()
-	defer u.mu.Unlock()
-	if u.newer[call] {
-		return true
-	}
-	if !urgent && !u.older[call] {
-		return false
-	}
-	if u.newer == nil || len(u.newer) == rememberedCalls {
-		u.newer, u.older = map[uint64]bool{}, u.newer
-	}
-	u.newer[call] = true
-	return true
 }

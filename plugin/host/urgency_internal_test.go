@@ -32,7 +32,7 @@ func TestGrades(t *testing.T) {
 }
 
 func TestUrgentCallsKeepThoseInUseAndStayBounded(t *testing.T) {
-	var calls urgentCalls
+	var calls recentSet
 	calls.note(0, true)
 	for call := uint64(1); call < 3*rememberedCalls; call++ {
 		if calls.note(call, true); call%1000 == 0 {

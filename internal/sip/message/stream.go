@@ -24,16 +24,27 @@ type Frame struct {
 // ReadFrame reads one message from a stream that stands at its first byte
 // (RFC 3261 §18.3). With ErrFraming the frame is still worth an answer.
 func ReadFrame(r *bufio.Reader, limit int) (Frame, error) {
-	head, err := readHead(r, limit)
+	head, length, err := ReadHead(r, limit)
 	if err != nil {
 		return Frame{Data: head, TooLarge: len(head) > limit}, err
 	}
-	_, headers, _ := bytes.Cut(head, []byte("\n"))
-	length, err := new(Message).parseHeaders(string(headers))
-	if errors.Is(err, errContentLength) {
-		return Frame{Data: head}, ErrFraming
+	return ReadBody(r, head, length, limit)
+}
+
+// ReadHead is the first half of ReadFrame. It also returns the length of the body.
+func ReadHead(r *bufio.Reader, limit int) (head []byte, length int, err error) {
+	if head, err = readLines(r, limit); err != nil {
+		return head, 0, err
 	}
-	length = max(length, 0)
+	_, headers, _ := bytes.Cut(head, []byte("\n"))
+	if length, err = new(Message).parseHeaders(string(headers)); errors.Is(err, errContentLength) {
+		return head, 0, ErrFraming
+	}
+	return head, max(length, 0), nil
+}
+
+// ReadBody is the second half of ReadFrame.
+func ReadBody(r *bufio.Reader, head []byte, length, limit int) (_ Frame, err error) {
 	switch {
 	case len(head)+length <= limit:
 		data := append(head, make([]byte, length)...)
@@ -47,7 +58,7 @@ func ReadFrame(r *bufio.Reader, limit int) (Frame, error) {
 	}
 }
 
-func readHead(r *bufio.Reader, limit int) ([]byte, error) {
+func readLines(r *bufio.Reader, limit int) ([]byte, error) {
 	head := make([]byte, 0, r.Buffered())
 	for lineStart := 0; len(head) <= limit; {
 		piece, err := r.ReadSlice('\n')

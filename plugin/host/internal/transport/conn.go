@@ -38,6 +38,10 @@ type conn struct {
 	// local is set once the connection is up.
 	local atomic.Pointer[netip.AddrPort]
 	wake  chan struct{}
+	// guestWrites takes the guest's messages. It has no buffer, so the guest waits as it would for a socket.
+	guestWrites chan []byte
+	// These say whose messages the connection has carried.
+	carriedOwner, carriedGuest atomic.Bool
 
 	mu     sync.Mutex
 	queued lanes.Queue[[]byte]
@@ -46,13 +50,13 @@ type conn struct {
 }
 
 func newConn(path Path) *conn {
-	c := &conn{path: path, wake: make(chan struct{}, 1)}
+	c := &conn{path: path, wake: make(chan struct{}, 1), guestWrites: make(chan []byte)}
 	c.alive, c.end = context.WithCancelCause(context.Background())
 	c.path.conn = c
 	return c
 }
 
-func (c *conn) run(establish func(context.Context) (net.Conn, error)) {
+func (c *conn) run(establish func(context.Context) (net.Conn, error), forGuest bool) {
 	options := &c.path.stack.options
 	socket, err := establish(c.alive)
 	if err != nil {
@@ -63,7 +67,13 @@ func (c *conn) run(establish func(context.Context) (net.Conn, error)) {
 	}
 	c.local.Store(new(addrPort(socket.LocalAddr())))
 	context.AfterFunc(c.alive, func() { _ = socket.SetWriteDeadline(time.Now().Add(lingerLimit)) })
-	c.path.stack.running.Go(func() { c.end(c.read(socket)) })
+	c.path.stack.running.Go(func() {
+		if l := c.path.listener; l.guestListener != nil && l.Transport == c.path.Transport {
+			c.end(c.readShared(socket, forGuest))
+		} else {
+			c.end(c.read(socket))
+		}
+	})
 	c.write(socket)
 	_ = socket.Close()
 }
@@ -72,6 +82,7 @@ func (c *conn) send(ticket lanes.Ticket, data []byte) error {
 	if err := context.Cause(c.alive); err != nil {
 		return err
 	}
+	c.carriedOwner.Store(true)
 	c.path.stack.options.Observe(c.path, true, data)
 	return c.queue(ticket, data)
 }
@@ -87,22 +98,21 @@ func (c *conn) queue(ticket lanes.Ticket, data []byte) error {
 	}
 	c.queued.Push(ticket, data)
 	c.size += len(data)
-	select {
-	case c.wake <- struct{}{}:
-	default:
-	}
+	signal(c.wake)
 	return nil
 }
 
 // write runs until the connection has ended and the queue has had its last chance.
 func (c *conn) write(socket net.Conn) {
 	for last := false; !last; {
+		var data []byte
 		select {
 		case <-c.wake:
+		case data = <-c.guestWrites:
 		case <-c.alive.Done():
 			last = true
 		}
-		for data := c.take(); data != nil; data = c.take() {
+		for data = c.take(data); data != nil; data = c.take(nil) {
 			if _, err := socket.Write(data); err != nil {
 				c.end(err)
 				return
@@ -111,15 +121,21 @@ func (c *conn) write(socket net.Conn) {
 	}
 }
 
-// take returns the next messages to write, or nil.
-func (c *conn) take() (data []byte) {
+// take returns the next messages to write, or nil. The guest has a turn in each write.
+func (c *conn) take(ofGuest []byte) (data []byte) {
+	if ofGuest == nil {
+		select {
+		case ofGuest = <-c.guestWrites:
+		default:
+		}
+	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for c.queued.Len() > 0 && len(data) < writeSize {
 		data = append(data, c.queued.Pop()...)
 	}
 	c.size -= len(data)
-	return data
+	return append(data, ofGuest...)
 }
 
 func (c *conn) read(socket net.Conn) error {
@@ -160,7 +176,7 @@ func (c *conn) awaitMessage(socket net.Conn, reader *bufio.Reader, wait time.Dur
 			return reader.UnreadByte()
 		default:
 			if lines++; lines%2 == 0 {
-				_ = c.queue(lanes.Ticket{}, []byte("\r\n")) // A failure ends the connection.
+				_ = c.queue(lanes.Ticket{}, []byte(pong)) // A failure ends the connection.
 			}
 		}
 	}

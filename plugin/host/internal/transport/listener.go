@@ -21,6 +21,9 @@ type listener struct {
 	index int
 	udp   *net.UDPConn
 	tcp   *net.TCPListener
+	// One of these is set if the listener is shared.
+	guestSocket   *guestSocket
+	guestListener *guestListener
 }
 
 // Listen binds an address such as "udp://127.0.0.1:5060". Advertise is the host,
@@ -42,6 +45,9 @@ func (s *Stack) Listen(url, advertise string) error {
 		return fmt.Errorf("cannot listen for SIP on %s: %w", url, err)
 	}
 	l.Advertised = advertised(l.Address, advertise)
+	if s.options.Claim != nil {
+		l.share(s.options.Drop)
+	}
 	s.listeners = append(s.listeners, l)
 	return nil
 }
@@ -75,6 +81,7 @@ func (l *listener) close() {
 	} else {
 		_ = l.tcp.Close()
 	}
+	l.closeGuest()
 }
 
 func advertised(bound netip.AddrPort, advertise string) string {

@@ -63,7 +63,7 @@ func (s *Stack) adopt(l *listener, socket *net.TCPConn) error {
 	for s.conns[key] != nil && !s.conns[key].path.Broken() {
 		key.index++
 	}
-	_, err := s.add(key, path, func(ctx context.Context) (net.Conn, error) {
+	_, err := s.add(key, path, l.guestListener != nil, func(ctx context.Context) (net.Conn, error) {
 		if l.Transport == plugin.TCP {
 			return socket, nil
 		}
@@ -84,7 +84,7 @@ func (s *Stack) connect(path Path, name string) (Path, error) {
 	if c := s.conns[key]; c != nil && !c.path.Broken() {
 		return c.path, nil
 	}
-	return s.add(key, path, func(ctx context.Context) (net.Conn, error) { return s.dial(ctx, path, name) })
+	return s.add(key, path, false, func(ctx context.Context) (net.Conn, error) { return s.dial(ctx, path, name) })
 }
 
 func (s *Stack) dial(ctx context.Context, path Path, name string) (net.Conn, error) {
@@ -113,28 +113,38 @@ func handshake(ctx context.Context, socket *tls.Conn) (net.Conn, error) {
 	return socket, nil
 }
 
-// add starts a connection, within the limits. The caller holds the lock.
-func (s *Stack) add(key connKey, path Path, establish func(context.Context) (net.Conn, error)) (Path, error) {
+// add starts a connection. The limits do not count one that a shared listener accepted, since it
+// may be the guest's. The caller holds the lock.
+func (s *Stack) add(key connKey, path Path, forGuest bool, establish func(context.Context) (net.Conn, error)) (Path, error) {
 	if s.closed {
 		return Path{}, net.ErrClosed
 	}
 	source, limit := Source(path.Remote.Addr()), s.options.Limits().Connections
-	if !s.options.Known(path.Remote.Addr()) && (len(s.conns) >= limit || s.perSource[source]*sourceShare >= limit) {
+	if !forGuest && !s.options.Known(path.Remote.Addr()) && (s.limited >= limit || s.perSource[source]*sourceShare >= limit) {
 		return Path{}, errTooManyConnections
 	}
 	c := newConn(path)
 	s.conns[key] = c
-	s.perSource[source]++
+	if !forGuest {
+		s.count(source, 1)
+	}
 	s.running.Go(func() {
-		c.run(establish)
+		c.run(establish, forGuest)
 		s.mu.Lock()
 		defer s.mu.Unlock()
 		if s.conns[key] == c {
 			delete(s.conns, key)
 		}
-		if s.perSource[source]--; s.perSource[source] == 0 {
-			delete(s.perSource, source)
+		if !forGuest {
+			s.count(source, -1)
 		}
 	})
 	return c.path, nil
+}
+
+func (s *Stack) count(source netip.Prefix, change int) {
+	s.limited += change
+	if s.perSource[source] += change; s.perSource[source] == 0 {
+		delete(s.perSource, source)
+	}
 }

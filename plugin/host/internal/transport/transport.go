@@ -23,6 +23,9 @@ type Options struct {
 	// Receive takes each socket's messages in order. It may block to slow the
 	// socket down, and must not keep the frame's data.
 	Receive func(from Path, frame message.Frame)
+	// Claim, if set, shares the listeners with a guest; see [Stack.Invite]. It is shown at least the head of
+	// each message. It returns what takes that message in place of Receive, or nil if it is the guest's.
+	Claim func(from Path, head []byte) func(message.Frame)
 	// Observe sees each message that is read or about to be written.
 	Observe func(path Path, sent bool, data []byte)
 	// Limits returns the current limits.
@@ -47,7 +50,9 @@ type Stack struct {
 	mu        sync.Mutex
 	conns     map[connKey]*conn
 	perSource map[netip.Prefix]int
-	closed    bool
+	// limited is how many of conns count towards Limits.Connections.
+	limited int
+	closed  bool
 }
 
 // New returns a stack without listeners.
@@ -140,6 +145,14 @@ func (p Path) Send(data []byte) error {
 
 // Broken reports whether the path's connection has ended.
 func (p Path) Broken() bool { return p.conn != nil && p.conn.alive.Err() != nil }
+
+// Shared reports whether the guest's messages come this way too, so that its reader must not be held up.
+func (p Path) Shared() bool {
+	if p.conn == nil {
+		return p.listener.guestSocket != nil
+	}
+	return p.conn.carriedGuest.Load()
+}
 
 // Established reports whether the path is a connection that is already up.
 func (p Path) Established() bool { return p.conn != nil && p.conn.local.Load() != nil }

@@ -3,6 +3,7 @@ package transport
 import (
 	"bytes"
 	"errors"
+	"net/netip"
 	"os"
 	"time"
 
@@ -21,12 +22,26 @@ func (s *Stack) readDatagrams(l *listener) {
 			return
 		}
 		data := buffer[:max(n, 0)]
-		if err != nil || isKeepAlive(data) {
+		if err != nil {
 			continue
 		}
 		path := Path{Transport: plugin.UDP, Remote: Unmap(source), stack: s, listener: l}
-		s.options.Observe(path, false, data)
-		s.options.Receive(path, message.Frame{Data: data, TooLarge: n > s.options.Limits().MessageSize})
+		frame := message.Frame{Data: data, TooLarge: n > s.options.Limits().MessageSize}
+		if l.guestSocket != nil {
+			s.sortDatagram(path, frame)
+		} else if !isKeepAlive(data) {
+			s.options.Observe(path, false, data)
+			s.options.Receive(path, frame)
+		}
+	}
+}
+
+func (s *Stack) sortDatagram(path Path, frame message.Frame) {
+	if receive := s.options.Claim(path, frame.Data); receive != nil {
+		s.options.Observe(path, false, frame.Data)
+		receive(frame)
+	} else if !path.listener.guestSocket.offer(bytes.Clone(frame.Data), path.Remote, datagramRoom) {
+		s.options.Drop(guestBacklog)
 	}
 }
 
@@ -35,10 +50,14 @@ func isKeepAlive(data []byte) bool { return len(bytes.TrimLeft(data, "\r\n\x00 "
 
 func (p Path) sendDatagram(data []byte) error {
 	p.stack.options.Observe(p, true, data)
-	_ = p.listener.udp.SetWriteDeadline(time.Now().Add(datagramWait)) // If this fails, so does the write.
-	_, err := p.listener.udp.WriteToUDPAddrPort(data, p.Remote)
+	return p.listener.writeTo(data, p.Remote, p.stack.options.Drop)
+}
+
+func (l *listener) writeTo(data []byte, to netip.AddrPort, drop func(reason string)) error {
+	_ = l.udp.SetWriteDeadline(time.Now().Add(datagramWait)) // If this fails, so does the write.
+	_, err := l.udp.WriteToUDPAddrPort(data, to)
 	if errors.Is(err, os.ErrDeadlineExceeded) {
-		p.stack.options.Drop("sip_socket_full")
+		drop("sip_socket_full")
 		return nil // Lost like any datagram, and retransmitted.
 	}
 	return err

@@ -36,14 +36,19 @@ func listenAdmin(address string) (net.Listener, error) {
 	return netutil.LimitListener(listener, adminConnections), nil
 }
 
-func (g *Gateway) serveAdmin() {
+// Handler serves the routes of the admin listener.
+func (g *Gateway) Handler() http.Handler {
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
 	mux.HandleFunc("GET /readyz", g.serveReady)
 	mux.HandleFunc("GET /metrics", g.guard(g.serveMetrics))
 	mux.HandleFunc("GET /status", g.guard(g.serveStatus))
+	return mux
+}
+
+func (g *Gateway) serveAdmin() {
 	g.admin = &http.Server{
-		Handler: mux, ReadTimeout: adminTimeout, WriteTimeout: adminTimeout, MaxHeaderBytes: 16 << 10,
+		Handler: g.Handler(), ReadTimeout: adminTimeout, WriteTimeout: adminTimeout, MaxHeaderBytes: 16 << 10,
 		ErrorLog: slog.NewLogLogger(g.log.Handler(), slog.LevelDebug),
 	}
 	go func() {

@@ -32,6 +32,8 @@ type Options struct {
 	Output io.Writer
 	// OnReady is called by Run once every plugin is up. It must not block.
 	OnReady func(*Gateway)
+	// Embedding is set for a gateway inside another program.
+	Embedding *Embedding
 }
 
 // Gateway is a running gateway. Reload, Drain and Close are for one goroutine.
@@ -55,7 +57,7 @@ type Gateway struct {
 }
 
 // Start returns once every plugin is up. A built-in plugin is this program run
-// as "plugin NAME". The context covers only the start.
+// as "plugin NAME", unless the gateway is embedded. The context covers only the start.
 func Start(ctx context.Context, config *gatewayconfig.Config, options Options) (*Gateway, error) {
 	g := &Gateway{options: options, metrics: metrics.New(), started: time.Now(), initial: config}
 	g.config.Store(config)
@@ -65,15 +67,19 @@ func Start(ctx context.Context, config *gatewayconfig.Config, options Options) (
 		g.Close()
 		return nil, err
 	}
-	g.log.Info("the gateway is ready", "version", options.Version, "sip", g.listeners(), "admin", g.AdminAddress())
+	if options.Embedding == nil {
+		g.log.Info("the gateway is ready", "version", options.Version, "sip", g.listeners(), "admin", g.AdminAddress())
+	}
 	return g, nil
 }
 
 // start binds the admin port first, so that a second gateway started by mistake
 // stops before it moves the first one's trace aside.
 func (g *Gateway) start(ctx context.Context, config *gatewayconfig.Config) (err error) {
-	if g.adminListener, err = listenAdmin(config.Admin.Listen); err != nil {
-		return err
+	if g.options.Embedding == nil {
+		if g.adminListener, err = listenAdmin(config.Admin.Listen); err != nil {
+			return err
+		}
 	}
 	if g.trace, err = g.openTrace(config.Trace); err != nil {
 		g.log.Error("the gateway runs without its trace; repair trace.file, and reload", "error", err)
@@ -85,8 +91,9 @@ func (g *Gateway) start(ctx context.Context, config *gatewayconfig.Config) (err 
 	if g.host, err = host.Start(ctx, options); err != nil {
 		return err
 	}
-	g.registerMetrics()
-	g.serveAdmin()
+	if g.registerMetrics(); g.adminListener != nil {
+		g.serveAdmin()
+	}
 	return nil
 }
 
@@ -102,6 +109,9 @@ func (g *Gateway) openLog(format string) {
 		return slog.NewTextHandler(w, &slog.HandlerOptions{Level: &g.level})
 	}, func() { g.metrics.Drop("log_backlog") })
 	g.log = g.lines.Logger()
+	if e := g.options.Embedding; e != nil && e.Log != nil {
+		g.log = e.Log
+	}
 }
 
 func (g *Gateway) setLevel(config gatewayconfig.Log) {
@@ -140,19 +150,30 @@ func (g *Gateway) hostOptions(config *gatewayconfig.Config) (options host.Option
 	if options.ClientTLS, err = tlsconfig.Client(sip.TLS.CA, g.certificates); err != nil {
 		return options, err
 	}
+	if e := g.options.Embedding; e != nil {
+		options.Server, options.Assign = e.Server, e.Assign
+	}
 	for _, p := range config.Plugins {
-		command, err := commandOf(p)
+		spec, err := g.pluginSpec(config, p)
 		if err != nil {
 			return options, err
 		}
-		options.Plugins = append(options.Plugins, host.Plugin{Name: p.Name, Command: command, SHA256: p.SHA256, Config: g.pluginConfig(config, p)})
+		options.Plugins = append(options.Plugins, spec)
 	}
 	return options, nil
 }
 
-func commandOf(p gatewayconfig.Plugin) ([]string, error) {
+func (g *Gateway) pluginSpec(config *gatewayconfig.Config, p gatewayconfig.Plugin) (host.Plugin, error) {
+	command, err := g.commandOf(p)
+	return host.Plugin{Name: p.Name, Command: command, SHA256: p.SHA256, Config: g.pluginConfig(config, p)}, err
+}
+
+func (g *Gateway) commandOf(p gatewayconfig.Plugin) ([]string, error) {
 	if p.Command != "" {
 		return append([]string{p.Command}, p.Args...), nil
+	}
+	if g.options.Embedding != nil {
+		return []string{pluginProgram, p.Name}, nil
 	}
 	self, err := os.Executable()
 	if err != nil {

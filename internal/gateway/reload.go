@@ -17,31 +17,45 @@ const slowReload = 30 * time.Second
 
 var errNoFile = errors.New("this gateway was not started from a file")
 
-// reloadFile reads the file again, and says in the log what came of it.
+// reloadFile reads the file again.
 func (g *Gateway) reloadFile(ctx context.Context) {
+	_ = g.logReload(func() ([]string, error) { // The log has the error.
+		config, err := g.readFile()
+		if err != nil {
+			return nil, err
+		}
+		return g.reload(ctx, config)
+	})
+}
+
+// logReload runs a reload, and says in the log and the metrics what came of it.
+func (g *Gateway) logReload(reload func() (needRestart []string, err error)) error {
 	defer time.AfterFunc(slowReload, func() {
 		g.log.Warn("the reload has not finished yet; its outcome will follow", "after", slowReload.String())
 	}).Stop()
-	var needRestart []string
-	config, err := g.readFile()
-	if err == nil {
-		needRestart, err = g.reload(ctx, config)
-	}
+	needRestart, err := reload()
 	if err != nil {
 		g.reportFailure(err)
-		return
+		return err
 	}
 	g.countReload("applied")
 	if len(needRestart) > 0 {
 		g.log.Warn("some changes take effect only after a restart", "keys", strings.Join(needRestart, ", "))
 	}
-	g.log.Info("reloaded the configuration", "file", g.options.File)
+	log := g.log
+	if g.options.File != "" {
+		log = log.With("file", g.options.File)
+	}
+	log.Info("reloaded the configuration")
+	return nil
 }
 
 // reportFailure says that nothing has changed only if no plugin has run the new configuration, or may yet.
 func (g *Gateway) reportFailure(err error) {
 	outcome, text, log := "refused", "the reload was refused and nothing has changed", g.log
 	switch failure, ok := errors.AsType[*host.ReloadError](err); {
+	case errors.Is(err, errIncomplete):
+		outcome, text = "partial", "the reload was applied, but a plugin is missing"
 	case !ok:
 	case failure.Unfinished:
 		outcome, text = "abandoned", "the reload was given up before it had finished, since the gateway is stopping"
@@ -98,7 +112,7 @@ func (g *Gateway) reload(ctx context.Context, config *gatewayconfig.Config) ([]s
 		tracer.SetMaxSize(int64(config.Trace.MaxSize))
 	}
 	g.config.Store(g.applied(config))
-	return restartKeys(g.initial, config, byPlugin), nil
+	return g.restartKeys(config, byPlugin), nil
 }
 
 func (g *Gateway) reloadCertificates(old, next gatewayconfig.TLS) (rollback func() error, err error) {
@@ -129,8 +143,8 @@ func (g *Gateway) pluginConfigs(config *gatewayconfig.Config) map[string]plugin.
 	return configs
 }
 
-func restartKeys(running, next *gatewayconfig.Config, byPlugin map[string][]string) []string {
-	var keys []string
+func (g *Gateway) restartKeys(next *gatewayconfig.Config, byPlugin map[string][]string) (keys []string) {
+	running := g.initial
 	for key, same := range map[string]bool{
 		"log.format":    running.Log.Format == next.Log.Format,
 		"state_dir":     running.StateDir == next.StateDir,
@@ -140,7 +154,7 @@ func restartKeys(running, next *gatewayconfig.Config, byPlugin map[string][]stri
 		"sip.dns":       running.SIP.DNS == next.SIP.DNS,
 		"sip.tls.cert":  running.SIP.TLS.Enabled() == next.SIP.TLS.Enabled(),
 		"sip.tls.ca":    running.SIP.TLS.CA == next.SIP.TLS.CA,
-		"plugins":       slices.EqualFunc(running.Plugins, next.Plugins, sameProgram),
+		"plugins":       g.options.Embedding != nil || slices.EqualFunc(running.Plugins, next.Plugins, sameProgram),
 	} {
 		if !same {
 			keys = append(keys, key)

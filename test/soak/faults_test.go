@@ -218,7 +218,11 @@ func (s *site) recover(t *scope, victim string) {
 		s.For(t).Wait()
 		rig.Until(t, "the plugins have gone with their host", func() bool {
 			listener, err := net.Listen("tcp", strings.Trim(strings.TrimPrefix(s.URL, "http:"), "/"))
-			return err == nil && listener.Close() == nil
+			if err != nil || listener.Close() != nil {
+				return false
+			}
+			socket, err := net.ListenPacket("udp", s.webRTC)
+			return err == nil && socket.Close() == nil
 		})
 		s.Launch()
 	}

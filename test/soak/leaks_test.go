@@ -28,6 +28,7 @@ const journals = 3
 
 // checkLeaks closes every device, and wants all that they used given back.
 func (s *site) checkLeaks(base usage) (now usage) {
+	s.operator.step = "the search for leaks"
 	s.together(func(c *crew) {
 		for _, u := range c.users() {
 			u.remove(anyDevice)

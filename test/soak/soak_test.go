@@ -2,6 +2,7 @@ package soak
 
 import (
 	"flag"
+	"fmt"
 	"math/rand/v2"
 	"sync/atomic"
 	"testing"
@@ -24,24 +25,26 @@ func TestSoak(t *testing.T) {
 	s := newSite(t, min(max(*calls/50, 6), 60))
 	base, started := peakUsage(s.Gateway, 10), time.Now()
 	rounds := max(*calls/callsPerRound, 1)
-	var last usage
+	progress := func(done string) {
+		made, took := s.tally.total("calls"), time.Since(started)
+		t.Logf("%6.1f s, %6d calls, %3.0f a second: %s", took.Seconds(), made, float64(made)/took.Seconds(), done)
+	}
 	for round := range rounds {
-		s.operator.step = "the end of a round"
 		s.playRound(*calls * (round + 1) / rounds)
-		if last = s.checkLeaks(base); round == 0 {
+		progress("a round")
+		now := s.checkLeaks(base)
+		if progress(fmt.Sprintf("no leak, usage %+v", now)); round == 0 {
 			s.checkOutcomes()
 		}
 		// Each kill would hide a slow leak, so the last third of a long run has none.
 		for _, fault := range s.faultsAfter(round) {
 			if !fault.kills || 3*round < 2*rounds {
 				s.suffer(fault)
+				progress(fault.name)
 			}
 		}
-		made := s.tally.total("calls")
-		t.Logf("%v: %d calls, %.0f a second, %d emergencies, usage %+v",
-			time.Since(started).Round(time.Second), made, float64(made)/time.Since(started).Seconds(), s.tally.total("emergencies"), last)
 	}
-	last = s.checkLeaks(base)
+	last := s.checkLeaks(base)
 	t.Logf("seed %d, %d crews, %v\n%vusage at the start %+v, at the end %+v", *seed, len(s.crews), time.Since(started).Round(time.Second), &s.tally, base, last)
 }
 

@@ -26,7 +26,8 @@ var scenes = []scene{
 	{"fault: no dispatcher is connected", 4, (*crew).missEmergency},
 	{"fault: a radio vanishes", 4, (*crew).vanishRadio},
 	{"fault: a radio restarts", 4, (*crew).restartRadio},
-	{"fault: the talker vanishes", 6, (*crew).vanishTalker},
+	{"fault: a talking radio vanishes", 3, (*crew).vanishTalkingRadio},
+	{"fault: a talking console is closed", 3, (*crew).closeTalkingConsole},
 	{"fault: an Acknowledge is lost", 20, (*crew).loseAcknowledge},
 	{"fault: garbage", 20, (*crew).sendGarbage},
 	{"fault: a reload", 1, (*crew).reload},
@@ -35,7 +36,7 @@ var scenes = []scene{
 	{"a private emergency to any device", 4, func(c *crew) { c.prepare(byCall, private, c.callee).raise(); c.check() }},
 	{"a conversation", 160, func(c *crew) { c.callAny(); c.converse() }},
 	{"given up at once", 50, (*crew).giveUp},
-	{"answered by hand", 60, func(c *crew) { c.ring(accept); c.converse() }},
+	{"answered by hand", 60, (*crew).answerByHand},
 	{"declined", 60, func(c *crew) { c.ring(decline); c.expectFailure() }},
 	{"cancelled", 60, (*crew).cancelRinging},
 	{"refused by the device", 50, (*crew).refuseConnect},
@@ -54,9 +55,20 @@ func (c *crew) giveUp() {
 	c.callAny()
 	c.expect(c.allIsOver())
 	c.dial(toNobody)
+	c.expectNoCallOf(c.caller)
+}
+
+func (c *crew) expectNoCallOf(u *user) {
 	c.expect(oracle{health, func(r *report) string {
-		return unless(len(r.users[c.caller.id()].Calls) == 0, "a call to nobody goes on")
+		return unless(len(r.users[u.id()].Calls) == 0, u.name+" is still said to have a call")
 	}})
+}
+
+func (c *crew) answerByHand() {
+	c.ring(accept)
+	c.converse()
+	c.caller.device().hangUp()
+	c.until("the callee learns of the end", func() bool { return !c.callee.device().busy() })
 }
 
 func (c *crew) cancelRinging() {
@@ -70,6 +82,7 @@ func (c *crew) refuseConnect() {
 	callee.refuse = true
 	c.callInviting()
 	c.until("the callee refuses", func() bool { return callee.connects > 0 })
+	c.expectNoCallOf(c.callee)
 }
 
 // loseAcknowledge is for a radio. A console's channel loses nothing.
@@ -115,14 +128,21 @@ func (c *crew) reload() {
 	}
 }
 
-func (c *crew) vanishTalker() {
+func (c *crew) vanishTalkingRadio() {
+	talker := c.onRadio(c.caller)
 	c.callAny()
 	c.converse()
-	if talker := c.caller.device(); is[*console](talker) {
-		c.caller.remove(anyDevice)
-	} else {
-		c.kill(talker, "loses power")
-	}
+	c.kill(talker, "loses power")
+}
+
+func (c *crew) closeTalkingConsole() {
+	c.caller.remove(anyDevice)
+	c.openConsole(c.caller, consoleclient.Options{})
+	c.expect(c.healthIsTrue())
+	c.callAny()
+	c.converse()
+	c.caller.remove(anyDevice)
+	c.expectNoCallOf(c.caller)
 }
 
 func (c *crew) kill(d device, how string) {
@@ -208,13 +228,17 @@ func (c *crew) missEmergency() {
 // vanishRadio kills the radio that the gateway would choose, of a user who has another device.
 func (c *crew) vanishRadio() {
 	c.kill(c.openRadio(c.callee), "loses power")
-	c.prepare(byCall, pick(c, prearranged, chat), c.dispatcher).raise()
+	c.prepareInGroup().raise()
 	c.check()
 }
 
 func (c *crew) restartRadio() {
 	r := c.onRadio(c.callee)
-	if c.prepare(pick(c, byCall, byUpgrade), pick(c, prearranged, chat), c.dispatcher).raise(); c.chance(2) {
+	d := c.prepareInGroup()
+	if d.way == byAlert && c.call == nil {
+		c.callOrdinarily(prearranged, c.callee)
+	}
+	if d.raise(); c.chance(2) {
 		c.check()
 	}
 	old := r.restart()

@@ -169,11 +169,13 @@ test("an alert that was cancelled during an outage no longer stands after it", a
   forwarder.cut();
   await controller.alert(gateway, { from: "carol", group: "fire", active: false });
   await inPage(page, () => client.link.state === "reconnecting");
-  const event = page.evaluate(() =>
-    client.once("alert").then((alert) => [alert.user, alert.lapsed, client.alerts.map(({ user }) => user)]),
+  await page.evaluate(
+    () => void client.on("alert", (alert) => alert.active || Object.assign(globalThis, { gone: alert })),
   );
   forwarder.restore();
-  assert.deepEqual(await event, [uri("carol"), true, [uri("dave")]]);
+  await inPage(page, () => globalThis.gone);
+  const seen = await page.evaluate(() => [gone.user, gone.lapsed, client.alerts.map(({ user }) => user)]);
+  assert.deepEqual(seen, [uri("carol"), true, [uri("dave")]]);
 });
 
 test("a reloaded page with 40 lines rejoins the calls that it saved, and calls no group whose call is over", async (t) => {

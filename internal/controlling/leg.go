@@ -106,6 +106,7 @@ func (l *leg) answer(warning string, headers ...sipua.Header) {
 	response.ContentType, response.Body = body(l.stream.SDP(), info, nil).Marshal()
 	l.told = c.urgency
 	l.dialog, l.incoming = l.incoming.Accept(response, l.dialogHandler()), nil
+	l.watchAck()
 	if l.stream.Agreed() { // Otherwise the ACK brings the answer.
 		l.stream.SetFloor(c.f.floorParameters().Within(l.stream.RemoteFloor())) // A later offer accepts no floor request.
 		l.enter(l.hasFloorControl() && l.offer.Control.Floor.ImplicitRequest)

@@ -27,6 +27,16 @@ func (c *call) probeLegsOf(user string) {
 	}
 }
 
+// watchAck probes a leg whose ACK is late. A node that died before it had our 200 kept no record
+// of the leg, so its successor sends no BYE.
+func (l *leg) watchAck() {
+	l.call.after(probeOverdue, func() {
+		if l.connected() && l.dialog.AwaitsAck() {
+			l.probe()
+		}
+	})
+}
+
 // probe sends OPTIONS in the dialog, which ends if the peer does not know it or never
 // answers.
 func (l *leg) probe() {

@@ -81,6 +81,15 @@ func TestLegsOfARestartedNodeAreFoundOut(t *testing.T) {
 	relays(t, alice, bob)
 }
 
+func TestALegWhoseNodeDiedBeforeTheAckIsFoundOut(t *testing.T) {
+	s := start(t, "rejoin_window: 0s")
+	s.AutoReply("OPTIONS", 0)
+	bob := s.newLeg().call(ask("chat", "bob", rig.Ops))
+	require.NotNil(t, bob.invite.Peek(rig.Patience))
+	bob.Expect("OPTIONS").Reply(481)
+	s.expectMetric(`mcptt_hosted_calls_total{outcome="lost",type="chat"} 1`)
+}
+
 func TestUserOfASilentNodeIsInvitedElsewhere(t *testing.T) {
 	s := start(t)
 	s.AutoReply("OPTIONS", 0)

@@ -90,6 +90,9 @@ func (d *Dialog) RemoteSDP() []byte { return d.media.remote }
 // nearest proxy if there is one.
 func (d *Dialog) Route() *Route { return d.route() }
 
+// AwaitsAck reports whether a 2xx of ours has yet to be acknowledged.
+func (d *Dialog) AwaitsAck() bool { return d.unacked != nil }
+
 // SetHandler replaces the handler.
 func (d *Dialog) SetHandler(handler DialogHandler) { d.handler = handler }
 

@@ -22,6 +22,7 @@ type floorControl struct {
 	arriving   *leg // It enters before the present task is over.
 	expecting  bool // What the server was last told.
 	routeTimer *loop.Timer
+	moving     *loop.Timer // Runs while a listener may be on their way back.
 }
 
 func (c *call) startFloor() {
@@ -69,14 +70,30 @@ func (c *call) updateExpecting() {
 	if c.floor.server == nil || c.ended {
 		return
 	}
-	others := c.floor.arriving != nil || c.floor.talker == nil && c.urgency.Urgent() && c.group != nil && (!c.begun || c.inviting())
+	others := c.floor.arriving != nil || c.floor.moving != nil || c.floor.talker == nil && c.urgency.Urgent() && c.group != nil && (!c.begun || c.inviting())
 	if others != c.floor.expecting {
 		c.floor.expecting = others
 		c.perform(c.floor.server.Step(floorserver.Expecting{Others: others}))
 	}
 }
 
+// moveWithin covers a listener's move to another node, or a reload of their page.
+const moveWithin = 2 * time.Second
+
+// awaitMove keeps a burst going while a listener whom a fault is taking away may come straight back.
+func (c *call) awaitMove() {
+	if c.floor.talker == nil {
+		return
+	}
+	c.floor.moving.Stop()
+	c.floor.moving = c.after(moveWithin, func() {
+		c.floor.moving = nil
+		c.updateExpecting()
+	})
+}
+
 func (c *call) stopFloor() {
+	c.floor.moving.Stop()
 	c.floor.routeTimer.Stop()
 	c.floor.timers.StopAll()
 	if c.floor.talker != nil {

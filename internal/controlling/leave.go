@@ -62,6 +62,9 @@ func (c *call) left(l *leg, end sipua.End) {
 	}
 	lost := status == unavailable.Status
 	c.log.Debug("a participant left", "user", l.user, "how", end.Cause, "cause", status)
+	if lost {
+		c.awaitMove()
+	}
 	c.remove(l, nil)
 	if l.probing && end.Cause == sipua.Lost {
 		c.f.probeNode(l.node())

@@ -45,10 +45,12 @@ func (l *leg) probe() {
 	}
 	c := l.call
 	l.probing = true
-	overdue := c.after(probeOverdue, func() {
-		if l.unresponsive = true; l.connected() {
-			c.inviteAgain(l.user)
-		}
+	overdue := c.f.Loop.Deadline(probeOverdue, func() {
+		c.guard(func() {
+			if l.unresponsive = true; l.connected() {
+				c.inviteAgain(l.user)
+			}
+		})
 	})
 	l.dialog.Request(sipua.Request{Method: "OPTIONS"}, func(*sipua.Message) {
 		overdue.Stop()

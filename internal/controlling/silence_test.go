@@ -38,6 +38,15 @@ func TestNobodyTalksToNobody(t *testing.T) {
 		second.Bye()
 		require.Equal(t, floor.RevokeOnlyOneClient, alice.ExpectFloor(floor.Revoke).RevokeCause)
 	})
+	t.Run("the listener is cut off", func(t *testing.T) {
+		s := start(t)
+		alice, bob := s.chat("alice"), s.chat("bob")
+		alice.takeFloor()
+		cutOff := time.Now()
+		bob.Bye("Reason: SIP;cause=503")
+		require.Equal(t, floor.RevokeOnlyOneClient, alice.SkipToFloor(floor.Revoke).RevokeCause)
+		require.GreaterOrEqual(t, time.Since(cutOff), time.Second)
+	})
 	t.Run("urgent and answered", func(t *testing.T) {
 		s := start(t)
 		alice := press(s, emergency)

@@ -7,6 +7,8 @@ import (
 	"time"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/lanes"
 )
 
 func started(t *testing.T) *Loop {
@@ -57,4 +59,29 @@ func TestARestartedTimerFiresOnceEvenIfItWasDue(t *testing.T) {
 		require.NoError(t, l.Call(t.Context(), func() {}))
 		require.Equal(t, []string{"second"}, fired)
 	})
+}
+
+func TestADeadlineLetsAnAnswerThatHasComeGoFirst(t *testing.T) {
+	for name, busy := range map[string]time.Duration{"it waits behind other work": 10 * time.Millisecond, "it is read after a stall": time.Second} {
+		t.Run(name, func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) {
+				l := started(t)
+				var missed []string
+				l.Post(func() {
+					answered := l.Deadline(time.Millisecond, func() { missed = append(missed, "answered") })
+					l.Deadline(time.Millisecond, func() { missed = append(missed, "silent") })
+					answer := func() { l.PostSIP(lanes.Ticket{}, answered.Stop) }
+					if busy < stall {
+						answer()
+					} else {
+						time.AfterFunc(busy+grace/2, answer)
+					}
+					time.Sleep(busy)
+				})
+				time.Sleep(time.Minute)
+				require.NoError(t, l.Call(t.Context(), func() {}))
+				require.Equal(t, []string{"silent"}, missed)
+			})
+		})
+	}
 }

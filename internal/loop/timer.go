@@ -1,6 +1,10 @@
 package loop
 
-import "time"
+import (
+	"time"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/lanes"
+)
 
 // Timer is a task that will run on the loop later.
 type Timer struct {
@@ -66,4 +70,34 @@ func (s *Timers[Name]) StopAll() {
 	for name := range s.running {
 		s.Stop(name)
 	}
+}
+
+const (
+	// A deadline that is met more than stall late shows that this process has not been running.
+	stall = 50 * time.Millisecond
+	// grace is then given for reading what has come meanwhile.
+	grace = 200 * time.Millisecond
+)
+
+// Deadline is After for a task that takes silence to be a peer's fault. The answer may be here
+// already, so the task lets the SIP that waits go first, and allows for a stall of this process.
+func (l *Loop) Deadline(delay time.Duration, task func()) *Timer {
+	t, due := &Timer{}, time.Now().Add(max(delay, 0))
+	behindSIP := func(task func()) func() {
+		return func() {
+			l.PostSIP(lanes.Ticket{}, func() {
+				if !t.stopped {
+					task()
+				}
+			})
+		}
+	}
+	t.timer = time.AfterFunc(delay, behindSIP(func() {
+		if time.Since(due) > stall {
+			t.timer = time.AfterFunc(grace, behindSIP(task))
+		} else {
+			task()
+		}
+	}))
+	return t
 }

@@ -49,8 +49,6 @@ for (const [fate, signal] of [
     const start = Date.now();
     signalFirstNode(signal);
     await inPage(dana, (url) => client.link.gateway === url && client.calls[0]?.state === "connected", nodes[1].url);
-    // A node that drains takes the only listener out of the call for a moment, which costs the talker the floor.
-    await morgan.evaluate(() => talk.targets[0].reason === "only_participant" && void press(client.calls[0]));
     // A new tone cannot be left over from the first node.
     await morgan.evaluate(() => probe.hum(900));
     await hears(dana, 900);

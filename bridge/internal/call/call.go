@@ -26,10 +26,11 @@ type Call struct {
 	seats []*seat
 	leg   Leg // The one that leads. It is nil for a call that is refused before it has one.
 	// passed are the clients that have left the call or failed it.
-	passed       []Client
-	radioLeft    bool
-	moves        int
-	confirmTimer *loop.Timer
+	passed []Client
+	// radioLeft means that a radio has been in the call, and radioLost that it went without asking to.
+	radioLeft, radioLost bool
+	moves                int
+	confirmTimer         *loop.Timer
 	// reached means that some client has responded, started that one has been in the call,
 	// and taken that one has the call to itself.
 	reached, started, taken bool

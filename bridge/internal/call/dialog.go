@@ -53,6 +53,7 @@ func (c serverDialog) takeAnswer() {
 // tookFirstAnswer follows the ACK of an INVITE that had no offer. The client was led to expect floor control.
 func (c serverDialog) tookFirstAnswer() {
 	if c.floor.narrow(c.upstream.Remote()); !c.floor.state.Enabled {
+		c.Take(c.NativeLeg()) // Without a floor no console can share a radio's call.
 		for _, s := range c.seats {
 			s.FloorDeclined()
 		}

@@ -20,7 +20,7 @@ func (c *Call) present(l Leg) {
 	c.addSeat(l)
 	if c.confirmTimer == nil {
 		// That leaves a second Connect, or a third INVITE, time to be answered.
-		c.confirmTimer = c.m.base.Loop.After(c.m.config.MCPC.T55*3/2, func() { c.Guard(c.overdue) })
+		c.confirmTimer = c.m.base.Loop.Deadline(c.m.config.MCPC.T55*3/2, func() { c.Guard(c.overdue) })
 	}
 	l.Present(c)
 }
@@ -92,6 +92,7 @@ func (c *Call) Lose(l Leg, why mcptt.EndCause) {
 		c.End(why)
 		return
 	}
+	c.radioLost = c.radioLost || s.native() && next == nil
 	if c.unseat(s, why); next != nil {
 		c.moveTo(next)
 	}
@@ -159,6 +160,11 @@ func (c *Call) HasPassedOver(client Client) bool { return slices.Contains(c.pass
 // to a dead device, the affiliations are renewed, which makes the server invite them (TS 24.379 §10.1.1.4.6).
 func (u *User) Arrived(client Client) {
 	u.CatchUp(client)
+	for _, c := range u.calls {
+		if c.radioLost && !client.Presence().Shares {
+			c.Guard(c.recallRadio)
+		}
+	}
 	if u.missedCall {
 		u.missedCall = false
 		u.account.Refresh()

@@ -22,8 +22,10 @@ type FloorRelay struct {
 
 	requested time.Time // When a request that has had no answer was made.
 	queued    bool
-	ssrc      uint32 // The client's.
-	burst     burst
+	// orphaned means that the leg which last asked for the floor has gone, so that a grant would be for nobody.
+	orphaned bool
+	ssrc     uint32 // The client's.
+	burst    burst
 
 	taken    []byte        // The Floor Taken of the burst under way, for a leg that comes later.
 	early    []mcpc.Packet // From the server, before the client is in the call.
@@ -75,7 +77,7 @@ func (r *FloorRelay) settle() {
 		return
 	}
 	agreed := upstream.FirstFloor()
-	if r.state.Implicit = agreed.ImplicitRequest || agreed.Granted; r.state.Implicit {
+	if r.state.Implicit = (agreed.ImplicitRequest || agreed.Granted) && !r.orphaned; r.state.Implicit {
 		r.requested = r.call.info.Started
 	}
 	if agreed.AudioSSRC != nil {

@@ -32,7 +32,6 @@ func (r *FloorRelay) fromServer(datagram []byte) {
 // start passes on what came before the client was in the call.
 func (r *FloorRelay) start() {
 	if r.grantedInAnswer {
-		r.grantedInAnswer = false
 		r.passOnGrant()
 	}
 	for _, packet := range r.early {
@@ -59,6 +58,10 @@ func nameTalker(l Leg, taken floor.Message) {
 // passOnGrant makes the Floor Granted that mc_granted stands for, since Connect has no field
 // for it. A radio needs a duration, and gets the default. A console would show it as a fact.
 func (r *FloorRelay) passOnGrant() {
+	if r.grantedInAnswer = false; r.orphaned {
+		r.sendRelease()
+		return
+	}
 	ssrc := r.call.upstream.Speech.SSRC()
 	grant := floor.Message{Type: floor.Granted, Priority: new(r.state.Priority), AudioSSRC: &ssrc}
 	if r.call.leg.Capabilities().Native {
@@ -78,6 +81,10 @@ func (r *FloorRelay) passDown(packet mcpc.Packet) {
 		return
 	}
 	known := err == nil
+	if known && r.orphaned && (m.Type == floor.Granted || m.Type == floor.QueuePositionInfo) {
+		r.sendRelease()
+		return
+	}
 	forAll := known && (m.Type == floor.Taken || m.Type == floor.Idle)
 	if known {
 		r.follow(m)

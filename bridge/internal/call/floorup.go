@@ -32,6 +32,7 @@ func (r *FloorRelay) FromClient(l Leg, packet mcpc.Packet) {
 	case !user.maySend(m):
 		base.Drop("floor_forbidden")
 	case m.Type == floor.Request && (l == r.call.leg || !r.claimed() && !r.draining):
+		r.orphaned = false
 		r.call.Take(l)
 		r.passUp(m, packet.Raw)
 	case l == r.call.leg:
@@ -136,13 +137,19 @@ func (r *FloorRelay) abandon() {
 	if !r.draining {
 		r.releaseAtOnce()
 	}
-	r.requested, r.queued, r.grantedInAnswer = time.Time{}, false, false
+	r.requested, r.queued, r.orphaned = time.Time{}, false, true
 	r.state.Holding, r.state.Implicit = false, false
 }
 
 // releaseAtOnce is for a call that ends with no BYE to free the floor.
 func (r *FloorRelay) releaseAtOnce() {
-	if packet, err := (floor.Message{Type: floor.Release, SSRC: r.ssrc}).Marshal(); err == nil && r.claimed() {
+	if r.claimed() {
+		r.sendRelease()
+	}
+}
+
+func (r *FloorRelay) sendRelease() {
+	if packet, err := (floor.Message{Type: floor.Release, SSRC: r.ssrc}).Marshal(); err == nil {
 		r.call.upstream.SendControl(packet)
 	}
 }

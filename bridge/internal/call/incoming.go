@@ -235,6 +235,9 @@ func (c incoming) checkAgain() *mcptt.Refusal {
 
 // findLeg comes to the clients that have gone silent last. They may only have been out of reach for a moment.
 func (c incoming) findLeg() (Leg, *mcptt.Refusal) {
+	if l := c.inheritLeg(); l != nil {
+		return l, nil
+	}
 	l, r := c.search(func(client Client) bool { return !client.Presence().Silent })
 	isSilent := func(client Client) bool { return client.Presence().Silent }
 	if l == nil && r != AlreadyInCall && slices.ContainsFunc(c.user.clients, isSilent) {
@@ -266,9 +269,8 @@ func (c incoming) negotiate(client Capabilities) *mcptt.Refusal {
 	return nil
 }
 
-// Ring tells the controlling function that the user is being asked on a leg.
-func (c *Call) Ring(l Leg) {
-	c.Confirm(l)
+// Ring tells the controlling function that the user is being asked.
+func (c *Call) Ring() {
 	status := 183
 	if c.info.Kind.Rings() {
 		status = 180

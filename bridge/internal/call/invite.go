@@ -28,6 +28,8 @@ type Invite struct {
 	replaces *Call
 	// inherits is the leg of such a call, if any.
 	inherits Leg
+	// answeredBefore and takenBefore say that its user had answered that call, and had it on that leg alone.
+	answeredBefore, takenBefore bool
 }
 
 // Invite returns the controlling function's invitation. That is let go once the call runs,

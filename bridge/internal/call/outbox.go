@@ -38,6 +38,9 @@ type raising struct {
 func (a *ownAlert) raise(done func(*mcptt.Refusal)) {
 	u, w := a.user, a.user.m.watch
 	r := &raising{ownAlert: a, until: time.Now().Add(resendFor)}
+	if w.ledger != nil {
+		w.ledger.Renew(u.alertFacts(u.ID, a.at))
+	}
 	began := time.Now()
 	if r.entry = a.enter(); r.entry != nil {
 		r.stood = r.entry.Since.Before(began) && !r.entry.Unsent

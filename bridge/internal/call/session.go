@@ -201,6 +201,7 @@ func (s *Session) Stop(why mcptt.EndCause) {
 	s.timers.StopAll()
 	s.machine.Step(participating.SessionReleased{}) // Its effects are the two lines around it.
 	if s.call != nil {
+		s.call.radioLost = s.call.radioLost || s.client.Capabilities().Native // It has not asked to leave the call.
 		s.call.Quit(s.client, why)
 	}
 }

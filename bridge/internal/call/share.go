@@ -63,12 +63,25 @@ func (c *Call) spread(first Leg) {
 // server invites again only those members who have no device in it.
 func (c *Call) summon() {
 	c.passed = nil
-	if c.radioLeft && c.NativeLeg() == nil && c.info.InGroup() && !c.info.Ended {
-		if l, _ := c.search(func(client Client) bool { return !client.Presence().Shares }); l != nil {
-			c.present(l)
-		}
+	if c.radioLeft {
+		c.recallRadio()
 	}
 	c.share()
+}
+
+// recallRadio gives a radio a group call that the user's consoles have kept going.
+func (c *Call) recallRadio() {
+	if c.NativeLeg() != nil || !c.info.InGroup() || !c.floor.state.Enabled || !c.mayShare() {
+		return
+	}
+	l, _ := c.search(func(client Client) bool {
+		p := client.Presence()
+		return !p.Shares && !p.Silent && !c.HasPassedOver(client)
+	})
+	if l != nil {
+		c.radioLost = false
+		c.present(l)
+	}
 }
 
 // Has reports whether a client has a leg in the call.
@@ -102,15 +115,15 @@ func (c *Call) Join(l Leg) (running bool) {
 	return c.info.SessionURI != ""
 }
 
-// Take lets a leg lead, as when its user answers or talks there. An ordinary private call is then
-// that leg's alone. An urgent one stays on every console, where somebody else may be able to help.
+// Take lets a leg lead, as when its user answers or talks there. An ordinary private call is then that leg's
+// alone. So is any call without floor control, since nothing would tell a second talker that they are not heard.
 func (c *Call) Take(l Leg) {
 	if c.seatOf(l) == nil {
 		return
 	}
 	changed := c.leg != l
 	c.leg = l
-	if c.info.Kind.IsPrivate() && !c.info.Urgency.Urgent() {
+	if c.info.Kind.IsPrivate() && !c.info.Urgency.Urgent() || !c.floor.state.Enabled {
 		c.taken = true
 		for _, s := range c.seats {
 			if s.Leg != l {

@@ -54,11 +54,29 @@ func (c incoming) supersede() *mcptt.Refusal {
 	}
 	c.inheritUrgency(old)
 	in.inherits = cmp.Or(old.NativeLeg(), old.leg)
-	in.Manual = in.Manual && !old.info.Open // The user has answered once.
+	in.answeredBefore, in.takenBefore = old.info.Open, old.taken || old.info.Outgoing && old.info.Kind.IsPrivate()
 	if misfit == nil {
 		c.endReplaced()
 	}
 	return nil
+}
+
+// inheritLeg looks for a leg on the device that had the call which this one stands
+// in for. The user has answered there once. Any other device must ring.
+func (c incoming) inheritLeg() Leg {
+	in := c.invite
+	if in.inherits == nil {
+		return nil
+	}
+	manual, native := in.Manual, in.inherits.Capabilities().Native
+	in.Manual = manual && !in.answeredBefore
+	l, _ := c.search(func(client Client) bool { // A radio is also reached by a new dialog, through its registration.
+		return client == in.inherits.Client() || native && !client.Presence().Connected
+	})
+	if c.taken = l != nil && in.takenBefore; l == nil {
+		in.Manual = manual
+	}
+	return l
 }
 
 // checkMediaOf refuses what the client of another call is not known to take.

@@ -40,7 +40,7 @@ func (c *Call) watchRefusal(urgency mcptt.Urgency, by Party, location *mcptt.Loc
 func (c *Call) watchCancel(urgency mcptt.Urgency) {
 	if ledger := c.m.watch.ledger; ledger != nil {
 		ledger.Cancel(c.facts(urgency, Party{ID: c.user.ID}, nil))
-		ledger.Release(c.info.ID, true)
+		ledger.Release(c.info.ID, emergency.Over)
 	}
 }
 
@@ -53,7 +53,18 @@ func (c *Call) watchEnd(why mcptt.EndCause) {
 		c.watchRefusal(c.info.Urgency, c.firstRaiser(), c.info.Location)
 	default:
 		// A call that stands in for this one begins before the task runs, and carries the emergency on.
-		c.m.base.Loop.Post(func() { ledger.Release(c.info.ID, why.Reason == mcptt.EndReleased) })
+		c.m.base.Loop.Post(func() { ledger.Release(c.info.ID, partingOf(why)) })
+	}
+}
+
+func partingOf(why mcptt.EndCause) emergency.Parting {
+	switch why.Reason {
+	case mcptt.EndReleased:
+		return emergency.Over
+	case mcptt.EndFault, mcptt.EndUnacknowledged:
+		return emergency.Interrupted
+	default:
+		return emergency.Left
 	}
 }
 
@@ -69,7 +80,7 @@ func (c *Call) facts(urgency mcptt.Urgency, by Party, location *mcptt.Location) 
 	u := c.user
 	f := u.factsIn(kindOf(urgency), c.info.Group)
 	f.Session, f.Location = mcptt.Truncate(c.info.SessionURI), (*emergency.Location)(location)
-	if by.ID == "" && c.info.InGroup() {
+	if f.Joined = by.ID == "" && c.info.Outgoing; by.ID == "" && c.info.InGroup() {
 		if known := c.m.watch.ledger.ActiveIn(f); known != nil {
 			f.Raiser, f.User = known.Raiser, known.User
 			return f

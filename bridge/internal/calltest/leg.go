@@ -70,7 +70,8 @@ func (l *Leg) RouteMicrophone()                 { l.microphone.Forward(l.Call.Up
 
 func (l *Leg) Present(c *call.Call) {
 	if l.Call, l.Invite = c, *c.Invite(); l.manual {
-		c.Ring(l.Self)
+		c.Confirm(l.Self)
+		c.Ring()
 	} else {
 		l.answer()
 	}

@@ -34,7 +34,9 @@ type Console struct {
 	since    time.Time
 	// silent is set from a Connect that went unanswered until the console sends anything.
 	silent bool
-	closed bool
+	// challenged is set from a ping of ours until the same.
+	challenged bool
+	closed     bool
 }
 
 func (con *Console) handlers(messageRate int) rtc.Handlers {
@@ -104,10 +106,7 @@ func (con *Console) catchUp() {
 }
 
 func (con *Console) receive(channel int, data []byte) {
-	if con.silent {
-		con.silent = false
-		con.post(func() { con.user.Arrived(con) })
-	}
+	con.noteLife()
 	switch {
 	case con.closed:
 	case channel == protocol.ControlChannel:

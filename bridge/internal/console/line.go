@@ -132,8 +132,9 @@ func (l *line) OnIdle() {
 	switch c := l.call(); {
 	case c == nil || l.state != "":
 	case !c.Info().Urgency.Urgent() && !c.Info().Open && c.Invite().Manual:
-		c.Ring(l)
+		c.Ring()
 		l.announce(protocol.StateIncoming)
+		l.console.challenge()
 	default:
 		l.connectIncoming(false)
 	}
@@ -208,12 +209,16 @@ func (l *line) Release(c *call.Call, why mcptt.EndCause) {
 		last.End = endOf(why)
 		l.console.send(last)
 	}
+	l.state = ""
 	l.RouteMicrophone()
 	l.console.catchUp()
 }
 
 // Abort starts the line afresh, and leaves the console's other lines alone.
-func (l *line) Abort() { l.control.Reset() }
+func (l *line) Abort() {
+	l.control.Reset()
+	l.state = ""
+}
 
 func (l *line) announce(state protocol.State) {
 	l.state = state

@@ -8,7 +8,7 @@ import (
 )
 
 // setTransmit takes the calls that the microphone is for. Where no floor says which of
-// the user's consoles talks, it is the last to open its microphone.
+// the user's consoles talks, the first to open its microphone takes the call.
 func (con *Console) setTransmit(calls []uint64) {
 	before := con.transmit
 	con.transmit = calls

@@ -4,12 +4,14 @@ import (
 	"slices"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/calltest"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/floor"
 )
@@ -161,7 +163,11 @@ func TestAPrivateCallThatDoesNotRingGoesToTheFirstWhoTalks(t *testing.T) {
 			if talker.ask(protocol.Transmit{Calls: []uint64{1}}); !fullDuplex {
 				talker.sendFloor(floor.Request)
 			}
-			requireStates(t, others, other)
+			if fullDuplex { // Nothing would tell a second talker that they are not heard.
+				requireStates(t, protocol.StateEnded, other)
+			} else {
+				requireStates(t, others, other)
+			}
 			require.Equal(t, fullDuplex, calltest.Get(r.Rig, func() bool { return talker.transmitting }))
 			talker.ask(protocol.LeaveCall{Call: 1})
 			require.NotNil(t, server.Sent("BYE"), "one hang-up ends it")
@@ -245,4 +251,65 @@ func TestAGroupsCallCountsOnceAgainstTheRate(t *testing.T) {
 	toCarol := func(m *calltest.Message) { m.Info.RequestURI = calltest.Carol }
 	require.Equal(t, 200, carol.invite(invitation{group: fire, edit: toCarol}).Status())
 	requireStates(t, protocol.StateConnected, carol)
+}
+
+func TestAnUpgradeOutlastsTheConsoleThatAskedForIt(t *testing.T) {
+	r := newRoom(t)
+	asks, stays := r.connect(3), r.connect(3)
+	asks.invite(invitation{group: fire})
+	asks.request(protocol.UpgradeCall{Call: 1, Urgency: protocol.UrgencyEmergency})
+	r.Do(asks.hangUp)
+	stays.accept(r.Server.Expect("INVITE"))
+	require.Equal(t, []any{protocol.StateConnected, protocol.UrgencyEmergency}, []any{stays.latest().State, stays.latest().Urgency})
+}
+
+func TestAGrantForAConsoleThatHasGoneIsGivenBack(t *testing.T) {
+	r := newRoom(t)
+	asks, stays := r.connect(3), r.connect(3)
+	server := asks.invite(invitation{group: fire})
+	asks.sendFloor(floor.Request)
+	r.Do(asks.hangUp)
+	server.Media.SendFloor(floor.Message{Type: floor.Granted})
+	for _, want := range []floor.Type{floor.Request, floor.Release, floor.Release} {
+		require.Equal(t, want, server.Media.NextFloor().Type)
+	}
+	server.Media.SendFloor(floor.Message{Type: floor.Idle})
+	require.Equal(t, floor.Idle, stays.nextFloor().Type)
+}
+
+func TestACallThatRingsOnAFrozenConsoleMovesOn(t *testing.T) {
+	r := newRoom(t, quickTimers)
+	radio := r.Attach(bob)
+	radio.Capabilities.Native, radio.Capabilities.Format, radio.Manual = true, opus, true
+	frozen := r.connect(3)
+	frozen.invite(invitation{manual: true})
+	r.Await("the radio to ring", func() bool { return len(radio.Legs) == 1 })
+	requireStates(t, protocol.StateEnded, frozen)
+}
+
+func TestAConsoleThatAnswersThePingKeepsRinging(t *testing.T) {
+	r := newRoom(t, "mcpc: {t55: 600ms}")
+	radio, live := r.Attach(bob), r.connect(3)
+	radio.Capabilities.Format = opus
+	live.invite(invitation{manual: true})
+	require.Equal(t, []protocol.Ping{{Reply: true}}, newsOf[protocol.Ping](live))
+	live.request(protocol.Pong{})
+	require.Never(t, func() bool { return radio.Leg() != nil }, 1200*time.Millisecond, 50*time.Millisecond)
+}
+
+func TestAReplacingCallStaysOnTheConsoleThatAnswered(t *testing.T) {
+	r := newRoom(t)
+	answers, other := r.connect(3), r.connect(3)
+	old := answers.invite(invitation{manual: true, fullDuplex: true})
+	answers.ask(protocol.AnswerCall{Call: 1})
+	radio := r.Attach(bob)
+	radio.Capabilities.Native, radio.Capabilities.Format = true, opus
+	ours, _ := sipua.Param(old.Final().Header("To"), "tag")
+	theirs, _ := sipua.Param(old.Final().Header("From"), "tag")
+	answers.invite(invitation{manual: true, fullDuplex: true, edit: func(m *calltest.Message) {
+		m.Headers = append(m.Headers, "Replaces: "+old.CallID+";to-tag="+ours+";from-tag="+theirs)
+	}})
+	require.Equal(t, []any{uint64(2), protocol.StateConnected}, []any{answers.latest().Call, answers.latest().State})
+	requireStates(t, protocol.StateEnded, other)
+	require.Nil(t, radio.Leg())
 }

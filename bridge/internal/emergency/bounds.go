@@ -12,6 +12,10 @@ const (
 	MaxAge = 24 * time.Hour
 	// closedAge is how long one that is over and acknowledged is kept, so that its call is known if it comes back.
 	closedAge = time.Minute
+	// resumeWithin is how long after a fault an invitation may be to the same emergency.
+	resumeWithin = 30 * time.Second
+	// resendWithin is how long a radio may go on sending one alert.
+	resendWithin = 10 * time.Second
 	// heardStep is how old the stored time of the latest news may be. A write for each member would be too many.
 	heardStep = 10 * time.Minute
 

@@ -49,6 +49,8 @@ type Facts struct {
 	CalleeHidden bool `json:"callee_hidden,omitempty"`
 	// Session is the identity of the call that carries it, once that is known.
 	Session string `json:"session,omitempty"`
+	// Joined means that the news comes from a user of this node who has entered that call, and not raised it.
+	Joined bool `json:"-"`
 
 	Alias        string    `json:"alias,omitempty"`
 	Organisation string    `json:"organisation,omitempty"`
@@ -78,6 +80,8 @@ type Entry struct {
 	calls map[string]struct{} // The IDs of the node's calls that carry it.
 	saved time.Time           // Heard, as the disk has it.
 	timer *loop.Timer
+	// interrupted is when a fault took its last call from this node.
+	interrupted time.Time
 }
 
 // Hidden reports whether the raiser must not be named.

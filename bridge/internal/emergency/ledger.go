@@ -50,7 +50,7 @@ func New(l *loop.Loop, owner Owner, store Store, stored map[string]Entry) *Ledge
 	for _, id := range slices.Sorted(maps.Keys(stored)) {
 		e := stored[id]
 		if e.ID, e.saved = id, e.Heard; e.Kind != Alert && e.State == Active {
-			e.State = Ended // Its calls went with the process.
+			e.State, e.interrupted = Ended, time.Now() // Its calls went with the process.
 		}
 		ledger.entries = append(ledger.entries, &e)
 		ledger.schedule(&e)
@@ -81,7 +81,7 @@ func (l *Ledger) Carry(f Facts, call string) *Entry {
 	e.calls[call] = struct{}{}
 	for _, other := range l.entries {
 		if other.Kind != f.Kind {
-			l.release(other, call, true)
+			l.release(other, call, Over)
 		}
 	}
 	return e
@@ -105,10 +105,12 @@ func (l *Ledger) inCall(f Facts) *Entry {
 	return nil
 }
 
-// continuedBy reports whether news is of the same emergency, though no call carries that now: it
-// comes in the same call, or while the first is still being brought to a dispatcher.
+// continuedBy reports whether news is of the same emergency, though no call carries that now: it comes while
+// the first is still being brought to a dispatcher, or in the same call. Some servers give all of a group's calls one
+// identity, so that counts only where the call is known to have gone on.
 func (e *Entry) continuedBy(f Facts) bool {
-	return e.State != Cancelled && (f.Session != "" && f.Session == e.Session || e.Waiting() && !e.Overdue)
+	sameCall := f.Session != "" && f.Session == e.Session && (f.Joined || time.Since(e.interrupted) < resumeWithin)
+	return e.State != Cancelled && (sameCall || e.Waiting() && !e.Overdue)
 }
 
 // note applies news to an entry, or makes one for nil.
@@ -129,25 +131,47 @@ func (l *Ledger) note(e *Entry, f Facts, state State) *Entry {
 	return e
 }
 
-// Release follows the end of a call. over means that the call has ended for everybody,
-// so that a later one is another emergency, whatever its identity.
-func (l *Ledger) Release(call string, over bool) {
+// Parting is how a call stops carrying an emergency.
+type Parting int
+
+// The partings.
+const (
+	// Over means that the call has ended for everybody, so that a later one is another emergency, whatever its identity.
+	Over Parting = iota
+	// Left means that the user has left it, or was refused it.
+	Left
+	// Interrupted means that a fault has cut the user off, so that the server may soon invite them again.
+	Interrupted
+)
+
+// Release follows the end of a call.
+func (l *Ledger) Release(call string, how Parting) {
 	for _, e := range l.entries {
-		l.release(e, call, over)
+		l.release(e, call, how)
 	}
 }
 
-func (l *Ledger) release(e *Entry, call string, over bool) {
+func (l *Ledger) release(e *Entry, call string, how Parting) {
 	if _, carries := e.calls[call]; !carries {
 		return
 	}
 	if delete(e.calls, call); len(e.calls) > 0 {
 		return
 	}
-	if over {
+	if e.interrupted = (time.Time{}); how == Interrupted {
+		e.interrupted = time.Now()
+	} else if how == Over {
 		e.Session = ""
 	}
 	l.End(e, Ended)
+}
+
+// Renew takes an alert that its user has just raised on this node, which cannot be a server's repeat.
+// An acknowledgement does not cover it, unless the radio is merely still waiting for its receipt.
+func (l *Ledger) Renew(f Facts) {
+	if e := l.latest(f); e != nil && !e.Waiting() && time.Since(e.Since) > resendWithin {
+		l.End(e, Ended)
+	}
 }
 
 // Cancel takes a cancellation. That of an alert or of a private call is for one raiser's, and any other for the whole group's.

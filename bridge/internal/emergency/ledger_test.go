@@ -96,11 +96,12 @@ func TestWhatNeedsANewAcknowledgement(t *testing.T) {
 		session string
 		isNew   bool
 	}{
-		"not another member's call":     {func(*node) {}, "other", false},
-		"not the same call, once again": {func(n *node) { n.Release("1", false) }, "first", false},
-		"another call":                  {func(n *node) { n.Release("1", false) }, "other", true},
-		"a call of the same name":       {func(n *node) { n.Release("1", true) }, "first", true},
-		"what follows a cancellation":   {func(n *node) { n.Cancel(raisedBy(bob, Call, "")) }, "first", true},
+		"not another member's call":                    {func(*node) {}, "other", false},
+		"not the same call, once again":                {func(n *node) { n.Release("1", Interrupted) }, "first", false},
+		"a call of the same name, after the user left": {func(n *node) { n.Release("1", Left) }, "first", true},
+		"another call":                                 {func(n *node) { n.Release("1", Interrupted) }, "other", true},
+		"a call of the same name":                      {func(n *node) { n.Release("1", Over) }, "first", true},
+		"what follows a cancellation":                  {func(n *node) { n.Cancel(raisedBy(bob, Call, "")) }, "first", true},
 	} {
 		t.Run(name, func(t *testing.T) {
 			onNode(t, nil, func(t *testing.T, n *node) {
@@ -118,10 +119,10 @@ func TestAnEmergencyEndsWithItsLastCall(t *testing.T) {
 		peril := n.Carry(raisedBy(ann, ImminentPeril, ""), "1")
 		e := n.Carry(raisedBy(ann, Call, ""), "1")
 		n.Carry(raisedBy(ann, Call, ""), "2")
-		n.Release("1", true)
+		n.Release("1", Over)
 		n.sleep(3 * MaxAge)
 		require.Equal(t, []State{Ended, Active}, []State{peril.State, e.State})
-		n.Release("2", true)
+		n.Release("2", Over)
 		require.Equal(t, Ended, e.State)
 	})
 }
@@ -196,5 +197,18 @@ func TestVersion1IsReadAndItsTimersResume(t *testing.T) {
 		require.Empty(t, n.overdue)
 		n.sleep(2 * time.Second)
 		require.Equal(t, []string{"alert1"}, n.overdue)
+	})
+}
+
+func TestAUsersSecondAlertNeedsItsOwnAcknowledgement(t *testing.T) {
+	onNode(t, nil, func(t *testing.T, n *node) {
+		press := func() *Entry {
+			n.Renew(raisedBy(ann, Alert, ""))
+			return n.Raise(raisedBy(ann, Alert, ""))
+		}
+		n.Acknowledge(press(), bob)
+		require.False(t, press().Waiting(), "the radio has had no receipt yet")
+		n.sleep(resendWithin + time.Second)
+		require.True(t, press().Waiting())
 	})
 }

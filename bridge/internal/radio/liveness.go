@@ -4,7 +4,9 @@ import (
 	"cmp"
 	"slices"
 
+	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/call"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 )
 
@@ -19,7 +21,7 @@ func (p *peer) probe() {
 		return
 	}
 	p.probing = true
-	overdue := p.base.Loop.After(p.service.config.MCPC.T55, func() {
+	overdue := p.base.Loop.Deadline(p.service.config.MCPC.T55, func() {
 		p.owner.guard(func() {
 			if p.silent = true; p.owner.currentCall() != nil {
 				p.owner.currentCall().MoveFrom(p.owner)
@@ -35,6 +37,20 @@ func (p *peer) probe() {
 // isAbsent reports whether a response says that the request reached no radio, or one that has forgotten us.
 func isAbsent(response *sipua.Message) bool {
 	return slices.Contains([]int{404, 408, 410, 430, 481, 503}, response.Status)
+}
+
+// takeRefusal takes the failure of the INVITE that presented a call. If that reached no
+// radio, or one that has lost its session, the user's next device is tried.
+func (p *peer) takeRefusal(c *call.Call, m *sipua.Message) {
+	why := mcptt.EndCause{Reason: mcptt.EndDeclined, Refusal: signalling.RefusalIn(m)}
+	switch {
+	case !slices.Contains(c.Legs(), call.Leg(p.owner)):
+	case isAbsent(m) || m.Status == 480 && m.Warning() == "": // That is how a SIP core says that it cannot reach the radio.
+		p.owner.Overdue()
+		c.Lose(p.owner, why)
+	default:
+		c.Drop(p.owner, why)
+	}
 }
 
 // Overdue gives the user's other devices the next calls, until the radio has answered a probe.

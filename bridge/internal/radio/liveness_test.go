@@ -180,3 +180,48 @@ func TestConsolesListenToTheGroupCallsOfTheirUsersRadio(t *testing.T) {
 	s.connect(s.radioNumber(2), calltest.PrivateCall(bob))
 	require.Len(t, console.Legs, 1, "a private call is the radio's alone")
 }
+
+func TestAnUpgradeMovesOnFromARadioThatDiedInTheCall(t *testing.T) {
+	s := start(t, "mcpc: {t55: 300ms, c55: 100}")
+	s.radioNumber(1)
+	dead := s.radioNumber(2)
+	server, upgrade := s.connect(dead, calltest.GroupCall(bob, fire)), emergencyCall()
+	upgrade.SDP = server.Media.SDP()
+	server.Send("INVITE", upgrade)
+	require.NotNil(t, dead.Sent("INVITE"))
+	require.Equal(t, contactOf(1), s.radio.Expect("INVITE").RequestURI)
+}
+
+func TestACallThatWasToRingMovesOnFromAnAbsentRadio(t *testing.T) {
+	s := start(t)
+	live, absent, m := s.radioNumber(1), s.radioNumber(2), calltest.PrivateCall(bob)
+	m.Headers = []string{"Answer-Mode: Manual"}
+	s.Server.Invite(m)
+	absent.Sent("INVITE").Respond(480, message{})
+	require.NotNil(t, live.Sent("INVITE"))
+}
+
+func TestARadioComesBackToTheCallThatAConsoleHasKeptGoing(t *testing.T) {
+	s := start(t)
+	s.Attach(bob).State.Shares = true
+	old := s.radioNumber(1)
+	s.connect(old, calltest.GroupCall(bob, fire))
+	old.Send("BYE", message{})
+	require.Equal(t, fire, s.takeConnect(s.radioNumber(2)).Group)
+}
+
+func TestAFloorThatIsDeclinedBeforeTheRadioHasAnswered(t *testing.T) {
+	s := start(t)
+	console := s.Attach(bob)
+	console.State.Shares, console.Manual = true, true
+	s.radioNumber(1)
+	server := s.Server.Send("INVITE", emergencyCall())
+	speechOnly, _, _ := strings.Cut(s.offer(plain), "m=application")
+	server.Ack.SDP = speechOnly
+	console.Leg().Answer()
+	require.Equal(t, 200, server.Status())
+	leg := s.sent("INVITE").Accept(message{})
+	require.NotNil(t, leg.Sent("INVITE"), "the radio is told that there is no floor")
+	require.NotNil(t, console.Leg().Released)
+	require.Len(t, s.calls(), 1)
+}

@@ -29,7 +29,9 @@ type onDemand struct {
 	known    *sdp.Speech // The radio's end of another dialog, or nil.
 	replaces *Session
 	dialing  *sipua.Invitation
-	told     mcptt.Urgency
+	// told is the urgency in the INVITE, and floorDeclined what else may have changed before its answer.
+	told          mcptt.Urgency
+	floorDeclined bool
 	// From the radio:
 	invite *sipua.Incoming
 	offer  *sdp.Description
@@ -147,10 +149,10 @@ func (l *onDemand) Present(c *call.Call) {
 	l.dialing = l.base.Negotiation(l.ports, l.guard).Invite(l.base.UA, invite, offeranswer.Caller{
 		OnProvisional: func(m *sipua.Message) {
 			if c.Confirm(l); in.Manual && (m.Status != 183 || m.Header("RSeq") == "") { // A reliable 183 is about its bearer.
-				c.Ring(l)
+				c.Ring()
 			}
 		},
-		OnFailure: l.failed,
+		OnFailure: func(m *sipua.Message) { l.takeRefusal(c, m) },
 		OnDialog: func(dialog *sipua.Dialog) {
 			l.dialog, l.dialing = dialog, nil
 			dialog.SetHandler(l.dialogHandler())
@@ -175,19 +177,6 @@ func (l *onDemand) inviteHeaders(in *call.Invite) []sipua.Header {
 	return headers
 }
 
-// failed tries the user's next device if the INVITE reached no radio, or one that has lost its session.
-func (l *onDemand) failed(m *sipua.Message) {
-	why := mcptt.EndCause{Reason: mcptt.EndDeclined, Refusal: signalling.RefusalIn(m)}
-	switch {
-	case !slices.Contains(l.call.Legs(), call.Leg(l)):
-	case isAbsent(m) || m.Status == 480 && m.Warning() == "": // That is how a SIP core says that it cannot reach the radio.
-		l.Overdue()
-		l.call.Lose(l, why)
-	default:
-		l.call.Drop(l, why)
-	}
-}
-
 func (l *onDemand) answered(m *sipua.Message, badAnswer error) {
 	c := l.call
 	l.source = m.Source
@@ -196,6 +185,9 @@ func (l *onDemand) answered(m *sipua.Message, badAnswer error) {
 		return
 	}
 	l.user.rememberFocus(l)
+	if l.floorDeclined {
+		l.FloorDeclined()
+	}
 	c.Confirm(l)
 	c.Answer(true)
 	c.OnceAgreed(func() { c.Start(l) })
@@ -204,7 +196,11 @@ func (l *onDemand) answered(m *sipua.Message, badAnswer error) {
 	}
 }
 
+// FloorDeclined waits for the radio's answer if a console's has come first.
 func (l *onDemand) FloorDeclined() {
+	if l.floorDeclined = true; l.dialog == nil {
+		return
+	}
 	l.ports.SetFloor(l.floorParameters())
 	l.reinvite(nil, signalling.SDPPart(l.ports.Reoffer()))
 }

@@ -115,9 +115,11 @@ func (p *peer) Update(change call.UrgencyChange) {
 }
 
 func (p *peer) reinvite(headers []sipua.Header, parts ...multipart.Part) {
+	// An emergency must not wait out the transaction on a radio that has died in the call.
+	doubt := p.base.Loop.Deadline(p.service.config.MCPC.T55/2, p.probe)
 	p.dialog.ReInvite(signalling.InDialog(headers, parts...), sipua.ReInviteHandler{
 		OnFinal: call.Guarded(p.owner.guard, func(m *sipua.Message) {
-			if m.OK() {
+			if doubt.Stop(); m.OK() {
 				p.takeLaterAnswer()
 			}
 		}),

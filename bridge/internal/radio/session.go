@@ -119,8 +119,13 @@ func (s *Session) OnIdle() {
 	reinvite := signalling.InDialog(nil, parts...)
 	reinvite.RingLimit = c.RingLimit()
 	s.ringing = s.dialog.ReInvite(reinvite, sipua.ReInviteHandler{
-		OnProvisional: func(*sipua.Message) { s.guard(func() { c.Ring(s) }) },
-		OnFinal:       func(m *sipua.Message) { s.guard(func() { s.takeUserAnswer(c, m) }) },
+		OnProvisional: func(*sipua.Message) {
+			s.guard(func() {
+				c.Confirm(s)
+				c.Ring()
+			})
+		},
+		OnFinal: func(m *sipua.Message) { s.guard(func() { s.takeUserAnswer(c, m) }) },
 	})
 }
 
@@ -128,7 +133,7 @@ func (s *Session) OnIdle() {
 func (s *Session) takeUserAnswer(c *call.Call, m *sipua.Message) {
 	s.ringing = nil
 	if !m.OK() {
-		c.Drop(s, mcptt.EndCause{Reason: mcptt.EndDeclined, Refusal: signalling.RefusalIn(m)})
+		s.takeRefusal(c, m)
 		return
 	}
 	switch s.takeLaterAnswer(); {

@@ -12,7 +12,7 @@ const answerWithin = 1750 * time.Millisecond
 func (x *exchange) watchServer() {
 	s := x.server
 	if s == nil && x.overdue != nil && x.method == "INVITE" { // In a dialog only a response is a sign of life.
-		x.silence = x.ua.loop.After(answerWithin, func() {
+		x.silence = x.ua.loop.Deadline(answerWithin, func() {
 			x.overdue(&Message{Method: x.method, Status: 408, Phrase: noAnswer, Local: true, Outage: noAnswer})
 		})
 	}
@@ -24,7 +24,7 @@ func (x *exchange) watchServer() {
 	}
 	if x.method == "INVITE" || x.overdue != nil {
 		began := time.Now()
-		x.deadline = x.ua.loop.After(s.route.patience(), func() { x.judgeServer(began, true) })
+		x.deadline = x.ua.loop.Deadline(s.route.patience(), func() { x.judgeServer(began, true) })
 	}
 }
 
@@ -32,7 +32,7 @@ func (x *exchange) watchServer() {
 func (x *exchange) judgeServer(began time.Time, first bool) {
 	s := x.server
 	if s.Fault() != noAnswer && s.route.heardSince(began) {
-		x.deadline = x.ua.loop.After(t1/2, func() { x.judgeServer(began, false) })
+		x.deadline = x.ua.loop.Deadline(t1/2, func() { x.judgeServer(began, false) })
 		if first {
 			s.check()
 		}
@@ -61,7 +61,7 @@ func (x *exchange) tellServer(a answer) {
 	}
 	if a.Local || a.Status == 408 {
 		s.await()
-	} else if a.Status > 100 && a.Status < 200 {
+	} else if a.Status < 200 && (a.Status > 100 || a.tx.hop.monitor.ignoresProbes()) { // Nothing more could be learnt of that one.
 		x.deadline.Stop()
 	}
 	s.take(a.Message)

@@ -65,7 +65,7 @@ func (x *exchange) send() {
 	x.current.id = x.ua.host.Send(request.encode(), next.to)
 	x.ua.sent[x.current.id] = x.current
 	if x.route.probed {
-		x.silence = x.ua.loop.After(t1, x.doubtHop)
+		x.silence = x.ua.loop.Deadline(t1, x.doubtHop)
 	}
 }
 
@@ -73,7 +73,7 @@ func (x *exchange) doubtHop() {
 	x.hops[0].monitor.miss()
 	x.route.doubt()
 	if len(x.hops) > 1 {
-		x.silence = x.ua.loop.After(silenceLimit-t1, x.leaveSilentHop)
+		x.silence = x.ua.loop.Deadline(silenceLimit-t1, x.leaveSilentHop)
 	}
 }
 

@@ -43,7 +43,8 @@ type monitor struct {
 	ignored int
 }
 
-func (m *monitor) ignoresProbes() bool { return m.ignored >= 2 }
+// ignoresProbes takes a nil monitor too.
+func (m *monitor) ignoresProbes() bool { return m != nil && m.ignored >= 2 }
 
 // hear takes a response to another request than a probe. The monitor may be nil.
 func (m *monitor) hear() {
@@ -76,7 +77,7 @@ func (m *monitor) probeSoon() {
 
 func (m *monitor) after(delay time.Duration, task func()) {
 	if m.timer.Stop(); m.route.probed {
-		m.timer = m.route.ua.loop.After(delay, task)
+		m.timer = m.route.ua.loop.Deadline(delay, task)
 	}
 }
 

@@ -188,6 +188,12 @@ func TestCallWaitsForAServerThatLives(t *testing.T) {
 			e.expectFinals()
 		})
 	}
+	onFarEnd(t, "it answers nothing but the INVITE", map[string]int{"INVITE": 100}, func(e *farEnd) {
+		e.run(10 * time.Second)
+		e.press()
+		e.run(20 * time.Second)
+		e.expectFinals()
+	})
 	onFarEnd(t, "it is known to be slow", healthy(), func(e *farEnd) {
 		e.delay, e.statuses["INVITE"] = 2200*time.Millisecond, 486
 		e.run(20 * time.Second)

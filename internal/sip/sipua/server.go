@@ -110,8 +110,8 @@ func (s *Server) await() {
 	}
 	ua := s.route.ua
 	s.suspicion = noAnswer
-	s.timer = ua.loop.After(s.route.patience(), func() {
-		s.timer = ua.loop.After(max(checkTime, s.route.patience()), func() {
+	s.timer = ua.loop.Deadline(s.route.patience(), func() {
+		s.timer = ua.loop.Deadline(max(checkTime, s.route.patience()), func() {
 			ua.log.Warn("a server is out of reach, though its next hop is up", "server", s.uri, "cause", s.suspicion)
 			s.set("", s.suspicion)
 		})

@@ -13,7 +13,7 @@ VERSION  ?= $(shell scripts/version)
 FUZZTIME ?= 30s
 NODE_MODULES := node_modules/.package-lock.json
 
-.PHONY: help build check test test-unit test-go test-js test-browser test-bench prepare deps node tools compile-tests lint bench fuzz dist clean
+.PHONY: help build build-diago check test test-unit test-go test-js test-browser test-bench prepare deps node tools compile-tests lint bench fuzz dist clean
 
 help: ## List the targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 16
@@ -21,6 +21,9 @@ help: ## List the targets
 # Every build but dist keeps the go command's defaults, so that all share one cache.
 build: ## Build bin/mcptt-gateway and bin/mcptt-plugin
 	go build -ldflags '-X main.version=$(VERSION)' -o bin/ ./cmd/...
+
+build-diago: build ## Build bin/diago, the PBX of examples/diago
+	go build -C examples/diago -o '$(CURDIR)/bin/' .
 
 check: node $(NODE_MODULES) ## Run the unit tests and lint; needs no root and no system package
 	@$(MAKE) --no-print-directory -j2 --keep-going test-unit lint test-js
@@ -41,14 +44,14 @@ test-go: deps ## Run the Go tests with the race detector
 test-js: node $(NODE_MODULES) ## Run the JavaScript unit tests
 	npm run --silent test:unit
 
-test-browser: tools build ## Run the tests in Chromium
+test-browser: tools build-diago ## Run the tests in Chromium
 	MCPTT_GATEWAY='$(CURDIR)/bin/mcptt-gateway' npm run --silent test:browser
 
 test-bench: tools build ## Check that the benchmark's scenarios still run on the gateway
 	MCPTT_GATEWAY='$(CURDIR)/bin/mcptt-gateway' go run ./test/bench -smoke -subjects gateway,bare
 
 # Downloads wait for the network and compilers for the processor, so they overlap well.
-prepare: tools build compile-tests
+prepare: tools build-diago compile-tests
 
 # npm is one of the system packages, so they come first.
 tools: deps
@@ -70,6 +73,7 @@ $(NODE_MODULES): package.json package-lock.json | node
 lint: $(GOLANGCI) node $(NODE_MODULES) ## Run golangci-lint, Biome and tsc
 	@status=0; \
 	'$(GOLANGCI)' run --allow-parallel-runners ./... || status=1; \
+	(cd examples/diago && '$(GOLANGCI)' run --allow-parallel-runners ./...) || status=1; \
 	npm run --silent lint || status=1; \
 	npm run --silent typecheck || status=1; \
 	exit $$status

@@ -32,8 +32,9 @@ func main() {
 }
 
 func run(ctx context.Context, file string) error {
-	signals := make(chan os.Signal, 2)
-	signal.Notify(signals, syscall.SIGHUP, syscall.SIGTERM, syscall.SIGINT)
+	reloads, stops := make(chan os.Signal, 1), make(chan os.Signal, 1)
+	signal.Notify(reloads, syscall.SIGHUP)
+	signal.Notify(stops, syscall.SIGTERM, syscall.SIGINT)
 
 	config, err := gatewayconfig.LoadEmbedded(file)
 	if err != nil {
@@ -56,37 +57,37 @@ func run(ctx context.Context, file string) error {
 		log.Print((&http.Server{Handler: mcptt.Handler(), ReadTimeout: 10 * time.Second}).Serve(admin))
 	}()
 
-	for {
-		switch <-signals {
-		case syscall.SIGHUP:
-			go reload(ctx, mcptt, file)
-		case syscall.SIGTERM:
-			draining, stop := signal.NotifyContext(ctx, syscall.SIGTERM, syscall.SIGINT)
-			mcptt.Drain(draining)
-			stop()
-			return nil
-		default:
-			return nil
+	go reload(ctx, mcptt, file, reloads)
+
+	if <-stops == syscall.SIGTERM {
+		draining, stop := signal.NotifyContext(ctx, syscall.SIGTERM, syscall.SIGINT)
+		defer stop()
+		mcptt.Drain(draining)
+	}
+	return nil
+}
+
+// reload also loads the plugins that were added to the file, and unloads those that were removed.
+func reload(ctx context.Context, mcptt *embedded.Gateway, file string, signals <-chan os.Signal) {
+	for range signals {
+		config, err := gatewayconfig.LoadEmbedded(file)
+		if err == nil {
+			err = mcptt.Reload(ctx, config)
+		}
+		if err != nil {
+			log.Print("the reload failed: ", err)
 		}
 	}
 }
 
-// reload also loads the plugins that were added to the file, and unloads those that were removed.
-func reload(ctx context.Context, mcptt *embedded.Gateway, file string) {
-	config, err := gatewayconfig.LoadEmbedded(file)
-	if err == nil {
-		err = mcptt.Reload(ctx, config)
-	}
-	if err != nil {
-		log.Print("the reload failed: ", err)
-	}
-}
-
-// assign gives MCPTT what is marked as MCPTT but not addressed to it: a radio's REGISTER, or a
-// server's request to a user. The plugin still checks who sent it.
+// assign gives MCPTT what is meant for it but not addressed to it: a radio's REGISTER, and a
+// request that asks for a user's MCPTT client. The plugin still checks who sent it.
 func assign(request host.Request) string {
-	marks := request.Header("Contact") + request.Header("Accept-Contact") + request.Header("P-Asserted-Service")
-	if strings.Contains(marks, "+g.3gpp.mcptt") || strings.Contains(marks, "icsi.mcptt") {
+	header := "Accept-Contact"
+	if request.Method == "REGISTER" {
+		header = "Contact"
+	}
+	if strings.Contains(request.Header(header), "+g.3gpp.mcptt") && !strings.HasPrefix(request.URI, "sip:echo@") {
 		return gatewayconfig.ParticipatingPlugin
 	}
 	return ""

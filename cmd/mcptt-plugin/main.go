@@ -14,7 +14,7 @@ func main() {
 		Name string `arg:"" default:"participating" help:"The plugin to be: participating (the default) or controlling."`
 	}
 	cli := kong.Parse(&arguments, kong.Name("mcptt-plugin"),
-		kong.Description("The MCPTT plugins, to be launched by a host such as examples/host."))
+		kong.Description("The MCPTT plugins, to be launched by a host such as examples/diago."))
 	p, err := builtin.New(arguments.Name)
 	cli.FatalIfErrorf(err)
 	go footprint.Keep()

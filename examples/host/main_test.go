@@ -20,6 +20,12 @@ func TestHostLoadsThePluginAndConnectsACall(t *testing.T) {
 	output, err := exec.Command("go", "build", "-buildvcs=false", "-ldflags=-w", "-o", dir, ".", "../../cmd/mcptt-plugin").CombinedOutput()
 	require.NoError(t, err, "%s", output)
 
+	check := func(name string) error {
+		return exec.Command(filepath.Join(dir, "mcptt-plugin"), name, "--check", "participating.yaml").Run()
+	}
+	require.NoError(t, check("participating"))
+	require.Error(t, check("controlling"))
+
 	address := rig.FreeAddress(t)
 	var log plugintest.Output
 	host := exec.CommandContext(t.Context(), filepath.Join(dir, "host"), "udp://"+address, "participating.yaml", filepath.Join(dir, "mcptt-plugin"))

@@ -13,6 +13,8 @@ const (
 	maxMoves = 16
 	// maxPassedOver bounds the clients that a long call remembers. The oldest gives way.
 	maxPassedOver = 32
+	// maxMissed does the same for the groups that a user has missed.
+	maxMissed = 32
 )
 
 // present gives the call one more leg, and watches that its client responds.
@@ -88,7 +90,9 @@ func (c *Call) Lose(l Leg, why mcptt.EndCause) {
 		next = c.nextLeg(s)
 	}
 	if next == nil && len(c.seats) == 1 {
-		c.user.missedCall = c.user.missedCall || c.info.InGroup()
+		if c.info.InGroup() {
+			c.user.miss(c.info.Group)
+		}
 		c.End(why)
 		return
 	}
@@ -158,6 +162,7 @@ func (c *Call) HasPassedOver(client Client) bool { return slices.Contains(c.pass
 
 // Arrived follows a client that has just connected, or has come back to life. If the user has lost a group call
 // to a dead device, the affiliations are renewed, which makes the server invite them (TS 24.379 §10.1.1.4.6).
+// A radio need not affiliate, so a user who has no affiliation gets one to that group.
 func (u *User) Arrived(client Client) {
 	u.CatchUp(client)
 	for _, c := range u.calls {
@@ -165,8 +170,20 @@ func (u *User) Arrived(client Client) {
 			c.Guard(c.recallRadio)
 		}
 	}
-	if u.missedCall {
-		u.missedCall = false
-		u.account.Refresh()
+	if len(u.missedGroups) == 0 {
+		return
 	}
+	for _, group := range u.missedGroups {
+		if u.mayUse(group) {
+			u.implicitGroups = append(without(u.implicitGroups, group), group)
+		}
+	}
+	u.missedGroups = nil
+	u.UpdatePresence()
+	u.account.Refresh()
+}
+
+func (u *User) miss(group string) {
+	u.missedGroups = append(without(u.missedGroups, group), group)
+	u.missedGroups = u.missedGroups[max(len(u.missedGroups)-maxMissed, 0):]
 }

@@ -31,6 +31,11 @@ func (u *User) Connected() bool { return u.presence().Connected }
 func (u *User) UpdatePresence() {
 	p := u.presence()
 	wanted := upstream.Wanted{SignedIn: p.Connected || p.Registered, AccessToken: p.AccessToken, Groups: map[string][]string{}}
+	if !wanted.SignedIn || len(p.Groups) > 0 {
+		u.implicitGroups = nil
+	} else if len(u.implicitGroups) > 0 {
+		p.Groups[u.ClientID()] = u.implicitGroups
+	}
 	for _, client := range slices.Sorted(maps.Keys(p.Groups)) {
 		for _, group := range p.Groups[client] {
 			if u.mayUse(group) {

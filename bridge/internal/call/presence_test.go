@@ -84,3 +84,17 @@ func TestTheNewestAccessTokenCounts(t *testing.T) {
 	})
 	require.Equal(t, "new", s.Server.Expect("REGISTER").Content().Info.AccessToken)
 }
+
+func TestAUserWithNoAffiliationGetsOneToTheGroupOfALostCall(t *testing.T) {
+	s := bobInFire(t, "upstream: {affiliation: true}")
+	s.Do(func() { s.bob.User.Calls()[0].Lose(s.leg, mcptt.Fault) })
+	restarted := s.Attach(Bob)
+	s.setPresence(restarted, call.Presence{Connected: true})
+	s.Do(func() { restarted.User.Arrived(restarted) })
+	asked, _ := s.publishedGroups()
+	require.Contains(t, asked, Fire)
+
+	s.setPresence(restarted, call.Presence{Connected: true, Groups: map[string][]string{"one": {Rescue}}})
+	_, withdrawn := s.publishedGroups()
+	require.Equal(t, []string{Fire}, withdrawn)
+}

@@ -24,8 +24,10 @@ type User struct {
 	calls     []*Call
 	past      []pastCall
 	lingering lingeringLegs
-	// missedCall means that a group call was lost for want of a live device.
-	missedCall bool
+	// missedGroups are those whose call was lost for want of a live device.
+	missedGroups []string
+	// implicitGroups are affiliated for a user whose clients ask for none; see [User.Arrived].
+	implicitGroups []string
 
 	alerts         []activeAlert
 	alertsUnderWay int

@@ -53,14 +53,13 @@ func (r *radio) establish() {
 	r.crew.must("an OPTIONS behind the ACK", r.follow(r.Session.Send("OPTIONS", rig.None), nil))
 }
 
-// restart loses all that the radio knew, and opens a new session from the same address. It returns the old one.
+// restart loses all that the radio knew but its address, and returns the old session.
 func (r *radio) restart() *rig.Dialog {
 	r.note("restarts")
 	old := r.Session
 	r.Session, r.Media = r.To(rig.PreEstablishedURI), rig.NewMedia(r.scope, rig.Loopback)
 	r.dead, r.transactions = false, nil
 	r.forgetCalls()
-	r.establish()
 	return old
 }
 

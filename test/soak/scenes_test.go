@@ -26,6 +26,7 @@ var scenes = []scene{
 	{"fault: no dispatcher is connected", 4, (*crew).missEmergency},
 	{"fault: a radio vanishes", 4, (*crew).vanishRadio},
 	{"fault: a radio restarts", 4, (*crew).restartRadio},
+	{"fault: a radio restarts slowly", 2, (*crew).restartRadioSlowly},
 	{"fault: a talking radio vanishes", 3, (*crew).vanishTalkingRadio},
 	{"fault: a talking console is closed", 3, (*crew).closeTalkingConsole},
 	{"fault: an Acknowledge is lost", 20, (*crew).loseAcknowledge},
@@ -242,8 +243,20 @@ func (c *crew) restartRadio() {
 		c.check()
 	}
 	old := r.restart()
+	r.establish()
 	c.expect(c.emergenciesAreShown(), c.callIsEverywhere())
 	// The gateway asks after a session only when it has ground to doubt it, so this one may stand.
 	r.bye(old)
+	c.converse()
+}
+
+// restartRadioSlowly has an upgrade find the old session dead before the new one comes.
+func (c *crew) restartRadioSlowly() {
+	r := c.onRadio(c.callee)
+	d := c.prepare(byUpgrade, pick(c, prearranged, chat), c.dispatcher)
+	r.restart()
+	d.raise()
+	c.expectNoCallOf(c.callee)
+	r.establish()
 	c.converse()
 }

@@ -38,12 +38,6 @@ func (t *tally) checked(invariant string, took time.Duration) {
 	t.slowest[invariant] = max(t.slowest[invariant], took)
 }
 
-func (t *tally) get(heading, name string) int {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	return t.counts[heading][name]
-}
-
 func (t *tally) total(heading string) (sum int) {
 	t.mu.Lock()
 	defer t.mu.Unlock()

@@ -79,8 +79,8 @@ func (r *radio) serve() {
 	if r.dead {
 		return
 	}
-	for message := r.NextControl(0); message != nil; message = r.NextControl(0) {
-		r.serveControl(message)
+	for datagram := r.Control.Next(0); datagram != nil; datagram = r.Control.Next(0) {
+		r.serveDatagram(datagram)
 	}
 	for r.Speech.Next(0) != nil || r.onDemand != nil && r.onDemandMedia.Speech.Next(0) != nil {
 		r.heard = true
@@ -98,6 +98,21 @@ func (r *radio) serve() {
 			r.note("repeats %s", t.Request.Header("CSeq"))
 			r.SendRaw(t.Request.String())
 			t.sent = time.Now()
+		}
+	}
+}
+
+// serveDatagram passes over what is not RTCP. The port may have had another owner, to whom packets still come.
+func (r *radio) serveDatagram(datagram []byte) {
+	for packet, err := range mcpc.Packets(datagram) {
+		if err != nil {
+			r.note("gets the stray datagram %.16q", datagram)
+			return
+		}
+		if message, err := mcpc.Unmarshal(packet.Raw); err == nil {
+			r.serveControl(message)
+		} else if message, err := floor.Unmarshal(packet.Raw); err == nil {
+			r.serveControl(message)
 		}
 	}
 }
@@ -146,6 +161,7 @@ func (r *radio) serveRequest(m *rig.Request) {
 	r.note("gets %s in %s %s", method, callID, m.Header("Reason"))
 	inSession, onDemand := callID == r.Session.CallID, r.onDemand != nil && callID == r.onDemand.CallID
 	switch opens := !strings.Contains(m.Header("To"), "tag="); {
+	case method == "": // A stray datagram.
 	case method == "ACK":
 		r.confirmed = r.confirmed || onDemand
 	case method == "CANCEL":

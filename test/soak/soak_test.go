@@ -73,10 +73,11 @@ func (s *site) playRound(goal int) {
 			if turn < len(scenes) {
 				next = scenes[turn]
 			}
-			s.tally.count("steps", next.name)
+			began := time.Now()
 			c.begin(step, next.name)
 			next.play(c)
 			c.settle()
+			s.tally.timed("steps", next.name, time.Since(began))
 		}
 	})
 }

@@ -31,11 +31,13 @@ func (t *tally) add(heading, name string, n int) {
 }
 
 // checked notes how long an invariant took to hold.
-func (t *tally) checked(invariant string, took time.Duration) {
-	t.count("checks", invariant)
+func (t *tally) checked(invariant string, took time.Duration) { t.timed("checks", invariant, took) }
+
+func (t *tally) timed(heading, name string, took time.Duration) {
+	t.count(heading, name)
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	t.slowest[invariant] = max(t.slowest[invariant], took)
+	t.slowest[name] = max(t.slowest[name], took)
 }
 
 func (t *tally) total(heading string) (sum int) {
@@ -56,7 +58,7 @@ func (t *tally) String() string {
 		for _, name := range slices.Sorted(maps.Keys(t.counts[heading])) {
 			fmt.Fprintf(&text, "%9d  %s", t.counts[heading][name], name)
 			if took, ok := t.slowest[name]; ok {
-				fmt.Fprintf(&text, " (longest wait %v)", took.Round(time.Millisecond))
+				fmt.Fprintf(&text, " (longest %v)", took.Round(time.Millisecond))
 			}
 			text.WriteByte('\n')
 		}

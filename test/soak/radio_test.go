@@ -79,8 +79,10 @@ func (r *radio) serve() {
 	if r.dead {
 		return
 	}
-	for datagram := r.Control.Next(0); datagram != nil; datagram = r.Control.Next(0) {
-		r.serveDatagram(datagram)
+	if r.Control.Far.IsValid() { // A Connect can overtake the 200 that says where to answer it.
+		for datagram := r.Control.Next(0); datagram != nil; datagram = r.Control.Next(0) {
+			r.serveDatagram(datagram)
+		}
 	}
 	for r.Speech.Next(0) != nil || r.onDemand != nil && r.onDemandMedia.Speech.Next(0) != nil {
 		r.heard = true

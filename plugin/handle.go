@@ -25,7 +25,8 @@ type Host interface {
 	Ack(request []byte, to Destination)
 
 	// Cancel cancels an INVITE, as soon as RFC 3261 §9.1 allows. The INVITE still
-	// ends as any request does, and perhaps with a 2xx that crossed the CANCEL.
+	// ends as any request does, and perhaps with a 2xx that crossed the CANCEL. Any other
+	// request is not retransmitted again, and still gets its outcome.
 	Cancel(tx ClientTx)
 
 	// Save keeps a record with the host, replacing any under that key. Should

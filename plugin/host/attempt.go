@@ -3,6 +3,7 @@ package host
 import (
 	"fmt"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/emiago/sipgo/sip"
@@ -33,6 +34,8 @@ type attempt struct {
 	// stale is set if a connection that was already up ended without a response:
 	// the peer had probably closed it, and a new one may well work.
 	stale bool
+	// withdrawn stops the repeats of a request other than INVITE. The timers of sipgo read it.
+	withdrawn atomic.Bool
 }
 
 func (h *Host) startAttempt(parent *clientTx, path transport.Path, request *message.Message) (*attempt, error) {
@@ -70,6 +73,7 @@ func (a *attempt) wire(text []byte) wire {
 			first = false
 		case request.IsAck():
 			_ = a.path.Send(a.ack) // The peer repeats its response if this is lost.
+		case a.withdrawn.Load():
 		default:
 			a.host.retransmitted.Add(1)
 			_ = a.path.Send(text) // Timer B or F ends the attempt if all are lost.
@@ -160,7 +164,9 @@ func (a *attempt) step(response *message.Message) {
 
 // cancel sends CANCEL, or leaves it until a provisional response allows it.
 func (a *attempt) cancel() {
-	if a.isInvite() && !a.cancelled && !a.final {
+	if !a.isInvite() {
+		a.withdrawn.Store(true)
+	} else if !a.cancelled && !a.final {
 		if a.cancelled = true; a.proceeding {
 			a.sendCancel()
 		}

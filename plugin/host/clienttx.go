@@ -153,9 +153,6 @@ func (c *clientTx) onFailure(a *attempt, cause error) {
 }
 
 func (c *clientTx) cancel() {
-	if c.request.Method != "INVITE" {
-		return
-	}
 	c.cancelled = true
 	for _, a := range c.live {
 		a.cancel()

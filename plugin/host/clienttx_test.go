@@ -137,3 +137,18 @@ func TestRequestsThatCannotBeSent(t *testing.T) {
 		require.Contains(t, failed.Reason, c.reason)
 	}
 }
+
+func TestACancelledMessageIsNotRepeatedButStillGetsItsResponse(t *testing.T) {
+	r := newRig(t)
+	tx := r.puppet.Send(NewRequest("MESSAGE", far), r.peer.Destination())
+	withdrawn := r.peer.Expect("MESSAGE")
+	r.puppet.Cancel(tx)
+	r.puppet.Send(NewRequest("INFO", far), r.peer.Destination())
+	other := r.peer.Expect("INFO")
+	r.peer.ExpectAgain(other)
+	next, err := r.peer.Read() // The older request's repeat would be due first.
+	require.NoError(t, err)
+	require.Equal(t, other, next)
+	r.peer.Send(withdrawn.Reply("200 OK", "t"))
+	r.response(tx, "200 OK")
+}

@@ -55,7 +55,10 @@ func newSocket(t testing.TB, conn *net.UDPConn) *Socket {
 			if err != nil {
 				return
 			}
-			s.got.put(bytes.Clone(buffer[:n]))
+			// Another test's gateway may still be sending SIP to the peer that had this port before.
+			if firstLine, _, _ := bytes.Cut(buffer[:n], []byte("\r\n")); !bytes.Contains(firstLine, []byte("SIP/2.0")) {
+				s.got.put(bytes.Clone(buffer[:n]))
+			}
 		}
 	}()
 	return s

@@ -175,7 +175,7 @@ func (u *User) cancelInLedger(subject, at string, known []activeAlert) {
 	if ledger == nil {
 		return
 	}
-	ledger.Cancel(u.alertFacts(subject, at))
+	ledger.Cancel(u.alertFacts(subject, at), "")
 	for _, a := range known {
 		if a.entry != nil {
 			ledger.End(a.entry, emergency.Cancelled)

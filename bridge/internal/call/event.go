@@ -44,6 +44,12 @@ type NetworkChanged struct {
 	Cause   string
 }
 
+// Missed says that the gateway had no line, port or codec with which to give a client a call.
+type Missed struct {
+	Group, Peer string
+	Why         *mcptt.Refusal
+}
+
 // PatchesChanged says that [User.Patches] may have changed.
 type PatchesChanged struct{}
 
@@ -55,5 +61,6 @@ func (EmergencyChanged) event()   {}
 func (GroupUrgency) event()       {}
 func (AffiliationChanged) event() {}
 func (NetworkChanged) event()     {}
+func (Missed) event()             {}
 func (PatchesChanged) event()     {}
 func (Draining) event()           {}

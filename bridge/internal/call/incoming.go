@@ -156,8 +156,12 @@ func (c incoming) refuse(r *mcptt.Refusal) {
 		c.user.notify(GroupUrgency{Group: info.Group, Urgency: info.Urgency, User: info.Peer.ID})
 		recordUrgency(c.Call, info.Urgency, "raised", info.Peer.ID)
 	}
-	if r.Status == 503 && r != ShuttingDown || r.Status == 488 {
+	leftOut := r.Status == 503 && r != ShuttingDown || r.Status == 488
+	if leftOut {
 		recordLeftOut(c.Call, r)
+	}
+	if (leftOut || r == UserBusy) && c.user.mayBeIn(c.Call) {
+		c.user.notify(c.missed(r))
 	}
 	c.End(mcptt.Rejected(r))
 }

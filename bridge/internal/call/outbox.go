@@ -102,6 +102,7 @@ func (r *raising) shownUrgency() mcpttinfo.Info {
 func (r *raising) showHere() {
 	r.note()
 	if r.entry != nil && r.entry.State == emergency.Active {
+		r.user.m.watch.ledger.Delay(r.entry)
 		r.user.m.watch.eachDispatcher(r.entry, func(u *User) { u.notifyEach(u.borrowAlert(r.entry)) })
 	}
 }

@@ -77,6 +77,7 @@ func (c *Call) Start(l Leg) {
 	c.ringTimer.Stop()
 	if first {
 		c.user.remember(c)
+		c.watchAnswer(l, c.info.Outgoing)
 		c.upstream.Speech.Share(c.info.SessionURI)
 		c.m.metrics.setUp.WithLabelValues(c.info.Direction()).Observe(time.Since(c.info.Started).Seconds())
 	}

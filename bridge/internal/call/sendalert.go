@@ -67,6 +67,7 @@ func (a *ownAlert) cancel(done func(*mcptt.Refusal)) {
 			u.watchGroup(a.at, a.Info, u.ID, a.Location)
 		case unsent: // Only this node is known to have it.
 			a.note()
+			refused = nil
 		case cancels && !mayPass(refused):
 			u.giveUpAlerts(matches)
 		}
@@ -110,9 +111,11 @@ func (a *ownAlert) send(done func(*mcptt.Refusal)) {
 		whole[0].Content, plain[0].Content = content, content
 	}
 	address(a.at)
+	about := a.Info
+	about.CallingUserID = u.ID
 	retry, sent := redial{user: u, own: a.own, urgent: true}, 0
-	u.alertRelay.Send(u.m.base.UA, signalling.Relayed{
-		Whole: whole, Plain: plain, Subject: signalling.SubjectOf("", cmp.Or(a.own, a.group), a.Info),
+	u.m.watch.relay.Send(u.m.base.UA, signalling.Relayed{
+		Whole: whole, Plain: plain, Subject: signalling.SubjectOf("", cmp.Or(a.own, a.group), about),
 		Build: func(parts ...multipart.Part) sipua.Request {
 			sent++
 			message := u.alertMessage(a.at, parts)

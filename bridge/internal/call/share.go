@@ -45,6 +45,14 @@ func (c *Call) shareWith(client Client) {
 			return
 		}
 	}
+	client.Notify(c.missed(UserBusy))
+}
+
+func (c *Call) missed(why *mcptt.Refusal) Missed {
+	if why.Status == 488 { // To the console it is not the network that has refused.
+		why = mcptt.Unavailable(why.Warning)
+	}
+	return Missed{Group: c.info.Group, Peer: c.caller(), Why: why}
 }
 
 // spread follows the first leg into the call. Those that ring beside it need no answer of their own.

@@ -58,6 +58,7 @@ func (c *Call) ChangeUrgency(from Leg, change UrgencyChange, done func(*mcptt.Re
 				fail(signalling.RefusalIn(m))
 			default:
 				c.watchOwnAlert(change)
+				c.watchRenewal(mcptt.UrgencyOf(change.Info))
 				c.applyUrgency(change, self)
 				c.resourcePriority = priority
 				done(nil)
@@ -137,7 +138,7 @@ func (c *Call) setUrgency(change UrgencyChange, by Party) bool {
 		info.Location = cmp.Or(change.Location, info.Location)
 	case after != before:
 		recordUrgency(c, before, "cancelled", by.ID)
-		c.watchCancel(before)
+		c.watchCancel(before, by)
 		info.Urgency, info.Location, info.RaisedBy = after, nil, Party{}
 		return true
 	}

@@ -6,7 +6,6 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/upstream"
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
 )
 
@@ -31,7 +30,6 @@ type User struct {
 
 	alerts         []activeAlert
 	alertsUnderWay int
-	alertRelay     signalling.Relay
 
 	guestGroups []guestGroup
 }

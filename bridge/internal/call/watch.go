@@ -9,6 +9,7 @@ import (
 
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/emergency"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/metrics"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/records"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
@@ -29,6 +30,8 @@ type watch struct {
 	overdue     *prometheus.CounterVec
 
 	outbox []*raising
+	// relay is shared by the users, since one may cancel the alert that another raises again.
+	relay signalling.Relay
 	// asking is the call request that is being served, and carried are those whose calls await their answer.
 	asking  *callAlert
 	carried map[*Call]*callAlert
@@ -126,19 +129,29 @@ func (u *User) maySee(e *emergency.Entry) bool {
 		return false
 	case e.Group != "":
 		return u.mayUse(e.Group) || slices.ContainsFunc(e.Patched, u.Owns) || u.mayEnter(e.Group) && slices.Contains(e.Guests, u.ID)
+	case e.Escalated && (u.sharesGroupWith(e.Raiser) || u.sharesGroupWith(e.Callee)):
+		return true
 	}
 	return u.m.sameUser(e.Raiser, u.ID) || u.m.sameUser(e.Callee, u.ID) && (e.Kind == emergency.Alert || u.Rights.PrivateCalls)
+}
+
+func (u *User) sharesGroupWith(id string) bool {
+	other := u.m.directory.User(id)
+	return other != nil && slices.ContainsFunc(other.Groups, u.Owns)
 }
 
 // viewOf names the raiser and the group as the user's other events do.
 func (u *User) viewOf(e *emergency.Entry) EmergencyChanged {
 	view := EmergencyChanged{*e}
-	view.Raiser, view.Callee, view.Guests = "", "", nil
+	view.Raiser, view.Guests = "", nil
+	if e.CalleeHidden || u.m.sameUser(e.Raiser, u.ID) || u.m.sameUser(e.Callee, u.ID) {
+		view.Callee = ""
+	}
 	own := u.m.sameUser(e.Raiser, u.ID)
 	if own {
 		view.User = u.ID
 	}
-	if own && e.CalleeHidden && !e.Waiting() {
+	if e.CalleeHidden && len(e.AcknowledgedBy) > 0 && !slices.Contains(e.AcknowledgedBy, u.ID) {
 		view.AcknowledgedBy = []string{mcpc.AnonymousUser}
 	}
 	if i := slices.IndexFunc(e.Patched, u.Owns); i >= 0 && (!u.mayUse(e.Group) || own && e.Kind == emergency.Alert) {

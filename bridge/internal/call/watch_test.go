@@ -11,6 +11,7 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/calltest"
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/emergency"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
 )
@@ -291,4 +292,56 @@ func TestANewAlertIsNotCoveredByTheAcknowledgementOfOneThatWasCancelledUnheard(t
 		require.Len(t, open, 1)
 		require.Equal(t, waiting, open[0].Waiting())
 	}
+}
+
+func TestAPrivateEmergencyThatReachesNobodyIsShownToOtherDispatchers(t *testing.T) {
+	n := startWatch(t, nil)
+	n.Do(func() { n.bob.User.Detach(n.bob) })
+	require.Equal(t, 480, n.Server.Invite(withUrgency(calltest.PrivateCall(calltest.Bob), mcptt.Emergency)).Status())
+	shown := calltest.EventsOf[call.EmergencyChanged](n.carol)
+	require.Len(t, shown, 1)
+	require.Equal(t, []any{calltest.Alice, calltest.Bob, emergency.Ended}, []any{shown[0].User, shown[0].Callee, shown[0].State})
+}
+
+func TestAPrivateEmergencyThatARadioAnswersWaitsForNoDispatcher(t *testing.T) {
+	n := startWatch(t, nil)
+	n.bob.Capabilities.Native = true
+	server := n.Server.Invite(withUrgency(calltest.PrivateCall(calltest.Bob), mcptt.Emergency))
+	server.Send("BYE", calltest.Message{})
+	require.Empty(t, calltest.Get(n.Rig, n.Calls.Emergencies))
+	require.Empty(t, watched(n.carol))
+}
+
+func TestDispatchersLearnWhoCancelledAnEmergency(t *testing.T) {
+	n := startWatch(t, nil)
+	server := n.Server.Invite(withUrgency(calltest.GroupCall(calltest.Bob, calltest.Fire), mcptt.Emergency))
+	server.Send("INVITE", calltest.Message{SDP: server.Media.SDP(), Info: mcpttinfo.Info{CallingUserID: calltest.Carol, Emergency: mcpttinfo.False}})
+	shown := calltest.EventsOf[call.EmergencyChanged](n.bob)
+	require.Equal(t, calltest.Carol, shown[len(shown)-1].CancelledBy)
+}
+
+func TestDispatchersSeeThatAnAlertIsUnsentOnlyWhileItIs(t *testing.T) {
+	n := startWatch(t, nil)
+	n.bobAlerts(alertInFire)
+	n.refuse(n.Server.Expect("MESSAGE"), 503, "")
+	n.Server.Expect("MESSAGE").Accept(calltest.Message{})
+	var delayed []bool
+	for _, e := range calltest.EventsOf[call.EmergencyChanged](n.carol) {
+		delayed = append(delayed, e.Delayed)
+	}
+	require.Equal(t, []bool{false, true, false}, delayed)
+}
+
+func TestALateCancellationIsFollowedByAnotherUsersNewerAlert(t *testing.T) {
+	n := startWatch(t, nil)
+	n.Do(func() {
+		cancel := mcpttinfo.Info{RequestURI: calltest.Fire, Alert: mcpttinfo.False, OriginatedBy: calltest.Bob}
+		n.carol.User.SendAlert(signalling.Content{Info: cancel}, nil, func(*mcptt.Refusal) {})
+	})
+	late := n.Server.Expect("MESSAGE")
+	n.Await("the cancellation to be given up", late.Cancelled)
+	n.bobAlerts(alertInFire)
+	n.Server.Expect("MESSAGE").Accept(calltest.Message{})
+	late.Accept(calltest.Message{})
+	require.Equal(t, mcpttinfo.True, n.Server.Expect("MESSAGE").Content().Info.Alert)
 }

@@ -15,8 +15,30 @@ import (
 // watchStart follows the admission of a call.
 func (c *Call) watchStart() {
 	c.takeOverAlert()
+	if c.info.Outgoing {
+		c.watchRenewal(c.info.Urgency)
+	}
 	if c.info.Urgency.Urgent() {
 		c.watchRaise(c.firstRaiser())
+	}
+}
+
+// watchRenewal takes an urgency that the user asks for, which they may have raised before.
+func (c *Call) watchRenewal(urgency mcptt.Urgency) {
+	if ledger := c.m.watch.ledger; ledger != nil && urgency.Urgent() {
+		ledger.Renew(c.facts(urgency, Party{c.user.ID, c.user.Alias}, nil))
+	}
+}
+
+// watchAnswer follows a leg into a call. A private emergency has then reached a person if that leg is the
+// called radio. If our user raised it and the callee is served elsewhere, the rest is for that node to watch.
+func (c *Call) watchAnswer(l Leg, byUser bool) {
+	answered := l.Capabilities().Native
+	if byUser {
+		answered = c.m.directory.User(c.truePeer()) == nil
+	}
+	if ledger := c.m.watch.ledger; ledger != nil && answered && c.info.Urgency.Urgent() && !c.info.InGroup() {
+		ledger.Answer(c.info.ID)
 	}
 }
 
@@ -24,6 +46,9 @@ func (c *Call) watchStart() {
 func (c *Call) watchRaise(by Party) {
 	if ledger := c.m.watch.ledger; ledger != nil {
 		ledger.Carry(c.facts(c.info.Urgency, by, c.info.Location), c.info.ID)
+	}
+	if c.info.Open { // An upgrade finds the call answered already.
+		c.watchAnswer(c.leg, c.m.sameUser(by.ID, c.user.ID))
 	}
 }
 
@@ -37,9 +62,12 @@ func (c *Call) watchRefusal(urgency mcptt.Urgency, by Party, location *mcptt.Loc
 }
 
 // watchCancel takes the cancellation of the call's urgency.
-func (c *Call) watchCancel(urgency mcptt.Urgency) {
+func (c *Call) watchCancel(urgency mcptt.Urgency, by Party) {
+	if c.privacy.userHidden && c.m.sameUser(by.ID, c.user.ID) {
+		by.ID = mcpc.AnonymousUser
+	}
 	if ledger := c.m.watch.ledger; ledger != nil {
-		ledger.Cancel(c.facts(urgency, Party{ID: c.user.ID}, nil))
+		ledger.Cancel(c.facts(urgency, Party{ID: c.user.ID}, nil), mcptt.Truncate(by.ID))
 		ledger.Release(c.info.ID, emergency.Over)
 	}
 }
@@ -131,9 +159,9 @@ func (u *User) watchGroup(group string, info mcpttinfo.Info, raiser string, loca
 		return
 	}
 	if info.Emergency == mcpttinfo.False {
-		ledger.Cancel(u.factsIn(emergency.Call, group))
+		ledger.Cancel(u.factsIn(emergency.Call, group), mcptt.Truncate(info.CallingUserID))
 	}
 	if info.ImminentPeril == mcpttinfo.False {
-		ledger.Cancel(u.factsIn(emergency.ImminentPeril, group))
+		ledger.Cancel(u.factsIn(emergency.ImminentPeril, group), mcptt.Truncate(info.CallingUserID))
 	}
 }

@@ -26,6 +26,8 @@ func (con *Console) Notify(event call.Event) {
 		if !e.FromCall || con.lineOfGroup(e.Group) == nil {
 			con.send(protocol.GroupUrgency{Group: con.groupToShow(e.Group), Urgency: wordOf(e.Urgency), User: mcptt.Truncate(e.User)})
 		}
+	case call.Missed:
+		con.send(protocol.Missed{Group: con.groupToShow(e.Group), Peer: mcptt.Truncate(e.Peer), Error: errorOf(e.Why)})
 	case call.AffiliationChanged:
 		con.send(protocol.Affiliation{Group: e.Group, Status: protocol.AffiliationStatus(e.Status)})
 	case call.NetworkChanged:
@@ -42,6 +44,7 @@ func (con *Console) describeEmergency(e call.EmergencyChanged) protocol.Emergenc
 	described := protocol.Emergency{
 		ID: e.ID, Kind: protocol.EmergencyKind(e.Kind), User: e.User, Alias: e.Alias, Group: e.Group, Location: locationOf(e.Position()),
 		Since: wireTime(e.Since), State: protocol.EmergencyState(e.State), Overdue: e.Overdue, AcknowledgedBy: e.AcknowledgedBy,
+		CancelledBy: e.CancelledBy, Unsent: e.Unsent && e.Delayed, Callee: e.Callee, Answered: e.Answered,
 	}
 	if described.Kind != protocol.EmergencyAlert {
 		described.Group = con.groupToShow(e.Group)

@@ -313,3 +313,16 @@ func TestAReplacingCallStaysOnTheConsoleThatAnswered(t *testing.T) {
 	requireStates(t, protocol.StateEnded, other)
 	require.Nil(t, radio.Leg())
 }
+
+func TestAConsoleIsToldOfACallThatItHasNoLineFor(t *testing.T) {
+	r := newRoom(t)
+	small := r.connect(1)
+	small.invite(invitation{group: fire})
+	require.Equal(t, 486, small.invite(invitation{group: police}).Status())
+	r.connect(3).invite(invitation{group: rescue})
+	var missed []string
+	for _, m := range newsOf[protocol.Missed](small) {
+		missed = append(missed, m.Group+" "+string(m.Error.Code))
+	}
+	require.Equal(t, []string{police + " no_line", rescue + " no_line"}, missed)
+}

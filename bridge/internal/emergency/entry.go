@@ -76,6 +76,13 @@ type Entry struct {
 	AcknowledgedBy []string  `json:"acknowledged_by,omitempty"`
 	// Unsent means that a user of this node raised the alert, and the server has yet to take it.
 	Unsent bool `json:"unsent,omitempty"`
+	// Delayed means that an attempt to send it has failed.
+	Delayed bool `json:"delayed,omitempty"`
+	// Answered means that the called radio took a private emergency, which then needs no dispatcher.
+	Answered    bool   `json:"answered,omitempty"`
+	CancelledBy string `json:"cancelled_by,omitempty"`
+	// Escalated means that a private emergency has not reached its callee, and is shown to other dispatchers.
+	Escalated bool `json:"escalated,omitempty"`
 
 	calls map[string]struct{} // The IDs of the node's calls that carry it.
 	saved time.Time           // Heard, as the disk has it.
@@ -90,8 +97,8 @@ func (f Facts) Hidden() bool { return identity.IsAnonymous(f.User) }
 // Position is where the raiser was, or nil.
 func (f Facts) Position() *mcptt.Location { return (*mcptt.Location)(f.Location) }
 
-// Waiting reports whether no dispatcher has acknowledged the emergency.
-func (e *Entry) Waiting() bool { return len(e.AcknowledgedBy) == 0 }
+// Waiting reports whether the emergency has yet to reach somebody.
+func (e *Entry) Waiting() bool { return len(e.AcknowledgedBy) == 0 && !e.Answered }
 
 // Open reports whether a dispatcher who connects must be told of the emergency.
 func (e *Entry) Open() bool { return e.State == Active || e.Waiting() }

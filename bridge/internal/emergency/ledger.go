@@ -105,11 +105,11 @@ func (l *Ledger) inCall(f Facts) *Entry {
 	return nil
 }
 
-// continuedBy reports whether news is of the same emergency, though no call carries that now: it comes while
-// the first is still being brought to a dispatcher, or in the same call. Some servers give all of a group's calls one
-// identity, so that counts only where the call is known to have gone on.
+// continuedBy reports whether news is of the same emergency, though no call carries that now: it comes while the
+// first is still being brought to a dispatcher, just after a fault cut that off, or from joining the same call. Some
+// servers give all of a group's calls one identity, so that alone does not count.
 func (e *Entry) continuedBy(f Facts) bool {
-	sameCall := f.Session != "" && f.Session == e.Session && (f.Joined || time.Since(e.interrupted) < resumeWithin)
+	sameCall := f.Joined && f.Session != "" && f.Session == e.Session || time.Since(e.interrupted) < resumeWithin
 	return e.State != Cancelled && (sameCall || e.Waiting() && !e.Overdue)
 }
 
@@ -166,16 +166,33 @@ func (l *Ledger) release(e *Entry, call string, how Parting) {
 	l.End(e, Ended)
 }
 
-// Renew takes an alert that its user has just raised on this node, which cannot be a server's repeat.
-// An acknowledgement does not cover it, unless the radio is merely still waiting for its receipt.
+// Renew takes an emergency that its user has just raised on this node, which cannot be a server's repeat.
+// An acknowledgement does not cover it, unless the radio may merely be waiting for its answer.
 func (l *Ledger) Renew(f Facts) {
-	if e := l.latest(f); e != nil && !e.Waiting() && time.Since(e.Since) > resendWithin {
-		l.End(e, Ended)
+	old := l.latest(f)
+	if old == nil || old.Waiting() || time.Since(old.Since) <= resendWithin {
+		return
+	}
+	calls := old.calls
+	old.interrupted = time.Time{}
+	if l.End(old, Ended); len(calls) > 0 {
+		l.note(nil, old.Facts, Active).calls = calls
+	}
+}
+
+// Answer says that the called radio has taken the private emergency which a call carries.
+func (l *Ledger) Answer(call string) {
+	for _, e := range l.entries {
+		if _, carries := e.calls[call]; carries && e.Group == "" && !e.Answered {
+			e.Answered = true
+			l.publish(e)
+		}
 	}
 }
 
 // Cancel takes a cancellation. That of an alert or of a private call is for one raiser's, and any other for the whole group's.
-func (l *Ledger) Cancel(f Facts) {
+// by is who cancelled, as dispatchers may see them, or empty.
+func (l *Ledger) Cancel(f Facts, by string) {
 	back := Facts{Kind: f.Kind, Raiser: f.Callee, Callee: f.Raiser}
 	for _, e := range l.entries {
 		switch {
@@ -183,6 +200,7 @@ func (l *Ledger) Cancel(f Facts) {
 		case f.Kind != Alert && f.Group != "" && l.inPlace(e, f),
 			l.inPlace(e, f) && l.owner.SameUser(e.Raiser, f.Raiser),
 			f.Kind != Alert && f.Group == "" && (l.matches(e, f) || l.matches(e, back)):
+			e.CancelledBy = by
 			l.End(e, Cancelled)
 		}
 	}
@@ -200,8 +218,20 @@ func (l *Ledger) End(e *Entry, state State) {
 // SetUnsent says whether the server has yet to take an alert.
 func (l *Ledger) SetUnsent(e *Entry, unsent bool) {
 	if e.Unsent != unsent && e.State == Active && slices.Contains(l.entries, e) {
-		e.Unsent = unsent
-		l.save(e)
+		shown := e.Delayed
+		if e.Unsent, e.Delayed = unsent, false; shown {
+			l.publish(e)
+		} else {
+			l.save(e)
+		}
+	}
+}
+
+// Delay says that an attempt to send an alert has failed.
+func (l *Ledger) Delay(e *Entry) {
+	if e.Unsent && !e.Delayed && slices.Contains(l.entries, e) {
+		e.Delayed = true
+		l.publish(e)
 	}
 }
 
@@ -242,6 +272,7 @@ func (l *Ledger) newest(wanted func(*Entry) bool) *Entry {
 }
 
 func (l *Ledger) publish(e *Entry) {
+	e.Escalated = e.Escalated || e.Group == "" && e.Waiting() && (e.Overdue || e.State == Ended)
 	l.save(e)
 	l.schedule(e)
 	l.owner.Changed(e)

@@ -77,7 +77,7 @@ func TestManyMembersMakeOneEntryAndOneWrite(t *testing.T) {
 func TestAnEntryIsOverdueOnceAndWaitsWhateverItsState(t *testing.T) {
 	onNode(t, nil, func(t *testing.T, n *node) {
 		missed, seen := n.Raise(raisedBy(ann, Alert, "")), n.Raise(raisedBy(bob, Alert, ""))
-		n.Cancel(raisedBy(ann, Alert, ""))
+		n.Cancel(raisedBy(ann, Alert, ""), "")
 		require.Equal(t, []State{Cancelled, Active}, []State{missed.State, seen.State})
 		require.False(t, n.Acknowledge(missed, ann), "the raiser's own")
 		require.True(t, n.Acknowledge(seen, ann))
@@ -99,9 +99,14 @@ func TestWhatNeedsANewAcknowledgement(t *testing.T) {
 		"not another member's call":                    {func(*node) {}, "other", false},
 		"not the same call, once again":                {func(n *node) { n.Release("1", Interrupted) }, "first", false},
 		"a call of the same name, after the user left": {func(n *node) { n.Release("1", Left) }, "first", true},
-		"another call":                                 {func(n *node) { n.Release("1", Interrupted) }, "other", true},
-		"a call of the same name":                      {func(n *node) { n.Release("1", Over) }, "first", true},
-		"what follows a cancellation":                  {func(n *node) { n.Cancel(raisedBy(bob, Call, "")) }, "first", true},
+		"another call":                                 {func(n *node) { n.Release("1", Left) }, "other", true},
+		"not the call that follows a fault":            {func(n *node) { n.Release("1", Interrupted) }, "other", false},
+		"a call long after a fault": {func(n *node) {
+			n.Release("1", Interrupted)
+			n.sleep(resumeWithin)
+		}, "first", true},
+		"a call of the same name":     {func(n *node) { n.Release("1", Over) }, "first", true},
+		"what follows a cancellation": {func(n *node) { n.Cancel(raisedBy(bob, Call, ""), "") }, "first", true},
 	} {
 		t.Run(name, func(t *testing.T) {
 			onNode(t, nil, func(t *testing.T, n *node) {
@@ -210,5 +215,18 @@ func TestAUsersSecondAlertNeedsItsOwnAcknowledgement(t *testing.T) {
 		require.False(t, press().Waiting(), "the radio has had no receipt yet")
 		n.sleep(resendWithin + time.Second)
 		require.True(t, press().Waiting())
+	})
+}
+
+func TestASecondPressInACallNeedsItsOwnAcknowledgement(t *testing.T) {
+	onNode(t, nil, func(t *testing.T, n *node) {
+		first := n.Carry(raisedBy(ann, Call, "one"), "1")
+		n.Acknowledge(first, bob)
+		n.sleep(resendWithin + time.Second)
+		n.Renew(raisedBy(ann, Call, "one"))
+		second := n.ActiveIn(raisedBy(ann, Call, "one"))
+		require.Equal(t, []any{Ended, true}, []any{first.State, second.Waiting()})
+		n.Release("1", Over)
+		require.Equal(t, Ended, second.State, "the call carries the new entry")
 	})
 }

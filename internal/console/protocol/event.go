@@ -3,7 +3,7 @@ package protocol
 import "time"
 
 // Event is a control message from the gateway: a Reply, Ready, Call, Alert,
-// GroupUrgency, Emergency, Patch, Affiliation, Network, ProfileChanged, Draining or Ping.
+// GroupUrgency, Emergency, Missed, Patch, Affiliation, Network, ProfileChanged, Draining or Ping.
 type Event interface{ eventType() string }
 
 // Reply answers the Request with the same ID.
@@ -116,6 +116,19 @@ type Emergency struct {
 	// Overdue means that no dispatcher acknowledged it in time.
 	Overdue        bool     `json:"overdue,omitempty"`
 	AcknowledgedBy []string `json:"acknowledged_by,omitempty"`
+	CancelledBy    string   `json:"cancelled_by,omitempty"`
+	// Unsent means that the server has not taken the alert, so that only this node has it.
+	Unsent bool `json:"unsent,omitempty"`
+	// Callee is whom a private call was for. Answered means that their radio took it, so that it waits for no dispatcher.
+	Callee   string `json:"callee,omitempty"`
+	Answered bool   `json:"answered,omitempty"`
+}
+
+// Missed is a call that the gateway could not give to this console.
+type Missed struct {
+	Group string `json:"group,omitempty"`
+	Peer  string `json:"peer,omitempty"`
+	Error *Error `json:"error"`
 }
 
 // EmergencyKind is what was raised.
@@ -200,6 +213,7 @@ func (Call) eventType() string           { return "call" }
 func (Alert) eventType() string          { return "alert" }
 func (GroupUrgency) eventType() string   { return "urgency" }
 func (Emergency) eventType() string      { return "emergency" }
+func (Missed) eventType() string         { return "missed" }
 func (Network) eventType() string        { return "network" }
 func (Patch) eventType() string          { return "patch" }
 func (Affiliation) eventType() string    { return "affiliation" }
@@ -214,6 +228,7 @@ var events = map[string]func([]byte) (Event, error){
 	"alert":       decodeAs[Event, Alert],
 	"urgency":     decodeAs[Event, GroupUrgency],
 	"emergency":   decodeAs[Event, Emergency],
+	"missed":      decodeAs[Event, Missed],
 	"network":     decodeAs[Event, Network],
 	"patch":       decodeAs[Event, Patch],
 	"affiliation": decodeAs[Event, Affiliation],

@@ -36,19 +36,23 @@ func TestAlertThatArrivesLateIsFollowedByItsCancellation(t *testing.T) {
 			r.Server = r.Route.NewServer(r.URI, sipua.ServerHandler{OnChange: func() {}, Check: func() bool { return true }})
 		})
 		var refusals []*mcptt.Refusal
-		send := func(text string) plugin.ClientTx {
+		send := func(text string) (tx plugin.ClientTx) {
 			m := alertWith("ann", 0)
 			m.Plain[0].Content = []byte(text)
 			m.Whole, m.Build = m.Plain, func(parts ...multipart.Part) sipua.Request {
 				r.ContentType, r.Body = multipart.Parts(parts).Marshal()
 				return r
 			}
-			b.do(func() { b.relay.Send(b.ua, m, func(refused *mcptt.Refusal) { refusals = append(refusals, refused) }) })
-			return plugin.ClientTx(len(b.sent))
+			b.do(func() {
+				b.relay.Send(b.ua, m, func(refused *mcptt.Refusal) { refusals = append(refusals, refused) })
+				tx = plugin.ClientTx(len(b.sent))
+			})
+			return tx
 		}
 		raised := send("raise")
 		b.sleep(2*time.Second - time.Millisecond)
 		b.reply(send("cancel"), 200)
+		require.Equal(b, []plugin.ClientTx{raised}, b.cancelled, "only a proxy can go on repeating it")
 		b.sent = b.sent[:raised]
 		b.reply(raised, 200)
 		require.Equal(b, []*mcptt.Refusal{mcptt.Unavailable("the server does not answer"), nil}, refusals)

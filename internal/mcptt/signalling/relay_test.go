@@ -23,10 +23,11 @@ import (
 type relayBench struct {
 	plugin.Host
 	*testing.T
-	ua       *sipua.UA
-	relay    Relay
-	sent     []*sipua.Message // A transaction's number is its place here, from 1.
-	outcomes []string
+	ua        *sipua.UA
+	relay     Relay
+	sent      []*sipua.Message // A transaction's number is its place here, from 1.
+	outcomes  []string
+	cancelled []plugin.ClientTx
 }
 
 func onRelayBench(t *testing.T, name string, test func(b *relayBench)) {
@@ -47,6 +48,8 @@ func (b *relayBench) Send(data []byte, _ plugin.Destination) plugin.ClientTx {
 	b.sent = append(b.sent, m)
 	return plugin.ClientTx(len(b.sent))
 }
+
+func (b *relayBench) Cancel(tx plugin.ClientTx) { b.cancelled = append(b.cancelled, tx) }
 
 func (b *relayBench) do(task func()) {
 	b.ua.Loop().Post(task)

@@ -40,6 +40,9 @@ func (x *exchange) judgeServer(began time.Time, first bool) {
 	}
 	failure := s.explain(localResponse(x.method, 408, noAnswer))
 	if x.overdue != nil {
+		if x.method != "INVITE" { // A copy that got through later could undo what its sender does next.
+			x.ua.host.Cancel(x.current.id)
+		}
 		x.overdue(failure)
 		return
 	}

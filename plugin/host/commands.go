@@ -123,10 +123,15 @@ func (h *Host) tracePacket(packet *pb.Packet) {
 }
 
 // abandon ends the transactions of a process that is gone, on the loop. Dialogs
-// are left to its successor.
-func (h *Host) abandon(p *process) {
-	for _, tx := range h.servers {
-		if tx.owner == p && tx.final == 0 {
+// and unanswered emergencies are left to its successor.
+func (s *supervisor) abandon(p *process) {
+	for _, tx := range s.host.servers {
+		switch {
+		case tx.owner != p || tx.final != 0:
+		case tx.retry != nil:
+			tx.retag()
+			s.hold(tx)
+		default:
 			tx.respond(pluginDown.response(tx.request, tx.tag))
 		}
 	}

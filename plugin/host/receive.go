@@ -202,8 +202,9 @@ func (h *Host) onOptions(from transport.Path, request *message.Message, s *super
 }
 
 func (h *Host) onNewRequest(from transport.Path, request *message.Message, to *target, key serverKey) {
-	owner, why := h.route(request, to)
-	if owner == nil {
+	s, why := h.route(request, to)
+	holdable := h.mayHold(from, request)
+	if s == nil || (s.current.Load() == nil && !holdable) {
 		h.refuse(from, request, why)
 		return
 	}
@@ -211,7 +212,7 @@ func (h *Host) onNewRequest(from transport.Path, request *message.Message, to *t
 		h.refuse(from, request, overloaded)
 		return
 	}
-	h.startServerTx(from, request, key, owner)
+	h.startServerTx(from, request, key, s, holdable)
 }
 
 // onAck ends a transaction that failed. The ACK of a 2xx goes to the plugin,
@@ -224,7 +225,11 @@ func (h *Host) onAck(from transport.Path, ack *message.Message, to *target, know
 	if ack.ToTag() == h.statelessTag(from, ack) {
 		return
 	}
-	owner, why := h.route(ack, to)
+	var owner *process
+	s, why := h.route(ack, to)
+	if s != nil {
+		owner = s.current.Load()
+	}
 	switch {
 	case owner == nil:
 		h.options.Drop(why.drop)

@@ -58,9 +58,9 @@ type target struct {
 	plugin *supervisor
 }
 
-// route finds the process for a request, or says why there is none. It never
-// looks at the Call-ID, since both ends of a dialog can be plugins of this host.
-func (h *Host) route(request *message.Message, to *target) (*process, refusal) {
+// route finds the plugin for a request, and says what to answer if there is none or it is down.
+// It never looks at the Call-ID, since both ends of a dialog can be plugins of this host.
+func (h *Host) route(request *message.Message, to *target) (*supervisor, refusal) {
 	s, complete := to.plugin, true
 	if s == nil {
 		s, complete = h.pluginFor(request.URI, &to.uri)
@@ -69,7 +69,7 @@ func (h *Host) route(request *message.Message, to *target) (*process, refusal) {
 	case !complete:
 		return nil, pluginDown
 	case s != nil:
-		return s.current.Load(), pluginDown
+		return s, pluginDown
 	case request.ToTag() != "":
 		return nil, noDialog
 	default:

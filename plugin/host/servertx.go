@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/emiago/sipgo/sip"
+	"google.golang.org/protobuf/proto"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/message"
@@ -49,7 +50,8 @@ type serverTx struct {
 	host    *Host
 	id      uint64
 	key     serverKey
-	owner   *process
+	owner   *process         // Nil while the request is held.
+	retry   *retry           // Of an emergency, until it is answered.
 	machine *sip.ServerTx    // Set while a failure is being repeated.
 	request *message.Message // Nil once answered.
 	event   *pb.Incoming     // Of a SUBSCRIBE, until it is answered or redirected.
@@ -67,23 +69,28 @@ type serverTx struct {
 	written atomic.Bool
 }
 
-func (h *Host) startServerTx(from transport.Path, request *message.Message, key serverKey, owner *process) {
+func (h *Host) startServerTx(from transport.Path, request *message.Message, key serverKey, to *supervisor, holdable bool) {
 	h.lastServer++
-	s := &serverTx{host: h, id: h.lastServer, key: key.detached(), owner: owner, request: request, viaPort: request.ViaPort(), tag: rand.Text()[:16]}
+	s := &serverTx{host: h, id: h.lastServer, key: key.detached(), request: request, viaPort: request.ViaPort(), tag: newTag()}
 	event := h.incoming(from, request)
 	event.ToTag = s.tag
-	if !owner.events.Offer(from.Ticket, &pb.Event{Tx: s.id, Kind: &pb.Event_Request{Request: event}}) {
+	s.path.Store(new(replyPathOf(from, request)))
+	allowance, size := h.admission.of(h.knows(key.source)), txOverhead+2*(len(event.GetMessage())-len(request.Body))
+	if holdable {
+		s.retry = &retry{event: event, local: h.attempts[attemptKey{key.branch, key.method}] != nil}
+		size += len(request.Body)
+	}
+	to.settleHeld() // Those go first.
+	if !s.deliver(to.current.Load(), event) && !holdable {
 		h.refuse(from, request, overloaded)
 		return
 	}
 
-	allowance, size := h.admission.of(h.knows(key.source)), txOverhead+2*(len(event.GetMessage())-len(request.Body))
 	allowance.held += size
 	s.release = func() { allowance.held -= size }
 	if request.Body = nil; request.Method == "SUBSCRIBE" && request.ToTag() == "" {
 		s.event = event
 	}
-	s.path.Store(new(replyPathOf(from, request)))
 	h.servers[s.key], h.serversByID[s.id] = s, s
 	h.transactions.Add(1)
 
@@ -92,7 +99,31 @@ func (h *Host) startServerTx(from transport.Path, request *message.Message, key 
 	} else {
 		s.after(sip.Timer_F, s.expire)
 	}
+	if s.owner == nil {
+		to.hold(s)
+	}
 }
+
+// deliver gives the request to a process, and reports whether there is one that has room for it.
+func (s *serverTx) deliver(p *process, event *pb.Incoming) bool {
+	if p == nil || !p.events.Offer(s.path.Load().Ticket, &pb.Event{Tx: s.id, Kind: &pb.Event_Request{Request: event}}) {
+		return false
+	}
+	if s.owner = p; s.retry != nil {
+		s.unhold()
+		s.retry.deliveries++
+	}
+	return true
+}
+
+// retag makes the next process's early dialog another than its predecessor's, as after a fork.
+func (s *serverTx) retag() {
+	s.tag = newTag()
+	s.retry.event = proto.CloneOf(s.retry.event) // The old process's stream may still be reading it.
+	s.retry.event.ToTag = s.tag
+}
+
+func newTag() string { return rand.Text()[:16] }
 
 // respond lets one final response through.
 func (s *serverTx) respond(m *message.Message) {
@@ -108,7 +139,8 @@ func (s *serverTx) respond(m *message.Message) {
 		s.write()
 	}
 	if m.Status >= sip.StatusOK {
-		s.final, s.request, s.event = m.Status, nil, nil
+		s.unhold()
+		s.final, s.request, s.event, s.retry = m.Status, nil, nil, nil
 		s.after(64*sip.T1, s.remove)
 	} else if invite {
 		s.after(s.host.policy.Load().RingLimit, s.expire)
@@ -133,8 +165,11 @@ func (s *serverTx) stopMachine() {
 
 // preempt gives the final response in the plugin's place, and tells it so.
 func (s *serverTx) preempt(status int, reason string) {
-	if s.final == 0 {
-		s.respond(s.request.Reply(status, reason, s.tag))
+	if s.final != 0 {
+		return
+	}
+	s.respond(s.request.Reply(status, reason, s.tag))
+	if s.owner != nil {
 		s.owner.events.Put(s.path.Load().Ticket, &pb.Event{Tx: s.id, Kind: &pb.Event_Cancelled{Cancelled: &pb.Empty{}}})
 	}
 }
@@ -193,6 +228,7 @@ func (s *serverTx) after(delay time.Duration, task func()) {
 
 func (s *serverTx) remove() {
 	s.timer.Stop()
+	s.unhold()
 	s.stopMachine()
 	s.release()
 	delete(s.host.servers, s.key)

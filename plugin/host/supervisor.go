@@ -35,6 +35,10 @@ type supervisor struct {
 	restarts atomic.Int64
 	// arriving is set during Load, and leaving from the start of Unload.
 	arriving, leaving atomic.Bool
+	// downSince is when the last process was found dead or hung.
+	downSince atomic.Pointer[time.Time]
+	// held are the requests that wait for a process, by their number. They belong to the loop.
+	held map[uint64]*serverTx
 
 	lifetime context.Context
 	stop     context.CancelFunc
@@ -64,7 +68,9 @@ func newSupervisor(h *Host, spec Plugin) *supervisor {
 	s := &supervisor{
 		host: h, spec: spec, token: tokenFor(spec.Name), log: h.log.With("plugin", spec.Name), stopped: make(chan struct{}),
 		settings: settings{config: spec.Config, tracing: h.policy.Load().Trace != nil},
+		held:     map[uint64]*serverTx{},
 	}
+	s.downSince.Store(new(time.Now()))
 	s.lifetime, s.stop = context.WithCancel(h.lifetime)
 	return s
 }
@@ -75,6 +81,7 @@ func (s *supervisor) run(ctx context.Context) error {
 	go func() {
 		defer s.host.supervising.Done()
 		defer close(s.stopped)
+		defer s.settleHeldSoon()
 		defer s.stop()
 		s.supervise(s.lifetime, p)
 	}()
@@ -103,6 +110,7 @@ func (s *supervisor) launch(ctx context.Context) (*process, error) {
 	}
 	go p.pump()
 	s.current.Store(p)
+	s.settleHeldSoon()
 	s.log.Info("the plugin is up", "pid", p.cmd.Process.Pid)
 	return p, nil
 }
@@ -149,7 +157,7 @@ func (s *supervisor) claim(claims *pb.Routes) error {
 // retire settles the transactions of a process that has exited.
 func (s *supervisor) retire(p *process) {
 	<-p.ended
-	s.host.loop.PostSIP(lanes.Ticket{}, func() { s.host.abandon(p) }) // After its last command.
+	s.host.loop.PostSIP(lanes.Ticket{}, func() { s.abandon(p) }) // After its last command.
 }
 
 // supervise replaces the process whenever it dies or hangs, until the host closes or unloads the plugin.
@@ -158,6 +166,7 @@ func (s *supervisor) supervise(lifetime context.Context, p *process) {
 	for p != nil {
 		started := time.Now()
 		hang := s.watch(lifetime, p)
+		s.downSince.Store(new(time.Now()))
 		s.current.Store(nil)
 		if lifetime.Err() != nil {
 			p.close()

@@ -40,8 +40,10 @@ type conn struct {
 	wake  chan struct{}
 	// guestWrites takes the guest's messages. It has no buffer, so the guest waits as it would for a socket.
 	guestWrites chan []byte
-	// These say whose messages the connection has carried.
+	// These say whose messages the connection has carried. An OPTIONS to the owner does not count.
 	carriedOwner, carriedGuest atomic.Bool
+	// limited is set, under the stack's lock, once the limits and the idle timeout apply.
+	limited atomic.Bool
 
 	mu     sync.Mutex
 	queued lanes.Queue[[]byte]
@@ -82,7 +84,6 @@ func (c *conn) send(ticket lanes.Ticket, data []byte) error {
 	if err := context.Cause(c.alive); err != nil {
 		return err
 	}
-	c.carriedOwner.Store(true)
 	c.path.stack.options.Observe(c.path, true, data)
 	return c.queue(ticket, data)
 }
@@ -141,11 +142,7 @@ func (c *conn) take(ofGuest []byte) (data []byte) {
 func (c *conn) read(socket net.Conn) error {
 	options := &c.path.stack.options
 	reader := bufio.NewReader(socket)
-	wait := messageLimit
-	if options.Known(c.path.Remote.Addr()) {
-		wait = idleLimit
-	}
-	for ; ; wait = idleLimit {
+	for wait := c.firstWait(); ; wait = idleLimit {
 		if err := c.awaitMessage(socket, reader, wait); err != nil {
 			return err
 		}
@@ -159,6 +156,14 @@ func (c *conn) read(socket net.Conn) error {
 			return err
 		}
 	}
+}
+
+// firstWait is how long the peer may be silent before its first message.
+func (c *conn) firstWait() time.Duration {
+	if c.path.stack.options.Known(c.path.Remote.Addr()) {
+		return idleLimit
+	}
+	return messageLimit
 }
 
 // awaitMessage skips the line ends between messages, and answers two of them

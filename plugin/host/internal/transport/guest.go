@@ -118,11 +118,14 @@ type guestListener struct {
 	started func()
 	waiting chan net.Conn
 	closed  chan struct{}
-	closing sync.Once
+	// mu keeps a connection from joining the queue once it is closed.
+	mu sync.Mutex
 }
 
 // offer reports whether the guest will get the connection.
 func (g *guestListener) offer(c net.Conn) bool {
+	g.mu.Lock()
+	defer g.mu.Unlock()
 	if isDone(g.closed) {
 		return false
 	}
@@ -144,9 +147,21 @@ func (g *guestListener) Accept() (net.Conn, error) {
 	}
 }
 
+// Close closes the guest's side of the connections that it has not accepted.
 func (g *guestListener) Close() error {
-	g.closing.Do(func() { close(g.closed) })
-	return nil
+	g.mu.Lock()
+	if !isDone(g.closed) {
+		close(g.closed)
+	}
+	g.mu.Unlock()
+	for {
+		select {
+		case c := <-g.waiting:
+			_ = c.Close()
+		default:
+			return nil
+		}
+	}
 }
 
 func (g *guestListener) Addr() net.Addr { return g.address }

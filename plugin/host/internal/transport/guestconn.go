@@ -15,8 +15,10 @@ import (
 // guestConn is the guest's side of a connection.
 type guestConn struct {
 	*inbox
-	conn          *conn
-	socket        net.Conn
+	conn   *conn
+	socket net.Conn
+	// release is called when the guest closes its side.
+	release       func()
 	writeDeadline *deadline.Deadline
 	// ponged counts the keep-alives that the stack has answered and the guest has not.
 	ponged atomic.Int64
@@ -53,10 +55,9 @@ func (g *guestConn) Write(data []byte) (int, error) {
 	}
 }
 
-// Close leaves a connection open that the stack's owner uses too.
 func (g *guestConn) Close() error {
-	if g.close() && !g.conn.carriedOwner.Load() {
-		g.conn.end(net.ErrClosed)
+	if g.close() {
+		g.release()
 	}
 	return nil
 }

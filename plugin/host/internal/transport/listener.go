@@ -24,13 +24,17 @@ type listener struct {
 	// One of these is set if the listener is shared.
 	guestSocket   *guestSocket
 	guestListener *guestListener
+	// dualStack is set if the socket takes both IPv4 and IPv6.
+	dualStack bool
+	// twin stands for the other address family of a dual-stack socket.
+	twin *listener
 }
 
 // Listen binds an address such as "udp://127.0.0.1:5060". Advertise is the host,
 // or host:port, by which peers reach it; it may be empty.
 func (s *Stack) Listen(url, advertise string) error {
 	scheme, hostPort, _ := strings.Cut(url, "://")
-	l := &listener{index: len(s.listeners), Listener: plugin.Listener{Transport: plugin.Transport(strings.ToLower(scheme))}}
+	l := &listener{Listener: plugin.Listener{Transport: plugin.Transport(strings.ToLower(scheme))}}
 	address, err := netip.ParseAddrPort(hostPort)
 	if err != nil {
 		return fmt.Errorf("cannot listen on %q: write it as udp://127.0.0.1:5060 or tls://[::]:5061", url)
@@ -38,7 +42,7 @@ func (s *Stack) Listen(url, advertise string) error {
 	if l.Transport == plugin.TLS && s.options.ServerTLS == nil {
 		return fmt.Errorf("cannot listen on %s: TLS needs a certificate and its key", url)
 	}
-	switch err := l.bind(Unmap(address)); {
+	switch err := s.bind(l, Unmap(address)); {
 	case errors.Is(err, syscall.EADDRINUSE):
 		return fmt.Errorf("cannot listen for SIP on %s: %w; stop the program that holds the port, or choose another", url, syscall.EADDRINUSE)
 	case err != nil:
@@ -48,31 +52,44 @@ func (s *Stack) Listen(url, advertise string) error {
 	if s.options.Claim != nil {
 		l.share(s.options.Drop)
 	}
+	l.addTwin(advertise)
 	s.listeners = append(s.listeners, l)
+	s.numberFaces()
 	return nil
 }
 
-// bind listens in one address family only, so that 0.0.0.0 and [::] can share a port.
-func (l *listener) bind(address netip.AddrPort) (err error) {
+// bind opens the socket. Unless it is dual-stack, 0.0.0.0 and [::] can share a port.
+func (l *listener) bind(address netip.AddrPort, dualStack bool) (err error) {
 	family := "6"
-	if address.Addr().Is4() {
+	if dualStack {
+		family = ""
+	} else if address.Addr().Is4() {
 		family = "4"
 	}
 	switch l.Transport {
 	case plugin.UDP:
 		if l.udp, err = net.ListenUDP("udp"+family, net.UDPAddrFromAddrPort(address)); err == nil {
-			l.Address = addrPort(l.udp.LocalAddr())
+			l.Address = netip.AddrPortFrom(address.Addr(), addrPort(l.udp.LocalAddr()).Port())
 			_ = l.udp.SetReadBuffer(socketBuffer) // The system may grant less.
 			_ = l.udp.SetWriteBuffer(socketBuffer)
 		}
 	case plugin.TCP, plugin.TLS:
 		if l.tcp, err = net.ListenTCP("tcp"+family, net.TCPAddrFromAddrPort(address)); err == nil {
-			l.Address = addrPort(l.tcp.Addr())
+			l.Address = netip.AddrPortFrom(address.Addr(), addrPort(l.tcp.Addr()).Port())
 		}
 	default:
 		err = errors.New("the transport must be udp, tcp or tls")
 	}
+	// A machine without IPv6 gives an IPv4 socket.
+	l.dualStack = err == nil && dualStack && addrPort(l.localAddr()).Addr().Is6()
 	return err
+}
+
+func (l *listener) localAddr() net.Addr {
+	if l.udp != nil {
+		return l.udp.LocalAddr()
+	}
+	return l.tcp.Addr()
 }
 
 func (l *listener) close() {
@@ -115,7 +132,7 @@ func interfaceAddress(ipv4 bool) netip.Addr {
 // own transport, and borrows another's address for its Via.
 func (s *Stack) listenerFor(transport plugin.Transport, remote netip.Addr) *listener {
 	var own, borrowed []*listener
-	for _, l := range s.listeners {
+	for _, l := range s.faces {
 		if l.Transport == transport && l.reaches(remote) {
 			own = append(own, l)
 		} else if l.reaches(remote) {

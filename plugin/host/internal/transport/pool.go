@@ -19,6 +19,8 @@ const (
 	// connectLimit covers the TCP and TLS handshakes. It allows for one lost SYN.
 	connectLimit = 3 * time.Second
 	acceptPause  = 50 * time.Millisecond
+	// connectionLimit is the reason for closing a connection that the limits have no room for.
+	connectionLimit = "sip_connection_limit"
 )
 
 var errTooManyConnections = errors.New("too many connections")
@@ -45,14 +47,15 @@ func (s *Stack) accept(l *listener) {
 			continue
 		}
 		if err := s.adopt(l, socket); err != nil {
-			s.options.Drop("sip_connection_limit")
+			s.options.Drop(connectionLimit)
 			_ = socket.Close()
 		}
 	}
 }
 
 func (s *Stack) adopt(l *listener, socket *net.TCPConn) error {
-	path := Path{Transport: l.Transport, Remote: addrPort(socket.RemoteAddr()), stack: s, listener: l}
+	remote := addrPort(socket.RemoteAddr())
+	path := Path{Transport: l.Transport, Remote: remote, stack: s, listener: l.facing(remote.Addr())}
 	// The last descriptors are for restarting a plugin and for reaching the servers.
 	if !descriptors.AdmitsStranger(socket) && (!s.options.Known(path.Remote.Addr()) || !descriptors.AdmitsConnection(socket)) {
 		return errTooManyConnections
@@ -63,7 +66,7 @@ func (s *Stack) adopt(l *listener, socket *net.TCPConn) error {
 	for s.conns[key] != nil && !s.conns[key].path.Broken() {
 		key.index++
 	}
-	_, err := s.add(key, path, l.guestListener != nil, func(ctx context.Context) (net.Conn, error) {
+	return s.add(key, path, l.guestListener != nil, func(ctx context.Context) (net.Conn, error) {
 		if l.Transport == plugin.TCP {
 			return socket, nil
 		}
@@ -71,7 +74,6 @@ func (s *Stack) adopt(l *listener, socket *net.TCPConn) error {
 		defer cancel()
 		return handshake(ctx, tls.Server(socket, s.options.ServerTLS))
 	})
-	return err
 }
 
 func (s *Stack) connect(path Path, name string) (Path, error) {
@@ -81,10 +83,14 @@ func (s *Stack) connect(path Path, name string) (Path, error) {
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if c := s.conns[key]; c != nil && !c.path.Broken() {
-		return c.path, nil
+	if c := s.conns[key]; c == nil || c.path.Broken() {
+		if err := s.add(key, path, false, func(ctx context.Context) (net.Conn, error) { return s.dial(ctx, path, name) }); err != nil {
+			return Path{}, err
+		}
 	}
-	return s.add(key, path, false, func(ctx context.Context) (net.Conn, error) { return s.dial(ctx, path, name) })
+	c := s.conns[key]
+	c.carriedOwner.Store(true)
+	return c.path, nil
 }
 
 func (s *Stack) dial(ctx context.Context, path Path, name string) (net.Conn, error) {
@@ -113,21 +119,17 @@ func handshake(ctx context.Context, socket *tls.Conn) (net.Conn, error) {
 	return socket, nil
 }
 
-// add starts a connection. The limits do not count one that a shared listener accepted, since it
-// may be the guest's. The caller holds the lock.
-func (s *Stack) add(key connKey, path Path, forGuest bool, establish func(context.Context) (net.Conn, error)) (Path, error) {
+// add starts a connection. The limits do not count one that a shared listener accepted, until
+// the guest gives it up. The caller holds the lock.
+func (s *Stack) add(key connKey, path Path, forGuest bool, establish func(context.Context) (net.Conn, error)) error {
 	if s.closed {
-		return Path{}, net.ErrClosed
-	}
-	source, limit := Source(path.Remote.Addr()), s.options.Limits().Connections
-	if !forGuest && !s.options.Known(path.Remote.Addr()) && (s.limited >= limit || s.perSource[source]*sourceShare >= limit) {
-		return Path{}, errTooManyConnections
+		return net.ErrClosed
 	}
 	c := newConn(path)
-	s.conns[key] = c
-	if !forGuest {
-		s.count(source, 1)
+	if !forGuest && !s.admit(c) {
+		return errTooManyConnections
 	}
+	s.conns[key] = c
 	s.running.Go(func() {
 		c.run(establish, forGuest)
 		s.mu.Lock()
@@ -135,11 +137,34 @@ func (s *Stack) add(key connKey, path Path, forGuest bool, establish func(contex
 		if s.conns[key] == c {
 			delete(s.conns, key)
 		}
-		if !forGuest {
-			s.count(source, -1)
+		if c.limited.Load() {
+			s.count(Source(path.Remote.Addr()), -1)
 		}
 	})
-	return c.path, nil
+	return nil
+}
+
+// admit counts a connection, if the limits have room for it. The caller holds the lock.
+func (s *Stack) admit(c *conn) bool {
+	peer := c.path.Remote.Addr()
+	source, limit := Source(peer), s.options.Limits().Connections
+	if !s.options.Known(peer) && (s.limited >= limit || s.perSource[source]*sourceShare >= limit) {
+		return false
+	}
+	c.limited.Store(true)
+	s.count(source, 1)
+	return true
+}
+
+// takeOver puts a connection that the guest does not hold under the limits, or ends it.
+func (s *Stack) takeOver(c *conn) {
+	s.mu.Lock()
+	refused := !c.path.Broken() && !c.limited.Load() && !s.admit(c)
+	s.mu.Unlock()
+	if refused {
+		s.options.Drop(connectionLimit)
+		c.end(errTooManyConnections)
+	}
 }
 
 func (s *Stack) count(source netip.Prefix, change int) {

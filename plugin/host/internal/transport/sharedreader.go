@@ -3,9 +3,11 @@ package transport
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"errors"
 	"io"
 	"net"
+	"sync"
 	"time"
 
 	"github.com/pion/transport/v5/deadline"
@@ -15,7 +17,7 @@ import (
 )
 
 const (
-	pong = "\r\n"
+	ping, pong = "\r\n\r\n", "\r\n"
 	// guestHeadLimit and guestBodyLimit are far above what sipgo accepts by default.
 	guestHeadLimit, guestBodyLimit = 256 << 10, 4 << 20
 	// strangerRoom is how many bytes of one stranger's connection may wait for the guest.
@@ -25,7 +27,7 @@ const (
 )
 
 // sharedReader reads a connection of a shared listener, and gives each message to the stack's
-// owner or to the guest. How long a connection may be idle is left to the guest.
+// owner or to the guest. How long a connection may be idle is left to the guest, until it is limited.
 type sharedReader struct {
 	*conn
 	options *Options
@@ -34,6 +36,11 @@ type sharedReader struct {
 	guest   *guestConn // Nil until the guest is given the connection.
 	// stalled is set from a wait for the guest that was in vain until the guest reads again.
 	stalled bool
+
+	// waitMu guards the read deadline, which the guest's Close may set too.
+	waitMu sync.Mutex
+	// idleWait is the silence that a limited connection is allowed. It is zero inside a message.
+	idleWait time.Duration
 }
 
 // readShared gives the guest an accepted connection at once, so that it can send on it.
@@ -44,11 +51,11 @@ func (c *conn) readShared(socket net.Conn, accepted bool) error {
 			close(r.guest.ended)
 		}
 	}()
-	if accepted {
-		r.openGuest()
+	if accepted && !r.openGuest() {
+		c.path.stack.takeOver(c)
 	}
-	for {
-		if err := r.passKeepAlives(); err != nil {
+	for wait := c.firstWait(); ; wait = idleLimit {
+		if err := r.passKeepAlives(wait); err != nil {
 			return err
 		}
 		if err := r.passMessage(); err != nil {
@@ -62,18 +69,44 @@ func (r *sharedReader) openGuest() bool {
 	if r.guest != nil && !r.guest.isClosed() {
 		return true
 	}
-	r.guest = &guestConn{inbox: newInbox(), conn: r.conn, socket: r.socket, writeDeadline: deadline.New()}
+	r.guest = &guestConn{inbox: newInbox(), conn: r.conn, socket: r.socket, release: r.release, writeDeadline: deadline.New()}
 	if r.path.Broken() || !r.path.listener.guestListener.offer(r.guest) {
 		r.guest = nil
 	}
 	return r.guest != nil
 }
 
+// release ends a connection that the guest has closed. One that the owner uses too is limited instead.
+func (r *sharedReader) release() {
+	if !r.carriedOwner.Load() {
+		r.end(net.ErrClosed)
+		return
+	}
+	r.path.stack.takeOver(r.conn)
+	r.waitMu.Lock()
+	defer r.waitMu.Unlock()
+	if r.idleWait != 0 {
+		_ = r.socket.SetReadDeadline(time.Now().Add(r.idleWait)) // If this fails, so does the read.
+	}
+}
+
+// setWait sets the deadline for a silence between messages, or with zero for one message.
+func (r *sharedReader) setWait(idle time.Duration) {
+	r.waitMu.Lock()
+	defer r.waitMu.Unlock()
+	var until time.Time
+	if r.idleWait = idle; idle == 0 || r.limited.Load() {
+		until = time.Now().Add(cmp.Or(idle, messageLimit))
+	}
+	_ = r.socket.SetReadDeadline(until) // If this fails, so does the read.
+}
+
 // passKeepAlives gives the guest what stands between messages. The stack answers a ping
 // (RFC 5626 §4.4.1) itself, so that the peer does not give up the connection over a slow guest.
-func (r *sharedReader) passKeepAlives() error {
-	_ = r.socket.SetReadDeadline(time.Time{}) // If this fails, so does the read.
-	for lines := 0; ; {
+// As for sipgo, line ends that arrive apart are no ping.
+func (r *sharedReader) passKeepAlives(wait time.Duration) error {
+	for {
+		r.setWait(wait)
 		if _, err := r.reader.Peek(1); err != nil {
 			return err
 		}
@@ -83,9 +116,8 @@ func (r *sharedReader) passKeepAlives() error {
 			return nil
 		}
 		_, _ = r.reader.Discard(len(filler))
-		lines += bytes.Count(filler, []byte("\n"))
-		pings := lines / 2
-		if lines %= 2; pings > 0 {
+		pings := bytes.Count(filler, []byte(ping))
+		if pings > 0 {
 			_ = r.queue(lanes.Ticket{}, bytes.Repeat([]byte(pong), pings)) // A failure ends the connection.
 		}
 		if r.guest != nil {
@@ -96,7 +128,10 @@ func (r *sharedReader) passKeepAlives() error {
 }
 
 func (r *sharedReader) passMessage() error {
-	_ = r.socket.SetReadDeadline(time.Now().Add(messageLimit)) // If this fails, so does the read.
+	r.setWait(0)
+	if line := r.takeJunk(); line != nil {
+		return r.passToGuest(line, 0)
+	}
 	limit := r.options.Limits().MessageSize
 	head, length, err := message.ReadHead(r.reader, max(limit, guestHeadLimit))
 	if err != nil && !errors.Is(err, message.ErrFraming) {
@@ -106,7 +141,10 @@ func (r *sharedReader) passMessage() error {
 	if receive == nil {
 		return errors.Join(r.passToGuest(head, length), err)
 	}
-	r.carriedOwner.Store(true)
+	// Anyone gets an answer to OPTIONS, and nothing follows it.
+	if !bytes.HasPrefix(head, []byte("OPTIONS ")) {
+		r.carriedOwner.Store(true)
+	}
 	frame := message.Frame{Data: head, TooLarge: len(head) > limit}
 	if err == nil {
 		frame, err = message.ReadBody(r.reader, head, length, limit)
@@ -116,6 +154,22 @@ func (r *sharedReader) passMessage() error {
 		receive(frame)
 	}
 	return err
+}
+
+// takeJunk takes a line that has arrived whole and that neither side could read as the start
+// of a message. No headers are awaited after it, so that the guest can hang up at once.
+func (r *sharedReader) takeJunk() []byte {
+	buffered, _ := r.reader.Peek(r.reader.Buffered()) // These are there.
+	line := buffered[:bytes.IndexByte(buffered, '\n')+1]
+	if len(line) == 0 || bytes.Count(line, []byte(" ")) >= 2 {
+		return nil
+	}
+	if m, _ := message.Parse(line); m != nil && (m.URI != "" || m.Status != 0) {
+		return nil
+	}
+	line = bytes.Clone(line)
+	_, _ = r.reader.Discard(len(line))
+	return line
 }
 
 // passToGuest passes a message whole or not at all, so that the guest's stream stays in step.

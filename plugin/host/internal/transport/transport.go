@@ -45,7 +45,9 @@ type Limits struct{ MessageSize, Connections int }
 type Stack struct {
 	options   Options
 	listeners []*listener
-	running   sync.WaitGroup
+	// faces are the listeners and then their twins: what the owner can send from.
+	faces   []*listener
+	running sync.WaitGroup
 
 	mu        sync.Mutex
 	conns     map[connKey]*conn
@@ -71,10 +73,11 @@ func (s *Stack) Serve() {
 	}
 }
 
-// Listeners describes the listeners, in the order they were added.
+// Listeners describes the listeners, in the order they were added, and then the other
+// address family of each that is dual-stack.
 func (s *Stack) Listeners() []plugin.Listener {
-	described := make([]plugin.Listener, len(s.listeners))
-	for i, l := range s.listeners {
+	described := make([]plugin.Listener, len(s.faces))
+	for i, l := range s.faces {
 		described[i] = l.Listener
 	}
 	return described

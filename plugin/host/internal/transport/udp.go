@@ -25,7 +25,8 @@ func (s *Stack) readDatagrams(l *listener) {
 		if err != nil {
 			continue
 		}
-		path := Path{Transport: plugin.UDP, Remote: Unmap(source), stack: s, listener: l}
+		source = Unmap(source)
+		path := Path{Transport: plugin.UDP, Remote: source, stack: s, listener: l.facing(source.Addr())}
 		frame := message.Frame{Data: data, TooLarge: n > s.options.Limits().MessageSize}
 		if l.guestSocket != nil {
 			s.sortDatagram(path, frame)

@@ -20,6 +20,7 @@ type watchedSite struct {
 
 func startWatchedSite(t *testing.T, without string) watchedSite {
 	s := watchedSite{site: newSite(t)}
+	s.tenants = true
 	s.gateway = rig.NewPeer(t, s.sip(siteAccess), rig.ParticipatingURI, rig.At(s.host(siteGateway)))
 	s.startKamailio(s.gateway.Address(), without)
 	return s
@@ -80,6 +81,9 @@ var separations = []struct {
 		got := s.arrival(account("bob").send(s.t, d, "MESSAGE", rig.None, madeUpCredentials("alice", "other.example.org")), s.gateway)
 		return got != nil && strings.Contains(got.Header("P-Asserted-Identity"), "alice")
 	}},
+	{"a namesake in another domain", `if ($aU != $au && $aU != $au + "@MCPTT_REALM") route(MCPTT_FORBID);`, func(s watchedSite) bool {
+		return s.arrival(otherAlice.send(s.t, s.device("alice").To(rig.ParticipatingURI), "MESSAGE", rig.None), s.gateway) != nil
+	}},
 	{"another's asserted identity", `remove_hf("P-Asserted-Identity");`, func(s watchedSite) bool {
 		alice := "<" + rig.PublicID("alice") + ">"
 		return strings.Contains(s.fromBob("P-Asserted-Identity: "+alice, "p-asserted-identity \t: "+alice, "P-ASSERTED-IDENTITY:\r\n "+alice), "alice")
@@ -109,6 +113,14 @@ var separations = []struct {
 		radio.Expect("MESSAGE").Reply(200, "P-Asserted-Identity: <"+rig.PublicID("alice")+">")
 		return sent.Expect(200).Header("P-Asserted-Identity") != ""
 	}},
+	{"the core address in a radio's response", `if (!$var(mcptt_known) && search_hf("Record-Route", "[^0-9]MCPTT_CORE([^0-9]|$)", "a")) drop;`, func(s watchedSite) bool {
+		radio := s.device("bob")
+		sent := s.gateway.To(radio.ContactURI("bob")).Send("MESSAGE", rig.None)
+		got := radio.Expect("MESSAGE")
+		got.Reply(200, "Record-Route: <sip:"+s.host(stranger)+";lr>", "Record-Route: <sip:"+s.host(siteCore)+";lr>")
+		got.Reply(202, "Record-Route: <sip:"+s.host(siteCore)+"0;lr>") // This address only begins alike.
+		return sent.Final().Status() == 200
+	}},
 }
 
 func TestBesideKamailioEverySeparationHolds(t *testing.T) {
@@ -117,6 +129,8 @@ func TestBesideKamailioEverySeparationHolds(t *testing.T) {
 	for _, separation := range separations {
 		require.False(t, separation.breached(s), separation.name)
 	}
+	withDomain := login{"bob@" + siteRealm, account("bob").password}
+	require.NotNil(t, s.arrival(withDomain.send(t, s.device("bob").To(rig.ParticipatingURI), "MESSAGE", rig.None), s.gateway))
 	// The site's own onsend_route still runs.
 	phone := s.device("phone")
 	require.NotNil(t, s.arrival(s.routed(phone.ContactURI("allowed"), s.sip(siteOwn)), phone))

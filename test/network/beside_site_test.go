@@ -23,6 +23,9 @@ const (
 
 const siteRealm = "ims.example.org"
 
+// otherAlice is an account of another domain on the same Kamailio.
+var otherAlice = login{"alice@other.example.org", "tenant-password"}
+
 // siteSettings is the kamailio-local.cfg of a site with accounts.
 const siteSettings = `#!define WITH_AUTH
 #!define DBURL "text://%s"
@@ -44,6 +47,8 @@ type site struct {
 	server *rig.Controller
 	// nat turns on the stock handling of NAT.
 	nat bool
+	// tenants turns on the stock handling of several domains.
+	tenants bool
 }
 
 func newSite(t *testing.T) *site {
@@ -79,11 +84,19 @@ func (s *site) startKamailio(gateway, without string) {
 	if s.nat {
 		settings += "#!define WITH_NAT\n"
 	}
+	if s.tenants {
+		settings += "#!define WITH_MULTIDOMAIN\n"
+	}
 	write(t, dir, "kamailio-local.cfg", settings)
 
 	require.NoError(t, os.Mkdir(dir+"/db", 0o700))
-	write(t, dir, "db/version", "table_name(string) table_version(int)\nsubscriber:7\n")
+	write(t, dir, "db/version", "table_name(string) table_version(int)\nsubscriber:7\ndomain:2\ndomain_attrs:1\n")
+	write(t, dir, "db/domain", "domain(string) did(string,null)\n"+siteRealm+":ims\nother.example.org:other\n")
+	write(t, dir, "db/domain_attrs", "did(string) name(string) type(int) value(string)\n")
 	subscribers := "username(string) domain(string) password(string)\n"
+	if s.tenants {
+		subscribers += "alice:other.example.org:" + otherAlice.password + "\n"
+	}
 	for _, name := range []string{"alice", "bob", "phone"} {
 		subscribers += name + ":" + siteRealm + ":" + account(name).password + "\n"
 	}

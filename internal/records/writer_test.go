@@ -133,6 +133,8 @@ func TestRecordsWaitForAFailingDiskWithinBounds(t *testing.T) {
 	require.NoError(t, os.Mkdir(folder, 0o700))
 	path := filepath.Join(folder, "calls.jsonl")
 	w := open(t, path)
+	// If the first attempt to open it failed, the error would be logged before the writer had taken "first".
+	require.Eventually(t, func() bool { _, err := os.Stat(path); return err == nil }, plugintest.Wait, time.Millisecond)
 	require.NoError(t, os.RemoveAll(folder))
 	w.Write(start("first"))
 	w.log.Await(t, "cannot write call records")

@@ -55,10 +55,11 @@ type proxy struct {
 	controller *rig.Controller
 }
 
-// launchKamailio runs it under a wrapper command, if one is given.
+// launchKamailio runs it under a wrapper command, if one is given. It is killed in the end, because
+// after a SIGTERM soon after its start, its main process can hang on a lock.
 func launchKamailio(t *testing.T, dir string, wrapper ...string) *daemon {
 	command := slices.Concat(wrapper, []string{"kamailio", "-DD", "-E", "-f", dir + "/kamailio.cfg", "-w", dir, "-Y", dir})
-	return launch(t, dir, command[0], command[1:]...)
+	return launchUntil(t, killGroup, dir, command[0], command[1:]...)
 }
 
 func writeKamailio(t *testing.T, oldNew ...string) (dir string) {

@@ -28,19 +28,31 @@ type daemon struct {
 
 func launch(t *testing.T, dir, program string, arguments ...string) *daemon {
 	t.Helper()
+	return launchUntil(t, func(p *os.Process) error { return p.Signal(syscall.SIGTERM) }, dir, program, arguments...)
+}
+
+// killGroup ends a program and its children at once.
+func killGroup(p *os.Process) error { return syscall.Kill(-p.Pid, syscall.SIGKILL) }
+
+// launchUntil is launch with another way to stop the program, which leads a process group.
+func launchUntil(t *testing.T, stop func(*os.Process) error, dir, program string, arguments ...string) *daemon {
+	t.Helper()
 	output, err := os.CreateTemp(dir, "output")
 	require.NoError(t, err)
 	defer output.Close()
 	d := &daemon{t: t, output: output.Name(), exited: make(chan struct{})}
 	command := exec.Command(program, arguments...)
 	command.Dir, command.Stdout, command.Stderr = dir, output, output
+	command.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
 	require.NoError(t, command.Start())
 	go func() {
 		defer close(d.exited)
 		d.err = command.Wait()
 	}()
 	t.Cleanup(func() {
-		_ = command.Process.Signal(syscall.SIGTERM) // It may have exited already.
+		if d.running() {
+			_ = stop(command.Process) // It may have exited just now.
+		}
 		d.wait()
 		if t.Failed() {
 			t.Logf("%s printed:\n%s", program, read(t, d.output))

@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
+	"maps"
+	"slices"
 	"strings"
 	"time"
 
@@ -16,13 +18,15 @@ import (
 
 // status is what `mcptt-gateway status` prints, a table for each member.
 type status struct {
-	Users    []userStatus  `json:"users"`
-	Lines    []lineStatus  `json:"lines"`
-	Calls    []callStatus  `json:"calls"`
-	NextHops []hopStatus   `json:"next_hops"`
-	Patches  []patchStatus `json:"patches,omitempty"`
+	Users    []userStatus      `json:"users"`
+	Lines    []lineStatus      `json:"lines"`
+	Calls    []callStatus      `json:"calls"`
+	NextHops []function.HopRow `json:"next_hops"`
+	Servers  []serverStatus    `json:"servers"`
+	Patches  []patchStatus     `json:"patches,omitempty"`
 	// Emergencies are those that are active, or that nobody has acknowledged.
 	Emergencies []emergencyStatus `json:"emergencies,omitempty"`
+	Problems    []string          `json:"problems,omitempty"`
 }
 
 type emergencyStatus struct {
@@ -70,9 +74,10 @@ type callStatus struct {
 	Started   time.Time `json:"started"`
 }
 
-type hopStatus struct {
-	Hop   string `json:"next_hop"`
-	Fault string `json:"fault"`
+type serverStatus struct {
+	Server string `json:"server"`
+	// State is "up", or else the fault.
+	State string `json:"state"`
 }
 
 // Status implements [plugin.Plugin].
@@ -81,11 +86,16 @@ func (b *bridge) Status(ctx context.Context) (json.RawMessage, error) {
 	if err != nil {
 		return nil, err
 	}
+	var disk []string
+	if b.ledger != nil {
+		disk = b.ledger.Problems()
+	}
+	s.Problems = slices.Concat(s.outages(), disk, b.Records.Problems(), s.openEmergencies())
 	return json.Marshal(s)
 }
 
 func (b *bridge) status() status {
-	s := status{Users: []userStatus{}, Lines: []lineStatus{}, Calls: []callStatus{}, NextHops: []hopStatus{}}
+	s := status{Users: []userStatus{}, Lines: []lineStatus{}, Calls: []callStatus{}, NextHops: []function.HopRow{}}
 	for _, e := range b.calls.Emergencies() {
 		s.Emergencies = append(s.Emergencies, emergencyStatus{
 			e.ID, string(e.Kind), e.User, e.Group, string(e.State), e.Since.UTC().Truncate(time.Second),
@@ -114,7 +124,11 @@ func (b *bridge) status() status {
 		}
 	}
 	for _, hop := range b.servers.NextHops() {
-		s.NextHops = append(s.NextHops, hopStatus{hop.URL, hop.Fault})
+		s.NextHops = append(s.NextHops, function.NewHopRow(hop))
+	}
+	faults := b.servers.Faults()
+	for _, uri := range slices.Sorted(maps.Keys(faults)) {
+		s.Servers = append(s.Servers, serverStatus{uri, cmp.Or(faults[uri], "up")})
 	}
 	return s
 }

@@ -39,7 +39,8 @@ type Plugin interface {
 	Drain(ctx context.Context) error
 
 	// Status describes the plugin as one JSON object. `mcptt-gateway status`
-	// prints each member that is an array of objects as a table.
+	// prints each member that is an array of objects as a table. A member
+	// "problems" may list, as strings, what is wrong now. Those are printed first.
 	Status(ctx context.Context) (json.RawMessage, error)
 
 	// Metrics returns the plugin's metrics in the Prometheus text format.

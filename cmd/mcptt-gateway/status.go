@@ -18,7 +18,9 @@ type statusCommand struct {
 	JSON   bool   `help:"Print JSON, for scripts."`
 }
 
-func init() { register("status", "List a running gateway's users, lines and calls.", &statusCommand{}) }
+func init() {
+	register("status", "List a running gateway's problems, users, lines and calls.", &statusCommand{})
+}
 
 func (c *statusCommand) Run() error {
 	admin := gatewayconfig.Admin{Listen: "127.0.0.1:9090"}

@@ -10,6 +10,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/state"
 )
 
 // unwritablePaths lists the configured files and folders that this user could not write. It writes nothing.
@@ -23,17 +24,17 @@ func unwritablePaths(config *gatewayconfig.Config) (list []string) {
 		}
 	}
 	try("trace.file", config.Trace.File, probeFile)
-	try("state_dir", config.StateDir, probeFolder)
+	try("state_dir", config.StateDir, state.ProbeFolder)
 	for _, p := range config.Plugins {
-		var records, state string
+		var records, folder string
 		switch {
 		case p.Participating != nil:
-			records, state = p.Participating.Records.File, p.Participating.StateDir
+			records, folder = p.Participating.Records.File, p.Participating.StateDir
 		case p.Controlling != nil:
-			records, state = p.Controlling.Records.File, p.Controlling.StateDir
+			records, folder = p.Controlling.Records.File, p.Controlling.StateDir
 		}
 		try(p.Name+".records.file", records, probeFile)
-		try(p.Name+".state_dir", state, probeFolder)
+		try(p.Name+".state_dir", folder, state.ProbeFolder)
 	}
 	return list
 }
@@ -45,17 +46,6 @@ func probeFile(path string) error {
 		return unix.Access(filepath.Dir(path), unix.W_OK)
 	case err == nil && info.IsDir():
 		return unix.EISDIR
-	}
-	return unix.Access(path, unix.W_OK)
-}
-
-// probeFolder is for a folder that is made with its parents.
-func probeFolder(path string) error {
-	switch info, err := os.Stat(path); {
-	case errors.Is(err, fs.ErrNotExist):
-		return probeFolder(filepath.Dir(path))
-	case err == nil && !info.IsDir():
-		return unix.ENOTDIR
 	}
 	return unix.Access(path, unix.W_OK)
 }

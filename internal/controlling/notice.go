@@ -97,6 +97,22 @@ func (o *outbox) hurry(to *member) {
 	}
 }
 
+// retrying counts the members who have failed to take some news, and will be tried again.
+func (o *outbox) retrying() (count int) {
+	if o.notices == 0 {
+		return 0
+	}
+	for _, m := range o.g.members {
+		for _, n := range m.notices {
+			if n.retries > 0 && !n.settled {
+				count++
+				break
+			}
+		}
+	}
+	return count
+}
+
 func (o *outbox) enqueue(n *notice) {
 	n.retry.Stop()
 	if n.retry, n.settled = nil, false; !n.queued {

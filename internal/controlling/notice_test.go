@@ -44,6 +44,14 @@ func TestAlertIsSentAgainOnlyAfterAPassingFailure(t *testing.T) {
 	s.expectNothingFor("bob", "carol")
 }
 
+func TestUndeliveredNewsIsAProblem(t *testing.T) {
+	s := start(t)
+	s.alert("alice", true)
+	s.expectAlert("carol", "true").Reply(200)
+	s.expectAlert("bob", "true").Reply(503)
+	s.expectStatus("has not reached 1 of its members")
+}
+
 func TestOlderNewsNeverHasTheLastWord(t *testing.T) {
 	s := start(t)
 	s.alert("alice", true)

@@ -7,6 +7,7 @@ import (
 	"context"
 	"encoding/json"
 	"net"
+	"slices"
 	"time"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
@@ -105,6 +106,7 @@ func (p *controller) Status(ctx context.Context) (json.RawMessage, error) {
 	if err != nil {
 		return nil, err
 	}
+	status.Problems = slices.Concat(p.store.journal.Problems(), p.Records.Problems(), status.Problems)
 	return json.Marshal(status)
 }
 

@@ -2,6 +2,7 @@ package controlling
 
 import (
 	"cmp"
+	"fmt"
 	"maps"
 	"slices"
 	"time"
@@ -45,7 +46,8 @@ type status struct {
 	Calls    []callStatus  `json:"calls"`
 	Hops     []hopStatus   `json:"next_hops"`
 	// StateFault says why a restart would lose the active alerts.
-	StateFault string `json:"state_fault,omitempty"`
+	StateFault string   `json:"state_fault,omitempty"`
+	Problems   []string `json:"problems,omitempty"`
 }
 
 type groupStatus struct {
@@ -74,9 +76,8 @@ type callStatus struct {
 }
 
 type hopStatus struct {
+	function.HopRow
 	Function string `json:"participating"`
-	Hop      string `json:"next_hop"`
-	State    string `json:"state"`
 }
 
 func (f *controllingFunction) status() status {
@@ -93,10 +94,29 @@ func (f *controllingFunction) status() status {
 	}
 	for _, server := range f.peers.servers {
 		for _, hop := range server.route.Status() {
-			s.Hops = append(s.Hops, hopStatus{Function: server.uri, Hop: hop.URL, State: cmp.Or(hop.Fault, "up")})
+			s.Hops = append(s.Hops, hopStatus{function.NewHopRow(hop), server.uri})
 		}
 	}
+	s.Problems = f.problems(s)
 	return s
+}
+
+// problems lists all but those of the disk, which the loop must not wait for.
+func (f *controllingFunction) problems(s status) (list []string) {
+	for _, hop := range s.Hops {
+		list = hop.AddProblem(list)
+	}
+	for _, g := range s.Groups {
+		if n := f.groups[identity.Key(g.Group)].outbox.retrying(); n > 0 {
+			list = append(list, fmt.Sprintf("news of an emergency in %s has not reached %d of its members, and is being sent again", g.Group, n))
+		}
+	}
+	for _, c := range s.Calls {
+		if c.LeftOut > 0 {
+			list = append(list, fmt.Sprintf("call %s of %s leaves out %d of its members: %s", c.Call, c.Target, c.LeftOut, c.Causes))
+		}
+	}
+	return list
 }
 
 func (g *group) status() groupStatus {

@@ -46,6 +46,7 @@ func TestAdminAnswersWhileAPluginIsDown(t *testing.T) {
 	status, err := gateway.FetchStatus(t.Context(), r.admin, "")
 	require.NoError(t, err)
 	require.False(t, status.Ready)
+	require.Equal(t, []string{"first: the plugin is down"}, status.Problems)
 	require.Contains(t, status.Text(), "  plugin first: it is not running\n")
 }
 

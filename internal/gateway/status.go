@@ -24,6 +24,8 @@ type Status struct {
 	Problem string         `json:"problem,omitempty"`
 	SIP     []string       `json:"sip"`
 	Plugins []PluginStatus `json:"plugins"`
+	// Problems are all that an operator should look into, in the host and in the plugins. A ready gateway may have some.
+	Problems []string `json:"problems,omitempty"`
 }
 
 // PluginStatus is one plugin's part of Status.
@@ -45,6 +47,7 @@ func (g *Gateway) serveStatus(w http.ResponseWriter, r *http.Request) {
 	if err := g.host.Ready(); err != nil {
 		status.Ready, status.Problem = false, err.Error()
 	}
+	status.Problems = g.problems(status.Plugins)
 	w.Header().Set("Content-Type", "application/json")
 	_ = json.NewEncoder(w).Encode(status) // Fails only if the client has gone.
 }

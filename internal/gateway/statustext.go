@@ -13,12 +13,21 @@ import (
 	"unicode"
 )
 
-// Text returns the status for a person: each array of objects in a plugin's
-// status is a table, and each other member a line.
+// Text returns the status for a person, with its problems first. Each array of objects
+// in a plugin's status is a table, and each other member a line.
 func (s *Status) Text() string {
 	var text strings.Builder
+	state := cmp.Or(s.Problem, "ready")
+	if len(s.Problems) > 0 {
+		state += ", with problems"
+		fmt.Fprintln(&text, "Problems")
+		for _, problem := range s.Problems {
+			fmt.Fprintf(&text, "  %s\n", printable(problem))
+		}
+		fmt.Fprintln(&text)
+	}
 	fmt.Fprintf(&text, "mcptt-gateway %s, pid %d, started %s: %s\n",
-		printable(s.Version), s.PID, s.Started.Format(time.DateTime), printable(cmp.Or(s.Problem, "ready")))
+		printable(s.Version), s.PID, s.Started.Format(time.DateTime), printable(state))
 	fmt.Fprintf(&text, "SIP: %s\n", printable(strings.Join(s.SIP, ", ")))
 	for _, p := range s.Plugins {
 		fmt.Fprintf(&text, "\nPlugin %s, pid %d, restarts %d\n", printable(p.Name), p.PID, p.Restarts)
@@ -26,7 +35,9 @@ func (s *Status) Text() string {
 			fmt.Fprintf(&text, "  %s\n", printable(p.Problem))
 		}
 		for _, m := range members(p.Status) {
-			writeMember(&text, m)
+			if len(s.Problems) == 0 || m.problems() == nil { // An older gateway does not gather them.
+				writeMember(&text, m)
+			}
 		}
 	}
 	return text.String()
@@ -73,7 +84,7 @@ func writeTable(w io.Writer, rows []json.RawMessage) {
 	cells := make([]map[string]string, len(rows))
 	for i, row := range rows {
 		cells[i] = map[string]string{}
-		for _, m := range members(row) {
+		for _, m := range withoutRepeatedFault(members(row)) {
 			name := strings.ToUpper(printable(m.name))
 			if cells[i][name] = cell(m.value); !slices.Contains(columns, name) {
 				columns = append(columns, name)
@@ -90,6 +101,18 @@ func writeTable(w io.Writer, rows []json.RawMessage) {
 		fmt.Fprintln(table, "    "+strings.Join(line, "\t"))
 	}
 	table.Flush()
+}
+
+// withoutRepeatedFault leaves out a row's "fault" if its "state" says as much.
+func withoutRepeatedFault(row []member) []member {
+	i := slices.IndexFunc(row, func(m member) bool { return m.name == "state" })
+	if i < 0 {
+		return row
+	}
+	state := cell(row[i].value)
+	return slices.DeleteFunc(row, func(m member) bool {
+		return m.name == "fault" && (cell(m.value) == "" || cell(m.value) == state)
+	})
 }
 
 func cell(value json.RawMessage) string {

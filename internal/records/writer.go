@@ -42,6 +42,7 @@ type Writer struct {
 
 	mu      sync.Mutex
 	waiting []entry
+	fault   error
 }
 
 type entry struct {
@@ -82,6 +83,25 @@ func (w *Writer) Write(record Record) {
 	}
 }
 
+// Problems tells an operator if the last write failed.
+func (w *Writer) Problems() []string {
+	if w == nil {
+		return nil
+	}
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.fault == nil {
+		return nil
+	}
+	return []string{fmt.Sprintf("call records cannot be written: %v; check records.file and its disk", w.fault)}
+}
+
+func (w *Writer) setFault(err error) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.fault = err
+}
+
 // Close writes what waits and closes the file. It must be called once.
 func (w *Writer) Close() error {
 	if w == nil {
@@ -117,6 +137,7 @@ func (w *Writer) flush() {
 	}
 	warning := rate.Sometimes{Interval: warningInterval}
 	for err != nil {
+		w.setFault(err)
 		w.options.Drop("record_unwritten")
 		warning.Do(func() {
 			w.options.Log.Error("cannot write call records; keeping them in memory; check records.file and its disk", "error", err)
@@ -128,6 +149,7 @@ func (w *Writer) flush() {
 			return
 		}
 	}
+	w.setFault(nil)
 	w.options.Log.Info("call records are written again")
 }
 

@@ -142,9 +142,11 @@ func TestRecordsWaitForAFailingDiskWithinBounds(t *testing.T) {
 		w.Write(start("later"))
 	}
 	require.EqualValues(t, 3, w.dropped.Load())
+	require.Len(t, w.Problems(), 1)
 
 	require.NoError(t, os.Mkdir(folder, 0o700))
 	w.log.Await(t, "written again")
+	require.Empty(t, w.Problems())
 	require.NoError(t, w.Close())
 	require.Contains(t, await(t, path, 1+backlog)[0], "first")
 }

@@ -1,0 +1,42 @@
+package state
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+
+	"golang.org/x/sys/unix"
+)
+
+// ProbeFolder says why a folder could not be written, or made with its parents. It writes nothing.
+func ProbeFolder(path string) error {
+	switch info, err := os.Stat(path); {
+	case errors.Is(err, fs.ErrNotExist) && path != filepath.Dir(path):
+		return ProbeFolder(filepath.Dir(path))
+	case err == nil && !info.IsDir():
+		return unix.ENOTDIR
+	}
+	return unix.Access(path, unix.W_OK)
+}
+
+// FolderProblems tells an operator of a state folder that is missing or cannot be written. It may wait for the disk.
+func FolderProblems(dir string) []string {
+	if dir == "" {
+		return []string{"there is no state folder, so nothing outlasts a restart; set state_dir"}
+	}
+	if err := ProbeFolder(dir); err != nil {
+		return []string{fmt.Sprintf("the state folder %s cannot be written: %v; check state_dir", dir, err)}
+	}
+	return nil
+}
+
+// Problems is [FolderProblems], which finds a fault before there is anything to write, or else the last write's fault.
+func (j *Journal[T]) Problems() []string {
+	list := FolderProblems(j.options.Dir)
+	if err := j.Fault(); err != nil && list == nil {
+		return []string{fmt.Sprintf("a state file cannot be written: %v; check state_dir and its disk", err)}
+	}
+	return list
+}

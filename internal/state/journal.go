@@ -85,10 +85,26 @@ func (j *Journal[T]) load() map[string]T {
 		}
 	}
 	if err != nil || damaged > 0 {
-		j.options.Log.Warn("a state file could not be read whole", "file", j.path, "entries", len(values), "damaged_lines", damaged,
-			"error", errors.Join(err, WriteFile(j.path+".damaged", text)))
+		j.reportDamage(text, err, "file", j.path, "entries", len(values), "damaged_lines", damaged)
 	}
 	return values
+}
+
+// reportDamage keeps a copy of the text, which is nil if the file could not be opened.
+func (j *Journal[T]) reportDamage(text []byte, cause error, details ...any) {
+	remedy := "check the file's owner and mode, and its disk"
+	if len(text) > 0 {
+		kept := j.path + ".damaged"
+		if err := WriteFile(kept, text); err != nil {
+			cause = errors.Join(cause, err)
+		} else {
+			remedy, details = "look in the copy for what was lost, delete the copy, and check the disk", append(details, "copy", kept)
+		}
+	}
+	if cause != nil {
+		details = append(details, "error", cause)
+	}
+	j.options.Log.Warn("a state file could not be read whole, so only its readable entries are used; "+remedy, details...)
 }
 
 func (j *Journal[T]) header() header { return header{j.options.Name, j.options.Version} }

@@ -88,6 +88,9 @@ func TestWhatCannotBeReadIsReportedAndKept(t *testing.T) {
 			c.want["z"] = 9
 			assert.Equal(t, c.want, onDisk(o.Dir))
 			assert.Contains(t, log.String(), "could not be read whole")
+			assert.Contains(t, log.String(), "look in the copy")
+			assert.Contains(t, log.String(), "copy="+j.path+".damaged")
+			assert.NotContains(t, log.String(), "<nil>")
 			kept, err := os.ReadFile(j.path + ".damaged")
 			require.NoError(t, err)
 			assert.Equal(t, c.text, string(kept))
@@ -108,4 +111,14 @@ func TestADiskThatRecoversGetsTheWholeMap(t *testing.T) {
 	j.Put("b", 2)
 	require.NoError(t, os.Remove(blocked))
 	awaitDisk(t, blocked, map[string]int{"a": 1, "b": 2})
+}
+
+func TestAnUnwritableFolderIsAProblemBeforeAnyWrite(t *testing.T) {
+	blocked := filepath.Join(t.TempDir(), "state")
+	j, _ := Open[int](optionsIn(filepath.Join(blocked, "below")))
+	defer j.Close()
+	assert.Empty(t, j.Problems())
+	require.NoError(t, os.WriteFile(blocked, nil, 0o600))
+	assert.Contains(t, fmt.Sprint(j.Problems()), "cannot be written: not a directory")
+	assert.Contains(t, fmt.Sprint(FolderProblems("")), "set state_dir")
 }

@@ -7,6 +7,7 @@ package capacity
 import (
 	"fmt"
 	"slices"
+	"strings"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/descriptors"
@@ -17,6 +18,8 @@ const (
 	perLeg = 2
 	// idleDescriptors is about what a process has open with no peers.
 	idleDescriptors = 24
+	// maxPorts are those of one address above 1023.
+	maxPorts = 64512
 )
 
 // The defaults of the limits that take ports or descriptors.
@@ -34,6 +37,8 @@ type demand struct {
 	// legs are ordinary ones, and what says where they come from.
 	legs int
 	what string
+	// limits are the keys that the operator has set, and that legs follows from.
+	limits []string
 	// urgentLegs are those of an emergency in group.
 	urgentLegs  int
 	group       string
@@ -87,6 +92,12 @@ func ofParticipating(p *gatewayconfig.Participating) (d demand, warnings []strin
 	sessions := min(expected(limits.Sessions, defaultSessions, users), users*limits.SessionsPerUser)
 	calls := min(expected(limits.Calls, defaultCalls, largest), users*limits.LinesPerConsole)
 	d.legs, d.what = sessions+calls, fmt.Sprintf("%d radio sessions and %d users in calls", sessions, calls)
+	if limits.Sessions != defaultSessions {
+		d.limits = append(d.limits, "limits.sessions")
+	}
+	if limits.Calls != defaultCalls {
+		d.limits = append(d.limits, "limits.calls")
+	}
 	d.urgentLegs = 2 * largest // An urgent call reaches a radio by a new dialog.
 	if p.Console.Enabled() {
 		consoles := min(expected(limits.Consoles, defaultConsoles, users), users*limits.ConsolesPerUser)
@@ -109,6 +120,9 @@ func ofControlling(c *gatewayconfig.Controlling) (d demand, warnings []string) {
 	smallCalls := 2 * expected(c.Limits.Calls, defaultHostedCalls, 1)
 	d.legs = max(min(d.urgentLegs, c.Limits.Participants), min(smallCalls, memberships))
 	d.what = fmt.Sprintf("%d users in calls", d.legs)
+	if c.Limits.Calls != defaultHostedCalls && d.legs > d.urgentLegs {
+		d.limits = []string{"limits.calls"}
+	}
 	if d.urgentLegs > c.Limits.Participants {
 		warnings = append(warnings, fmt.Sprintf("%s: %s has %d members, but limits.participants is %d; raise it", d.plugin, d.group, d.urgentLegs, c.Limits.Participants))
 	}
@@ -125,13 +139,30 @@ func (d demand) urgentPorts() int { return d.urgentLegs * perLeg / len(d.media.A
 
 func (d demand) checkPorts() (list []string) {
 	if need, have := d.legs*perLeg, d.ports()-d.reserve(); need > have {
-		list = append(list, fmt.Sprintf("%s: %s need %d ports, but media.ports has %d beside its reserve; widen it, or lower the limits", d.plugin, d.what, need, have))
+		remedy := d.portRemedy()
+		if len(d.limits) > 0 {
+			remedy += "; or lower " + strings.Join(d.limits, " or ")
+		}
+		list = append(list, fmt.Sprintf("%s: %s need %d ports, but media.ports has %d beside its reserve; %s", d.plugin, d.what, need, have, remedy))
 	}
 	if need := d.urgentPorts(); need > d.reserve() {
-		list = append(list, fmt.Sprintf("%s: an emergency in %s can need %d ports, but only %d are kept for urgent calls; widen media.ports, or raise media.reserve",
-			d.plugin, d.group, need, d.reserve()))
+		list = append(list, fmt.Sprintf("%s: an emergency in %s can need %d ports, but only %d are kept for urgent calls; %s",
+			d.plugin, d.group, need, d.reserve(), d.portRemedy()))
 	}
 	return list
+}
+
+// portRemedy gives settings that end both warnings. It always names the reserve, since the default one changes with the range.
+func (d demand) portRemedy() string {
+	reserve := max(d.reserve(), d.urgentPorts())
+	switch size := max(d.legs, 2)*perLeg + reserve; { // The configuration wants room for one ordinary call.
+	case size <= d.ports():
+		return fmt.Sprintf("raise media.reserve to %d", reserve)
+	case size <= maxPorts:
+		return fmt.Sprintf("widen media.ports to %d ports or more, and set media.reserve to %d", size, reserve)
+	default:
+		return fmt.Sprintf("no range holds the %d ports that are needed in all, so spread the users over more nodes", size)
+	}
 }
 
 func (d demand) checkDescriptors(limit int) []string {

@@ -70,3 +70,25 @@ func TestWarnings(t *testing.T) {
 		require.Contains(t, strings.Join(Warnings(c.parse(t), c.openFiles), "\n"), want)
 	}
 }
+
+func TestThePortRemedyIsOneThatWorks(t *testing.T) {
+	for _, c := range []struct {
+		users                 int
+		before, remedy, after string
+	}{
+		{20, "media: {ports: 10000-10099}", "widen media.ports to 160 ports or more, and set media.reserve to 80", "media: {ports: 10000-10159, reserve: 80}"},
+		{10, "media: {ports: 10000-10099}", "calls; raise media.reserve to 40", "media: {ports: 10000-10099, reserve: 40}"},
+		{8, "media: {ports: 10000-10099}, limits: {sessions: 100}", "to 248 ports or more, and set media.reserve to 32; or lower limits.sessions",
+			"media: {ports: 10000-10247, reserve: 32}, limits: {sessions: 100}"},
+	} {
+		const apart = "media: {ports: 20000-29999}"
+		warnings := Warnings(site{users: c.users, participating: c.before, controlling: apart}.parse(t), 9999)
+		require.NotEmpty(t, warnings)
+		for _, warning := range warnings {
+			require.True(t, strings.HasSuffix(warning, c.remedy), warning)
+		}
+		require.Empty(t, Warnings(site{users: c.users, participating: c.after, controlling: apart}.parse(t), 9999))
+	}
+	huge := demand{legs: 40000, media: site{users: 1}.parse(t).Plugins[0].Participating.Media}
+	require.Contains(t, huge.portRemedy(), "more nodes")
+}

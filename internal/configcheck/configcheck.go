@@ -8,7 +8,7 @@ import (
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 )
 
-// Report returns a file's faults, or else describes the file and adds notes.
+// Report returns a file's faults, or else describes the file and adds warnings.
 // The kind is as for [gatewayconfig.LoadAny].
 func Report(w io.Writer, file, kind string) error {
 	config, kind, err := gatewayconfig.LoadAny(file, kind)
@@ -30,8 +30,8 @@ func Report(w io.Writer, file, kind string) error {
 			fmt.Fprintf(w, "  %s: its settings are checked when it starts\n", p.Name)
 		}
 	}
-	for _, note := range notes(config) {
-		fmt.Fprintln(w, "note:", note)
+	for _, warning := range warnings(config) {
+		fmt.Fprintln(w, "warning:", warning)
 	}
 	return nil
 }

@@ -48,7 +48,7 @@ func startSite(t *testing.T) *site {
 	console, admin := rig.FreeAddress(t), rig.FreeAddress(t)
 	s.edit("127.0.0.1:5060", rig.FreeAddress(t), "127.0.0.1:8189", rig.FreeAddress(t), "127.0.0.1:8080", console, "127.0.0.1:9090", admin,
 		`# password_hash: "the output of mcptt-gateway hash-password"`, "password_hash: "+run(t, dir, secret+"\n", "hash-password"))
-	require.NotContains(t, run(t, dir, "", "check", "--config", s.file), "note:")
+	require.NotContains(t, run(t, dir, "", "check", "--config", s.file), "warning:")
 
 	s.Process = rig.Launch(t, dir, "run", "--config", s.file)
 	s.Admin, s.url = admin, "http://"+console+"/"

@@ -21,7 +21,7 @@ func TestCheckTakesOnePluginsSection(t *testing.T) {
 		want      string
 	}{
 		{"", []string{"check"}, 0, "a.yaml is valid as the participating plugin's section\n  participating: 1 user, 1 group\n"},
-		{"records: {file: absent/calls.jsonl}\n", []string{"check"}, 0, "note: participating.records.file: cannot write"},
+		{"records: {file: absent/calls.jsonl}\n", []string{"check"}, 0, "warning: participating.records.file: cannot write"},
 		{"mcpc: {t56: 5s}\n", []string{"check"}, 1, "a.yaml:1: participating.mcpc.t56: 5s is out of range; use 10ms to 4s\n"},
 		{"version: 1\n", []string{"check"}, 1, "--as participating"},
 		{"version: 1\n", []string{"check", "--as", "participating"}, 1, `a.yaml:1: participating: unknown key "version"`},

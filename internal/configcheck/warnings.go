@@ -10,8 +10,8 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/internal/descriptors"
 )
 
-// notes lists what is valid but probably not meant.
-func notes(config *gatewayconfig.Config) (list []string) {
+// warnings lists what is valid but probably not meant.
+func warnings(config *gatewayconfig.Config) (list []string) {
 	var pf *gatewayconfig.Participating
 	var cf *gatewayconfig.Controlling
 	for _, p := range config.Plugins {

@@ -9,7 +9,7 @@ import (
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 )
 
-func TestCheckNotesWhereThePluginsDisagree(t *testing.T) {
+func TestCheckWarnsWhereThePluginsDisagree(t *testing.T) {
 	for want, change := range map[string]func(*gatewayconfig.Controlling){
 		"calls to sip:dispatch@site.example will fail": func(c *gatewayconfig.Controlling) { c.Groups = c.Groups[1:] },
 		"give both the same type":                      func(c *gatewayconfig.Controlling) { c.Groups[0].Type = "chat" },
@@ -21,6 +21,6 @@ func TestCheckNotesWhereThePluginsDisagree(t *testing.T) {
 		require.Empty(t, disagreements(pf, cf))
 		change(cf)
 		require.Len(t, disagreements(pf, cf), 1)
-		require.Contains(t, strings.Join(notes(config), "\n"), want)
+		require.Contains(t, strings.Join(warnings(config), "\n"), want)
 	}
 }

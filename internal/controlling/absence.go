@@ -152,6 +152,7 @@ const (
 // omissions are the members who have been left out since the last report.
 type omissions struct {
 	users  map[cause][]string
+	latest map[string]cause // By identity.Key. A member may be in users under several causes.
 	since  time.Time
 	timer  *loop.Timer
 	warned bool
@@ -160,10 +161,11 @@ type omissions struct {
 func (c *call) reportSoon(user string, why cause) {
 	o := &c.omissions
 	if o.users == nil {
-		o.users, o.since = map[cause][]string{}, time.Now()
+		o.users, o.latest, o.since = map[cause][]string{}, map[string]cause{}, time.Now()
 		o.timer = c.after(reportDelay, c.reportWhenSettled)
 	}
 	o.users[why] = append(o.users[why], user)
+	o.latest[identity.Key(user)] = why
 }
 
 func (c *call) reportWhenSettled() {
@@ -177,13 +179,15 @@ func (c *call) reportWhenSettled() {
 // report writes the records, and the call's one warning.
 func (c *call) report() {
 	o, counts := &c.omissions, map[cause]int{}
+	for _, why := range o.latest {
+		counts[why]++
+	}
 	for why, all := range o.users {
-		counts[why] = len(all)
 		for users := range slices.Chunk(all, usersPerRecord) {
 			c.f.Records.Write(records.LeftOut{Call: c.id, Group: c.groupID(), Cause: string(why), Users: users})
 		}
 	}
-	o.users = nil
+	o.users, o.latest = nil, nil
 	o.timer.Stop()
 	if total, causes := summarise(counts); total > 0 && !o.warned {
 		o.warned = true

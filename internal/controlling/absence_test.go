@@ -70,6 +70,19 @@ func TestMemberIsInvitedAgainAfterAPassingRefusal(t *testing.T) {
 	s.ExpectNo("INVITE")
 }
 
+func TestTheWarningCountsAMemberOnce(t *testing.T) {
+	s := start(t, crowd(3))
+	s.newLeg().call(ask("prearranged", "u0", rig.Fire))
+	slow := s.invited("u2") // The warning waits for this answer.
+	s.invited("u1").request.Reply(486)
+	s.publish("u1", "desk").Expect(200)
+	s.invited("u1").request.Reply(488)
+	s.expectStatus("leaves out 1 of its members: codec 1")
+	slow.accept()
+	s.log.Await(t, "members were left out")
+	require.Regexp(t, "members were left out.* count=1 ", s.log.String())
+}
+
 func TestRefreshBringsBackOnlyWhoWasLost(t *testing.T) {
 	for cause, invited := range map[string]bool{"503": true, "480": true, "200": false} {
 		t.Run(cause, func(t *testing.T) {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"io"
 	"log/slog"
 	"net/netip"
 	"os"
@@ -16,6 +17,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/controlling"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/plugintest"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/floor"
 	"github.com/mcptt-bridge/mcptt-bridge/plugin"
 	"github.com/mcptt-bridge/mcptt-bridge/plugin/host"
@@ -70,6 +72,7 @@ type site struct {
 	host    *host.Host
 	dir     string
 	address string // The host's.
+	log     plugintest.Output
 }
 
 const standardGroups = `
@@ -93,7 +96,7 @@ func startIn(t *testing.T, dir string, settings ...string) *site {
 		Listen:      []host.Listen{{Address: "udp://" + address}},
 		Plugins:     []host.Plugin{{Name: "controlling", Command: []string{program, "plugin"}, Config: s.config(settings...)}},
 		HangTimeout: rig.Patience,
-		Log:         slog.New(slog.NewTextHandler(t.Output(), &slog.HandlerOptions{Level: slog.LevelDebug})),
+		Log:         slog.New(slog.NewTextHandler(io.MultiWriter(t.Output(), &s.log), &slog.HandlerOptions{Level: slog.LevelDebug})),
 	})
 	require.NoError(t, err)
 	t.Cleanup(func() {

@@ -137,6 +137,8 @@ func example(t reflect.Type, tag reflect.StructTag) string {
 		return ", such as udp://192.0.2.1:5060"
 	case strings.HasSuffix(tag.Get("format"), "uri"):
 		return ", such as sip:name@example.org"
+	case t == reflect.TypeFor[[]Plugin]():
+		return ", since only a program that embeds the gateway may use a file that has a sip section and no plugins"
 	}
 	return ""
 }

@@ -79,6 +79,10 @@ func decodeDocument[T any](d *decoder, data []byte, dir string) (*T, error) {
 	}
 	result := new(T)
 	if _, whole := any(result).(*Config); whole {
+		if loneEntry(root.node) != nil {
+			d.fail(root, "%s", entryNotWhole)
+			return nil, d.problems
+		}
 		if c := cluesIn(root.node); c.isSection() {
 			d.fail(root, "%s", c.notWhole())
 			return nil, d.problems

@@ -12,7 +12,8 @@ var ErrUnknownKind = errors.New("the kind of file is in doubt")
 
 // LoadAny is [Load] for a file that may instead hold a built-in plugin's section
 // alone. The kind is [WholeFile], [ParticipatingPlugin] or [ControllingPlugin]. If
-// it is empty, the file's keys tell it.
+// it is empty, the file's keys tell it. The section may stand in its entry of the
+// list of plugins, and then the kind is the entry's name.
 //
 // A section is returned as the only plugin of a Config in which nothing else is
 // set but Dir. Its problems read as they would in a whole file.
@@ -25,6 +26,13 @@ func LoadAny(file, kind string) (config *Config, found string, err error) {
 	root, err := d.open(data, filepath.Dir(file))
 	if err != nil {
 		return nil, "", err
+	}
+	if entry := loneEntry(root.node); entry != nil && kind != WholeFile {
+		config = d.decodeEntry(entry, kind)
+		if err := d.result(); err != nil {
+			return nil, config.Plugins[0].Name, err
+		}
+		return config, config.Plugins[0].Name, nil
 	}
 	if kind == "" {
 		var doubt string

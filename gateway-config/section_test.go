@@ -20,6 +20,10 @@ func saved(t *testing.T, text string) string {
 	return file
 }
 
+func entryOf(name, section string) string {
+	return "name: " + name + "\nconfig:\n  " + strings.ReplaceAll(section, "\n", "\n  ")
+}
+
 func TestTheKeysTellTheKindOfFile(t *testing.T) {
 	for name, c := range map[string]struct{ text, kind, fault string }{
 		"whole":                        {string(Starter()), WholeFile, ""},
@@ -33,6 +37,11 @@ func TestTheKeysTellTheKindOfFile(t *testing.T) {
 		"whole, misspelt":              {"Plugin:\n" + loneParticipating, WholeFile, `did you mean "plugins"`},
 		"whole, cut short":             {"version: 1\nsip: {}\n", WholeFile, "plugins: is missing"},
 		"section under its name":       {"participating:\n  uri: sip:part@example.org\n  upstream: {}\n", WholeFile, "plugins: is missing"},
+		"an entry":                     {entryOf("controlling", loneControlling), ControllingPlugin, ""},
+		"an entry with its dash":       {"- " + strings.ReplaceAll(entryOf("participating", loneParticipating), "\n", "\n  "), ParticipatingPlugin, ""},
+		"an entry with a mistake":      {entryOf("participating", loneParticipating+"mcpc: {t56: 5s}"), ParticipatingPlugin, ":5: participating.mcpc.t56: 5s is out of range"},
+		"an entry of no plugin":        {entryOf("other", loneControlling), "other", "is not built in"},
+		"no plugins":                   {"sip: {}\nplugins: []\n", WholeFile, "only a program that embeds the gateway"},
 		"a list":                       {"- uri\n", WholeFile, "should hold keys"},
 		"keys of a file and a section": {"sip: {}\n" + loneParticipating, "", "line 1 has a key of a gateway's file and line 3 a key of a plugin's section"},
 		"either plugin":                {"uri: sip:part@example.org\ngroups: []\n", "", "do not tell whose"},
@@ -62,6 +71,8 @@ func TestAGivenKindOverridesTheKeys(t *testing.T) {
 		_, _, err := LoadAny(file, kind)
 		require.ErrorContains(t, err, fault)
 	}
+	_, _, err := LoadAny(saved(t, entryOf("participating", loneParticipating)), ControllingPlugin)
+	require.ErrorContains(t, err, `name: is "participating", but the file was to hold the controlling plugin's section`)
 }
 
 func TestASectionHasTheProblemsOfAWholeFile(t *testing.T) {
@@ -80,8 +91,9 @@ users:
 
 func TestLoadExplainsASection(t *testing.T) {
 	for text, want := range map[string]string{
-		loneControlling:               ":1: this is the controlling plugin's section alone",
-		"uri: sip:part@example.org\n": ":1: this is a plugin's section alone",
+		entryOf("controlling", loneControlling): ":1: this is one plugin's entry alone",
+		loneControlling:                         ":1: this is the controlling plugin's section alone",
+		"uri: sip:part@example.org\n":           ":1: this is a plugin's section alone",
 	} {
 		_, err := Load(saved(t, text))
 		require.ErrorContains(t, err, want)

@@ -34,3 +34,24 @@ func TestCheckTakesOnePluginsSection(t *testing.T) {
 		require.Contains(t, command.Log(), c.want)
 	}
 }
+
+func TestCheckExplainsAnEntryAndAFileWithNoPlugins(t *testing.T) {
+	t.Parallel()
+	const entry = `name: controlling
+config:
+  uri: sip:c@example.org
+  participating: {uri: 'sip:p@example.org', next_hop: 'udp://127.0.0.1:5070'}
+  media: {ports: 10000-10005}
+  groups: {id: 'sip:g@example.org', members: ['sip:a@example.org', 'sip:b@example.org', 'sip:c@example.org']}
+`
+	for text, want := range map[string]string{
+		entry:       `(?s)valid as the controlling plugin's section.*\nwarning: controlling: .*; widen media.ports to 12 ports or more, and set media.reserve to 6\n`,
+		"sip: {}\n": "only a program that embeds the gateway",
+	} {
+		dir := t.TempDir()
+		require.NoError(t, os.WriteFile(filepath.Join(dir, "a.yaml"), []byte(text), 0o600))
+		command := rig.Launch(t, dir, "check", "a.yaml")
+		command.Wait()
+		require.Regexp(t, want, command.Log())
+	}
+}

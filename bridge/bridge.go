@@ -22,6 +22,7 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/radio"
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/upstream"
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/configrecovery"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/console/auth"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/console/rtc"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/console/server"
@@ -58,10 +59,11 @@ type bridge struct {
 
 // Start implements [plugin.Plugin].
 func (b *bridge) Start(ctx context.Context, host plugin.Host, setup plugin.Setup) (plugin.Routes, error) {
-	config, faults, err := gatewayconfig.RecoverParticipating(setup.Config.YAML, setup.Config.Dir)
+	recovered, faults, err := configrecovery.Participating(setup.Config.YAML, setup.Config.Dir)
 	if err != nil {
 		return plugin.Routes{}, err
 	}
+	config := recovered.(*gatewayconfig.Participating)
 	for _, fault := range faults {
 		setup.Log.Error("starting without a file that the configuration names; repair it and reload", "key", fault.Key, "error", fault.Message)
 	}

@@ -11,6 +11,8 @@ import (
 	"unicode"
 
 	"go.yaml.in/yaml/v3"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/configrecovery"
 )
 
 // decoder fills structs from a YAML tree as their tags say, and goes on after
@@ -23,7 +25,7 @@ type decoder struct {
 	problems Problems
 	// While recovering, faults in other files go to fileFaults, and are no problems.
 	recovering bool
-	fileFaults Problems
+	fileFaults []configrecovery.Fault
 	// fields spares a file of many users from reflecting on each.
 	fields map[reflect.Type][]field
 }
@@ -135,10 +137,10 @@ func example(t reflect.Type, tag reflect.StructTag) string {
 	switch {
 	case t == reflect.TypeFor[[]Endpoint]():
 		return ", such as udp://192.0.2.1:5060"
-	case strings.HasSuffix(tag.Get("format"), "uri"):
-		return ", such as sip:name@example.org"
 	case t == reflect.TypeFor[[]Plugin]():
 		return ", since only a program that embeds the gateway may use a file that has a sip section and no plugins"
+	case strings.HasSuffix(tag.Get("format"), "uri"):
+		return ", such as sip:name@example.org"
 	}
 	return ""
 }

@@ -5,13 +5,21 @@ import (
 	"fmt"
 
 	"go.yaml.in/yaml/v3"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/configrecovery"
 )
 
-// RecoverParticipating is [ParseParticipating] for a plugin that must start although files that its
+func init() {
+	configrecovery.Participating = func(section []byte, dir string) (any, []configrecovery.Fault, error) {
+		return recoverParticipating(section, dir)
+	}
+}
+
+// recoverParticipating is [ParseParticipating] for a plugin that must start although files that its
 // section names have gone bad since the host checked them. It returns those faults beside the
 // settings. A certificate or an authority keeps its path. A secret that cannot be read is left unset,
 // except that console.token_key becomes a random key, so that no earlier token is accepted.
-func RecoverParticipating(section []byte, dir string) (*Participating, Problems, error) {
+func recoverParticipating(section []byte, dir string) (*Participating, []configrecovery.Fault, error) {
 	d := &decoder{file: participatingSection, recovering: true}
 	config, err := decodeDocument[Participating](d, section, dir)
 	if err != nil {
@@ -33,7 +41,7 @@ func (d *decoder) failFile(at *place, format string, args ...any) {
 		d.fail(at, format, args...)
 	case !at.reported:
 		at.reported = true
-		d.fileFaults = append(d.fileFaults, Problem{d.file, at.line, at.key, fmt.Sprintf(format, args...)})
+		d.fileFaults = append(d.fileFaults, configrecovery.Fault{Key: at.key, Message: fmt.Sprintf(format, args...)})
 	}
 }
 

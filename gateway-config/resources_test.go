@@ -50,7 +50,7 @@ users: {id: 'sip:bob@example.org', password_hash: {file: %[1]s}}`, name)
 		_, err := ParseParticipating(section, dir)
 		require.Error(t, err)
 
-		config, faults, err := RecoverParticipating(section, dir)
+		config, faults, err := recoverParticipating(section, dir)
 		require.NoError(t, err, name)
 		require.GreaterOrEqual(t, len(faults), 4, name)
 		path := filepath.Join(dir, name)
@@ -58,6 +58,6 @@ users: {id: 'sip:bob@example.org', password_hash: {file: %[1]s}}`, name)
 		require.GreaterOrEqual(t, len(config.Console.TokenKey.Reveal()), minTokenKey)
 		require.False(t, config.Users[0].PasswordHash.IsSet())
 	}
-	_, _, err := RecoverParticipating([]byte(bareSection+"console: {listen: '127.0.0.1:80', token_key: short}"), dir)
+	_, _, err := recoverParticipating([]byte(bareSection+"console: {listen: '127.0.0.1:80', token_key: short}"), dir)
 	require.ErrorContains(t, err, "too short")
 }

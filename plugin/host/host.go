@@ -105,6 +105,8 @@ func (h *Host) start(ctx context.Context) error {
 	server := h.options.Server
 	if server == nil {
 		h.stack.Serve()
+	} else {
+		h.sharing.own = newOwnAddresses(h.Listeners())
 	}
 	// Only now: a second host that was started by mistake has stopped at the ports, and must not touch the first one's file.
 	h.records = openRecords(h.options)

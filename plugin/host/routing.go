@@ -82,7 +82,8 @@ func (h *Host) route(request *message.Message, to *target) (*supervisor, refusal
 func (h *Host) pluginFor(text string, uri *sip.Uri) (found *supervisor, complete bool) {
 	token, _, _ := strings.Cut(uri.User, "-")
 	for _, s := range h.supervisors() {
-		if s.token == token {
+		// Every node has the same tokens, and a program may be a proxy for the others.
+		if s.token == token && (h.options.Server == nil || h.sharing.own.has(uri)) {
 			return s, true
 		}
 	}

@@ -52,6 +52,8 @@ func (r Request) Header(name string) string {
 type sharing struct {
 	// branchPrefix begins the branch of each request that the host sends.
 	branchPrefix string
+	// own is set before the first message is read.
+	own ownAddresses
 	// The INVITEs that went to the host, so that their CANCELs and ACKs follow them
 	// whatever has changed since. Strangers cannot push out those of known peers.
 	knownInvites, strangerInvites recentSet

@@ -34,25 +34,44 @@ func (g *Gateway) Apply(ctx context.Context, config *gatewayconfig.Config) error
 func (g *Gateway) apply(ctx context.Context, config *gatewayconfig.Config) ([]string, error) {
 	running := g.config.Load().Plugins
 	leaving, arriving := without(running, config.Plugins), without(config.Plugins, running)
+	// A mistyped path or hash must not cost the plugin that works.
+	for _, p := range arriving {
+		if err := g.checkProgram(p); err != nil {
+			return nil, err
+		}
+	}
 	// The reload goes first, since only it can be undone. The servers of the plugins that leave
 	// stay known while those drain.
-	during := *config
-	during.Plugins = append(without(config.Plugins, arriving), leaving...)
-	needRestart, err := g.reload(ctx, &during)
-	if err != nil || len(leaving)+len(arriving) == 0 {
-		return needRestart, err
+	during, staying := *config, without(config.Plugins, arriving)
+	during.Plugins = slices.Concat(staying, leaving)
+	needRestart, err := g.reload(ctx, &during, staying)
+	if err != nil {
+		return nil, err
+	}
+	if len(leaving)+len(arriving) == 0 {
+		g.noteFailed(nil)
+		return needRestart, nil
 	}
 	g.unload(ctx, leaving)
 	// Only the policy changes, before the plugins that arrive hear from their servers.
-	_, err = g.host.Reload(context.WithoutCancel(ctx), policy(config, g.trace), nil)
+	_, err = g.host.ReloadOnly(context.WithoutCancel(ctx), policy(config, g.trace), nil)
 	if err != nil {
 		g.log.Warn("the limits still follow the earlier list of plugins", "error", err)
 	}
 	failed, err := g.load(ctx, config, arriving)
+	g.noteFailed(failed)
 	after := *config
 	after.Plugins = without(config.Plugins, failed)
 	g.config.Store(g.applied(&after))
 	return needRestart, err
+}
+
+func (g *Gateway) noteFailed(plugins []gatewayconfig.Plugin) {
+	var names []string
+	for _, p := range plugins {
+		names = append(names, p.Name)
+	}
+	g.host.failed.Store(&names)
 }
 
 func (g *Gateway) unload(ctx context.Context, plugins []gatewayconfig.Plugin) {
@@ -86,7 +105,7 @@ func without(plugins, others []gatewayconfig.Plugin) []gatewayconfig.Plugin {
 }
 
 // Host returns the SIP host.
-func (g *Gateway) Host() *host.Host { return g.host }
+func (g *Gateway) Host() *host.Host { return g.host.Host }
 
 // DrainTimeout is how long the configuration lets running calls go on at a stop.
 func (g *Gateway) DrainTimeout() time.Duration { return g.config.Load().DrainTimeout }

@@ -48,7 +48,7 @@ type Gateway struct {
 	initial *gatewayconfig.Config
 	config  atomic.Pointer[gatewayconfig.Config]
 
-	host          *host.Host
+	host          *configuredHost
 	certificates  *tlsconfig.Source
 	trace         *trace.Writer
 	adminListener net.Listener
@@ -88,9 +88,11 @@ func (g *Gateway) start(ctx context.Context, config *gatewayconfig.Config) (err 
 	if err != nil {
 		return err
 	}
-	if g.host, err = host.Start(ctx, options); err != nil {
+	started, err := host.Start(ctx, options)
+	if err != nil {
 		return err
 	}
+	g.host = &configuredHost{Host: started}
 	if g.registerMetrics(); g.adminListener != nil {
 		g.serveAdmin()
 	}

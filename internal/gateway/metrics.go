@@ -121,7 +121,7 @@ func (g *Gateway) readMetrics(ctx context.Context, name string) ([]*dto.MetricFa
 }
 
 // askPlugins asks all plugins at once, so that one that hangs costs the others nothing.
-func askPlugins[T any](ctx context.Context, h *host.Host, ask func(context.Context, host.PluginStats) T) []T {
+func askPlugins[T any](ctx context.Context, h *configuredHost, ask func(context.Context, host.PluginStats) T) []T {
 	plugins := h.Stats().Plugins
 	answers := make([]T, len(plugins))
 	var asking sync.WaitGroup

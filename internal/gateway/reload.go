@@ -24,7 +24,7 @@ func (g *Gateway) reloadFile(ctx context.Context) {
 		if err != nil {
 			return nil, err
 		}
-		return g.reload(ctx, config)
+		return g.reload(ctx, config, config.Plugins)
 	})
 }
 
@@ -58,7 +58,10 @@ func (g *Gateway) reportFailure(err error) {
 		outcome, text = "partial", "the reload was applied, but a plugin is missing"
 	case !ok:
 	case failure.Unfinished:
-		outcome, text = "abandoned", "the reload was given up before it had finished, since the gateway is stopping"
+		outcome, text = "abandoned", "the reload was given up before it had finished"
+		if g.options.Embedding == nil { // A program may cancel a reload for reasons of its own.
+			text += ", since the gateway is stopping"
+		}
 	case len(failure.Kept) > 0:
 		outcome, text = "partial", "the reload was refused, but some plugins keep the new configuration"
 		log = log.With("plugins", strings.Join(failure.Kept, ", "))
@@ -80,8 +83,8 @@ func (g *Gateway) readFile() (*gatewayconfig.Config, error) {
 }
 
 // reload applies a configuration whole or not at all, and returns the changed
-// keys that it could not apply.
-func (g *Gateway) reload(ctx context.Context, config *gatewayconfig.Config) ([]string, error) {
+// keys that it could not apply. An embedded gateway reloads only the plugins given.
+func (g *Gateway) reload(ctx context.Context, config *gatewayconfig.Config, plugins []gatewayconfig.Plugin) ([]string, error) {
 	old := g.config.Load()
 	rollback, err := g.reloadCertificates(old.SIP.TLS.TLS, config.SIP.TLS.TLS)
 	if err != nil {
@@ -96,7 +99,11 @@ func (g *Gateway) reload(ctx context.Context, config *gatewayconfig.Config) ([]s
 		tracer, _ = g.openTrace(config.Trace) // Its failure was logged at the start, and must not stop other changes.
 	}
 	g.setLevel(config.Log) // The plugins take it from the host.
-	byPlugin, err := g.host.Reload(ctx, policy(config, tracer), g.pluginConfigs(config))
+	reload := g.host.Reload
+	if g.options.Embedding != nil {
+		reload = g.host.ReloadOnly
+	}
+	byPlugin, err := reload(ctx, policy(config, tracer), g.pluginConfigs(config, plugins))
 	if err != nil {
 		g.setLevel(old.Log)
 		if tracer != g.trace {
@@ -135,9 +142,9 @@ func (g *Gateway) applied(config *gatewayconfig.Config) *gatewayconfig.Config {
 	return &effective
 }
 
-func (g *Gateway) pluginConfigs(config *gatewayconfig.Config) map[string]plugin.Config {
+func (g *Gateway) pluginConfigs(config *gatewayconfig.Config, plugins []gatewayconfig.Plugin) map[string]plugin.Config {
 	configs := map[string]plugin.Config{}
-	for _, p := range config.Plugins {
+	for _, p := range plugins {
 		configs[p.Name] = g.pluginConfig(config, p)
 	}
 	return configs

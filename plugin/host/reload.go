@@ -35,7 +35,17 @@ func (e *ReloadError) Unwrap() error { return e.Err }
 // It waits for each plugin's answer however long that takes, since nothing else
 // tells what the plugin did. The context ends the wait.
 func (h *Host) Reload(ctx context.Context, policy Policy, configs map[string]plugin.Config) (map[string][]string, error) {
-	r := &reload{host: h, needRestart: map[string][]string{}}
+	return (&reload{host: h}).await(ctx, policy, configs)
+}
+
+// ReloadOnly is [Host.Reload], but asks nothing of the plugins that the map does not name. So a
+// plugin that is about to be unloaded cannot delay the reload, or make it fail.
+func (h *Host) ReloadOnly(ctx context.Context, policy Policy, configs map[string]plugin.Config) (map[string][]string, error) {
+	return (&reload{host: h, namedOnly: true}).await(ctx, policy, configs)
+}
+
+func (r *reload) await(ctx context.Context, policy Policy, configs map[string]plugin.Config) (map[string][]string, error) {
+	r.needRestart = map[string][]string{}
 	outcome := make(chan error, 1)
 	go func() { outcome <- r.run(context.WithoutCancel(ctx), policy, configs) }()
 	var err error
@@ -56,6 +66,7 @@ func (h *Host) Reload(ctx context.Context, policy Policy, configs map[string]plu
 // reload is one call of [Host.Reload].
 type reload struct {
 	host        *Host
+	namedOnly   bool
 	needRestart map[string][]string
 	// changed are the plugins that have taken the new configuration.
 	changed []change
@@ -76,12 +87,13 @@ func (r *reload) run(ctx context.Context, policy Policy, configs map[string]plug
 		if r.decided.Load() {
 			break
 		}
-		if s.leaving.Load() {
+		config, named := configs[s.spec.Name]
+		if s.leaving.Load() || (r.namedOnly && !named) {
 			continue
 		}
 		old := s.currentSettings()
 		next := settings{config: old.config, level: s.logLevel(), tracing: policy.Trace != nil}
-		if config, named := configs[s.spec.Name]; named {
+		if named {
 			next.config = config
 		}
 		reloaded, err := s.reload(ctx, next)

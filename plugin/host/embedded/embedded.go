@@ -59,7 +59,7 @@ func Start(ctx context.Context, config *gatewayconfig.Config, options Options) (
 // The last two need admin.token, or without one a client on this machine.
 func (g *Gateway) Handler() http.Handler { return g.gateway.Handler() }
 
-// Host gives the listeners, and each plugin's health, status and metrics as plain values.
+// Host gives the listeners, and each loaded plugin's health, status and metrics as plain values.
 // Load, unload and reload plugins only with [Gateway.Reload].
 func (g *Gateway) Host() *host.Host { return g.gateway.Host() }
 
@@ -67,8 +67,9 @@ func (g *Gateway) Host() *host.Host { return g.gateway.Host() }
 // then unloads those that are no longer listed, whose calls get drain_timeout, and loads the
 // new ones. A plugin whose command, args or sha256 has changed is unloaded and loaded.
 //
-// If a plugin refuses its reload, nothing is loaded or unloaded. If one fails to load, the
-// rest is applied, and the next Reload tries that plugin again.
+// Nothing changes if a plugin refuses its reload, or if a new plugin's program is missing or
+// has another sha256. If a plugin fails to load for another reason, the rest is applied.
+// [Gateway.Handler] then reports that plugin as down, and the next Reload tries it again.
 func (g *Gateway) Reload(ctx context.Context, config *gatewayconfig.Config) error {
 	g.mu.Lock()
 	defer g.mu.Unlock()

@@ -11,12 +11,10 @@ import (
 	"net/http"
 	"os"
 	"os/signal"
-	"strings"
 	"syscall"
 	"time"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
-	"github.com/mcptt-bridge/mcptt-bridge/plugin/host"
 	"github.com/mcptt-bridge/mcptt-bridge/plugin/host/embedded"
 )
 
@@ -48,7 +46,9 @@ func run(ctx context.Context, file string) error {
 	if err != nil {
 		return err
 	}
-	mcptt, err := embedded.Start(ctx, config, embedded.Options{Server: server, Assign: assign})
+	users := &mcpttUsers{}
+	users.set(config)
+	mcptt, err := embedded.Start(ctx, config, embedded.Options{Server: server, Assign: users.assign})
 	if err != nil {
 		return err
 	}
@@ -57,7 +57,7 @@ func run(ctx context.Context, file string) error {
 		log.Print((&http.Server{Handler: mcptt.Handler(), ReadTimeout: 10 * time.Second}).Serve(admin))
 	}()
 
-	go reload(ctx, mcptt, file, reloads)
+	go reload(ctx, mcptt, users, file, reloads)
 
 	if <-stops == syscall.SIGTERM {
 		draining, stop := signal.NotifyContext(ctx, syscall.SIGTERM, syscall.SIGINT)
@@ -68,7 +68,7 @@ func run(ctx context.Context, file string) error {
 }
 
 // reload also loads the plugins that were added to the file, and unloads those that were removed.
-func reload(ctx context.Context, mcptt *embedded.Gateway, file string, signals <-chan os.Signal) {
+func reload(ctx context.Context, mcptt *embedded.Gateway, users *mcpttUsers, file string, signals <-chan os.Signal) {
 	for range signals {
 		config, err := gatewayconfig.LoadEmbedded(file)
 		if err == nil {
@@ -76,19 +76,8 @@ func reload(ctx context.Context, mcptt *embedded.Gateway, file string, signals <
 		}
 		if err != nil {
 			log.Print("the reload failed: ", err)
+			continue
 		}
+		users.set(config)
 	}
-}
-
-// assign gives MCPTT what is meant for it but not addressed to it: a radio's REGISTER, and a
-// request that asks for a user's MCPTT client. The plugin still checks who sent it.
-func assign(request host.Request) string {
-	header := "Accept-Contact"
-	if request.Method == "REGISTER" {
-		header = "Contact"
-	}
-	if strings.Contains(request.Header(header), "+g.3gpp.mcptt") && !strings.HasPrefix(request.URI, "sip:echo@") {
-		return gatewayconfig.ParticipatingPlugin
-	}
-	return ""
 }

@@ -53,15 +53,23 @@ func TestStrangerIsRefusedByThePluginAndServedByThePBX(t *testing.T) {
 
 func TestOnlyARadiosRegisterGoesToThePlugin(t *testing.T) {
 	g := start(t)
-	register := func(contactParams string) *rig.Transaction {
-		peer := rig.NewPeer(t, g.SIP, rig.PublicID("bob"), rig.At(outside))
-		dialog := peer.To("sip:example.org")
-		request := dialog.Draft("REGISTER", rig.None)
-		request.Set("Contact", "<"+peer.ContactURI("bob")+">"+contactParams)
+	register := func(identity, contact string) *rig.Transaction {
+		dialog := rig.NewPeer(t, g.SIP, identity, rig.At(outside)).To("sip:example.org")
+		request := dialog.Draft("REGISTER", rig.None, "Expires: 0")
+		request.Set("To", `"A name" <`+identity+">")
+		request.Set("Contact", contact)
 		return dialog.Post(request)
 	}
-	register(";+g.3gpp.mcptt").Expect(403)
-	register("").Expect(200)
+	// The plugin refuses a stranger, and the PBX does not.
+	const untagged = "<sip:device@" + outside + ">"
+	for _, contact := range []string{untagged + ";+g.3gpp.mcptt", untagged, "*"} {
+		register(rig.PublicID("bob"), contact).Expect(403)
+	}
+	register(rig.PublicID("erin"), untagged).Expect(200)
+	reload(t, g, "applied", rig.Users("erin"))
+	rig.Until(t, "a new user's REGISTER goes to the plugin", func() bool {
+		return register(rig.PublicID("erin"), untagged).Final().Status() == 403
+	})
 }
 
 func TestServerMayAddressTheUserInsteadOfTheService(t *testing.T) {
@@ -103,6 +111,8 @@ func TestPluginIsReloadedUnloadedAndLoadedDuringThePBXsCalls(t *testing.T) {
 
 	reload(t, g, "partial", rig.Set("plugins", []rig.Map{{"name": "broken", "command": "false"}}))
 	require.Zero(t, g.PluginPID("broken"))
+	code, _ := g.Get("/readyz")
+	require.Equal(t, 503, code)
 	reload(t, g, "applied", rig.Set("plugins", nil))
 	connectCall(g, g.Radio("bob"))
 	require.NotContains(t, g.Log(), "only after a restart")

@@ -33,7 +33,7 @@ func TestDocumentsShowTheCodeOfTheExamples(t *testing.T) {
 	for _, document := range []string{"../../../README.md", "../../../docs/plugin.md"} {
 		blocks := regexp.MustCompile("(?s)```go\n(.*?)```").FindAllStringSubmatch(read(document), -1)
 		require.NotEmpty(t, blocks, document)
-		require.Equal(t, 10, strings.Count(blocks[0][1], "\n"), document)
+		require.Equal(t, 11, strings.Count(blocks[0][1], "\n"), document)
 		for _, block := range blocks {
 			require.Contains(t, read("example_test.go"), block[1], document)
 		}

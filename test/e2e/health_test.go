@@ -91,6 +91,8 @@ func TestDeadGroupServerMakesNoProxyFlap(t *testing.T) {
 	c := s.Console("bob", consoleclient.Options{})
 	require.Equal(t, protocol.Network{Groups: []string{rig.Ops}, Cause: noAnswer}, awaitNetwork(c, true))
 	s.AwaitMetric(0, serverMetric, `server="`+deadURI+`"`)
+	_, status := s.Get("/status")
+	require.Contains(t, status, `"participating: server `+deadURI+" cannot be reached")
 	s.expectPressFails(c, joinOps)
 	require.NotContains(t, s.Log(), hopIsDown)
 }

@@ -58,6 +58,15 @@ describe("an emergency", { concurrency: true }, () => {
     await says(desk.incidents, /^EMERGENCY\s+alice · Fire/);
     await desk.beeps(TONES.alarm);
     assert.equal(await desk.incidents.count(), 1);
+
+    await desk.button("Acknowledge").click();
+    await controller.invite(gateway, { from: "dave", urgency: "emergency", headers: { "Answer-Mode": "Auto" } });
+    await says(desk.incidents.last(), /dave · Private call/);
+    await desk.button("Acknowledge").last().click();
+    await desk.page.reload();
+    await says(desk.incidents.last(), /dave · Private call.*Call failed, not cancelled/s);
+    await desk.button("Call back").click();
+    await says(desk.privateCalls, /dave/);
   });
 
   test("that nobody saw is shown as missed, and its raiser learns who has acknowledged it", async (t) => {
@@ -73,6 +82,6 @@ describe("an emergency", { concurrency: true }, () => {
     await says(carol.incidents, /^EMERGENCY\s+Bob · Fire.*Missed/s);
     await carol.beeps(TONES.alarm);
     await carol.button("Acknowledge").click();
-    await says(bob.incidents, /Acknowledged by Carol/);
+    await says(bob.incidents, /Acknowledged late by Carol/);
   });
 });

@@ -112,6 +112,8 @@ test("with every line busy, emergencies come through a mute and alarm until each
   await talking("a", "unit-a", 0);
   await talking("b", "unit-b", 0);
   await assert.rejects(controller.invite(gateway, { group: "c" }), { status: 486 });
+  await says(desk.tile("C"), /Call not heard\s+All your lines are in use/);
+  await says(desk.notices, /Call not heard: C\./);
   await desk.button("Mute C").click();
   await desk.button("Settings").click();
   await desk.page.getByLabel("Volume of tones").fill("0");
@@ -120,6 +122,7 @@ test("with every line busy, emergencies come through a mute and alarm until each
   await says(desk.incidents, /EMERGENCY\s+carol · C/);
   assert.equal(await desk.page.getByRole("dialog").count(), 0, "no dialog covers it");
   await desk.hears(600);
+  assert.doesNotMatch(await desk.notices.innerText(), /Call not heard/);
   await talking("d", "dave", 0, { urgency: "imminent_peril" });
   await controller.alert(gateway, { from: "erin", group: "a", latitude: -33.9, longitude: 18.4 });
   await says(desk.incidents, /carol.*IMMINENT PERIL\s+dave · D.*ALERT\s+erin · A.*33\.\d+° S, 18\.\d+° E/s);

@@ -24,6 +24,9 @@ describe("nothing looks live when it is not:", { concurrency: true }, () => {
     await desk.button("More for Fire").click();
     await desk.button("Send emergency alert").click();
     await says(desk.notices, /Your emergency alert to Fire did not get through/);
+    await says(desk.incidents, /The other radios have not got this alert yet/);
+    await desk.page.setViewportSize({ width: 390, height: 844 });
+    assert.equal(await desk.notices.evaluate((list) => list.scrollHeight - list.clientHeight), 0, "no notice is cut");
   });
 
   test("a computer that slept does not show Live until the gateway answers", async (t) => {

@@ -200,7 +200,9 @@ test("two dispatchers: private calls, an emergency and its cancellation, an aler
     await says(bob.incidents, /EMERGENCY\s+Carol Núñez · Fire/);
     await says(carol.incidents, /EMERGENCY\s+You · Fire/);
     await bob.button("Acknowledge").click();
-    await carol.button("Cancel emergency").click();
+    await bob.button("Cancel emergency").click();
+    await says(carol.incidents, /You · Fire.*Cancelled by Bob/s);
+    await carol.button("Clear").click();
     for (const { incidents } of [bob, carol]) await incidents.waitFor({ state: "detached" });
   });
   await t.test("an alert with a location", async () => {

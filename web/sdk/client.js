@@ -1,7 +1,7 @@
 import { Alerts } from "./alerts.js";
 import { Emergencies } from "./emergencies.js";
 import { Emitter } from "./emitter.js";
-import { McpttError } from "./errors.js";
+import { gatewayError, McpttError } from "./errors.js";
 import { parseProfile, signOut } from "./http.js";
 import { Dialer } from "./link/dialer.js";
 import { Microphone } from "./microphone.js";
@@ -65,6 +65,12 @@ import { Switchboard } from "./switchboard.js";
  * @property {boolean} private Private calls.
  * @property {string} [cause]
  *
+ * A call that the gateway could not give this client.
+ * @typedef {object} MissedCall
+ * @property {string} [group] Absent for a private call.
+ * @property {string} [peer] The caller.
+ * @property {McpttError} error Its code is `no_line`, `limit` or `unavailable`.
+ *
  * A temporary group in which the network has joined groups, or users.
  * @typedef {object} Patch
  * @property {string} id
@@ -79,6 +85,7 @@ import { Switchboard } from "./switchboard.js";
  * @property {Alert} alert An emergency alert, or its cancellation.
  * @property {{group: string, urgency: Urgency, user?: string}} urgency The network told a group's state outside a call.
  * @property {Emergency} emergency The gateway began to watch an emergency, or its state changed.
+ * @property {MissedCall} missed May repeat while a group's call lasts. Nothing says when that call is over.
  * @property {Network} network
  * @property {Patch & {active: boolean}} patch A patch was made or changed, or it is over.
  * @property {{group: string, status: Affiliation}} affiliation
@@ -150,7 +157,7 @@ export class Client extends Emitter {
     return this.#alerts.active;
   }
 
-  /** @returns {Emergency[]} Those that are active or that nobody has acknowledged. Empty unless the link is live. */
+  /** @returns {Emergency[]} Those that are active or wait for an acknowledgement. Empty unless the link is live. */
   get emergencies() {
     return this.#emergencies.open;
   }
@@ -379,6 +386,8 @@ export class Client extends Emitter {
         return this.#alerts.note({ ...message, active: !!message.active });
       case "emergency":
         return this.emit("emergency", this.#emergencies.note(message));
+      case "missed":
+        return this.emit("missed", { group: message.group, peer: message.peer, error: gatewayError(message.error) });
       case "network":
         this.network = { groups: message.groups ?? [], private: !!message.private, cause: message.cause };
         return this.emit("network", this.network);

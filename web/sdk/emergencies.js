@@ -11,11 +11,15 @@
  * @property {string} user Who raised it.
  * @property {string} [alias]
  * @property {string} [group] Absent for a private call.
+ * @property {string} [callee] Who was called, in a private emergency that this user is told of as a third party.
  * @property {Position} [location]
  * @property {number} since When it was raised, in milliseconds since 1970 by the gateway's clock.
  * @property {"active" | "ended" | "cancelled"} state `ended`: its call is over, but nobody has cancelled it.
  * @property {boolean} overdue No dispatcher acknowledged it in time.
  * @property {string[]} acknowledgedBy
+ * @property {string} [cancelledBy] If the gateway knows.
+ * @property {boolean} unsent The server has not taken the alert yet, so no radio has got it.
+ * @property {boolean} answered The called radio has answered a private emergency, which then waits for no dispatcher.
  */
 
 /** The gateway does not say when it forgets one. */
@@ -26,7 +30,7 @@ const MAX_KEPT = 1000;
  * @internal
  */
 export class Emergencies {
-  /** @type {Emergency[]} Those that are active, and those that nobody has acknowledged. */
+  /** @type {Emergency[]} Those that are active, and those that wait for an acknowledgement. */
   open = [];
   /** @type {Set<string>} */
   #owed = new Set();
@@ -45,15 +49,18 @@ export class Emergencies {
   }
 
   /** @param {any} message */
-  note({ emergency: id, kind, user, alias, group, location, since, state, overdue, acknowledged_by }) {
+  note({ emergency: id, kind, user, alias, group, callee, location, since, state, ...message }) {
     /** @type {Emergency} */
     const emergency = {
-      ...{ id, kind, user, alias, group, location, state },
+      ...{ id, kind, user, alias, group, callee, location, state },
       since: Date.parse(since) || Date.now(),
-      overdue: !!overdue,
-      acknowledgedBy: acknowledged_by ?? [],
+      overdue: !!message.overdue,
+      acknowledgedBy: message.acknowledged_by ?? [],
+      cancelledBy: message.cancelled_by,
+      unsent: !!message.unsent,
+      answered: !!message.answered,
     };
-    const isOpen = state === "active" || emergency.acknowledgedBy.length === 0;
+    const isOpen = state === "active" || (emergency.acknowledgedBy.length === 0 && !emergency.answered);
     this.open = [...this.open.filter((other) => other.id !== id), ...(isOpen ? [emergency] : [])].slice(-MAX_KEPT);
     return emergency;
   }

@@ -18,6 +18,7 @@ export { Speaker } from "./speaker.js";
  * @typedef {import("./client.js").CallOptions} CallOptions
  * @typedef {import("./client.js").ClientOptions} ClientOptions
  * @typedef {import("./client.js").LinkStatus} LinkStatus
+ * @typedef {import("./client.js").MissedCall} MissedCall
  * @typedef {import("./client.js").Network} Network
  * @typedef {import("./client.js").Patch} Patch
  * @typedef {import("./client.js").TalkOptions} TalkOptions

@@ -4,14 +4,17 @@ import { Activity } from "./activity.js";
 import { Board } from "./board.js";
 import { Health } from "./health.js";
 import { Incidents, QUIET_MS } from "./incidents.js";
+import { MissedCalls } from "./missed-calls.js";
 import { Names } from "./names.js";
 import { Transmitter } from "./transmitter.js";
-import { endWords, explain, outageWords, place, raisedBy, URGENCIES } from "./words.js";
+import { reviseUndelivered } from "./undelivered.js";
+import { endWords, explain, missedWords, NOT_HEARD, outageWords, place, raisedBy, URGENCIES } from "./words.js";
 
 /**
- * @import { Call, CallOptions, LinkStatus, Network, Patch, Position, Profile, SavedCall, Urgency } from "../../sdk/index.js"
+ * @import { Call, CallOptions, LinkStatus, MissedCall, Network, Patch, Position, Profile, SavedCall, Urgency } from "../../sdk/index.js"
  * @import { Incident } from "./incident.js"
  * @import { Settings } from "./settings.js"
+ * @import { Undelivered } from "./undelivered.js"
  */
 
 const TICK_MS = 1000;
@@ -24,8 +27,9 @@ const EVENTS = ["profile", "link", "call", "alert", "urgency", "emergency", "net
 export class Desk {
   /** @type {string | undefined} The last thing that went wrong. */
   complaint;
-  /** @type {{title: string, text: string} | undefined} An emergency of this dispatcher's that did not get through. */
+  /** @type {Undelivered | undefined} */
   undelivered;
+  missed = new MissedCalls();
   /** When the link was last live, or else when the console started. */
   downSince = Date.now();
   hasBeenLive = false;
@@ -54,6 +58,10 @@ export class Desk {
       settings,
     });
     this.transmitter = new Transmitter(this.client, this.sound.tones, this.changed);
+    this.watch(() => {
+      this.missed.prune(this.board.slots);
+      this.undelivered = reviseUndelivered(this.undelivered, this.incidents.all);
+    });
     this.watch(() => this.#updateSound());
   }
 
@@ -92,6 +100,7 @@ export class Desk {
     client.on("alert", (alert) => incidents.noteAlert(alert));
     client.on("urgency", (notice) => incidents.noteUrgency(notice));
     client.on("emergency", (emergency) => incidents.noteEmergency(emergency));
+    client.on("missed", (call) => this.#noteMissed(call));
     client.on("network", (network) => this.#networkChanged(network));
     client.on("patch", (patch) => this.#logPatch(patch));
     for (const name of EVENTS) client.on(name, this.changed);
@@ -221,7 +230,7 @@ export class Desk {
       await request();
       if (this.undelivered?.title === title) this.undelivered = undefined;
     } catch (error) {
-      this.undelivered = { title, text: explain(error) };
+      this.undelivered = { title, text: explain(error), alertGroup: type === "alert" ? target : undefined };
       this.activity.add({ kind: "urgent", who: "Did not get through", where: what });
       this.sound.tones.play("undelivered");
     }
@@ -255,6 +264,19 @@ export class Desk {
     if (call.group) return;
     call.on("connected", () => this.sound.tones.play("connected"));
     call.on("ended", () => call.connect && this.sound.tones.play("ended"));
+  }
+
+  /** @param {MissedCall} call */
+  #noteMissed({ group, peer, error }) {
+    const cause = missedWords(error);
+    if (!group) {
+      this.activity.add({ kind: "private", who: this.names.of(peer), where: `Missed: ${cause}` });
+      this.complain(`You missed a call from ${this.names.of(peer)}. ${cause}.`);
+    } else if (this.missed.note(group, cause)) {
+      this.activity.add({ kind: "note", who: `${NOT_HEARD}: ${this.names.of(group)}`, where: cause });
+      this.sound.tones.play("denied");
+    }
+    this.changed();
   }
 
   /** @param {LinkStatus} link */

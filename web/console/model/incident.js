@@ -2,6 +2,7 @@
 // emergency twice, in either order: in a report (a call, an urgency notice or an alert), and in its watch.
 
 import { isAnonymous } from "./names.js";
+import { wasAnsweredElsewhere } from "./words.js";
 
 /** @import { Call, Emergency, Position } from "../../sdk/index.js" */
 
@@ -10,6 +11,7 @@ import { isAnonymous } from "./names.js";
  * @property {Emergency["kind"]} type
  * @property {string} [group]
  * @property {string} [user]
+ * @property {string} [callee] Of a private emergency between two other users.
  * @property {string} [alias]
  * @property {string} [organisation]
  * @property {Position} [location]
@@ -21,9 +23,9 @@ import { isAnonymous } from "./names.js";
  * @typedef {object} Standing
  * @property {number} since
  * @property {boolean} own
- * @property {"standing" | "unconfirmed" | "uncancelled" | "over"} state `unconfirmed`: the console is out of the call,
- *   and may not hear of its end. `uncancelled`: the call is over, or the network no longer repeats the alert, but
- *   nobody was heard to cancel it.
+ * @property {"standing" | "unconfirmed" | "uncancelled" | "failed" | "over"} state `unconfirmed`: the console is out of
+ *   the call, and may not hear of its end. `uncancelled`: the call is over, or the network no longer repeats the alert,
+ *   but nobody was heard to cancel it. `failed`: a private call was cut off, or never connected.
  * @property {boolean} acknowledged By this dispatcher.
  * @property {number} [acknowledgedAt]
  * @property {boolean} [cleared] It is off the screen, and is remembered so that a repeat does not bring it back.
@@ -33,6 +35,9 @@ import { isAnonymous } from "./names.js";
  * @property {string[]} ids Each node gives it an ID of its own.
  * @property {string[]} acknowledgedBy
  * @property {boolean} [overdue]
+ * @property {boolean} [unsent]
+ * @property {boolean} [answered]
+ * @property {string} [cancelledBy] Only if it was neither the raiser nor this user, so the danger may not be over.
  *
  * @typedef {Report & Standing} Incident
  */
@@ -43,7 +48,7 @@ import { isAnonymous } from "./names.js";
  * @param {Report} b
  */
 export function shareSubject(a, b) {
-  if (a.group !== b.group || (a.type === "alert") !== (b.type === "alert")) return false;
+  if (a.group !== b.group || a.callee !== b.callee || (a.type === "alert") !== (b.type === "alert")) return false;
   if (a.type === "alert") return a.user === b.user;
   // Two private callers may both be anonymous.
   return a.group !== undefined || (a.call && b.call ? a.call === b.call : a.user === b.user);
@@ -80,11 +85,12 @@ export function continues(known, report, mayBeRepeat) {
  * @param {Emergency} emergency
  * @param {string} self
  */
-export function isWatchedAs(known, { kind, group, user, state, since }, self) {
+export function isWatchedAs(known, { kind, group, user, callee, state, since }, self) {
   // A node that only sees this console rejoin a call does not know who raised it.
   const isNameless = isAnonymous(user) && known.call?.outgoing && !known.own;
   const raiser = isNameless ? user : known.own ? self : (known.user ?? user);
   if (known.watch || known.type !== kind || known.group !== group || raiser !== user) return false;
+  if (known.callee !== callee) return false;
   if (known.state === "over" && state !== "cancelled" && group) return false;
   // An acknowledgement cannot be meant for an emergency that began after it.
   return !known.acknowledged || known.state === "standing" || !!known.call || since <= (known.acknowledgedAt ?? 0);
@@ -99,18 +105,38 @@ export function givesWayTo(old, incident) {
   if (!shareSubject(old, incident)) return false;
   const isSameUser = !old.user || old.user === incident.user;
   if (!old.acknowledged) return isSameUser && old.ids.length === 0;
+  if (old.cancelledBy || old.state === "failed") return isSameUser && !isAnonymous(old.user ?? "");
   if (old.watch !== "active") return true;
   return old.type === incident.type ? isSameUser : incident.type === "emergency";
 }
 
 /**
- * A group's emergency may outlast its call.
+ * An emergency outlasts its call, unless that was a private call which somebody hung up.
  * @param {Incident} incident
  * @param {Pick<Call, "connect" | "end">} call Its call, which has ended.
  * @returns {Incident["state"]}
  */
 export function stateAfter({ group, own, watch, ids }, { connect, end }) {
-  if (!group) return watch === "active" ? "unconfirmed" : "over";
+  if (!group && end && wasAnsweredElsewhere(end)) return watch === "ended" ? "uncancelled" : "unconfirmed";
+  if (!group) return connect && (end?.reason === "left" || end?.reason === "released") ? "over" : "failed";
   if (own && !connect && ids.length === 0) return "over";
   return watch === "ended" || end?.reason === "released" || end?.reason === "cancelled" ? "uncancelled" : "unconfirmed";
+}
+
+/**
+ * The state of one whose call is over, if this console did not see how it ended.
+ * @param {Incident} incident
+ * @returns {Incident["state"]}
+ */
+export function stateAfterUnseenEnd({ type, group, state, answered, elsewhere }) {
+  return group || type === "alert" || (state !== "failed" && (answered || elsewhere)) ? "uncancelled" : "failed";
+}
+
+/**
+ * The user to call about a private emergency whose call is gone.
+ * @param {Incident} incident
+ */
+export function whomToCallBack({ group, state, own, user }) {
+  const isOpen = !group && (state === "failed" || state === "uncancelled");
+  return isOpen && !own && user && !isAnonymous(user) ? user : undefined;
 }

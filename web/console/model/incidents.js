@@ -1,4 +1,4 @@
-import { continues, givesWayTo, isWatchedAs, shareSubject, stateAfter } from "./incident.js";
+import { continues, givesWayTo, isWatchedAs, shareSubject, stateAfter, stateAfterUnseenEnd } from "./incident.js";
 import { wasAnsweredElsewhere } from "./words.js";
 
 /**
@@ -35,6 +35,8 @@ export class Incidents {
   #cancelled = new WeakMap();
   /** @type {Set<Incident>} Those that the new link has not spoken of yet. */
   #unheard = new Set();
+  /** @type {WeakSet<Incident>} Those that left the list by themselves. The gateway may yet say who cancelled them. */
+  #retired = new WeakSet();
   #linkedAt = Number.NEGATIVE_INFINITY;
   /** @type {string | undefined} */
   #gateway;
@@ -104,6 +106,8 @@ export class Incidents {
     for (const incident of this.#unheard) {
       if (incident.watch === "active" && incident.type !== "alert") incident.watch = "ended";
       if (incident.state === "standing") incident.state = incident.type === "alert" ? "uncancelled" : "unconfirmed";
+      if (incident.state === "unconfirmed" && !incident.group) incident.state = stateAfterUnseenEnd(incident);
+      incident.unsent = false;
     }
     this.#unheard.clear();
   }
@@ -164,9 +168,11 @@ export class Incidents {
     if (unconfirmed && wasCleared) Object.assign(incident, { acknowledged: true, cleared: true });
   }
 
-  /** @param {Emergency} emergency */
-  noteEmergency(emergency) {
-    const { id, user, alias, location, since, state, overdue, acknowledgedBy } = emergency;
+  /** @param {Emergency} news */
+  noteEmergency(news) {
+    const { id, user, alias, location, since, state, overdue, acknowledgedBy, unsent, answered, cancelledBy } = news;
+    const isParty = user === this.#self || news.callee === this.#self;
+    const emergency = isParty ? { ...news, callee: undefined } : news;
     const incident =
       this.all.find(({ ids }) => ids.includes(id)) ??
       this.all.findLast((known) => isWatchedAs(known, emergency, this.#self)) ??
@@ -177,10 +183,14 @@ export class Incidents {
     this.#unheard.delete(incident);
     if (incident.ids.length === 0) incident.since = since;
     if (!incident.ids.includes(id)) incident.ids.push(id);
-    Object.assign(incident, { watch: state, overdue, acknowledgedBy, own: user === this.#self });
+    Object.assign(incident, { watch: state, overdue, acknowledgedBy, unsent, answered, own: user === this.#self });
     merge(incident, { user: incident.user ?? user, alias, location });
     if (incident.own || (isAcknowledged && !wasAcknowledged)) incident.acknowledged = true;
     if (incident.acknowledged && !isAcknowledged && !incident.own) this.#tell(id);
+    if (cancelledBy && cancelledBy !== user && cancelledBy !== this.#self) {
+      incident.cancelledBy = cancelledBy;
+      if (this.#retired.delete(incident)) incident.cleared = false;
+    }
     this.#settleWatched(incident, isNews);
   }
 
@@ -189,7 +199,7 @@ export class Incidents {
     if (incident.acknowledged) return;
     Object.assign(incident, { acknowledged: true, acknowledgedAt: Date.now() });
     for (const id of incident.ids) this.#tell(id);
-    if (incident.state === "over") this.clear(incident);
+    this.#retireIfDone(incident);
   }
 
   /** @param {Incident} incident */
@@ -238,12 +248,12 @@ export class Incidents {
   }
 
   /** @param {Emergency} emergency */
-  #addWatched({ kind: type, group, user, alias, location, state }) {
+  #addWatched({ kind: type, group, user, callee, alias, location, state }) {
     /** @type {Report} */
-    const report = { type, group, user, alias, location };
+    const report = { type, group, user, callee, alias, location };
     const carrier = state === "active" && this.all.findLast((known) => known.call && shareSubject(known, report));
     if (carrier) merge(report, { call: carrier.call, session: carrier.session });
-    if (carrier && carrier.watch === "ended") this.#settle(carrier, group ? "uncancelled" : "over");
+    if (carrier && carrier.watch === "ended") this.#settle(carrier, stateAfterUnseenEnd(carrier));
     return this.#add(report, user === this.#self, state === "active");
   }
 
@@ -281,11 +291,11 @@ export class Incidents {
    * @param {boolean} isNews The state of its watch has changed.
    */
   #settleWatched(incident, isNews) {
-    const { watch, state, call, group, type } = incident;
+    const { watch, state, call, type } = incident;
     if (watch === "cancelled" && call?.urgency === type) this.#cancelled.set(call, type);
     if (watch === "cancelled" || state === "over") this.#settle(incident, "over");
     // A call that is still here settles it when it ends.
-    else if (watch === "ended" && isNews && !call) this.#settle(incident, group ? "uncancelled" : "over");
+    else if (watch === "ended" && isNews && !call) this.#settle(incident, stateAfterUnseenEnd(incident));
     else if (watch === "active" && isNews && state === "uncancelled" && type !== "alert")
       incident.state = "unconfirmed";
   }
@@ -296,7 +306,14 @@ export class Incidents {
    */
   #settle(incident, state) {
     Object.assign(incident, { state, call: undefined });
-    if (state === "over") this.clear(incident);
+    this.#retireIfDone(incident);
+  }
+
+  /** @param {Incident} incident */
+  #retireIfDone(incident) {
+    if (incident.state !== "over" || !incident.acknowledged || incident.cleared || incident.cancelledBy) return;
+    this.clear(incident);
+    this.#retired.add(incident);
   }
 }
 

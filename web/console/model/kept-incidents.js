@@ -9,7 +9,7 @@
 const KEY = "mcptt-console/emergencies";
 const VERSION = 1;
 const TYPES = ["alert", "emergency", "imminent_peril"];
-const STATES = ["standing", "unconfirmed", "uncancelled", "over"];
+const STATES = ["standing", "unconfirmed", "uncancelled", "failed", "over"];
 
 export class KeptIncidents {
   #storage;
@@ -44,7 +44,9 @@ export class KeptIncidents {
     const text = JSON.stringify(stored);
     if (text === this.#written) return;
     this.#written = text;
-    const named = new Set(stored.flatMap((incident) => [incident.user, incident.alias, ...incident.acknowledgedBy]));
+    const named = new Set(
+      stored.flatMap((one) => [one.user, one.alias, one.callee, one.cancelledBy, ...one.acknowledgedBy]),
+    );
     const people = directory.filter(({ id }) => named.has(id));
     const profile = { user, rights, groups, directory: people, maxLines, iceServers: [] };
     try {
@@ -59,9 +61,9 @@ export class KeptIncidents {
 /** @param {any} stored */
 function isIncident(stored) {
   if (!TYPES.includes(stored?.type) || !STATES.includes(stored.state) || !Number.isFinite(stored.since)) return false;
-  const { group = "", user = "", alias = "", ids, acknowledgedBy } = stored;
+  const { group = "", user = "", alias = "", callee = "", cancelledBy = "", ids, acknowledgedBy } = stored;
   if (!Array.isArray(ids) || !Array.isArray(acknowledgedBy)) return false;
-  return [group, user, alias, ...ids, ...acknowledgedBy].every((text) => typeof text === "string");
+  return [group, user, alias, callee, cancelledBy, ...ids, ...acknowledgedBy].every((text) => typeof text === "string");
 }
 
 /**

@@ -43,6 +43,11 @@ const ENDS = {
   link_lost: "The link was lost",
 };
 
+const NO_CAPACITY = "No capacity for another call";
+/** The operator's name for it, which the gateway and the built-in server both use. */
+const NO_PORT = /no free media port[^;]*/i;
+
+export const NOT_HEARD = "Call not heard";
 export const ANSWERED_ELSEWHERE = "Answered on another console";
 export const ALONE = "Nobody else is in the call";
 export const URGENCIES = { emergency: "Emergency", imminent_peril: "Imminent peril", alert: "Emergency alert" };
@@ -50,9 +55,31 @@ export const URGENCIES = { emergency: "Emergency", imminent_peril: "Imminent per
 /** @param {any} error */
 export function explain(error) {
   if (error?.code === "rejected" && error.status) return `${refusal(error)}.`;
-  if (error?.code === "unavailable" && error.warning) return `${ENDS.fault} (${error.warning}).`;
+  if (error?.code === "unavailable" && error.warning) return `${withWarning(ENDS.fault, error.warning)}.`;
   const text = ERRORS[error?.code] ?? String(error?.message ?? error);
-  return text.replace(/^./, (first) => first.toUpperCase()).replace(/\.?$/, ".");
+  return plain(text).replace(/\.?$/, ".");
+}
+
+/** @param {string} text Of the gateway or the network. */
+function plain(text) {
+  return text.replace(NO_PORT, NO_CAPACITY).replace(/^./, (first) => first.toUpperCase());
+}
+
+/**
+ * A warning that says what is wrong with a server needs no vaguer words before it.
+ * @param {string} words
+ * @param {string | undefined} warning
+ */
+function withWarning(words, warning) {
+  if (!warning) return words;
+  return NO_PORT.test(warning) || /^the (server|gateway) /i.test(warning) ? plain(warning) : `${words} (${warning})`;
+}
+
+/** @param {{code: string, message: string}} error Why the gateway could not give this console a call. */
+export function missedWords({ code, message }) {
+  if (code === "no_line") return "All your lines are in use";
+  if (/codec/i.test(message)) return STATUSES[488];
+  return code === "limit" || NO_PORT.test(message) ? NO_CAPACITY : "The gateway could not connect you";
 }
 
 /** @param {CallEnd} end */
@@ -63,14 +90,13 @@ export function wasAnsweredElsewhere({ reason, status }) {
 /** @param {CallEnd} end */
 export function endWords(end) {
   if (wasAnsweredElsewhere(end)) return ANSWERED_ELSEWHERE;
-  if (end.reason === "fault" && end.warning) return `${ENDS.fault} (${end.warning})`;
+  if (end.reason === "fault") return withWarning(ENDS.fault, end.warning);
   return end.reason === "rejected" ? refusal(end) : (ENDS[end.reason] ?? "Ended");
 }
 
 /** @param {{status?: number, warning?: string}} refused */
 function refusal({ status = 0, warning }) {
-  const words = STATUSES[status] ?? ENDS.rejected;
-  return warning ? `${words} (${warning})` : words;
+  return withWarning(STATUSES[status] ?? ENDS.rejected, warning);
 }
 
 /**

@@ -1,9 +1,11 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { Call } from "../../sdk/call.js";
+import { whomToCallBack } from "../model/incident.js";
 import { Incidents, QUIET_MS } from "../model/incidents.js";
 import { Settings } from "../model/settings.js";
-import { acknowledgementOf } from "../view/incidents.js";
+import { reviseUndelivered } from "../model/undelivered.js";
+import { acknowledgementOf, fateOf } from "../view/incidents.js";
 
 const ALERT = { user: "alice", group: "fire", active: true, since: 1000 };
 const WATCH = { id: "1", kind: "emergency", user: "alice", group: "fire", since: 1000, state: "active" };
@@ -22,6 +24,7 @@ function open(t, options) {
     rows: () =>
       incidents.list.map(({ user, state, acknowledged }) => `${user} ${state}${acknowledged ? "" : " ALARM"}`),
     words: () => acknowledgementOf(desk, incidents.list[0]),
+    fates: () => incidents.list.map((incident) => fateOf(desk, incident)),
     call(details) {
       const usual = { state: "connected", connect: {}, group: "fire", urgency: "emergency", peer: "alice" };
       const call = Object.assign(new Call(), usual, details);
@@ -91,8 +94,9 @@ test("what was missed alarms with its true state, and says who has seen it since
   list.watch({ state: "ended", overdue: true });
   list.watch({ id: "2", state: "cancelled" });
   assert.deepEqual(list.rows(), ["alice uncancelled ALARM", "alice over ALARM"]);
+  assert.equal(list.words(), "Missed: nobody acknowledged it in time");
   list.watch({ state: "ended", overdue: true, acknowledgedBy: ["carol"] });
-  assert.equal(list.words(), "Missed: nobody acknowledged it in time · Acknowledged by carol");
+  assert.equal(list.words(), "Acknowledged late by carol");
   assert.equal(list.unacknowledged.length, 2);
 });
 
@@ -186,4 +190,119 @@ test("an acknowledged call that is rejoined at another node does not sound again
   list.watch({ id: "at b", user: "sip:anonymous@anonymous.invalid", since: Date.now() + 1 });
   call.update({ state: "connected", urgency: "emergency" });
   assert.deepEqual([list.rows(), list.told], [["alice standing"], ["1", "at b"]]);
+});
+
+const FAILED = "Call failed, not cancelled";
+
+test("a private emergency is over only if its call was connected and hung up, whichever is told first", (t) => {
+  for (const [connect, end, fates] of [
+    [{}, { reason: "left" }, []],
+    [{}, { reason: "released" }, []],
+    [{}, { reason: "fault" }, [FAILED]],
+    [{}, { reason: "link_lost" }, [FAILED]],
+    [undefined, { reason: "released" }, [FAILED]],
+    [undefined, { reason: "no_answer" }, [FAILED]],
+    [undefined, { reason: "cancelled", status: 200 }, ["Answered on another console"]],
+  ]) {
+    for (const order of ["acw", "awc", "cwa", "wca"]) {
+      const list = open(t);
+      const call = list.call({ group: undefined, connect });
+      list.watch({ group: undefined });
+      const steps = {
+        a: () => list.acknowledge(list.list[0]),
+        c: () => call.update({ state: "ended", end }),
+        w: () => list.watch({ group: undefined, state: "ended" }),
+      };
+      for (const step of order) steps[step]();
+      assert.deepEqual(list.fates(), fates, `${end.reason} ${order}`);
+    }
+  }
+});
+
+test("a private emergency that never came here stays until it is cancelled, and a named caller can be called", (t) => {
+  const list = open(t);
+  const [hidden, ended] = ["sip:anonymous@anonymous.invalid", { group: undefined, state: "ended" }];
+  list.watch(ended);
+  list.watch({ ...ended, id: "2", user: hidden });
+  for (const incident of list.list) list.acknowledge(incident);
+  list.watch({ id: "3", group: undefined, user: hidden, since: Date.now() + 1 });
+  assert.deepEqual(list.fates(), [FAILED, FAILED, ""]);
+  assert.deepEqual(list.list.map(whomToCallBack), ["alice", undefined, undefined]);
+  list.watch({ ...ended, state: "cancelled" });
+  assert.equal(list.list.length, 2);
+});
+
+test("an acknowledged private emergency that the gateway does not repeat after a reload has failed", (t) => {
+  const before = open(t);
+  before.watch({ group: undefined, acknowledgedBy: ["bob"] });
+  const list = open(t, { kept: [{ ...before.list[0], state: "unconfirmed" }] });
+  list.lapse();
+  assert.deepEqual(list.fates(), [FAILED]);
+});
+
+test("a private emergency for somebody else is not the same caller's call to this user", (t) => {
+  const list = open(t);
+  list.watch({ group: undefined, callee: "carol" });
+  list.call({ group: undefined });
+  list.watch({ id: "2", group: undefined, callee: "bob" });
+  assert.deepEqual(
+    list.list.map(({ callee, call }) => [callee, !!call]),
+    [
+      ["carol", false],
+      [undefined, true],
+    ],
+  );
+});
+
+test("a private emergency that a radio has answered waits for no dispatcher, and is not said to have failed", (t) => {
+  const list = open(t);
+  list.watch({ group: undefined, user: "bob", answered: true, state: "ended" });
+  assert.deepEqual([list.words(), list.fates()], ["Call answered", ["Call ended, not cancelled"]]);
+});
+
+test("an emergency that another radio cancelled stays until it is cleared, whichever is told first", (t) => {
+  for (const order of ["acw", "awc", "auw", "awu", "caw", "wca"]) {
+    const list = open(t);
+    const call = list.call();
+    list.watch();
+    call.update({ peer: "carol" });
+    list.watch({ id: "2", user: "carol" });
+    const cancelled = { state: "cancelled", cancelledBy: "carol" };
+    const steps = {
+      a: () => list.list.map((incident) => list.acknowledge(incident)),
+      c: () => call.update({ urgency: "normal" }),
+      u: () => list.noteUrgency({ group: "fire", urgency: "normal" }),
+      w: () => [cancelled, { ...cancelled, id: "2", user: "carol" }].map(list.watch),
+    };
+    for (const step of order) steps[step]();
+    assert.deepEqual([list.rows(), list.fates()], [["alice over"], ["Cancelled by carol"]], order);
+    list.watch({ id: "3", user: "dave" });
+    assert.deepEqual(list.rows(), ["alice over", "dave standing ALARM"], order);
+    list.clear(list.list[0]);
+    list.watch(cancelled);
+    assert.deepEqual(list.rows(), ["dave standing ALARM"], order);
+  }
+});
+
+test("an emergency that this user cancelled leaves the list", (t) => {
+  const list = open(t);
+  list.watch({ acknowledgedBy: ["bob"] });
+  list.watch({ acknowledgedBy: ["bob"], state: "cancelled", cancelledBy: "bob" });
+  assert.deepEqual(list.rows(), []);
+});
+
+test("an unsent alert says so, and its sender's notice lasts as long as the gateway keeps sending it", (t) => {
+  for (const [state, text] of [["active"], ["cancelled"], ["ended", "The gateway has stopped sending it."]]) {
+    const list = open(t);
+    let notice = { title: "Failed", text: "Still sending", alertGroup: "fire" };
+    const textAfter = (changes) => {
+      list.watch({ kind: "alert", user: "bob", ...changes });
+      notice = reviseUndelivered(notice, list.all);
+      return notice?.text;
+    };
+    assert.deepEqual([textAfter({}), textAfter({ unsent: true })], ["Still sending", "Still sending"]);
+    list.watch({ id: "2", kind: "alert", unsent: true });
+    assert.equal(list.fates()[1], "The other radios have not got this alert yet");
+    assert.equal(textAfter({ state }), text);
+  }
 });

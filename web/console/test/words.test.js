@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { Names } from "../model/names.js";
-import { endWords, floorWords } from "../model/words.js";
+import { endWords, explain, floorWords, missedWords } from "../model/words.js";
 import { linkStateOf } from "../view/header.js";
 
 test("a grant says Speak now unless the roster shows that nobody else is there", () => {
@@ -26,4 +26,15 @@ test("the header says Live only if the link is fresh and every server answers", 
   const stateOf = (link, hasOutage) =>
     linkStateOf({ client: { link: { state: "live", ...link } }, hasOutage, health: {} });
   assert.deepEqual([stateOf(), stateOf({ stale: true }), stateOf({}, true)], ["live", "stale", "outage"]);
+});
+
+test("a cause is given once, in a dispatcher's words", () => {
+  const refused = (warning) => explain({ code: "rejected", status: 503, warning });
+  assert.equal(refused("the server does not answer"), "The server does not answer.");
+  assert.equal(refused("overload"), "A server is unreachable or busy (overload).");
+  const noPort = { code: "unavailable", message: "no free media port on 127.0.0.1" };
+  for (const words of [refused(noPort.message), explain(noPort), `${missedWords(noPort)}.`]) {
+    assert.equal(words, "No capacity for another call.");
+  }
+  assert.equal(missedWords({ code: "unavailable", message: "no common codec" }), "No speech codec in common");
 });

@@ -1,3 +1,4 @@
+import { whomToCallBack } from "../model/incident.js";
 import { ANSWERED_ELSEWHERE, dayAndClock, place, raisedBy, URGENCIES } from "../model/words.js";
 import { button, h, list, setAttributes, setText, show } from "./dom.js";
 import { icon } from "./icons.js";
@@ -11,11 +12,13 @@ const STATES = {
   standing: "",
   unconfirmed: "You are not in the call",
   uncancelled: "Call ended, not cancelled",
+  failed: "Call failed, not cancelled",
   over: "Ended",
 };
 const LAPSED = "May have been cancelled while the link was down";
 const DROPPED = "Not on the network, not cancelled";
 const DOUBTFUL = "Unconfirmed: it may have been cancelled";
+const UNSENT = "The other radios have not got this alert yet";
 const MISSED = "Missed: nobody acknowledged it in time";
 
 /** @param {Desk} desk */
@@ -30,7 +33,8 @@ export function incidentsView(desk) {
     const { list: all, unacknowledged } = desk.incidents;
     show(element, all.length > 0);
     show(count, all.length > 1);
-    setText(count, `${all.length} emergencies, ${unacknowledged.length} not acknowledged`);
+    const waiting = unacknowledged.length > 0 ? `, ${unacknowledged.length} for you to acknowledge` : "";
+    setText(count, `${all.length} emergencies${waiting}`);
     setRows(all);
     // The style sheet keeps the oldest alarm in sight. With no alarm, the newest entry is the dispatcher's own.
     if (all.length > length && unacknowledged.length === 0) rows.scrollTop = rows.scrollHeight;
@@ -45,8 +49,13 @@ export function incidentsView(desk) {
   return { element, update, acknowledgeOldest };
 }
 
-/** @param {Incident} incident */
-function fateOf({ type, state, doubtful, elsewhere, watch }) {
+/**
+ * @param {Pick<Desk, "names">} desk
+ * @param {Incident} incident
+ */
+export function fateOf({ names }, { type, state, doubtful, elsewhere, watch, unsent, cancelledBy }) {
+  if (cancelledBy) return `Cancelled by ${names.of(cancelledBy)}`;
+  if (unsent && state === "standing") return UNSENT;
   if (type === "alert" && state === "uncancelled") return watch === "ended" ? DROPPED : LAPSED;
   if (type === "alert" && state !== "over") return doubtful ? DOUBTFUL : "";
   return elsewhere && watch !== "cancelled" ? ANSWERED_ELSEWHERE : STATES[state];
@@ -57,12 +66,13 @@ function fateOf({ type, state, doubtful, elsewhere, watch }) {
  * @param {Pick<Desk, "profile" | "names">} desk
  * @param {Incident} incident
  */
-export function acknowledgementOf({ profile, names }, { own, acknowledged, acknowledgedBy, ids, overdue }) {
+export function acknowledgementOf({ profile, names }, { own, acknowledged, acknowledgedBy, ids, overdue, answered }) {
   const others = acknowledgedBy.filter((id) => id !== profile.user.id).map((id) => names.of(id));
   const people = acknowledged && !own ? ["you", ...others] : others;
   const waiting = own && ids.length > 0 && "No dispatcher has acknowledged it yet";
-  const words = people.length > 0 ? `Acknowledged by ${people.join(", ")}` : waiting;
-  return [overdue && MISSED, words].filter(Boolean).join(" · ");
+  const seen = people.length > 0 && `Acknowledged ${overdue ? "late " : ""}by ${people.join(", ")}`;
+  const notes = seen || answered ? [answered && "Call answered", seen] : [overdue && MISSED, waiting];
+  return notes.filter(Boolean).join(" · ");
 }
 
 /**
@@ -83,6 +93,11 @@ function row(desk, incident) {
       : desk.attempt("Cancelling the alert", () => client.cancelAlert(incident.group ?? "", incident.user));
   const acknowledge = button("acknowledge", () => incidents.acknowledge(incident), "Acknowledge");
   const select = button("small", () => board.select(incident.group ?? ""), "Select group");
+  const callBack = button(
+    { class: "small", title: "Make a push-to-talk call" },
+    () => desk.callUser(whomToCallBack(incident) ?? "", { answer: "manual" }),
+    "Call back",
+  );
   const cancel = button("small", cancelIt);
   const clear = button(
     { class: "small", title: "Take it off this console's list" },
@@ -90,16 +105,24 @@ function row(desk, incident) {
     "Clear",
   );
   const summary = h("p", { role: "alert" }, type, " ", who, " ", details, " ", seen);
-  const element = h("li", "incident", icon("alarm"), summary, acknowledge, h("div", "actions", select, cancel, clear));
+  const element = h(
+    "li",
+    "incident",
+    icon("alarm"),
+    summary,
+    acknowledge,
+    h("div", "actions", select, callBack, cancel, clear),
+  );
   // The first click of a double click may take a row away, and bring the next emergency under the second.
   element.addEventListener("click", (event) => event.detail > 1 && event.stopPropagation(), { capture: true });
 
   function update() {
-    const { acknowledged, group, location, call } = incident;
+    const { acknowledged, group, callee, location, call, state } = incident;
     const isAlert = incident.type === "alert";
     const name = URGENCIES[incident.type];
-    const where = group ? desk.names.of(group) : "Private call";
-    const facts = [dayAndClock(incident.since), incident.organisation, location && place(location), fateOf(incident)];
+    const where = group ? desk.names.of(group) : `Private call${callee ? ` to ${desk.names.of(callee)}` : ""}`;
+    const fate = fateOf(desk, incident);
+    const facts = [dayAndClock(incident.since), incident.organisation, location && place(location), fate];
     const isNext = incident === incidents.all.find((other) => !other.acknowledged);
     setAttributes(element, { "data-type": incident.type, "data-acknowledged": acknowledged, "data-next": isNext });
     setText(type, name);
@@ -108,7 +131,8 @@ function row(desk, incident) {
     setText(seen, acknowledgementOf(desk, incident));
     setText(cancel, `Cancel ${isAlert ? "alert" : name.toLowerCase()}`);
     const mayCancel = desk.isLive && desk.profile.rights.emergency && (isAlert || call?.state === "connected");
-    show(cancel, acknowledged && mayCancel);
+    show(cancel, acknowledged && mayCancel && state !== "over");
+    show(callBack, desk.isLive && desk.profile.rights.privateCalls && !!whomToCallBack(incident));
     show(clear, acknowledged && !call);
     show(
       select,

@@ -1,4 +1,4 @@
-import { clock, explain, outageWords } from "../model/words.js";
+import { clock, explain, NOT_HEARD, outageWords } from "../model/words.js";
 import { button, h, list, setAttributes, setText, show } from "./dom.js";
 import { icon } from "./icons.js";
 
@@ -27,6 +27,7 @@ export function noticesView(desk, openSettings, signOut) {
       complaintNotice(desk),
       linkNotice(desk, signOut),
       outageNotice(desk),
+      missedNotice(desk),
       Date.now() - started > SOUND_PATIENCE_MS && soundNotice(desk),
       microphoneNotice(desk),
       deviceNotice(desk, openSettings),
@@ -40,7 +41,7 @@ export function noticesView(desk, openSettings, signOut) {
 
 /** @param {Notice} notice */
 function row(notice) {
-  const [title, text] = [h("strong"), h("span")];
+  const [title, text] = [h("strong"), h("span", "notice-text")];
   const fix = button("", () => notice.fix?.[1]());
   const element = h(
     "div",
@@ -99,6 +100,17 @@ function outageNotice({ hasOutage, client: { network }, names }) {
   const title = `Out of service: ${outageWords(network, names)}.`;
   const text = `${explain(network.cause || "A server does not answer")} You may miss calls and emergencies.`;
   return { id: "outage", grave: true, title, text };
+}
+
+/**
+ * @param {Desk} desk
+ * @returns {Notice | undefined}
+ */
+function missedNotice({ missed: { groups }, names }) {
+  if (groups.size === 0) return undefined;
+  const title = `${NOT_HEARD}: ${outageWords({ groups: [...groups.keys()], private: false }, names)}.`;
+  const causes = new Set([...groups.values()].map(({ cause }) => `${cause}.`));
+  return { id: "missed", grave: true, title, text: [...causes].join(" ") };
 }
 
 /**

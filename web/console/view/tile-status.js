@@ -1,4 +1,4 @@
-import { ALONE, clock, duration, floorWords, isAlone } from "../model/words.js";
+import { ALONE, clock, duration, floorWords, isAlone, NOT_HEARD } from "../model/words.js";
 import { FLOOR_ICONS } from "./icons.js";
 
 /**
@@ -36,13 +36,25 @@ export function statusOf(desk, slot) {
   if (!desk.isInTouch) return { state: "offline", icon: "wait", words: "Checking the link…", headline: "" };
   // Speech that still arrives is shown, whatever is said of the server.
   const isCutOff = desk.client.network.groups.includes(id) && !call?.talker;
-  const status = isCutOff ? UNREACHABLE : call ? callStatus(desk, call) : slot.type === "chat" ? NOT_JOINED : IDLE;
+  const status = isCutOff ? UNREACHABLE : call ? callStatus(desk, call) : statusWithoutCall(desk, slot);
   const headline = status.headline || lastHeard(desk, id);
   const target = desk.transmitter.targets.find(({ group }) => group === id);
-  if (!target) return { ...status, headline };
+  // A refusal lingers after the key is up, but must not hide who is talking.
+  if (!target || (call?.talker && desk.transmitter.holder === undefined)) return { ...status, headline };
   const { state } = target;
   const [words, reason] = floorWords(target, desk.profile.user.id).split(/: (.*)/);
   return { ...status, state, icon: FLOOR_ICONS[state], words, headline: reason ?? headline };
+}
+
+/**
+ * @param {Desk} desk
+ * @param {Slot} slot
+ * @returns {Status}
+ */
+function statusWithoutCall({ missed }, { id, type }) {
+  const cause = missed.groups.get(id)?.cause;
+  if (cause) return { state: "missed", icon: "denied", words: NOT_HEARD, headline: cause };
+  return type === "chat" ? NOT_JOINED : IDLE;
 }
 
 /**

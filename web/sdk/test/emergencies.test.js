@@ -26,3 +26,9 @@ test("an emergency is listed while it is active or nobody has acknowledged it", 
   assert.deepEqual(listedAs("cancelled"), [["1", 2500]]);
   assert.deepEqual(listedAs("cancelled", ["bob"]), []);
 });
+
+test("a private emergency that a radio has answered is not listed once it has ended", () => {
+  const emergencies = new Emergencies();
+  emergencies.note({ emergency: "1", state: "ended", answered: true });
+  assert.deepEqual(emergencies.open, []);
+});

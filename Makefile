@@ -13,7 +13,7 @@ VERSION  ?= $(shell scripts/version)
 FUZZTIME ?= 30s
 NODE_MODULES := node_modules/.package-lock.json
 
-.PHONY: help build build-diago check test test-unit test-go test-js test-browser test-bench prepare deps node tools compile-tests lint bench fuzz dist clean
+.PHONY: help build build-diago check test test-in-turn test-long test-unit test-go test-js test-browser test-bench prepare deps node tools compile-tests lint bench fuzz dist clean
 
 help: ## List the targets
 	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 16
@@ -30,7 +30,13 @@ check: node $(NODE_MODULES) ## Run the unit tests and lint; needs no root and no
 
 test: ## Install what is missing, then run every test
 	@$(MAKE) --no-print-directory -j3 prepare
+	@$(MAKE) --no-print-directory -j2 --keep-going test-long test-in-turn
+
+test-in-turn:
 	@$(MAKE) --no-print-directory -j1 --keep-going test-go test-js test-browser test-bench
+
+test-long: ## Run the tests that wait for minutes
+	go test -vet=off ./test/long -long
 
 test-unit: ## Run the Go unit tests
 	@scripts/unit-tests '$(CACHE)'

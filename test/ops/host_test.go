@@ -61,6 +61,29 @@ func TestAlertOvertakesAStorm(t *testing.T) {
 	require.Less(t, before, publications)
 }
 
+// The health check comes every second, and three that wait for a second each would kill the plugin.
+func TestBusyPluginIsNotKilled(t *testing.T) {
+	s := start(t, rig.Set("log.level", "info"), rig.Set("sip.limits.request_rate", 100000))
+	core := rig.NewPeer(t, s.SIP, rig.PublicID("alice"), rig.TCP())
+	slow := rig.Info{More: strings.Repeat("<x/>", 8000)}.Body()
+	const behind, busyFor = 1500 * time.Millisecond, 5 * time.Second
+	var sent []time.Time
+	send := func() {
+		core.SendRaw(core.To(rig.ParticipatingURI).Draft("PUBLISH", slow, "Event: presence").String())
+		sent = append(sent, time.Now())
+	}
+	for began := time.Now(); time.Since(began) < busyFor || len(sent) > 0; sent = sent[1:] {
+		for n := 0; n < 3 && time.Since(began) < busyFor && len(sent) < 1000 && (len(sent) == 0 || time.Since(sent[0]) < behind); n++ {
+			send()
+		}
+		if len(sent) == 0 {
+			break
+		}
+		require.NotNil(t, core.Next(rig.Patience, anyResponse))
+	}
+	require.Zero(t, s.Metric("mcptt_plugin_restarts_total"))
+}
+
 func TestNextStartEndsTheDialogsOfAKilledGateway(t *testing.T) {
 	s := start(t, rig.Set("state_dir", "kept"))
 	s.Controller.AutoReply("BYE", 0)

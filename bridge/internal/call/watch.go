@@ -144,8 +144,10 @@ func (u *User) sharesGroupWith(id string) bool {
 func (u *User) viewOf(e *emergency.Entry) EmergencyChanged {
 	view := EmergencyChanged{*e}
 	view.Raiser, view.Guests = "", nil
-	if e.CalleeHidden || u.m.sameUser(e.Raiser, u.ID) || u.m.sameUser(e.Callee, u.ID) {
+	if u.m.sameUser(e.Raiser, u.ID) || u.m.sameUser(e.Callee, u.ID) {
 		view.Callee = ""
+	} else if e.CalleeHidden {
+		view.Callee = mcpc.AnonymousUser
 	}
 	own := u.m.sameUser(e.Raiser, u.ID)
 	if own {

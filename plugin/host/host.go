@@ -138,7 +138,8 @@ func (h *Host) supervisorOf(name string) *supervisor {
 
 func unknownPlugin(name string) error { return fmt.Errorf("no plugin is called %q", name) }
 
-// Listeners returns the bound listeners, in the order of [Options.Listen].
+// Listeners returns the bound listeners, in the order of [Options.Listen]. A wildcard that
+// serves both address families has a second entry, after all of those.
 func (h *Host) Listeners() []plugin.Listener { return h.stack.Listeners() }
 
 // Ready returns nil while every plugin is up and the host is not draining, which

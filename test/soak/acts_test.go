@@ -132,7 +132,10 @@ func (d distress) start() (*emergency, *request) {
 		e.kind, r = protocol.EmergencyAlert, c.caller.device().alert(e.group)
 	}
 	e.owed = r.accepted
-	c.raised = append(c.raised, e)
+	// A radio that takes a private emergency is all that it waits for, and callIsEverywhere checks that.
+	if d.kind != private || len(liveOf[*radio](d.called)) == 0 {
+		c.raised = append(c.raised, e)
+	}
 	return e, r
 }
 

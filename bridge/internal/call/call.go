@@ -29,8 +29,10 @@ type Call struct {
 	passed []Client
 	// radioLeft means that a radio has been in the call, and radioLost that it went without asking to.
 	radioLeft, radioLost bool
-	moves                int
-	confirmTimer         *loop.Timer
+	// deviceLost means that the call ends because its last device has failed.
+	deviceLost   bool
+	moves        int
+	confirmTimer *loop.Timer
 	// reached means that some client has responded, started that one has been in the call,
 	// and taken that one has the call to itself.
 	reached, started, taken bool

@@ -93,6 +93,7 @@ func (c *Call) Lose(l Leg, why mcptt.EndCause) {
 		if c.info.InGroup() {
 			c.user.miss(c.info.Group)
 		}
+		c.deviceLost = true
 		c.End(why)
 		return
 	}

@@ -81,16 +81,18 @@ func (c *Call) watchEnd(why mcptt.EndCause) {
 		c.watchRefusal(c.info.Urgency, c.firstRaiser(), c.info.Location)
 	default:
 		// A call that stands in for this one begins before the task runs, and carries the emergency on.
-		c.m.base.Loop.Post(func() { ledger.Release(c.info.ID, partingOf(why)) })
+		c.m.base.Loop.Post(func() { ledger.Release(c.info.ID, c.parting(why)) })
 	}
 }
 
-func partingOf(why mcptt.EndCause) emergency.Parting {
-	switch why.Reason {
-	case mcptt.EndReleased:
-		return emergency.Over
-	case mcptt.EndFault, mcptt.EndUnacknowledged:
+func (c *Call) parting(why mcptt.EndCause) emergency.Parting {
+	switch {
+	case c.deviceLost:
 		return emergency.Interrupted
+	case why.Reason == mcptt.EndFault:
+		return emergency.Lost
+	case why.Reason == mcptt.EndReleased:
+		return emergency.Over
 	default:
 		return emergency.Left
 	}

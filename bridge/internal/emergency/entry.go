@@ -89,6 +89,7 @@ type Entry struct {
 	timer *loop.Timer
 	// interrupted is when a fault took its last call from this node.
 	interrupted time.Time
+	callLost    bool // That fault took the call itself.
 }
 
 // Hidden reports whether the raiser must not be named.

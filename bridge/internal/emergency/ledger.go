@@ -50,7 +50,7 @@ func New(l *loop.Loop, owner Owner, store Store, stored map[string]Entry) *Ledge
 	for _, id := range slices.Sorted(maps.Keys(stored)) {
 		e := stored[id]
 		if e.ID, e.saved = id, e.Heard; e.Kind != Alert && e.State == Active {
-			e.State, e.interrupted = Ended, time.Now() // Its calls went with the process.
+			e.State, e.interrupted, e.callLost = Ended, time.Now(), true // Its calls went with the process.
 		}
 		ledger.entries = append(ledger.entries, &e)
 		ledger.schedule(&e)
@@ -109,7 +109,8 @@ func (l *Ledger) inCall(f Facts) *Entry {
 // first is still being brought to a dispatcher, just after a fault cut that off, or from joining the same call. Some
 // servers give all of a group's calls one identity, so that alone does not count.
 func (e *Entry) continuedBy(f Facts) bool {
-	sameCall := f.Joined && f.Session != "" && f.Session == e.Session || time.Since(e.interrupted) < resumeWithin
+	resumes := time.Since(e.interrupted) < resumeWithin
+	sameCall := f.Session != "" && f.Session == e.Session && (f.Joined || resumes) || resumes && e.callLost
 	return e.State != Cancelled && (sameCall || e.Waiting() && !e.Overdue)
 }
 
@@ -140,8 +141,10 @@ const (
 	Over Parting = iota
 	// Left means that the user has left it, or was refused it.
 	Left
-	// Interrupted means that a fault has cut the user off, so that the server may soon invite them again.
+	// Interrupted means that the user's device has failed, so that the server may soon invite them to the same call.
 	Interrupted
+	// Lost means that a server has failed, so that another call may soon take this one's place.
+	Lost
 )
 
 // Release follows the end of a call.
@@ -158,7 +161,7 @@ func (l *Ledger) release(e *Entry, call string, how Parting) {
 	if delete(e.calls, call); len(e.calls) > 0 {
 		return
 	}
-	if e.interrupted = (time.Time{}); how == Interrupted {
+	if e.interrupted, e.callLost = (time.Time{}), how == Lost; how == Interrupted || how == Lost {
 		e.interrupted = time.Now()
 	} else if how == Over {
 		e.Session = ""
@@ -170,7 +173,7 @@ func (l *Ledger) release(e *Entry, call string, how Parting) {
 // An acknowledgement does not cover it, unless the radio may merely be waiting for its answer.
 func (l *Ledger) Renew(f Facts) {
 	old := l.latest(f)
-	if old == nil || old.Waiting() || time.Since(old.Since) <= resendWithin {
+	if old == nil || old.Waiting() || old.State == Active && time.Since(old.Since) <= resendWithin {
 		return
 	}
 	calls := old.calls

@@ -100,7 +100,12 @@ func TestWhatNeedsANewAcknowledgement(t *testing.T) {
 		"not the same call, once again":                {func(n *node) { n.Release("1", Interrupted) }, "first", false},
 		"a call of the same name, after the user left": {func(n *node) { n.Release("1", Left) }, "first", true},
 		"another call":                                 {func(n *node) { n.Release("1", Left) }, "other", true},
-		"not the call that follows a fault":            {func(n *node) { n.Release("1", Interrupted) }, "other", false},
+		"not the call that follows a fault":            {func(n *node) { n.Release("1", Lost) }, "other", false},
+		"another call after a device failed":           {func(n *node) { n.Release("1", Interrupted) }, "other", true},
+		"the user's own press after a fault": {func(n *node) {
+			n.Release("1", Lost)
+			n.Renew(raisedBy(ann, Call, ""))
+		}, "other", true},
 		"a call long after a fault": {func(n *node) {
 			n.Release("1", Interrupted)
 			n.sleep(resumeWithin)

@@ -46,6 +46,7 @@ type Call struct {
 
 	dialog   *sipua.Dialog
 	probing  bool
+	ackTimer *loop.Timer
 	upstream *stream.Stream
 	// onAgreed wait for the answer to an offer in our 200.
 	onAgreed []func()
@@ -172,6 +173,7 @@ func (c *Call) End(why mcptt.EndCause) {
 	c.seats, c.passed = nil, nil
 	c.ringTimer.Stop()
 	c.confirmTimer.Stop()
+	c.ackTimer.Stop()
 	c.dialing.Cancel()
 	signalling.HangUp(c.invite.transaction(), c.dialog, why)
 	c.roster.close()

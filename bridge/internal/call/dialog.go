@@ -27,6 +27,15 @@ func (c serverDialog) handler() sipua.DialogHandler {
 	}
 }
 
+// watchAck probes a dialog whose ACK is late. A server that died before it had our 200 sends no BYE.
+func (c serverDialog) watchAck() {
+	c.ackTimer = c.m.base.Loop.Deadline(c.m.config.MCPC.T55, func() {
+		if c.ackTimer = nil; c.dialog != nil && c.dialog.AwaitsAck() {
+			c.Guard(c.probe)
+		}
+	})
+}
+
 // probe sends OPTIONS in the dialog, which ends if the server does not know it. A server that
 // has died sends no BYE in a dialog that it kept no record of, such as one it was still setting up.
 func (c serverDialog) probe() {

@@ -139,3 +139,16 @@ func TestACallThatARestartedServerDoesNotKnowEnds(t *testing.T) {
 		require.Equal(t, want, s.leg.Released)
 	}
 }
+
+func TestACallWhoseServerDiedBeforeItsAckEnds(t *testing.T) {
+	s := bobSignedIn(t, "mcpc: {t55: 20ms}")
+	s.bob.Manual = true
+	server := s.Server.Invite(GroupCall(Bob, Fire))
+	s.bob.Leg().Answer() // The test does not look at the 200, so no ACK follows.
+	var probe *Sent
+	for probe == nil || probe.CallID() != server.CallID {
+		probe = s.Server.Expect("OPTIONS")
+	}
+	probe.Respond(481, Message{})
+	require.Equal(t, &mcptt.Fault, s.bob.Leg().Released)
+}

@@ -360,6 +360,7 @@ func (c *Call) Answer(confirmed bool) {
 	}, serverDialog{c}.handler())
 	c.invite.request, c.ringTimer = nil, nil
 	c.letInviteGo()
+	serverDialog{c}.watchAck()
 }
 
 // OnceAgreed runs a task when the call's media are agreed. That is at once, unless

@@ -32,6 +32,7 @@ func (c *call) probeLegsOf(user string) {
 func (l *leg) watchAck() {
 	l.call.after(probeOverdue, func() {
 		if l.connected() && l.dialog.AwaitsAck() {
+			l.watchAck() // A node that is still starting answers 503.
 			l.probe()
 		}
 	})

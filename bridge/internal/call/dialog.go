@@ -31,6 +31,7 @@ func (c serverDialog) handler() sipua.DialogHandler {
 func (c serverDialog) watchAck() {
 	c.ackTimer = c.m.base.Loop.Deadline(c.m.config.MCPC.T55, func() {
 		if c.ackTimer = nil; c.dialog != nil && c.dialog.AwaitsAck() {
+			c.watchAck() // A server that is still starting answers 503.
 			c.Guard(c.probe)
 		}
 	})

@@ -145,10 +145,12 @@ func TestACallWhoseServerDiedBeforeItsAckEnds(t *testing.T) {
 	s.bob.Manual = true
 	server := s.Server.Invite(GroupCall(Bob, Fire))
 	s.bob.Leg().Answer() // The test does not look at the 200, so no ACK follows.
-	var probe *Sent
-	for probe == nil || probe.CallID() != server.CallID {
-		probe = s.Server.Expect("OPTIONS")
+	for _, status := range []int{503, 481} {
+		var probe *Sent
+		for probe == nil || probe.CallID() != server.CallID {
+			probe = s.Server.Expect("OPTIONS")
+		}
+		probe.Respond(status, Message{})
 	}
-	probe.Respond(481, Message{})
 	require.Equal(t, &mcptt.Fault, s.bob.Leg().Released)
 }

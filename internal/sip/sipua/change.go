@@ -202,14 +202,15 @@ func between(least, most time.Duration) time.Duration {
 // accepted takes on what the peer's 2xx to an INVITE or UPDATE settles.
 func (d *Dialog) accepted(a answer) {
 	d.retarget(a.Message)
-	if a.tx.request.Method == "INVITE" {
-		d.acknowledge(a)
-	}
 	d.media.conclude(a)
 	if !d.early {
 		d.timer.adopt(a.Message)
 		d.restartTimer()
 		d.save()
+	}
+	// After the record, so that a peer never has an ACK in a dialog that a successor cannot end.
+	if a.tx.request.Method == "INVITE" {
+		d.acknowledge(a)
 	}
 }
 

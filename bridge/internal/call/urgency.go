@@ -40,6 +40,7 @@ func (c *Call) ChangeUrgency(from Leg, change UrgencyChange, done func(*mcptt.Re
 		fail(r)
 		return
 	}
+	c.watchRenewal(mcptt.UrgencyOf(change.Info)) // Now, since the server may tell the other members before it answers.
 	priority := c.m.servers.ResourcePriority(c.info.Urgency.After(change.Info), change.ResourcePriority)
 	parts := signalling.WithLocation(change.Location, signalling.SDPPart(c.upstream.Reoffer()), c.infoPart(change.Info))
 	headers := append(c.privacyHeaders(), sipua.H("Resource-Priority", priority))
@@ -58,7 +59,6 @@ func (c *Call) ChangeUrgency(from Leg, change UrgencyChange, done func(*mcptt.Re
 				fail(signalling.RefusalIn(m))
 			default:
 				c.watchOwnAlert(change)
-				c.watchRenewal(mcptt.UrgencyOf(change.Info))
 				c.applyUrgency(change, self)
 				c.resourcePriority = priority
 				done(nil)

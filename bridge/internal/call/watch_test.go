@@ -345,3 +345,20 @@ func TestALateCancellationIsFollowedByAnotherUsersNewerAlert(t *testing.T) {
 	late.Accept(calltest.Message{})
 	require.Equal(t, mcpttinfo.True, n.Server.Expect("MESSAGE").Content().Info.Alert)
 }
+
+func TestAUsersUpgradeAfterAFaultIsNewThoughAnotherMemberHearsOfItFirst(t *testing.T) {
+	stored := storedAlert(calltest.Bob, time.Second, false)
+	old := stored["1"]
+	old.Kind, old.AcknowledgedBy = emergency.Call, []string{calltest.Carol}
+	stored["1"] = old
+	n := startWatch(t, stored)
+	n.callIn(calltest.Bob, calltest.Fire)
+	leg := n.bob.Leg()
+	n.Do(func() {
+		leg.Call.ChangeUrgency(leg, call.UrgencyChange{Info: mcptt.Normal.ChangeTo(mcptt.Emergency)}, func(*mcptt.Refusal) {})
+	})
+	invite := withUrgency(calltest.GroupCall(calltest.Carol, calltest.Fire), mcptt.Emergency)
+	invite.Info.CallingUserID = calltest.Bob
+	n.Server.Invite(invite)
+	require.True(t, calltest.Get(n.Rig, n.Calls.Emergencies)[0].Waiting())
+}

@@ -1,8 +1,6 @@
 package controlling
 
 import (
-	"strings"
-
 	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
@@ -166,7 +164,7 @@ func (o *outbox) send(n *notice, what *news) {
 }
 
 func (o *outbox) responded(n *notice, what *news, refused *mcptt.Refusal) {
-	arrived := refused == nil || strings.HasPrefix(refused.Warning, signalling.DeliveredInPart)
+	arrived := signalling.Delivered(refused)
 	if refused != nil {
 		o.f.Log.Debug("a member did not take a whole MESSAGE", "group", o.g.ID, "user", n.to.id, "status", refused.Status)
 	}

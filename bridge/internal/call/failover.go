@@ -91,7 +91,7 @@ func (c *Call) Lose(l Leg, why mcptt.EndCause) {
 	}
 	if next == nil && len(c.seats) == 1 {
 		if c.info.InGroup() {
-			c.user.miss(c.info.Group)
+			c.user.missedGroups = withLatest(c.user.missedGroups, c.info.Group, maxMissed)
 		}
 		c.deviceLost = true
 		c.End(why)
@@ -154,8 +154,7 @@ func (c *Call) search(qualifies func(Client) bool) (Leg, *mcptt.Refusal) {
 }
 
 func (c *Call) passOver(client Client) {
-	c.passed = append(without(c.passed, client), client)
-	c.passed = c.passed[max(len(c.passed)-maxPassedOver, 0):]
+	c.passed = withLatest(c.passed, client, maxPassedOver)
 }
 
 // HasPassedOver reports whether a client has left the call, or has failed it.
@@ -182,9 +181,4 @@ func (u *User) Arrived(client Client) {
 	u.missedGroups = nil
 	u.UpdatePresence()
 	u.account.Refresh()
-}
-
-func (u *User) miss(group string) {
-	u.missedGroups = append(without(u.missedGroups, group), group)
-	u.missedGroups = u.missedGroups[max(len(u.missedGroups)-maxMissed, 0):]
 }

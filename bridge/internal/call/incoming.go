@@ -242,8 +242,8 @@ func (c incoming) findLeg() (Leg, *mcptt.Refusal) {
 	if l := c.inheritLeg(); l != nil {
 		return l, nil
 	}
-	l, r := c.search(func(client Client) bool { return !client.Presence().Silent })
 	isSilent := func(client Client) bool { return client.Presence().Silent }
+	l, r := c.search(func(client Client) bool { return !isSilent(client) })
 	if l == nil && r != AlreadyInCall && slices.ContainsFunc(c.user.clients, isSilent) {
 		l, r = c.search(func(Client) bool { return true })
 	}

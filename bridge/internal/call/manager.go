@@ -140,3 +140,9 @@ func (m *Manager) controllerOf(group string) upstream.Controller {
 func without[T comparable](list []T, item T) []T {
 	return slices.DeleteFunc(slices.Clone(list), func(other T) bool { return other == item })
 }
+
+// withLatest makes an item the last of a list that holds each item once. Past the limit the oldest gives way.
+func withLatest[T comparable](list []T, item T, limit int) []T {
+	list = append(without(list, item), item)
+	return list[max(len(list)-limit, 0):]
+}

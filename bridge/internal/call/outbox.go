@@ -64,7 +64,7 @@ func (a *ownAlert) enter() *emergency.Entry {
 func (r *raising) takeAnswer(refused *mcptt.Refusal) *mcptt.Refusal {
 	m, first := r.user.m, r.pause == 0
 	switch current := slices.Contains(m.watch.outbox, r); {
-	case wasTaken(refused) && (current || first):
+	case signalling.Delivered(refused) && (current || first):
 		r.stop()
 		r.note()
 		r.setUnsent(false)

@@ -38,8 +38,7 @@ func (c incoming) hideCaller() {
 }
 
 func (p *privacy) add(caller string) {
-	p.callers = append(without(p.callers, caller), caller)
-	p.callers = p.callers[max(len(p.callers)-maxHiddenCallers, 0):]
+	p.callers = withLatest(p.callers, caller, maxHiddenCallers)
 }
 
 // inheritPrivacy keeps hidden whoever was hidden in the call that this one stands in for.

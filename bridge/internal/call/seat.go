@@ -46,6 +46,9 @@ func (c *Call) Legs() (legs []Leg) {
 	return legs
 }
 
+// HasLeg reports whether a leg is in the call.
+func (c *Call) HasLeg(l Leg) bool { return c.seatOf(l) != nil }
+
 // NativeLeg is the leg of the radio that is in the call, or nil.
 func (c *Call) NativeLeg() Leg {
 	if s := c.findSeat((*seat).native); s != nil {

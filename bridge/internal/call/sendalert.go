@@ -3,7 +3,6 @@ package call
 import (
 	"cmp"
 	"slices"
-	"strings"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
@@ -62,7 +61,7 @@ func (a *ownAlert) cancel(done func(*mcptt.Refusal)) {
 	unsent := cancels && u.withdrawAlerts(subject, a.at)
 	a.send(func(refused *mcptt.Refusal) {
 		switch {
-		case wasTaken(refused):
+		case signalling.Delivered(refused):
 			a.note()
 			u.watchGroup(a.at, a.Info, u.ID, a.Location)
 		case unsent: // Only this node is known to have it.
@@ -87,10 +86,6 @@ func (a *ownAlert) shown() mcpttinfo.Info {
 		info.CallingUserID, info.FunctionalAlias = mcpc.AnonymousUser, ""
 	}
 	return info
-}
-
-func wasTaken(refused *mcptt.Refusal) bool {
-	return refused == nil || strings.HasPrefix(refused.Warning, signalling.DeliveredInPart)
 }
 
 // mayPass reports whether a refusal says only that the server could not be reached, or could not serve just then.

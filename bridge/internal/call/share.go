@@ -126,7 +126,7 @@ func (c *Call) Join(l Leg) (running bool) {
 // Take lets a leg lead, as when its user answers or talks there. An ordinary private call is then that leg's
 // alone. So is any call without floor control, since nothing would tell a second talker that they are not heard.
 func (c *Call) Take(l Leg) {
-	if c.seatOf(l) == nil {
+	if !c.HasLeg(l) {
 		return
 	}
 	changed := c.leg != l

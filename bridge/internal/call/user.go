@@ -98,8 +98,7 @@ func (u *User) WasIn(uri string) bool {
 
 func (u *User) remember(c *Call) {
 	if entry := (pastCall{identity.Key(c.info.SessionURI), c.info.Group}); entry.group != "" {
-		u.past = append(without(u.past, entry), entry)
-		u.past = u.past[max(len(u.past)-RememberedCalls, 0):]
+		u.past = withLatest(u.past, entry, RememberedCalls)
 	}
 }
 

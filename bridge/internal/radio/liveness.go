@@ -44,7 +44,7 @@ func isAbsent(response *sipua.Message) bool {
 func (p *peer) takeRefusal(c *call.Call, m *sipua.Message) {
 	why := mcptt.EndCause{Reason: mcptt.EndDeclined, Refusal: signalling.RefusalIn(m)}
 	switch {
-	case !slices.Contains(c.Legs(), call.Leg(p.owner)):
+	case !c.HasLeg(p.owner):
 	case isAbsent(m) || m.Status == 480 && m.Warning() == "": // That is how a SIP core says that it cannot reach the radio.
 		p.owner.Overdue()
 		c.Lose(p.owner, why)

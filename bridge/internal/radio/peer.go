@@ -91,7 +91,7 @@ func (p *peer) Speech() *media.Speech { return p.ports.Speech }
 func (p *peer) RouteMicrophone() {
 	c := p.owner.currentCall()
 	p.ports.SetOpaque(c != nil && c.Info().Opaque)
-	if c != nil && !c.IsOpenTo(p.owner) && slices.Contains(c.Legs(), call.Leg(p.owner)) {
+	if c != nil && !c.IsOpenTo(p.owner) && c.HasLeg(p.owner) {
 		p.ports.Speech.Hold()
 	} else {
 		p.ports.Speech.Forward(c.Uplink(p.owner)...)

@@ -36,6 +36,11 @@ func InPart(why *mcptt.Refusal) *mcptt.Refusal {
 	return &mcptt.Refusal{Status: why.Status, Warning: DeliveredInPart + why.Warning, Code: why.Code}
 }
 
+// Delivered reports whether the outcome of a MESSAGE means that its emergency arrived, with or without the rest.
+func Delivered(refused *mcptt.Refusal) bool {
+	return refused == nil || strings.HasPrefix(refused.Warning, DeliveredInPart)
+}
+
 // Relayed is a MESSAGE on its way to one receiver.
 type Relayed struct {
 	Build func(...multipart.Part) sipua.Request

@@ -50,6 +50,8 @@ type ParticipatingFunction struct {
 	NextHop []Endpoint `yaml:"next_hop" required:"true"`
 	// The MCPTT IDs that the function serves. One function may leave this out, and then serves all other users.
 	Users []string `yaml:"users" format:"uri"`
+	// The protection of signalling and speech between the two functions.
+	Protection ServerProtection `yaml:"protection"`
 }
 
 // FloorServer holds the floor server's timers (TS 24.380 clause 11) and policy.
@@ -103,6 +105,8 @@ type HostedGroup struct {
 	Members []string `yaml:"members" required:"true" format:"uri"`
 	// Invite and admit only members who are affiliated.
 	RequireAffiliation bool `yaml:"require_affiliation" default:"false"`
+	// Whether the members encrypt their speech under the group's GMK. The plugin relays it unopened, and needs no key.
+	Protect bool `yaml:"protect" default:"false"`
 }
 
 func (c *Controlling) check(d *decoder) {
@@ -111,6 +115,7 @@ func (c *Controlling) check(d *decoder) {
 	served, rest := d.unique("user"), false
 	for i := range c.Participating {
 		f := &c.Participating[i]
+		f.Protection.checkKeys(d)
 		if c.TrustsNextHops {
 			c.Trusted = c.Trusted.with(f.NextHop)
 		}

@@ -63,6 +63,8 @@ type Participating struct {
 	Location *Location `yaml:"location"`
 	// Native MCPTT clients.
 	Radios Radios `yaml:"radios"`
+	// Where the keys of TS 33.180 come from.
+	Keys Keys `yaml:"keys"`
 	// RTP and floor control on the SIP side.
 	Media Media `yaml:"media"`
 	// Browser consoles.
@@ -130,6 +132,8 @@ type Upstream struct {
 	UnlistedGroups string `yaml:"unlisted_groups" default:"refuse" enum:"refuse,accept"`
 	// In client mode, when to end a user's older leg after a second invitation has moved the user to a new call of the same group. `end` sends the BYE at once. If the user made the older call, `linger` delays the BYE until the user has left all the group's calls. VectorCore needs `linger`, because that BYE makes it end the call for everybody.
 	OlderLeg string `yaml:"older_leg" default:"end" enum:"end,linger"`
+	// The protection of signalling and speech between the gateway and its servers.
+	Protection UpstreamProtection `yaml:"protection"`
 
 	// TrustsNextHops is true when Trusted was left to its default. It then holds
 	// the next hops given as addresses; those given by name are trusted too,
@@ -165,6 +169,8 @@ type Radios struct {
 	NextHop []Endpoint `yaml:"next_hop"`
 	// The realm for digest authentication. By default the host of `uri`.
 	Realm string `yaml:"realm" format:"name"`
+	// The protection of signalling and speech between the gateway and radios.
+	Protection RadioProtection `yaml:"protection"`
 }
 
 // Media configures the sockets of the SIP side.
@@ -249,6 +255,8 @@ type Group struct {
 	Type string `yaml:"type" default:"prearranged" enum:"prearranged,chat"`
 	// When every line is busy, an emergency takes the line of the group with the lowest priority.
 	Priority int `yaml:"priority" default:"0" range:"0,255"`
+	// Whether the group's speech must be encrypted under its GMK. A console whose user has no GMK cannot join its calls.
+	Protect bool `yaml:"protect" default:"false"`
 	// The controlling function that hosts this group, if it differs from the plugin's `upstream`.
 	Upstream *GroupUpstream `yaml:"upstream"`
 }

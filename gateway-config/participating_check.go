@@ -23,6 +23,7 @@ func (p *Participating) check(d *decoder) {
 	p.checkUsers(d, groups)
 	p.assignLogins(d)
 	p.checkReserve(d)
+	p.checkKeys(d)
 }
 
 // knownGroups is the IDs under "groups".

@@ -56,7 +56,7 @@ func (c comments) addFields(spec *ast.TypeSpec) {
 
 func (c comments) of(t *testing.T, parent reflect.Type, f field) string {
 	if len(f.Index) > 1 {
-		parent = parent.Field(f.Index[0]).Type
+		parent = parent.FieldByIndex(f.Index[:len(f.Index)-1]).Type
 	}
 	text := c[parent.Name()+"."+f.Name]
 	require.NotEmpty(t, text, "%s.%s needs a comment", parent.Name(), f.Name)

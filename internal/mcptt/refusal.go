@@ -23,6 +23,7 @@ const (
 	CodeNoLine       Code = "no_line"
 	CodeLimit        Code = "limit"
 	CodeUnavailable  Code = "unavailable"
+	CodeNoKey        Code = "no_key"
 	// CodeRejected marks a refusal that another hop made.
 	CodeRejected Code = "rejected"
 )
@@ -67,6 +68,9 @@ func Unsupported(text string) *Refusal { return &Refusal{415, text, CodeBadReque
 
 // NotAcceptable is a 488.
 func NotAcceptable(text string) *Refusal { return &Refusal{488, text, CodeUnavailable} }
+
+// NoKey is the 488 for a protected call whose key the gateway lacks.
+func NoKey(text string) *Refusal { return &Refusal{488, text, CodeNoKey} }
 
 // BadMedia is the 488 for an offer or answer, or nil for no error.
 func BadMedia(err error) *Refusal {

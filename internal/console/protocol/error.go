@@ -22,6 +22,7 @@ const (
 	CodeLimit               Code = "limit"
 	CodeRejected            Code = "rejected"
 	CodeUnavailable         Code = "unavailable"
+	CodeNoKey               Code = "no_key"
 	CodeTooSlow             Code = "too_slow"
 )
 

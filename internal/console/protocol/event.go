@@ -3,7 +3,7 @@ package protocol
 import "time"
 
 // Event is a control message from the gateway: a Reply, Ready, Call, Alert,
-// GroupUrgency, Emergency, Missed, Patch, Affiliation, Network, ProfileChanged, Draining or Ping.
+// GroupUrgency, Emergency, Missed, Patch, Affiliation, Network, Keys, ProfileChanged, Draining or Ping.
 type Event interface{ eventType() string }
 
 // Reply answers the Request with the same ID.
@@ -53,6 +53,13 @@ type Call struct {
 	Floor        *Floor    `json:"floor,omitempty"`
 	Participants []string  `json:"participants,omitempty"`
 	End          *End      `json:"end,omitempty"`
+
+	// Decrypted means that the speech is protected as far as the gateway, which has the key. Protected means that it has none.
+	Decrypted bool `json:"decrypted,omitempty"`
+	// KeyFault is set while a decrypted call lacks a key.
+	KeyFault KeyFault `json:"key_fault,omitempty"`
+	// KeyMessage is the I_MESSAGE that the gateway opened for an incoming private call. The Connect then has none.
+	KeyMessage []byte `json:"key_message,omitempty"`
 }
 
 // Floor is what was negotiated for a call's floor control.
@@ -215,6 +222,7 @@ func (GroupUrgency) eventType() string   { return "urgency" }
 func (Emergency) eventType() string      { return "emergency" }
 func (Missed) eventType() string         { return "missed" }
 func (Network) eventType() string        { return "network" }
+func (Keys) eventType() string           { return "keys" }
 func (Patch) eventType() string          { return "patch" }
 func (Affiliation) eventType() string    { return "affiliation" }
 func (ProfileChanged) eventType() string { return "profile" }
@@ -230,6 +238,7 @@ var events = map[string]func([]byte) (Event, error){
 	"emergency":   decodeAs[Event, Emergency],
 	"missed":      decodeAs[Event, Missed],
 	"network":     decodeAs[Event, Network],
+	"keys":        decodeAs[Event, Keys],
 	"patch":       decodeAs[Event, Patch],
 	"affiliation": decodeAs[Event, Affiliation],
 	"profile":     decodeAs[Event, ProfileChanged],

@@ -71,6 +71,8 @@ type Group struct {
 	ID   string `json:"id"`
 	Name string `json:"name,omitempty"`
 	Type Kind   `json:"type"`
+	// Protect means that the group's speech is always protected, so that its calls need a key.
+	Protect bool `json:"protect,omitempty"`
 }
 
 // ICEServer is a STUN or TURN server, in the form that a browser takes.

@@ -33,7 +33,7 @@ func Profile(known *directory.Directory, user *gatewayconfig.User, now time.Time
 	}
 	for _, id := range user.Groups {
 		if g := known.Group(id); g != nil {
-			profile.Groups = append(profile.Groups, protocol.Group{ID: g.ID, Name: g.Name, Type: protocol.Kind(g.Type)})
+			profile.Groups = append(profile.Groups, protocol.Group{ID: g.ID, Name: g.Name, Type: protocol.Kind(g.Type), Protect: g.Protect})
 		}
 	}
 	for _, other := range known.Contacts(user, maxDirectory) {

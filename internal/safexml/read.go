@@ -31,7 +31,8 @@ type Element struct {
 	Children []*Element
 }
 
-// Parse reads a document whose root has the given local name. A maxDepth of 0 means DefaultMaxDepth.
+// Parse reads a document whose root has the given local name, or any name if that is empty. A maxDepth of 0 means
+// DefaultMaxDepth.
 func Parse(data []byte, root string, maxDepth int) (*Element, error) {
 	if maxDepth <= 0 {
 		maxDepth = DefaultMaxDepth
@@ -47,9 +48,11 @@ func Parse(data []byte, root string, maxDepth int) (*Element, error) {
 		return nil, err
 	}
 	switch {
+	case root == "" && len(document.Children) != 1:
+		return nil, fmt.Errorf("the XML has %d root elements, want one", len(document.Children))
 	case len(document.Children) != 1:
 		return nil, fmt.Errorf("the XML has %d root elements, want one <%s>", len(document.Children), root)
-	case !document.Children[0].Is(root):
+	case root != "" && !document.Children[0].Is(root):
 		return nil, fmt.Errorf("the XML's root is <%.40s>, want <%s>", document.Children[0].Name.Local, root)
 	}
 	return document.Children[0], nil

@@ -43,6 +43,8 @@ func disagreements(pf *gatewayconfig.Participating, cf *gatewayconfig.Controllin
 			list = append(list, fmt.Sprintf("calls to %s will fail; add it to the controlling plugin's groups", g.ID))
 		case there.Type != g.Type:
 			list = append(list, fmt.Sprintf("%s is %s for its users but %s in the controlling plugin; give both the same type", g.ID, g.Type, there.Type))
+		case there.Protect && !g.Protect:
+			list = append(list, fmt.Sprintf("calls to %s will fail, because only the controlling plugin protects it; set protect: true in both", g.ID))
 		default:
 			members[g.ID] = map[string]bool{}
 			for _, member := range there.Members {

@@ -12,6 +12,7 @@ import (
 func TestCheckWarnsWhereThePluginsDisagree(t *testing.T) {
 	for want, change := range map[string]func(*gatewayconfig.Controlling){
 		"calls to sip:dispatch@site.example will fail": func(c *gatewayconfig.Controlling) { c.Groups = c.Groups[1:] },
+		"set protect: true in both":                    func(c *gatewayconfig.Controlling) { c.Groups[0].Protect = true },
 		"give both the same type":                      func(c *gatewayconfig.Controlling) { c.Groups[0].Type = "chat" },
 		"sip:alice@site.example will be left out":      func(c *gatewayconfig.Controlling) { c.Groups[0].Members = c.Groups[0].Members[1:] },
 	} {

@@ -24,6 +24,7 @@ const (
 	causeParticipants cause = "participants"
 	causePorts        cause = "ports"
 	causeCodec        cause = "codec"
+	causeProtection   cause = "protection"
 	causeLimit        cause = "limit" // Of the participating function.
 	causeBusy         cause = "busy"
 	causeUnavailable  cause = "unavailable"
@@ -41,6 +42,8 @@ func (why cause) passing() bool {
 // causeOfRefusal reads the failure of an invitation. Once that has rung, the refusal is the user's own.
 func causeOfRefusal(status int, warning string, rang bool) cause {
 	switch number := mcptt.WarningNumber(warning); {
+	case mcptt.AboutKeys(warning):
+		return causeProtection
 	case status == 488 || status == 606:
 		return causeCodec
 	case status >= 600, number == mcptt.UserDeclined.Number(), status == 486 && rang:

@@ -138,6 +138,10 @@ func (f *controllingFunction) groupCall(r signalling.Request) *mcptt.Refusal {
 		c.guard(func() { c.join(r, warning, nil) })
 		return nil
 	}
+	protection, refused := g.protectionFor(r.SDP)
+	if refused != nil {
+		return refused
+	}
 	codecs := f.config.Media.Codecs
 	if g.Codec != "" {
 		codecs = []string{g.Codec}
@@ -146,21 +150,17 @@ func (f *controllingFunction) groupCall(r signalling.Request) *mcptt.Refusal {
 	if refused != nil {
 		return refused
 	}
-	c.kind, c.group, g.call = mcptt.Kind(g.Type), g, c
+	c.kind, c.protection, c.group, g.call = mcptt.Kind(g.Type), protection, g, c
 	c.broadcast = r.Info.Broadcast == mcpttinfo.True
 	c.guard(func() { c.start(r) })
 	return nil
 }
 
 func (g *group) admits(m *member, r signalling.Request) *mcptt.Refusal {
-	switch {
-	case !g.reaches(m) && mcptt.UrgencyOf(r.Info) == mcptt.Normal:
+	if !g.reaches(m) && mcptt.UrgencyOf(r.Info) == mcptt.Normal {
 		return notAffiliated
-	case r.SDP.Speech.Secure:
-		return opaqueInGroup
-	default:
-		return nil
 	}
+	return nil
 }
 
 // privateCall is TS 24.379 §11.1.1.4.2.

@@ -43,7 +43,7 @@ type call struct {
 	callee string // Empty in a group call.
 	caller *party
 	format codec.Format
-	// protection is the caller's speech in a private call that is encrypted end to end, and else nil.
+	// protection has the profile, and a private call's key, of speech that is encrypted end to end. It is nil for other speech.
 	protection *sdp.Speech
 	broadcast  bool
 	urgency    mcptt.Urgency
@@ -174,6 +174,10 @@ func (c *call) answerCaller(headers ...sipua.Header) {
 func (c *call) reconfigure() {
 	c.configureFloor()
 	if c.group == nil {
+		return
+	}
+	if c.outdatedByProtection() {
+		c.end(outcomeRefused, mustProtect)
 		return
 	}
 	if c.waiting != nil && c.group.member(c.waiting.user) == nil {

@@ -74,6 +74,8 @@ func (c *call) turnedAway(user string, refused *mcptt.Refusal) {
 		c.inviteAgain(user)
 	case noPorts:
 		c.missed(user, causePorts)
+	case mustProtect, clearCall:
+		c.leaveOut(user, causeProtection)
 	default:
 		c.leaveOut(user, causeCodec)
 	}

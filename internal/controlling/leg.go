@@ -79,8 +79,8 @@ func (c *call) newLeg(user string, peer netip.Addr, withFloorControl bool) (*leg
 // receiveLeg makes the leg for an INVITE, and leaves it unanswered.
 func (c *call) receiveLeg(r signalling.Request) (*leg, *mcptt.Refusal) {
 	offer, from := *r.SDP, partyOf(r)
-	if _, offered := offer.Speech.Match(c.format); !offered {
-		return nil, noCodec
+	if _, refused := c.formatFor(&offer); refused != nil {
+		return nil, refused
 	}
 	l, refused := c.newLeg(from.user, cmp.Or(offer.Speech.Address.Addr(), r.Source.Addr()), offer.HasFloorControl())
 	if refused != nil {

@@ -75,14 +75,12 @@ func (l *leg) describe(other *leg) {
 // reply is our part in the answer to an offer, which must have the call's codec.
 func (l *leg) reply(offer sdp.Description) (stream.Reply, *mcptt.Refusal) {
 	c := l.call
-	format, found := offer.Speech.Match(c.format)
-	switch err := l.stream.Check(offer); {
-	case err != nil:
+	if err := l.stream.Check(offer); err != nil {
 		return stream.Reply{}, badMedia(err)
-	case !found:
-		return stream.Reply{}, noCodec
-	case offer.Speech.Secure && c.protection == nil:
-		return stream.Reply{}, opaqueInGroup
+	}
+	format, refused := c.formatFor(&offer)
+	if refused != nil {
+		return stream.Reply{}, refused
 	}
 	return stream.Reply{Format: format, Usable: []codec.Name{format.Name}, Floor: c.f.floorParameters()}, nil
 }

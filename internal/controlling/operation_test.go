@@ -35,7 +35,6 @@ func TestRefusals(t *testing.T) {
 		"no speech":         {offer.Replace("m=audio", "m=video"), fire, 488, "no speech"},
 		"keys for this hop": {offer.Replace("RTP/AVP", "RTP/SAVP", "i=speech", "a=crypto:1 AES_CM_128_HMAC_SHA1_80 inline:a2V5"), fire, 488, "a=crypto"},
 		"other codec":       {offer.Replace("AMR-WB/16000/1", "opus/48000/2"), fire, 488, "codec"},
-		"protected a group": {offer.Replace("RTP/AVP", "RTP/SAVP"), fire, 488, "protected"},
 	} {
 		response := s.To(rig.ControllingURI).Send("INVITE", rig.Multipart(c.sdp, c.info)).Final()
 		require.Equal(t, c.status, response.Status(), name)

@@ -68,6 +68,7 @@ type callStatus struct {
 	Target       string `json:"target"`
 	Urgency      string `json:"urgency"`
 	Codec        string `json:"codec"`
+	Protected    bool   `json:"protected,omitempty"`
 	Participants int    `json:"participants"`
 	Talker       string `json:"talker"`
 	Seconds      int    `json:"seconds"`
@@ -132,7 +133,7 @@ func (g *group) status() groupStatus {
 func (c *call) status() callStatus {
 	s := callStatus{
 		Call: c.id, Type: string(c.kind), Caller: c.caller.user, Target: c.target(), Urgency: cmp.Or(c.urgency.String(), "normal"),
-		Codec: string(c.format.Name), Participants: c.legs.connected, Seconds: int(time.Since(c.started).Seconds()),
+		Codec: string(c.format.Name), Protected: c.protection != nil, Participants: c.legs.connected, Seconds: int(time.Since(c.started).Seconds()),
 	}
 	s.LeftOut, s.Causes = summarise(c.leftOut())
 	if c.floor.talker != nil {

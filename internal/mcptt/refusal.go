@@ -69,8 +69,20 @@ func Unsupported(text string) *Refusal { return &Refusal{415, text, CodeBadReque
 // NotAcceptable is a 488.
 func NotAcceptable(text string) *Refusal { return &Refusal{488, text, CodeUnavailable} }
 
+// noKey begins the warning of a [NoKey], for which the standard has no number.
+const noKey = "no key: "
+
 // NoKey is the 488 for a protected call whose key the gateway lacks.
-func NoKey(text string) *Refusal { return &Refusal{488, text, CodeNoKey} }
+func NoKey(text string) *Refusal { return &Refusal{488, noKey + text, CodeNoKey} }
+
+// AboutKeys reports whether a warning says that a key is missing or has failed.
+func AboutKeys(warning string) bool {
+	switch WarningNumber(warning) {
+	case KeyNotAuthentic.Number(), IntegrityFailed.Number(), NotDecrypted.Number():
+		return true
+	}
+	return strings.HasPrefix(warning, noKey)
+}
 
 // BadMedia is the 488 for an offer or answer, or nil for no error.
 func BadMedia(err error) *Refusal {

@@ -1,0 +1,50 @@
+package controlling
+
+import (
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/offeranswer"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/codec"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/sdp"
+)
+
+// This file is speech that the members encrypt under their GMK. We have no key, so only the
+// profile tells it from clear speech, and a call never has both: one side would play ciphertext.
+
+// protectionFor settles how a new call of the group is protected. It is nil for a call in the clear.
+func (g *group) protectionFor(offer *sdp.Description) (*sdp.Speech, *mcptt.Refusal) {
+	switch {
+	case endToEnd(offer), g.Protect && offeranswer.IsPresumed(offer):
+		return &sdp.Speech{Secure: true}, nil
+	case g.Protect:
+		return nil, mustProtect
+	}
+	return nil, nil
+}
+
+func endToEnd(offer *sdp.Description) bool { return offer.Speech.Secure && offer.Speech.Protected() }
+
+// formatFor picks the format in which an offer can take part in the call.
+func (c *call) formatFor(offer *sdp.Description) (codec.Format, *mcptt.Refusal) {
+	format, found := offer.Speech.Match(c.format)
+	switch protected := c.protection != nil; {
+	case !found:
+		return format, noCodec
+	case offeranswer.IsPresumed(offer): // We make the offer.
+	case !protected && endToEnd(offer):
+		return format, clearCall
+	case !protected:
+	case c.group != nil && !endToEnd(offer):
+		return format, mustProtect
+	case format.OctetAlign != c.format.OctetAlign:
+		return format, otherPacking
+	default:
+		// The tag covers the RTP header, so all must use one number. An answer may choose it (RFC 3264 §6.1).
+		format.PayloadType = c.format.PayloadType
+	}
+	return format, nil
+}
+
+// outdatedByProtection reports whether a reload has protected the group of a call in the clear. An urgent call is not cut off for that.
+func (c *call) outdatedByProtection() bool {
+	return c.group.Protect && c.protection == nil && !c.urgency.Urgent()
+}

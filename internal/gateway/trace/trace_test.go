@@ -1,8 +1,12 @@
 package trace
 
 import (
+	"bytes"
+	"compress/gzip"
+	"encoding/base64"
 	"log/slog"
 	"net/netip"
+	"net/url"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -32,6 +36,44 @@ func TestMask(t *testing.T) {
 		message := []byte(text)
 		mask(message)
 		require.Equal(t, want, string(message))
+	}
+}
+
+func TestEverySDESKeyIsMasked(t *testing.T) {
+	const line = "a=crypto:1 AEAD_AES_128_GCM inline:" + secret + "|2^20|1:4;inline:" + secret + "\r\n"
+	for _, body := range []string{
+		line + line, " " + strings.ToUpper(line[:30]) + line[30:], "v=0\r" + line, "k=base64:" + secret,
+		`<entry uri="sip:b@h?body=` + url.PathEscape(line+line) + `"/>`, url.QueryEscape(url.QueryEscape(line)),
+		strings.ReplaceAll(line, ":", "&#58;"), strings.Join(strings.Split(line, ""), "\x00"),
+	} {
+		message := []byte("To: b\r\n\r\n" + body)
+		mask(message)
+		require.NotContains(t, strings.ReplaceAll(string(message), "\x00", ""), secret[:3], body)
+	}
+	escaped := []byte("inline%3Ahunter2%0D%0Aa%3Dsendrecv")
+	mask(escaped)
+	require.Equal(t, "inline%3A*******%0D%0Aa%3Dsendrecv", string(escaped))
+}
+
+func TestAnEncodedSecretTakesTheBody(t *testing.T) {
+	for content, hidden := range map[string]bool{"v=0\r\na=crypto:1 AES inline:" + secret: true, "v=0\r\n": false} {
+		var packed bytes.Buffer
+		w := gzip.NewWriter(&packed)
+		_, _ = w.Write([]byte(content))
+		require.NoError(t, w.Close())
+		for headers, body := range map[string]string{
+			"Content-Type: application/sdp\r\ne: gzip": packed.String(),
+			"Content-Type: multipart/mixed;boundary=b": "--b\r\nContent-Type: application/sdp\r\nContent-Transfer-Encoding: base64\r\n\r\n" +
+				base64.StdEncoding.EncodeToString([]byte(content)) + "\r\n--b--",
+		} {
+			head := "INVITE sip:h SIP/2.0\r\n" + headers + "\r\n\r\n"
+			message := []byte(head + body)
+			if mask(message); hidden {
+				require.Equal(t, head, strings.TrimRight(string(message), "* \t\r\n")+"\r\n\r\n")
+			} else {
+				require.Equal(t, head+body, string(message))
+			}
+		}
 	}
 }
 

@@ -26,6 +26,8 @@ type decoder struct {
 	// While recovering, faults in other files go to fileFaults, and are no problems.
 	recovering bool
 	fileFaults []configrecovery.Fault
+	// elsewhere counts a missing environment variable among those faults.
+	elsewhere bool
 	// fields spares a file of many users from reflecting on each.
 	fields map[reflect.Type][]field
 }
@@ -94,7 +96,7 @@ func (d *decoder) decode(v reflect.Value, at *place, tag reflect.StructTag) {
 	default:
 		err = d.decodeOther(v, n, at, tag)
 	}
-	if _, inFile := errors.AsType[fileError](err); inFile {
+	if _, inFile := errors.AsType[fileError](err); inFile || d.elsewhere && errors.Is(err, errNotSet) {
 		d.failFile(at, "%v", err)
 	} else if err != nil {
 		d.fail(at, "%v", err)

@@ -13,6 +13,28 @@ func init() {
 	configrecovery.Participating = func(section []byte, dir string) (any, []configrecovery.Fault, error) {
 		return recoverParticipating(section, dir)
 	}
+	configrecovery.Elsewhere = func(file string) (any, error) { return loadElsewhere(file) }
+}
+
+// loadElsewhere is [LoadAny] on a machine that lacks the gateway's files and environment. Secrets that cannot be read
+// are left unset, except that a user who has a password hash is still seen to have one.
+func loadElsewhere(file string) (*Config, error) {
+	d := &decoder{file: file, recovering: true, elsewhere: true}
+	config, _, err := d.loadAny("")
+	if err != nil {
+		return nil, err
+	}
+	for _, plugin := range config.Plugins {
+		if plugin.Participating == nil {
+			continue
+		}
+		for i := range plugin.Participating.Users {
+			if hash := &plugin.Participating.Users[i].PasswordHash; d.faulty(hash) {
+				*hash = NewSecret(redacted)
+			}
+		}
+	}
+	return config, nil
 }
 
 // recoverParticipating is [ParseParticipating] for a plugin that must start although files that its

@@ -12,7 +12,10 @@ import (
 
 const redacted = "[secret]"
 
-var errEmptySecret = errors.New("is empty; give it a value or remove the key")
+var (
+	errEmptySecret = errors.New("is empty; give it a value or remove the key")
+	errNotSet      = errors.New("is not set; set it for the gateway's process")
+)
 
 // Secret is a password, key or token. In YAML it is the text itself,
 // {file: PATH} or {env: NAME}. It hides its text from fmt, log/slog and
@@ -69,7 +72,7 @@ func readSecretSource(n *yaml.Node, dir string) (string, error) {
 		case "env":
 			text, ok := os.LookupEnv(name)
 			if !ok {
-				return "", fmt.Errorf("the environment variable %s is not set; set it for the gateway's process", name)
+				return "", fmt.Errorf("the environment variable %s %w", name, errNotSet)
 			}
 			return text, nil
 		case "file":

@@ -18,12 +18,15 @@ var ErrUnknownKind = errors.New("the kind of file is in doubt")
 // A section is returned as the only plugin of a Config in which nothing else is
 // set but Dir. Its problems read as they would in a whole file.
 func LoadAny(file, kind string) (config *Config, found string, err error) {
-	data, err := readFile(file)
+	return (&decoder{file: file}).loadAny(kind)
+}
+
+func (d *decoder) loadAny(kind string) (config *Config, found string, err error) {
+	data, err := readFile(d.file)
 	if err != nil {
 		return nil, "", err
 	}
-	d := &decoder{file: file}
-	root, err := d.open(data, filepath.Dir(file))
+	root, err := d.open(data, filepath.Dir(d.file))
 	if err != nil {
 		return nil, "", err
 	}

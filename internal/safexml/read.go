@@ -187,3 +187,11 @@ func ParseBool(text string) (bool, error) {
 	}
 	return false, fmt.Errorf("%.40q is neither true nor false", text)
 }
+
+// Check returns a document in UTF-8, if [Parse] takes it. Its declaration is left as it was.
+func Check(data []byte, maxDepth int) ([]byte, error) {
+	if _, err := Parse(data, "", maxDepth); err != nil {
+		return nil, err
+	}
+	return toUTF8(data)
+}

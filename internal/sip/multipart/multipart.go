@@ -20,7 +20,8 @@ import (
 )
 
 const (
-	defaultMaxParts = 16
+	// DefaultMaxParts is the limit of [Limits] that name none.
+	DefaultMaxParts = 16
 	// The compressed parts of a body may together grow to maxDecoded bytes, and to maxGrowth times the body's size.
 	maxDecoded = 64 << 10
 	maxGrowth  = 32
@@ -153,7 +154,7 @@ type splitter struct {
 }
 
 func newSplitter(body []byte, limits Limits) splitter {
-	return splitter{limit: cmp.Or(limits.Parts, defaultMaxParts), room: min(maxDecoded, maxGrowth*len(body))}
+	return splitter{limit: cmp.Or(limits.Parts, DefaultMaxParts), room: min(maxDecoded, maxGrowth*len(body))}
 }
 
 var boundaryParameter = regexp.MustCompile(`(?i);\s*boundary\s*=\s*(?:"([^"]+)"|([^;\s"]+))`)

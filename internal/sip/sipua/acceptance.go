@@ -58,7 +58,7 @@ func (d *Dialog) held() bool { return d.unacked != nil && d.unacked.held != nil 
 func (d *Dialog) sendAcceptance() {
 	a := d.unacked
 	a.invite.provisionals.stop()
-	d.ua.host.Respond(a.invite.tx, a.held.encode())
+	a.invite.send(a.held)
 	a.held = nil
 	d.resendAfter(t1, transactionTime)
 }

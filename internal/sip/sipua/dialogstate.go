@@ -54,6 +54,7 @@ type dialogState struct {
 	contact    string
 	remoteCSeq int64 // negative until the peer has sent a request
 	auth       *authorizer
+	envelope   Envelope // may be nil
 }
 
 // newDialogState returns the dialog that a 2xx to this request makes (§12.1.1).
@@ -63,6 +64,7 @@ func (in *Incoming) newDialogState(contact Contact) *dialogState {
 		Local:    in.taggedTo(), Remote: in.Header("From"),
 		Target: in.From(), RouteSet: in.Headers("Record-Route"), Flow: in.flow(),
 		ua: in.ua, contact: in.ua.contactHeader(contact, in.origin.Listener), remoteCSeq: int64(in.cseq),
+		envelope: in.envelope,
 	}
 	s.retarget(in.Message)
 	s.keepCharging(in.Message)
@@ -76,6 +78,7 @@ func (a answer) newDialogState() *dialogState {
 		DialogID: DialogID{request.CallID(), request.tag("From"), a.tag("To")},
 		Local:    request.Header("From"), Remote: a.Header("To"), Target: request.RequestURI, CSeq: request.cseq,
 		ua: a.tx.ua, contact: request.Header("Contact"), remoteCSeq: -1, auth: a.tx.exchange.auth,
+		envelope: a.tx.exchange.envelope,
 	}
 	if b := a.tx.branches[s.RemoteTag]; b != nil {
 		s.CSeq = b.dialog.CSeq // PRACK and UPDATE have used numbers.
@@ -158,7 +161,7 @@ func (s *dialogState) route() *Route {
 // exchange prepares a request in the dialog.
 func (s *dialogState) exchange(r Request, final func(answer)) *exchange {
 	return &exchange{
-		ua: s.ua, method: r.Method, route: s.route(), auth: s.auth, final: final,
+		ua: s.ua, method: r.Method, route: s.route(), auth: s.auth, envelope: s.envelope, final: final,
 		build: func(plugin.Destination) *Message { return s.next(r) },
 	}
 }

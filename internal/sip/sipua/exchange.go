@@ -18,6 +18,8 @@ type exchange struct {
 	method string
 	route  *Route
 	auth   *authorizer
+	// envelope may be nil.
+	envelope Envelope
 	// build returns the request with a new CSeq, each time it is sent.
 	build func(to plugin.Destination) *Message
 	// correct reports whether a refusal has taught build to do better.
@@ -40,20 +42,40 @@ type exchange struct {
 	resends    int
 	challenged map[string]bool
 	failedOver bool
+	rekeyed    bool // the request has been sent again under a new key
+	held       bool // it waits for a key
 	cancelled  bool
 }
 
 func (x *exchange) start() {
-	if x.hops = x.route.inOrder(); len(x.hops) > 0 {
-		x.watchServer()
-		x.send()
+	if !x.awaitKey(nil) {
+		x.begin()
+	}
+}
+
+func (x *exchange) begin() {
+	if x.hops = x.route.inOrder(); len(x.hops) == 0 {
+		x.failUnsent(localResponse(x.method, 503, "no route to the Request-URI"))
 		return
 	}
-	x.ua.loop.Post(func() {
-		if !x.cancelled {
-			x.final(answer{Message: localResponse(x.method, 503, "no route to the Request-URI")})
-		}
-	})
+	x.watchServer()
+	x.send()
+}
+
+// failUnsent ends an exchange that has nothing on the wire.
+func (x *exchange) failUnsent(failure *Message) {
+	x.silence.Stop()
+	x.deadline.Stop()
+	x.current, x.held = nil, true
+	x.ua.loop.Post(func() { x.release(failure) })
+}
+
+// release reports the end of a request that was held, unless it has been abandoned.
+func (x *exchange) release(failure *Message) {
+	if x.held {
+		x.held = false
+		x.final(answer{Message: failure})
+	}
 }
 
 func (x *exchange) send() {
@@ -61,8 +83,13 @@ func (x *exchange) send() {
 	request := x.build(next.to)
 	x.redirection.retarget(request)
 	x.auth.sign(request)
+	sealed, refusal := seal(x.envelope, request)
+	if refusal != nil {
+		x.failUnsent(refusal.response(x.method))
+		return
+	}
 	x.current = &transaction{ua: x.ua, exchange: x, request: request, hop: next}
-	x.current.id = x.ua.host.Send(request.encode(), next.to)
+	x.current.id = x.ua.host.Send(sealed.encode(), next.to)
 	x.ua.sent[x.current.id] = x.current
 	if x.route.probed {
 		x.silence = x.ua.loop.Deadline(t1, x.doubtHop)
@@ -99,8 +126,13 @@ func (x *exchange) receive(a answer) {
 		return
 	}
 	x.silence.Stop()
+	opened, refusal := open(x.envelope, a.Message)
+	if a.Message = opened; refusal != nil && a.OK() {
+		x.disown(a, refusal)
+		return
+	}
 	if a.Status < 200 {
-		if a.Status > 100 {
+		if a.Status > 100 && refusal == nil {
 			call(x.provisional, a)
 		}
 		return
@@ -112,7 +144,7 @@ func (x *exchange) receive(a answer) {
 	switch x.current = nil; {
 	case x.cancelled:
 		x.final(a)
-	case !x.resend(a):
+	case !x.resend(a) && !x.awaitKey(a.Message):
 		x.redirectOrEnd(a)
 	}
 }
@@ -158,12 +190,15 @@ func (x *exchange) cancel() {
 	if !x.cancelled && x.current != nil {
 		x.current.cancel()
 	}
-	x.cancelled = true
+	if x.cancelled = true; x.held {
+		x.failUnsent(&Message{Method: x.method, Status: 487, Phrase: "withdrawn before it was sent"})
+	}
 }
 
 // abandon cancels the request and reports nothing more.
 func (x *exchange) abandon() {
 	x.cancel()
+	x.held = false
 	if tx := x.current; tx != nil {
 		x.current = nil
 		tx.closeBranches(nil)

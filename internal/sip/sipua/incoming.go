@@ -47,6 +47,7 @@ type Incoming struct {
 	ua        *UA
 	tx        plugin.ServerTx
 	origin    plugin.Origin
+	envelope  Envelope // may be nil
 	localTag  string
 	dialog    *Dialog // the one it is in or has made
 	refresh   bool    // it brings nothing new, so whoever refreshes the session goes on doing so
@@ -103,7 +104,7 @@ func (in *Incoming) Respond(r Response) {
 		in.progress(m, r.Contact)
 		in.keepRinging(r)
 	case m.Status < 200:
-		in.ua.host.Respond(in.tx, m.encode())
+		in.send(m)
 	case m.OK() && in.opensDialog():
 		in.Accept(r, DialogHandler{})
 	case m.OK() && in.dialog != nil && (in.Method == "INVITE" || in.Method == "UPDATE" || in.Method == "PRACK"):
@@ -182,7 +183,7 @@ func (in *Incoming) taggedTo() string {
 // finish sends a final response that needs no ACK from us to wait for.
 func (in *Incoming) finish(m *Message) {
 	in.answered = true
-	in.ua.host.Respond(in.tx, m.encode())
+	in.send(m)
 	in.release()
 }
 

@@ -38,7 +38,12 @@ type Message struct {
 	Outage string
 	// Source is the address of the peer's socket, and not valid in a local response.
 	Source netip.AddrPort
-	Body   []byte
+	// Urgent marks what the host has queued with the emergencies.
+	Urgent bool
+	// Body is in the clear, if it came in an [Envelope].
+	Body []byte
+	// Unread says why an [Envelope] has left parts of the body out.
+	Unread error
 
 	headers []Header
 	cseq    uint32

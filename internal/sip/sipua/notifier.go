@@ -171,6 +171,9 @@ func (n *Notifier) content(notify Request, last bool) (contentType string, body 
 	head.setContent(notify.Headers, "", nil)
 	headers := len(head.encode()) + laterHeaders
 	page := Page{Room: n.messageSize() - headers, Limit: n.sizeLimit() - headers, Anew: n.anew, Last: last}
+	if n.envelope != nil {
+		page.Room, page.Limit = n.envelope.Room(page.Room), n.envelope.Room(page.Limit)
+	}
 	n.anew = false
 	contentType, body, n.due = n.handler.Pages(page)
 	return contentType, body

@@ -42,7 +42,7 @@ func (ua *UA) admitRequest(event plugin.Request) {
 		ua.drop(dropMalformed)
 		return
 	}
-	m.Source = event.Source
+	m.Source, m.Urgent = event.Source, event.Urgent
 	in := &Incoming{Message: m, Trusted: event.Trusted, ua: ua, tx: event.Tx, origin: event.Origin}
 	if in.localTag = m.tag("To"); in.localTag == "" {
 		in.localTag = event.ToTag
@@ -68,7 +68,7 @@ func (ua *UA) admitResponse(event plugin.Response) {
 		ua.postFailure(plugin.Failed{Tx: event.Tx, Reason: "the response is malformed"})
 		return
 	}
-	m.Source = event.Source
+	m.Source, m.Urgent = event.Source, event.Urgent
 	deliver := func() {
 		if tx := ua.sent[event.Tx]; tx != nil {
 			tx.receive(m)

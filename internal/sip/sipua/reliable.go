@@ -62,7 +62,7 @@ func (in *Incoming) sendProvisionals() {
 		if in.Has("Require", reliableTag) || sdpOf(m) != nil && in.Reliable() {
 			in.makeReliable(m)
 		}
-		in.ua.host.Respond(in.tx, m.encode())
+		in.send(m)
 	}
 }
 
@@ -90,7 +90,7 @@ func (in *Incoming) repeatAfter(delay, left time.Duration) {
 			in.giveUpOnPrack()
 			return
 		}
-		in.ua.host.Respond(in.tx, in.provisionals.unacked.encode())
+		in.send(in.provisionals.unacked)
 		in.repeatAfter(2*delay, left-delay)
 	})
 }

@@ -12,8 +12,8 @@ import (
 // defaultRingLimit matches the shortest Timer C of a proxy (RFC 3261 §16.6).
 const defaultRingLimit = 3 * time.Minute
 
-// Request is a request to send. Inside a dialog, URI, From, To, Contact, Route
-// and Credentials are the dialog's and are ignored here.
+// Request is a request to send. Inside a dialog, URI, From, To, Contact, Route,
+// Credentials and Envelope are the dialog's and are ignored here.
 type Request struct {
 	// Method is needed only by [UA.Send] and [Dialog.Request].
 	Method string
@@ -40,6 +40,8 @@ type Request struct {
 	NoRedirect bool
 	// Credentials answer digest challenges, to this request and in its dialog.
 	Credentials *Credentials
+	// Envelope, which may be nil, protects the bodies of this request and its responses, and all those of its dialog.
+	Envelope Envelope
 	// RingLimit is how long an INVITE may stay unanswered before it is
 	// cancelled; three minutes if zero.
 	RingLimit time.Duration
@@ -80,7 +82,10 @@ func (s *series) exchange(r Request, complete func(*Message), final func(answer)
 		call(complete, m)
 		return m
 	}
-	x := &exchange{ua: s.ua, method: r.Method, route: route, auth: s.auth, build: build, final: final, server: r.Server, overdue: r.OnOverdue}
+	x := &exchange{
+		ua: s.ua, method: r.Method, route: route, auth: s.auth, envelope: r.Envelope,
+		build: build, final: final, server: r.Server, overdue: r.OnOverdue,
+	}
 	if r.Route != nil && !r.NoRedirect && r.Method != "OPTIONS" { // A probe asks about the hop itself.
 		x.redirection = &redirection{}
 	}

@@ -65,6 +65,7 @@ type UA struct {
 type usage interface {
 	owns(*Message) bool
 	receive(*Incoming)
+	protection() Envelope
 }
 
 // New returns a user agent. It ends, by BYE with cause 503, every dialog that a
@@ -123,7 +124,8 @@ func (ua *UA) Counts() Counts {
 func (ua *UA) dispatch(in *Incoming) {
 	if in.Method == "ACK" {
 		if d := ua.dialogs[in.localTag]; d != nil && d.owns(in.Message) {
-			d.receiveAck(in.Message)
+			ack, _ := open(d.envelope, in.Message) // An ACK cannot be refused, but loses a body that does not open.
+			d.receiveAck(ack)
 		} else {
 			ua.drop(dropStray)
 		}
@@ -139,10 +141,10 @@ func (ua *UA) deliver(in *Incoming) {
 	switch {
 	case in.refuseExtensions():
 	case in.tag("To") != "":
-		if u := ua.usageOf(in); u != nil {
-			u.receive(in)
-		} else {
+		if u := ua.usageOf(in); u == nil {
 			in.Reject(481, "")
+		} else if in.openInDialog(u.protection()) {
+			u.receive(in)
 		}
 	case in.Method == "BYE", in.Method == "UPDATE", in.Method == "INFO", in.Method == "NOTIFY", in.Method == "PRACK":
 		in.Reject(481, "")

@@ -6,13 +6,14 @@ import (
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/xmlbody"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/xmlprotect"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media/sdp"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
 )
 
-// ErrEncrypted means that the mcptt-info has an encrypted element, for which we hold no key. The standard's answer is
+// ErrEncrypted means that the body has an encrypted element or URI, for which we hold no key. The standard's answer is
 // 403 with warning 140.
 var ErrEncrypted = errors.New("unable to decrypt XML content")
 
@@ -61,6 +62,13 @@ func ReadParts(parts multipart.Parts, limits multipart.Limits) (Content, error) 
 
 func readXML(parts multipart.Parts, limits multipart.Limits) (Content, error) {
 	c := Content{Parts: parts}
+	for _, listing := range []string{xmlbody.ResourceListsType, xmlbody.PresenceType} {
+		if body := parts.Find(listing); body != nil {
+			if _, encrypted := xmlprotect.KeyIn(string(body)); encrypted {
+				return Content{}, fmt.Errorf("%w: the %s is encrypted", ErrEncrypted, listing)
+			}
+		}
+	}
 	if body := parts.Find(mcpttinfo.ContentType); body != nil {
 		info, err := mcpttinfo.Parser{MaxDepth: limits.XMLDepth}.Parse(body)
 		if err != nil {

@@ -1,11 +1,13 @@
 package signalling
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/xmlbody"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/xmlprotect"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
@@ -24,6 +26,7 @@ func readMessage(m *sipua.Message, limits multipart.Limits) (Content, error) {
 		parts = multipart.Salvage(m.ContentType(), m.Body, limits, mcpttinfo.ContentType, xmlbody.LocationType)
 	}
 	c, err := readXML(parts, limits)
+	unread = cmp.Or(unread, m.Unread)
 	if unread != nil && !c.AboutEmergency() {
 		return Content{}, unread
 	}
@@ -45,9 +48,11 @@ func (c Content) AboutEmergency() bool {
 	return c.Info.Alert != mcpttinfo.Absent || c.Info.Emergency != mcpttinfo.Absent || c.Info.ImminentPeril != mcpttinfo.Absent
 }
 
-// Attachments returns the parts other than the mcptt-info, as they came.
+// Attachments returns the parts other than the mcptt-info, as they came. A signature is for one hop, and is left out.
 func (c Content) Attachments() multipart.Parts {
-	return slices.DeleteFunc(slices.Clone(c.Parts), func(p multipart.Part) bool { return p.Type == mcpttinfo.ContentType })
+	return slices.DeleteFunc(slices.Clone(c.Parts), func(p multipart.Part) bool {
+		return p.Type == mcpttinfo.ContentType || p.Type == xmlprotect.SignatureType
+	})
 }
 
 // UserAttachments is Attachments for a user's MESSAGE. It leaves out what others would take for the network's own

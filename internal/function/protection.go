@@ -1,0 +1,104 @@
+package function
+
+import (
+	"fmt"
+
+	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/xmlprotect"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mikey"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
+)
+
+// Protection says how the hop to one peer is protected.
+type Protection struct {
+	// Peer names it in logs and in status, as in "server sip:cf@example.org".
+	Peer string
+	// Keys are its CSKs or SPKs, and nil if it has none. They are asked for each message and packet.
+	Keys mikey.Keys
+	// Ours and Theirs are as in [xmlprotect.Options].
+	Ours   string
+	Theirs []string
+	gatewayconfig.Measures
+	SDES bool
+}
+
+// Hop protects all that passes between a function and one peer. It is the [sipua.Envelope] of the peer's requests and
+// of ours. A nil Hop protects nothing. It belongs to the loop.
+type Hop struct {
+	base       *Base
+	protection Protection
+	xml        *xmlprotect.Hop // Nil without keys.
+	keys       currentKeys
+	failures   failures
+}
+
+// NewHop returns a hop.
+func (b *Base) NewHop(p Protection) *Hop {
+	h := &Hop{base: b, failures: newFailures()}
+	h.Set(p)
+	return h
+}
+
+// Set changes the protection, for the hop's dialogs too. Their streams follow a change of keys, but a stream that
+// began with or without protection stays so.
+func (h *Hop) Set(p Protection) {
+	h.protection, h.xml, h.failures.count = p, nil, 0
+	if p.Keys != nil {
+		h.keys.Store(&p.Keys)
+		h.xml = xmlprotect.New(xmlprotect.Options{Keys: p.Keys, Ours: p.Ours, Theirs: p.Theirs, Encrypt: p.Encrypt, Sign: p.Sign})
+	}
+}
+
+// ServerProtection reads the configuration of a hop between two servers, which have these URIs.
+func ServerProtection(config gatewayconfig.ServerProtection, ours string, theirs ...string) (Protection, error) {
+	p := Protection{Peer: "server " + theirs[0], Ours: ours, Theirs: theirs, Measures: config.Measures, SDES: config.SDES}
+	var keys mikey.Fixed
+	for i, secret := range config.SPK {
+		key, err := mikey.ParseKey(secret.Reveal())
+		if err != nil {
+			return Protection{}, fmt.Errorf("SPK %d for %s %w", i+1, p.Peer, err)
+		}
+		keys = append(keys, key)
+	}
+	if keys != nil {
+		p.Keys = keys
+	}
+	return p, nil
+}
+
+func (h *Hop) keyed() bool { return h != nil && h.xml != nil }
+
+// ProtectsXML reports whether the peer must name a key in its requests.
+func (h *Hop) ProtectsXML() bool { return h.keyed() && (h.protection.Encrypt || h.protection.Sign) }
+
+// Holds reports whether the peer may use a key.
+func (h *Hop) Holds(id mikey.KeyID) bool {
+	if !h.keyed() {
+		return false
+	}
+	_, held := h.protection.Keys.Receiving(id)
+	return held
+}
+
+// OpenRequest puts a request outside a dialog in the clear, and protects its responses and its dialog. A refusal has
+// been logged and counted.
+func (h *Hop) OpenRequest(in *sipua.Incoming) *mcptt.Refusal {
+	if h == nil {
+		return nil
+	}
+	return RefusalOf(in.Open(h))
+}
+
+// RefusalOf gives an envelope's refusal in the shared terms. It keeps nil.
+func RefusalOf(r *sipua.Refusal) *mcptt.Refusal {
+	switch {
+	case r == nil:
+		return nil
+	case r.Warning == mcptt.IntegrityFailed.Warning:
+		return mcptt.IntegrityFailed
+	case r.Warning == mcptt.NotDecrypted.Warning:
+		return mcptt.NotDecrypted
+	}
+	return &mcptt.Refusal{Status: r.Status, Warning: r.Warning, Code: mcptt.CodeBadRequest}
+}

@@ -94,6 +94,7 @@ type Policy struct {
 	EmergencyPriorities []string
 	// EmergencyMarkers are names of XML elements, such as "alert-ind". One that is true in
 	// an INVITE or a REFER counts as an emergency priority, as does any in a MESSAGE.
+	// So do one that is encrypted, and a REFER whose target is.
 	EmergencyMarkers []string
 	// RingLimit is how long an INVITE may go without a response, in either direction,
 	// before the host ends it (Timer C, RFC 3261 §16.6). The default is 190 s.

@@ -20,6 +20,9 @@ const (
 	emergency
 )
 
+// encryptedURI marks a URI that is encrypted with all its headers (TS 33.180 §9.3).
+const encryptedURI = ";alg=128-aes-gcm@"
+
 func (p *Policy) gradeOf(request *message.Message) grade {
 	for _, header := range request.All("Resource-Priority") {
 		for value := range strings.SplitSeq(header.Value, ",") {
@@ -40,18 +43,22 @@ func (p *Policy) gradeOf(request *message.Message) grade {
 		if slices.ContainsFunc(p.EmergencyPriorities, func(value string) bool { return hasPriority(target, value) }) {
 			return emergency
 		}
+		if bytes.Contains(target, []byte(encryptedURI)) && len(p.EmergencyMarkers) > 0 {
+			return emergency // It may hide one, and a call that is not urgent still meets the plugin's own limits.
+		}
 		return p.gradeByMarkers(target)
 	}
 	return ordinary
 }
 
 // gradeByMarkers reads neither XML nor escapes. A marker's value is the "true" or "false" that
-// comes between its first two mentions, which are an element's tags.
+// comes between its first two mentions, which are an element's tags. One that is encrypted counts as true.
 func (p *Policy) gradeByMarkers(text []byte) grade {
 	found := ordinary
 	for _, marker := range p.EmergencyMarkers {
 		if _, rest, mentioned := bytes.Cut(text, []byte(marker)); mentioned {
-			if value, _, _ := bytes.Cut(rest, []byte(marker)); bytes.Contains(value, []byte("true")) {
+			value, _, _ := bytes.Cut(rest, []byte(marker))
+			if bytes.Contains(value, []byte("true")) || bytes.Contains(value, []byte("EncryptedData")) {
 				return emergency
 			}
 			found = related

@@ -5,7 +5,6 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/xmlbody"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 )
 
@@ -25,10 +24,16 @@ func (b *bridge) handle(in *sipua.Incoming) {
 // dispatch gives a server's request to the user whom it is for, and any other to the radio that sent it.
 func (b *bridge) dispatch(in *sipua.Incoming) *mcptt.Refusal {
 	fromServer := b.servers.Trusts(in.Source.Addr())
-	switch fromFocus := in.Method == "INVITE" && in.ContactHas("isfocus"); {
-	case fromFocus && fromServer:
-		return b.calls.Terminate(in)
-	case fromFocus:
+	if fromServer && b.servers.ProtectXML() {
+		if refused, taken := b.dispatchProtected(in); taken {
+			return refused
+		}
+		fromServer = false
+	}
+	switch {
+	case fromFocus(in) && fromServer:
+		return b.terminate(in)
+	case fromFocus(in):
 		return mcptt.AgainstPolicy
 	case !b.radios.Serves(in.Method):
 		in.RejectMethod("INVITE", "ACK", "CANCEL", "BYE", "PRACK", "UPDATE", "OPTIONS", "REFER", "MESSAGE", "PUBLISH", "SUBSCRIBE", "REGISTER")
@@ -41,23 +46,14 @@ func (b *bridge) dispatch(in *sipua.Incoming) *mcptt.Refusal {
 			return nil
 		}
 	}
-	r, refused := signalling.ReadRequest(in, b.BodyLimits)
+	r, refused := b.read(in)
 	if refused != nil {
 		return refused
 	}
-	b.calls.Canonicalize(&r.Info)
-	if called := b.calls.CalledUser(in.Message, r.Info); fromServer && called != nil && !b.radios.OpensSession(in) {
-		switch {
-		case in.Method == "MESSAGE" && (r.AboutEmergency() || r.Parts.Find(xmlbody.MBMSUsageType) == nil):
-			return b.deliverMessage(called, r)
-		case in.Method == "INVITE" && b.servers.ClientMode():
-			return b.calls.Terminate(in)
-		case in.Method == "INVITE" && r.Info.CallingUserID != "":
-			return mcptt.NotAFocus
+	if fromServer {
+		if task := b.serverTask(r); task != nil {
+			return task()
 		}
-	}
-	if fromServer && b.calls.IsNoticeForSeveral(r) {
-		return b.calls.SpreadNotice(r, b.deliverMessage)
 	}
 	if sender == nil {
 		if sender = b.radios.Identify(in); sender == nil {
@@ -65,12 +61,4 @@ func (b *bridge) dispatch(in *sipua.Incoming) *mcptt.Refusal {
 		}
 	}
 	return b.radios.KeepingAlert(sender, r, b.radios.Serve)
-}
-
-func (b *bridge) deliverMessage(called *call.User, r signalling.Request) *mcptt.Refusal {
-	missed, refused := called.TakeMessage(r)
-	if refused != nil {
-		return refused
-	}
-	return b.radios.Relay(called, r, missed)
 }

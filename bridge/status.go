@@ -90,7 +90,7 @@ func (b *bridge) Status(ctx context.Context) (json.RawMessage, error) {
 	if b.ledger != nil {
 		disk = b.ledger.Problems()
 	}
-	s.Problems = slices.Concat(s.outages(), disk, b.Records.Problems(), s.openEmergencies())
+	s.Problems = slices.Concat(s.outages(), s.Problems, disk, b.Records.Problems(), s.openEmergencies())
 	return json.Marshal(s)
 }
 
@@ -126,6 +126,7 @@ func (b *bridge) status() status {
 	for _, hop := range b.servers.NextHops() {
 		s.NextHops = append(s.NextHops, function.NewHopRow(hop))
 	}
+	s.Problems = b.servers.Problems()
 	faults := b.servers.Faults()
 	for _, uri := range slices.Sorted(maps.Keys(faults)) {
 		s.Servers = append(s.Servers, serverStatus{uri, cmp.Or(faults[uri], "up")})

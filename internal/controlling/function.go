@@ -38,6 +38,7 @@ func (f *controllingFunction) configure(config *gatewayconfig.Controlling, peers
 	if err != nil {
 		return err
 	}
+	f.protect(list, config)
 	f.peers.close()
 	f.config, f.peers = config, list
 	f.meters.hops.Follow(list.routes())
@@ -115,7 +116,7 @@ func (f *controllingFunction) dispatch(in *sipua.Incoming) *mcptt.Refusal {
 	default:
 		return unknownEvent
 	}
-	r, refused := f.read(in)
+	r, refused := f.open(in)
 	if refused != nil {
 		return refused
 	}
@@ -153,7 +154,8 @@ func (f *controllingFunction) requestTo(user string, parts multipart.Parts, head
 	if server == nil {
 		return sipua.Request{}, false
 	}
-	r := sipua.Request{URI: server.uri, From: f.config.URI, Route: server.route, Headers: append(signalling.ServerHeaders(f.config.URI), headers...)}
+	r := sipua.Request{URI: server.uri, From: f.config.URI, Route: server.route, Envelope: server.hop}
+	r.Headers = append(signalling.ServerHeaders(f.config.URI), headers...)
 	r.ContentType, r.Body = parts.Marshal()
 	return r, true
 }

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/function"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
@@ -23,6 +24,7 @@ type peerList struct {
 type server struct {
 	uri   string
 	route *sipua.Route
+	hop   *function.Hop
 	// address is that of the first next hop, and shows which family its media will be in.
 	// It is zero if the hop is a name.
 	address netip.Addr

@@ -107,6 +107,9 @@ func (f *controllingFunction) problems(s status) (list []string) {
 	for _, hop := range s.Hops {
 		list = hop.AddProblem(list)
 	}
+	for _, server := range f.peers.servers {
+		list = server.hop.AddProblem(list)
+	}
 	for _, g := range s.Groups {
 		if n := f.groups[identity.Key(g.Group)].outbox.retrying(); n > 0 {
 			list = append(list, fmt.Sprintf("news of an emergency in %s has not reached %d of its members, and is being sent again", g.Group, n))

@@ -1,7 +1,7 @@
 package function
 
 import (
-	"fmt"
+	"strings"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
@@ -51,20 +51,20 @@ func (h *Hop) Set(p Protection) {
 }
 
 // ServerProtection reads the configuration of a hop between two servers, which have these URIs.
-func ServerProtection(config gatewayconfig.ServerProtection, ours string, theirs ...string) (Protection, error) {
-	p := Protection{Peer: "server " + theirs[0], Ours: ours, Theirs: theirs, Measures: config.Measures, SDES: config.SDES}
-	var keys mikey.Fixed
-	for i, secret := range config.SPK {
-		key, err := mikey.ParseKey(secret.Reveal())
-		if err != nil {
-			return Protection{}, fmt.Errorf("SPK %d for %s %w", i+1, p.Peer, err)
+func ServerProtection(config gatewayconfig.ServerProtection, ours string, theirs ...string) Protection {
+	p := Protection{Peer: "server " + strings.Join(theirs, " or "), Ours: ours, Theirs: theirs, Measures: config.Measures, SDES: config.SDES}
+	if len(config.SPK) == 0 {
+		return p
+	}
+	keys := mikey.Fixed{}
+	for _, secret := range config.SPK {
+		// Only a key whose file was missing at a restart fails here. The hop then refuses, and does not go clear.
+		if key, err := mikey.ParseKey(secret.Reveal()); err == nil {
+			keys = append(keys, key)
 		}
-		keys = append(keys, key)
 	}
-	if keys != nil {
-		p.Keys = keys
-	}
-	return p, nil
+	p.Keys = keys
+	return p
 }
 
 func (h *Hop) keyed() bool { return h != nil && h.xml != nil }

@@ -77,7 +77,7 @@ func (a *Account) ClientID() string { return a.clientID }
 // NewRequest starts a request to a controlling function. In client mode it comes
 // from the user, as their own client would send it.
 func (a *Account) NewRequest(to Controller, parts ...multipart.Part) sipua.Request {
-	r := sipua.Request{URI: to.uri, From: a.user.PublicID, Route: to.route, Server: to.server}
+	r := sipua.Request{URI: to.uri, From: a.user.PublicID, Route: to.route, Server: to.server, Envelope: a.Hop()}
 	r.ContentType, r.Body = multipart.Parts(parts).Marshal()
 	if !a.servers.ClientMode() {
 		r.Headers = signalling.ServerHeaders(a.servers.config.URI)

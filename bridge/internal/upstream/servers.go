@@ -26,6 +26,7 @@ type Servers struct {
 	config   *gatewayconfig.Participating
 	trusted  *trust.Peers
 	routing  routing
+	hop      *function.Hop         // To all the controlling functions. It has no keys in client mode.
 	signedIn map[*Account]struct{} // Also those that are signed out but still affiliated.
 
 	unreachable int // How many controlling functions are out of reach.
@@ -48,6 +49,7 @@ type Controller struct {
 func New(base *function.Base, node string) *Servers {
 	return &Servers{
 		base: base, node: node, signedIn: map[*Account]struct{}{}, hops: function.NewHopMeter(base.Metrics),
+		hop:      base.NewHop(function.Protection{}),
 		serverUp: base.Metrics.Gauge("server_up", "1 while a controlling function can be reached, and 0 while it cannot.", "server"),
 	}
 }
@@ -77,6 +79,7 @@ func (s *Servers) Configure(config *gatewayconfig.Participating, trusted *trust.
 	s.Close()
 	s.routing.closeExcept(next)
 	s.config, s.trusted, s.routing = config, trusted, next
+	s.protect()
 	s.base.UA.SetSessionInterval(config.Upstream.SessionExpires)
 	s.base.UA.SetProbeInterval(config.Upstream.ProbeInterval)
 	s.hops.Follow(slices.Collect(maps.Values(next.routes)))

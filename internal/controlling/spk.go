@@ -25,8 +25,9 @@ func (f *controllingFunction) protect(list *peerList, config *gatewayconfig.Cont
 	for i, s := range list.servers {
 		protection := function.ServerProtection(config.Participating[i].Protection, config.URI, s.uri)
 		if n := slices.IndexFunc(old, func(o *server) bool { return o.uri == s.uri }); n >= 0 {
-			s.hop, old = old[n].hop, slices.Delete(old, n, n+1)
+			s.hop = old[n].hop
 			s.hop.Set(protection)
+			old = slices.Delete(old, n, n+1)
 		} else {
 			s.hop = f.NewHop(protection)
 		}

@@ -13,10 +13,16 @@ import (
 )
 
 // Reception is the bearers whose general purpose subchannel a radio has said it hears. The zero value hears none.
-type Reception struct{ hears map[*bearer]bool }
+type Reception struct {
+	// Protected reports whether the radio's hop has keys. Nothing on a bearer is encrypted, so the radio
+	// then stays on unicast. It may be nil.
+	Protected func() bool
+
+	hears map[*bearer]bool
+}
 
 // Clone returns a copy, for another dialog with the same radio.
-func (r *Reception) Clone() Reception { return Reception{maps.Clone(r.hears)} }
+func (r *Reception) Clone() Reception { return Reception{hears: maps.Clone(r.hears)} }
 
 // Listener is a radio's call as MBMS sees it. It implements [call.Multicast].
 type Listener struct {
@@ -85,6 +91,9 @@ func (l *Listener) Update() {
 func (l *Listener) wantedBearer() *bearer {
 	info := l.call.Info()
 	if !l.call.IsOpenTo(l.leg) || !info.InGroup() || info.Opaque || !codec.CanBridge(l.call.Upstream().Format().Name, bearerFormat.Name) {
+		return nil
+	}
+	if protected := l.reception.Protected; protected != nil && protected() {
 		return nil
 	}
 	for _, b := range l.service.bearers {

@@ -64,6 +64,10 @@ func TestCallsThatStayOnUnicast(t *testing.T) {
 		"protected speech": func(r *radio) {
 			r.invite(fire, func(m *calltest.Message) { m.SDP = strings.Replace(m.SDP, "RTP/AVP", "RTP/SAVP", 1) })
 		},
+		"a radio whose hop has keys": func(r *radio) {
+			r.reception.Protected = func() bool { return true }
+			r.invite(fire)
+		},
 		"a call that rings": func(r *radio) {
 			r.Do(func() { r.client.Manual = true })
 			r.invite(fire).report(generalPurpose(true, north))

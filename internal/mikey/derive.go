@@ -58,7 +58,7 @@ func (k Key) derive(code byte, values ...[]byte) []byte {
 }
 
 func (k Key) mac(data []byte) []byte {
-	h := hmac.New(sha256.New, k.material.secret)
+	h := hmac.New(sha256.New, k.material.secret[:])
 	h.Write(data)
 	return h.Sum(nil)
 }

@@ -53,19 +53,23 @@ func (id KeyID) String() string { return fmt.Sprintf("%08x", uint32(id)) }
 
 // Key is a key with its ID and RAND. However it is printed or logged, only its purpose and ID show.
 type Key struct {
-	ID KeyID
-	// A pointer, because fmt prints an unexported field of another struct without asking its type.
+	ID       KeyID
 	material *material
 }
 
-type material struct{ secret, rand []byte }
+// The secret lies behind two pointers. In another struct's unexported field, fmt prints a Key without asking its
+// type, and follows the first pointer if the verb does not suit one, as %s does not. It never follows the second.
+type material struct {
+	secret *[KeySize]byte
+	rand   []byte
+}
 
 // NewKey makes a random key.
 func NewKey(purpose Purpose) Key {
 	random := make([]byte, 4+2*KeySize)
 	_, _ = rand.Read(random) // It never fails.
 	id := KeyID(purpose)<<purposeShift | KeyID(binary.BigEndian.Uint32(random))&randomBits
-	return Key{id, &material{random[4 : 4+KeySize], random[4+KeySize:]}}
+	return Key{id, &material{(*[KeySize]byte)(random[4:]), random[4+KeySize:]}}
 }
 
 // KeyOf makes a key of its parts, which it copies.
@@ -76,14 +80,14 @@ func KeyOf(id KeyID, secret, rand []byte) (Key, error) {
 	case len(rand) < KeySize || len(rand) > 255:
 		return Key{}, fmt.Errorf("a RAND has %d to 255 octets, not %d", KeySize, len(rand))
 	}
-	return Key{id, &material{bytes.Clone(secret), bytes.Clone(rand)}}, nil
+	return Key{id, &material{(*[KeySize]byte)(bytes.Clone(secret)), bytes.Clone(rand)}}, nil
 }
 
 // IsZero reports whether there is no key.
 func (k Key) IsZero() bool { return k.material == nil }
 
 // Secret is the key itself.
-func (k Key) Secret() []byte { return bytes.Clone(k.material.secret) }
+func (k Key) Secret() []byte { return bytes.Clone(k.material.secret[:]) }
 
 // Rand is the random value that came with the key.
 func (k Key) Rand() []byte { return bytes.Clone(k.material.rand) }
@@ -94,7 +98,7 @@ func (k Key) Equal(other Key) bool {
 		return k.IsZero() == other.IsZero()
 	}
 	return k.ID == other.ID && bytes.Equal(k.material.rand, other.material.rand) &&
-		subtle.ConstantTimeCompare(k.material.secret, other.material.secret) == 1
+		subtle.ConstantTimeCompare(k.material.secret[:], other.material.secret[:]) == 1
 }
 
 func (k Key) String() string {

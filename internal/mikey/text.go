@@ -33,5 +33,5 @@ func ParseKey(text string) (Key, error) {
 
 // Reveal writes the key, secret and all, for [ParseKey].
 func (k Key) Reveal() string {
-	return fmt.Sprintf("%s:%x:%x", k.ID, k.material.secret, k.material.rand)
+	return fmt.Sprintf("%s:%x:%x", k.ID, k.material.secret[:], k.material.rand)
 }

@@ -78,7 +78,7 @@ func (k *PublicKey) y(hs []byte, pvt *nistec.P256Point) *nistec.P256Point {
 
 // Signer holds one identity's checked keys.
 type Signer struct {
-	ssk     *bigmod.Nat
+	ssk     *bigmod.Nat // A pointer, which fmt does not follow.
 	pvt, hs []byte
 }
 

@@ -88,7 +88,7 @@ func identityPoint(z point, id []byte) (point, error) {
 type Receiver struct {
 	kms *PublicKey
 	id  []byte
-	rsk *point
+	rsk *point // A pointer, which fmt does not follow.
 }
 
 // NewReceiver checks Z, and that its KMS issued the key to id (§6.1.2). It costs one pairing.

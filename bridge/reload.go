@@ -37,8 +37,10 @@ func (b *bridge) Reload(ctx context.Context, section plugin.Config) (plugin.Relo
 	if err := b.InSlices(b.addRadios(plan)); err != nil {
 		return plugin.Reloaded{}, err
 	}
+	b.Keys.Configure(ctx, users) // First, so that what the new settings protect has its keys.
 	rest, err := b.commit(ctx, config, plan)
 	if err != nil {
+		b.Keys.Configure(ctx, b.calls.Directory())
 		return plugin.Reloaded{}, err
 	}
 	applyHTTP()
@@ -64,7 +66,9 @@ func keepRestartKeys(next, running *gatewayconfig.Participating) []string {
 
 // configure applies the first configuration. No request comes before Start has returned.
 func (b *bridge) configure(ctx context.Context, config *gatewayconfig.Participating) error {
-	plan := b.calls.Plan(directory.New(config))
+	users := directory.New(config)
+	b.Keys.Configure(ctx, users)
+	plan := b.calls.Plan(users)
 	if _, err := b.commit(ctx, config, plan); err != nil {
 		return err
 	}

@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/keyring"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/metrics"
@@ -40,6 +41,8 @@ type Base struct {
 	Media   *media.Engine
 	Records *records.Writer
 	Metrics *metrics.Registry
+	// Keys holds nothing until the participating function configures it.
+	Keys *keyring.Ring
 
 	// These belong to the loop, and follow the configuration.
 	Admission
@@ -57,6 +60,8 @@ func Start(o Options) (*Base, error) {
 		return nil, errors.Join(err, b.Records.Close())
 	}
 	b.Loop = loop.Start(b.Log)
+	failures := b.Metrics.Counter("key_failures_total", "Key messages, key sets and requests for keys that failed.", "reason")
+	b.Keys = keyring.New(keyring.Options{Post: b.Loop.Post, Log: b.Log, Failed: func(reason string) { failures.WithLabelValues(reason).Inc() }})
 	b.UA = sipua.New(sipua.Config{Loop: b.Loop, Host: o.Host, Setup: o.Setup, OnRequest: o.OnRequest, Drop: b.Drop})
 	return b, nil
 }
@@ -70,6 +75,7 @@ func (b *Base) Health(ctx context.Context) error { return b.Loop.AwaitProgress(c
 // Close runs what is queued on the loop, and then frees the ports and writes the last records.
 func (b *Base) Close() error {
 	b.Loop.Stop()
+	b.Keys.Close()
 	b.Media.Close()
 	return b.Records.Close()
 }

@@ -21,20 +21,20 @@ func TestRefusals(t *testing.T) {
 		status    int
 		warning   string
 	}{
-		"unknown group":     {offer, ask("prearranged", "alice", "sip:none@example.org"), 404, "113"},
-		"not a member":      {offer, ask("prearranged", "dave", rig.Fire), 403, "116"},
-		"not a chat group":  {offer, ask("chat", "alice", rig.Fire), 404, "117"},
-		"a chat group":      {offer, ask("prearranged", "alice", rig.Ops), 404, "118"},
-		"nobody is called":  {offer, ask("private", "alice", ""), 403, "145"},
-		"both urgencies":    {offer, ask("prearranged", "alice", rig.Fire, emergency, rig.Flag("imminentperil-ind", true)), 403, "150"},
-		"other kind":        {offer, ask("adhoc", "alice", rig.Fire), 403, "session-type"},
-		"no caller":         {offer, rig.None, 400, "mcptt-calling-user-id"},
-		"long caller":       {offer, ask("private", strings.Repeat("a", 256), rig.ID("bob")), 400, "too long"},
-		"broken XML":        {offer, fire.Replace("</mcpttinfo>", ""), 400, "mcptt-info"},
-		"deep XML":          {offer, ask("prearranged", "alice", rig.Fire, strings.Repeat("<a>", 40), strings.Repeat("</a>", 40)), 413, "mcptt-info"},
-		"no speech":         {offer.Replace("m=audio", "m=video"), fire, 488, "no speech"},
-		"keys for this hop": {offer.Replace("RTP/AVP", "RTP/SAVP", "i=speech", "a=crypto:1 AES_CM_128_HMAC_SHA1_80 inline:a2V5"), fire, 488, "a=crypto"},
-		"other codec":       {offer.Replace("AMR-WB/16000/1", "opus/48000/2"), fire, 488, "codec"},
+		"unknown group":    {offer, ask("prearranged", "alice", "sip:none@example.org"), 404, "113"},
+		"not a member":     {offer, ask("prearranged", "dave", rig.Fire), 403, "116"},
+		"not a chat group": {offer, ask("chat", "alice", rig.Fire), 404, "117"},
+		"a chat group":     {offer, ask("prearranged", "alice", rig.Ops), 404, "118"},
+		"nobody is called": {offer, ask("private", "alice", ""), 403, "145"},
+		"both urgencies":   {offer, ask("prearranged", "alice", rig.Fire, emergency, rig.Flag("imminentperil-ind", true)), 403, "150"},
+		"other kind":       {offer, ask("adhoc", "alice", rig.Fire), 403, "session-type"},
+		"no caller":        {offer, rig.None, 400, "mcptt-calling-user-id"},
+		"long caller":      {offer, ask("private", strings.Repeat("a", 256), rig.ID("bob")), 400, "too long"},
+		"broken XML":       {offer, fire.Replace("</mcpttinfo>", ""), 400, "mcptt-info"},
+		"deep XML":         {offer, ask("prearranged", "alice", rig.Fire, strings.Repeat("<a>", 40), strings.Repeat("</a>", 40)), 413, "mcptt-info"},
+		"no speech":        {offer.Replace("m=audio", "m=video"), fire, 488, "no speech"},
+		"a short a=crypto": {offer.Replace("RTP/AVP", "RTP/SAVP", "i=speech", "a=crypto:1 AES_CM_128_HMAC_SHA1_80 inline:a2V5"), fire, 488, "a=crypto"},
+		"other codec":      {offer.Replace("AMR-WB/16000/1", "opus/48000/2"), fire, 488, "codec"},
 	} {
 		response := s.To(rig.ControllingURI).Send("INVITE", rig.Multipart(c.sdp, c.info)).Final()
 		require.Equal(t, c.status, response.Status(), name)

@@ -29,6 +29,13 @@ const (
 	DropNoCodec     = "media_no_codec"
 	DropSendFailed  = "media_send_failed"
 	DropPanic       = "media_panic"
+	// These count packets that could not be opened or sealed. Those about speech begin with "media_", as here, and those
+	// about floor control and MCPC with "control_".
+	DropUnprotected = "media_unprotected"
+	DropNoKey       = "media_no_key"
+	DropForged      = "media_forged"
+	DropReplayed    = "media_replayed"
+	DropUnsealed    = "media_unsealed"
 	// These two count ports that could not be opened. For an urgent call they end in "_urgent".
 	DropNoPort       = "media_no_port"
 	DropNoDescriptor = "media_no_descriptor"
@@ -68,6 +75,9 @@ type Engine struct {
 	drop    func(string)
 	readers []*reader
 	reports schedule
+	log     *slog.Logger
+	// warnings bounds the log lines about packets that do not open.
+	warnings *rate.Limiter
 
 	spareMu sync.Mutex
 	spare   *readContext // For callers that cannot wait for a reader's round.
@@ -94,6 +104,7 @@ func Start(config Config) (*Engine, error) {
 		config.Log = slog.Default()
 	}
 	e := &Engine{drop: orIgnore(config.Drop), open: map[*socket]func(){}, caches: map[string]*transcodeCache{}}
+	e.log, e.warnings = config.Log, rate.NewLimiter(1, 10)
 	e.spare = newReadContext(config.Log, e.drop)
 	e.reports.guard = e.spare.guard
 	for _, address := range config.Addresses {

@@ -6,15 +6,9 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media/codec"
 )
 
-// forward is the path of every packet of speech.
-func (s *Source) forward(p *packet, datagram []byte, now time.Time) {
+// forward is the path of every packet of clear or opened speech.
+func (s *Source) forward(p *packet, now time.Time) {
 	if len(s.routes) == 0 {
-		return
-	}
-	if s.protected {
-		for _, r := range s.routes {
-			r.out.writeProtected(datagram, now)
-		}
 		return
 	}
 	p.seq -= s.burst.skipped
@@ -26,8 +20,8 @@ func (s *Source) forward(p *packet, datagram []byte, now time.Time) {
 	transcode := false
 	for _, r := range s.routes {
 		format := r.out.format.Load()
-		if format.Name == "" {
-			continue // Its peer is not known yet.
+		if format.Name == "" || !s.mayHear(r.out) { // Without a format, its peer is not known yet.
+			continue
 		}
 		if s.plan(r, format, p); r.via == nil {
 			s.write(r, *p, s.format, now)

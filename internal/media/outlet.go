@@ -26,10 +26,10 @@ type Track interface {
 // Outlet is a Sink that joins the bursts of any number of talkers into one RTP stream: sequence numbers go on
 // unbroken, timestamps follow the clock through silence, and each burst starts with the marker.
 type Outlet struct {
-	track    Track
-	verbatim func([]byte) // Sends protected speech. Nil where it must not go.
-	format   atomic.Pointer[codec.Format]
-	request  atomic.Uint32 // The AMR-WB mode that the listener asked for.
+	track   Track
+	wire    *rtpTrack // The track of a port or a bearer. Nil for a console.
+	format  atomic.Pointer[codec.Format]
+	request atomic.Uint32 // The AMR-WB mode that the listener asked for.
 
 	mu      sync.Mutex
 	writer  *route
@@ -71,7 +71,8 @@ type route struct {
 // restart has the route's next packet begin a burst.
 func (r *route) restart(via *converter) { *r = route{out: r.out, via: via, last: r.last} }
 
-// NewOutlet returns a Sink that writes speech to a track in the given format. It never passes protected speech.
+// NewOutlet returns a Sink that writes speech to a track in the given format. It is for a console: it gets
+// protected speech only once that is opened.
 func NewOutlet(format codec.Format, track Track) *Outlet {
 	// A low first number, because SRTP cannot tell a wrap among a stream's first packets (RFC 3711 §3.3.1).
 	o := &Outlet{track: track, newest: stamp{rand.N[uint16](1 << 15), rand.Uint32()}}
@@ -80,6 +81,8 @@ func NewOutlet(format codec.Format, track Track) *Outlet {
 }
 
 func (o *Outlet) outlet() *Outlet { return o }
+
+func (o *Outlet) isConsole() bool { return o.wire == nil }
 
 func (o *Outlet) setFormat(format codec.Format) {
 	if old := o.format.Swap(&format); old == nil || old.Name != format.Name || old.ModeSet != format.ModeSet {
@@ -142,7 +145,7 @@ func (o *Outlet) following(now time.Time) stamp {
 	return stamp{o.newest.seq + 1, timestamp}
 }
 
-// writeProtected sends SRTP as it came. Its header is authenticated, so nothing in it can change.
+// writeProtected sends SRTP as it came, to an opaque port or a bearer. Its header is authenticated, so nothing in it can change.
 func (o *Outlet) writeProtected(datagram []byte, now time.Time) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
@@ -152,8 +155,8 @@ func (o *Outlet) writeProtected(datagram []byte, now time.Time) {
 		}
 		o.recent.add(datagram, stamp{}, now)
 	}
-	if o.verbatim != nil {
-		o.verbatim(datagram)
+	if o.wire != nil && (o.wire.opaque || o.recent != nil) {
+		o.wire.send(datagram)
 	}
 }
 

@@ -4,12 +4,14 @@ import (
 	"cmp"
 	"net/netip"
 	"sync"
+	"sync/atomic"
 )
 
 // protocol is what differs between a speech port and a control port. Its methods run while the port is read.
 type protocol interface {
 	classify(datagram []byte) class
-	deliver(datagram []byte)
+	// deliver gets a datagram that may be anyone's. It must be admitted before it is used.
+	deliver(datagram []byte, from arrival)
 	// takeReport gets RTCP about speech, whoever sent it.
 	takeReport(datagram []byte, from netip.AddrPort)
 }
@@ -21,6 +23,8 @@ const (
 	wellFormed
 	// report is RTCP about speech. It never shows where speech or floor control should go, and is never a fault.
 	report
+	// sealed cannot be told until it is opened.
+	sealed
 )
 
 // port is a socket and the one peer that it trusts.
@@ -36,6 +40,7 @@ type port struct {
 	reading     sync.Mutex   // Keeps datagrams in order when a caller reads beside the reader.
 	readContext *readContext // Of whoever is reading.
 	early       backlog
+	warned      atomic.Bool // Whether the log has told of packets that do not open.
 
 	mu          sync.Mutex
 	trust       *trust // Nil until the peer is set.
@@ -113,18 +118,14 @@ func (p *port) handle(datagram []byte, from netip.AddrPort) {
 	case isSTUN(datagram):
 		p.answerCheck(datagram, from)
 	default:
-		p.judge(datagram, from, class)
+		p.judge(datagram, arrival{p, from, class})
 	}
 }
 
-func (p *port) judge(datagram []byte, from netip.AddrPort, class class) {
-	p.mu.Lock()
-	admitted := p.trust.admit(from, class == wellFormed)
-	p.mu.Unlock()
-	switch {
-	case !admitted:
-		p.engine.drop(DropStranger)
-	case len(datagram) > 0: // An empty one only keeps a NAT open (RFC 6263 §4.1).
-		p.protocol.deliver(datagram)
+func (p *port) judge(datagram []byte, from arrival) {
+	if len(datagram) == 0 { // It only keeps a NAT open (RFC 6263 §4.1).
+		from.admit(false)
+		return
 	}
+	p.protocol.deliver(datagram, from)
 }

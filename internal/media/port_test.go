@@ -174,6 +174,7 @@ func TestProtectedSpeechIsUntouchedAndReachesNoConsole(t *testing.T) {
 	out, hearer := r.leg(amrAligned)
 	console := listen(opus)
 	in.SetProtected(true)
+	out.SetProtected(true)
 	in.Forward(console, out)
 	srtp := (&talker{format: amr, ssrc: 7, seq: 900}).next([]byte("ciphertext and tag\xff"))
 	srtp[0] |= 0x20

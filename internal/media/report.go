@@ -21,7 +21,11 @@ func (s *Speech) sendReport() {
 	if !allowed {
 		return
 	}
+	// A server names one SSRC to the talker and to all listeners, which must not all report under it with one key.
 	ssrc := s.SSRC()
+	if s.rtcp.isSet() && !s.keyedByHop() {
+		ssrc = s.own
+	}
 	var first rtcp.Packet = &rtcp.ReceiverReport{SSRC: ssrc, Reports: blocks}
 	if sent := s.senderReport(ssrc); sent != nil {
 		sent.Reports, first = blocks, sent
@@ -31,14 +35,15 @@ func (s *Speech) sendReport() {
 		s.engine.drop(DropSendFailed)
 		return
 	}
-	s.sendTo(datagram, to)
+	if datagram = s.sealReport(datagram); datagram != nil {
+		s.sendTo(datagram, to)
+	}
 }
 
-// reportBlocks allows no report beside protected speech, whose RTCP needs a key that we do not have.
 func (s *Source) reportBlocks() (blocks []rtcp.ReceptionReport, allowed bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.protected || !s.reporting {
+	if !s.reporting {
 		return nil, false
 	}
 	return s.reception.blocks(time.Now()), true
@@ -59,7 +64,7 @@ func (s *sender) senderReport(ssrc uint32) *rtcp.SenderReport {
 	defer o.mu.Unlock()
 	now, sent := time.Now(), s.track.sent
 	silence := now.Sub(o.written)
-	if sent.ssrc != ssrc || silence > 2*reportInterval {
+	if sent.ssrc != ssrc || s.track.opaque || silence > 2*reportInterval {
 		return nil
 	}
 	return &rtcp.SenderReport{
@@ -75,7 +80,7 @@ func ntpTime(t time.Time) uint64 {
 
 // takeReport notes the time of a sender report, which ours echo so that the peer can measure the round trip.
 func (s *Speech) takeReport(datagram []byte, from netip.AddrPort) {
-	if !isCompound(datagram) || !s.admitReport(from) {
+	if datagram = s.openReport(datagram, from); !isCompound(datagram) || !s.admitReport(from) {
 		return
 	}
 	if first, _ := cutRTCP(datagram); typeOf(first) == rtcp.TypeSenderReport && len(first) >= senderReportSize {

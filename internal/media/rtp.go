@@ -65,17 +65,19 @@ func (p *packet) unpad() bool {
 	return true
 }
 
-// sender is a Sink that puts plain RTP on a socket.
+// sender is a Sink that puts RTP on a socket.
 type sender struct {
 	out   *Outlet
 	track rtpTrack
+	own   uint32 // The SSRC that it started with.
 }
 
 func (s *sender) start(format codec.Format, send func([]byte)) {
 	s.out = NewOutlet(format, &s.track)
-	s.out.verbatim = send
+	s.out.wire = &s.track
 	s.track.out, s.track.send = s.out, send
-	s.SetSSRC(rand.Uint32())
+	s.own = rand.Uint32()
+	s.SetSSRC(s.own)
 }
 
 func (s *sender) outlet() *Outlet { return s.out }
@@ -91,7 +93,8 @@ type rtpTrack struct {
 	send   func([]byte)
 	ssrc   atomic.Uint32
 	buffer []byte
-	sent   sentCounts // Under Outlet.mu.
+	sent   sentCounts // Under Outlet.mu, as is sealing.
+	sealing
 }
 
 // sentCounts starts again with each SSRC (RFC 3550 §6.4.1).
@@ -113,6 +116,12 @@ func (t *rtpTrack) WriteRTP(seq uint16, timestamp uint32, marker bool, payload [
 	b = binary.BigEndian.AppendUint32(b, t.sent.ssrc)
 	b = append(b, payload...)
 	t.buffer = b
+	if t.opaque || t.hopOnly {
+		if b = t.seal(b); b == nil {
+			return
+		}
+		t.buffer = b
+	}
 	t.send(b)
 }
 

@@ -1,7 +1,6 @@
 package media
 
 import (
-	"net/netip"
 	"slices"
 	"sync"
 	"time"
@@ -18,7 +17,6 @@ type Source struct {
 	mu        sync.Mutex
 	formats   []codec.Format // All that may come.
 	format    codec.Format   // Of the latest packet: its codec and packing alone.
-	protected bool
 	holding   bool
 	held      backlog
 	routes    []*route
@@ -31,6 +29,7 @@ type Source struct {
 	reporting bool
 	reception reception // Kept only while reporting.
 	transcoding
+	opening
 }
 
 // NewSource returns a source that is fed through Receive, such as a microphone. It holds nothing that needs closing
@@ -40,7 +39,7 @@ func NewSource(format codec.Format, drop func(reason string)) *Source {
 }
 
 // Receive forwards one whole RTP packet before it returns, and does not keep the slice.
-func (s *Source) Receive(rtp []byte) { s.receive(rtp, time.Now(), nil) }
+func (s *Source) Receive(rtp []byte) { s.receive(rtp, arrival{}, time.Now(), nil) }
 
 // Forward replaces the sinks; with none, speech is discarded. A sink that stays notices nothing. One that is added
 // gets every packet from now on, and one that is removed gets nothing once Forward has returned.
@@ -49,11 +48,12 @@ func (s *Source) Forward(sinks ...Sink) {
 	defer s.unlock(nil)
 	routes := s.routesTo(sinks)
 	if len(routes) == 0 {
-		s.held = nil
+		s.held, s.keyless = nil, nil
 		s.endBurst(time.Now(), legLeft)
 	}
 	s.retireConverters(routes)
 	s.routes, s.holding = routes, false
+	s.hasConsole = slices.ContainsFunc(routes, func(r *route) bool { return r.out.isConsole() })
 	if len(s.held) > 0 {
 		s.after(s.sendHeld)
 	}
@@ -65,7 +65,7 @@ func (s *Source) Hold() {
 	s.mu.Lock()
 	defer s.unlock(nil)
 	s.endBurst(time.Now(), legLeft)
-	s.routes, s.holding = nil, true
+	s.routes, s.holding, s.hasConsole = nil, true, false
 }
 
 // Drain ends the burst, and calls done once all that has been received is sent, down to what the codecs held back.
@@ -79,17 +79,6 @@ func (s *Source) Drain(done func()) {
 		s.releaseHeld(now)
 		s.endBurst(now, talkerFinished)
 	})
-}
-
-// SetProtected says whether the speech is SRTP under a key that we do not have. Such packets go unchanged to Speech
-// and Bearer sinks, and to no others.
-func (s *Source) SetProtected(protected bool) {
-	s.mu.Lock()
-	defer s.unlock(nil)
-	if protected != s.protected {
-		s.endBurst(time.Now(), legLeft)
-		s.protected = protected
-	}
 }
 
 // LastHeard is when speech last came, forwarded or not; zero if it never has. A timer that every packet should restart
@@ -153,78 +142,12 @@ func (s *Source) routesTo(sinks []Sink) []*route {
 		out := sink.outlet()
 		r, exists := known[out]
 		if !exists {
-			r = &route{out: out, via: s.runningConverter(out.format.Load())}
+			if r = (&route{out: out}); s.mayHear(out) {
+				r.via = s.runningConverter(out.format.Load())
+			}
 		}
 		known[out] = nil // A sink named twice is served once.
 		routes = append(routes, r)
 	}
 	return slices.DeleteFunc(routes, func(r *route) bool { return r == nil })
-}
-
-// receive returns the AMR-WB mode that the packet asks us to send, if it asks.
-func (s *Source) receive(datagram []byte, now time.Time, into *batch) (mode codec.Mode, requested bool) {
-	s.mu.Lock()
-	defer s.unlock(into)
-	s.releaseHeld(now)
-	p, ok := s.parse(datagram, now)
-	if s.reporting && !s.protected && p.payload != nil {
-		if talker := s.reception.count(&p); ok {
-			talker.measureJitter(&p, s.format.Name, now)
-		}
-	}
-	if !ok {
-		return codec.NoMode, false
-	}
-	s.heard = now
-	if s.notify != nil {
-		go s.notify()
-		s.notify = nil
-	}
-	if s.holding {
-		s.held.keep(datagram, netip.AddrPort{}, now, s.drop)
-	} else {
-		s.forward(&p, datagram, now)
-	}
-	if s.format.Name != codec.AMRWB || p.duration == 0 {
-		return codec.NoMode, false
-	}
-	return codec.ModeRequest(p.payload)
-}
-
-// parse reports whether a datagram is speech. The payload is nil if it is not even RTP, and the duration stays zero if
-// the payload cannot be read.
-func (s *Source) parse(datagram []byte, now time.Time) (packet, bool) {
-	p, ok := parseRTP(datagram)
-	switch {
-	case ok && s.protected:
-		return p, true
-	case !ok || !p.unpad():
-		s.drop(DropMalformed)
-	case len(p.payload) == 0: // A keep-alive.
-		s.burst.skip(&p)
-	case !s.selectFormat(p.payloadType, now):
-		s.burst.skip(&p)
-		s.drop(DropPayloadType)
-	default:
-		p.duration = s.format.Duration(p.payload)
-		return p, true
-	}
-	return p, false
-}
-
-func (s *Source) sendHeld() {
-	s.mu.Lock()
-	defer s.unlock(nil)
-	s.releaseHeld(time.Now())
-}
-
-func (s *Source) releaseHeld(now time.Time) {
-	if s.holding || len(s.held) == 0 {
-		return
-	}
-	for _, kept := range s.held.take(now, s.drop) {
-		if p, ok := s.parse(kept.data, now); ok {
-			s.forward(&p, kept.data, now)
-		}
-	}
 }

@@ -14,6 +14,7 @@ type Speech struct {
 	port
 	sender
 	cname string // Random, so that it names nobody (RFC 7022 §4.2).
+	rtcp  controlKeys
 }
 
 // OpenSpeech opens a speech port on an address of the same family as peer, which is any address of the peer's, or
@@ -35,6 +36,7 @@ func (e *Engine) openSpeech(peer netip.Addr, slot int, urgent bool) (*Speech, er
 	s.holding = true
 	s.after = func(run func()) { s.reader.post(&s.port, run) }
 	s.start(codec.Format{}, s.send)
+	s.track.drop = e.drop
 	if err := e.bind(&s.port, peer, slot, urgent, s.Close); err != nil {
 		return nil, err
 	}
@@ -87,6 +89,7 @@ func (s *Speech) Close() {
 	s.engine.setReporting(s, false)
 	s.Forward()
 	s.Share("")
+	s.rtcp.close()
 }
 
 func (*Speech) classify(datagram []byte) class {
@@ -99,8 +102,8 @@ func (*Speech) classify(datagram []byte) class {
 	return wellFormed
 }
 
-func (s *Speech) deliver(datagram []byte) {
-	if mode, requested := s.receive(datagram, s.readContext.now, &s.readContext.written); requested {
+func (s *Speech) deliver(datagram []byte, from arrival) {
+	if mode, requested := s.receive(datagram, from, s.readContext.now, &s.readContext.written); requested {
 		s.out.requestMode(mode)
 	}
 }

@@ -48,10 +48,14 @@ func (t *trust) update(peer Peer) {
 
 // admit reports whether a datagram is the peer's, and learns from it if it is valid.
 func (t *trust) admit(from netip.AddrPort, valid bool) bool {
-	if valid && (from == t.Address || t.learning && len(t.checked) == 0 && from.Addr() == t.Signalling && from != t.nominated) {
+	if valid && t.mayLearn(from) {
 		t.settled, t.learning = from, false
 	}
 	return t.knows(from)
+}
+
+func (t *trust) mayLearn(from netip.AddrPort) bool {
+	return from == t.Address || t.learning && len(t.checked) == 0 && from.Addr() == t.Signalling && from != t.nominated
 }
 
 func (t *trust) knows(from netip.AddrPort) bool {
@@ -98,6 +102,13 @@ func (p *port) admitReport(from netip.AddrPort) bool {
 		return false
 	}
 	return p.trust.knows(from) || p.reportTrust != nil && p.reportTrust.admit(from, len(p.trust.checked) == 0)
+}
+
+// mayReport reports whether admitReport would admit RTCP, and learns nothing.
+func (p *port) mayReport(from netip.AddrPort) bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.trust != nil && (p.trust.knows(from) || p.reportTrust != nil && (p.reportTrust.knows(from) || p.reportTrust.mayLearn(from)))
 }
 
 // reportDestination is invalid when there is nowhere to send. The port must have a peer.

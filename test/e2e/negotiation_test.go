@@ -171,7 +171,7 @@ func TestNoClearSpeechUnderSRTP(t *testing.T) {
 	inline := func(offer rig.Body) rig.Body {
 		return secure(offer).Replace("i=speech", "a=crypto:1 AES_CM_128_HMAC_SHA1_80 inline:a2V5")
 	}
-	s.run("inline_keys_are_refused", func(s *stage) {
+	s.run("an_inline_key_of_the_wrong_length_is_refused", func(s *stage) {
 		r := s.radio("bob")
 		s.expectRefusal(r.To(rig.PreEstablishedURI).Send("INVITE", inline(r.SDP())), 488, "a=crypto")
 		s.expectRefusal(r.To(rig.ParticipatingURI).Send("INVITE", rig.Multipart(inline(r.SDP()), callToFire)), 488, "a=crypto")

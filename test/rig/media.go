@@ -96,6 +96,7 @@ type Media struct {
 	// SSRC is that of the speech that it sends.
 	SSRC uint32
 
+	cipher   *Cipher
 	host     string
 	sequence uint16
 	clock    uint32
@@ -166,7 +167,7 @@ func (m *Media) Say(payloads ...[]byte) {
 			Version: 2, Marker: i == 0, PayloadType: uint8(m.PayloadType), SequenceNumber: m.sequence, Timestamp: m.clock, SSRC: m.SSRC,
 		}}.Marshal()
 		require.NoError(m.t, err)
-		m.Speech.Send(datagram)
+		m.Speech.Send(m.cipher.sealIfAny(datagram))
 		time.Sleep(20 * time.Millisecond)
 	}
 }
@@ -174,7 +175,7 @@ func (m *Media) Say(payloads ...[]byte) {
 // NextSpeech takes the oldest RTP packet, or returns nil after the wait.
 func (m *Media) NextSpeech(wait time.Duration) *rtp.Packet {
 	m.t.Helper()
-	datagram := m.Speech.Next(wait)
+	datagram := m.cipher.openIfAny(m.Speech.Next(wait))
 	if datagram == nil {
 		return nil
 	}

@@ -125,6 +125,8 @@ func (s *Session) checkProtection(offer *sdp.Description) *mcptt.Refusal {
 		return nil
 	case offer.Speech.Secure && len(offer.Speech.KeyMessage) == 0 && !s.ports.Secure():
 		return mcptt.NotAcceptable("RTP/SAVP needs a key in a=key-mgmt:mikey, or a session under RTP/SAVP")
+	case offer.Speech.KeyedByHop() && !s.ports.KeyedByHop():
+		return mcptt.NotAcceptable("a=crypto needs a session that was set up with it")
 	}
 	return mcptt.BadMedia(stream.Check(*offer))
 }

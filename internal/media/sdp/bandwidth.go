@@ -29,7 +29,7 @@ func (w *writer) bandwidth(s Speech) {
 	if octets += overheadIPv4; s.Address.Addr().Unmap().Is6() {
 		octets += overheadIPv6 - overheadIPv4
 	}
-	if s.Protected() {
+	if s.Protected() || s.KeyedByHop() {
 		octets += srtpTrailer
 	}
 	w.line("b=AS:%d", (octets*8*packetsPerSecond+999)/1000)

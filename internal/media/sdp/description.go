@@ -10,6 +10,7 @@ import (
 	"net/netip"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media/codec"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/sdes"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
 )
 
@@ -33,12 +34,14 @@ type Speech struct {
 	Direction Direction
 	// Formats are those that the gateway can handle, in the writer's order of preference.
 	Formats []codec.Format
-	// Secure means SRTP: the profile is RTP/SAVP.
+	// Secure means that the profile is RTP/SAVP, and that the keys are end to end. See KeyedByHop for the other kind.
 	Secure bool
 	// KeyMessage is the MIKEY message of a=key-mgmt (RFC 4567), from either level.
 	KeyMessage []byte
-	// InlineKeys means that there is an a=crypto (RFC 4568), whose keys are for this hop. It is never written.
-	InlineKeys    bool
+	// Crypto are the a=crypto lines (RFC 4568) that we could use. With any, the profile is RTP/SAVP.
+	Crypto []sdes.Crypto
+	// BadCrypto says why the first of them cannot be used, if none can.
+	BadCrypto     error
 	ICE           ICE
 	RTCP          RTCP
 	Preconditions Preconditions
@@ -114,17 +117,17 @@ func (s Description) Layout() mcpc.Session {
 	return layout
 }
 
-// Protected reports whether the speech is encrypted. A nil Speech is not.
+// Protected reports whether the speech is encrypted end to end. A nil Speech is not.
 func (s *Speech) Protected() bool { return s != nil && (s.Secure || len(s.KeyMessage) > 0) }
 
 // KeyedByHop reports whether the speech is SRTP that the reader itself would have to encrypt and decrypt.
 func (s *Speech) KeyedByHop() bool {
-	return s != nil && s.Secure && s.InlineKeys && len(s.KeyMessage) == 0
+	return s != nil && (len(s.Crypto) > 0 || s.BadCrypto != nil)
 }
 
 func (s Speech) profile() string {
 	profile := "RTP/AVP"
-	if s.Secure {
+	if s.Secure || s.KeyedByHop() {
 		profile = "RTP/SAVP"
 	}
 	if s.feedback {

@@ -12,17 +12,19 @@ import (
 	"time"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media/codec"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/sdes"
 )
 
 const (
 	maxCandidates  = 16
+	maxCryptoLines = 32
 	shortestPacket = 10 * time.Millisecond
 )
 
 var rtpProfile = regexp.MustCompile(`(?i)^RTP/(S?)AVP(F?)$`)
 
 // Parse reads a description. Speech is the first audio stream with a format that we know, and by preference one that
-// is not KeyedByHop; failing that, the first audio stream, with no Formats. Control is the first m=application stream
+// has no BadCrypto; failing that, the first audio stream, with no Formats. Control is the first m=application stream
 // of format MCPTT.
 func Parse(body []byte) (Description, error) {
 	s, err := parse(strings.TrimPrefix(string(body), "\uFEFF"))
@@ -66,7 +68,7 @@ func bestAudio(streams []*section) int {
 			return false
 		}
 		speech, _ := m.speech() // An error is reported once the stream is chosen.
-		return !speech.KeyedByHop()
+		return speech == nil || speech.BadCrypto == nil
 	}
 	for _, suits := range []func(*section) bool{usable, known, (*section).isAudio} {
 		if n := slices.IndexFunc(streams, suits); n >= 0 {
@@ -95,11 +97,30 @@ func (s *section) speech() (*Speech, error) {
 		return nil, err
 	}
 	profile := rtpProfile.FindStringSubmatch(s.protocol)
-	return &Speech{
+	speech := &Speech{
 		Line: s.number, Address: address, Direction: s.direction(), Formats: s.knownFormats(),
-		Secure: profile[1] != "", feedback: profile[2] != "", KeyMessage: key, InlineKeys: s.attributes["crypto"] != nil,
+		Secure: profile[1] != "", feedback: profile[2] != "", KeyMessage: key,
 		ICE: s.ice(), RTCP: s.rtcp(address.Addr()), Preconditions: s.preconditions(), unnamed: s.unnamedTypes(),
-	}, nil
+	}
+	if lines := s.attributes["crypto"]; lines != nil && speech.Secure && key == nil {
+		speech.Secure = false
+		speech.Crypto, speech.BadCrypto = parseCrypto(lines)
+	}
+	return speech, nil
+}
+
+func parseCrypto(lines []string) (usable []sdes.Crypto, err error) {
+	for _, line := range lines[:min(len(lines), maxCryptoLines)] {
+		if crypto, bad := sdes.Parse(line); bad == nil {
+			usable = append(usable, crypto)
+		} else if err == nil {
+			err = bad
+		}
+	}
+	if usable != nil {
+		return usable, nil
+	}
+	return nil, err
 }
 
 func (s *section) control() (*Control, error) {

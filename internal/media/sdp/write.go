@@ -128,6 +128,9 @@ func (w *writer) speech(s Speech) {
 	if len(s.KeyMessage) > 0 {
 		w.line("a=key-mgmt:mikey %s", base64.StdEncoding.EncodeToString(s.KeyMessage))
 	}
+	for _, crypto := range s.Crypto {
+		w.line("a=crypto:%s", crypto.Reveal())
+	}
 	w.ice(s.ICE, s.Address)
 }
 

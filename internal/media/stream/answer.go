@@ -10,10 +10,9 @@ import (
 
 var (
 	errNoSpeech   = errors.New("the offer has no speech stream")
-	errKeyedByHop = errors.New("SRTP with a=crypto is not supported; offer RTP/AVP, or a key in a=key-mgmt:mikey")
 	errNotRevised = errors.New("the codec and the protection cannot change before the call is answered")
 	errNoControl  = errors.New("the control stream cannot be removed before the call is answered")
-	errUnprotects = errors.New("protected speech cannot go on under RTP/AVP")
+	errUnprotects = errors.New("protected speech cannot go on under RTP/AVP, or with a=crypto")
 )
 
 // Reply is the owner's part in an answer.
@@ -35,8 +34,8 @@ func Check(offer sdp.Description) error {
 	switch {
 	case offer.Speech == nil:
 		return errNoSpeech
-	case offer.Speech.KeyedByHop():
-		return errKeyedByHop
+	case offer.Speech.BadCrypto != nil:
+		return badCrypto(offer.Speech)
 	}
 	return nil
 }
@@ -49,14 +48,15 @@ func (s *Stream) Check(offer sdp.Description) error {
 	if s.opaque && s.Secure() && !offer.Speech.Secure {
 		return errUnprotects
 	}
-	return nil
+	return s.hop.check(offer.Speech, s.opaque)
 }
 
 // Answer takes up an offer that has passed Check. The answer is then [Stream.SDP].
 func (s *Stream) Answer(offer sdp.Description, r Reply) {
 	local := s.describe(r.Floor, true, r.Format)
-	// Reports about protected speech would need the key.
-	local.Speech.KeyMessage, local.Speech.RTCP.Declined = r.KeyMessage, offer.Speech.Protected()
+	// Reports about protected speech would need a key.
+	local.Speech.KeyMessage, local.Speech.RTCP.Declined = r.KeyMessage, offer.Speech.Protected() && s.controlKeys == nil
+	local.Speech.Crypto = s.hop.answer(offer.Speech)
 	if r.NoControl {
 		local.Control = nil
 	}
@@ -70,7 +70,7 @@ func (s *Stream) Revise(offer sdp.Description) error {
 		return err
 	}
 	format, ok := offer.Speech.Match(s.format)
-	if !ok || offer.Speech.Secure != s.Secure() || s.opaque && !SameOnTheWire(format, s.format) {
+	if !ok || offer.Speech.Secure != s.Secure() || s.Relayed() && !SameOnTheWire(format, s.format) {
 		return errNotRevised
 	}
 	if s.remote.Control != nil && offer.Control == nil {

@@ -11,7 +11,7 @@ import (
 var (
 	errNoAnswer      = errors.New("the answer has no SDP")
 	errSpeechRefused = errors.New("the answer has no speech stream")
-	errOtherProfile  = errors.New("the answer's profile, RTP/AVP or RTP/SAVP, is not the offer's")
+	errOtherProfile  = errors.New("the answer's profile, RTP/AVP or RTP/SAVP with or without a=crypto, is not the offer's")
 	errOtherPacking  = errors.New("protected speech cannot be repacked; the answer must keep the offer's payload number and packing")
 )
 
@@ -22,7 +22,8 @@ type Proposal struct {
 	// RequestFloor makes this offer, and no later one, a floor request that the answer may grant (TS 24.380 §14.2).
 	RequestFloor bool
 	ICE          bool
-	// Protection is the stream of another leg whose profile and key go on with its opaque speech, or nil.
+	// Protection is nil unless the speech is opaque. Only its Secure and KeyMessage are offered, so it may be the stream
+	// of another leg, or &sdp.Speech{Secure: true} with or without a key message of our own.
 	Protection *sdp.Speech
 	// Preconditions lets the peer wait for its bearer. It suits an offer in an INVITE, not one in a 200.
 	Preconditions bool
@@ -56,7 +57,9 @@ func (s *Stream) Offer(p Proposal) []byte {
 		s.local.Control.Line = 2
 	}
 	if from := p.Protection; from != nil {
-		speech.Secure, speech.KeyMessage, speech.RTCP.Declined = from.Secure, from.KeyMessage, true
+		speech.Secure, speech.KeyMessage, speech.RTCP.Declined = from.Secure, from.KeyMessage, s.controlKeys == nil
+	} else if s.hop.demanded && !s.opaque {
+		speech.Crypto = s.hop.offerAll()
 	}
 	if p.Preconditions {
 		speech.Preconditions = sdp.Reserved()
@@ -79,6 +82,7 @@ func (s *Stream) ReofferWithKey(keyMessage []byte) []byte {
 func (s *Stream) reoffer() sdp.Description {
 	speech := *s.local.Speech
 	speech.Direction, s.local.Speech, s.offered = sdp.SendRecv, &speech, speech.Formats
+	s.hop.offerAgain()
 	s.SetFloor(s.laterFloor())
 	s.first.latest = false
 	return s.local
@@ -107,10 +111,12 @@ func (s *Stream) TakeAnswer(answer *sdp.Description) error {
 		return errNoAnswer
 	case answer.Speech == nil:
 		return errSpeechRefused
-	case answer.Speech.KeyedByHop():
-		return errKeyedByHop
-	case answer.Speech.Secure != s.local.Speech.Secure:
+	case answer.Speech.Secure != s.local.Speech.Secure, answer.Speech.KeyedByHop() != s.local.Speech.KeyedByHop():
 		return errOtherProfile
+	}
+	keys, err := s.hop.match(answer.Speech)
+	if err != nil {
+		return err
 	}
 	remote, usable := *answer, NamesOf(s.offered)
 	remote.Speech = answer.Speech.AnswerTo(s.offered)
@@ -118,7 +124,7 @@ func (s *Stream) TakeAnswer(answer *sdp.Description) error {
 	if !ok {
 		return NoCodecError{usable}
 	}
-	if s.opaque {
+	if s.Relayed() {
 		remote.Speech.Formats = slices.DeleteFunc(remote.Speech.Formats, func(theirs codec.Format) bool {
 			return !slices.ContainsFunc(s.offered, func(ours codec.Format) bool { return SameOnTheWire(ours, theirs) })
 		})
@@ -136,7 +142,7 @@ func (s *Stream) TakeAnswer(answer *sdp.Description) error {
 	ours.PayloadType = receives[slices.IndexFunc(receives, func(f codec.Format) bool { return samePacking(f, format) })].PayloadType
 	speech.Formats, speech.Preconditions = []codec.Format{ours}, remote.Speech.Preconditions.Reply()
 	speech.RTCP.Declined = speech.RTCP.Declined || remote.Speech.RTCP.Declined
-	s.local.Speech = &speech
+	speech.Crypto, s.local.Speech = s.hop.take(keys), &speech
 	s.agree(remote, format, receives)
 	if s.first.latest && s.remote.Control != nil {
 		offered, answered := s.local.Control.Floor, s.RemoteFloor()

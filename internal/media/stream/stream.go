@@ -33,8 +33,10 @@ type Stream struct {
 	control *media.Control // Nil in a dialog without one.
 	trace   func(from, to netip.AddrPort, datagram []byte)
 	ice     media.ICE
-	opaque  bool
+	post    func(task func())
 	closed  bool
+	protection
+	hop hop
 
 	origin        sdp.Origin
 	local, remote sdp.Description
@@ -47,7 +49,7 @@ type Stream struct {
 // Open opens ports in the address family of near; see [media.Engine.OpenSpeech] for the slot. Without a receiver there
 // is no control port. The receiver runs on the loop, while a control stream is agreed.
 func (o Opener) Open(near netip.Addr, slot int, receive func(datagram []byte)) (*Stream, error) {
-	s := &Stream{trace: o.Trace, ice: media.NewICE()}
+	s := &Stream{trace: o.Trace, post: o.Post, ice: media.NewICE()}
 	openSpeech, openControl := o.Engine.OpenSpeech, o.Engine.OpenControl
 	if o.Urgent {
 		openSpeech, openControl = o.Engine.OpenUrgentSpeech, o.Engine.OpenUrgentControl
@@ -63,6 +65,7 @@ func (o Opener) Open(near netip.Addr, slot int, receive func(datagram []byte)) (
 		o.Post(func() {
 			if s.remote.Control != nil {
 				s.trace(s.remote.Control.Address, s.control.Local(), datagram)
+				s.noteTalker(datagram)
 				receive(datagram)
 			}
 		})
@@ -106,17 +109,8 @@ func (s *Stream) RemoteFloor() sdp.Floor {
 	return s.remote.Control.Floor
 }
 
-// SetOpaque says whether the speech is encrypted end to end, and so passes as it is.
-func (s *Stream) SetOpaque(opaque bool) {
-	s.opaque = opaque
-	s.Speech.SetProtected(opaque || s.Secure())
-}
-
-// Secure reports whether the agreed profile is SRTP.
-func (s *Stream) Secure() bool { return s.Agreed() && s.remote.Speech.Secure }
-
-// Sink is where the peer hears. It is nil while the peer wants no speech, as when it holds the call. Where SRTP is
-// agreed it is nil for all but opaque speech: we have no key, and anything else would leave in the clear.
+// Sink is where the peer hears. It is nil while the peer wants no speech, as when it holds the call. Where SRTP
+// with end-to-end keys is agreed, it is nil for all but opaque speech.
 func (s *Stream) Sink() media.Sink {
 	if !s.Agreed() || !s.remote.Speech.Direction.Receives() || s.Secure() && !s.opaque {
 		return nil
@@ -152,7 +146,7 @@ func (s *Stream) agree(remote sdp.Description, format codec.Format, receives []c
 	if s.closed { // A late answer must not start reports on a port that is gone.
 		return
 	}
-	s.SetOpaque(s.opaque)
+	s.applyProtection()
 	s.Speech.Agree(s.peer(remote.Speech.Address, s.local.Speech.ICE, remote.Speech.ICE), terms)
 	if remote.Control != nil {
 		s.control.SetPeer(s.peer(remote.Control.Address, s.local.Control.ICE, remote.Control.ICE))

@@ -123,7 +123,7 @@ func TestOurOfferNeverRepeatsAHold(t *testing.T) {
 
 func TestNothingGoesInTheClearUnderSRTP(t *testing.T) {
 	e := open(t)
-	require.ErrorIs(t, e.Check(*e.describes("RTP/SAVP 8", "a=crypto:1 AES_CM_128_HMAC_SHA1_80 inline:a2V5")), errKeyedByHop)
+	require.ErrorContains(t, e.Check(*e.describes("RTP/SAVP 8", "a=crypto:1 AES_CM_128_HMAC_SHA1_80 inline:a2V5")), "a=crypto")
 
 	offer := e.describes("RTP/SAVP 8")
 	require.NoError(t, e.Check(*offer))

@@ -21,7 +21,7 @@ func parsePoint(b []byte) (point, error) {
 	}
 	x, xFits := parseElement(b[1 : 1+elementSize])
 	y, yFits := parseElement(b[1+elementSize:])
-	if b[0] != uncompressed || !xFits || !yFits || equal(square(y), mul(x, sub(square(x), element{3}))) == 0 {
+	if b[0] != uncompressed || !xFits || !yFits || equal(square(y), mul(x, sub(square(x), three))) == 0 {
 		return point{}, errors.New("is not a point on the curve")
 	}
 	return point{x, y}, nil
@@ -60,7 +60,7 @@ func (a point) times(k []byte) (product point, ok bool) {
 	x := div(this.x, this.z)
 	// Okeya and Sakurai: y follows from a, and the x of [k]a and of [k+1]a.
 	y := div(
-		sub(mul(mul(sub(mul(a.x, x), element{3}), add(a.x, x)), next.z), mul(next.x, square(sub(a.x, x)))),
+		sub(mul(mul(sub(mul(a.x, x), three), add(a.x, x)), next.z), mul(next.x, square(sub(a.x, x)))),
 		mul(twice(a.y), next.z))
 	minusY := neg(a.y)
 	y.assignIf(equal(next.z, zero), &minusY)
@@ -71,7 +71,7 @@ func (a point) times(k []byte) (product point, ok bool) {
 type fraction struct{ x, z element }
 
 // rootOfMinusThree is (−3)^q, since q = (p + 1) / 4. Dividing x by it puts the curve in Montgomery's form, with A = 0.
-var rootOfMinusThree = sync.OnceValue(func() element { return exp(neg(element{3}), q.Nat().Bytes(q)) })
+var rootOfMinusThree = sync.OnceValue(func() element { return exp(neg(three), q.Nat().Bytes(q)) })
 
 // ladder finds [k]a and [k+1]a by Montgomery's ladder (as in RFC 7748 §5), which has no special cases.
 func (a point) ladder(k []byte) (this, next fraction) {

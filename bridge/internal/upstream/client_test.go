@@ -27,7 +27,7 @@ func TestClientSignsInAndOut(t *testing.T) {
 		for _, r := range sent[1:] {
 			require.Equal(b, "sip:ann@example.org", r.Info.RequestURI)
 		}
-		require.Contains(b, string(sent[1].Parts.Find(xmlbody.SettingsType)), "manual")
+		require.Contains(b, string(sent[1].Content.Parts.Find(xmlbody.SettingsType)), "manual")
 		require.Equal(b, []xmlbody.Tuple{{ID: ann.ClientID(), Affiliations: []xmlbody.Affiliation{{Group: fire}, {Group: police}}}}, sent[2].presence().Tuples)
 		require.Equal(b, statuses{mcptt.Affiliating, mcptt.Affiliated}, ann.told[police])
 

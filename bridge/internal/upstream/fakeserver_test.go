@@ -38,7 +38,7 @@ type request struct {
 func (r request) withdraws() bool { return r.Header("Expires") == "0" }
 
 func (r request) presence() xmlbody.Presence {
-	p, _ := xmlbody.ParsePresence(r.Parts.Find(xmlbody.PresenceType), multipart.Limits{})
+	p, _ := xmlbody.ParsePresence(r.Content.Parts.Find(xmlbody.PresenceType), multipart.Limits{})
 	return p
 }
 

@@ -76,12 +76,14 @@ func spellingIn(m *mikey.Message, party mikey.Party, d mikey.Domain, spellings .
 	return spellings[0], false
 }
 
+var idForms = []mikey.IDForm{mikey.RawID, mikey.Base64ID, mikey.HexID}
+
 // formsOf lists the forms of identity that a domain may use. Its first key set or message shows which.
 func (r *Ring) formsOf(c *certificate) []mikey.IDForm {
 	if form, known := r.forms[string(c.KPAK)]; known {
 		return []mikey.IDForm{form}
 	}
-	return []mikey.IDForm{mikey.RawID, mikey.Base64ID, mikey.HexID}
+	return idForms
 }
 
 // verify checks that a message is a sender's, under the certificate that it names. It runs on the pool.

@@ -117,8 +117,9 @@ func (f IDForm) String() string {
 }
 
 // id is a user's identity for ECCSI and SAKKE.
-func (d Domain) id(user string, period uint64) []byte {
-	uid := d.UID(user, period)
+func (d Domain) id(user string, period uint64) []byte { return d.idOf(d.UID(user, period)) }
+
+func (d Domain) idOf(uid UID) []byte {
 	switch d.Form {
 	case Base64ID:
 		return base64.StdEncoding.AppendEncode(nil, uid[:])

@@ -34,11 +34,23 @@ func (m *Message) Verify(sender string, d Domain) (*Verified, error) {
 	if !m.IsFrom(sender, d) {
 		return nil, mismatch("from", m.Sender, m.SenderKMS, sender, d)
 	}
+	return m.verify(sender, d.UID(sender, d.PeriodAt(m.Time)), d)
+}
+
+// VerifyAsNamed checks that whoever the message names has signed it. That says nothing of who a hidden sender is.
+func (m *Message) VerifyAsNamed(d Domain) (*Verified, error) {
+	if !m.Sender.Hidden() {
+		return m.Verify(m.Sender.URI, d)
+	}
+	return m.verify(m.Sender.String(), m.Sender.UID, d)
+}
+
+func (m *Message) verify(sender string, uid UID, d Domain) (*Verified, error) {
 	kpak, err := eccsi.NewPublicKey(d.KPAK)
 	if err != nil {
 		return nil, err
 	}
-	id := d.id(sender, d.PeriodAt(m.Time))
+	id := d.idOf(uid)
 	err = kpak.Verify(id, m.signed, m.signature)
 	if errors.Is(err, eccsi.ErrSignature) {
 		// Some senders leave out the signature's own header, which has only one value.

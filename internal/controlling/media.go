@@ -36,6 +36,7 @@ func (l *leg) openStream(peer netip.Addr, withFloorControl bool) (err error) {
 		return err
 	}
 	l.stream.Signalling = peer
+	c.f.hopOf(l.user).Apply(l.stream)
 	l.stream.SetOpaque(c.protection != nil)
 	return nil
 }

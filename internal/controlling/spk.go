@@ -14,6 +14,8 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 )
 
+var unservedCaller = newRefusal(403, "no participating function serves the calling user", "unknown_user")
+
 var errOthersUser = fmt.Errorf("%w: the request is for a user of this server, and is not under its key", xmlprotect.ErrIntegrity)
 
 // protect gives each server of a new list its hop. One that stays keeps the hop that its dialogs have.
@@ -34,6 +36,14 @@ func (f *controllingFunction) protect(list *peerList, config *gatewayconfig.Cont
 	}
 }
 
+// hopOf returns the hop to a user's server, or nil if none serves the user.
+func (f *controllingFunction) hopOf(user string) *function.Hop {
+	if s := f.peers.serverOf(user); s != nil {
+		return s.hop
+	}
+	return nil
+}
+
 // open reads a request outside a dialog. Where there are keys, only the key of a user's own server speaks for the user.
 func (f *controllingFunction) open(in *sipua.Incoming) (signalling.Request, *mcptt.Refusal) {
 	sender := f.senderOf(in)
@@ -49,6 +59,8 @@ func (f *controllingFunction) open(in *sipua.Incoming) (signalling.Request, *mcp
 	switch home := f.peers.serverOf(r.Info.CallingUserID); {
 	case sender != nil && sender.hop.ProtectsXML() && !r.HasInfo:
 		refused = sender.hop.Refuse(in.Message, function.ErrUnprotected)
+	case home == nil && sender != nil && sender.hop.ProtectsXML() && r.Method == "INVITE": // Its streams would have no keys.
+		return r, unservedCaller
 	case home == nil || r.Info.CallingUserID == "" || sender != nil && home.uri == sender.uri:
 	case home.hop.ProtectsXML() || sender != nil && sender.hop.ProtectsXML():
 		refused = home.hop.Refuse(in.Message, errOthersUser)

@@ -6,6 +6,8 @@ import (
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/xmlprotect"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/protect"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/stream"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mikey"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 )
@@ -30,6 +32,7 @@ type Hop struct {
 	protection Protection
 	xml        *xmlprotect.Hop // Nil without keys.
 	keys       currentKeys
+	control    *protect.Control // Made for the first stream.
 	failures   failures
 }
 
@@ -65,6 +68,21 @@ func ServerProtection(config gatewayconfig.ServerProtection, ours string, theirs
 	}
 	p.Keys = keys
 	return p
+}
+
+// Apply protects a new stream's floor control, MCPC and RTCP, and its speech if the hop has SDES. It comes before the
+// first offer or answer.
+func (h *Hop) Apply(s *stream.Stream) {
+	if h != nil && h.protection.SDES {
+		s.DemandSDES()
+	}
+	if !h.keyed() || !h.protection.Control {
+		return
+	}
+	if h.control == nil {
+		h.control = protect.NewControl(&h.keys)
+	}
+	s.SetControlKeys(h.control)
 }
 
 func (h *Hop) keyed() bool { return h != nil && h.xml != nil }

@@ -148,6 +148,7 @@ func (c *Call) openUpstream(near netip.Addr, floorControl bool, inPlaceOf *Call)
 		return mcptt.Unavailable(err.Error())
 	}
 	c.upstream = opened
+	c.user.account.Hop().Apply(opened)
 	c.upstream.SetOpaque(c.info.Opaque)
 	return nil
 }

@@ -50,6 +50,12 @@ func TestAGroupsKeyIsSentUnderEachMembersID(t *testing.T) {
 	require.Equal(t, want, must(forCarol.OpenWith(otherRand, carol)), "the message's own RAND counts")
 }
 
+func TestAGroupsKeyAlwaysHasParameters(t *testing.T) {
+	t.Parallel()
+	sealed := must(Seal(Sealing{Purpose: GMK, From: alices(), To: bob, Time: noon}))
+	require.NotEmpty(t, must(Parse(sealed.Message, noon)).parameters)
+}
+
 func TestHiddenPartiesAndACopyForTheSender(t *testing.T) {
 	t.Parallel()
 	d := authority().Domain()
@@ -154,6 +160,7 @@ func TestALeadingZeroIsReportedForAGivenKeyAndAvoidedForANewOne(t *testing.T) {
 	given := must(Seal(s))
 	require.True(t, given.LeadingZero)
 	require.Equal(t, unlucky, given.Key)
+	require.True(t, must(Seal(Sealing{Key: unlucky, From: bobs(), To: alice, Time: noon, ToSelf: true})).LeadingZero, "in the sender's copy")
 
 	draws := []Key{unlucky, countingKey(2)}
 	drawn := must(s.sealNew(alices().receiver.KMS(), func(Purpose) (key Key) {

@@ -5,6 +5,7 @@ import (
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 )
 
@@ -79,6 +80,8 @@ func (c *call) left(l *leg, end sipua.End) {
 	switch {
 	case c.group == nil && lost:
 		c.end(outcomeLost, unavailable)
+	case c.group == nil && end.Cause == sipua.RemoteBye && signalling.KeyFailureIn(end.Message) != nil:
+		c.end(outcomeCompleted, signalling.KeyFailureIn(end.Message))
 	case c.group == nil:
 		c.end(outcomeCompleted, &mcptt.Refusal{Status: status}) // A refusal after an early 200 travels this way.
 	case lost && c.f.Draining() && c.urgency.Urgent() && c.deserted():

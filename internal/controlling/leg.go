@@ -198,7 +198,7 @@ func (l *leg) close(why *mcptt.Refusal) {
 	l.speechTimer.Stop()
 	l.stream.Close()
 	l.invitation.Cancel()
-	l.dialog.Bye(cmp.Or(why, &mcptt.Refusal{}).Status)
+	signalling.Bye(l.dialog, why)
 	if why == nil || why.Status < 400 { // A BYE's cause need not be a failure.
 		why = noAnswer
 	}

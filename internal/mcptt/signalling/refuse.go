@@ -1,6 +1,7 @@
 package signalling
 
 import (
+	"cmp"
 	"errors"
 	"slices"
 	"strings"
@@ -73,6 +74,8 @@ func EndCauseOf(end sipua.End, ordinary mcptt.EndCause) mcptt.EndCause {
 		return mcptt.Cancelled
 	case end.Cause != sipua.RemoteBye || end.Message.ReasonCause() == 503:
 		return mcptt.Fault
+	case KeyFailureIn(end.Message) != nil:
+		return mcptt.EndCause{Reason: ordinary.Reason, Refusal: KeyFailureIn(end.Message)}
 	case end.Message.ReasonCause() >= 400:
 		return mcptt.EndWith(ordinary.Reason, end.Message.ReasonCause())
 	}
@@ -81,12 +84,8 @@ func EndCauseOf(end sipua.End, ordinary mcptt.EndCause) mcptt.EndCause {
 
 // HangUp ends whichever of a received INVITE and its dialog is still open. Either may be nil.
 func HangUp(invite *sipua.Incoming, dialog *sipua.Dialog, why mcptt.EndCause) {
-	told, cause := &mcptt.Refusal{Status: 480}, 0
-	if why.Refusal != nil {
-		told, cause = why.Refusal, why.Refusal.Status
-	}
 	if invite != nil {
-		Refuse(invite, told)
+		Refuse(invite, cmp.Or(why.Refusal, &mcptt.Refusal{Status: 480}))
 	}
-	dialog.Bye(cause)
+	Bye(dialog, why.Refusal)
 }

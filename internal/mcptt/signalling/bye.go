@@ -1,0 +1,44 @@
+package signalling
+
+import (
+	"fmt"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
+)
+
+// A client may refuse a call for its key after the INVITE has been answered. A BYE has no Warning
+// header, so the warning goes as the text of its Reason (RFC 3326 §2).
+
+var keyFailures = []*mcptt.Refusal{mcptt.KeyNotAuthentic, mcptt.IntegrityFailed, mcptt.NotDecrypted}
+
+func keyFailure(status int, warning string) *mcptt.Refusal {
+	for _, known := range keyFailures {
+		if known.Status == status && known.Number() == mcptt.WarningNumber(warning) {
+			return known
+		}
+	}
+	return nil
+}
+
+// Bye ends a dialog with a refusal as its cause. Either may be nil.
+func Bye(dialog *sipua.Dialog, why *mcptt.Refusal) {
+	if why == nil {
+		dialog.Bye(0)
+	} else if known := keyFailure(why.Status, why.Warning); known != nil {
+		dialog.Bye(0, sipua.H("Reason", fmt.Sprintf("SIP;cause=%d;text=%q", known.Status, known.Warning)))
+	} else {
+		dialog.Bye(why.Status)
+	}
+}
+
+// KeyFailureIn returns the failure of a key that a BYE gives as its cause, or nil.
+func KeyFailureIn(bye *sipua.Message) *mcptt.Refusal {
+	for _, reason := range bye.Headers("Reason") {
+		text, _ := sipua.Param(reason, "text")
+		if known := keyFailure(bye.ReasonCause(), text); known != nil {
+			return known
+		}
+	}
+	return nil
+}

@@ -70,6 +70,7 @@ type callStatus struct {
 	With      string    `json:"with"`
 	Urgency   string    `json:"urgency"`
 	Codec     string    `json:"codec"`
+	Protected bool      `json:"protected"`
 	Talker    string    `json:"talker"`
 	Started   time.Time `json:"started"`
 }
@@ -119,7 +120,7 @@ func (b *bridge) status() status {
 			info := c.Info()
 			s.Calls = append(s.Calls, callStatus{
 				info.ID, u.ID, info.Direction(), c.SessionType(), cmp.Or(info.Group, info.Peer.ID), info.Urgency.String(),
-				string(c.Upstream().Format().Name), c.Floor().State().Talker, info.Started.UTC().Truncate(time.Second),
+				string(c.Upstream().Format().Name), info.Opaque, c.Floor().State().Talker, info.Started.UTC().Truncate(time.Second),
 			})
 		}
 	}

@@ -28,6 +28,8 @@ type Call struct {
 	// Priority is "emergency", "imminent_peril", or empty for an ordinary call.
 	Priority  string `json:"priority,omitempty"`
 	Broadcast bool   `json:"broadcast,omitempty"`
+	// Protected means that the speech was encrypted end to end.
+	Protected bool `json:"protected,omitempty"`
 }
 
 // CallStart is written when a call begins, so that a crash cannot hide the call.

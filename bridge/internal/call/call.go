@@ -20,6 +20,7 @@ type Call struct {
 	log     *slog.Logger
 	info    Info
 	privacy privacy
+	keys    callKeys
 	// resourcePriority is what was last stated for this urgency, by either side.
 	resourcePriority string
 
@@ -69,8 +70,12 @@ type Info struct {
 	// SessionURI is the MCPTT session identity. An outgoing call has none until it is answered.
 	SessionURI string
 	Broadcast  bool
-	// Opaque means that speech is encrypted end to end, and is relayed without a key.
+	// Opaque means that speech is encrypted end to end. A radio gets it as it is.
 	Opaque bool
+	// ProtectedGroup means that the configuration demands that, whatever profile an SDP names.
+	ProtectedGroup bool
+	// Decrypted means that the gateway opens and seals the speech for consoles. The other two say what it lacks a key for.
+	Decrypted, CannotHear, CannotTalk bool
 
 	Urgency mcptt.Urgency
 	// RaisedBy is who last made a running group call urgent.
@@ -89,6 +94,9 @@ type Party struct{ ID, Alias string }
 
 // InGroup reports whether the call names a group.
 func (i Info) InGroup() bool { return i.Group != "" }
+
+// Sealed reports whether the speech is encrypted under a key that the gateway does not use.
+func (i Info) Sealed() bool { return i.Opaque && !i.Decrypted }
 
 // Direction is "incoming" or "outgoing".
 func (i Info) Direction() string {
@@ -149,7 +157,7 @@ func (c *Call) openUpstream(near netip.Addr, floorControl bool, inPlaceOf *Call)
 	}
 	c.upstream = opened
 	c.user.account.Hop().Apply(opened)
-	c.upstream.SetOpaque(c.info.Opaque)
+	c.keyUpstream()
 	return nil
 }
 
@@ -187,6 +195,7 @@ func (c *Call) End(why mcptt.EndCause) {
 	} else {
 		c.upstream.Close()
 	}
+	c.returnPCK()
 	c.m.slots.free(c)
 	c.user.lingering.review()
 	recordEnd(c, why)

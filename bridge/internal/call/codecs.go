@@ -65,12 +65,15 @@ func (cs Codecs) Reply(format codec.Format, floor sdp.Floor) stream.Reply {
 
 // ChooseFormat picks from the controlling function's offer. It prefers the
 // formats given and then the client's codec, which needs no transcoding.
-func (c *Call) ChooseFormat(offer *sdp.Speech, client codec.Format, preferred ...codec.Format) (codec.Format, *mcptt.Refusal) {
-	usable := c.m.codecs.usableWith(client.Name)
-	if c.info.Opaque { // It is relayed as it is or not at all.
+func (c *Call) ChooseFormat(offer *sdp.Speech, leg Capabilities, preferred ...codec.Format) (codec.Format, *mcptt.Refusal) {
+	client := leg.Format
+	usable, wanted := c.m.codecs.usableWith(client.Name), append(preferred, client)
+	if c.opensSpeechFor(leg) { // No server can transcode it, so the others' codec counts.
+		wanted = preferred
+	} else if c.info.Opaque { // It is relayed as it is or not at all.
 		usable = c.m.codecs
 	}
-	for _, want := range append(preferred, client) {
+	for _, want := range wanted {
 		if format, ok := offer.Match(want); ok && slices.Contains(usable, format.Name) {
 			if format.Name == client.Name && format.ModeSet == 0 {
 				format.ModeSet = client.ModeSet
@@ -84,11 +87,16 @@ func (c *Call) ChooseFormat(offer *sdp.Speech, client codec.Format, preferred ..
 	return codec.Format{}, NoCommonCodec(usable)
 }
 
-// Proposal is the first offer to one side of a call. Opaque speech has only the
-// format of the other side, and its key goes along.
+// Proposal is the first offer to one side of a call. Speech that is relayed
+// unopened has only the format of the other side, and its key goes along.
 func (c *Call) Proposal(native bool, other codec.Format, protection *sdp.Speech) stream.Proposal {
-	if c.info.Opaque {
-		return stream.Proposal{Formats: []codec.Format{other}, Floor: c.floor.Parameters(), Protection: protection}
+	p := stream.Proposal{Formats: c.m.codecs.Formats(native, other), Floor: c.floor.Parameters()}
+	if !c.info.Opaque {
+		return p
 	}
-	return stream.Proposal{Formats: c.m.codecs.Formats(native, other), Floor: c.floor.Parameters()}
+	p.Protection, p.AnyProfile = c.protectionToOffer(protection), c.info.ProtectedGroup
+	if !c.opensSpeechFor(Capabilities{Native: native}) {
+		p.Formats = []codec.Format{other}
+	}
+	return p
 }

@@ -102,10 +102,10 @@ func (c serverDialog) renegotiate(in *sipua.Incoming, offer *sdp.Description) *m
 		if r != nil {
 			return r
 		}
-		if format, r = c.ChooseFormat(offer.Speech, c.leg.Capabilities().Format, format); r != nil {
+		if format, r = c.ChooseFormat(offer.Speech, c.leg.Capabilities(), format); r != nil {
 			return r
 		}
-		if opaque := c.info.Opaque; offer.Speech.Protected() && !opaque || opaque && !stream.SameOnTheWire(format, c.upstream.Format()) {
+		if !c.keepsProtection(offer.Speech) || c.upstream.Relayed() && !stream.SameOnTheWire(format, c.upstream.Format()) {
 			return ProtectionFixed
 		}
 	}

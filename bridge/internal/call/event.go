@@ -44,7 +44,7 @@ type NetworkChanged struct {
 	Cause   string
 }
 
-// Missed says that the gateway had no line, port or codec with which to give a client a call.
+// Missed says that the gateway had no line, port, codec or key with which to give a client a call.
 type Missed struct {
 	Group, Peer string
 	Why         *mcptt.Refusal

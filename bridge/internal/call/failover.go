@@ -20,11 +20,15 @@ const (
 // present gives the call one more leg, and watches that its client responds.
 func (c *Call) present(l Leg) {
 	c.addSeat(l)
+	c.watchConfirmation()
+	l.Present(c)
+}
+
+func (c *Call) watchConfirmation() {
 	if c.confirmTimer == nil {
 		// That leaves a second Connect, or a third INVITE, time to be answered.
 		c.confirmTimer = c.m.base.Loop.Deadline(c.m.config.MCPC.T55*3/2, func() { c.Guard(c.overdue) })
 	}
-	l.Present(c)
 }
 
 // Confirm notes that a leg's client has responded to the call.
@@ -44,7 +48,9 @@ func (c *Call) stopConfirmTimer() {
 
 // overdue moves the call on if there is somewhere to go. Otherwise the legs have until their own timers run out.
 func (c *Call) overdue() {
-	c.confirmTimer = nil
+	if c.confirmTimer = nil; c.AwaitsKey() && c.NativeLeg() == nil { // No console has been asked yet.
+		return
+	}
 	var stuck Leg
 	for _, s := range c.seats {
 		if !s.confirmed {
@@ -122,7 +128,8 @@ func (c *Call) nextLeg(s *seat) Leg {
 	}
 	l, _ := c.search(func(client Client) bool {
 		p := client.Presence()
-		return !p.Silent && !c.Has(client) && !c.HasPassedOver(client) && (!had || p.Since.After(c.info.Started))
+		lacksKey := c.keys.makesPCK && !p.Shares // The message is sealed for the callee, so no radio of the caller's can open it.
+		return !lacksKey && !p.Silent && !c.Has(client) && !c.HasPassedOver(client) && (!had || p.Since.After(c.info.Started))
 	})
 	return l
 }

@@ -62,6 +62,9 @@ func (r *FloorRelay) passOnGrant() {
 		r.sendRelease()
 		return
 	}
+	if r.refuseGrant() {
+		return
+	}
 	ssrc := r.call.upstream.Speech.SSRC()
 	grant := floor.Message{Type: floor.Granted, Priority: new(r.state.Priority), AudioSSRC: &ssrc}
 	if r.call.leg.Capabilities().Native {
@@ -83,6 +86,9 @@ func (r *FloorRelay) passDown(packet mcpc.Packet) {
 	known := err == nil
 	if known && r.orphaned && (m.Type == floor.Granted || m.Type == floor.QueuePositionInfo) {
 		r.sendRelease()
+		return
+	}
+	if known && m.Type == floor.Granted && r.refuseGrant() {
 		return
 	}
 	forAll := known && (m.Type == floor.Taken || m.Type == floor.Idle)

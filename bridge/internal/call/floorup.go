@@ -29,6 +29,8 @@ func (r *FloorRelay) FromClient(l Leg, packet mcpc.Packet) {
 		base.DropPacket(err)
 	case m.Type == floor.Request && user.Rights.ReceiveOnly:
 		r.Tell(l, floor.Message{Type: floor.Deny, DenyCause: floor.DenyReceiveOnly})
+	case m.Type == floor.Request && r.call.lacksKeyToTalk(l):
+		r.Tell(l, denyForKey)
 	case !user.maySend(m):
 		base.Drop("floor_forbidden")
 	case m.Type == floor.Request && (l == r.call.leg || !r.claimed() && !r.draining):

@@ -48,7 +48,7 @@ func (m *Manager) Terminate(in *sipua.Incoming) *mcptt.Refusal {
 		return nil
 	}
 	in.OnCancel(func() { c.Guard(func() { c.End(mcptt.Cancelled) }) })
-	c.awaitBearer(c.deliver)
+	c.awaitBearer(c.awaitGMK)
 	return nil
 }
 
@@ -75,6 +75,7 @@ func (u *User) newIncoming(in *sipua.Incoming, read signalling.Invitation) incom
 		u.learnFromInvite(c.Call, seen.AssociatedGroupID)
 	}
 	u.admitTo(info.Group, seen)
+	c.readProtection(seen.AssociatedGroupID)
 	if read.Facts.Privacy {
 		c.hideCaller()
 	}
@@ -93,7 +94,7 @@ func (u *User) answersManually(invite *sipua.Message) bool {
 
 // prepare checks the call, and finds it ports.
 func (c incoming) prepare() *mcptt.Refusal {
-	for _, step := range []func() *mcptt.Refusal{c.checkConnect, c.checkRights, c.checkOffer, c.admit} {
+	for _, step := range []func() *mcptt.Refusal{c.checkConnect, c.checkRights, c.checkProtection, c.checkOffer, c.admit} {
 		if r := step(); r != nil {
 			return r
 		}
@@ -103,7 +104,6 @@ func (c incoming) prepare() *mcptt.Refusal {
 	if c.m.servers.ClientMode() && offer.Control != nil && offer.Control.Floor == (sdp.Floor{}) {
 		offer.Control.Floor.Queueing = true
 	}
-	c.info.Opaque = offer.Speech.Protected()
 	if r := c.openUpstream(offer.Speech.Address.Addr(), offer.Control != nil, c.invite.replaces); r != nil {
 		return r
 	}
@@ -150,7 +150,7 @@ func (c incoming) admit() *mcptt.Refusal {
 }
 
 // refuse turns the call away. The dispatcher still learns of a group's emergency
-// for which there is no line, port or codec.
+// for which there is no line, port, codec or key.
 func (c incoming) refuse(r *mcptt.Refusal) {
 	if info := c.info; info.Urgency.Urgent() && c.user.mayUse(info.Group) {
 		c.user.notify(GroupUrgency{Group: info.Group, Urgency: info.Urgency, User: info.Peer.ID})
@@ -162,6 +162,9 @@ func (c incoming) refuse(r *mcptt.Refusal) {
 	}
 	if (leftOut || r == UserBusy) && c.user.mayBeIn(c.Call) {
 		c.user.notify(c.missed(r))
+	}
+	if r == noGroupKey {
+		c.user.noteKeyless(c.info.Group)
 	}
 	c.End(mcptt.Rejected(r))
 }
@@ -259,7 +262,7 @@ func (c incoming) findLeg() (Leg, *mcptt.Refusal) {
 // negotiate settles our SDP, which depends on what the leg speaks.
 func (c incoming) negotiate(client Capabilities) *mcptt.Refusal {
 	offer := c.invite.SDP
-	format, r := c.ChooseFormat(offer.Speech, client.Format)
+	format, r := c.ChooseFormat(offer.Speech, client)
 	if r != nil {
 		return r
 	}
@@ -297,7 +300,7 @@ func (c *Call) progress(response sipua.Response) {
 // Offering says what has gone before the Connect of an incoming call.
 type Offering struct {
 	UserAnswered bool
-	// HasKey means that the client has had the call's key in a re-INVITE.
+	// HasKey means that the client has had the call's key in a re-INVITE, or that the gateway has opened it for the client.
 	HasKey bool
 }
 

@@ -33,6 +33,9 @@ type Manager struct {
 	metrics instruments
 	watch   *watch
 
+	ring     Keyring // Nil for that of the base.
+	keyWatch keyWatch
+
 	// These follow the configuration.
 	config    *gatewayconfig.Participating
 	directory *directory.Directory
@@ -50,7 +53,7 @@ type Manager struct {
 func NewManager(base *function.Base, servers *upstream.Servers) *Manager {
 	return &Manager{
 		base: base, servers: servers, metrics: newInstruments(base.Metrics), watch: newWatch(base.Metrics),
-		patches: patches{}, slots: addressSlots{},
+		patches: patches{}, slots: addressSlots{}, keyWatch: keyWatch{loop: base.Loop, users: map[*User]struct{}{}},
 	}
 }
 

@@ -31,6 +31,8 @@ type Request struct {
 	ResourcePriority string
 	Location         *mcptt.Location
 	Protection       *sdp.Speech // The client's offer, if its speech is protected.
+	KeyedByHop       bool        // The client has offered a=crypto, and nothing else, for this call.
+	Keyless          bool        // The client has no keys, so the gateway protects its speech.
 	InPlaceOf        *Call       // The call that the client will end for this one, if any.
 }
 
@@ -48,6 +50,12 @@ type Outgoing struct {
 func (u *User) Prepare(request Request, findLeg func() Leg) (Outgoing, *mcptt.Refusal) {
 	c := u.newOutgoing(request)
 	r := c.authorise()
+	if r == nil {
+		r = c.chooseProtection()
+	}
+	if r == noGroupKey && c.awaitGMK() {
+		r = nil
+	}
 	if r == nil && request.InPlaceOf == nil {
 		r = c.m.admit(c.info.Urgency)
 	}
@@ -166,7 +174,15 @@ func (s *Session) Await(c *Call, address string) {
 }
 
 // Dial invites the controlling function (TS 24.379 §6.3.2.1.4).
-func (c Outgoing) Dial() { c.dial(nil) }
+func (c Outgoing) Dial() {
+	switch {
+	case c.keys.awaited:
+	case c.keys.makesPCK:
+		c.sealPCK()
+	default:
+		c.dial(nil)
+	}
+}
 
 // dial takes the refusal of the attempt before, if there was one.
 func (c Outgoing) dial(earlier *mcptt.Refusal) {
@@ -218,6 +234,10 @@ func (c Outgoing) dialAgain(at string, why *mcptt.Refusal) {
 	c.m.slots.free(c.Call)
 	if c.info.InGroup() {
 		c.setGroup(at)
+		if r := c.protectAgain(); r != nil {
+			c.End(mcptt.Rejected(r))
+			return
+		}
 	}
 	// The address depends on the group, and an early answer may have aimed the ports. Failing new ones, the old must do.
 	if old := c.upstream; c.openPorts() == nil {
@@ -237,7 +257,11 @@ func (c Outgoing) offer() []byte {
 	proposal := c.Proposal(client.Native, client.Format, c.request.Protection)
 	proposal.RequestFloor = c.request.ImplicitFloor && c.request.Rejoin == "" && !c.user.Rights.ReceiveOnly
 	proposal.Preconditions = true
-	return c.upstream.Offer(proposal)
+	offer := c.upstream.Offer(proposal)
+	if c.keys.makesPCK {
+		c.upstream.ForgetKeyMessage()
+	}
+	return offer
 }
 
 // infoPart makes a client's mcptt-info that of a request in this call.
@@ -306,7 +330,8 @@ func (c Outgoing) checkAcceptance(acceptance signalling.Acceptance) *mcptt.Refus
 	switch {
 	case c.m.directory.IsGroup(group) && !c.user.mayUse(group):
 		return mcptt.NotAuthorised
-	case acceptance.SDP != nil && acceptance.SDP.Speech != nil && acceptance.SDP.Speech.Secure && !c.info.Opaque:
+	case acceptance.SDP != nil && acceptance.SDP.Speech.Protected() && acceptance.SDP.Speech.Secure && !c.info.Opaque,
+		c.m.ProtectsGroup(group) && !c.info.Opaque:
 		return ProtectionFixed
 	}
 	return nil

@@ -20,7 +20,7 @@ type instruments struct {
 	calls, retransmissions, emergencies *prometheus.CounterVec
 	setUp, floorAccess                  *prometheus.HistogramVec
 	panics                              prometheus.Counter
-	leftOut                             *rate.Sometimes
+	leftOut, keyFailure                 *rate.Sometimes
 }
 
 func newInstruments(r *metrics.Registry) instruments {
@@ -32,6 +32,7 @@ func newInstruments(r *metrics.Registry) instruments {
 		floorAccess:     r.Latency("floor_access_seconds", "From a Floor Request to the floor server's first answer.", "outcome"),
 		panics:          r.Counter("panics_total", "Sessions that were ended by a fault in the gateway.").WithLabelValues(),
 		leftOut:         &rate.Sometimes{Interval: 10 * time.Second},
+		keyFailure:      &rate.Sometimes{First: 10, Interval: time.Second},
 	}
 }
 
@@ -39,7 +40,7 @@ func recordOf(c *Call) records.Call {
 	info := c.info
 	r := records.Call{
 		ID: info.ID, Direction: info.Direction(), User: c.user.ID, Caller: c.caller(), Group: info.Group,
-		Priority: info.Urgency.String(), Broadcast: info.Broadcast,
+		Priority: info.Urgency.String(), Broadcast: info.Broadcast, Protected: info.Opaque,
 	}
 	if c.leg != nil {
 		r.Session = c.leg.Name()
@@ -83,6 +84,12 @@ func recordLeftOut(c *Call, why *mcptt.Refusal) {
 	c.m.metrics.leftOut.Do(func() {
 		c.log.Warn("a user was left out of a call; the metric counts any others", "group", c.info.Group, "why", why.Warning)
 	})
+}
+
+// recordKeyFailure is bounded, since any caller can bring a bad key.
+func (c *Call) recordKeyFailure(what string, why error) {
+	c.m.base.Drop("call_key")
+	c.m.metrics.keyFailure.Do(func() { c.log.Warn(what, "group", c.info.Group, "why", why) })
 }
 
 func recordUrgency(c *Call, urgency mcptt.Urgency, action, by string) {

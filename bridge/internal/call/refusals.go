@@ -35,3 +35,19 @@ func refusalOf(ack mcpc.Acknowledge) *mcptt.Refusal {
 	}
 	return &mcptt.Refusal{Status: 480}
 }
+
+// reasonCauseOf tells a client, in its Disconnect, that the other side could not use a key. It is nil for any other end.
+func reasonCauseOf(why mcptt.EndCause) *mcpc.ReasonCause {
+	if why.Refusal == nil {
+		return nil
+	}
+	switch why.Refusal.Number() {
+	case mcptt.KeyNotAuthentic.Number():
+		return new(mcpc.CauseAuthenticationFailed)
+	case mcptt.IntegrityFailed.Number():
+		return new(mcpc.CauseIntegrityCheckFailed)
+	case mcptt.NotDecrypted.Number():
+		return new(mcpc.CauseDecryptionFailed)
+	}
+	return nil
+}

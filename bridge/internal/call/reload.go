@@ -84,6 +84,8 @@ func (u *User) reconfigure(held []string) {
 		switch {
 		case !u.mayBeIn(c):
 			c.End(noLongerAllowed)
+		case c.isOutdatedByProtection():
+			c.End(nowProtected)
 		case u.Rights.ReceiveOnly && c.info.Open:
 			c.floor.GiveUp()
 			fallthrough

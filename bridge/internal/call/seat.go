@@ -67,6 +67,7 @@ func (c *Call) addSeat(l Leg) {
 	if c.seats = append(c.seats, &seat{Leg: l, confirmed: c.info.Outgoing && c.info.SessionURI == ""}); len(c.seats) == 1 {
 		c.leg = l
 	}
+	c.findKeys(l)
 }
 
 // Start lets speech and floor messages pass on a leg, those that came early first.

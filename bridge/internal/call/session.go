@@ -183,10 +183,10 @@ func (s *Session) Leave() {
 }
 
 // Disconnect frees the session of its call, which has ended or goes on without it (§9.3.2.4.5).
-func (s *Session) Disconnect() {
+func (s *Session) Disconnect(why mcptt.EndCause) {
 	s.call = nil
 	if s.State() == participating.InUse {
-		s.step(participating.Released{})
+		s.step(participating.Released{Cause: reasonCauseOf(why)})
 	}
 }
 

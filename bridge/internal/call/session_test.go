@@ -51,7 +51,7 @@ func (l *sessionLeg) Connect(answer signalling.Acceptance) {
 
 func (l *sessionLeg) Release(c *call.Call, why mcptt.EndCause) {
 	l.Leg.Release(c, why)
-	l.session.Disconnect()
+	l.session.Disconnect(why)
 }
 
 func (l *sessionLeg) send(m interface{ Marshal() ([]byte, error) }) {

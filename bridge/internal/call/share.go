@@ -18,7 +18,7 @@ func (c *Call) mayShare() bool {
 	case info.Ended || c.taken || info.Outgoing && !c.started:
 		return false
 	case c.NativeLeg() != nil:
-		return !info.Kind.IsPrivate() && c.floor.state.Enabled && !info.Opaque
+		return !info.Kind.IsPrivate() && c.floor.state.Enabled && (!info.Opaque || c.keys.underGMK)
 	default:
 		return !info.Outgoing || !info.Kind.IsPrivate()
 	}
@@ -37,6 +37,11 @@ func (c *Call) shareWith(client Client) {
 	if p := client.Presence(); !p.Shares || p.Silent {
 		return
 	}
+	if r := c.KeyRefusal(); r == noGroupKey {
+		client.Notify(c.missed(r))
+		c.user.noteKeyless(c.info.Group)
+		return
+	}
 	for pass := range PassNewDialog {
 		if l, refused := client.LegFor(c, pass); l != nil {
 			c.present(l)
@@ -49,7 +54,7 @@ func (c *Call) shareWith(client Client) {
 }
 
 func (c *Call) missed(why *mcptt.Refusal) Missed {
-	if why.Status == 488 { // To the console it is not the network that has refused.
+	if why.Status == 488 && why.Code != mcptt.CodeNoKey { // To the console it is not the network that has refused.
 		why = mcptt.Unavailable(why.Warning)
 	}
 	return Missed{Group: c.info.Group, Peer: c.caller(), Why: why}
@@ -108,7 +113,7 @@ func (u *User) CatchUp(client Client) {
 func (u *User) CallToJoin(group string, urgency mcptt.Urgency) *Call {
 	for _, c := range slices.Backward(u.calls) {
 		calling := c.info.Outgoing && c.info.SessionURI == "" && c.NativeLeg() == nil
-		if c.info.InGroup() && u.StandsFor(c.info.Group, group) && urgency <= c.info.Urgency && (calling || c.mayShare()) {
+		if c.info.InGroup() && u.StandsFor(c.info.Group, group) && urgency <= c.info.Urgency && (calling || c.mayShare()) && c.KeyRefusal() != noGroupKey {
 			return c
 		}
 	}

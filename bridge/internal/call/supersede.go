@@ -25,6 +25,7 @@ func (c incoming) findReplaced() *mcptt.Refusal {
 	}
 	if c.invite.replaces = old; old != nil {
 		c.inheritPrivacy(old)
+		c.inheritPCK(old)
 	}
 	return nil
 }
@@ -84,9 +85,9 @@ func (c incoming) checkMediaOf(old *Call) *mcptt.Refusal {
 	if c.info.Opaque != old.info.Opaque {
 		return ProtectionFixed
 	}
-	client := cmp.Or(old.NativeLeg(), old.leg).Capabilities().Format
+	client := cmp.Or(old.NativeLeg(), old.leg).Capabilities()
 	format, r := c.ChooseFormat(c.invite.SDP.Speech, client)
-	if r == nil && c.info.Opaque && format.Name != client.Name {
+	if r == nil && c.info.Opaque && !c.opensSpeechFor(client) && format.Name != client.Format.Name {
 		return ProtectionFixed
 	}
 	return r

@@ -25,6 +25,8 @@ type User struct {
 	lingering lingeringLegs
 	// missedGroups are those whose call was lost for want of a live device.
 	missedGroups []string
+	// keylessGroups are those whose call the consoles could not have for want of a GMK.
+	keylessGroups []string
 	// implicitGroups are affiliated for a user whose clients ask for none; see [User.Arrived].
 	implicitGroups []string
 
@@ -34,7 +36,10 @@ type User struct {
 	guestGroups []guestGroup
 }
 
-type pastCall struct{ sessionURI, group string }
+type pastCall struct {
+	sessionURI, group string
+	protected         bool
+}
 
 func (m *Manager) newUser(config *gatewayconfig.User) *User {
 	u := &User{User: config, m: m}
@@ -80,13 +85,15 @@ func (u *User) Dialect() mcpc.Dialect { return mcpc.Dialect(u.User.Dialect) }
 func (u *User) IsNamed(uri string) bool { return u.m.UserOf(u.m.directory.Named(uri)) == u }
 
 // GroupOfCall returns the group of a call that the user has been in, by its session identity, or "".
-func (u *User) GroupOfCall(sessionURI string) string {
+func (u *User) GroupOfCall(sessionURI string) string { return u.pastCallAt(sessionURI).group }
+
+func (u *User) pastCallAt(sessionURI string) pastCall {
 	for _, past := range slices.Backward(u.past) {
 		if identity.Equal(past.sessionURI, sessionURI) {
-			return past.group
+			return past
 		}
 	}
-	return ""
+	return pastCall{}
 }
 
 // WasIn reports whether a URI is exactly the session identity of a group call that the
@@ -97,7 +104,7 @@ func (u *User) WasIn(uri string) bool {
 }
 
 func (u *User) remember(c *Call) {
-	if entry := (pastCall{identity.Key(c.info.SessionURI), c.info.Group}); entry.group != "" {
+	if entry := (pastCall{identity.Key(c.info.SessionURI), c.info.Group, c.info.Opaque}); entry.group != "" {
 		u.past = withLatest(u.past, entry, RememberedCalls)
 	}
 }

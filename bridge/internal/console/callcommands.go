@@ -72,7 +72,7 @@ func (con *Console) startCall(command protocol.StartCall) (uint64, *mcptt.Refusa
 	urgency := urgencyOf(command.Urgency)
 	request := call.Request{
 		Info: mcptt.Normal.ChangeTo(urgency), Target: command.Target, Rejoin: command.Session,
-		Answer: mcptt.AnswerMode(command.Answer), ImplicitFloor: command.ImplicitFloor, FullDuplex: command.FullDuplex,
+		Answer: mcptt.AnswerMode(command.Answer), ImplicitFloor: command.ImplicitFloor, FullDuplex: command.FullDuplex, Keyless: true,
 	}
 	if request.Info.SessionType = string(command.Kind); command.Broadcast {
 		request.Info.Broadcast = mcpttinfo.True

@@ -18,7 +18,7 @@ import (
 )
 
 var (
-	lineFormat = codec.Format{Name: codec.Opus}
+	lineCapabilities = call.Capabilities{Format: codec.Format{Name: codec.Opus}, Floor: sdp.Floor{Queueing: true}}
 
 	// A data channel has no addresses of its own, so the trace shows these (RFC 5737).
 	tracedGateway = netip.MustParseAddr("192.0.2.1")
@@ -54,15 +54,13 @@ func (l *line) Name() string { return l.control.ID() }
 
 func (l *line) Client() call.Client { return l.console }
 
-func (l *line) Capabilities() call.Capabilities {
-	return call.Capabilities{Format: lineFormat, Floor: sdp.Floor{Queueing: true}}
-}
+func (l *line) Capabilities() call.Capabilities { return lineCapabilities }
 
 func (l *line) Layout() mcpc.Session { return mcpc.Session{Audio: 1, Control: 2, Streams: 2} }
 
 // Speaker never gets ciphertext, which would play as noise.
 func (l *line) Speaker() media.Sink {
-	if l.call().Info().Opaque {
+	if l.call().Info().Sealed() {
 		return nil
 	}
 	return l.console.link.Line(l.number)
@@ -130,7 +128,7 @@ func (l *line) Answered() {
 // OnIdle presents the call that waited for the line. An urgent one does not ring.
 func (l *line) OnIdle() {
 	switch c := l.call(); {
-	case c == nil || l.state != "":
+	case c == nil || l.state != "" || c.AwaitsKey():
 	case !c.Info().Urgency.Urgent() && !c.Info().Open && c.Invite().Manual:
 		c.Ring()
 		l.announce(protocol.StateIncoming)
@@ -140,14 +138,23 @@ func (l *line) OnIdle() {
 	}
 }
 
-// connectIncoming leaves any key in the Connect even after a manual answer, since
-// a console gets no re-INVITE that could carry it.
+// KeysChanged implements [call.KeylessLeg].
+func (l *line) KeysChanged() {
+	if l.state != "" {
+		l.announceAgain()
+	} else if l.control.Available() {
+		l.OnIdle()
+	}
+}
+
+// connectIncoming leaves a key that the gateway has not opened in the Connect, even after a
+// manual answer, since a console gets no re-INVITE that could carry it.
 func (l *line) connectIncoming(userAnswered bool) {
 	if c := l.call(); userAnswered && c.Info().Kind.IsPrivate() {
 		c.Take(l)
 	}
 	l.announceConnected()
-	l.control.ConnectIncoming(call.Offering{UserAnswered: userAnswered})
+	l.control.ConnectIncoming(call.Offering{UserAnswered: userAnswered, HasKey: l.call().Info().Decrypted})
 }
 
 func (l *line) dial(c call.Outgoing, target, address string) {
@@ -203,7 +210,7 @@ func (l *line) Release(c *call.Call, why mcptt.EndCause) {
 	if l.call() != c { // It failed before the line took it.
 		return
 	}
-	l.control.Disconnect()
+	l.control.Disconnect(why)
 	if l.state != "" {
 		last := l.describe(c, protocol.StateEnded)
 		last.End = endOf(why)

@@ -59,11 +59,10 @@ func (con *Console) isIn(info call.Info) bool {
 
 // cannotCarry says why no line can take an incoming call, or is nil.
 func cannotCarry(c *call.Call) *mcptt.Refusal {
-	invite := c.Invite()
-	if c.Info().Opaque && len(invite.Facts.KeyMessage) == 0 {
-		return mcptt.NotAcceptable("a console cannot take SRTP speech")
+	if refused := c.KeyRefusal(); refused != nil {
+		return refused
 	}
-	_, refused := c.ChooseFormat(invite.SDP.Speech, lineFormat)
+	_, refused := c.ChooseFormat(c.Invite().SDP.Speech, lineCapabilities)
 	return refused
 }
 

@@ -34,7 +34,7 @@ func (con *Console) routeMicrophone() {
 			continue
 		}
 		switch info, floor := c.Info(), c.Floor().State(); {
-		case info.Opaque || floor.Enabled && !floor.Holding:
+		case info.Sealed() || floor.Enabled && !floor.Holding:
 		case info.Kind.IsPrivate():
 			private = append(private, c.Uplink(l)...)
 		default:

@@ -25,13 +25,25 @@ func (l *line) describe(c *call.Call, state protocol.State) protocol.Call {
 		Call: l.callNumber, Line: l.number, After: l.sent, State: state, Outgoing: l.outgoing, Kind: protocol.Kind(info.Kind),
 		Group: l.group, Patch: l.patch, AdHoc: c.User().IsAdHoc(info.Group),
 		Peer: mcptt.Truncate(peer.ID), Alias: mcptt.Truncate(peer.Alias), Session: mcptt.Truncate(info.SessionURI),
-		Urgency: wordOf(info.Urgency), Broadcast: info.Broadcast, Protected: info.Opaque,
+		Urgency: wordOf(info.Urgency), Broadcast: info.Broadcast,
+		Protected: info.Sealed() && !info.Outgoing, Decrypted: info.Decrypted, KeyFault: keyFaultOf(info), KeyMessage: c.OpenedKeyMessage(),
 		Location: locationOf(info.Location), Participants: participantsOf(c.Roster().Participants()),
 	}
 	if floor := c.Floor().State(); floor.Enabled && state == protocol.StateConnected {
 		described.Floor = &protocol.Floor{Priority: floor.Priority, Queueing: floor.Queueing, Implicit: floor.Implicit && l.outgoing && c.Leg() == l}
 	}
 	return described
+}
+
+// keyFaultOf puts first that speech is being lost. A press is denied whichever is shown.
+func keyFaultOf(info call.Info) protocol.KeyFault {
+	switch {
+	case info.CannotHear:
+		return protocol.KeyUnknown
+	case info.CannotTalk:
+		return protocol.KeyExpired
+	}
+	return ""
 }
 
 // participantsOf returns all of a list or, if that does not fit, nothing.

@@ -10,7 +10,6 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/offeranswer"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/xmlbody"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/media/stream"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 )
@@ -38,6 +37,7 @@ func (u *user) originateOnDemand(r signalling.Request, replaced owner) *mcptt.Re
 	}
 	l.ports.Signalling = r.Source.Addr()
 	request := u.readCallRequest(target, r.Content, r.Header)
+	request.KeyedByHop = r.SDP.Speech.KeyedByHop()
 	if replaced != nil {
 		request.InPlaceOf = replaced.currentCall()
 	}
@@ -87,7 +87,9 @@ func (l *onDemand) Connect(answer signalling.Acceptance) {
 	ours.ImplicitRequest, ours.NoFloorControl = agreed.Implicit, !agreed.Enabled
 	answeredEarly := l.ports.Agreed()
 	if offeranswer.IsPresumed(l.offer) {
-		l.ports.Offer(stream.Proposal{Formats: l.codecs().Formats(true, c.Upstream().Format()), Floor: ours})
+		proposal := c.Proposal(true, c.Upstream().Format(), nil)
+		proposal.Floor = ours
+		l.ports.Offer(proposal)
 	} else if !answeredEarly {
 		l.ports.Answer(*l.offer, l.codecs().Reply(l.first, ours))
 	}

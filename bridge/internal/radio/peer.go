@@ -91,6 +91,7 @@ func (p *peer) Speech() *media.Speech { return p.ports.Speech }
 func (p *peer) RouteMicrophone() {
 	c := p.owner.currentCall()
 	p.ports.SetOpaque(c != nil && c.Info().Opaque)
+	p.ports.SetSpeechKeys(c.RadioKeys())
 	if c != nil && !c.IsOpenTo(p.owner) && c.HasLeg(p.owner) {
 		p.ports.Speech.Hold()
 	} else {

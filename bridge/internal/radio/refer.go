@@ -102,11 +102,11 @@ func (s *Session) readRefer(r signalling.Request) (call.Request, *mcptt.Refusal)
 		}
 		content.Location = cmp.Or(content.Location, r.Location)
 	}
-	if refused = s.checkProtection(content.SDP); refused != nil {
-		return call.Request{}, refused
-	}
 	header := func(name string) string { return cmp.Or(strings.Join(entry.Header.Values(name), ", "), r.Header(name)) }
 	request := s.user.readCallRequest(s.user.sessionURIAt(entry.URI), content, header)
+	if refused = s.checkProtection(content.SDP, cmp.Or(s.user.GroupOfCall(request.Rejoin), request.Target)); refused != nil {
+		return call.Request{}, refused
+	}
 	request.Privacy = request.Privacy || signalling.AsksForPrivacy(r.Message) // The target's headers do not take it back.
 	if content.SDP == nil {
 		request.ImplicitFloor = s.ports.RemoteFloor().ImplicitRequest
@@ -119,11 +119,11 @@ func (s *Session) readRefer(r signalling.Request) (call.Request, *mcptt.Refusal)
 
 // checkProtection refuses a REFER that asks for SRTP which the radio has no key for. Its SDP, which may be nil, gets
 // no answer and so changes nothing in the session.
-func (s *Session) checkProtection(offer *sdp.Description) *mcptt.Refusal {
+func (s *Session) checkProtection(offer *sdp.Description, target string) *mcptt.Refusal {
 	switch {
 	case offer == nil || offer.Speech == nil:
 		return nil
-	case offer.Speech.Secure && len(offer.Speech.KeyMessage) == 0 && !s.ports.Secure():
+	case offer.Speech.Secure && len(offer.Speech.KeyMessage) == 0 && !s.ports.Secure() && !s.service.calls.ProtectsGroup(target):
 		return mcptt.NotAcceptable("RTP/SAVP needs a key in a=key-mgmt:mikey, or a session under RTP/SAVP")
 	case offer.Speech.KeyedByHop() && !s.ports.KeyedByHop():
 		return mcptt.NotAcceptable("a=crypto needs a session that was set up with it")

@@ -129,7 +129,7 @@ func (l *onDemand) checkMove(r signalling.Request) (codec.Format, *mcptt.Refusal
 	format, refused := l.formatFrom(r.SDP, l.call)
 	switch offer := r.SDP; {
 	case refused != nil || offer == nil:
-	case offer.Speech.Protected() != l.call.Info().Opaque:
+	case offer.Speech.Protected() != l.call.Info().Opaque && !l.call.Info().ProtectedGroup:
 		refused = call.ProtectionFixed
 	case offer.HasFloorControl() != l.ports.Remote().HasFloorControl(),
 		offer.Speech.Address.Addr().Is4() != l.ports.Remote().Speech.Address.Addr().Is4():

@@ -72,17 +72,17 @@ func (s *Session) LegFor(c *call.Call, pass call.Pass) (call.Leg, *mcptt.Refusal
 }
 
 // suits reports whether the session's format can carry a call, and the radio would encrypt just when
-// the call needs it: when it is given the call's key, and always in a session under SRTP.
+// the call needs it: when it is given the call's key, in a protected group, and always in a session under SRTP.
 func (s *Session) suits(c *call.Call) bool {
 	opaque, invite := c.Info().Opaque, c.Invite()
-	format, refused := c.ChooseFormat(invite.SDP.Speech, s.ports.Format())
+	format, refused := c.ChooseFormat(invite.SDP.Speech, s.Capabilities())
 	switch {
 	case refused != nil || opaque && !stream.SameOnTheWire(format, s.ports.Format()):
 		return false
 	case len(invite.Facts.KeyMessage) > 0:
 		return invite.Manual || invite.KeyInConnect() // A manual answer has the key in its re-INVITE.
 	}
-	return s.ports.Secure() == opaque
+	return c.Info().ProtectedGroup || s.ports.Secure() == opaque
 }
 
 func (s *Session) Name() string { return s.control.ID() }
@@ -160,11 +160,11 @@ func (s *Session) Connect(answer signalling.Acceptance) {
 // FloorDeclined leaves it to the Connect, which is still to come.
 func (s *Session) FloorDeclined() {}
 
-func (s *Session) Release(*call.Call, mcptt.EndCause) {
+func (s *Session) Release(_ *call.Call, why mcptt.EndCause) {
 	s.ringing.Cancel()
 	s.spareReplaced()
 	s.waiting, s.listener = false, nil
-	s.control.Disconnect()
+	s.control.Disconnect(why)
 	s.RouteMicrophone()
 }
 

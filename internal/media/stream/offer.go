@@ -25,6 +25,8 @@ type Proposal struct {
 	// Protection is nil unless the speech is opaque. Only its Secure and KeyMessage are offered, so it may be the stream
 	// of another leg, or &sdp.Speech{Secure: true} with or without a key message of our own.
 	Protection *sdp.Speech
+	// AnyProfile lets the answers to an opaque offer say RTP/AVP, as some makers' do. The speech stays protected.
+	AnyProfile bool
 	// Preconditions lets the peer wait for its bearer. It suits an offer in an INVITE, not one in a 200.
 	Preconditions bool
 }
@@ -33,6 +35,7 @@ type Proposal struct {
 type firstOffer struct {
 	latest        bool // No other offer has followed it. It may get several answers, early and from forks.
 	requestsFloor bool
+	anyProfile    bool
 	floor         sdp.Floor // As its answer settled it.
 	unaskedGrant  bool
 }
@@ -48,7 +51,7 @@ func (s *Stream) GrantedUnasked() bool { return s.first.unaskedGrant }
 
 // Offer returns the dialog's first offer.
 func (s *Stream) Offer(p Proposal) []byte {
-	if s.first = (firstOffer{latest: true, requestsFloor: p.RequestFloor}); p.RequestFloor {
+	if s.first = (firstOffer{latest: true, requestsFloor: p.RequestFloor, anyProfile: p.AnyProfile && s.opaque}); p.RequestFloor {
 		p.Floor.ImplicitRequest, p.Floor.Granted = true, true
 	}
 	s.local, s.offered = s.describe(p.Floor, p.ICE, p.Formats...), p.Formats
@@ -77,6 +80,12 @@ func (s *Stream) ReofferWithKey(keyMessage []byte) []byte {
 	speech := *offer.Speech
 	speech.KeyMessage, offer.Speech = keyMessage, &speech
 	return s.origin.Marshal(offer)
+}
+
+// ForgetKeyMessage leaves the first offer's MIKEY message out of all later descriptions.
+func (s *Stream) ForgetKeyMessage() {
+	speech := *s.local.Speech
+	speech.KeyMessage, s.local.Speech = nil, &speech
 }
 
 func (s *Stream) reoffer() sdp.Description {
@@ -111,7 +120,7 @@ func (s *Stream) TakeAnswer(answer *sdp.Description) error {
 		return errNoAnswer
 	case answer.Speech == nil:
 		return errSpeechRefused
-	case answer.Speech.Secure != s.local.Speech.Secure, answer.Speech.KeyedByHop() != s.local.Speech.KeyedByHop():
+	case answer.Speech.Secure != s.local.Speech.Secure && !s.first.anyProfile, answer.Speech.KeyedByHop() != s.local.Speech.KeyedByHop():
 		return errOtherProfile
 	}
 	keys, err := s.hop.match(answer.Speech)

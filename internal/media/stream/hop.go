@@ -138,12 +138,12 @@ func (h *hop) match(answer *sdp.Speech) (hopKeys, error) {
 	case !answer.KeyedByHop():
 		return hopKeys{}, nil
 	}
-	line := answer.Crypto[0]
-	ours := h.offered[line.Tag]
-	if ours == nil || ours.Crypto(line.Tag).Suite != line.Suite || ours.Crypto(line.Tag).SharesKey(line) {
-		return hopKeys{}, errOtherCrypto
+	for _, line := range answer.Crypto {
+		if ours := h.offered[line.Tag]; ours != nil && ours.Crypto(line.Tag).Suite == line.Suite && !ours.Crypto(line.Tag).SharesKey(line) {
+			return hopKeys{line.Tag, ours, h.opener(line), answer.Address}, nil
+		}
 	}
-	return hopKeys{line.Tag, ours, h.opener(line), answer.Address}, nil
+	return hopKeys{}, errOtherCrypto
 }
 
 // take returns our lines for the keys that it puts in force.

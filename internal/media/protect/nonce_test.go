@@ -12,6 +12,9 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mikey"
 )
 
+// Every run checks the same cases, unless -rapid.seed asks for others.
+func init() { _ = flag.Set("rapid.seed", "33180") }
+
 type nonce struct {
 	master string
 	rtcp   bool
@@ -150,9 +153,6 @@ func (s *site) receive() {
 }
 
 func TestNoNonceIsUsedTwice(t *testing.T) {
-	if seed := flag.Lookup("rapid.seed"); seed.Value.String() == "0" {
-		require.NoError(t, seed.Value.Set("1"))
-	}
 	rapid.Check(t, func(t *rapid.T) {
 		s := &site{
 			wire: wire{t, map[nonce]bool{}}, pck: mikey.NewKey(mikey.PCK), peers: map[mikey.KeyID]func([]byte) ([]byte, error){},

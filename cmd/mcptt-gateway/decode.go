@@ -14,24 +14,32 @@ import (
 )
 
 type decodeCommand struct {
-	Input   []string     `arg:"" optional:"" sep:"none" help:"Hex, or files of hex, pcap, pcapng, a SIP INVITE or 200, or mcptt-info. Without any, or with -, standard input."`
+	Input   []string     `arg:"" optional:"" sep:"none" help:"Hex, or files of hex, pcap, pcapng, a SIP INVITE or 200, mcptt-info, or an I_MESSAGE. Without any, or with -, standard input."`
+	Keys    string       `placeholder:"DIR" help:"Verify and open each I_MESSAGE with the keys in this folder, such as keys.dir. No key is printed."`
 	JSON    bool         `help:"Print a JSON array, for scripts."`
 	Dialect mcpc.Dialect `enum:"extended,rel19,rel13" default:"extended" help:"The dialect of MCPC: ${enum}."`
 }
 
 func init() {
-	register("decode", "Explain MCPC, floor control and MBMS messages, or show the Connect for an INVITE.", &decodeCommand{})
+	register("decode", "Explain MCPC, floor control, MBMS and key messages, or show the Connect for an INVITE.", &decodeCommand{})
 }
 
 func (c *decodeCommand) Run() error {
+	var keys *decode.Keys
+	if c.Keys != "" {
+		var err error
+		if keys, err = decode.ReadKeys(c.Keys); err != nil {
+			return err
+		}
+	}
 	if len(c.Input) == 0 {
 		if term.IsTerminal(int(os.Stdin.Fd())) {
-			fmt.Fprintln(os.Stderr, "Paste hex, a SIP INVITE or an mcptt-info body, then press Ctrl-D.")
+			fmt.Fprintln(os.Stderr, "Paste hex, a SIP INVITE, an mcptt-info body or an I_MESSAGE, then press Ctrl-D.")
 		}
 		c.Input = []string{"-"}
 	}
 	printer := decode.NewPrinter(os.Stdout, c.JSON)
-	decoder := decode.Decoder{Dialect: c.Dialect, Report: printer.Print}
+	decoder := decode.Decoder{Dialect: c.Dialect, Keys: keys, Report: printer.Print}
 	if !slices.ContainsFunc(c.Input, namesFile) {
 		return errors.Join(decodeArguments(decoder, c.Input), printer.Close())
 	}

@@ -78,14 +78,18 @@ func (d Decoder) capture(input io.Reader, ng bool) (err error) {
 		case errors.Is(err, io.EOF) && found:
 			return nil
 		case errors.Is(err, io.EOF):
-			return fmt.Errorf("none of the capture's %d frames holds a call control, floor control or MBMS message", number)
+			return fmt.Errorf("none of the capture's %d frames holds a call control, floor control, MBMS or key message", number)
 		case err != nil:
 			return fmt.Errorf("the capture is cut short or damaged after frame %d: %w", number, err)
 		}
 		number++
-		if origin, payload := f.udp(fragments); startsRTCP(payload) && findMessage(payload) >= 0 {
-			origin.Frame, found = number, true
+		origin, payload := f.udp(fragments)
+		origin.Frame = number
+		if _, encrypted := explainSRTCP(origin, payload); encrypted || startsRTCP(payload) && findMessage(payload) >= 0 {
+			found = true
 			d.datagram(origin, payload)
+		} else if d.keyMessages(origin, keysInDatagram(payload)) {
+			found = true
 		}
 	}
 }

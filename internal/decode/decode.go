@@ -19,13 +19,31 @@ const maxText = 16 << 20
 type Decoder struct {
 	// Dialect makes the Connect for a SIP message, and words a Disconnect's cause.
 	Dialect mcpc.Dialect
+	// Keys open the I_MESSAGEs. Without any, those are only described.
+	Keys *Keys
 	// Report is given each entry in turn.
 	Report func(Entry)
 }
 
-// Decode reads hex, a binary packet, a pcap or pcapng capture, a SIP INVITE or 200, or an mcptt-info body. A malformed
-// packet is an entry, not an error; an error may follow entries that were reported.
+// Decode reads hex, a binary packet, a pcap or pcapng capture, a SIP INVITE or 200, an mcptt-info body, or an
+// I_MESSAGE. A malformed packet is an entry, not an error; an error may follow entries that were reported.
 func (d Decoder) Decode(input io.Reader) error {
+	report, keyMessages := d.Report, 0
+	d.Report = func(e Entry) {
+		if e.Protocol == protocolMIKEY {
+			keyMessages++
+		}
+		e.hideSDESKey()
+		report(e)
+	}
+	err := d.decode(input)
+	if err == nil && d.Keys != nil && keyMessages == 0 {
+		return errors.New("the input holds no I_MESSAGE to open")
+	}
+	return withoutSDESKey(err)
+}
+
+func (d Decoder) decode(input io.Reader) error {
 	r := bufio.NewReader(input)
 	magic, _ := r.Peek(4) // Any error comes again below.
 	if isCapture(magic) {
@@ -39,7 +57,7 @@ func (d Decoder) Decode(input io.Reader) error {
 		return fmt.Errorf("the input is not a capture, and is larger than %d MB", maxText>>20)
 	case bytes.HasPrefix(data, []byte("\x1f\x8b")):
 		return errors.New("the input is compressed; pass it through gunzip")
-	case startsRTCP(data):
+	case startsRTCP(data), startsKeyMessage(data):
 		d.datagram(Entry{}, data)
 		return nil
 	}
@@ -58,10 +76,19 @@ func (d Decoder) text(data []byte) error {
 	firstLine, _, _ := bytes.Cut(start, []byte("\n"))
 	switch {
 	case bytes.HasPrefix(start, []byte("<")):
+		if d.keyMessages(Entry{}, keysInNotification(data)) {
+			return nil
+		}
 		return d.info(data)
+	case pastedKey.Match(start):
+		d.pastedKeys(string(text))
+		return nil
 	case bytes.Contains(firstLine, []byte("SIP/2.0")) && start[0] != '#':
 		return d.sip(start)
 	case bytes.HasPrefix(start, []byte("v=0")):
+		if d.keyMessages(Entry{}, keysInSDP(start)) {
+			return nil
+		}
 		return errors.New("SDP alone gives no Connect; pass the whole INVITE")
 	}
 	return d.hex(string(text))

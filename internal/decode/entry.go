@@ -16,6 +16,10 @@ const (
 	OK        Status = "ok"
 	Ignored   Status = "ignored"
 	Malformed Status = "malformed"
+	// Encrypted is for SRTCP.
+	Encrypted Status = "encrypted"
+	// Refused is for an I_MESSAGE that does not verify or open.
+	Refused Status = "refused"
 )
 
 // Entry is one packet, explained. Its JSON form is described in docs/decode.md.

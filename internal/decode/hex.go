@@ -13,7 +13,7 @@ import (
 const dumpWidth = 32 // Digits on a line of a hex dump.
 
 // ErrNotHex ends the error for text that is none of the kinds of input.
-var ErrNotHex = errors.New("not hex; want hex, a capture, a SIP INVITE or an mcptt-info body")
+var ErrNotHex = errors.New("not hex; want hex, a capture, a SIP INVITE, an mcptt-info body or an I_MESSAGE")
 
 var (
 	comment   = regexp.MustCompile(`(#|//).*`)
@@ -22,6 +22,7 @@ var (
 	label     = regexp.MustCompile(`^\pL[\pL\d_.-]*:?$`)
 	// appHeader is the start of an APP packet whose name starts with MC, or is not on this line.
 	appHeader = regexp.MustCompile(`(?i)^[89ab].cc(.{0,15}$|.{12}4d43)`)
+	keyHeader = regexp.MustCompile(`(?i)^011a`)
 	// tcpdumpSummary is the line above each of tcpdump's dumps.
 	tcpdumpSummary = regexp.MustCompile(`\bIP6? \S+ > \S+: `)
 	// dumpLine is an offset, then what Wireshark, xxd, hexdump -C and tcpdump -X put after it.
@@ -61,7 +62,7 @@ func (d Decoder) hex(text string) error {
 			d.Report(origin)
 			continue
 		}
-		if start := findMessage(data); start > 0 && !startsRTCP(data) {
+		if start := findMessage(data); start > 0 && !startsRTCP(data) && !startsKeyMessage(data) {
 			data, origin.Note = data[start:], fmt.Sprintf("the %d octets before it were taken for network headers", start)
 		}
 		d.datagram(origin, data)
@@ -86,7 +87,7 @@ func (p *paste) addLine(number int, line string) error {
 	if err != nil || digits == "" {
 		return err
 	}
-	if p.open == nil || p.open.dump || name != "" || appHeader.MatchString(digits) {
+	if p.open == nil || p.open.dump || name != "" || appHeader.MatchString(digits) && !keyHeader.Match(p.open.digits) {
 		p.start(Entry{Line: number, Label: name}, false)
 	}
 	p.open.digits = append(p.open.digits, digits...)

@@ -34,6 +34,14 @@ func findMessage(data []byte) int {
 
 // datagram reports each packet, as an entry that starts as a copy of origin.
 func (d Decoder) datagram(origin Entry, data []byte) {
+	if startsKeyMessage(data) {
+		d.keyMessage(origin, data)
+		return
+	}
+	if e, ok := explainSRTCP(origin, data); ok {
+		d.Report(e)
+		return
+	}
 	for packet, err := range mcpc.Packets(data) {
 		e := origin
 		e.Status, e.Protocol, e.Hex = OK, packet.Name, hex.EncodeToString(packet.Raw)
@@ -50,6 +58,9 @@ func (d Decoder) datagram(origin Entry, data []byte) {
 			}
 		}
 		d.Report(e)
+		if e.Message == "Connect" && !origin.predicted() {
+			d.keyMessages(origin, keysInConnect(packet.Raw))
+		}
 	}
 }
 

@@ -18,6 +18,7 @@ type Printer struct {
 	out                *bufio.Writer
 	json               bool
 	printed, malformed int
+	refused            int
 	err                error
 }
 
@@ -34,13 +35,16 @@ func (p *Printer) Print(e Entry) {
 		p.printText(e)
 	}
 	p.printed++
-	if e.Status == Malformed {
+	switch e.Status {
+	case Malformed:
 		p.malformed++
+	case Refused:
+		p.refused++
 	}
 	p.err = cmp.Or(p.err, p.out.Flush())
 }
 
-// Close ends the output. It returns an error if that failed, or if an entry was malformed.
+// Close ends the output. It returns an error if that failed, or if an entry was malformed or refused.
 func (p *Printer) Close() error {
 	switch {
 	case p.json && p.printed == 0:
@@ -53,6 +57,9 @@ func (p *Printer) Close() error {
 	}
 	if p.malformed > 0 {
 		return fmt.Errorf("malformed packets: %d of %d", p.malformed, p.printed)
+	}
+	if p.refused > 0 {
+		return fmt.Errorf("I_MESSAGEs that do not verify or open: %d", p.refused)
 	}
 	return nil
 }
@@ -84,13 +91,16 @@ func (p *Printer) printText(e Entry) {
 	for _, f := range e.Fields {
 		row(f.Key, f.String())
 	}
-	if predicted := e.Note != "" && e.Line == 0 && e.Frame == 0; predicted || e.Status != OK {
+	if e.Protocol != protocolMIKEY && (e.predicted() || e.Status == Ignored || e.Status == Malformed) {
 		row("hex", e.Hex)
 	}
 	if e.Note != "" {
 		row("note", e.Note)
 	}
 }
+
+// predicted reports whether the packet was made from SIP, and not read.
+func (e Entry) predicted() bool { return e.Note != "" && e.Line == 0 && e.Frame == 0 }
 
 // place says where the packet was found. That goes without saying for the first line of the only input.
 func (e Entry) place() string {
@@ -110,6 +120,12 @@ func (e Entry) headline() string {
 		return "ignored: " + e.Reason
 	case e.Status == Malformed:
 		return "dropped: " + e.Reason
+	case e.Status == Refused:
+		return "refused: " + printable(e.Reason)
+	case e.Status == Encrypted:
+		return fmt.Sprintf("SRTCP, SSRC 0x%08x: the message is encrypted", *e.SSRC)
+	case e.Protocol == protocolMIKEY:
+		return e.Protocol + " " + e.Message
 	case e.AckRequired:
 		return fmt.Sprintf("%s %s, SSRC 0x%08x, acknowledgement required", e.Protocol, e.Message, *e.SSRC)
 	}

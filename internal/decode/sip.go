@@ -19,10 +19,23 @@ var usualSession = mcpc.Session{Audio: 1, Control: 2, Streams: 2}
 
 func (d Decoder) sip(text []byte) error {
 	m, err := sipua.Parse(text)
-	switch {
-	case err != nil:
+	if err != nil {
 		return err
-	case m.Method != "INVITE" || m.Status != 0 && !m.OK():
+	}
+	if d.Keys == nil {
+		err = d.connectFor(m)
+	}
+	if d.keyMessages(Entry{}, keysInSIP(m)) && !givesConnect(m) {
+		return nil
+	}
+	return err
+}
+
+func givesConnect(m *sipua.Message) bool { return m.Method == "INVITE" && (m.Status == 0 || m.OK()) }
+
+func (d Decoder) connectFor(m *sipua.Message) error {
+	switch {
+	case !givesConnect(m):
 		return errors.New("this SIP message gives no Connect; only an INVITE, or the 200 to one, does")
 	case m.OK():
 		return d.acceptance(m)

@@ -48,13 +48,24 @@ func (c *keysCommand) Run() error {
 	beside := func(name string) string { return filepath.Join(filepath.Dir(c.path()), name) }
 	report, err := s.Run(site.Options{
 		Secrets: cmp.Or(c.Secrets, beside("key-domain.json")), UsersDir: cmp.Or(c.UsersDir, beside("user-keys")),
-		KMS: c.KMS, Days: c.Days, Rekey: c.Rekey, SwitchAfter: c.SwitchAfter, Now: time.Now(),
+		KMS: c.KMS, Days: c.Days, Rekey: c.Rekey, SwitchAfter: c.SwitchAfter, Now: time.Now(), Progress: progress(),
 	})
 	if err != nil {
 		return err
 	}
 	_, err = fmt.Print(report)
 	return err
+}
+
+// progress shows that a large site's run, which takes minutes, goes on.
+func progress() func(done, users int) {
+	shown := time.Now()
+	return func(done, users int) {
+		if time.Since(shown) > 10*time.Second {
+			shown = time.Now()
+			fmt.Fprintf(os.Stderr, "%d of %d users are done.\n", done, users)
+		}
+	}
 }
 
 func newSPK(file string) error {

@@ -12,6 +12,8 @@ import (
 	"github.com/stretchr/testify/require"
 	"golang.org/x/text/encoding/unicode"
 
+	"github.com/mcptt-bridge/mcptt-bridge/internal/keydomain/keystest"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mikey"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
 )
 
@@ -183,6 +185,10 @@ func FuzzDecode(f *testing.F) {
 	f.Add(readFile(f, "testdata/invite.sip"))
 	for _, capture := range captures(f) {
 		f.Add(capture)
+	}
+	_, message := keystest.Domain(f).Seal(mikey.PCK, alice, bob)
+	for _, text := range keyMessageForms(f, message) {
+		f.Add(text)
 	}
 	f.Fuzz(func(t *testing.T, input string) {
 		entries, _ := try(input)

@@ -1,6 +1,7 @@
 package site
 
 import (
+	"bytes"
 	"crypto/sha256"
 	"errors"
 	"fmt"
@@ -9,8 +10,10 @@ import (
 	"path/filepath"
 	"regexp"
 	"strings"
+	"syscall"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/keyring/forms"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/state"
 )
 
 // The files of a user's folder.
@@ -57,6 +60,36 @@ func readFile(path string) []byte {
 func readDocument(path string) forms.Document {
 	d, _ := forms.Read(readFile(path))
 	return d
+}
+
+// update writes a file unless it has that content already, and is private.
+func update(path string, data []byte) (changed bool, err error) {
+	if old, err := os.ReadFile(path); err == nil && bytes.Equal(old, data) {
+		if info, err := os.Stat(path); err == nil && info.Mode().Perm()&0o007 == 0 {
+			return false, nil
+		}
+	}
+	return true, state.WriteFile(path, data)
+}
+
+// handOver gives a file to the owner of its folder, so that root can renew the keys of a gateway that is not root.
+func handOver(path string) error {
+	dir, err := os.Stat(filepath.Dir(path))
+	if err != nil {
+		return err
+	}
+	if owner, ok := dir.Sys().(*syscall.Stat_t); ok && os.Geteuid() == 0 && owner.Uid != 0 {
+		return os.Lchown(path, int(owner.Uid), int(owner.Gid))
+	}
+	return nil
+}
+
+// updateGateway is update for a file in keys.dir.
+func updateGateway(path string, data []byte) error {
+	if _, err := update(path, data); err != nil {
+		return err
+	}
+	return handOver(path)
 }
 
 func remove(path string) error {

@@ -14,6 +14,8 @@ const (
 	clockSlack = time.Hour
 )
 
+const memberRemoved = "a member was removed"
+
 // group is a protected group's keys, and who has been given them.
 type group struct {
 	Members []string `json:"members"`
@@ -52,7 +54,7 @@ func (g *group) renew(members []string, rekey bool, o Options) (why string) {
 	switch {
 	case removed:
 		g.add(soon, o)
-		return "a member was removed"
+		return memberRemoved
 	case rekey:
 		g.add(soon, o)
 		return "you asked for it"

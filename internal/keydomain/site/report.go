@@ -80,6 +80,9 @@ func (r Report) String() string {
 		if g.newest.Activation.After(r.options.Now.Add(time.Minute)) {
 			say("  It takes over on %s. Until then the old key is in use. Load the members' radios by then.", formatTime(g.newest.Activation))
 		}
+		if g.why == memberRemoved && r.options.SwitchAfter > 0 {
+			say("  The former member has the old key. To switch at once, run this again with --rekey %s --switch-after 0s.", g.id)
+		}
 	}
 	say("\nThe keys last until %s. Run this command again well before then.", formatTime(until))
 	return b.String()

@@ -39,6 +39,8 @@ type Options struct {
 	// SwitchAfter is how long radios have to be loaded with a GMK that replaces another before its time.
 	SwitchAfter time.Duration
 	Now         time.Time
+	// Progress, if set, is told about how many users are done.
+	Progress func(done, users int)
 }
 
 func (o Options) horizon() time.Duration { return time.Duration(o.Days) * day }

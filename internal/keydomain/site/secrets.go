@@ -10,7 +10,6 @@ import (
 	"syscall"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mikey"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/state"
 )
 
 const (
@@ -80,16 +79,6 @@ func (s *secrets) save(path string) error {
 	}
 	_, err = update(path, append(data, '\n'))
 	return err
-}
-
-// update writes a file unless it has that content already, and is private.
-func update(path string, data []byte) (changed bool, err error) {
-	if old, err := os.ReadFile(path); err == nil && string(old) == string(data) {
-		if info, err := os.Stat(path); err == nil && info.Mode().Perm()&0o007 == 0 {
-			return false, nil
-		}
-	}
-	return true, state.WriteFile(path, data)
 }
 
 // lock keeps two runs from each giving a group its own key. It locks the folder, since the file gets replaced.

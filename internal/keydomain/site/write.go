@@ -45,20 +45,28 @@ func (w *writer) writeAll() error {
 	certificate := filepath.Join(w.Dir, ownPrefix+certificateFile)
 	certified := w.certified(certificate)
 	if !slices.ContainsFunc(w.Users, w.isIdentity) {
-		if _, _, err := w.writeKeySets(w.gatewayFile(w.Identity, keysFile), w.Identity, certified); err != nil {
+		path := w.gatewayFile(w.Identity, keysFile)
+		sets, _, err := w.keySets(path, w.Identity, certified)
+		if err == nil {
+			err = updateGateway(path, sets)
+		}
+		if err != nil {
 			return err
 		}
 	}
 	var users errgroup.Group
 	users.SetLimit(4 * runtime.GOMAXPROCS(0)) // More than the cores, since each waits for the disk too.
-	for _, u := range w.Users {
+	for i, u := range w.Users {
 		users.Go(func() error { return w.writeUser(u) })
+		if w.Progress != nil {
+			w.Progress(i, len(w.Users))
+		}
 	}
 	if err := users.Wait(); err != nil {
 		return err
 	}
 	if !certified {
-		if err := w.writeCertificate(certificate, w.Identity); err != nil {
+		if err := updateGateway(certificate, w.certificate(w.Identity)); err != nil {
 			return err
 		}
 	}
@@ -87,19 +95,22 @@ func (w *writer) writeUser(u User) error {
 	// The certificate is written last, so it shows that the key sets beside it are of this domain.
 	certificate := filepath.Join(dir, certificateFile)
 	certified := w.certified(certificate)
-	sets, newSets, err := w.writeKeySets(filepath.Join(dir, keysFile), u.ID, certified)
+	sets, newSets, err := w.keySets(filepath.Join(dir, keysFile), u.ID, certified)
+	if err == nil {
+		_, err = update(filepath.Join(dir, keysFile), sets)
+	}
 	if err != nil {
 		return err
 	}
 	gktps, newGKTPs, err := w.writeGroups(filepath.Join(dir, groupsFile), u)
 	if err == nil && !certified {
-		err = w.writeCertificate(certificate, u.ID)
+		_, err = update(certificate, w.certificate(u.ID))
 	}
 	if err == nil && w.gatewayHolds(u) {
-		_, err = update(w.gatewayFile(u.ID, keysFile), sets)
+		err = updateGateway(w.gatewayFile(u.ID, keysFile), sets)
 	}
 	if err == nil && gktps != nil {
-		_, err = update(w.gatewayFile(u.ID, groupsFile), gktps)
+		err = updateGateway(w.gatewayFile(u.ID, groupsFile), gktps)
 	}
 	if newSets || newGKTPs {
 		w.changed.Store(u.ID, true)
@@ -115,13 +126,12 @@ func (w *writer) response(user string) forms.Response {
 	return forms.Response{KMS: w.domain.KMS, User: user, Time: w.Now}
 }
 
-func (w *writer) writeCertificate(path, user string) error {
-	_, err := update(path, forms.WriteInit(w.response(user), keydomain.Certificate(w.domain)))
-	return err
+func (w *writer) certificate(user string) []byte {
+	return forms.WriteInit(w.response(user), keydomain.Certificate(w.domain))
 }
 
-// writeKeySets keeps the period before this one, for a peer whose clock is behind.
-func (w *writer) writeKeySets(path, user string, reuse bool) (data []byte, changed bool, err error) {
+// keySets is what a file of key sets should now hold. It keeps the period before this one, for a peer whose clock is behind.
+func (w *writer) keySets(path, user string, reuse bool) (data []byte, changed bool, err error) {
 	data = readFile(path)
 	old, _ := forms.Read(data) // What cannot be read is made again.
 	sets := slices.DeleteFunc(slices.Clone(old.KeySets), func(k forms.KeySet) bool {
@@ -141,8 +151,7 @@ func (w *writer) writeKeySets(path, user string, reuse bool) (data []byte, chang
 	if !same {
 		data = forms.WriteKeyProv(w.response(user), sets...)
 	}
-	_, err = update(path, data)
-	return data, !same, err
+	return data, !same, nil
 }
 
 func (w *writer) writeGroups(path string, u User) (data []byte, changed bool, err error) {

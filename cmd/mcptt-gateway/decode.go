@@ -10,6 +10,7 @@ import (
 	"golang.org/x/term"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/decode"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/keyring"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
 )
 
@@ -25,10 +26,10 @@ func init() {
 }
 
 func (c *decodeCommand) Run() error {
-	var keys *decode.Keys
+	var keys *keyring.Folder
 	if c.Keys != "" {
 		var err error
-		if keys, err = decode.ReadKeys(c.Keys); err != nil {
+		if keys, err = keyring.ReadDir(c.Keys); err != nil {
 			return err
 		}
 	}

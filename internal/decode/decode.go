@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 
+	"github.com/mcptt-bridge/mcptt-bridge/internal/keyring"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/textenc"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
 )
@@ -20,7 +21,7 @@ type Decoder struct {
 	// Dialect makes the Connect for a SIP message, and words a Disconnect's cause.
 	Dialect mcpc.Dialect
 	// Keys open the I_MESSAGEs. Without any, those are only described.
-	Keys *Keys
+	Keys *keyring.Folder
 	// Report is given each entry in turn.
 	Report func(Entry)
 }

@@ -2,9 +2,12 @@ package decode
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/hex"
+	"fmt"
 	"time"
 
+	"github.com/mcptt-bridge/mcptt-bridge/internal/keyring"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mikey"
 )
 
@@ -39,17 +42,15 @@ func (d Decoder) explainKeyMessage(e Entry, message []byte) Entry {
 	}
 	e.Message = "I_MESSAGE"
 	signature, opened := "not checked", false
-	var contents mikey.Contents
+	var found keyring.Found
 	if d.Keys != nil {
-		var verified *mikey.Verified
-		if verified, err = d.Keys.verify(m); err == nil {
-			signature = "verified"
-			contents, err = d.Keys.open(m, verified)
-		} else {
-			signature = "not verified"
-		}
+		found, err = d.Keys.Open(m)
+		signature = map[bool]string{true: "verified", false: "not verified"}[found.Verified]
 		if opened = err == nil; !opened {
 			e.Status, e.Reason = Refused, err.Error()
+		}
+		if !opened && len(d.Keys.Faults) > 0 {
+			e.Note = fmt.Sprintf("%s could not be read: %s", d.Keys.Faults[0].Source, d.Keys.Faults[0].Cause)
 		}
 	}
 
@@ -57,24 +58,24 @@ func (d Decoder) explainKeyMessage(e Entry, message []byte) Entry {
 	fs.text("kind", m.CSBID.Purpose().String())
 	switch {
 	case opened:
-		fs.text("key_id", contents.Key.ID.String())
+		fs.text("key_id", found.Key.ID.String())
 	case m.CSBID.Purpose() != mikey.GMK: // Only the GMK itself turns a GUK-ID into the GMK-ID.
 		fs.text("key_id", m.CSBID.String())
 	}
 	if m.CSBID.Purpose() == mikey.GMK {
 		fs.text("guk_id", m.CSBID.String())
 	}
-	fs.party("sender", m.Sender, d.Keys.reveal(m.Sender, m.SenderKMS, m.Time), m.SenderKMS)
-	fs.party("recipient", m.Recipient, d.Keys.reveal(m.Recipient, m.RecipientKMS, m.Time), m.RecipientKMS)
+	fs.party("sender", m.Sender, found.Sender, m.SenderKMS)
+	fs.party("recipient", m.Recipient, found.Recipient, m.RecipientKMS)
 	fs.time("timestamp", m.Time)
 	fs.text("signature", signature)
 	fs.add("opened", opened, "")
-	fs.keyParameters(contents.Parameters)
+	fs.keyParameters(found.Parameters)
 	return e
 }
 
-func (fs *Fields) party(role string, given, known mikey.Party, kms string) {
-	fs.text(role, known.URI)
+func (fs *Fields) party(role string, given mikey.Party, name, kms string) {
+	fs.text(role, cmp.Or(given.URI, name))
 	if given.Hidden() {
 		fs.text(role+"_uid", given.UID.String())
 	}

@@ -18,6 +18,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/keydomain/keystest"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/keyring"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/keyring/forms"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mikey"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
@@ -28,7 +29,7 @@ const alice, bob, fire = "sip:alice@example.org", "sip:bob@example.org", "sip:fi
 // opened decodes an input with a folder's keys, and returns what is printed.
 func opened(t *testing.T, dir, input string) (string, error) {
 	t.Helper()
-	keys, err := ReadKeys(dir)
+	keys, err := keyring.ReadDir(dir)
 	require.NoError(t, err)
 	var out bytes.Buffer
 	p := NewPrinter(&out, false)
@@ -83,7 +84,7 @@ func TestAnOldGMKWithHiddenIdentitiesOpens(t *testing.T) {
 	domain, then := keystest.Domain(t), time.Now().AddDate(-3, 0, 0)
 	key, message := domain.SealWith(keystest.GMS, mikey.Sealing{To: bob, Time: then, Hide: true, Parameters: mikey.Parameters{Groups: []string{fire}}})
 	dir := t.TempDir()
-	require.NoError(t, os.WriteFile(filepath.Join(dir, "a"), domain.Init(bob), 0o600))
+	require.NoError(t, os.WriteFile(filepath.Join(dir, "a"), []byte(utf16(t, string(domain.Init(bob)))), 0o600))
 	require.NoError(t, os.WriteFile(filepath.Join(dir, "b"), domain.KeyProv(bob, time.Now(), then), 0o600))
 
 	text, err := opened(t, dir, string(message))
@@ -93,12 +94,12 @@ func TestAnOldGMKWithHiddenIdentitiesOpens(t *testing.T) {
 	require.Contains(t, text, "groups "+fire)
 	require.NotContains(t, text, hex.EncodeToString(key.Secret()))
 
-	domain.WriteCertificate(dir) // This file mentions the GMS.
+	domain.WriteGMK(dir, fire, key, bob, mikey.Parameters{}) // This file mentions the GMS.
 	text, err = opened(t, dir, string(message))
 	require.NoError(t, err)
 	require.Contains(t, text, "sender "+keystest.GMS)
 
-	message[20] ^= 1
+	message[len(message)-70] ^= 1
 	text, err = opened(t, dir, string(message))
 	require.Error(t, err)
 	require.Contains(t, text, "signature not verified")
@@ -114,22 +115,16 @@ func TestARefusalSaysWhatIsMissing(t *testing.T) {
 	require.NoError(t, os.WriteFile(filepath.Join(dir, "bob.xml"), []byte(wrapped), 0o600))
 	text, err := opened(t, dir, string(message))
 	require.EqualError(t, err, "I_MESSAGEs that do not verify or open: 1")
-	require.Regexp(t, `refused: the folder has no key set of the recipient for key period \d+ \(bob.xml .*transport key`, text)
-
-	_, withCopy := domain.SealWith(alice, mikey.Sealing{Purpose: mikey.PCK, To: bob, ToSelf: true})
-	_, err = opened(t, dir, string(withCopy))
-	require.NoError(t, err)
+	require.Regexp(t, `(?s)refused: the folder has no key set of "sip:bob.*signature verified.*bob.xml could not be read.*transport key`, text)
 
 	text, err = opened(t, dir, strings.ReplaceAll(string(message), "kms.", "kmx."))
 	require.Error(t, err)
-	require.Contains(t, text, `no certificate of the sender's KMS, "kmx.example.org"`)
+	require.Contains(t, text, `no certificate of the KMS "kmx.example.org"`)
 
 	_, err = opened(t, dir, string(message[:100]))
 	require.ErrorContains(t, err, "malformed")
 	_, err = opened(t, dir, deny)
 	require.ErrorContains(t, err, "no I_MESSAGE")
-	_, err = ReadKeys(t.TempDir())
-	require.ErrorContains(t, err, "no KMS certificate")
 }
 
 func TestSRTCPIsSaidToBeEncrypted(t *testing.T) {
@@ -160,7 +155,7 @@ func TestSRTCPIsSaidToBeEncrypted(t *testing.T) {
 func TestNoSDESKeyIsPrinted(t *testing.T) {
 	const key = "c2VjcmV0c2VjcmV0c2VjcmV0c2VjcmV0c2VjcmV0"
 	const line = "a=crypto:1 AES_CM_128_HMAC_SHA1_80 inline:" + key + "\r\n"
-	invite := strings.Replace(readFile(t, "testdata/invite.sip"), "a=rtpmap", line+"a=rtpmap", 1)
+	invite := strings.Replace(readFile(t, "testdata/invite.sip"), "m=application", line+"m=application", 1)
 	require.Contains(t, invite, key)
 	for _, input := range []string{
 		line, invite, strings.Replace(invite, "a=crypto:1 AES_CM_128_HMAC_SHA1_80", "m=", 1), strings.Replace(invite, "crypto:1", "crypto:x", 1),

@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/keyring/forms"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/textenc"
 )
 
 const (
@@ -112,7 +113,7 @@ func readXML(path string) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	if !bytes.HasPrefix(bytes.TrimLeft(head, "\ufeff \t\r\n"), []byte("<")) {
+	if text, _, _ := textenc.Unicode(head); !bytes.HasPrefix(bytes.TrimLeft(text, " \t\r\n"), []byte("<")) {
 		return nil, errNotXML
 	}
 	rest, err := io.ReadAll(io.LimitReader(in, maxFileSize))

@@ -28,8 +28,10 @@ func ReadDir(dir string) (*Folder, error) {
 // Found is what [Folder.Open] found in a message.
 type Found struct {
 	mikey.Contents
-	// Sender is empty if it is hidden, and the folder has no key set that names them.
+	// Sender is empty if it is hidden, and the folder has no key set or GMK that names them.
 	Sender, Recipient string
+	// Verified is set, with Sender, even if the message then does not open.
+	Verified bool
 }
 
 // Open verifies and opens a message of any age and from any sender, with the certificates that were valid at its time.
@@ -52,12 +54,12 @@ func (f *Folder) Open(m *mikey.Message) (Found, error) {
 			}
 			contents, err := verified.Open(own)
 			if err == nil {
-				return Found{contents, sender, s.User}, nil
+				return Found{contents, sender, s.User, true}, nil
 			}
 			failure = cmp.Or(failure, err)
 		}
 	}
-	return Found{}, cmp.Or(failure, fmt.Errorf("the folder has no key set of %.100q for %s", m.Recipient, m.Time.Format(time.DateOnly)))
+	return Found{Sender: sender, Verified: true}, cmp.Or(failure, fmt.Errorf("the folder has no key set of %.100q for %s", m.Recipient, m.Time.Format(time.DateOnly)))
 }
 
 func (f *Folder) verify(m *mikey.Message) (_ *mikey.Verified, sender string, failure error) {
@@ -73,6 +75,11 @@ func (f *Folder) verify(m *mikey.Message) (_ *mikey.Verified, sender string, fai
 			for _, s := range f.sets {
 				if m.IsFrom(s.User, d) {
 					sender = s.User
+				}
+			}
+			for _, g := range f.grants {
+				if gms := g.message.Sender.URI; gms != "" && m.IsFrom(gms, d) {
+					sender = gms
 				}
 			}
 			return verified, sender, nil

@@ -20,7 +20,8 @@ import (
 const (
 	certificateFile = "certificate.xml"
 	keysFile        = "keys.xml"
-	groupsFile      = "groups.xml"
+	// GroupsFile holds the user's GMKs.
+	GroupsFile = "groups.xml"
 )
 
 const (
@@ -43,6 +44,9 @@ func fileName(id string) string {
 	sum := sha256.Sum256([]byte(id))
 	return fmt.Sprintf("%.*s-%x", maxNameStem, stem, sum[:4])
 }
+
+// UserDir is a user's folder in [Options.UsersDir].
+func UserDir(usersDir, user string) string { return filepath.Join(usersDir, fileName(user)) }
 
 func (s Site) gatewayFile(user, kind string) string {
 	return filepath.Join(s.Dir, ownPrefix+fileName(user)+"-"+kind)
@@ -103,9 +107,9 @@ func remove(path string) error {
 func (w *writer) removeStale() error {
 	wanted := map[string]bool{w.gatewayFile(w.Identity, keysFile): true}
 	for _, u := range w.Users {
-		wanted[filepath.Join(w.UsersDir, fileName(u.ID))] = true
+		wanted[UserDir(w.UsersDir, u.ID)] = true
 		wanted[w.gatewayFile(u.ID, keysFile)] = w.gatewayHolds(u)
-		wanted[w.gatewayFile(u.ID, groupsFile)] = len(u.Groups) > 0
+		wanted[w.gatewayFile(u.ID, GroupsFile)] = len(u.Groups) > 0
 	}
 	files, filesErr := os.ReadDir(w.Dir)
 	folders, foldersErr := os.ReadDir(w.UsersDir)
@@ -120,7 +124,7 @@ func (w *writer) removeStale() error {
 		if !folder.IsDir() || !ownFolder.MatchString(folder.Name()) || wanted[dir] || !w.certified(filepath.Join(dir, certificateFile)) {
 			continue
 		}
-		for _, name := range []string{keysFile, groupsFile, certificateFile} {
+		for _, name := range []string{keysFile, GroupsFile, certificateFile} {
 			errs = append(errs, remove(filepath.Join(dir, name)))
 		}
 		_ = os.Remove(dir) // It stays if somebody has put a file of their own there.

@@ -157,7 +157,7 @@ func (s Site) otherDomain(o Options, d mikey.Domain) string {
 		}
 	}
 	for _, u := range s.Users {
-		files = append(files, filepath.Join(o.UsersDir, fileName(u.ID), certificateFile))
+		files = append(files, filepath.Join(UserDir(o.UsersDir, u.ID), certificateFile))
 	}
 	for _, file := range files {
 		if slices.ContainsFunc(readDocument(file).Certificates, func(c forms.Certificate) bool { return !c.External && !certifies(c, d) }) {

@@ -77,7 +77,7 @@ func (b *bench) open(user string) (keys []mikey.Contents) {
 			require.NoError(b.t, err)
 		}
 	}
-	for _, gktp := range readDocument(b.userFile(user, groupsFile)).GroupKeys {
+	for _, gktp := range readDocument(b.userFile(user, GroupsFile)).GroupKeys {
 		m, err := mikey.Parse(gktp.Message, b.Now)
 		require.NoError(b.t, err)
 		verified, err := m.Verify(gms, d)
@@ -100,7 +100,7 @@ func TestASecondRunChangesNothing(t *testing.T) {
 	require.Len(t, files, 1+5+2*3)
 	require.NotContains(t, files, b.gatewayFile(bob, keysFile), "the gateway holds no radio's key set")
 	require.Equal(t, files[b.userFile(alice, keysFile)], files[b.gatewayFile(alice, keysFile)])
-	require.Equal(t, files[b.userFile(bob, groupsFile)], files[b.gatewayFile(bob, groupsFile)])
+	require.Equal(t, files[b.userFile(bob, GroupsFile)], files[b.gatewayFile(bob, GroupsFile)])
 	require.Equal(t, gateway, readDocument(b.gatewayFile(gateway, keysFile)).KeySets[0].User)
 	for path, content := range files {
 		require.Equal(t, path == b.Secrets, bytes.Contains([]byte(content), hex.AppendEncode(nil, key.Secret())), path)
@@ -129,7 +129,7 @@ func TestAFormerMemberGetsNoNewKey(t *testing.T) {
 	require.Len(t, keys, 2)
 	require.WithinDuration(t, start.Add(time.Hour+overlap), keys[0].Parameters.Expiry, 0)
 	require.WithinDuration(t, start.Add(time.Hour), keys[1].Parameters.Activation, 0)
-	for _, gone := range []string{b.userFile(alice, groupsFile), b.gatewayFile(alice, groupsFile), b.gatewayFile(alice, keysFile), b.gatewayFile(bob, groupsFile)} {
+	for _, gone := range []string{b.userFile(alice, GroupsFile), b.gatewayFile(alice, GroupsFile), b.gatewayFile(alice, keysFile), b.gatewayFile(bob, GroupsFile)} {
 		require.NoFileExists(t, gone)
 	}
 	require.NoDirExists(t, b.userFile(bob, ""))

@@ -88,7 +88,7 @@ func (w *writer) changedUsers() (folders []string) {
 
 // writeUser writes the user's folder, and copies to the gateway what it needs.
 func (w *writer) writeUser(u User) error {
-	dir := filepath.Join(w.UsersDir, fileName(u.ID))
+	dir := UserDir(w.UsersDir, u.ID)
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return err
 	}
@@ -102,7 +102,7 @@ func (w *writer) writeUser(u User) error {
 	if err != nil {
 		return err
 	}
-	gktps, newGKTPs, err := w.writeGroups(filepath.Join(dir, groupsFile), u)
+	gktps, newGKTPs, err := w.writeGroups(filepath.Join(dir, GroupsFile), u)
 	if err == nil && !certified {
 		_, err = update(certificate, w.certificate(u.ID))
 	}
@@ -110,7 +110,7 @@ func (w *writer) writeUser(u User) error {
 		err = updateGateway(w.gatewayFile(u.ID, keysFile), sets)
 	}
 	if err == nil && gktps != nil {
-		err = updateGateway(w.gatewayFile(u.ID, groupsFile), gktps)
+		err = updateGateway(w.gatewayFile(u.ID, GroupsFile), gktps)
 	}
 	if newSets || newGKTPs {
 		w.changed.Store(u.ID, true)

@@ -5,6 +5,7 @@ import { McpttError } from "./errors.js";
  * `connecting` is the moment between the answer and the acknowledged Connect.
  * @typedef {"calling" | "ringing" | "incoming" | "connecting" | "connected" | "ended"} CallState
  * @typedef {"normal" | "emergency" | "imminent_peril"} Urgency
+ * @typedef {"cannot_hear" | "cannot_talk"} KeyFault
  * @typedef {{latitude: number, longitude: number}} Position In degrees.
  *
  * @typedef {object} CallEnd
@@ -12,6 +13,7 @@ import { McpttError } from "./errors.js";
  *   | "preempted" | "forbidden" | "fault" | "link_lost"} reason
  * @property {number} [status] The SIP status of a rejection. With `cancelled`, 200 means that another device answered.
  * @property {string} [warning]
+ * @property {number} [cause] The Reason Cause of the MCPC Disconnect, if it had one.
  *
  * @typedef {object} Talker
  * @property {string} [id] Absent when the floor server keeps it private.
@@ -58,6 +60,12 @@ export class Call extends Emitter {
   broadcast = false;
   /** Its speech is encrypted end to end, so nothing is heard. */
   protected = false;
+  /** Its speech is protected as far as the gateway, which has the key. It is heard like any other. */
+  decrypted = false;
+  /** @type {KeyFault | undefined} What a decrypted call cannot do at present, for want of a key. */
+  keyFault;
+  /** @type {Uint8Array | undefined} The I_MESSAGE that the gateway opened for an incoming private call. */
+  keyMessage;
   /** @type {Position | undefined} */
   location;
   /** @type {string[]} */
@@ -177,7 +185,8 @@ export class Call extends Emitter {
  */
 export function endError(end) {
   if (end.reason === "link_lost") return new McpttError("not_connected", "the link to the gateway went down");
-  if (end.reason === "fault") return new McpttError("unavailable", "a server failed", end);
-  const why = [end.status, end.warning].filter(Boolean).join(" ") || end.reason.replace("_", " ");
-  return new McpttError("rejected", `the call did not connect: ${why}`, end);
+  const { status, warning } = end;
+  if (end.reason === "fault") return new McpttError("unavailable", "a server failed", { status, warning });
+  const why = [status, warning].filter(Boolean).join(" ") || end.reason.replace("_", " ");
+  return new McpttError("rejected", `the call did not connect: ${why}`, { status, warning });
 }

@@ -28,7 +28,8 @@ import { Switchboard } from "./switchboard.js";
  * @property {(call: Call) => "busy" | "busy_on_gsm_call" | "not_accepted" | undefined} [refuse] Is asked about every
  *   incoming call when its Connect comes.
  * @property {(message: Uint8Array, call: Call) => boolean | Promise<boolean>} [onKeyMessage] Gets the MIKEY-SAKKE
- *   I_MESSAGE of a private call. Unless it gives true, the call is refused with Not Accepted and cause 1.
+ *   I_MESSAGE of a private call. Unless it gives true, the call is refused with Not Accepted and cause 1. Without
+ *   this option, a call is accepted if the gateway has opened its message, and refused if it has not.
  *
  * @typedef {object} LinkStatus
  * @property {"connecting" | "live" | "reconnecting" | "closed"} state Calls exist only while it is `live`.
@@ -69,7 +70,13 @@ import { Switchboard } from "./switchboard.js";
  * @typedef {object} MissedCall
  * @property {string} [group] Absent for a private call.
  * @property {string} [peer] The caller.
- * @property {McpttError} error Its code is `no_line`, `limit` or `unavailable`.
+ * @property {McpttError} error Its code is `no_line`, `limit`, `no_key` or `unavailable`.
+ *
+ * A key that the gateway lacks for this user, or soon will.
+ * @typedef {object} KeyWarning
+ * @property {string} [group] Absent for the user's own keys.
+ * @property {number} [until] When the key runs out, in milliseconds since 1970. Absent if there is no valid key now.
+ * @property {string} [cause] Why no new key has come.
  *
  * A temporary group in which the network has joined groups, or users.
  * @typedef {object} Patch
@@ -87,6 +94,7 @@ import { Switchboard } from "./switchboard.js";
  * @property {Emergency} emergency The gateway began to watch an emergency, or its state changed.
  * @property {MissedCall} missed May repeat while a group's call lasts. Nothing says when that call is over.
  * @property {Network} network
+ * @property {KeyWarning[]} keys All the warnings that stand.
  * @property {Patch & {active: boolean}} patch A patch was made or changed, or it is over.
  * @property {{group: string, status: Affiliation}} affiliation
  */
@@ -107,6 +115,8 @@ export class Client extends Emitter {
   affiliations = new Map();
   /** @type {Network} Names nothing unless the link is live. */
   network = { groups: [], private: false };
+  /** @type {KeyWarning[]} Empty unless the link is live. */
+  keyWarnings = [];
   microphone = new Microphone();
   #options;
   #dialer;
@@ -314,6 +324,7 @@ export class Client extends Emitter {
     this.#emergencies.linkDown();
     this.affiliations.clear();
     this.network = { groups: [], private: false };
+    this.keyWarnings = [];
     board?.close(reason);
     // A listener of the calls' ends may have closed the client.
     if (this.link === status) this.emit("link", status);
@@ -391,6 +402,9 @@ export class Client extends Emitter {
       case "network":
         this.network = { groups: message.groups ?? [], private: !!message.private, cause: message.cause };
         return this.emit("network", this.network);
+      case "keys":
+        this.keyWarnings = (message.warnings ?? []).map(parseKeyWarning);
+        return this.emit("keys", this.keyWarnings);
       case "urgency":
         return this.emit("urgency", { ...message, urgency: message.urgency || "normal" });
       case "patch":
@@ -438,4 +452,12 @@ export class Client extends Emitter {
     this.link = status;
     this.emit("link", status);
   }
+}
+
+/**
+ * @param {{group?: string, until?: string, cause?: string}} warning as the gateway sends it
+ * @returns {KeyWarning}
+ */
+function parseKeyWarning({ group, until, cause }) {
+  return { group, until: until ? Date.parse(until) : undefined, cause };
 }

@@ -1,7 +1,7 @@
 /**
  * Stable error codes: those of the console protocol, and the last five, which arise in the browser.
  * @typedef {"bad_request" | "unsupported_protocol" | "bad_credentials" | "throttled" | "unauthorized" | "forbidden"
- *   | "unknown_call" | "wrong_state" | "no_line" | "limit" | "rejected" | "unavailable" | "too_slow"
+ *   | "unknown_call" | "wrong_state" | "no_line" | "limit" | "rejected" | "unavailable" | "no_key" | "too_slow"
  *   | "unreachable" | "not_connected" | "insecure_page" | "microphone_denied" | "microphone_unavailable"} ErrorCode
  */
 

@@ -15,7 +15,11 @@ import { gatewayError, McpttError } from "./errors.js";
  * @property {number} priority The floor priority of an ordinary press.
  * @property {number} [overridePriority] The priority that pre-empts a talker; absent for a user who may not.
  *
- * @typedef {{id: string, name: string, type: "prearranged" | "chat"}} Group
+ * @typedef {object} Group
+ * @property {string} id
+ * @property {string} name
+ * @property {"prearranged" | "chat"} type
+ * @property {boolean} [protect] Its speech is always protected, so its calls need a key.
  *
  * @typedef {object} Profile
  * @property {{id: string, name: string, alias?: string}} user

@@ -10,6 +10,7 @@ export { Speaker } from "./speaker.js";
  * @typedef {import("./call.js").Call} Call
  * @typedef {import("./call.js").CallEnd} CallEnd
  * @typedef {import("./call.js").CallState} CallState
+ * @typedef {import("./call.js").KeyFault} KeyFault
  * @typedef {import("./call.js").Position} Position
  * @typedef {import("./call.js").Talker} Talker
  * @typedef {import("./call.js").Urgency} Urgency
@@ -17,6 +18,7 @@ export { Speaker } from "./speaker.js";
  * @typedef {import("./client.js").Alert} Alert
  * @typedef {import("./client.js").CallOptions} CallOptions
  * @typedef {import("./client.js").ClientOptions} ClientOptions
+ * @typedef {import("./client.js").KeyWarning} KeyWarning
  * @typedef {import("./client.js").LinkStatus} LinkStatus
  * @typedef {import("./client.js").MissedCall} MissedCall
  * @typedef {import("./client.js").Network} Network

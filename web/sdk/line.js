@@ -46,6 +46,8 @@ export class Line {
   #connect = "answered";
   /** @type {FloorMessage[]} kept for the floor participant that the Connect will start (TS 24.380 §6.2.4.2.2) */
   #earlyFloor = [];
+  /** @type {number | undefined} the Reason Cause of the present call's Disconnect */
+  #cause;
 
   /**
    * @param {number} number
@@ -76,7 +78,8 @@ export class Line {
   end(end) {
     const { call } = this;
     if (!call) return;
-    this.call = undefined;
+    if (this.#cause !== undefined) end = { ...end, cause: this.#cause };
+    this.call = this.#cause = undefined;
     this.#connect = "answered";
     this.#earlyFloor = [];
     this.#step({ type: "left" });
@@ -103,6 +106,7 @@ export class Line {
     if (message?.type === "connect") this.#receiveConnect(message);
     if (message?.type !== "disconnect") return;
     if (this.#connect === "screening") this.#connect = "answered";
+    if (message.session.uri === this.call?.session) this.#cause = message.cause;
     this.#step({ type: "disconnect_received", disconnect: message });
   }
 
@@ -142,6 +146,9 @@ export class Line {
       urgency: rest.urgency || "normal",
       broadcast: !!rest.broadcast,
       protected: !!rest.protected,
+      decrypted: !!rest.decrypted,
+      keyFault: rest.key_fault || undefined,
+      keyMessage: this.call?.keyMessage ?? fromBase64(rest.key_message),
       participants: rest.participants ?? [],
     };
   }
@@ -236,4 +243,9 @@ function tolerate(decode, packet) {
     if (error instanceof PacketError) return undefined;
     throw error;
   }
+}
+
+/** @param {string | undefined} text */
+function fromBase64(text) {
+  return text ? Uint8Array.from(atob(text), (character) => character.charCodeAt(0)) : undefined;
 }

@@ -27,8 +27,11 @@ const NOT_FOUND = 404;
 /** With this warning the network tells the gateway of the group's patch, in which the next try is made. */
 const REGROUPED = "148 ";
 const NOTICE_MS = 500;
-/** `wrong_state`: the gateway is giving this link the group's call by itself, and that may yet fail. */
-const PASSING_CODES = ["unavailable", "not_connected", "limit", "no_line", "wrong_state"];
+/**
+ * `wrong_state`: the gateway is giving this link the group's call by itself, and that may yet fail.
+ * `no_key`: a gateway that the user has just come to may still be fetching the user's keys.
+ */
+const PASSING_CODES = ["unavailable", "not_connected", "limit", "no_line", "wrong_state", "no_key"];
 const PASSING_STATUSES = [408, 480, 486, 491, 500, 503, 504];
 
 /**

@@ -30,7 +30,9 @@ export function screen({ keyMessage }, call, { refuse, onKeyMessage }) {
     // A fault in the application's filter must not cost the user a call.
     reportError(error);
   }
-  return keyMessage ? offerKey(() => onKeyMessage?.(keyMessage, call)) : ACCEPTED;
+  // A message that the gateway has opened needs nobody else to take it.
+  const message = keyMessage ?? (onKeyMessage && call.keyMessage);
+  return message ? offerKey(() => onKeyMessage?.(message, call)) : ACCEPTED;
 }
 
 /** @param {() => boolean | Promise<boolean> | undefined} take */

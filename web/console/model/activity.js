@@ -1,3 +1,4 @@
+import { KEY_FAULTS, keyEndWords } from "./key-words.js";
 import { endWords } from "./words.js";
 
 /**
@@ -77,11 +78,32 @@ export class Activity {
     call.on("ended", (end) => {
       finish();
       const { group } = call;
-      const isRoutine = ["left", "released", "link_lost"].includes(end.reason);
+      const isRoutine = ["left", "released", "link_lost"].includes(end.reason) && !keyEndWords(end);
       if (group ? isRoutine : isRoutine && this.#latest.has(call)) return;
       const who = group ? this.#names().of(group) : this.#peer(call);
       this.add({ kind: group ? "note" : "private", who, where: endWords(end) });
     });
+  }
+
+  /**
+   * Logs each time that a call begins to lack a key.
+   * @param {Call} call
+   * @param {() => void} onFault
+   */
+  followKeyFaults(call, onFault) {
+    /** @type {Call["keyFault"]} */
+    let known;
+    const note = () => {
+      if (call.keyFault === known) return;
+      known = call.keyFault;
+      const fault = known && KEY_FAULTS[known];
+      if (!fault) return;
+      const name = call.group ? this.#names().of(call.group) : this.#peer(call);
+      this.add({ kind: "note", who: `${fault.effect}: ${name}`, where: fault.why });
+      onFault();
+    };
+    call.on("change", note);
+    note();
   }
 
   /** @param {Call} call */

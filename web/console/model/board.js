@@ -5,7 +5,7 @@
 
 /**
  * A group with a tile.
- * @typedef {{id: string, type?: Group["type"], listed: boolean, call?: Call, patch?: Patch}} Slot
+ * @typedef {{id: string, type?: Group["type"], protect?: boolean, listed: boolean, call?: Call, patch?: Patch}} Slot
  */
 
 /** Which groups have a tile, in what order, and where the talk key goes. */
@@ -46,7 +46,7 @@ export class Board {
     const rank = (/** @type {Group} */ { id }) => (order.includes(id) ? order.indexOf(id) : order.length);
     const groups = this.#groups().toSorted((a, b) => rank(a) - rank(b));
     /** @type {Map<string, Slot>} */
-    const slots = new Map(groups.map(({ id, type }) => [id, { id, type, listed: true }]));
+    const slots = new Map(groups.map(({ id, type, protect }) => [id, { id, type, protect, listed: true }]));
     const { calls, patches = [] } = this.#client;
     const others = [
       ...patches.filter(({ groups }) => groups.length === 0).map(({ id }) => id),

@@ -21,7 +21,7 @@ const TICK_MS = 1000;
 const SAMPLE_MS = 2000;
 const COMPLAINT_MS = 10_000;
 /** @type {(keyof import("../../sdk/client.js").ClientEvents)[]} */
-const EVENTS = ["profile", "link", "call", "alert", "urgency", "emergency", "network", "patch", "affiliation"];
+const EVENTS = ["profile", "link", "call", "alert", "urgency", "emergency", "network", "keys", "patch", "affiliation"];
 
 /** One dispatcher's position: all the state that the views show, and what the dispatcher can do. */
 export class Desk {
@@ -256,6 +256,7 @@ export class Desk {
   /** @param {Call} call */
   #follow(call) {
     this.activity.follow(call, (own) => this.sound.record(own ? undefined : call));
+    this.activity.followKeyFaults(call, () => this.sound.tones.play("denied"));
     this.incidents.noteCall(call);
     call.on("change", () => {
       this.incidents.noteCall(call);

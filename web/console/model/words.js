@@ -1,5 +1,7 @@
 // The console's plain words for the SDK's codes.
 
+import { KEY_FAULTS, keyEndWords, keyErrorWords, TELL } from "./key-words.js";
+
 /** @import { Call, CallEnd, Network, Position, TalkTarget } from "../../sdk/index.js" */
 
 /** @type {Record<string, string>} */
@@ -54,6 +56,8 @@ export const URGENCIES = { emergency: "Emergency", imminent_peril: "Imminent per
 
 /** @param {any} error */
 export function explain(error) {
+  const aboutKeys = keyErrorWords(error);
+  if (aboutKeys) return `${aboutKeys}.`;
   if (error?.code === "rejected" && error.status) return `${refusal(error)}.`;
   if (error?.code === "unavailable" && error.warning) return `${withWarning(ENDS.fault, error.warning)}.`;
   const text = ERRORS[error?.code] ?? String(error?.message ?? error);
@@ -77,6 +81,8 @@ function withWarning(words, warning) {
 
 /** @param {{code: string, message: string}} error Why the gateway could not give this console a call. */
 export function missedWords({ code, message }) {
+  const aboutKeys = keyErrorWords({ code, message });
+  if (aboutKeys) return aboutKeys;
   if (code === "no_line") return "All your lines are in use";
   if (/codec/i.test(message)) return STATUSES[488];
   return code === "limit" || NO_PORT.test(message) ? NO_CAPACITY : "The gateway could not connect you";
@@ -90,12 +96,16 @@ export function wasAnsweredElsewhere({ reason, status }) {
 /** @param {CallEnd} end */
 export function endWords(end) {
   if (wasAnsweredElsewhere(end)) return ANSWERED_ELSEWHERE;
+  const aboutKeys = keyEndWords(end);
+  if (aboutKeys) return aboutKeys;
   if (end.reason === "fault") return withWarning(ENDS.fault, end.warning);
   return end.reason === "rejected" ? refusal(end) : (ENDS[end.reason] ?? "Ended");
 }
 
 /** @param {{status?: number, warning?: string}} refused */
 function refusal({ status = 0, warning }) {
+  // A call that is not protected as it must be has the same status as one with the wrong codec.
+  if (status === 488 && warning?.includes("protect")) return `${plain(warning)}. ${TELL}`;
   return withWarning(STATUSES[status] ?? ENDS.rejected, warning);
 }
 
@@ -119,13 +129,25 @@ export function isAlone(call, self) {
 }
 
 /**
+ * Why nobody would hear this user in a call, if that is so.
+ * @param {Call | undefined} call
+ * @param {string} self
+ */
+export function whyUnheard(call, self) {
+  if (call?.keyFault === "cannot_talk") return KEY_FAULTS.cannot_talk.why;
+  return isAlone(call, self) ? ALONE : undefined;
+}
+
+/**
  * @param {TalkTarget} target
  * @param {string} self
  */
 export function floorWords({ state, position, reason, message, error, call }, self) {
   switch (state) {
-    case "granted":
-      return isAlone(call, self) ? `Nobody hears you: ${ALONE}` : "Speak now";
+    case "granted": {
+      const why = whyUnheard(call, self);
+      return why ? `Nobody hears you: ${why}` : "Speak now";
+    }
     case "queued":
       return position ? `Queued, position ${position}` : "Queued";
     case "denied":
@@ -161,6 +183,11 @@ export function clock(time) {
 export function dayAndClock(time) {
   const day = new Date(time).toDateString();
   return day === new Date().toDateString() ? clock(time) : `${day.slice(4, 10)}, ${clock(time)}`;
+}
+
+/** @param {number} time Its day or, if that is today, its hour and minute. */
+export function dayOrClock(time) {
+  return dayAndClock(time).replace(/, .*|:\d\d$/, "");
 }
 
 /** @param {Position} position */

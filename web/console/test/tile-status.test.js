@@ -15,7 +15,12 @@ test("a tile is Idle only if a call would be heard on it", () => {
   const desk = {
     ...{ isLive: true, isInTouch: true, activity: { entries: [] }, transmitter: { targets: [] } },
     missed: new MissedCalls(),
-    client: { link: {}, network: { groups: ["police"] }, affiliations: new Map([["police", "affiliated"]]) },
+    client: {
+      link: {},
+      network: { groups: ["police"] },
+      affiliations: new Map([["police", "affiliated"]]),
+      keyWarnings: [],
+    },
   };
   assert.equal(statusOf(desk, { id: "fire" }).words, "Idle");
   assert.equal(statusOf(desk, { id: "yard", type: "chat" }).words, "Not joined");
@@ -27,7 +32,7 @@ test("a tile is Idle only if a call would be heard on it", () => {
 function liveDesk(transmitter = { targets: [] }) {
   return {
     ...{ isLive: true, isInTouch: true, transmitter, missed: new MissedCalls(), profile: { user: { id: "bob" } } },
-    ...{ activity: { entries: [], latestOf() {} }, client: { network: { groups: [] } } },
+    ...{ activity: { entries: [], latestOf() {} }, client: { network: { groups: [] }, keyWarnings: [] } },
     names: { talker: ({ id }) => id },
   };
 }

@@ -2,6 +2,7 @@ import { place, URGENCIES } from "../model/words.js";
 import { dialog, fieldset } from "./dialog.js";
 import { button, h, list, setAttributes, setText, show } from "./dom.js";
 import { icon } from "./icons.js";
+import { isProtected, protectedMark } from "./protection.js";
 import { affiliationOf } from "./tile-status.js";
 
 /**
@@ -36,6 +37,7 @@ export function groupDialog(desk) {
   const raiseAlert = closing(() => desk.raiseAlert(group, whereabouts.position()));
 
   const [facts, people, nobody] = [h("p", "hint"), h("ul", "participants"), h("p", "hint")];
+  const lock = protectedMark();
   const setPeople = list(people, (/** @type {string} */ user) => {
     const element = h("li", { title: user });
     return { element, update: () => setText(element, desk.names.of(user)) };
@@ -56,6 +58,7 @@ export function groupDialog(desk) {
     "group",
     "Group",
     facts,
+    lock,
     fieldset("Participants", people, nobody),
     urgent,
     fieldset("Broadcast", h("div", "actions", broadcast, broadcastHint)),
@@ -70,6 +73,7 @@ export function groupDialog(desk) {
     const urgency = call?.urgency ?? "normal";
     setText(title, desk.names.of(group));
     setText(facts, [group, type && `${type} group`, affiliationOf(desk, present).words].filter(Boolean).join(" · "));
+    show(lock, isProtected(present));
     setPeople(call?.participants ?? []);
     setText(nobody, !call ? "You are not in a call." : call.participants.length ? "" : "The network does not say.");
     show(urgent, desk.profile.rights.emergency);

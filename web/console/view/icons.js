@@ -15,6 +15,7 @@ const PATHS = {
   idle: "M12 6a6 6 0 1 0 0 12a6 6 0 1 0 0-12",
   info: `${RING}M12 11v5.5M12 7.6v.2`,
   link: "M5 19v-3M9.7 19v-7M14.3 19V8.5M19 19V5",
+  lock: "M5.5 10.5h13V20h-13zM8.5 10.5V7.5a3.5 3.5 0 0 1 7 0v3",
   microphone: MICROPHONE,
   microphoneOff: `${MICROPHONE}M3.5 3.5l17 17`,
   more: "M5 11a1 1 0 1 0 0 2a1 1 0 1 0 0-2M12 11a1 1 0 1 0 0 2a1 1 0 1 0 0-2M19 11a1 1 0 1 0 0 2a1 1 0 1 0 0-2",

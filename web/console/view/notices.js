@@ -1,6 +1,7 @@
 import { clock, explain, NOT_HEARD, outageWords } from "../model/words.js";
 import { button, h, list, setAttributes, setText, show } from "./dom.js";
 import { icon } from "./icons.js";
+import { keyNotices } from "./protection.js";
 
 /**
  * @import { Desk } from "../model/desk.js"
@@ -31,6 +32,7 @@ export function noticesView(desk, openSettings, signOut) {
       Date.now() - started > SOUND_PATIENCE_MS && soundNotice(desk),
       microphoneNotice(desk),
       deviceNotice(desk, openSettings),
+      ...keyNotices(desk),
     ];
     setRows(notices.filter((notice) => !!notice));
     // It may have to be scrolled.

@@ -1,15 +1,15 @@
 import { holdToTalk } from "../input/hold.js";
 import { duration, URGENCIES } from "../model/words.js";
+import { stateWords } from "./call-status.js";
 import { button, h, list, setAttributes, setText, show } from "./dom.js";
 import { icon } from "./icons.js";
 import { meter } from "./meter.js";
+import { protectedMark } from "./protection.js";
 
 /**
  * @import { Call } from "../../sdk/index.js"
  * @import { Desk } from "../model/desk.js"
  */
-
-const STATES = { calling: "Calling…", ringing: "Ringing…", incoming: "Incoming call", connecting: "Connecting…" };
 
 /**
  * @param {Desk} desk
@@ -41,24 +41,12 @@ export function privateCallsView(desk, openDirectory) {
 }
 
 /**
- * @param {Call} call
- * @param {boolean} hasTalkKey
- */
-function stateWords(call, hasTalkKey) {
-  if (call.state !== "connected") return call.state === "ended" ? "" : STATES[call.state];
-  if (call.protected) return "Encrypted, not heard";
-  if (call.fullDuplex) return call.muted ? "Connected, your microphone is muted" : "Connected, microphone open";
-  if (call.talker) return call.talker.self ? "You are talking" : "Receiving";
-  return hasTalkKey ? "Connected, has the talk key" : "Connected, hold Talk to speak";
-}
-
-/**
  * @param {Desk} desk
  * @param {Call} call
  */
 function card(desk, call) {
   const [name, badge, time, state] = [h("h3"), h("span", "badge"), h("span", "tile-time"), h("p", { role: "status" })];
-  const level = meter();
+  const [level, lock] = [meter(), protectedMark()];
   const answer = button("accept", () => desk.answer(call), icon("phone"), "Answer");
   const decline = button("danger", () => desk.attempt("Declining", () => call.decline()), "Decline");
   const hangUp = button("danger", () => desk.attempt("Hanging up", () => call.leave()), "Hang up");
@@ -66,7 +54,7 @@ function card(desk, call) {
   const talk = h("button", { class: "talk", type: "button" }, icon("microphone"), "Talk");
   holdToTalk(talk, desk.transmitter, () => [call]);
   const actions = h("div", "call-actions", answer, decline, talk, mute, hangUp);
-  const element = h("article", "call", h("div", "call-title", name, badge, time), state, level.element, actions);
+  const element = h("article", "call", h("div", "call-title", name, badge, time), state, lock, level.element, actions);
   /** @type {number | undefined} */
   let since;
 
@@ -77,12 +65,14 @@ function card(desk, call) {
     const urgency = call.urgency === "normal" ? undefined : call.urgency;
     if (isConnected) since ??= Date.now();
     setAttributes(element, { "aria-label": who, "data-state": call.state, "data-urgency": urgency });
+    setAttributes(state, { class: call.keyFault && "call-fault" });
     setText(name, who);
     setText(badge, urgency ? URGENCIES[urgency] : "");
     setText(time, since ? duration(Date.now() - since) : "");
     setText(state, stateWords(call, desk.board.talkTargets[0] === call));
     setText(mute, call.muted ? "Unmute" : "Mute");
     setAttributes(talk, { "aria-pressed": desk.transmitter.holder === talk });
+    show(lock, call.decrypted);
     show(answer, isIncoming);
     show(decline, isIncoming);
     show(hangUp, !isIncoming);

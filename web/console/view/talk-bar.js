@@ -1,5 +1,5 @@
 import { holdToTalk } from "../input/hold.js";
-import { ALONE, floorWords, isAlone, keyName } from "../model/words.js";
+import { floorWords, keyName, whyUnheard } from "../model/words.js";
 import { h, list, setAttributes, setText, show } from "./dom.js";
 import { FLOOR_ICONS, icon, setIcon } from "./icons.js";
 import { meter } from "./meter.js";
@@ -74,7 +74,7 @@ export function talkBarView(desk, pedal) {
  * @param {TalkTarget} target
  */
 function isHeard({ profile }, { state, call }) {
-  return state === "granted" && !isAlone(call, profile.user.id);
+  return state === "granted" && !whyUnheard(call, profile.user.id);
 }
 
 /** @param {TalkTarget} target */
@@ -101,7 +101,7 @@ function summary(desk, targets) {
   if (targets.length > 0) return "No group hears you";
   if (!desk.isLive) return "No link";
   if (desk.profile.rights.receiveOnly) return "You may only listen";
-  const open = desk.privateCalls.filter((call) => call.fullDuplex && !call.muted);
+  const open = desk.privateCalls.filter((call) => call.fullDuplex && !call.muted && call.keyFault !== "cannot_talk");
   return open.length > 0
     ? `Microphone open to ${open.map(({ peer }) => desk.names.of(peer)).join(", ")}`
     : "Not talking";
@@ -114,7 +114,8 @@ function outcomeRow(desk) {
   /** @param {TalkTarget} target */
   const update = (target) => {
     const isGranted = isHeard(desk, target);
-    const words = target.state === "granted" ? ALONE : floorWords(target, desk.profile.user.id);
+    const self = desk.profile.user.id;
+    const words = target.state === "granted" ? whyUnheard(target.call, self) : floorWords(target, self);
     setIcon(symbol, isGranted ? "check" : FLOOR_ICONS[target.state]);
     setText(text, `${nameOf(desk, target.group ?? target.call)}: ${isGranted ? "Granted" : words}`);
   };

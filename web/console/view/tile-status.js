@@ -1,4 +1,5 @@
-import { ALONE, clock, duration, floorWords, isAlone, NOT_HEARD } from "../model/words.js";
+import { KEY_FAULTS } from "../model/key-words.js";
+import { ALONE, clock, dayOrClock, duration, floorWords, isAlone, NOT_HEARD } from "../model/words.js";
 import { FLOOR_ICONS } from "./icons.js";
 
 /**
@@ -23,6 +24,8 @@ const IDLE = { state: "idle", icon: "idle", words: "Idle", headline: "" };
 const NOT_JOINED = { state: "unjoined", icon: "muted", words: "Not joined", headline: "Join to hear this chat group" };
 /** @type {Status} */
 const UNREACHABLE = { state: "offline", icon: "denied", words: "Server unreachable", headline: "You may miss calls" };
+/** @type {Status} */
+const NO_KEY = { state: "keyless", icon: "denied", words: "No key", headline: "You cannot hear or talk" };
 
 /**
  * What is going on in a group, as its tile says it.
@@ -42,6 +45,7 @@ export function statusOf(desk, slot) {
   // A refusal lingers after the key is up, but must not hide who is talking.
   if (!target || (call?.talker && desk.transmitter.holder === undefined)) return { ...status, headline };
   const { state } = target;
+  if (state === "granted" && call?.keyFault === "cannot_talk") return { ...status, headline: "Nobody hears you" };
   const [words, reason] = floorWords(target, desk.profile.user.id).split(/: (.*)/);
   return { ...status, state, icon: FLOOR_ICONS[state], words, headline: reason ?? headline };
 }
@@ -51,9 +55,10 @@ export function statusOf(desk, slot) {
  * @param {Slot} slot
  * @returns {Status}
  */
-function statusWithoutCall({ missed }, { id, type }) {
+function statusWithoutCall({ missed, client }, { id, type }) {
   const cause = missed.groups.get(id)?.cause;
   if (cause) return { state: "missed", icon: "denied", words: NOT_HEARD, headline: cause };
+  if (client.keyWarnings.some(({ group, until }) => group === id && !until)) return NO_KEY;
   return type === "chat" ? NOT_JOINED : IDLE;
 }
 
@@ -67,11 +72,12 @@ function callStatus({ names, activity, profile }, call) {
   const caller = call.peer && !call.outgoing ? `Called by ${names.person(call.peer, call.alias)}` : "";
   if (call.state === "incoming") return { state: "ringing", icon: "phone", words: "Ringing", headline: caller };
   if (call.state !== "connected") return { state: "calling", icon: "wait", words: "Calling…", headline: caller };
+  const fault = call.protected ? "Encrypted, not heard" : call.keyFault && KEY_FAULTS[call.keyFault]?.short;
+  if (fault) return { state: "keyless", icon: "denied", words: fault, headline: talker ? names.talker(talker) : "" };
   const burst = activity.latestOf(call);
   if (!talker) {
-    const words = call.protected ? "Encrypted, not heard" : "In call";
     const headline = isAlone(call, profile.user.id) ? ALONE : burst ? "" : caller;
-    return { state: "active", icon: "people", words, headline };
+    return { state: "active", icon: "people", words: "In call", headline };
   }
   const time = burst && duration(Date.now() - burst.at);
   if (talker.self) return { state: "granted", icon: "microphone", words: "Talking", headline: "You", time };
@@ -100,5 +106,7 @@ export function affiliationOf({ client, names }, { id, listed, call, patch }) {
   if (patch) return { status: "patched", words: patch.id === id ? "Patch" : `Patched: ${names.of(patch.id)}` };
   if (call?.adHoc) return { status: "patched", words: "Ad hoc group" };
   const status = client.affiliations.get(id) ?? "unknown";
+  const warning = client.keyWarnings.find(({ group }) => group === id);
+  if (warning?.until && status !== "refused") return { status: "key", words: `Key ends ${dayOrClock(warning.until)}` };
   return { status, words: listed ? (AFFILIATIONS[status] ?? AFFILIATIONS.unknown) : "Not one of your groups" };
 }

@@ -3,6 +3,7 @@ import { URGENCIES } from "../model/words.js";
 import { button, h, setAttributes, setText, show } from "./dom.js";
 import { icon, setIcon } from "./icons.js";
 import { meter } from "./meter.js";
+import { isProtected, protectedMark } from "./protection.js";
 import { affiliationOf, statusOf } from "./tile-status.js";
 
 /**
@@ -76,8 +77,9 @@ function urgencyOf({ incidents }, { id, call }) {
 function traffic(desk) {
   const [symbol, words, time, badge] = [icon("idle"), h("strong"), h("span", "tile-time"), h("span", "badge")];
   const headline = h("p", "tile-talker");
-  const level = meter();
-  const element = h("div", "tile-traffic", h("p", "tile-state", symbol, words, time, badge), headline, level.element);
+  const [level, lock] = [meter(), protectedMark()];
+  const state = h("p", "tile-state", symbol, words, time, badge);
+  const element = h("div", "tile-traffic", state, headline, h("div", "tile-level", level.element, lock));
   return {
     element,
     /** @param {Facts} facts */
@@ -93,6 +95,7 @@ function traffic(desk) {
       setText(badge, mark || "");
       setText(headline, status.headline);
       setAttributes(headline, { title: status.headline });
+      show(lock, isProtected(facts));
       level.follow(call && (() => (call.talker?.self ? desk.sound.microphoneLevel : desk.sound.mixer.level(call))));
     },
   };

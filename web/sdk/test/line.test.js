@@ -6,8 +6,8 @@ import { connectPacket, openBoard } from "./board.js";
 import { randomSource, settle } from "./support.js";
 
 const KEY = { keyMessage: Uint8Array.of(1, 26, 0, 255) };
-const disconnectPacket = (call) =>
-  encodeCallControl({ type: "disconnect", ssrc: 1, session: { type: 3, uri: `sip:call-${call}@cf` } });
+const disconnectPacket = (call, cause) =>
+  encodeCallControl({ type: "disconnect", ssrc: 1, session: { type: 3, uri: `sip:call-${call}@cf` }, cause });
 
 for (const [name, screening, fields, want] of [
   ["a key message with nobody to take it", {}, KEY, [2, 1]],
@@ -22,6 +22,43 @@ for (const [name, screening, fields, want] of [
     assert.equal(call.state, want[0] === 0 ? "connected" : "connecting");
   });
 }
+
+const OPENED = { kind: "private", decrypted: true, key_message: "ARoA/w==" };
+
+for (const [name, onKeyMessage, want] of [
+  ["is accepted if the application has no onKeyMessage", undefined, [0, undefined]],
+  ["is accepted if onKeyMessage takes its message", async (key) => String(key) === "1,26,0,255", [0, undefined]],
+  ["is refused if onKeyMessage turns its message down", () => false, [2, 1]],
+]) {
+  test(`a call that the gateway has opened ${name}`, async (t) => {
+    const rig = openBoard(t, { screening: { onKeyMessage } });
+    await rig.connect(1, OPENED);
+    assert.deepEqual([rig.packets[0].code, rig.packets[0].cause], want);
+  });
+}
+
+test("a decrypted call follows its key fault, and is not `protected`", async (t) => {
+  const rig = openBoard(t);
+  const call = await rig.connect(1, OPENED);
+  const facts = () => [call.decrypted, call.protected, call.keyFault];
+  assert.deepEqual(facts(), [true, false, undefined]);
+  rig.announce(1, 1, "connected", { decrypted: true, key_fault: "cannot_hear" });
+  assert.deepEqual([facts(), call.keyMessage], [[true, false, "cannot_hear"], KEY.keyMessage]);
+  rig.announce(1, 1, "connected", { decrypted: true });
+  assert.deepEqual(facts(), [true, false, undefined]);
+});
+
+test("a call's end has the Reason Cause of its own Disconnect, and of no other", async (t) => {
+  const rig = openBoard(t);
+  const endOf = async (line, disconnected) => {
+    const call = await rig.connect(line, { session: `sip:call-${line}@cf` });
+    rig.sequencer.packet(line, disconnectPacket(disconnected, 3));
+    rig.announce(line, line, "ended", { end: { reason: "released" } });
+    return call.end;
+  };
+  assert.deepEqual(await endOf(1, 1), { reason: "released", cause: 3 });
+  assert.deepEqual(await endOf(2, 9), { reason: "released" });
+});
 
 test("a verdict that comes after the Disconnect is dropped", async (t) => {
   let accept;

@@ -35,6 +35,14 @@ test("a lost call waits for the link, and is rejoined by its session identity th
   assert.deepEqual([requests, rejoiner.pending], [[REJOIN, REJOIN], []]);
 });
 
+test("a rejoin waits for keys that the gateway is still fetching", async (t) => {
+  const { rejoiner, requests, pass } = rig(t, [{ code: "no_key" }]);
+  rejoiner.lost(CALL);
+  rejoiner.setOnline(true);
+  await pass(1);
+  assert.deepEqual(requests, [REJOIN, REJOIN]);
+});
+
 for (const [name, call, outageSeconds, want] of [
   ["is made again after a short fault", CALL, 1, [REJOIN, REDIAL]],
   ["is not made again after a long one", CALL, 31, [REJOIN]],

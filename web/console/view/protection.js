@@ -1,0 +1,97 @@
+// What the console shows of protected speech and its keys.
+
+import { KEY_FAULTS, TELL } from "../model/key-words.js";
+import { dayAndClock, explain } from "../model/words.js";
+import { h } from "./dom.js";
+import { icon } from "./icons.js";
+
+/**
+ * @import { KeyWarning } from "../../sdk/index.js"
+ * @import { Slot } from "../model/board.js"
+ * @import { Desk } from "../model/desk.js"
+ * @import { Notice } from "./notices.js"
+ */
+
+/** A notice names no more than this many groups. Their tiles name the rest. */
+const MAX_NAMED = 3;
+const LIMIT = " as far as the gateway";
+
+/** The styles hide where protection ends if there is no room for it. */
+export function protectedMark() {
+  const words = h("span", {}, "Protected", h("span", "protected-limit", LIMIT));
+  return h("span", { class: "protected", title: `Protected${LIMIT}` }, icon("lock"), words);
+}
+
+/**
+ * A connected call speaks for itself, since a patch need not be protected as its groups are.
+ * @param {Pick<Slot, "protect" | "call">} slot
+ */
+export function isProtected({ protect, call }) {
+  return !!call?.decrypted || (!!protect && call?.state !== "connected");
+}
+
+/**
+ * @param {Desk} desk
+ * @returns {Notice[]} The gravest first.
+ */
+export function keyNotices(desk) {
+  return [...faultNotices(desk), missingNotice(desk), expiryNotice(desk)].filter((notice) => !!notice);
+}
+
+/**
+ * @param {Desk} desk
+ * @returns {(Notice | undefined)[]}
+ */
+function faultNotices({ client, names }) {
+  return Object.entries(KEY_FAULTS).map(([id, { effect, why }]) => {
+    const faulty = client.calls.filter(({ keyFault }) => keyFault === id);
+    if (faulty.length === 0) return undefined;
+    const title = `${effect}: ${brief(faulty.map(({ group, peer }) => names.of(group ?? peer)))}.`;
+    return { id, grave: true, title, text: `${why}. ${TELL}.` };
+  });
+}
+
+/**
+ * @param {Desk} desk
+ * @returns {Notice | undefined}
+ */
+function missingNotice({ client, names }) {
+  const missing = client.keyWarnings.filter(({ until }) => !until).toSorted(ownFirst);
+  if (missing.length === 0) return undefined;
+  const title = `No key: ${brief(missing.map(({ group }) => (group ? names.of(group) : "private calls")))}.`;
+  const text = ["You can neither hear nor talk in these protected calls.", ...causes(missing), `${TELL}.`];
+  return { id: "no-key", grave: true, title, text: text.join(" ") };
+}
+
+/**
+ * @param {Desk} desk
+ * @returns {Notice | undefined}
+ */
+function expiryNotice({ client, names }) {
+  const ending = client.keyWarnings.filter(({ until }) => until).toSorted((a, b) => Number(a.until) - Number(b.until));
+  if (ending.length === 0) return undefined;
+  const dates = ending.map(({ group, until = 0 }) => {
+    return `${group ? names.of(group) : "your own keys"} (${dayAndClock(until).slice(0, -":00".length)})`;
+  });
+  const text = ["Protected calls will then fail.", ...causes(ending), `${TELL}.`];
+  return { id: "key-expiry", title: `Keys run out: ${brief(dates)}.`, text: text.join(" ") };
+}
+
+/**
+ * @param {KeyWarning} a
+ * @param {KeyWarning} b
+ */
+function ownFirst(a, b) {
+  return Number(!!a.group) - Number(!!b.group);
+}
+
+/** @param {KeyWarning[]} warnings */
+function causes(warnings) {
+  return [...new Set(warnings.flatMap(({ cause }) => (cause ? explain(cause) : [])))].slice(0, MAX_NAMED);
+}
+
+/** @param {string[]} items */
+function brief(items) {
+  const rest = items.length - MAX_NAMED;
+  return items.slice(0, MAX_NAMED).join(", ") + (rest > 0 ? ` and ${rest} more` : "");
+}

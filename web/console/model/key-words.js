@@ -18,9 +18,9 @@ export const KEY_FAULTS = {
   },
 };
 
-const NO_KEY = "There is no key for this protected call";
-/** The standard has no number for this warning. */
-const NO_KEY_WARNING = /^no key: (.+)/;
+/** The standard has no number for this warning. The gateway says in plain words which key is missing. */
+const NO_KEY = /^no key: (.)(.*)/;
+const UNPROTECTED = `The call must be protected, and was not. ${TELL}`;
 const NOT_AUTHENTIC =
   "The call's key could not be verified. Try a new call. If that fails too, tell your administrator";
 const NOT_INTACT = `A signature check failed, so the keys may not match. ${TELL}`;
@@ -33,8 +33,9 @@ const CAUSES = { 1: NOT_AUTHENTIC, 2: NOT_INTACT, 3: NOT_DECRYPTED };
 
 /** @param {string} [text] A warning that the network gave, or the message of the gateway's own refusal. */
 function warningWords(text = "") {
-  const missing = text.match(NO_KEY_WARNING)?.[1];
-  return missing ? `${NO_KEY} (${missing}). ${TELL}` : WARNINGS[text.match(/^\d{3}\b/)?.[0] ?? ""];
+  const [, first, rest] = text.match(NO_KEY) ?? [];
+  if (first) return `${first.toUpperCase()}${rest}. ${TELL}`;
+  return text.includes("must be protected") ? UNPROTECTED : WARNINGS[text.match(/^\d{3}\b/)?.[0] ?? ""];
 }
 
 /**
@@ -43,7 +44,7 @@ function warningWords(text = "") {
  */
 export function keyErrorWords(error) {
   const words = warningWords(error?.warning ?? error?.message);
-  return words ?? (error?.code === "no_key" ? `${NO_KEY}. ${TELL}` : undefined);
+  return words ?? (error?.code === "no_key" ? `There is no key for this protected call. ${TELL}` : undefined);
 }
 
 /**

@@ -87,10 +87,7 @@ export class Transmitter {
   #follow(talk) {
     this.#talk = talk;
     for (const outcome of /** @type {const} */ (["granted", "queued", "denied", "revoked", "expiring"])) {
-      talk.on(outcome, ({ call }) => {
-        const isInVain = outcome === "granted" && call?.keyFault === "cannot_talk";
-        this.#tones.play(isInVain ? "denied" : outcome);
-      });
+      talk.on(outcome, () => this.#tones.play(outcome));
     }
     talk.on("change", this.#onChange);
     talk.on("ended", (reason) => {

@@ -1,6 +1,6 @@
 // The console's plain words for the SDK's codes.
 
-import { KEY_FAULTS, keyEndWords, keyErrorWords, TELL } from "./key-words.js";
+import { KEY_FAULTS, keyEndWords, keyErrorWords } from "./key-words.js";
 
 /** @import { Call, CallEnd, Network, Position, TalkTarget } from "../../sdk/index.js" */
 
@@ -104,8 +104,6 @@ export function endWords(end) {
 
 /** @param {{status?: number, warning?: string}} refused */
 function refusal({ status = 0, warning }) {
-  // A call that is not protected as it must be has the same status as one with the wrong codec.
-  if (status === 488 && warning?.includes("protect")) return `${plain(warning)}. ${TELL}`;
   return withWarning(STATUSES[status] ?? ENDS.rejected, warning);
 }
 
@@ -129,25 +127,16 @@ export function isAlone(call, self) {
 }
 
 /**
- * Why nobody would hear this user in a call, if that is so.
- * @param {Call | undefined} call
- * @param {string} self
- */
-export function whyUnheard(call, self) {
-  if (call?.keyFault === "cannot_talk") return KEY_FAULTS.cannot_talk.why;
-  return isAlone(call, self) ? ALONE : undefined;
-}
-
-/**
  * @param {TalkTarget} target
  * @param {string} self
  */
 export function floorWords({ state, position, reason, message, error, call }, self) {
+  // The gateway denies or revokes the floor, but floor control has no cause for a missing key.
+  if (call?.keyFault === "cannot_talk")
+    return `${state === "denied" ? "Denied" : "Stopped"}: ${KEY_FAULTS.cannot_talk.why}`;
   switch (state) {
-    case "granted": {
-      const why = whyUnheard(call, self);
-      return why ? `Nobody hears you: ${why}` : "Speak now";
-    }
+    case "granted":
+      return isAlone(call, self) ? `Nobody hears you: ${ALONE}` : "Speak now";
     case "queued":
       return position ? `Queued, position ${position}` : "Queued";
     case "denied":

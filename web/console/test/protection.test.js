@@ -3,7 +3,6 @@ import { test } from "node:test";
 import { Call } from "../../sdk/call.js";
 import { Activity } from "../model/activity.js";
 import { MissedCalls } from "../model/missed-calls.js";
-import { Transmitter } from "../model/transmitter.js";
 import { endWords, explain, floorWords, missedWords } from "../model/words.js";
 import { stateWords } from "../view/call-status.js";
 import { isProtected, keyNotices } from "../view/protection.js";
@@ -41,19 +40,11 @@ test("a call that lacks a key does not look live, on its tile, its card or the t
     assert.deepEqual([state, words, headline], ["keyless", onTile, "alice"]);
     assert.match(stateWords(call, true), onCard);
   }
-  const call = newCall({ keyFault: "cannot_talk", talker: { self: true } });
-  const target = { group: "fire", state: "granted", call };
-  assert.match(floorWords(target, "bob"), /^Nobody hears you: .*no key/);
+  const call = newCall({ keyFault: "cannot_talk" });
+  const target = { group: "fire", state: "denied", message: "The floor server gave no reason", call };
+  assert.match(floorWords(target, "bob"), /^Denied: .*no key/);
+  assert.match(floorWords({ ...target, state: "revoked" }, "bob"), /^Stopped: .*no key/);
   assert.equal(statusOf(deskWith({ targets: [target] }), { id: "fire", call }).state, "keyless");
-});
-
-test("a grant that cannot be used does not sound like one", () => {
-  const [played, listeners] = [[], {}];
-  const talk = { on: (name, listener) => Object.assign(listeners, { [name]: listener }) };
-  const client = { microphone: { stream: {} }, talk: () => talk };
-  new Transmitter(client, { play: (tone) => played.push(tone) }, () => {}).press("key", ["fire"]);
-  for (const keyFault of [undefined, "cannot_hear", "cannot_talk"]) listeners.granted({ call: { keyFault } });
-  assert.deepEqual(played, ["granted", "granted", "denied"]);
 });
 
 test("a key fault is logged and sounded once each time that it begins", () => {
@@ -97,7 +88,8 @@ for (const [status, warning, cause, words] of [
   [488, "136 authentication of the MIKEY-SAKKE I_MESSAGE failed", 1, /key could not be verified/],
   [403, "139 integrity protection check failed", 2, /signature check failed/],
   [403, "140 unable to decrypt XML content", 3, /could not be decrypted/],
-  [488, "no key: none for this group", undefined, /no key for this protected call \(none for this group\)/],
+  [488, "no key: this user's keys have run out", undefined, /^This user's keys have run out\./],
+  [488, "private calls must be protected; offer a key", undefined, /^The call must be protected/],
 ]) {
   test(`"${warning}" is named in plain words, with what to do`, () => {
     for (const text of [
@@ -113,12 +105,10 @@ for (const [status, warning, cause, words] of [
   });
 }
 
-test("a missing key or missing protection is not put down to a codec or to the caller", () => {
+test("a key that the gateway lacks is not put down to the caller", () => {
   const error = { code: "no_key", message: "anything" };
   for (const text of [explain(error), missedWords(error)]) assert.match(text, /^There is no key/);
   assert.match(endWords({ reason: "refused", status: 488, cause: 1 }), /the gateway has no keys for you/);
-  const warning = "private calls must be protected";
-  assert.match(endWords({ reason: "rejected", status: 488, warning }), /^Private calls must be protected/);
 });
 
 test("a group call that ends over a key is logged, though an ordinary end is not", () => {

@@ -1,5 +1,5 @@
 import { holdToTalk } from "../input/hold.js";
-import { floorWords, keyName, whyUnheard } from "../model/words.js";
+import { ALONE, floorWords, isAlone, keyName } from "../model/words.js";
 import { h, list, setAttributes, setText, show } from "./dom.js";
 import { FLOOR_ICONS, icon, setIcon } from "./icons.js";
 import { meter } from "./meter.js";
@@ -74,7 +74,7 @@ export function talkBarView(desk, pedal) {
  * @param {TalkTarget} target
  */
 function isHeard({ profile }, { state, call }) {
-  return state === "granted" && !whyUnheard(call, profile.user.id);
+  return state === "granted" && !isAlone(call, profile.user.id);
 }
 
 /** @param {TalkTarget} target */
@@ -114,8 +114,7 @@ function outcomeRow(desk) {
   /** @param {TalkTarget} target */
   const update = (target) => {
     const isGranted = isHeard(desk, target);
-    const self = desk.profile.user.id;
-    const words = target.state === "granted" ? whyUnheard(target.call, self) : floorWords(target, self);
+    const words = target.state === "granted" ? ALONE : floorWords(target, desk.profile.user.id);
     setIcon(symbol, isGranted ? "check" : FLOOR_ICONS[target.state]);
     setText(text, `${nameOf(desk, target.group ?? target.call)}: ${isGranted ? "Granted" : words}`);
   };

@@ -44,8 +44,8 @@ export function statusOf(desk, slot) {
   const target = desk.transmitter.targets.find(({ group }) => group === id);
   // A refusal lingers after the key is up, but must not hide who is talking.
   if (!target || (call?.talker && desk.transmitter.holder === undefined)) return { ...status, headline };
+  if (call?.keyFault === "cannot_talk") return { ...status, headline };
   const { state } = target;
-  if (state === "granted" && call?.keyFault === "cannot_talk") return { ...status, headline: "Nobody hears you" };
   const [words, reason] = floorWords(target, desk.profile.user.id).split(/: (.*)/);
   return { ...status, state, icon: FLOOR_ICONS[state], words, headline: reason ?? headline };
 }

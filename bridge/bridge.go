@@ -17,6 +17,7 @@ import (
 
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/call"
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/console"
+	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/csk"
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/emergency"
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/mbms"
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/radio"
@@ -55,6 +56,7 @@ type bridge struct {
 	webRTC   *rtc.Server // Nil without consoles, as are http and ledger.
 	http     *server.Server
 	ledger   *state.Journal[emergency.Entry]
+	csks     *state.Journal[csk.Stored]
 }
 
 // Start implements [plugin.Plugin].
@@ -79,6 +81,9 @@ func (b *bridge) Start(ctx context.Context, host plugin.Host, setup plugin.Setup
 	if err := b.open(ctx, config); err != nil {
 		return plugin.Routes{}, errors.Join(err, b.Close())
 	}
+	if len(faults) == 0 { // Otherwise users may be missing who will be back.
+		b.Loop.Post(b.radios.ForgetOthersKeys)
+	}
 	for _, library := range codec.Missing() {
 		b.Log.Warn("a codec library is missing, so calls that need it get 488", "codec", library.Codec, "install", library.Package)
 	}
@@ -91,6 +96,7 @@ func (b *bridge) open(ctx context.Context, config *gatewayconfig.Participating) 
 	}
 	b.calls = call.NewManager(b.Base, b.servers)
 	b.radios, b.consoles = radio.New(b.Base, b.calls, b.bearers), console.New(b.Base, b.calls)
+	b.openCSKs(config)
 	if err = b.configure(ctx, config); err != nil || !config.Console.Enabled() {
 		return err
 	}
@@ -151,6 +157,9 @@ func (b *bridge) Close() error {
 	}
 	if b.ledger != nil {
 		defer b.ledger.Close() // After the loop's last task.
+	}
+	if b.csks != nil {
+		defer b.csks.Close()
 	}
 	defer b.servers.Close()
 	return b.Base.Close()

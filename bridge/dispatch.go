@@ -1,7 +1,6 @@
 package bridge
 
 import (
-	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/call"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
@@ -39,26 +38,18 @@ func (b *bridge) dispatch(in *sipua.Incoming) *mcptt.Refusal {
 		in.RejectMethod("INVITE", "ACK", "CANCEL", "BYE", "PRACK", "UPDATE", "OPTIONS", "REFER", "MESSAGE", "PUBLISH", "SUBSCRIBE", "REGISTER")
 		return nil
 	}
-	// A stranger's body is not read before they have proved who they are.
-	var sender *call.User
-	if !fromServer && !in.Trusted {
-		if sender = b.radios.Identify(in); sender == nil {
-			return nil
+	if fromServer && !b.radios.Claims(in) {
+		r, refused := b.read(in)
+		if refused != nil {
+			return refused
 		}
-	}
-	r, refused := b.read(in)
-	if refused != nil {
-		return refused
-	}
-	if fromServer {
 		if task := b.serverTask(r); task != nil {
 			return task()
 		}
 	}
-	if sender == nil {
-		if sender = b.radios.Identify(in); sender == nil {
-			return nil
-		}
+	// A stranger's body is not read before they have proved who they are.
+	if sender := b.radios.Identify(in); sender != nil {
+		b.radios.Take(sender, in)
 	}
-	return b.radios.KeepingAlert(sender, r, b.radios.Serve)
+	return nil
 }

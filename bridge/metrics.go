@@ -7,6 +7,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/call"
+	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/radio"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/metrics"
 	"github.com/mcptt-bridge/mcptt-bridge/statemachine/participating"
 )
@@ -35,8 +36,9 @@ func (b *bridge) setGauges() {
 		kind  string
 		state participating.State
 	}
-	sessions := map[series]int{}
+	sessions, csks := map[series]int{}, 0
 	for _, u := range b.calls.Users() {
+		csks += radio.CSKs(u)
 		eachSession(u, func(kind string, s *call.Session) { sessions[series{kind, s.State()}]++ })
 	}
 	for _, kind := range []string{"console", "radio"} {
@@ -56,7 +58,7 @@ func (b *bridge) setGauges() {
 	sip, ports := b.UA.Counts(), b.Media.Counts()
 	for resource, count := range map[string]int{
 		"calls": b.calls.CallCount(), "consoles": b.consoles.Count(), "dialogs": sip.Dialogs, "subscriptions": sip.Subscriptions,
-		"transactions": sip.Incoming + sip.Outgoing, "media_ports": ports.Speech + ports.Control + ports.Bearers,
+		"transactions": sip.Incoming + sip.Outgoing, "media_ports": ports.Speech + ports.Control + ports.Bearers, "csks": csks,
 	} {
 		b.gauges.held.WithLabelValues(resource).Set(float64(count))
 	}

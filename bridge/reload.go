@@ -55,6 +55,7 @@ func keepRestartKeys(next, running *gatewayconfig.Participating) []string {
 	function.Keep(&keys, "state_dir", &next.StateDir, running.StateDir)
 	function.Keep(&keys, "upstream.mode", &next.Upstream.Mode, running.Upstream.Mode)
 	function.Keep(&keys, "location", &next.Location, running.Location)
+	function.Keep(&keys, "radios.protection", &next.Radios.Protection, running.Radios.Protection)
 	function.Keep(&keys, "mbms.bearers", &next.MBMS.Bearers, running.MBMS.Bearers)
 	function.Keep(&keys, "console.listen", &next.Console.Listen, running.Console.Listen)
 	function.Keep(&keys, "console.webrtc", &next.Console.WebRTC, running.Console.WebRTC)

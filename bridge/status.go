@@ -60,6 +60,8 @@ type lineStatus struct {
 	Kind    string              `json:"kind"`
 	State   participating.State `json:"state"`
 	Call    string              `json:"call"`
+	// Protection is that of a radio's session: "csk", "sdes", both or "none".
+	Protection string `json:"protection,omitempty"`
 }
 
 type callStatus struct {
@@ -87,11 +89,7 @@ func (b *bridge) Status(ctx context.Context) (json.RawMessage, error) {
 	if err != nil {
 		return nil, err
 	}
-	var disk []string
-	if b.ledger != nil {
-		disk = b.ledger.Problems()
-	}
-	s.Problems = slices.Concat(s.outages(), s.Problems, disk, b.Records.Problems(), s.openEmergencies())
+	s.Problems = slices.Concat(s.outages(), s.Problems, b.diskProblems(), b.Records.Problems(), s.openEmergencies())
 	return json.Marshal(s)
 }
 
@@ -113,6 +111,9 @@ func (b *bridge) status() status {
 			row := lineStatus{Session: session.ID(), User: u.ID, Kind: kind, State: session.State()}
 			if c := session.Call(); c != nil {
 				row.Call = c.Info().ID
+			}
+			if i := slices.IndexFunc(radios, func(r *radio.Session) bool { return r.Control() == session }); i >= 0 {
+				row.Protection = radios[i].Protection()
 			}
 			s.Lines = append(s.Lines, row)
 		})

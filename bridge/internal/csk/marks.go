@@ -38,11 +38,11 @@ func MarksOf(m *sipua.Message) Marks {
 	return marks
 }
 
-// MarksAt are the marks of whichever radio a URI leads to.
-func MarksAt(contact string) Marks { return Marks{Contact: kept(contact)} }
-
 // WithClient adds a client ID, which may be empty.
 func (m Marks) WithClient(id string) Marks { return Marks{Client: kept(id)}.over(m) }
+
+// WithContact replaces the Contact.
+func (m Marks) WithContact(uri string) Marks { return Marks{Contact: kept(uri)}.over(m) }
 
 // kept copies a mark, so that it does not hold its whole message in memory.
 func kept(mark string) string {

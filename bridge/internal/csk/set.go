@@ -37,6 +37,11 @@ func (s *Set) Count() (keyed int) {
 	return keyed
 }
 
+// HasSealed reports whether any key is still to be opened.
+func (s *Set) HasSealed() bool {
+	return first(slices.Concat(s.radios, s.gone), func(r *Radio) bool { return r.Sealed() != nil }) != nil
+}
+
 // Changed reports whether a key or a mark has changed since the last call.
 func (s *Set) Changed() (changed bool) {
 	changed, s.changed = s.changed, false
@@ -66,20 +71,23 @@ func first(radios []*Radio, match func(*Radio) bool) *Radio {
 }
 
 // Find returns the radio that the marks suit best, or nil. In doubt that is the one with the newest key, since a
-// wrong key gives nothing away.
-func (s *Set) Find(marks Marks) (found *Radio, sure bool) { return s.find(marks, elsewhere) }
+// wrong key gives nothing away. A dialog stays with its present radio, which may be nil, unless another suits it better.
+func (s *Set) Find(marks Marks, present *Radio) (found *Radio, sure bool) {
+	return s.find(marks, elsewhere, present)
+}
 
 // FindClear is Find for a request whose XML is in the clear. That is a radio of its own if it comes from elsewhere.
-func (s *Set) FindClear(marks Marks) (found *Radio, sure bool) { return s.find(marks, unknown) }
+func (s *Set) FindClear(marks Marks) (found *Radio, sure bool) { return s.find(marks, unknown, nil) }
 
-func (s *Set) find(marks Marks, least likeness) (found *Radio, sure bool) {
+func (s *Set) find(marks Marks, least likeness, present *Radio) (found *Radio, sure bool) {
 	best := another
+	yields := func(to *Radio) bool { return !found.Keyed() || to.Keyed() && found != present }
 	for _, r := range s.radios {
 		like := r.marks.likeness(marks)
 		if like < least || !r.Keyed() && like < sameSource {
 			continue
 		}
-		if like = max(like, unknown); like > best || like == best && (r.Keyed() || !found.Keyed()) {
+		if like = max(like, unknown); like > best || like == best && yields(r) {
 			found, best = r, like
 		}
 	}
@@ -116,7 +124,10 @@ func (s *Set) Adopt(fresh *Radio, marks Marks, now time.Time) *Radio {
 
 // Hear takes a request that is known to be a radio's. With a nil radio it adds one that has no key.
 func (s *Set) Hear(r *Radio, marks Marks, now time.Time) {
-	if r = cmp.Or(r, &Radio{}); !s.Holds(r) {
+	if r == nil {
+		r = cmp.Or(first(s.radios, func(r *Radio) bool { return !r.Keyed() && r.marks == marks }), &Radio{})
+	}
+	if !s.Holds(r) {
 		s.add(r)
 	}
 	if marks = marks.over(r.marks); marks != r.marks || now.Sub(r.heard) > heardStep {

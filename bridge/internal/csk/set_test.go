@@ -50,7 +50,7 @@ func TestFind(t *testing.T) {
 	newer, _ := upload(s, Marks{Instance: "two"}.over(vehicle))
 	desk := Marks{Contact: "sip:bob@192.0.2.3", Client: "desk", Source: "192.0.2.3"}
 	s.Hear(nil, desk, start)
-	plain, _ := s.Find(desk)
+	plain, _ := s.Find(desk, nil)
 	require.False(t, plain.Keyed())
 	for name, c := range map[string]struct {
 		marks         Marks
@@ -68,7 +68,7 @@ func TestFind(t *testing.T) {
 		"another instance":              {Marks{Instance: "three", Source: "192.0.2.1"}, nil, nil, false},
 		"another client":                {Marks{Client: "other", Source: "192.0.2.1"}, nil, nil, false},
 	} {
-		found, sure := s.Find(c.marks)
+		found, sure := s.Find(c.marks, nil)
 		require.True(t, found == c.want && sure == c.sure, name)
 		found, _ = s.FindClear(c.marks)
 		require.True(t, found == c.ifClear, name)
@@ -82,8 +82,10 @@ func TestRadiosBehindOneServerKeepTheirOwnKeys(t *testing.T) {
 	s.Hear(nil, Marks{Source: "core", Client: "desk"}, start)
 	s.Tidy(start.Add(2 * Grace))
 	require.NotNil(t, s.Named(older.ID))
-	found, _ := s.Find(Marks{Source: "core"})
+	found, _ := s.Find(Marks{Source: "core"}, nil)
 	require.Same(t, newest, found)
+	found, _ = s.Find(Marks{Source: "core"}, s.Named(older.ID))
+	require.Same(t, s.Named(older.ID), found, "a dialog does not move to the later key")
 }
 
 func TestAnAddressThatPassesToAnotherRadioTakesNoKeyAway(t *testing.T) {
@@ -93,7 +95,7 @@ func TestAnAddressThatPassesToAnotherRadioTakesNoKeyAway(t *testing.T) {
 	first := s.Named(key.ID)
 	require.NotSame(t, second, first)
 	s.Hear(first, handheld, start)
-	found, _ := s.Find(MarksAt(handheld.Contact))
+	found, _ := s.Find(Marks{Contact: handheld.Contact}, nil)
 	require.Same(t, first, found)
 }
 
@@ -195,7 +197,7 @@ func TestVersion1IsRead(t *testing.T) {
 	require.Equal(t, Marks{Instance: "<urn:uuid:ab>"}.over(handheld), radio.marks)
 	require.Equal(t, start, radio.heard)
 	require.Equal(t, []byte{1, 0x1a, 5}, radio.Sealed())
-	plain, sure := s.Find(vehicle)
+	plain, sure := s.Find(vehicle, nil)
 	require.True(t, sure && !plain.Keyed())
 
 	key := mikey.NewKey(mikey.CSK)

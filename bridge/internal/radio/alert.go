@@ -8,9 +8,9 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
 )
 
-// KeepingAlert serves a user's request so that, if it asks for a call, no refusal can lose the emergency in it.
-func (s *Service) KeepingAlert(sender *call.User, r signalling.Request, serve func(*call.User, signalling.Request) *mcptt.Refusal) (refused *mcptt.Refusal) {
-	sender.KeepAlert(userOf(sender).callAskedFor(r), func() { refused = serve(sender, r) })
+// keepingAlert serves a user's request so that, if it asks for a call, no refusal can lose the emergency in it.
+func (u *user) keepingAlert(r signalling.Request, serve func() *mcptt.Refusal) (refused *mcptt.Refusal) {
+	u.KeepAlert(u.callAskedFor(r), func() { refused = serve() })
 	return refused
 }
 

@@ -17,7 +17,7 @@ import (
 // establishSession takes a radio's INVITE (TS 24.379 §8.2.2).
 func (u *user) establishSession(r signalling.Request, replaced owner) *mcptt.Refusal {
 	s := &Session{invite: r.Incoming}
-	s.peer = peer{service: u.service, user: u, base: u.base, owner: s, source: r.Source}
+	s.peer = peer{service: u.service, user: u, base: u.base, owner: s, link: linkOf(r), source: r.Source}
 	offer := cmp.Or(r.SDP, offeranswer.Presumed(r.Message, s.codecs()...))
 	format, refused := s.codecs().Choose(offer)
 	if refused = cmp.Or(refused, s.checkOffer(*offer), u.admitSession()); refused != nil {
@@ -28,6 +28,10 @@ func (u *user) establishSession(r signalling.Request, replaced owner) *mcptt.Ref
 		for _, old := range u.sessions() { // The ports may be held by this radio's dead sessions.
 			old.probe()
 		}
+		return refused
+	}
+	if refused = mcptt.BadMedia(s.ports.Check(*offer)); refused != nil {
+		s.ports.Close()
 		return refused
 	}
 	u.service.opening[s] = struct{}{}
@@ -112,7 +116,9 @@ func (s *Session) establish() {
 	u.service.sessions[s.Name()], s.established, s.since = s, true, time.Now()
 	u.Attach(s)
 	s.endReplaced()
-	u.announceBearers(s.address())
+	if !s.protected() {
+		u.announceBearers(s.address())
+	}
 	s.control.Log().Info("session established", "codec", s.ports.Format().Name, "source", s.source)
 	u.evict(s)
 	u.probeCalls()

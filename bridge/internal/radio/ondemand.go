@@ -27,6 +27,7 @@ type onDemand struct {
 	// Towards the radio:
 	to       address
 	known    *sdp.Speech // The radio's end of another dialog, or nil.
+	sdes     bool        // The radio has a=crypto in that dialog.
 	replaces *Session
 	dialing  *sipua.Invitation
 	// told is the urgency in the INVITE, and floorDeclined what else may have changed before its answer.
@@ -39,9 +40,9 @@ type onDemand struct {
 
 // newOnDemand returns a leg for an incoming call. It takes what it can from an earlier dialog with that radio, unless that is nil.
 func (u *user) newOnDemand(c *call.Call, to address, earlier *peer) *onDemand {
-	l := &onDemand{id: function.NewID(), call: c, to: to}
-	l.peer = peer{service: u.service, user: u, base: u.base, owner: l, since: time.Now()}
-	l.radio = u.radioAt(to.uri)
+	l := &onDemand{id: function.NewID(), call: c, to: to.fork(c.Info().Urgency.Urgent())}
+	l.peer = peer{service: u.service, user: u, base: u.base, owner: l, link: l.to.link, since: time.Now()}
+	l.radio, l.sdes = u.radioAt(to.uri), u.usesSDES(to) || earlier != nil && earlier.ports.KeyedByHop()
 	offered := c.Invite().SDP.Speech
 	l.first, _ = offered.Choose(l.codecs()...)
 	if earlier != nil {
@@ -135,6 +136,9 @@ func (l *onDemand) Present(c *call.Call) {
 		c.Drop(l, mcptt.Rejected(refused))
 		return
 	}
+	if l.sdes {
+		l.ports.DemandSDES()
+	}
 	l.listen(c)
 	l.RouteMicrophone()
 	proposal := c.Proposal(true, cmp.Or(c.Upstream().Format(), l.first), in.SDP.Speech)
@@ -210,6 +214,7 @@ func (l *onDemand) Release(_ *call.Call, why mcptt.EndCause) {
 	l.spareReplaced()
 	signalling.HangUp(l.invite, l.dialog, why)
 	l.ports.Close()
+	l.user.tidySoon()
 	if l.replaces != nil {
 		l.replaces.replaced = false
 	}

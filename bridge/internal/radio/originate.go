@@ -17,7 +17,7 @@ import (
 // originateOnDemand takes a radio's INVITE for a call (TS 24.379 §10.1.1.3.1.1, §11.1.1.3.1.1).
 func (u *user) originateOnDemand(r signalling.Request, replaced owner) *mcptt.Refusal {
 	l := &onDemand{id: function.NewID(), invite: r.Incoming}
-	l.peer = peer{service: u.service, user: u, base: u.base, owner: l, source: r.Source, since: time.Now()}
+	l.peer = peer{service: u.service, user: u, base: u.base, owner: l, link: linkOf(r), source: r.Source, since: time.Now()}
 	l.radio = u.radioAt(r.Contact())
 	r.SDP = cmp.Or(r.SDP, offeranswer.Presumed(r.Message, l.codecs()...))
 	format, refused := l.codecs().Choose(r.SDP)
@@ -33,6 +33,10 @@ func (u *user) originateOnDemand(r signalling.Request, replaced owner) *mcptt.Re
 	}
 	l.offer, l.first = r.SDP, format
 	if refused = l.openPorts(r.SDP.Speech.Address.Addr(), mcptt.UrgencyOf(r.Info), r.SDP.Control != nil); refused != nil {
+		return refused
+	}
+	if refused = mcptt.BadMedia(l.ports.Check(*r.SDP)); refused != nil {
+		l.ports.Close()
 		return refused
 	}
 	l.ports.Signalling = r.Source.Addr()

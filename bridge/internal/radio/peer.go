@@ -29,6 +29,9 @@ type peer struct {
 	owner   owner
 	ports   *stream.Stream
 	dialog  *sipua.Dialog
+	link    *link
+	// hop is what the ports are protected by, or nil.
+	hop *function.Hop
 	// successorOf is what the radio's request replaces, until that is ended.
 	successorOf owner
 	// source is where the radio's SIP came from when the dialog began.
@@ -66,7 +69,8 @@ func (p *peer) open(near netip.Addr, urgency mcptt.Urgency, receive func(datagra
 	if err != nil {
 		return mcptt.Unavailable(err.Error())
 	}
-	p.ports = ports
+	p.ports, p.reception.Protected = ports, p.protected
+	p.protect()
 	return nil
 }
 
@@ -75,7 +79,7 @@ func (p *peer) codecs() call.Codecs { return p.service.calls.Codecs() }
 // listen lets a new call use the MBMS bearers that the radio hears.
 func (p *peer) listen(c *call.Call) { p.listener = p.service.bearers.Listen(c, p.owner, &p.reception) }
 
-func (p *peer) address() address { return address{p.dialog.RemoteContact(), p.dialog.Route()} }
+func (p *peer) address() address { return address{p.dialog.RemoteContact(), p.dialog.Route(), p.link} }
 
 func (p *peer) SendControl(packet []byte) { p.ports.SendControl(packet) }
 
@@ -160,7 +164,7 @@ func (p *peer) serve(in *sipua.Incoming) *mcptt.Refusal {
 	case refused != nil:
 		return refused
 	case in.Method == "REFER":
-		return p.service.KeepingAlert(p.user.User, r, func(*call.User, signalling.Request) *mcptt.Refusal { return p.owner.serveRefer(r) })
+		return p.user.keepingAlert(r, func() *mcptt.Refusal { return p.owner.serveRefer(r) })
 	}
 	return p.modify(r)
 }

@@ -121,6 +121,9 @@ func (u *user) servePublish(r signalling.Request) *mcptt.Refusal {
 	u.published.remove(func(other *publication) bool {
 		return other.client == published.client && (other.event == event || loggingOff)
 	})
+	if loggingOff {
+		linkOf(r).logOff(published.client)
+	}
 	published.tag = function.NewID()
 	if expires > 0 {
 		if len(u.published.list) == publicationsPerUser {

@@ -31,9 +31,19 @@ func leavingTarget(m *sipua.Message) (sessionURI string, leaving bool) {
 // serveRefer takes a REFER outside the dialog, which names the session in its
 // Request-URI and in Target-Dialog. Only the session's own user may use it.
 func (u *user) serveRefer(r signalling.Request) *mcptt.Refusal {
-	id, _ := u.base.UA.ContactID(r.RequestURI)
+	s, refused := u.sessionNamedIn(r.Message)
+	if refused != nil {
+		return refused
+	}
+	refused = &mcptt.Refusal{Status: 500, Warning: "internal error"} // It stands after a panic.
+	s.guard(func() { refused = s.serveRefer(r) })
+	return refused
+}
+
+func (u *user) sessionNamedIn(refer *sipua.Message) (*Session, *mcptt.Refusal) {
+	id, _ := u.base.UA.ContactID(refer.RequestURI)
 	s := u.service.sessions[id]
-	target, hasTarget := r.TargetDialog()
+	target, hasTarget := refer.TargetDialog()
 	for _, own := range u.sessions() {
 		if s == nil && hasTarget && own.dialog.ID().Matches(target) {
 			s = own
@@ -41,13 +51,11 @@ func (u *user) serveRefer(r signalling.Request) *mcptt.Refusal {
 	}
 	switch {
 	case s != nil && s.user != u:
-		return mcptt.NotAuthorised
+		return nil, mcptt.NotAuthorised
 	case s == nil || hasTarget && !s.dialog.ID().Matches(target):
-		return noSuchSession
+		return nil, noSuchSession
 	}
-	refused := &mcptt.Refusal{Status: 500, Warning: "internal error"} // It stands after a panic.
-	s.guard(func() { refused = s.serveRefer(r) })
-	return refused
+	return s, nil
 }
 
 func (s *Session) serveRefer(r signalling.Request) *mcptt.Refusal {

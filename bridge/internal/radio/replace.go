@@ -101,7 +101,8 @@ func (l *onDemand) moveTo(r signalling.Request) *mcptt.Refusal {
 		return refused
 	}
 	l.guard(func() {
-		l.source, l.ports.Signalling = r.Source, r.Source.Addr()
+		l.link, l.source, l.ports.Signalling = linkOf(r), r.Source, r.Source.Addr()
+		l.protect()
 		var parts multipart.Parts
 		if r.SDP == nil {
 			parts = append(parts, signalling.SDPPart(l.ports.Reoffer()))

@@ -10,6 +10,7 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/internal/function"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mikey"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 )
 
@@ -24,11 +25,16 @@ type Service struct {
 	digest   *sipua.Authenticator
 	sessions map[string]*Session
 	opening  map[*Session]struct{} // Those that are not established yet.
+
+	keyStore
 }
 
 // New returns a service that is ready for [Service.Configure].
 func New(base *function.Base, calls *call.Manager, bearers *mbms.Service) *Service {
-	return &Service{base: base, calls: calls, bearers: bearers, sessions: map[string]*Session{}, opening: map[*Session]struct{}{}}
+	return &Service{
+		base: base, calls: calls, bearers: bearers, sessions: map[string]*Session{}, opening: map[*Session]struct{}{},
+		keyStore: newKeyStore(),
+	}
 }
 
 // Configure applies a configuration, with the route of radios.next_hop or nil.
@@ -40,7 +46,11 @@ func (s *Service) Configure(config *gatewayconfig.Participating, nextHop *sipua.
 }
 
 // Add lets a new user have radios.
-func (s *Service) Add(u *call.User) { u.Attach(&user{User: u, service: s, base: s.base}) }
+func (s *Service) Add(u *call.User) {
+	radios := &user{User: u, service: s, base: s.base}
+	radios.restoreKeys()
+	u.Attach(radios)
+}
 
 // methods are the requests that a radio may send outside a dialog.
 var methods = map[string]func(*user, signalling.Request) *mcptt.Refusal{
@@ -52,12 +62,29 @@ var methods = map[string]func(*user, signalling.Request) *mcptt.Refusal{
 	"REGISTER":  (*user).serveRegister,
 }
 
-// Serves reports whether [Service.Serve] takes a method.
+// Serves reports whether [Service.Take] takes a method.
 func (s *Service) Serves(method string) bool { return methods[method] != nil }
 
-// Serve takes a user's request outside a dialog. It returns a refusal only if that is still to be sent.
-func (s *Service) Serve(sender *call.User, r signalling.Request) *mcptt.Refusal {
-	return methods[r.Method](userOf(sender), r)
+// serve takes a request outside a dialog, once it is in the clear. It returns a refusal only if that is still to be sent.
+func (u *user) serve(in *sipua.Incoming) *mcptt.Refusal {
+	r, refused := signalling.ReadRequest(in, u.base.BodyLimits)
+	if refused != nil {
+		return refused
+	}
+	u.service.calls.Canonicalize(&r.Info)
+	return u.keepingAlert(r, func() *mcptt.Refusal { return methods[r.Method](u, r) })
+}
+
+// Claims reports whether a request can only be a radio's, though it comes from the address of a server.
+func (s *Service) Claims(in *sipua.Incoming) bool {
+	if in.Method != "INVITE" && in.Method != "MESSAGE" || s.OpensSession(in) {
+		return true
+	}
+	if !s.base.Keys.Enabled() {
+		return false
+	}
+	id, named := s.base.KeyNamedIn(in.Message)
+	return named && id.Purpose() == mikey.CSK
 }
 
 // OpensSession reports whether a request asks for a pre-established session.

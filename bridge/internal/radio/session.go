@@ -182,6 +182,7 @@ func (s *Session) Close(why mcptt.EndCause) {
 	if s.established {
 		delete(service.sessions, s.Name())
 		s.user.Detach(s)
+		s.user.tidySoon()
 		s.control.Log().Info("session released", "reason", why.Reason)
 	}
 }

@@ -49,7 +49,7 @@ func TestWhichLegTakesACall(t *testing.T) {
 			}
 			require.Equal(t, c.want, got)
 			if invite != nil {
-				require.Equal(t, c.call.lines == mikey, len(invite.Content().SDP.Speech.KeyMessage) > 0, "the key goes along")
+				require.Equal(t, c.call.lines == keyMgmt, len(invite.Content().SDP.Speech.KeyMessage) > 0, "the key goes along")
 			}
 		})
 	}

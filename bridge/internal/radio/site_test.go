@@ -23,7 +23,7 @@ const (
 	sessionService   = "sip:pre@pf.example.org"
 
 	bobMayDoAll = `users: [{id: "sip:bob@example.org", groups: ["sip:fire@example.org", "sip:rescue@example.org"], rights: {emergency: true}}]`
-	mikey       = "a=key-mgmt:mikey AQIDBA==\r\n"
+	keyMgmt     = "a=key-mgmt:mikey AQIDBA==\r\n"
 	inlineKey   = "a=crypto:1 AES_CM_128_HMAC_SHA1_80 inline:AAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAA\r\n"
 	unreserved  = "a=curr:qos local none\r\na=curr:qos remote none\r\na=des:qos mandatory local sendrecv\r\na=des:qos optional remote sendrecv\r\n"
 )
@@ -48,17 +48,17 @@ func start(t *testing.T, overlays ...string) site {
 		if fromServer && in.Method == "INVITE" {
 			return r.Calls.Terminate(in)
 		}
-		request, refused := signalling.ReadRequest(in, r.Base.BodyLimits)
-		if refused != nil {
-			return refused
-		}
 		if fromServer {
+			request, refused := signalling.ReadRequest(in, r.Base.BodyLimits)
+			if refused != nil {
+				return refused
+			}
 			called := r.Calls.CalledUser(in.Message, request.Info)
 			missed, _ := called.TakeMessage(request)
 			return radios.Relay(called, request, missed)
 		}
 		if sender := radios.Identify(in); sender != nil {
-			return radios.Serve(sender, request)
+			radios.Take(sender, in)
 		}
 		return nil
 	}
@@ -70,9 +70,9 @@ type protection struct{ profile, lines string }
 
 var (
 	plain    = protection{"RTP/AVP", ""}
-	keyed    = protection{"RTP/AVP", mikey}
+	keyed    = protection{"RTP/AVP", keyMgmt}
 	srtp     = protection{"RTP/SAVP", ""}
-	srtpKey  = protection{"RTP/SAVP", mikey}
+	srtpKey  = protection{"RTP/SAVP", keyMgmt}
 	hopByHop = protection{"RTP/SAVP", inlineKey}
 )
 

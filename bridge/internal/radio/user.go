@@ -28,12 +28,22 @@ type user struct {
 	published    publications
 	foci         []pastFocus // Oldest first.
 	relay        signalling.Relay
+
+	keys
 }
 
 // address is where requests outside a dialog reach a radio.
 type address struct {
 	uri   string
 	route *sipua.Route
+	link  *link
+}
+
+// fork gives a new request or dialog a link of its own.
+func (a address) fork(urgent bool) address {
+	link := *a.link
+	link.urgent, a.link = urgent, &link
+	return a
 }
 
 func userOf(u *call.User) *user { return call.ClientsOf[*user](u)[0] }
@@ -111,6 +121,10 @@ func (u *user) Close(mcptt.EndCause) {
 	u.bindingTimer.Stop()
 	u.binding = nil
 	u.published.close()
+	if u.Removed() { // Otherwise the node is stopping, and will need the keys when it is back.
+		u.radios.ForgetAll()
+		u.followRadios()
+	}
 }
 
 // sessions lists the user's established sessions, the most recent first.
@@ -159,10 +173,10 @@ func (u *user) peers() (found []*peer) {
 	return found
 }
 
-// addresses lists where the user's radios are, each once.
+// addresses lists where the user's radios are, each once. It leaves out a radio that lacks a CSK which it must have.
 func (u *user) addresses() (found []address) {
 	add := func(a address) {
-		if !slices.ContainsFunc(found, func(other address) bool { return identity.Equal(other.uri, a.uri) }) {
+		if !a.link.lacksKey() && !slices.ContainsFunc(found, func(other address) bool { return identity.Equal(other.uri, a.uri) }) {
 			found = append(found, a)
 		}
 	}
@@ -173,7 +187,7 @@ func (u *user) addresses() (found []address) {
 		add(*u.binding)
 	}
 	if route := u.service.nextHop; len(found) == 0 && route != nil && !u.Connected() {
-		add(address{u.PublicID, route})
+		add(address{u.PublicID, route, &link{user: u}})
 	}
 	return found
 }
@@ -183,10 +197,10 @@ func (u *user) addresses() (found []address) {
 func (u *user) newRequest(to address, parts ...multipart.Part) sipua.Request {
 	uri := u.service.config.URI
 	if u.isBoundTo(to.uri) && u.binding.route.Headers() != nil {
-		to = *u.binding // A radio with a session is still behind its Path.
+		to.uri, to.route = u.binding.uri, u.binding.route // A radio with a session is still behind its Path.
 	}
 	r := sipua.Request{URI: to.uri, From: uri, To: u.PublicID, Route: to.route, NoRedirect: true, Headers: signalling.ServerHeaders(uri)}
-	r.Headers = append(r.Headers, to.route.Headers()...)
+	r.Envelope, r.Headers = to.link, append(r.Headers, to.route.Headers()...)
 	r.ContentType, r.Body = multipart.Parts(parts).Marshal()
 	return r
 }

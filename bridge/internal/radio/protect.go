@@ -1,0 +1,49 @@
+package radio
+
+import (
+	"slices"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
+)
+
+const unprotected = "none"
+
+// protect gives the ports the keys of the dialog's radio, if those have changed.
+func (p *peer) protect() {
+	hop := p.link.hop()
+	if p.ports == nil || hop == p.hop {
+		return
+	}
+	radio := p.link.radio
+	if p.hop = hop; !radio.Keyed() { // It was taken for another of the user's radios.
+		p.ports.SetControlKeys(nil)
+	}
+	if hop.Apply(p.ports); radio.Sealed() != nil {
+		p.user.unseal(radio, p.link.urgent, func(error) {}) // Until then its packets are dropped.
+	}
+	if c := p.owner.currentCall(); c != nil && p.listener != nil {
+		c.Guard(p.listener.Update)
+	}
+}
+
+func (p *peer) protected() bool { return p.Protection() != unprotected }
+
+// Protection names the keys of the hop to the radio, for status.
+func (p *peer) Protection() string {
+	switch csk, sdes := p.link.radio.Keyed(), p.ports.KeyedByHop(); {
+	case csk && sdes:
+		return "csk sdes"
+	case csk:
+		return "csk"
+	case sdes:
+		return "sdes"
+	}
+	return unprotected
+}
+
+// usesSDES reports whether the radio at an address has a=crypto in a dialog. Its next call must not go clear.
+func (u *user) usesSDES(at address) bool {
+	return slices.ContainsFunc(u.peers(), func(p *peer) bool {
+		return p.ports.KeyedByHop() && identity.Equal(p.dialog.RemoteContact(), at.uri)
+	})
+}

@@ -43,7 +43,7 @@ func (d *Dialog) request(method string, cseq int) *Message {
 // Post sends a drafted request.
 func (d *Dialog) Post(request *Message) *Transaction {
 	d.peer.t.Helper()
-	d.peer.SendRaw(request.String())
+	d.peer.SendRaw(d.peer.sealed(request).String())
 	return d.Follow(request)
 }
 

@@ -27,6 +27,8 @@ type peerState struct {
 	URI string
 	// Host is the IP address of its sockets.
 	Host string
+	// CSKs protect its XML; see [Radio.Use].
+	CSKs []CSK
 
 	gateway, transport string
 	endpoint           *endpoint
@@ -125,7 +127,7 @@ func (p *Peer) SendRaw(text string) {
 func (p *Peer) Next(wait time.Duration, match func(*Message) bool) *Request {
 	r, found := p.inbox.take(wait, func(r *Request) bool { return match(r.Message) })
 	if found {
-		r.peer = p
+		r.peer, r.Message = p, p.opened(r.Message)
 	}
 	return r
 }
@@ -199,6 +201,7 @@ func (r *Request) ourContact() string {
 // Answer sends a response.
 func (r *Request) Answer(response *Message) {
 	r.peer.t.Helper()
+	response = r.peer.sealed(response)
 	r.peer.mu.Lock()
 	r.peer.replies[r.transaction()] = response.String()
 	r.peer.mu.Unlock()

@@ -23,6 +23,9 @@ func (b *bridge) handle(in *sipua.Incoming) {
 // dispatch gives a server's request to the user whom it is for, and any other to the radio that sent it.
 func (b *bridge) dispatch(in *sipua.Incoming) *mcptt.Refusal {
 	fromServer := b.servers.Trusts(in.Source.Addr())
+	if fromServer && b.servers.TakeKey(in) {
+		return nil
+	}
 	if fromServer && b.servers.ProtectXML() {
 		if refused, taken := b.dispatchProtected(in); taken {
 			return refused

@@ -23,6 +23,9 @@ func TestGrades(t *testing.T) {
 		"REFER\nRefer-To: <sip:g@h?Resource-Priority=mcpttp.1>\n\n":       emergency,
 		"REFER\nRefer-To: <sip:g@h?Resource-Priority=mcpttp.15>\n\n":      ordinary,
 		"REFER\n\nbody=%3Cemergency-ind%3Etrue%3C%2Femergency-ind%3E\"/>": emergency,
+		"INVITE\n\n<emergency-ind><EncryptedData/></emergency-ind>":       emergency,
+		"INVITE\n\n" + off + "<uri><EncryptedData/></uri>":                related,
+		"REFER\n\nsip:AA==;iv=AA==;key-id=AA==;alg=128-aes-gcm@h":         emergency,
 	} {
 		method, rest, _ := strings.Cut(text, "\n")
 		request, err := message.Parse([]byte(method + " sip:a@h SIP/2.0\n" + rest))

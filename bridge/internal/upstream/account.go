@@ -31,6 +31,8 @@ type Account struct {
 	location *sipua.Registration
 	// client is the user's registration at the server, in client mode.
 	client *clientRegistration
+	// csk is nil unless upstream.protection.csk_for is set.
+	csk *clientKey
 	// affiliations has one entry per group or, in client mode, one for all.
 	affiliations map[string]*affiliation
 	status       map[string]mcptt.AffiliationStatus // By group ID.
@@ -77,7 +79,7 @@ func (a *Account) ClientID() string { return a.clientID }
 // NewRequest starts a request to a controlling function. In client mode it comes
 // from the user, as their own client would send it.
 func (a *Account) NewRequest(to Controller, parts ...multipart.Part) sipua.Request {
-	r := sipua.Request{URI: to.uri, From: a.user.PublicID, Route: to.route, Server: to.server, Envelope: a.Hop()}
+	r := sipua.Request{URI: to.uri, From: a.user.PublicID, Route: to.route, Server: to.server, Envelope: a.envelope(false)}
 	r.ContentType, r.Body = multipart.Parts(parts).Marshal()
 	if !a.servers.ClientMode() {
 		r.Headers = signalling.ServerHeaders(a.servers.config.URI)

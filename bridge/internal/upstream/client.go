@@ -36,11 +36,12 @@ type clientRegistration struct {
 type registeredAt struct {
 	server              Controller
 	registrar, publicID string
+	cskFor              string
 }
 
 func (a *Account) registersAt() registeredAt {
 	config := a.servers.config.Upstream
-	return registeredAt{a.servers.routing.main, cmp.Or(config.Registrar, domainOf(a.user.PublicID, config.URI)), a.user.PublicID}
+	return registeredAt{a.servers.routing.main, cmp.Or(config.Registrar, domainOf(a.user.PublicID, config.URI)), a.user.PublicID, a.servers.cskFor()}
 }
 
 func (a *Account) accessToken() string {
@@ -58,8 +59,10 @@ func (a *Account) updateClient() {
 	switch wanted := a.servers.ClientMode() && a.wanted.SignedIn; {
 	case wanted && a.client == nil:
 		c := &clientRegistration{account: a, at: a.registersAt(), accessToken: a.accessToken()}
+		if a.client = c; a.key() != nil {
+			a.csk.restart()
+		}
 		c.registration = a.base.UA.Register(c.register(), a.servers.config.Upstream.RegisterExpires, c.registered)
-		a.client = c
 	case wanted && a.client.accessToken != a.accessToken():
 		a.client.renew()
 	case !wanted && a.client != nil:
@@ -76,7 +79,7 @@ func (c *clientRegistration) register() sipua.Request {
 	a := c.account
 	r := sipua.Request{
 		URI: c.at.registrar, From: c.at.publicID, Contact: signalling.Contact(a.contactID),
-		Route: c.at.server.route, Server: c.at.server.server, Credentials: a.credentials(),
+		Route: c.at.server.route, Server: c.at.server.server, Credentials: a.credentials(), Envelope: a.envelope(true),
 	}
 	r.ContentType, r.Body = multipart.Parts{signalling.InfoPart(c.authorisation())}.Marshal()
 	return r
@@ -87,12 +90,16 @@ func (c *clientRegistration) publish() sipua.Request {
 	a, info := c.account, c.authorisation()
 	info.RequestURI = a.user.ID
 	settings := xmlbody.Settings{ClientID: a.clientID, AnswerMode: mcptt.AnswerMode(a.user.Answer)}
-	return a.NewRequest(a.servers.routing.main, signalling.InfoPart(info), multipart.Part{Type: xmlbody.SettingsType, Content: settings.Marshal()})
+	r := a.NewRequest(a.servers.routing.main, signalling.InfoPart(info), multipart.Part{Type: xmlbody.SettingsType, Content: settings.Marshal()})
+	r.Envelope = a.envelope(true)
+	return r
 }
 
 func (c *clientRegistration) registered(status sipua.Status) {
 	a := c.account
-	a.warnUnless(status, "the server did not register the user")
+	if a.csk.registered(status); a.keyFault() == "" { // That fault has been logged.
+		a.warnUnless(status, "the server did not register the user")
+	}
 	if status.Active {
 		c.follow(status.Message.ServiceRoute())
 	}
@@ -136,6 +143,7 @@ func (c *clientRegistration) follow(route []sipua.Header) {
 func (c *clientRegistration) published(status sipua.Status) {
 	a, refused := c.account, !status.Active && disowns(status.Message)
 	a.warnUnless(status, "the server did not take the user's settings")
+	a.csk.registered(status)
 	switch {
 	case c.recovery.step == publishing:
 		c.recovery.step = settled
@@ -171,9 +179,12 @@ func (c *clientRegistration) abandon() {
 }
 
 func (c *clientRegistration) close() {
+	c.account.client = nil // A withdrawal waits for no key, and asks for none.
 	c.recovery.timer.Stop()
 	if c.settings != nil {
 		c.settings.Close()
 	}
-	c.registration.Close()
+	if c.registration.Close(); c.account.csk != nil {
+		c.account.csk.close()
+	}
 }

@@ -17,6 +17,10 @@ type Outage struct {
 
 // Outage says which of the user's groups are out of reach, and whether private calls are.
 func (a *Account) Outage() (o Outage) {
+	if fault := a.keyFault(); fault != "" {
+		groups := slices.Sorted(slices.Values(slices.Concat(a.user.Groups, a.Groups())))
+		return Outage{slices.Compact(groups), a.user.Rights.PrivateCalls, fault}
+	}
 	if a.servers.unreachable == 0 {
 		return o
 	}

@@ -12,9 +12,11 @@ import (
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
+	"golang.org/x/time/rate"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/function"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mikey"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/trust"
 )
@@ -26,9 +28,11 @@ type Servers struct {
 	config   *gatewayconfig.Participating
 	trusted  *trust.Peers
 	routing  routing
-	hop      *function.Hop         // To all the controlling functions. It has no keys in client mode.
-	signedIn map[*Account]struct{} // Also those that are signed out but still affiliated.
+	hop      *function.Hop              // To all the controlling functions. It has no keys in client mode.
+	byKey    map[mikey.KeyID]*clientKey // The users' CSKs, in client mode.
+	signedIn map[*Account]struct{}      // Also those that are signed out but still affiliated.
 
+	keyWarnings *rate.Sometimes
 	unreachable int // How many controlling functions are out of reach.
 	// lossesExpected is until when a sign of a restart is no news: a check or a renewal of all is under way.
 	lossesExpected time.Time
@@ -49,7 +53,7 @@ type Controller struct {
 func New(base *function.Base, node string) *Servers {
 	return &Servers{
 		base: base, node: node, signedIn: map[*Account]struct{}{}, hops: function.NewHopMeter(base.Metrics),
-		hop:      base.NewHop(function.Protection{}),
+		hop: base.NewHop(function.Protection{}), byKey: map[mikey.KeyID]*clientKey{}, keyWarnings: &rate.Sometimes{Interval: 10 * time.Second},
 		serverUp: base.Metrics.Gauge("server_up", "1 while a controlling function can be reached, and 0 while it cannot.", "server"),
 	}
 }

@@ -86,7 +86,7 @@ func (o *opener) withKey(name string, fits func(workingKeys) bool) error {
 			return nil
 		}
 	}
-	return fmt.Errorf("it was changed on the way, or the sender has another secret or identity for key %s", id)
+	return fmt.Errorf("it was changed on the way, or the sender has another value or identity for key %s", id)
 }
 
 func (o *opener) decipher(name string, iv, sealed []byte) (plain []byte, err error) {

@@ -23,10 +23,17 @@ type Envelope interface {
 // Keeper is an [Envelope] whose key may be on its way, or lost by the peer.
 type Keeper interface {
 	Envelope
-	// AwaitKey is asked before a request is first sent, with no failure, and again if it fails. If it returns true it
+	// AwaitKey is asked before a request is first sent, and again if it fails. If it returns true it
 	// must call done once, later: with nil to have the request sent, or with why it cannot be. A request is sent again
 	// once at most.
-	AwaitKey(failure *Message, done func(*Refusal)) bool
+	AwaitKey(attempt Attempt, done func(*Refusal)) bool
+}
+
+// Attempt is a request that a [Keeper] is asked about.
+type Attempt struct {
+	Method string
+	// Sent is the request as it was sealed, and Failure its response. Both are nil before it is first sent.
+	Sent, Failure *Message
 }
 
 // Refusal is why an [Envelope] does not pass a message.
@@ -111,12 +118,12 @@ func (x *exchange) disown(a answer, refusal *Refusal) {
 }
 
 // awaitKey reports whether the request is held for a key.
-func (x *exchange) awaitKey(failure *Message) bool {
+func (x *exchange) awaitKey(sent, failure *Message) bool {
 	keeper, keeps := x.envelope.(Keeper)
 	if !keeps || x.rekeyed || failure != nil && failure.OK() {
 		return false
 	}
-	x.held = keeper.AwaitKey(failure, func(refusal *Refusal) {
+	x.held = keeper.AwaitKey(Attempt{x.method, sent, failure}, func(refusal *Refusal) {
 		if refusal != nil {
 			x.release(refusal.response(x.method))
 		} else if x.held && !x.cancelled {

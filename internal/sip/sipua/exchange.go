@@ -48,7 +48,7 @@ type exchange struct {
 }
 
 func (x *exchange) start() {
-	if !x.awaitKey(nil) {
+	if !x.awaitKey(nil, nil) {
 		x.begin()
 	}
 }
@@ -88,7 +88,7 @@ func (x *exchange) send() {
 		x.failUnsent(refusal.response(x.method))
 		return
 	}
-	x.current = &transaction{ua: x.ua, exchange: x, request: request, hop: next}
+	x.current = &transaction{ua: x.ua, exchange: x, request: request, sealed: sealed, hop: next}
 	x.current.id = x.ua.host.Send(sealed.encode(), next.to)
 	x.ua.sent[x.current.id] = x.current
 	if x.route.probed {
@@ -144,7 +144,7 @@ func (x *exchange) receive(a answer) {
 	switch x.current = nil; {
 	case x.cancelled:
 		x.final(a)
-	case !x.resend(a) && !x.awaitKey(a.Message):
+	case !x.resend(a) && !x.awaitKey(a.tx.sealed, a.Message):
 		x.redirectOrEnd(a)
 	}
 }

@@ -22,6 +22,7 @@ type transaction struct {
 	id       plugin.ClientTx
 	exchange *exchange
 	request  *Message
+	sealed   *Message // as it went
 	hop      *hop
 	settled  bool
 	acks     map[string]sentAck // by the tag of the 2xx

@@ -37,6 +37,9 @@ func ReadContent(m *sipua.Message, limits multipart.Limits) (Content, error) {
 	if m.Method == "MESSAGE" {
 		return readMessage(m, limits)
 	}
+	if xmlprotect.HasEncryptedURI(m.Header("Refer-To")) {
+		return Content{}, fmt.Errorf("%w: Refer-To is encrypted", ErrEncrypted)
+	}
 	parts, err := multipart.Split(m.ContentType(), m.Body, limits)
 	if err != nil {
 		return Content{}, err

@@ -38,7 +38,7 @@ func printed[T any](value T) string {
 
 // shows looks for a secret as octets, and for its last word as a limb of a big number.
 func shows(text string, secret []byte) bool {
-	list := strings.Trim(fmt.Sprint(secret), "[]")
+	list := strings.Trim(fmt.Sprintf("%d", secret), "[]")
 	limb := uint(binary.BigEndian.Uint64(secret[len(secret)-8:]))
 	for _, form := range []string{
 		string(secret), fmt.Sprintf("%x", secret), base64.StdEncoding.EncodeToString(secret),

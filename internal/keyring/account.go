@@ -24,10 +24,11 @@ const (
 
 // account is a holder's dealings with the KMS.
 type account struct {
-	signedIn   bool
-	signedInAt time.Time
-	token      string
-	keepUntil  time.Time
+	atConsole bool
+	signedIn  bool
+	servedAt  time.Time // When the first fetch began.
+	token     string
+	keepUntil time.Time
 
 	fetching bool
 	hurry    chan struct{} // Closing it moves a fetch ahead of the routine ones.
@@ -41,18 +42,15 @@ type account struct {
 }
 
 // SignIn has a user's keys fetched and kept up until [Ring.SignOut]. It may be repeated. The token is that of the
-// user's sign-in; without one, client.access_token is used.
-func (r *Ring) SignIn(user, token string) {
+// user's sign-in; without one, client.access_token is used. Only a user at a console needs GMKs.
+func (r *Ring) SignIn(user, token string, atConsole bool) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	h := r.holderOf(user)
-	if h == nil || h.signedIn && h.token == token {
+	if h == nil || h.signedIn && h.token == token && h.atConsole == atConsole {
 		return
 	}
-	if !h.signedIn {
-		h.signedInAt = r.now()
-	}
-	h.signedIn, h.token, h.attempts, h.retryAt = true, token, 0, time.Time{}
+	h.signedIn, h.atConsole, h.token, h.attempts, h.retryAt = true, atConsole, token, 0, time.Time{}
 	r.served[h] = struct{}{}
 	r.attendTo(h)
 	r.openGrants(h, consoleLane)
@@ -63,13 +61,13 @@ func (r *Ring) SignOut(user string) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if h := r.holders[identity.Key(user)]; h != nil && h.signedIn {
-		h.signedIn, h.token, h.keepUntil = false, "", r.now().Add(linger)
+		h.signedIn, h.atConsole, h.token, h.keepUntil = false, false, "", r.now().Add(linger)
 	}
 }
 
 // tokenOf is empty if the KMS cannot be asked for a holder's keys.
 func (r *Ring) tokenOf(h *holder) string {
-	if r.server == nil {
+	if r.server == nil || r.offline {
 		return ""
 	}
 	token := h.token
@@ -118,6 +116,9 @@ func (r *Ring) attendTo(h *holder) {
 }
 
 func (r *Ring) startFetch(h *holder) {
+	if h.attempts == 0 {
+		h.servedAt = r.now()
+	}
 	h.fetching, h.hurry = true, make(chan struct{})
 	go r.fetch(r.server, h, h.hurry)
 }

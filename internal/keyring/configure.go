@@ -72,7 +72,7 @@ func (r *Ring) configure(users *directory.Directory) {
 		r.stopUpkeep()
 		return
 	}
-	if own := r.holderOf(config.Identity); own != nil && r.tokenOf(own) != "" {
+	if own := r.holderOf(config.Identity); r.tokenOf(own) != "" {
 		r.served[own] = struct{}{}
 	}
 	r.attend()

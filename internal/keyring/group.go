@@ -56,7 +56,7 @@ func (r *Ring) AwaitGroup(user, group string, urgent bool, done func()) bool {
 	}
 	r.hurry(h)
 	r.openGrants(h, l)
-	r.await(h, patience(urgent), ready, func() { r.post(done) })
+	r.await(h, r.patience(urgent), ready, func() { r.post(done) })
 	return true
 }
 

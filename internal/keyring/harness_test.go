@@ -46,6 +46,7 @@ func newBench(t *testing.T, keys ...string) *bench {
 			b.counted[reason]++
 		},
 	})
+	b.waitLimit = patiently
 	t.Cleanup(b.Close)
 	b.reload(keys...)
 	return b

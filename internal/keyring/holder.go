@@ -115,9 +115,9 @@ func (r *Ring) wake(h *holder) {
 }
 
 // patience is how long work waits for a server. An emergency has less time to lose.
-func patience(urgent bool) time.Duration {
+func (r *Ring) patience(urgent bool) time.Duration {
 	if urgent {
-		return time.Second
+		return r.waitLimit / 2
 	}
-	return 2 * time.Second
+	return r.waitLimit
 }

@@ -183,7 +183,7 @@ func (r *Ring) whyNoKeySet(h *holder, at time.Time) string {
 			return fault.Error()
 		}
 	}
-	if r.server == nil {
+	if r.server == nil || r.offline {
 		return "keys.dir has no key set for that time"
 	}
 	if r.tokenOf(h) == "" {

@@ -184,7 +184,7 @@ func (r *Ring) conclude(j job, err error) {
 	if want, ok := errors.AsType[lacking](err); ok && !j.waited && r.demand(j.holder, want) {
 		j.waited = true
 		ready := func() bool { return !j.holder.fetching && len(j.holder.asked) == 0 || r.hasKeySet(j.holder, want.at) }
-		r.await(j.holder, patience(j.urgent), ready, func() { r.queue(j) })
+		r.await(j.holder, r.patience(j.urgent), ready, func() { r.queue(j) })
 		return
 	}
 	r.limits.release(j.payer, j.urgent)

@@ -43,6 +43,10 @@ type Ring struct {
 	failed func(string)
 	now    func() time.Time
 	pool   pool
+	// waitLimit is the longest that a message or a call waits for a server.
+	waitLimit time.Duration
+	// offline keeps the ring from asking its KMS.
+	offline bool
 
 	// upkeep is held, before mu, to look at the folder or to change the configuration.
 	upkeep  sync.Mutex
@@ -72,7 +76,7 @@ func New(o Options) *Ring {
 	r := &Ring{
 		post: o.Post, failed: o.Failed, now: o.Now, pool: pool{log: o.Log, size: workerCount()}, limits: newLimits(workerCount()),
 		holders: map[string]*holder{}, served: map[*holder]struct{}{}, known: map[string][]mikey.Key{},
-		forms: map[string]mikey.IDForm{},
+		forms: map[string]mikey.IDForm{}, waitLimit: 2 * time.Second,
 	}
 	if r.now == nil {
 		r.now = time.Now

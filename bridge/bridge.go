@@ -19,6 +19,7 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/console"
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/csk"
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/emergency"
+	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/keys"
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/mbms"
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/radio"
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/upstream"
@@ -53,6 +54,7 @@ type bridge struct {
 	bearers  *mbms.Service
 	radios   *radio.Service
 	consoles *console.Service
+	supply   *keys.Service
 	webRTC   *rtc.Server // Nil without consoles, as are http and ledger.
 	http     *server.Server
 	ledger   *state.Journal[emergency.Entry]
@@ -95,6 +97,7 @@ func (b *bridge) open(ctx context.Context, config *gatewayconfig.Participating) 
 		return err
 	}
 	b.calls = call.NewManager(b.Base, b.servers)
+	b.supply = keys.New(b.Base, b.servers, b.calls)
 	b.radios, b.consoles = radio.New(b.Base, b.calls, b.bearers), console.New(b.Base, b.calls)
 	b.openCSKs(config)
 	if err = b.configure(ctx, config); err != nil || !config.Console.Enabled() {
@@ -160,6 +163,9 @@ func (b *bridge) Close() error {
 	}
 	if b.csks != nil {
 		defer b.csks.Close()
+	}
+	if b.supply != nil {
+		defer b.supply.Close()
 	}
 	defer b.servers.Close()
 	return b.Base.Close()

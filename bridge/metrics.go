@@ -28,6 +28,7 @@ func (b *bridge) Metrics(ctx context.Context) ([]byte, error) {
 	if err := b.Loop.CallAhead(ctx, b.setGauges); err != nil {
 		return nil, err
 	}
+	b.supply.Measure()
 	return b.Base.Metrics.Text()
 }
 

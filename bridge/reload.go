@@ -7,6 +7,7 @@ import (
 	"iter"
 
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/call"
+	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/keys"
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/upstream"
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/directory"
@@ -44,25 +45,25 @@ func (b *bridge) Reload(ctx context.Context, section plugin.Config) (plugin.Relo
 		return plugin.Reloaded{}, err
 	}
 	applyHTTP()
-	return plugin.Reloaded{Routes: routesOf(config), NeedRestart: needRestart}, b.InSlices(rest)
+	return plugin.Reloaded{Routes: routesOf(config), NeedRestart: needRestart}, cmp.Or(b.InSlices(rest), b.InSlices(b.supply.FollowAll()))
 }
 
 // keepRestartKeys gives what only Start can apply its running value, and names the keys that had changed.
 func keepRestartKeys(next, running *gatewayconfig.Participating) []string {
-	var keys function.RestartKeys
-	function.KeepMedia(&keys, &next.Media, running.Media)
-	function.Keep(&keys, "records", &next.Records, running.Records)
-	function.Keep(&keys, "state_dir", &next.StateDir, running.StateDir)
-	function.Keep(&keys, "upstream.mode", &next.Upstream.Mode, running.Upstream.Mode)
-	function.Keep(&keys, "location", &next.Location, running.Location)
-	function.Keep(&keys, "radios.protection", &next.Radios.Protection, running.Radios.Protection)
-	function.Keep(&keys, "mbms.bearers", &next.MBMS.Bearers, running.MBMS.Bearers)
-	function.Keep(&keys, "console.listen", &next.Console.Listen, running.Console.Listen)
-	function.Keep(&keys, "console.webrtc", &next.Console.WebRTC, running.Console.WebRTC)
-	function.Keep(&keys, "console.ice_tcp", &next.Console.ICETCP, running.Console.ICETCP)
-	function.Keep(&keys, "console.advertise", &next.Console.Advertise, running.Console.Advertise)
-	function.Keep(&keys, "limits.console_message_size", &next.Limits.ConsoleMessageSize, running.Limits.ConsoleMessageSize)
-	return keys
+	var kept function.RestartKeys
+	function.KeepMedia(&kept, &next.Media, running.Media)
+	function.Keep(&kept, "records", &next.Records, running.Records)
+	function.Keep(&kept, "state_dir", &next.StateDir, running.StateDir)
+	function.Keep(&kept, "upstream.mode", &next.Upstream.Mode, running.Upstream.Mode)
+	function.Keep(&kept, "location", &next.Location, running.Location)
+	function.Keep(&kept, "radios.protection", &next.Radios.Protection, running.Radios.Protection)
+	function.Keep(&kept, "mbms.bearers", &next.MBMS.Bearers, running.MBMS.Bearers)
+	function.Keep(&kept, "console.listen", &next.Console.Listen, running.Console.Listen)
+	function.Keep(&kept, "console.webrtc", &next.Console.WebRTC, running.Console.WebRTC)
+	function.Keep(&kept, "console.ice_tcp", &next.Console.ICETCP, running.Console.ICETCP)
+	function.Keep(&kept, "console.advertise", &next.Console.Advertise, running.Console.Advertise)
+	function.Keep(&kept, "limits.console_message_size", &next.Limits.ConsoleMessageSize, running.Limits.ConsoleMessageSize)
+	return kept
 }
 
 // configure applies the first configuration. No request comes before Start has returned.
@@ -90,7 +91,7 @@ func (b *bridge) addRadios(plan *call.Plan) iter.Seq[func()] {
 // commit looks names up off the loop, and then switches to a configuration on it, unless the context
 // has ended by then. It returns the steps of [call.Manager.Commit]. After an error nothing has changed.
 func (b *bridge) commit(ctx context.Context, config *gatewayconfig.Participating, plan *call.Plan) (rest iter.Seq[func()], err error) {
-	trusted := upstream.WatchTrusted(config, b.resolver)
+	trusted, gms := upstream.WatchTrusted(config, b.resolver), keys.WatchGMS(config, b.resolver)
 	// The loop decides, so the answer is true even if the context ends while the task waits or runs.
 	failure, err := function.Ask(context.WithoutCancel(ctx), b.Loop, func() error {
 		if err := ctx.Err(); err != nil {
@@ -105,11 +106,15 @@ func (b *bridge) commit(ctx context.Context, config *gatewayconfig.Participating
 		b.bearers.Configure(config.MBMS)
 		b.radios.Configure(config, b.servers.RadioRoute())
 		b.consoles.Configure(config)
+		b.supply.Configure(config, gms)
 		rest = b.calls.Commit(plan)
 		return nil
 	})
 	if errors.Is(err, loop.ErrStopped) {
 		trusted.Close()
+	}
+	if cmp.Or(err, failure) != nil && gms != nil {
+		gms.Close()
 	}
 	return rest, cmp.Or(err, failure)
 }

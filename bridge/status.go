@@ -11,6 +11,7 @@ import (
 
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/call"
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/console"
+	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/keys"
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/radio"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/function"
 	"github.com/mcptt-bridge/mcptt-bridge/statemachine/participating"
@@ -24,6 +25,7 @@ type status struct {
 	NextHops []function.HopRow `json:"next_hops"`
 	Servers  []serverStatus    `json:"servers"`
 	Patches  []patchStatus     `json:"patches,omitempty"`
+	Keys     []keys.Row        `json:"keys,omitempty"`
 	// Emergencies are those that are active, or that nobody has acknowledged.
 	Emergencies []emergencyStatus `json:"emergencies,omitempty"`
 	Problems    []string          `json:"problems,omitempty"`
@@ -89,7 +91,9 @@ func (b *bridge) Status(ctx context.Context) (json.RawMessage, error) {
 	if err != nil {
 		return nil, err
 	}
-	s.Problems = slices.Concat(s.outages(), s.Problems, b.diskProblems(), b.Records.Problems(), s.openEmergencies())
+	var aboutKeys []string
+	s.Keys, aboutKeys = b.supply.Status()
+	s.Problems = slices.Concat(s.outages(), s.Problems, b.diskProblems(), b.Records.Problems(), s.openEmergencies(), aboutKeys)
 	return json.Marshal(s)
 }
 

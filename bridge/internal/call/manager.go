@@ -44,6 +44,8 @@ type Manager struct {
 	byContact map[string]*User
 	sorted    []*User
 
+	observer PresenceObserver // May be nil.
+
 	patches patches
 	slots   addressSlots
 	calls   int

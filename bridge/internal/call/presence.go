@@ -15,6 +15,7 @@ func (u *User) presence() (sum Presence) {
 	for _, c := range u.clients {
 		p := c.Presence()
 		sum.Connected, sum.Registered = sum.Connected || p.Connected, sum.Registered || p.Registered
+		sum.Shares = sum.Shares || p.Shares
 		sum.AnswerMode = cmp.Or(p.AnswerMode, sum.AnswerMode)
 		if p.AccessToken.IsSet() {
 			sum.AccessToken = p.AccessToken
@@ -30,6 +31,7 @@ func (u *User) Connected() bool { return u.presence().Connected }
 // UpdatePresence tells the servers what has changed in the [Presence] of the user's clients.
 func (u *User) UpdatePresence() {
 	p := u.presence()
+	u.showPresence(p)
 	wanted := upstream.Wanted{SignedIn: p.Connected || p.Registered, AccessToken: p.AccessToken, Groups: map[string][]string{}}
 	if !wanted.SignedIn || len(p.Groups) > 0 {
 		u.implicitGroups = nil
@@ -60,6 +62,9 @@ func (u *User) NetworkState() (known []Event) {
 	if outage := u.account.Outage(); outage.Cause != "" {
 		known = append(known, u.networkChanged(outage))
 	}
+	if len(u.keyWarnings) > 0 {
+		known = append(known, KeyWarnings{u.keyWarnings})
+	}
 	return known
 }
 
@@ -85,12 +90,16 @@ func (o accountObserver) OutageChanged(outage upstream.Outage) {
 }
 
 func (o accountObserver) ServerRestarted() {
+	if observer := o.user.m.observer; observer != nil {
+		observer.ServerRestarted(o.user)
+	}
 	for _, c := range o.user.calls {
 		c.Guard(serverDialog{c}.probe)
 	}
 }
 
 func (o accountObserver) Rerouted() {
+	o.user.showPresence(o.user.presence())
 	for _, c := range o.user.calls {
 		c.roster.reroute()
 	}

@@ -5,6 +5,7 @@ import (
 
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/upstream"
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/keyring"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
 )
@@ -34,6 +35,7 @@ type User struct {
 	alertsUnderWay int
 
 	guestGroups []guestGroup
+	keyWarnings []keyring.Warning
 }
 
 type pastCall struct {

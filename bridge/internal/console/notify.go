@@ -32,6 +32,8 @@ func (con *Console) Notify(event call.Event) {
 		con.send(protocol.Affiliation{Group: e.Group, Status: protocol.AffiliationStatus(e.Status)})
 	case call.NetworkChanged:
 		con.send(protocol.Network{Groups: e.Groups, Private: e.Private, Cause: mcptt.Truncate(e.Cause)})
+	case call.KeyWarnings:
+		con.send(describeKeys(e))
 	case call.PatchesChanged:
 		con.showPatches()
 	case call.Draining:
@@ -48,6 +50,13 @@ func (con *Console) describeEmergency(e call.EmergencyChanged) protocol.Emergenc
 	}
 	if described.Kind != protocol.EmergencyAlert {
 		described.Group = con.groupToShow(e.Group)
+	}
+	return described
+}
+
+func describeKeys(e call.KeyWarnings) (described protocol.Keys) {
+	for _, w := range e.Warnings {
+		described.Warnings = append(described.Warnings, protocol.KeyWarning{Group: w.Group, Until: wireTime(w.Until), Cause: mcptt.Truncate(w.Cause)})
 	}
 	return described
 }

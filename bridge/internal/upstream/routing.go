@@ -13,6 +13,7 @@ import (
 // routing is the next hops of one configuration.
 type routing struct {
 	main        Controller
+	gms         Controller // Zero unless configured. Only its route is probed.
 	byGroup     identity.Index[Controller]
 	radios      *sipua.Route // Nil unless configured, as is registrar.
 	registrar   *sipua.Route
@@ -52,6 +53,9 @@ func (s *Servers) newRouting(config *gatewayconfig.Participating) (routing, erro
 	r.radios = routeOver(config.Radios.NextHop)
 	if config.Location != nil {
 		r.registrar = routeOver(config.Location.NextHop)
+	}
+	if gms := config.Keys.Subscribe; gms != nil {
+		r.gms = Controller{uri: gms.URI, route: routeOver(gms.NextHop)}
 	}
 	for _, g := range config.Groups {
 		controller := r.main

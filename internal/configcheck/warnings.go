@@ -20,10 +20,13 @@ func warnings(config *gatewayconfig.Config) (list []string) {
 	if pf != nil && nobodyCanSignIn(pf) {
 		list = append(list, "nobody can sign in to a console yet; give a user a password_hash from `mcptt-gateway hash-password`")
 	}
+	if pf != nil {
+		list = append(list, keyWarnings(pf)...)
+	}
 	if pf != nil && cf != nil {
 		list = append(list, disagreements(pf, cf)...)
 	}
-	return slices.Concat(list, capacity.Warnings(config, descriptors.Limit()), unwritablePaths(config))
+	return slices.Concat(list, bareSDES(config), capacity.Warnings(config, descriptors.Limit()), unwritablePaths(config))
 }
 
 // disagreements compares what the two plugins say of the groups that this gateway hosts.

@@ -1,0 +1,91 @@
+package configcheck
+
+import (
+	"fmt"
+	"maps"
+	"net/netip"
+	"slices"
+
+	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/directory"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/keyring"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/keyring/kms"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
+)
+
+// keyWarnings reads the folder of keys, and asks no server.
+func keyWarnings(p *gatewayconfig.Participating) (list []string) {
+	keys := p.Keys
+	if oidc := p.Console.OIDC; keys.KMS != nil && oidc != nil && !slices.Contains(oidc.Scopes, kms.Scope) {
+		list = append(list, "the KMS may refuse the tokens of users who sign in; add "+kms.Scope+" to console.oidc.scopes")
+	}
+	if !keys.Enabled() && !slices.ContainsFunc(p.Groups, func(g gatewayconfig.Group) bool { return g.Protect }) {
+		return list
+	}
+	found, users := keyring.Inspect(p), directory.New(p)
+	for _, problem := range found.Problems() {
+		list = append(list, problem.String())
+	}
+	if len(found.Exposed) > 0 {
+		list = append(list, fmt.Sprintf("any user of this machine can read the keys in %s; use chmod o-r", keyring.Some(found.Exposed)))
+	}
+	if keyless := atConsoles(users, found.Keyless); len(keyless) > 0 && keys.Dir != "" && keys.KMS == nil {
+		list = append(list, fmt.Sprintf("keys.dir has no user keys for %s, so their consoles cannot be in protected private calls", keyring.Some(keyless)))
+	}
+	granted := map[string]bool{}
+	for held := range found.Held {
+		if held.Kind == keyring.GroupKeys {
+			granted[held.Of] = true
+		}
+	}
+	for _, id := range slices.Sorted(maps.Keys(granted)) {
+		switch group, left := users.Group(id), atConsoles(users, found.Ungranted[identity.Key(id)]); {
+		case group == nil:
+		case !group.Protect:
+			list = append(list, fmt.Sprintf("keys.dir has a key of %s, but its calls may go in the clear; give the group protect: true", id))
+		case len(left) > 0 && keys.Subscribe == nil:
+			list = append(list, fmt.Sprintf("keys.dir has no key of the protected group %s for %s, so their consoles cannot be in its calls", id, keyring.Some(left)))
+		}
+	}
+	return list
+}
+
+// atConsoles leaves out the users who have only radios, which hold their own keys.
+func atConsoles(users *directory.Directory, ids []string) []string {
+	console := users.Config().Console
+	return slices.DeleteFunc(slices.Clone(ids), func(id string) bool {
+		user := users.User(id)
+		return !console.Enabled() || console.OIDC == nil && !user.PasswordHash.IsSet() && len(user.Tokens) == 0
+	})
+}
+
+// bareSDES lists where the keys of a=crypto would cross a network in the clear (RFC 4568 §8.3).
+func bareSDES(config *gatewayconfig.Config) (list []string) {
+	try := func(key string, sdes bool, endpoints []gatewayconfig.Endpoint) {
+		i := slices.IndexFunc(endpoints, func(e gatewayconfig.Endpoint) bool {
+			address, _ := netip.ParseAddr(e.Host)
+			return e.Transport != "tls" && !address.IsLoopback() && e.Host != "localhost"
+		})
+		if sdes && i >= 0 {
+			list = append(list, fmt.Sprintf("%s.protection.sdes puts keys in SIP messages, which anyone can read on %s; use tls", key, endpoints[i]))
+		}
+	}
+	for _, p := range config.Plugins {
+		if pf := p.Participating; pf != nil {
+			hops := slices.Clone(pf.Upstream.NextHop)
+			for _, g := range pf.Groups {
+				if g.Upstream != nil {
+					hops = append(hops, g.Upstream.NextHop...)
+				}
+			}
+			try(p.Name+".upstream", pf.Upstream.Protection.SDES, hops)
+			try(p.Name+".radios", pf.Radios.Protection.SDES, slices.Concat(pf.Radios.NextHop, config.SIP.Listen))
+		}
+		if cf := p.Controlling; cf != nil {
+			for i, f := range cf.Participating {
+				try(fmt.Sprintf("%s.participating[%d]", p.Name, i), f.Protection.SDES, f.NextHop)
+			}
+		}
+	}
+	return list
+}

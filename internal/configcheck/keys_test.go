@@ -1,0 +1,69 @@
+package configcheck
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+
+	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/keydomain/keystest"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mikey"
+)
+
+func TestCheckNotesWhatTheFolderOfKeysLacks(t *testing.T) {
+	const alice, bob = "sip:alice@example.org", "sip:bob@example.org"
+	keys := keystest.Domain(t)
+	dir := keys.Dir(alice)
+	keys.WriteGMK(dir, "sip:fire@example.org", keys.NewGMK(), alice, mikey.Parameters{})
+	keys.WriteGMK(dir, "sip:ops@example.org", keys.NewGMK(), alice, mikey.Parameters{})
+	require.NoError(t, os.Chmod(keys.WriteUser(dir, alice), 0o644))
+	require.NoError(t, os.WriteFile(filepath.Join(dir, "bad.xml"), []byte("<Kms"), 0o600))
+	p, err := gatewayconfig.ParseParticipating(fmt.Appendf(nil, `
+uri: sip:pf@example.org
+upstream: {uri: "sip:cf@example.org", next_hop: ["udp://127.0.0.1:5070"]}
+console: {listen: "127.0.0.1:8443"}
+keys: {dir: %q, gms: %q}
+groups: [{id: "sip:fire@example.org", protect: true}, {id: "sip:ops@example.org"}, {id: "sip:police@example.org", protect: true}]
+users:
+  - {id: %q, tokens: [%q], groups: ["sip:fire@example.org", "sip:ops@example.org"]}
+  - {id: %q, tokens: [%q], groups: ["sip:fire@example.org"]}
+  - {id: "sip:radio@example.org", groups: ["sip:fire@example.org"]}
+`, dir, keystest.GMS, alice, strings.Repeat("a", 64), bob, strings.Repeat("b", 64)), dir)
+	require.NoError(t, err)
+	list := keyWarnings(p)
+	want := []string{
+		"no valid key of the protected group sip:police@example.org",
+		"keys from bad.xml: ",
+		"any user of this machine can read the keys in keys-",
+		"no user keys for " + bob + ", so",
+		"no key of the protected group sip:fire@example.org for " + bob + ", so",
+		"has a key of sip:ops@example.org, but its calls may go in the clear",
+	}
+	require.Len(t, list, len(want), list)
+	for i := range want {
+		require.Contains(t, list[i], want[i])
+	}
+}
+
+func TestCheckNotesAKMSWhoseScopeIsNotAskedFor(t *testing.T) {
+	p := &gatewayconfig.Participating{Keys: gatewayconfig.Keys{KMS: &gatewayconfig.KMS{URL: "https://127.0.0.1:1"}}}
+	require.Empty(t, keyWarnings(p))
+	p.Console.OIDC = &gatewayconfig.OIDC{Scopes: []string{"3gpp:mc:ptt_service"}}
+	require.Contains(t, keyWarnings(p)[0], "add 3gpp:mc:ptt_key_management_service to console.oidc.scopes")
+}
+
+func TestCheckNotesSDESWithoutTLS(t *testing.T) {
+	for hop, noted := range map[gatewayconfig.Endpoint]int{
+		{Transport: "udp", Host: "192.0.2.1"}: 1, {Transport: "tls", Host: "192.0.2.1"}: 0, {Transport: "udp", Host: "127.0.0.1"}: 0,
+	} {
+		p := &gatewayconfig.Participating{Upstream: gatewayconfig.Upstream{NextHop: []gatewayconfig.Endpoint{hop}}}
+		config := &gatewayconfig.Config{Plugins: []gatewayconfig.Plugin{{Name: "participating", Participating: p}}}
+		require.Empty(t, bareSDES(config))
+		p.Upstream.Protection.SDES = true
+		require.Len(t, bareSDES(config), noted, hop)
+	}
+}

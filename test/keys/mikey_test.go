@@ -51,11 +51,11 @@ func TestKeyMessagesOpenWhateverTheKMSsFormOfIdentity(t *testing.T) {
 	}
 }
 
-func TestAKeyMessageOpensForItsSenderUnlessAltered(t *testing.T) {
+func TestAKeyMessageWithACopyForItsSenderOpensUnlessAltered(t *testing.T) {
 	t.Parallel()
 	rig.Binary(t)
 	keys := keystest.Domain(t)
-	dir := keys.Dir(mikeySender)
+	dir := keys.Dir(mikeyRecipient)
 	_, message := keys.SealWith(mikeySender, mikey.Sealing{Purpose: mikey.PCK, To: mikeyRecipient, ToSelf: true})
 	out, err := mikeyDecode(t, dir, message)
 	require.NoError(t, err, out)

@@ -176,7 +176,7 @@ func (o *outbox) responded(n *notice, what *news, refused *mcptt.Refusal) {
 			o.wake()
 		}
 	case n.queued || n.retry != nil:
-	case arrived || refused.Status != 408 && refused.Status/100 != 5:
+	case arrived || refused.Status != 408 && refused.Status/100 != 5 && !mcptt.Unopened(refused.Warning):
 		n.settled = true
 	case n.retries >= noticeRetries:
 		n.settled = true

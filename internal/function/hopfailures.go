@@ -58,12 +58,9 @@ func (h *Hop) unsealed(m *sipua.Message, cause error) *sipua.Refusal {
 
 // noteResponse sees whether the peer could open a request of ours.
 func (h *Hop) noteResponse(m *sipua.Message) {
-	if m.Status != 403 {
-		return
-	}
-	if number := mcptt.WarningNumber(m.Warning()); number == mcptt.IntegrityFailed.Number() || number == mcptt.NotDecrypted.Number() {
+	if m.Status == 403 && mcptt.Unopened(m.Warning()) {
 		h.base.Drop("xml_refused_by_peer")
-		h.fail(m, "the peer could not open a request", fmt.Sprintf("it answered a %.20s with warning %s", m.Method, number))
+		h.fail(m, "the peer could not open a request", fmt.Sprintf("it answered a %.20s with warning %s", m.Method, mcptt.WarningNumber(m.Warning())))
 	}
 }
 

@@ -123,3 +123,9 @@ func WarningNumber(warning string) string {
 
 // Number is the [WarningNumber] of the refusal.
 func (r *Refusal) Number() string { return WarningNumber(r.Warning) }
+
+// Unopened reports whether a warning says that protected XML failed its check. The request itself was not judged.
+func Unopened(warning string) bool {
+	number := WarningNumber(warning)
+	return number == IntegrityFailed.Number() || number == NotDecrypted.Number()
+}

@@ -3,6 +3,7 @@ package keys_test
 import (
 	"encoding/base64"
 	"regexp"
+	"syscall"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -136,4 +137,31 @@ func TestClientWithoutKeysSendsNothing(t *testing.T) {
 	s.bob.Must(protocol.StartCall{Kind: "prearranged", Target: rig.Fire})
 	s.bob.ExpectCall(protocol.StateEnded)
 	require.Nil(t, s.Controller.Next(rig.Lull, func(m *rig.Message) bool { return m.Method() != "OPTIONS" }))
+}
+
+func TestClientOfOurOwnServerOutlivesTheLossOfItsCSK(t *testing.T) {
+	t.Parallel()
+	keys := keystest.Domain(t)
+	server := rig.Start(t, rig.Hosted(), rig.Set("participating.keys.dir", keys.Dir(rig.ParticipatingURI)),
+		rig.Set("participating.radios.protection.required", true))
+	client := rig.Start(t, rig.Set("participating.keys.dir", keys.Dir(rig.ID("bob"))), rig.Set("participating.upstream", rig.Map{
+		"mode": "client", "uri": rig.ParticipatingURI, "next_hop": "udp://" + server.SIP, "protection": rig.Map{"csk_for": rig.ParticipatingURI},
+	}))
+	affiliated := func(c *rig.Console) {
+		rig.Await(c, func(a protocol.Affiliation) bool { return a.Group == rig.Fire && a.Status == protocol.Affiliated })
+	}
+	alice, bob := server.Console("alice", consoleclient.Options{}), client.Console("bob", consoleclient.Options{})
+	affiliated(alice)
+	affiliated(bob)
+	alice.Must(protocol.StartCall{Kind: "prearranged", Target: rig.Fire})
+	bob.Line(1).ExpectConnect()
+	bob.Line(1).SendControl(floor.Message{Type: floor.Request})
+	bob.Line(1).SkipToFloor(floor.Granted)
+
+	server.Signal(syscall.SIGTERM)
+	server.Wait()
+	server.Configure(rig.Set("participating.state_dir", t.TempDir()))
+	server.Launch()
+	_, _ = bob.Try(protocol.SetAlert{Group: rig.Fire, Active: true}) // If the server still counts as down, the alert is sent again.
+	server.AwaitLog("type=alert action=raised")
 }

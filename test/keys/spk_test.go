@@ -240,3 +240,24 @@ func TestSPKsOfAControllingFunctionWithSeveralServers(t *testing.T) {
 	notify := roster.Expect("NOTIFY")
 	require.Contains(t, xmlOpen(t, others, notify.Message).Body, `<user entity="sip:`)
 }
+
+func TestAWrongSPKLosesNoAlert(t *testing.T) {
+	t.Parallel()
+	right, wrong := rig.NewSPK(rig.ParticipatingURI, rig.ControllingURI), rig.NewSPK(rig.ParticipatingURI, rig.ControllingURI)
+	g := rig.Prepare(t, rig.Hosted(), spkUpstream(wrong))
+	g.Configure(rig.Set("controlling.participating", []rig.Map{
+		{"uri": rig.ParticipatingURI, "next_hop": "udp://" + g.SIP, "protection": rig.Map{"spk": spkTexts(right)}},
+	}))
+	g.Launch()
+	alert := rig.Info{RequestURI: rig.Fire, More: rig.Flag("alert-ind", true)}.Body()
+	refusal := g.Radio("bob").To(rig.ParticipatingURI).Send("MESSAGE", alert).Final()
+	require.Regexp(t, "^139 .*keeps sending it", refusal.Warning())
+	for _, plugin := range []string{"participating", "controlling"} {
+		rig.Until(t, plugin+" counts the emergency", func() bool { return g.Metric(xmlDrops, `reason="xml_emergency"`, `plugin="`+plugin+`"`) > 0 })
+	}
+	xmlAwaitStatus(t, g, "hop to server "+rig.ControllingURI)
+	xmlAwaitStatus(t, g, "hop to server "+rig.ParticipatingURI)
+
+	g.Reload(spkUpstream(right))
+	g.AwaitLog("the server has taken an alert")
+}

@@ -88,10 +88,10 @@ func (a *ownAlert) shown() mcpttinfo.Info {
 	return info
 }
 
-// mayPass reports whether a refusal says only that the server could not be reached, or could not serve just then.
+// mayPass reports whether a refusal says only that the server could not be reached, serve just then, or open it.
 // A proxy passes a 503 on as 500 or 480 (RFC 3261 §16.7).
 func mayPass(refused *mcptt.Refusal) bool {
-	return slices.Contains([]int{408, 480, 500, 502, 503, 504}, refused.Status)
+	return slices.Contains([]int{408, 480, 500, 502, 503, 504}, refused.Status) || mcptt.Unopened(refused.Warning)
 }
 
 // send makes one MESSAGE, and more only to get past a patch or an attachment.

@@ -29,6 +29,8 @@ type affiliation struct {
 	notifiedAt   time.Time
 	// failure is what the latest PUBLISH means, if it failed.
 	failure mcptt.AffiliationStatus
+	// unopened is set if the server could not open the latest PUBLISH.
+	unopened bool
 	// unwatched is set while the subscription fails.
 	unwatched bool
 	// awaitsAnswer and awaitsNotify are set from a renewal until the server has replied.
@@ -81,7 +83,10 @@ func (a *affiliation) published(status sipua.Status) {
 	} else if !status.Active && a.failure != mcptt.AffiliationRefused {
 		a.account.NoteRefusal(status.Message)
 	}
+	a.unopened = !status.Active && mcptt.Unopened(status.Message.Warning())
 	switch a.failure, a.awaitsAnswer = "", false; {
+	case a.unopened:
+		a.failure = mcptt.AffiliationUnknown
 	case !status.Active && slices.Contains([]int{403, 404, 486, 603}, status.Message.Status):
 		a.account.warnUnless(status, "the affiliation was refused")
 		a.failure = mcptt.AffiliationRefused

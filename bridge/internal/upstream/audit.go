@@ -18,6 +18,7 @@ const (
 // all in a restart, does not say so, and to ask often about every user would cost too much.
 func (s *Servers) audit() {
 	s.base.Loop.After(auditEvery*s.config.Upstream.ProbeInterval, s.audit)
+	s.retryUnopened()
 	s.auditAffiliations(nil)
 	s.auditRegistrations(nil)
 }

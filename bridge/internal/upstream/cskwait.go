@@ -114,13 +114,8 @@ func (k *clientKey) replaceIfLost(attempt sipua.Attempt, pressing bool) bool {
 
 // refusesKey takes warning 136 only where it is about the CSK. In answer to an INVITE it is about the call's key.
 func refusesKey(response *sipua.Message) bool {
-	switch mcptt.WarningNumber(response.Warning()) {
-	case mcptt.IntegrityFailed.Number(), mcptt.NotDecrypted.Number():
-		return true
-	case mcptt.KeyNotAuthentic.Number():
-		return response.Method == "REGISTER" || response.Method == "PUBLISH"
-	}
-	return false
+	warning, uploads := response.Warning(), response.Method == "REGISTER" || response.Method == "PUBLISH"
+	return mcptt.Unopened(warning) || uploads && mcptt.WarningNumber(warning) == mcptt.KeyNotAuthentic.Number()
 }
 
 // hold lets a request go after a while in any case: the REGISTER alone may have given the server the key.

@@ -25,6 +25,13 @@ func (s *Servers) protect() {
 	}
 }
 
+// retryUnopened does not wait out the minutes of a back-off, since either end may have been given the right key.
+func (s *Servers) retryUnopened() {
+	if unopened := slices.Collect(s.affiliationsWhere(func(a *affiliation) bool { return a.unopened })); unopened != nil {
+		s.refreshInTurn(slices.Values(unopened))
+	}
+}
+
 func (s *Servers) cskFor() string {
 	if !s.ClientMode() {
 		return ""

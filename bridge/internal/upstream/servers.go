@@ -84,6 +84,7 @@ func (s *Servers) Configure(config *gatewayconfig.Participating, trusted *trust.
 	s.routing.closeExcept(next)
 	s.config, s.trusted, s.routing = config, trusted, next
 	s.protect()
+	s.retryUnopened()
 	s.base.UA.SetSessionInterval(config.Upstream.SessionExpires)
 	s.base.UA.SetProbeInterval(config.Upstream.ProbeInterval)
 	s.hops.Follow(slices.Collect(maps.Values(next.routes)))

@@ -52,6 +52,7 @@ test-js: node $(NODE_MODULES) ## Run the JavaScript unit tests
 
 test-browser: tools build-diago ## Run the tests in Chromium
 	MCPTT_GATEWAY='$(CURDIR)/bin/mcptt-gateway' npm run --silent test:browser
+	GATEWAY='$(CURDIR)/bin/mcptt-gateway' go test -vet=off -count=1 ./test/protected -browser
 
 test-bench: tools build ## Check that the benchmark's scenarios still run on the gateway
 	MCPTT_GATEWAY='$(CURDIR)/bin/mcptt-gateway' go run ./test/bench -smoke -subjects gateway,bare

@@ -100,7 +100,8 @@ func (s *site) newCall(n int) {
 func (s *site) node() int   { return rapid.IntRange(0, 1).Draw(s.t, "node") }
 func (s *site) call() *call { return rapid.SampledFrom(s.calls[s.node()]).Draw(s.t, "call") }
 
-const wholeRound = 1 << 16
+// Steps that are not a change of sequence number.
+const wholeRound, otherTalker = 1 << 16, 1 << 17
 
 // skipRound walks, unheard, to just before the same sequence number, in steps that the sealers follow.
 func (c *call) skipRound(ssrc uint32) {
@@ -113,10 +114,13 @@ func (c *call) skipRound(ssrc uint32) {
 
 func (s *site) talk() {
 	c, ssrc, gmk := s.call(), chosenSSRC.Draw(s.t, "ssrc"), s.gmks.Fixed[0]
-	for _, step := range rapid.SliceOfN(rapid.SampledFrom([]int{1, 0, -1, -100, 30000, wholeRound}), 1, 4).Draw(s.t, "steps") {
-		if step == wholeRound {
+	for _, step := range rapid.SliceOfN(rapid.SampledFrom([]int{otherTalker, wholeRound, 1, 0, -1, -100, 30000}), 2, 6).Draw(s.t, "steps") {
+		switch step {
+		case wholeRound:
 			c.skipRound(ssrc)
-		} else {
+		case otherTalker:
+			ssrc ^= 1
+		default:
 			c.seq += uint16(step)
 		}
 		if packet, err := c.group.Seal(speech(ssrc, c.seq)); err == nil {

@@ -1,8 +1,6 @@
 package media
 
 import (
-	"time"
-
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media/protect"
 )
 
@@ -48,26 +46,6 @@ func (s *Speech) NameTalker(user string) {
 
 // SetReportKeys protects the port's RTCP, unless that has the keys of a=crypto. With nil it is clear again.
 func (s *Speech) SetReportKeys(keys *protect.Control) { s.rtcp.set(keys) }
-
-// SetHopKeys protects speech and RTCP with the keys of a=crypto, and drops clear speech from now on, for good. While the
-// keys are nil, or the port is opaque, only speech that is protected end to end passes.
-func (s *Speech) SetHopKeys(ours *protect.HopSealer, theirs *protect.HopOpener) {
-	s.out.mu.Lock()
-	s.track.hopOnly, s.track.hopSealer = true, ours
-	s.out.mu.Unlock()
-
-	s.Source.mu.Lock()
-	defer s.Source.mu.Unlock()
-	if s.hopOnly = true; theirs != s.hop {
-		s.hop, s.formerHop, s.hopChanged = theirs, s.hop, time.Now()
-	}
-}
-
-func (s *Speech) keyedByHop() bool {
-	s.out.mu.Lock()
-	defer s.out.mu.Unlock()
-	return s.track.hopSealer != nil
-}
 
 // KeyFaults says why an opaque port's speech is being lost. Each is nil, or an error of package protect. A fault begins
 // when speech is lost, and ends when a packet passes or the port gets other keys.

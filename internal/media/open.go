@@ -60,6 +60,9 @@ func (s *Source) mayHear(out *Outlet) bool { return !s.protected || out.isConsol
 // unwrap judges a datagram's sender and takes off its protection. It returns nil if there is nothing to play.
 func (s *Source) unwrap(datagram []byte, from arrival, now time.Time) []byte {
 	switch {
+	case len(datagram) <= rtpHeaderSize && (s.protected || s.hopOnly):
+		from.admit(false) // It only keeps a NAT open, and some peers do not protect it.
+		return nil
 	case s.protected:
 		return s.takeProtected(datagram, from, now)
 	case s.hopOnly:
@@ -173,30 +176,4 @@ func (s *Source) isStraggler(datagram []byte, now time.Time) bool {
 	trailer := trailerOf(datagram)
 	last, beforeLast := mikey.KeyID(trailer), mikey.KeyID(trailer>>32)
 	return last == mikey.KeyID(s.trailer) && (last.Purpose() == mikey.PCK || trailer == s.trailer && beforeLast.Purpose() <= mikey.PCK)
-}
-
-func (s *Source) openHop(datagram []byte, from arrival, now time.Time) []byte {
-	if !from.couldBePeer() {
-		s.drop(DropStranger)
-		return nil
-	}
-	opened, err := []byte(nil), protect.ErrUnprotected
-	if s.hop != nil {
-		opened, err = s.hop.Open(s.opened, datagram, now)
-	}
-	if err != nil && s.formerHop != nil && now.Sub(s.hopChanged) < stragglersWithin {
-		if late, failed := s.formerHop.Open(s.opened, datagram, now); failed == nil {
-			opened, err = late, nil
-		}
-	}
-	if !from.admit(err == nil) {
-		return nil
-	}
-	if err != nil {
-		s.drop(reasonFor(err))
-		from.warn("speech", err)
-		return nil
-	}
-	s.opened = opened
-	return opened
 }

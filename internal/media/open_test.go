@@ -121,7 +121,7 @@ func TestWhatDoesNotOpenIsNotPlayedRelayedHeardOrLearntFrom(t *testing.T) {
 
 	newRemote(t, "127.0.0.1").tell(in, clearPacket, forged)
 	newRemote(t, "127.0.0.2").tell(in, sealed)
-	inSDP.tell(in, clearPacket, forged)
+	inSDP.tell(in, clearPacket, forged, clearPacket[:rtpHeaderSize]) // The last is a keep-alive.
 	require.Equal(t, map[string]int{DropStranger: 3, DropUnprotected: 1, DropForged: 1}, r.dropped.counts)
 	require.Zero(t, in.LastHeard())
 

@@ -49,14 +49,6 @@ func (s *Stream) DemandSDES() {
 // KeyedByHop reports whether a=crypto is agreed.
 func (s *Stream) KeyedByHop() bool { return s.hop.ours != nil }
 
-// CheckSDES reports why a stream that demands SDES, and is not opaque, could not answer an offer.
-func CheckSDES(offer sdp.Description) error {
-	if err := Check(offer); err != nil {
-		return err
-	}
-	return (&hop{demanded: true}).check(offer.Speech, false)
-}
-
 func (h *hop) check(offer *sdp.Speech, opaque bool) error {
 	_, found := h.choose(offer)
 	switch {

@@ -109,8 +109,7 @@ func TestADemandForSDESLetsNoClearSpeechPass(t *testing.T) {
 	e.DemandSDES()
 	plain := e.describes("RTP/AVP 96", fmt.Sprintf(efficient, 96))
 	require.ErrorIs(t, e.Check(*plain), errClearSpeech)
-	require.ErrorIs(t, CheckSDES(*plain), errClearSpeech)
-	require.NoError(t, CheckSDES(*e.keyed()))
+	require.NoError(t, e.Check(*e.keyed()))
 	e.Answer(*plain, Reply{Format: plain.Speech.Formats[0]}) // Even for an owner that did not check.
 	require.Equal(t, -1, e.returns(96, frame))
 

@@ -82,6 +82,9 @@ func (c *call) receiveLeg(r signalling.Request) (*leg, *mcptt.Refusal) {
 	if _, refused := c.formatFor(&offer); refused != nil {
 		return nil, refused
 	}
+	if refused := badMedia(c.f.hopOf(from.user).CheckSpeech(offer, c.protection != nil)); refused != nil {
+		return nil, refused
+	}
 	l, refused := c.newLeg(from.user, cmp.Or(offer.Speech.Address.Addr(), r.Source.Addr()), offer.HasFloorControl())
 	if refused != nil {
 		return nil, refused

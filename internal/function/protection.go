@@ -7,6 +7,7 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/xmlprotect"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media/protect"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/sdp"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media/stream"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mikey"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
@@ -68,6 +69,15 @@ func ServerProtection(config gatewayconfig.ServerProtection, ours string, theirs
 	}
 	p.Keys = keys
 	return p
+}
+
+// CheckSpeech reports why the hop cannot take a first offer that has passed [stream.Check]. Opaque means that the call's
+// speech is protected end to end.
+func (h *Hop) CheckSpeech(offer sdp.Description, opaque bool) error {
+	if h == nil || !h.protection.SDES {
+		return nil
+	}
+	return stream.CheckSDES(offer, opaque)
 }
 
 // Apply protects a new stream's floor control, MCPC and RTCP, and its speech if the hop has SDES. It comes before the

@@ -229,26 +229,21 @@ func TestWhatAHopsKeyOpenedIsNotRelayedAsCiphertext(t *testing.T) {
 }
 
 func TestProtectedLegsShareOneTranscoding(t *testing.T) {
-	r, gmk := newRig(t), mikey.NewKey(mikey.GMK)
-	sealed := aliceSays(t, gmk, pcmu, words(5))
-	var legs []*Speech
-	consoles := []*listener{listen(pcma), listen(pcma)}
-	for _, console := range consoles {
-		in, _ := r.opaqueLeg(pcmu, keysOf(gmk))
-		in.Share("call")
-		in.Forward(console)
-		legs = append(legs, in)
-	}
-	for _, p := range sealed {
-		feed(legs[0].Source, p)
-		feed(legs[1].Source, p)
-	}
-	cache := r.caches["call"]
-	cache.mu.Lock()
-	defer cache.mu.Unlock()
-	require.Len(t, cache.transcoders, 1)
-	require.Equal(t, 2, cache.transcoders[0].users)
-	require.Equal(t, consoles[0].payloads()[:5], consoles[1].payloads()[:5])
+	sharing(t, func(t *testing.T, in *transcodeCache) {
+		gmk, payloads := mikey.NewKey(mikey.GMK), speak(t, amr, 710, 5)
+		legs := []*sharedLeg{newSharedLeg(in, amr, nil), newSharedLeg(in, amr, nil)}
+		for _, l := range legs {
+			l.SetProtected(true)
+			l.opener = protect.Group(mikey.Fixed{gmk}, bob).NewOpener()
+			feed(l.Source, aliceSays(t, gmk, amr, payloads)...)
+		}
+		require.Len(t, in.transcoders, 1)
+		require.Equal(t, 5, in.transcoders[0].length)
+		drain(legs[0].Source)
+		drain(legs[1].Source)
+		require.Len(t, legs[0].heard.payloads(), 6)
+		require.Equal(t, legs[0].heard.payloads(), legs[1].heard.payloads())
+	})
 }
 
 // discard is a console that costs nothing.

@@ -94,7 +94,7 @@ func (u *User) answersManually(invite *sipua.Message) bool {
 
 // prepare checks the call, and finds it ports.
 func (c incoming) prepare() *mcptt.Refusal {
-	for _, step := range []func() *mcptt.Refusal{c.checkConnect, c.checkRights, c.checkProtection, c.checkOffer, c.admit} {
+	for _, step := range []func() *mcptt.Refusal{c.checkConnect, c.checkRights, c.checkProtection, c.checkOffer, c.checkHop, c.admit} {
 		if r := step(); r != nil {
 			return r
 		}
@@ -109,6 +109,10 @@ func (c incoming) prepare() *mcptt.Refusal {
 	}
 	c.upstream.Signalling = c.invite.request.Source.Addr()
 	return nil
+}
+
+func (c incoming) checkHop() *mcptt.Refusal {
+	return mcptt.BadMedia(c.user.account.Hop().CheckSpeech(*c.invite.SDP, c.info.Opaque))
 }
 
 // checkConnect comes early, so that no call rings or pre-empts another and then fails for want of a Connect.

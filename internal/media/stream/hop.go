@@ -49,6 +49,11 @@ func (s *Stream) DemandSDES() {
 // KeyedByHop reports whether a=crypto is agreed.
 func (s *Stream) KeyedByHop() bool { return s.hop.ours != nil }
 
+// CheckSDES reports why a stream that demands SDES could not answer a first offer that has passed [Check].
+func CheckSDES(offer sdp.Description, opaque bool) error {
+	return (&hop{demanded: true}).check(offer.Speech, opaque)
+}
+
 func (h *hop) check(offer *sdp.Speech, opaque bool) error {
 	_, found := h.choose(offer)
 	switch {

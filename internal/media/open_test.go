@@ -246,12 +246,6 @@ func TestProtectedLegsShareOneTranscoding(t *testing.T) {
 	})
 }
 
-// discard is a console that costs nothing.
-type discard struct{}
-
-func (discard) WriteRTP(uint16, uint32, bool, []byte) {}
-func (discard) Flush()                                {}
-
 // carrier returns a function that takes one packet from a microphone through a port's track, and from there through
 // another port's source to a console.
 func carrier(protected bool) func() {
@@ -262,7 +256,7 @@ func carrier(protected bool) func() {
 		in.protected, in.opener = true, protect.Group(gmk, bob).NewOpener()
 	}
 	microphone.Forward(out)
-	in.Forward(NewOutlet(pcmu, discard{}))
+	in.Forward(NewOutlet(pcmu, nowhere{}))
 	p := (&talker{format: pcmu}).next(words(1)[0])
 	return func() {
 		binary.BigEndian.PutUint16(p[2:], binary.BigEndian.Uint16(p[2:])+1)

@@ -79,7 +79,7 @@ func TestNoKeyIsPrinted(t *testing.T) {
 	slog.New(slog.NewJSONHandler(&printed, nil)).Info("", "crypto", c)
 	key, _ := c.Master(0)
 	part := key[:6]
-	for _, form := range []string{string(part), hex.EncodeToString(part), base64.StdEncoding.EncodeToString(part), strings.Trim(fmt.Sprint(part), "[]")} {
+	for _, form := range []string{string(part), hex.EncodeToString(part), base64.StdEncoding.EncodeToString(part), strings.Trim(fmt.Sprintf("%d", part), "[]")} {
 		require.NotContains(t, printed.String(), form)
 	}
 }

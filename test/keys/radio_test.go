@@ -188,10 +188,26 @@ func TestAGatewayWithoutKeysSaysWhyItRefusesACSK(t *testing.T) {
 	g.AwaitLog("set keys.dir or keys.kms")
 }
 
+func TestUploadsAreLimitedUnlessTheyAreUrgent(t *testing.T) {
+	g := radioGateway(t)
+	r, others := g.NewRadio("bob"), rig.NewCSK(t, "alice")
+	var refusal *rig.Message
+	rig.Until(t, "an upload is over the limit", func() bool {
+		for range 20 {
+			refusal = r.Upload(others).Final()
+		}
+		return refusal.Status() == 503
+	})
+	require.NotEmpty(t, refusal.Header("Retry-After"))
+	for range 20 {
+		radioIsRefused(t, r.Upload(others, "Resource-Priority: mcpttp.15"), 488, "136")
+	}
+}
+
 func TestRequestsWaitInOrderForTheirRadiosCSK(t *testing.T) {
 	g := radioGateway(t)
 	r := g.NewRadio("bob", rig.TCP())
-	upload := r.Upload(rig.NewCSK(t, "bob"), "Resource-Priority: mcpttp.15") // Or the host would let the alerts overtake it.
+	upload := r.Upload(rig.NewCSK(t, "bob"))
 	raised, cancelled := radioSends(r, radioAlert(true)), radioSends(r, radioAlert(false))
 	r.Establish()
 	upload.Expect(200)

@@ -38,6 +38,15 @@ type arrival struct {
 func (s *Service) Take(sender *call.User, in *sipua.Incoming) {
 	u := userOf(sender)
 	a := u.newArrival(in)
+	if u.holdEarly(a) {
+		return
+	}
+	if u.enqueue(a); a.upload != nil {
+		u.releaseEarly()
+	}
+}
+
+func (u *user) enqueue(a *arrival) {
 	room := maxWaiting
 	if a.Urgent {
 		room *= 2
@@ -58,7 +67,7 @@ func (u *user) newArrival(in *sipua.Incoming) *arrival {
 	if a.own != nil {
 		a.upload, a.link.marks = uploadIn(a.own, u.base.BodyLimits), csk.MarksOf(a.own)
 	}
-	if a.upload != nil && !u.base.Keys.Enabled() {
+	if a.upload != nil && !u.service.config.Keys.Enabled() {
 		a.failure = errNoSource
 	} else if len(a.upload) > largestUpload {
 		a.failure = errLargeUpload

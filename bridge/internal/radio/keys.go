@@ -12,7 +12,6 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/internal/function"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/mikey"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/state"
 )
 
@@ -20,24 +19,29 @@ import (
 
 // keyStore is what the service has for all users' keys.
 type keyStore struct {
+	ring    opener
+	earlyBy time.Duration
 	journal *state.Journal[csk.Stored] // Nil if nothing is kept.
 	// stored is what an earlier process has left, until its users are added.
 	stored           map[string]csk.Stored
 	warnings, errors *rate.Limiter
 }
 
-func newKeyStore() keyStore {
-	return keyStore{warnings: rate.NewLimiter(1, 20), errors: rate.NewLimiter(1, 20)}
+func newKeyStore(ring opener) keyStore {
+	return keyStore{ring: ring, earlyBy: earlyBy, warnings: rate.NewLimiter(1, 20), errors: rate.NewLimiter(1, 20)}
 }
 
 // keys are a user's CSKs, and the work on them.
 type keys struct {
-	radios   *csk.Set
-	tidying  *loop.Timer
-	waiting  []*arrival
-	openings map[string]*opening // By their message.
-	// keyless is the hop of the user's radios that have no CSK.
-	keyless *function.Hop
+	radios  *csk.Set
+	tidying *loop.Timer
+	waiting []*arrival
+	// early are urgent requests whose key is still to be uploaded, until earlyEnds.
+	early     []*arrival
+	earlyEnds *loop.Timer
+	openings  map[string]*opening // By their message.
+	// keyless is the hop of the user's radios that have no CSK, and trial that of the latest upload. Each bounds its own log.
+	keyless, trial *function.Hop
 	// reported is when dispatchers were last told of a request that could not be read.
 	reported time.Time
 }
@@ -60,44 +64,25 @@ func CSKs(u *call.User) int { return userOf(u).radios.Count() }
 
 func (u *user) restoreKeys() {
 	id := identity.Key(u.ID)
+	if !u.base.Keys.Enabled() { // The site has given up protection, so its radios must not be held to it.
+		u.radios = csk.NewSet(u, csk.Stored{})
+		return
+	}
 	u.radios = csk.NewSet(u, u.service.stored[id])
 	delete(u.service.stored, id)
 	u.tidySoon()
+}
+
+func (u *user) forgetKeys() {
+	u.radios.ForgetAll()
+	u.followRadios()
 }
 
 func (u *user) protection() gatewayconfig.RadioProtection { return u.service.config.Radios.Protection }
 
 // usesKeys is false at a site without keys, whose radios are all taken as they come.
 func (u *user) usesKeys() bool {
-	return u.radios.Count() > 0 || u.protection().Required || u.base.Keys.Enabled()
-}
-
-// hopOf returns what protects a radio. Either may be nil.
-func (u *user) hopOf(radio *csk.Radio) *function.Hop {
-	switch {
-	case radio.Keyed():
-		if radio.Hop == nil {
-			radio.Hop = u.newHop(radio)
-		}
-		return radio.Hop
-	case u.protection().SDES:
-		return u.keylessHop()
-	}
-	return nil
-}
-
-func (u *user) keylessHop() *function.Hop {
-	if u.keyless == nil {
-		u.keyless = u.newHop(nil)
-	}
-	return u.keyless
-}
-
-func (u *user) newHop(keys mikey.Keys) *function.Hop {
-	config := u.protection()
-	return u.base.NewHop(function.Protection{
-		Peer: "radio of " + u.ID, Keys: keys, Ours: u.ID, Theirs: []string{u.ID}, Measures: config.Measures, SDES: config.SDES,
-	})
+	return u.protection().Required || u.service.config.Keys.Enabled()
 }
 
 // allPeers adds to [user.peers] the dialogs that are being set up.

@@ -92,7 +92,7 @@ func TestWhichRadioAListeningReportIsFrom(t *testing.T) {
 			for _, contact := range []string{here, here + ";ob", there} {
 				s.establish(message{Contact: contact})
 			}
-			site{s.Rig, s.NewPeer(bob, own)}.establish(message{Contact: apart})
+			site{s.Rig, s.NewPeer(bob, own), s.service}.establish(message{Contact: apart})
 			var got []string
 			u := s.User(bob)
 			s.Handle = func(in *sipua.Incoming) *mcptt.Refusal {

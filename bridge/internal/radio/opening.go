@@ -9,6 +9,11 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mikey"
 )
 
+// opener is what radios need of [keyring.Ring].
+type opener interface {
+	Open(keyring.Opening, func(keyring.Opened, error))
+}
+
 // opening is an I_MESSAGE on its way through the key ring, and those who wait for it.
 type opening struct {
 	keyring.Opening
@@ -44,7 +49,7 @@ func (u *user) hurry() {
 
 func (u *user) startOpening(o *opening) {
 	urgent := o.Urgent
-	u.base.Keys.Open(o.Opening, func(opened keyring.Opened, err error) {
+	u.service.ring.Open(o.Opening, func(opened keyring.Opened, err error) {
 		if hurried := o.Urgent && !urgent; !hurried || !errors.Is(err, keyring.ErrBusy) {
 			u.finishOpening(o, opened.Key, err)
 		}

@@ -33,7 +33,7 @@ type Service struct {
 func New(base *function.Base, calls *call.Manager, bearers *mbms.Service) *Service {
 	return &Service{
 		base: base, calls: calls, bearers: bearers, sessions: map[string]*Session{}, opening: map[*Session]struct{}{},
-		keyStore: newKeyStore(),
+		keyStore: newKeyStore(base.Keys),
 	}
 }
 
@@ -42,7 +42,12 @@ func (s *Service) Configure(config *gatewayconfig.Participating, nextHop *sipua.
 	if s.config == nil || s.config.Radios.Realm != config.Radios.Realm {
 		s.digest = sipua.NewAuthenticator(config.Radios.Realm)
 	}
-	s.config, s.nextHop = config, nextHop
+	givenUp := s.config != nil && s.config.Keys.Enabled() && !config.Keys.Enabled()
+	if s.config, s.nextHop = config, nextHop; givenUp {
+		for _, u := range s.calls.Users() {
+			userOf(u).forgetKeys()
+		}
+	}
 }
 
 // Add lets a new user have radios.
@@ -80,7 +85,7 @@ func (s *Service) Claims(in *sipua.Incoming) bool {
 	if in.Method != "INVITE" && in.Method != "MESSAGE" || s.OpensSession(in) {
 		return true
 	}
-	if !s.base.Keys.Enabled() {
+	if !s.config.Keys.Enabled() {
 		return false
 	}
 	id, named := s.base.KeyNamedIn(in.Message)

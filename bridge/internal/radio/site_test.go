@@ -33,7 +33,8 @@ type message = calltest.Message
 // site is a participating function that serves radios, and one radio of Bob's.
 type site struct {
 	*calltest.Rig
-	radio *calltest.Peer
+	radio   *calltest.Peer
+	service *Service
 }
 
 func start(t *testing.T, overlays ...string) site {
@@ -62,7 +63,7 @@ func start(t *testing.T, overlays ...string) site {
 		}
 		return nil
 	}
-	return site{r, r.NewPeer(bob, "127.0.0.1:5080")}
+	return site{r, r.NewPeer(bob, "127.0.0.1:5080"), radios}
 }
 
 // protection is the profile of an SDP, and the further lines of its speech.

@@ -80,7 +80,11 @@ func clientIn(parts multipart.Parts, limits multipart.Limits) string {
 // adopt keeps an uploaded key if the XML beside it passes its check. Otherwise the radio's key stays as it was.
 func (u *user) adopt(a *arrival) *mcptt.Refusal {
 	fresh := csk.NewRadio(csk.Upload{Key: a.key, Message: a.upload})
-	opened, refusal := u.hopOf(fresh).Open(a.own)
+	if u.trial == nil {
+		u.trial = u.base.NewHop(u.under(nil))
+	}
+	u.trial.Set(u.under(fresh))
+	opened, refusal := u.trial.Open(a.own)
 	if refusal != nil {
 		return function.RefusalOf(refusal)
 	}

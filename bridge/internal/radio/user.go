@@ -122,8 +122,7 @@ func (u *user) Close(mcptt.EndCause) {
 	u.binding = nil
 	u.published.close()
 	if u.Removed() { // Otherwise the node is stopping, and will need the keys when it is back.
-		u.radios.ForgetAll()
-		u.followRadios()
+		u.forgetKeys()
 	}
 }
 

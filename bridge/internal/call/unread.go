@@ -5,7 +5,7 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
 )
 
-var unreadEmergency = &mcptt.Refusal{Status: 403, Warning: "a request that may be an emergency could not be read", Code: mcptt.CodeNoKey}
+var unreadEmergency = mcptt.NoKey("no key: a request that may be an emergency could not be read")
 
 // ReportUnread tells the dispatchers of the user's groups that they may have missed the user's emergency. It is no
 // entry in the ledger, since its group is unknown, and it may as well have been a cancellation.

@@ -219,6 +219,7 @@ func TestASiteThatGivesUpItsKeysForgetsTheCSKs(t *testing.T) {
 	s.upload(handheld)
 	s.Reload("keys: null")
 	require.Zero(t, s.held())
+	s.register(handheld)
 	s.Server.Invite(calltest.GroupCall(bob, fire))
 	require.Equal(t, calltest.Alice, s.sent("INVITE").Content().Info.CallingUserID)
 }

@@ -24,6 +24,8 @@ type link struct {
 	urgent bool
 }
 
+var _ sipua.Keeper = (*link)(nil)
+
 // linkOf returns the link of a request that [Service.Take] has passed.
 func linkOf(r signalling.Request) *link { return r.Envelope().(*link) }
 
@@ -51,8 +53,8 @@ func (l *link) Seal(m *sipua.Message) (*sipua.Message, *sipua.Refusal) { return 
 func (l *link) Room(octets int) int { return l.hop().Room(octets) }
 
 // AwaitKey implements [sipua.Keeper], for a key that has been stored since before a restart.
-func (l *link) AwaitKey(failure *sipua.Message, done func(*sipua.Refusal)) bool {
-	if failure != nil || l.resolve().Sealed() == nil {
+func (l *link) AwaitKey(attempt sipua.Attempt, done func(*sipua.Refusal)) bool {
+	if attempt.Failure != nil || l.resolve().Sealed() == nil {
 		return false
 	}
 	l.user.unseal(l.radio, l.urgent, func(error) { done(nil) }) // Without the key, Seal refuses.
@@ -61,10 +63,7 @@ func (l *link) AwaitKey(failure *sipua.Message, done func(*sipua.Refusal)) bool 
 
 // Open implements [sipua.Envelope].
 func (l *link) Open(m *sipua.Message) (*sipua.Message, *sipua.Refusal) {
-	if !l.user.usesKeys() {
-		return m, nil
-	}
-	if m.Status != 0 {
+	if m.Status != 0 || !l.user.usesKeys() { // A dialog keeps its key if the site gives up its own.
 		return l.hop().Open(m)
 	}
 	own := l.user.radiosOwn(m)

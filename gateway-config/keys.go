@@ -87,7 +87,7 @@ type UpstreamProtection struct {
 // Keyed reports whether signalling on the hop is protected.
 func (p UpstreamProtection) Keyed() bool { return len(p.SPK) > 0 || p.CSKFor != "" }
 
-// RadioProtection protects the hop to radios. It applies to each radio that uploads a CSK.
+// RadioProtection protects the hop to radios. Its measures apply to each radio that uploads a CSK.
 type RadioProtection struct {
 	// Refuse a radio that has not uploaded a CSK.
 	Required bool `yaml:"required" default:"false"`

@@ -149,3 +149,17 @@ func TestAReplacementKeepsThePCK(t *testing.T) {
 	require.Len(t, ring.Openings, 1, "a second opening would count as a replay")
 	require.True(t, s.bob.Leg().Info().Decrypted)
 }
+
+func TestAConsoleJoinsItsRadiosCallWhenTheKeyComes(t *testing.T) {
+	r := Start(t, protecting(Fire))
+	ring, console, radio := r.NewKeyring(), r.Attach(Bob), r.Attach(Bob)
+	console.State.Shares, radio.Capabilities.Native = true, true
+	r.Server.Invite(GroupCall(Bob, Fire))
+	require.Equal(t, mcptt.CodeNoKey, EventsOf[call.Missed](console)[0].Why.Code)
+	require.Nil(t, console.Leg())
+	require.Nil(t, Get(r, radio.Leg().Call.RadioKeys), "nothing is opened for a radio alone")
+
+	ring.Give(Fire)
+	r.Await("the console's leg", func() bool { return len(console.Legs) > 0 })
+	require.NotNil(t, Get(r, radio.Leg().Call.RadioKeys))
+}

@@ -100,18 +100,6 @@ func TestNoFloorIsHeldWithoutAKeyToSendWith(t *testing.T) {
 	require.Equal(t, floor.Request, server.Media.NextFloor().Type)
 }
 
-func TestAKeyThatComesLateRenewsTheAffiliation(t *testing.T) {
-	d, ring := keyedDesk(t, "upstream: {affiliation: true}")
-	d.Server.Expect("PUBLISH").Respond(200, calltest.Message{Headers: []string{"SIP-ETag: a", "Expires: 3600"}})
-	for sent := d.Server.Sent("PUBLISH"); sent != nil; sent = d.Server.Sent("PUBLISH") {
-		sent.Respond(200, calltest.Message{Headers: []string{"SIP-ETag: a", "Expires: 3600"}})
-	}
-	require.Equal(t, 488, d.invite(invitation{group: fire}).Status())
-	require.Nil(t, d.Server.Sent("PUBLISH"))
-	ring.Give(fire)
-	d.Server.Expect("PUBLISH")
-}
-
 func TestACallWaitsForAKeyThatIsOnItsWay(t *testing.T) {
 	d, ring := keyedDesk(t)
 	ring.Fetching = true

@@ -8,7 +8,6 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/internal/function"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media/stream"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 )
@@ -184,7 +183,7 @@ func (c *Call) End(why mcptt.EndCause) {
 	c.confirmTimer.Stop()
 	c.ackTimer.Stop()
 	c.dialing.Cancel()
-	signalling.HangUp(c.invite.transaction(), c.dialog, why)
+	serverDialog{c}.hangUp(why)
 	c.roster.close()
 	if c.multicast != nil {
 		c.multicast.Update()

@@ -27,6 +27,14 @@ func (c serverDialog) handler() sipua.DialogHandler {
 	}
 }
 
+// hangUp gives a group call's BYE the status alone. Only a private call has a caller to whom a warning is passed on.
+func (c serverDialog) hangUp(why mcptt.EndCause) {
+	if c.dialog != nil && c.info.InGroup() && why.Refusal != nil {
+		why = mcptt.EndWith(why.Reason, why.Refusal.Status)
+	}
+	signalling.HangUp(c.invite.transaction(), c.dialog, why)
+}
+
 // watchAck probes a dialog whose ACK is late. A server that died before it had our 200 sends no BYE.
 func (c serverDialog) watchAck() {
 	c.ackTimer = c.m.base.Loop.Deadline(c.m.config.MCPC.T55, func() {

@@ -182,7 +182,7 @@ func TestASessionTakenForAnotherRadiosIsCorrected(t *testing.T) {
 	require.Equal(t, 200, session.Send("REFER", refer(fire)).Status())
 	require.Equal(t, unprotected, calltest.Get(s.Rig, protection))
 	s.sent("INVITE").Accept(message{})
-	require.NotNil(t, session.Media.NextControl(), "the Connect can be read")
+	require.Contains(t, string(session.Media.NextControl()), "MCPC", "the Connect is in the clear")
 }
 
 func TestAREFERFromElsewhereDoesNotGetRoundASessionsKey(t *testing.T) {

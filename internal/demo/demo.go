@@ -11,17 +11,23 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"text/template"
+	"time"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/demo/field"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/gateway"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/keydomain/site"
 )
 
 // FieldCommand is the command by which this program runs as the plugin of package field.
 const FieldCommand = "demo-field"
+
+// keyDays is how long the demo's keys last at least.
+const keyDays = 14
 
 //go:embed gateway.yaml.tmpl
 var configTemplate string
@@ -68,6 +74,9 @@ func Run(ctx context.Context, options Options, version string, out io.Writer) er
 	if err != nil {
 		return fmt.Errorf("the flags make no valid configuration:\n%w", err)
 	}
+	if err := makeKeys(file); err != nil {
+		return fmt.Errorf("cannot make the demo's keys: %w", err)
+	}
 	return gateway.Run(ctx, config, gateway.Options{
 		File: file, Version: version,
 		OnReady: func(*gateway.Gateway) { welcome(out, options, dispatchers, file) },
@@ -83,12 +92,27 @@ func writeConfig(file string, options Options, dispatchers []dispatcher) error {
 	functions := template.FuncMap{"id": field.ID, "quote": strconv.Quote}
 	err = template.Must(template.New("").Funcs(functions).Parse(configTemplate)).Execute(&text, map[string]any{
 		"Flags": options, "Dispatchers": dispatchers, "Units": field.Units, "Groups": field.Groups,
-		"Program": program, "FieldCommand": FieldCommand,
+		"Program": program, "FieldCommand": FieldCommand, "UserKeys": userKeys(file),
 	})
 	if err != nil {
 		return err
 	}
 	return os.WriteFile(file, []byte(text.String()), 0o600)
+}
+
+func userKeys(configFile string) string { return filepath.Join(filepath.Dir(configFile), "user-keys") }
+
+// makeKeys does as the keys command, but only for the members of protected groups, so that the demo starts quickly.
+func makeKeys(configFile string) error {
+	s, err := site.Load(configFile)
+	if err != nil {
+		return err
+	}
+	s.Users = slices.DeleteFunc(s.Users, func(u site.User) bool { return len(u.Groups) == 0 })
+	_, err = s.Run(site.Options{
+		Secrets: filepath.Join(filepath.Dir(configFile), "key-domain.json"), UsersDir: userKeys(configFile), Days: keyDays, Now: time.Now(),
+	})
+	return err
 }
 
 func welcome(out io.Writer, options Options, dispatchers []dispatcher, file string) {

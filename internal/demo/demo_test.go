@@ -10,6 +10,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/pion/rtp"
 	"github.com/stretchr/testify/require"
@@ -129,7 +130,9 @@ func TestThePlay(t *testing.T) {
 
 	dana.do(protocol.StartCall{Kind: "private", Target: field.ID("workshop"), FullDuplex: true, Answer: "manual"})
 	dana.hearsSound(dana.connected(""))
-	dana.hears(dana.connected(field.ID("medical")), "ambulance-7")
+	medical := dana.connected(field.ID("medical"))
+	require.True(t, medical.Decrypted)
+	dana.hears(medical, "ambulance-7")
 
 	alert := await[protocol.Alert](dana, nil)
 	require.Equal(t, field.ID("patrol-4"), alert.User)
@@ -159,6 +162,35 @@ func TestTwoDispatchersInAQuietDemo(t *testing.T) {
 	require.Zero(t, demo.Wait())
 	_, err := os.Stat(file)
 	require.ErrorIs(t, err, os.ErrNotExist)
+}
+
+func TestTheProtectedGroupsRadioAlsoTakesClearCalls(t *testing.T) {
+	t.Parallel()
+	demo := launch(t)
+	dana, morgan := signIn(t, demo, 0), signIn(t, demo, 1)
+	dana.do(protocol.StartCall{Kind: "prearranged", Target: field.ID("medical"), Urgency: "emergency", ImplicitFloor: true})
+	talking, listening := dana.connected(field.ID("medical")), morgan.connected(field.ID("medical"))
+	require.True(t, talking.Decrypted)
+	dana.do(protocol.Transmit{Calls: []uint64{talking.Call}})
+	dana.floor(talking, floor.Granted)
+	frame := rig.Tone(t, rig.Opus, 500, 1)[0]
+	rig.Until(t, "Dana's speech at Morgan's console", func() bool {
+		require.NoError(t, dana.SendOpus(frame))
+		time.Sleep(codec.FrameDuration)
+		for len(morgan.speech[listening.Line]) > 0 {
+			if slices.Equal(frame, <-morgan.speech[listening.Line]) {
+				return true
+			}
+		}
+		return false
+	})
+	dana.send(talking, floor.Release)
+	dana.hearsSound(talking)
+
+	dana.do(protocol.StartCall{Kind: "private", Target: field.ID("ambulance-7"), FullDuplex: true})
+	private := dana.connected("")
+	require.False(t, private.Decrypted)
+	dana.hearsSound(private)
 }
 
 func TestBusyPortIsNamedWithItsFlag(t *testing.T) {

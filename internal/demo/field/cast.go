@@ -12,15 +12,19 @@ import (
 func ID(name string) string { return "sip:" + name + "@demo.example" }
 
 // Group is a group of the demo.
-type Group struct{ ID, Name, Type string }
+type Group struct {
+	ID, Name, Type string
+	// Protect has the members encrypt their speech under the group's GMK.
+	Protect bool
+}
 
 // Groups are all the dispatchers' groups. The last two are left for them to talk in.
 var Groups = []Group{
-	{ID("fire"), "Fire", mcpttinfo.Prearranged},
-	{ID("medical"), "Medical", mcpttinfo.Prearranged},
-	{ID("police"), "Police", mcpttinfo.Prearranged},
-	{ID("operations"), "Operations", mcpttinfo.Chat},
-	{ID("training"), "Training", mcpttinfo.Prearranged},
+	{ID("fire"), "Fire", mcpttinfo.Prearranged, false},
+	{ID("medical"), "Medical", mcpttinfo.Prearranged, true},
+	{ID("police"), "Police", mcpttinfo.Prearranged, false},
+	{ID("operations"), "Operations", mcpttinfo.Chat, false},
+	{ID("training"), "Training", mcpttinfo.Prearranged, false},
 }
 
 // Unit is a radio in the field. Its clips are named after its login.

@@ -15,6 +15,7 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/internal/function"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/xmlbody"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/protect"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/metrics"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
@@ -29,6 +30,7 @@ type config struct {
 	Ports       string
 	Quiet       bool
 	Dispatchers []string
+	Keys        string // The folder that has a folder for each user.
 }
 
 // stage holds the radios, and starts the play when there is somebody to hear it.
@@ -36,6 +38,9 @@ type stage struct {
 	*function.Base
 	config config
 	route  *sipua.Route
+
+	// keys are those of the units whose groups are protected, by login.
+	keys map[string]*protect.Speech
 
 	radios   map[string]*radio // By login.
 	audience map[string]bool   // The dispatchers who are signed in.
@@ -53,6 +58,9 @@ func (s *stage) Start(ctx context.Context, host plugin.Host, setup plugin.Setup)
 	_, err := fmt.Sscanf(s.config.Ports, "%d-%d", &first, &last)
 	if err != nil {
 		return plugin.Routes{}, fmt.Errorf("ports %q are not a range: %w", s.config.Ports, err)
+	}
+	if s.keys, err = loadKeys(s.config.Keys); err != nil {
+		return plugin.Routes{}, err
 	}
 	section := gatewayconfig.Media{Address: []netip.Addr{loopback}, Ports: gatewayconfig.PortRange{First: int(first), Last: int(last)}}
 	s.Base, err = function.Start(function.Options{Host: host, Setup: setup, Metrics: metrics.New(), Media: section, OnRequest: s.serve})

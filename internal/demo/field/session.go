@@ -85,13 +85,15 @@ func (r *radio) takeOnDemandCall(in *sipua.Incoming) {
 		s.close()
 		return
 	}
+	private := content.Info.SessionType == mcpttinfo.Private
+	s.protect(private)
 	s.stream.Answer(*content.SDP, stream.Reply{Format: format, Floor: floorWishes})
 	s.dialog = in.Accept(sipua.Response{Contact: r.contact(), ContentType: sdp.ContentType, Body: s.stream.SDP()}, s.handler())
 	replaced, _ := in.Message.Replaces()
 	if i := slices.IndexFunc(r.sessions, func(old *session) bool { return old.dialog != nil && old.dialog.ID().Matches(replaced) }); i >= 0 {
 		r.sessions[i].close()
 	}
-	s.startCall(content.Info.SessionType == mcpttinfo.Private, content.SDP.HasFloorControl())
+	s.startCall(private, content.SDP.HasFloorControl())
 }
 
 func (s *session) handler() sipua.DialogHandler {
@@ -184,6 +186,7 @@ func (s *session) send(message interface{ Marshal() ([]byte, error) }) {
 }
 
 func (s *session) startCall(private, floorControl bool) {
+	s.protect(private)
 	s.call = newConversation(s, private, floorControl)
 	s.radio.connected(s.call)
 }

@@ -36,7 +36,8 @@ func explainSRTCP(e Entry, data []byte) (_ Entry, encrypted bool) {
 		key := mikey.KeyID(binary.BigEndian.Uint32(data[len(data)-4:]))
 		// Further messages may follow the first, but their lengths are encrypted.
 		further := len(data) - t.size - firstSize(data)
-		if index&encryptedBit == 0 || further != 0 && !(t.mki && further >= nameOffset && further%4 == 0) {
+		fits := further == 0 || t.mki && further >= nameOffset && further%4 == 0
+		if index&encryptedBit == 0 || !fits {
 			continue
 		}
 		e.Status, e.Protocol, e.Hex, e.SSRC = Encrypted, "SRTCP", hex.EncodeToString(data), new(binary.BigEndian.Uint32(data[4:]))

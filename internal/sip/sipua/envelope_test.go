@@ -28,10 +28,12 @@ func (s *stamper) Seal(m *Message) (*Message, *Refusal) {
 }
 
 func (*stamper) Open(m *Message) (*Message, *Refusal) {
-	opened, stamped := *m, false
-	if opened.Body, stamped = bytes.CutSuffix(m.Body, []byte(stamp)); len(m.Body) > 0 && !stamped {
+	body, stamped := bytes.CutSuffix(m.Body, []byte(stamp))
+	if len(m.Body) > 0 && !stamped {
 		return nil, &Refusal{403, badSeal}
 	}
+	opened := *m
+	opened.Body = body
 	return &opened, nil
 }
 

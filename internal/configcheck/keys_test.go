@@ -20,6 +20,7 @@ func TestCheckNotesWhatTheFolderOfKeysLacks(t *testing.T) {
 	dir := keys.Dir(alice)
 	keys.WriteGMK(dir, "sip:fire@example.org", keys.NewGMK(), alice, mikey.Parameters{})
 	keys.WriteGMK(dir, "sip:ops@example.org", keys.NewGMK(), alice, mikey.Parameters{})
+	require.NoError(t, os.Chmod(dir, 0o755))
 	require.NoError(t, os.Chmod(keys.WriteUser(dir, alice), 0o644))
 	require.NoError(t, os.WriteFile(filepath.Join(dir, "bad.xml"), []byte("<Kms"), 0o600))
 	p, err := gatewayconfig.ParseParticipating(fmt.Appendf(nil, `

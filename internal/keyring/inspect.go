@@ -4,6 +4,7 @@ import (
 	"context"
 	"log/slog"
 	"maps"
+	"os"
 	"runtime"
 	"slices"
 
@@ -34,7 +35,7 @@ func Inspect(config *gatewayconfig.Participating) Inspection {
 	defer r.upkeep.Unlock()
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.folder != nil {
+	if info, err := os.Stat(config.Keys.Dir); err == nil && info.Mode().Perm()&0o001 != 0 {
 		for _, name := range slices.Sorted(maps.Keys(r.folder.files)) {
 			if r.folder.files[name].exposed {
 				found.Exposed = append(found.Exposed, name)

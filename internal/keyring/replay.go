@@ -63,10 +63,11 @@ func fresh(stamp, now time.Time) bool { return now.Sub(stamp).Abs() <= maxSkew }
 func (c *replays) repeat(a *accepted, use string, now time.Time) error {
 	csk := a.key.ID.Purpose() == mikey.CSK
 	same := use == a.use && (use != "" || csk)
+	refreshed := same && csk && now.Before(a.expires)
 	switch {
 	case a.replaced, !same && !a.returned:
 		return errReplay
-	case !fresh(a.stamp, now) && !(same && csk && now.Before(a.expires)):
+	case !fresh(a.stamp, now) && !refreshed:
 		return errStale
 	}
 	a.use, a.returned = use, false

@@ -232,3 +232,14 @@ func TestAClientSubscribesToGroupKeysOnceItIsRegistered(t *testing.T) {
 	register.Reply(200, "Expires: 600")
 	require.Contains(t, supplySubscription(g.Controller.Peer).Body, "the-token")
 }
+
+func TestAClientWithOnlyARadioHasItsKeysFetchedForTheCSK(t *testing.T) {
+	t.Parallel()
+	rig.Binary(t)
+	kms := keystest.Domain(t).Serve()
+	g := rig.Start(t, rig.Set("participating.upstream.mode", "client"), rig.Set("participating.upstream.protection.csk_for", rig.ControllingURI),
+		rig.Set("bob.client.access_token", keystest.Token(supplyBob)), rig.Set("participating.keys.kms", rig.Map{"url": kms.URL, "ca": kms.CA}))
+	g.Radio("bob")
+	require.Contains(t, g.Controller.Expect("REGISTER").Body, "application/mikey")
+	require.NotEmpty(t, kms.Given(supplyBob))
+}

@@ -48,6 +48,8 @@ func disagreements(pf *gatewayconfig.Participating, cf *gatewayconfig.Controllin
 			list = append(list, fmt.Sprintf("%s is %s for its users but %s in the controlling plugin; give both the same type", g.ID, g.Type, there.Type))
 		case there.Protect && !g.Protect:
 			list = append(list, fmt.Sprintf("calls to %s will fail, because only the controlling plugin protects it; set protect: true in both", g.ID))
+		case g.Protect && !there.Protect:
+			list = append(list, fmt.Sprintf("a call in the clear could shut out the members of %s, because the controlling plugin does not protect it; set protect: true in both", g.ID))
 		default:
 			members[g.ID] = map[string]bool{}
 			for _, member := range there.Members {

@@ -20,6 +20,9 @@ func TestCheckWarnsWhereThePluginsDisagree(t *testing.T) {
 		require.NoError(t, err)
 		pf, cf := config.Plugins[0].Participating, config.Plugins[1].Controlling
 		require.Empty(t, disagreements(pf, cf))
+		pf.Groups[1].Protect = true
+		require.Contains(t, strings.Join(disagreements(pf, cf), ""), "set protect: true in both")
+		pf.Groups[1].Protect = false
 		change(cf)
 		require.Len(t, disagreements(pf, cf), 1)
 		require.Contains(t, strings.Join(warnings(config), "\n"), want)

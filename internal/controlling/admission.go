@@ -130,6 +130,10 @@ func (f *controllingFunction) groupCall(r signalling.Request) *mcptt.Refusal {
 	if refused := g.admits(m, r); refused != nil {
 		return refused
 	}
+	if c := g.call; c != nil && c.yieldsTo(r) {
+		c.log.Warn("a protected call makes way for one in the clear; set protect for its group to prevent that", "caller", r.Info.CallingUserID)
+		c.end(outcomeRefused, notSetToProtect)
+	}
 	if c := g.call; c != nil {
 		warning := "123 MCPTT session already exists"
 		if c.kind == mcptt.Chat { // Joining is the only way in, and no news.

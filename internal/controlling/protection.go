@@ -1,8 +1,11 @@
 package controlling
 
 import (
+	"time"
+
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/offeranswer"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media/codec"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media/sdp"
 )
@@ -42,6 +45,28 @@ func (c *call) formatFor(offer *sdp.Description) (codec.Format, *mcptt.Refusal) 
 		format.PayloadType = c.format.PayloadType
 	}
 	return format, nil
+}
+
+// yieldsTo reports whether the call must make way for one in the clear. Only its caller chose to
+// protect it, and that must not shut clear radios out of a group that is not set to be protected.
+func (c *call) yieldsTo(r signalling.Request) bool {
+	inTheClear := !endToEnd(r.SDP) && !offeranswer.IsPresumed(r.SDP)
+	return c.protection != nil && !c.group.Protect && inTheClear && (!c.urgency.Urgent() || mcptt.UrgencyOf(r.Info) > c.urgency)
+}
+
+// urgencyNewsTime lets the participants hear that an urgency is over before their call ends.
+const urgencyNewsTime = time.Second
+
+// endSparedCall follows the end of the urgency for which a clear call was spared.
+func (c *call) endSparedCall() {
+	if c.group == nil || !c.outdatedByProtection() {
+		return
+	}
+	c.after(urgencyNewsTime, func() {
+		if c.outdatedByProtection() {
+			c.end(outcomeRefused, mustProtect)
+		}
+	})
 }
 
 // outdatedByProtection reports whether a reload has protected the group of a call in the clear. An urgent call is not cut off for that.

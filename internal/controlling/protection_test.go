@@ -42,8 +42,6 @@ func TestAProtectedGroupIsRelayedUnopened(t *testing.T) {
 			s.invited("carol").request.Reply(488, `Warning: 399 pf "`+mcptt.NoKey("none for this group").Warning+`"`)
 			s.expectMetric(`mcptt_hosted_left_out_total{cause="protection"} 1`)
 
-			clear := s.newLeg().call(ask("prearranged", "carol", rig.Fire))
-			require.Contains(t, clear.invite.Expect(488).Warning(), "is protected")
 			repacked := s.newLeg().callSecurely(ask("prearranged", "carol", rig.Fire), "i=speech", "a=fmtp:96 octet-align=1")
 			require.Contains(t, repacked.invite.Expect(488).Warning(), "repacked")
 			carol := s.newLeg().callSecurely(ask("prearranged", "carol", rig.Fire), "AVP 96", "AVP 104", "rtpmap:96", "rtpmap:104")
@@ -61,12 +59,28 @@ func TestAProtectedGroupHasNoCallInTheClear(t *testing.T) {
 	refused := s.newLeg().call(ask("chat", "alice", rig.Ops)).invite.Expect(488)
 	require.Contains(t, refused.Warning(), "is protected")
 
+	s.newLeg().callSecurely(ask("chat", "bob", rig.Ops)).answered()
+	s.newLeg().call(ask("chat", "alice", rig.Ops, emergency)).invite.Expect(488)
+
 	late := s.newLeg()
 	invite := late.Send("INVITE", ask("chat", "alice", rig.Ops))
 	offer := invite.Peek(rig.Patience)
 	require.Contains(t, offer.Body, "RTP/SAVP")
 	invite.Complete(offer, late.Answer(offer))
 	require.Contains(t, late.ExpectBye().Header("Reason"), "488")
+}
+
+func TestACallerWhoProtectsShutsNobodyOutOfAClearGroup(t *testing.T) {
+	s := start(t)
+	protected := s.newLeg().callSecurely(ask("chat", "bob", rig.Ops))
+	protected.answered()
+	alice := s.chat("alice")
+	require.Contains(t, protected.ExpectBye().Header("Reason"), "488")
+	alice.Bye()
+	s.expectEmpty()
+
+	s.newLeg().callSecurely(ask("chat", "bob", rig.Ops, emergency)).answered()
+	s.newLeg().call(ask("chat", "alice", rig.Ops)).invite.Expect(488)
 }
 
 func TestCiphertextStaysOutOfACallInTheClear(t *testing.T) {
@@ -87,4 +101,8 @@ func TestProtectingAGroupEndsItsClearCallUnlessUrgent(t *testing.T) {
 	bob.SendControl(floor.Message{Type: floor.Request})
 	bob.SkipToFloor(floor.Granted)
 	relays(t, bob, urgent)
+
+	urgent.Send("INVITE", rig.Multipart(urgent.SDP(), ask("prearranged", "alice", rig.Fire, rig.Flag("emergency-ind", false)))).Expect(200)
+	bob.reInvited()
+	bob.ExpectBye()
 }

@@ -33,6 +33,7 @@ var (
 	noCodec         = newRefusal(488, "the SDP has no speech codec that this call can use", "no_codec")
 	mustProtect     = newRefusal(488, "speech in this group is protected; offer RTP/SAVP, and encrypt under the group's key", "protected_group_call")
 	clearCall       = newRefusal(488, "the running call is not protected; set protect for its group on every server", "protected_group_call")
+	notSetToProtect = newRefusal(488, "the group is not set to be protected, and a member has called it in the clear", "protected_group_call")
 	otherPacking    = newRefusal(488, "protected speech cannot be repacked; offer the running call's octet-align", "no_codec")
 	notReserved     = newRefusal(offeranswer.Status, offeranswer.Warning, "precondition_failure")
 	notOwnLeg       = newRefusal(403, "Replaces names the dialog of another user", "not_own_leg")

@@ -89,6 +89,7 @@ func (c *call) changeUrgency(l *leg, by *party, to mcptt.Urgency) {
 	c.configureFloor()
 	c.restartSilence()
 	c.saveUrgency()
+	c.endSparedCall()
 	for _, kept := range c.roles {
 		kept.emergency = kept.emergency && to == mcptt.Emergency
 	}

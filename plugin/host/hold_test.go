@@ -118,6 +118,7 @@ func TestHeldEmergenciesAreBoundedAndRefusedAtClose(t *testing.T) {
 	r := prepareEmergencies(t)
 	kill, _ := r.startGated()
 	kill()
+	r.HoldFor(time.Hour) // On a busy machine the first would run out before the last is sent.
 	storm := r.dial(trustedIP)
 	r.feed(r.peer, NewRequest("MESSAGE", service, topPriority))
 	for range 4096 {

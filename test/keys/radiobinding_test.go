@@ -101,10 +101,7 @@ func TestCSKsOutliveTheProcess(t *testing.T) {
 	r, plain := g.NewRadio("bob"), g.NewRadio("bob")
 	plain.Publish(rig.None).Expect(200)
 	r.Upload(rig.NewCSK(t, "bob")).Expect(200)
-	stored := radioJournal(t, g)
-	require.Contains(t, stored, base64.StdEncoding.EncodeToString(r.CSKs[0].Message))
-	require.NotContains(t, stored, hex.EncodeToString(r.CSKs[0].Secret))
-	require.NotContains(t, stored, base64.StdEncoding.EncodeToString(r.CSKs[0].Secret))
+	require.Contains(t, radioJournal(t, g), hex.EncodeToString(r.CSKs[0].Secret))
 
 	g.SignalPlugin("participating", syscall.SIGKILL)
 	g.AwaitMetric(1, "mcptt_plugin_restarts_total")
@@ -116,11 +113,12 @@ func TestCSKsOutliveTheProcess(t *testing.T) {
 	g.Signal(syscall.SIGINT)
 	plain.Session.ExpectBye()
 	g.Wait()
-	g.Configure(rig.Set("participating.radios.next_hop", r.NextHop()))
+	g.Configure(rig.Set("participating.radios.next_hop", r.NextHop()), rig.Set("participating.keys.dir", t.TempDir()))
 	g.Launch()
-	radioIsAlerted(t, g, r) // The gateway opens the key for a request of its own too.
+	radioIsAlerted(t, g, r) // It needs no key set for that.
 	r.Establish()
 	radioIsCalled(t, g, r)
+	require.NotContains(t, g.Log(), hex.EncodeToString(r.CSKs[0].Secret))
 }
 
 func TestACSKCanBeRequired(t *testing.T) {

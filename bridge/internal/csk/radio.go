@@ -29,8 +29,7 @@ type Radio struct {
 	marks Marks
 	heard time.Time
 
-	// id and message are those of the present key, which after a restart is still sealed.
-	id      mikey.KeyID
+	// message is that of the present key.
 	message []byte
 	keys    atomic.Pointer[mikey.Fixed]
 	// earlier is the message of the key before, which is accepted until earlierEnds.
@@ -50,22 +49,7 @@ func NewRadio(upload Upload) *Radio {
 }
 
 // Keyed reports whether the radio has a CSK. It may be nil.
-func (r *Radio) Keyed() bool { return r != nil && r.message != nil }
-
-// Sealed returns the I_MESSAGE of a key that has not been opened since the last start, or nil. The radio may be nil.
-func (r *Radio) Sealed() []byte {
-	if !r.Keyed() || r.keys.Load() != nil {
-		return nil
-	}
-	return r.message
-}
-
-// Unseal gives the radio the key of [Radio.Sealed], unless it has had a new one since.
-func (r *Radio) Unseal(key mikey.Key) {
-	if r.Sealed() != nil && key.ID == r.id {
-		r.keys.Store(&mikey.Fixed{key})
-	}
-}
+func (r *Radio) Keyed() bool { return r != nil && r.keys.Load() != nil }
 
 // Contact is the radio's latest, or empty.
 func (r *Radio) Contact() string { return r.marks.Contact }
@@ -85,7 +69,7 @@ func (r *Radio) Receiving(id mikey.KeyID) (mikey.Key, bool) { return r.held().Re
 
 func (r *Radio) has(id mikey.KeyID) bool {
 	_, held := r.Receiving(id)
-	return held || r.Keyed() && r.id == id
+	return held
 }
 
 func (r *Radio) take(upload Upload, now time.Time) {
@@ -96,7 +80,7 @@ func (r *Radio) take(upload Upload, now time.Time) {
 	case held:
 		keys, r.earlier, r.earlierEnds = append(keys, present), r.message, now.Add(Grace)
 	}
-	r.id, r.message = upload.Key.ID, bytes.Clone(upload.Message)
+	r.message = bytes.Clone(upload.Message)
 	r.keys.Store(&keys)
 }
 

@@ -37,11 +37,6 @@ func (s *Set) Count() (keyed int) {
 	return keyed
 }
 
-// HasSealed reports whether any key is still to be opened.
-func (s *Set) HasSealed() bool {
-	return first(slices.Concat(s.radios, s.gone), func(r *Radio) bool { return r.Sealed() != nil }) != nil
-}
-
 // Changed reports whether a key or a mark has changed since the last call.
 func (s *Set) Changed() (changed bool) {
 	changed, s.changed = s.changed, false
@@ -100,7 +95,7 @@ func (s *Set) Adopt(fresh *Radio, marks Marks, now time.Time) *Radio {
 	key, _ := fresh.Sending()
 	r := s.Named(key.ID)
 	if r != nil {
-		if held, open := r.Receiving(key.ID); open && !held.Equal(key) { // One ID must not stand for two keys.
+		if held, _ := r.Receiving(key.ID); !held.Equal(key) { // One ID must not stand for two keys.
 			s.Forget(r)
 			marks, r = marks.over(r.marks), nil
 		}

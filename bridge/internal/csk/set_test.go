@@ -1,7 +1,10 @@
 package csk
 
 import (
+	"encoding/hex"
+	"encoding/json"
 	"fmt"
+	"log/slog"
 	"os"
 	"path/filepath"
 	"strings"
@@ -196,14 +199,34 @@ func TestVersion1IsRead(t *testing.T) {
 	radio := s.Named(0x20000001)
 	require.Equal(t, Marks{Instance: "<urn:uuid:ab>"}.over(handheld), radio.marks)
 	require.Equal(t, start, radio.heard)
-	require.Equal(t, []byte{1, 0x1a, 5}, radio.Sealed())
+	require.Same(t, radio, s.Uploader([]byte{1, 0x1a, 5}))
 	plain, sure := s.Find(vehicle, nil)
 	require.True(t, sure && !plain.Keyed())
 
-	key := mikey.NewKey(mikey.CSK)
-	radio.Unseal(key)
-	require.NotNil(t, radio.Sealed(), "that is another key")
-	key.ID = 0x20000001
-	radio.Unseal(key)
-	require.Nil(t, radio.Sealed())
+	key, _ := radio.Sending()
+	require.Equal(t, "000102030405060708090a0b0c0d0e0f", hex.EncodeToString(key.Secret()))
+	written, err := json.Marshal(s.Stored())
+	require.NoError(t, err)
+	require.Contains(t, string(text), string(written))
+}
+
+func TestAStoredKeyIsNotPrintedEvenFromADamagedFile(t *testing.T) {
+	dir, said := t.TempDir(), &strings.Builder{}
+	text, err := os.ReadFile("testdata/csks.jsonl")
+	require.NoError(t, err)
+	lines := strings.SplitAfter(string(text), "\n")
+	damaged := strings.NewReplacer("bob@example", "carol@example", "0f:", "0x:").Replace(lines[1]) + lines[1][:len(lines[1])-20]
+	path := filepath.Join(dir, Format+".jsonl")
+	require.NoError(t, os.WriteFile(path, append(text, damaged...), 0o600))
+	journal, stored := state.Open[Stored](state.Options{Dir: dir, Name: Format, Version: Version, Log: slog.New(slog.NewTextHandler(said, nil))})
+	journal.Put("sip:dave@example.org", stored["sip:bob@example.org"])
+	journal.Close()
+	require.Contains(t, said.String(), "damaged_lines=2")
+	fmt.Fprintf(said, "%v %+[1]v %#[1]v %[1]s %[1]x", any(stored))
+	require.NotContains(t, said.String(), "0102030405")
+	for _, name := range []string{path, path + ".damaged"} {
+		info, err := os.Stat(name)
+		require.NoError(t, err)
+		require.Equal(t, os.FileMode(0o600), info.Mode())
+	}
 }

@@ -12,25 +12,40 @@ const (
 	Version = 1
 )
 
-// Stored is what outlives the process of a user's radios. It holds no key: only the gateway's own keys from the
-// KMS open the messages.
+// Stored is what outlives the process of a user's radios. It holds the keys themselves, so that the first alert after a
+// restart waits neither for pairings nor for the KMS.
 type Stored struct {
 	Radios []StoredRadio `json:"radios"`
 }
 
-// StoredRadio has no message if the radio works in the clear.
+// StoredRadio has no key and no message if the radio works in the clear.
 type StoredRadio struct {
 	Marks
-	Heard   time.Time   `json:"heard"`
-	KeyID   mikey.KeyID `json:"key_id,omitempty"`
-	Message []byte      `json:"i_message,omitempty"`
+	Heard time.Time `json:"heard"`
+	Key   storedKey `json:"csk,omitzero"`
+	// Message tells a repeat of the upload, which may be too old to open, from a new one.
+	Message []byte `json:"i_message,omitempty"`
 }
 
-// NewSet returns a user's radios, whose keys are all sealed.
+// storedKey shows its secret only to an encoder. Printed or logged, it is as any other key.
+type storedKey struct{ mikey.Key }
+
+func (k storedKey) MarshalText() ([]byte, error) { return []byte(k.Reveal()), nil }
+
+func (k *storedKey) UnmarshalText(text []byte) (err error) {
+	k.Key, err = mikey.ParseKey(string(text))
+	return err
+}
+
+// NewSet returns a user's radios.
 func NewSet(owner Owner, stored Stored) *Set {
 	s := &Set{owner: owner}
-	for _, r := range stored.Radios[max(len(stored.Radios)-PerUser, 0):] {
-		s.radios = append(s.radios, &Radio{marks: r.Marks, heard: r.Heard, id: r.KeyID, message: r.Message})
+	for _, kept := range stored.Radios[max(len(stored.Radios)-PerUser, 0):] {
+		r := &Radio{marks: kept.Marks, heard: kept.Heard}
+		if !kept.Key.IsZero() {
+			r.take(Upload{kept.Key.Key, kept.Message}, time.Time{})
+		}
+		s.radios = append(s.radios, r)
 	}
 	return s
 }
@@ -38,7 +53,8 @@ func NewSet(owner Owner, stored Stored) *Set {
 // Stored includes the radios without a key, which would otherwise be taken for one of the others.
 func (s *Set) Stored() (stored Stored) {
 	for _, r := range s.radios {
-		stored.Radios = append(stored.Radios, StoredRadio{r.marks, r.heard.UTC().Truncate(time.Second), r.id, r.message})
+		key, _ := r.Sending()
+		stored.Radios = append(stored.Radios, StoredRadio{r.marks, r.heard.UTC().Truncate(time.Second), storedKey{key}, r.message})
 	}
 	return stored
 }

@@ -125,43 +125,21 @@ func (u *user) admit(a *arrival) (waits bool) {
 	return false
 }
 
-// awaitKey starts to open the key that a request brings, or the stored one that it needs. It reports whether there is one.
+// awaitKey starts to open the key that a request brings, unless it is known. It reports whether the request must wait.
 func (u *user) awaitKey(a *arrival) bool {
-	urgent := slices.ContainsFunc(u.waiting, func(a *arrival) bool { return a.Urgent })
-	radio := u.radioNeededBy(a)
-	switch {
-	case a.upload != nil && radio == nil:
-		marks := a.link.marks
-		upload := keyring.Opening{Message: a.upload, Use: cmp.Or(marks.Instance, marks.Contact, marks.Source), Urgent: urgent}
-		u.openKey(upload, func(key mikey.Key, err error) {
-			a.key, a.failure = key, err
-			u.serveWaiting()
-		})
-	case radio.Sealed() != nil:
-		u.unseal(radio, urgent, func(err error) {
-			a.failure = err
-			u.serveWaiting()
-		})
-	default:
-		if a.upload != nil {
-			u.radios.Hear(radio, csk.Marks{}, time.Now())
-			a.link.radio, a.link.sure = radio, true
-		}
+	if a.upload == nil {
 		return false
 	}
+	if radio := u.radios.Uploader(a.upload); radio != nil {
+		u.radios.Hear(radio, csk.Marks{}, time.Now())
+		a.link.radio, a.link.sure = radio, true
+		return false
+	}
+	marks, urgent := a.link.marks, slices.ContainsFunc(u.waiting, func(a *arrival) bool { return a.Urgent })
+	upload := keyring.Opening{Message: a.upload, Use: cmp.Or(marks.Instance, marks.Contact, marks.Source), Urgent: urgent}
+	u.openKey(upload, func(key mikey.Key, err error) {
+		a.key, a.failure = key, err
+		u.serveWaiting()
+	})
 	return true
-}
-
-// radioNeededBy returns the radio whose key a request is under, or whose key its dialog will need. It may be nil.
-func (u *user) radioNeededBy(a *arrival) *csk.Radio {
-	if a.upload != nil {
-		return u.radios.Uploader(a.upload)
-	}
-	if a.own == nil || !u.radios.HasSealed() {
-		return nil
-	}
-	if _, named := u.base.KeyNamedIn(a.own); a.Method == "REGISTER" && !named {
-		return nil
-	}
-	return a.link.senderOf(a.own).radio
 }

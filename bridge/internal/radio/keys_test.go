@@ -146,30 +146,22 @@ func TestAnAlertThatOvertakesItsUploadWaitsForIt(t *testing.T) {
 	s.sent("MESSAGE")
 }
 
-func TestAStoredKeyIsOpenedWhenItIsNeeded(t *testing.T) {
-	s := startKeyed(t)
-	key := s.upload(handheld)
-	s.restart()
-	require.Equal(t, 200, s.register(handheld).Status(), "it needs no key")
-	session := s.radio.Invite(message{URI: sessionService, Contact: handheld})
-	require.False(t, s.finish(keyring.ErrNoKey).Urgent)
-	require.Equal(t, mcptt.NotDecrypted.Warning, session.Final().Warning(), "the session does not go clear")
-
-	s.alert(key)
-	asked := s.finish(nil)
-	require.True(t, asked.Stored && asked.Urgent)
-	s.sent("MESSAGE")
-}
-
-func TestARequestOfOursWaitsForAStoredKey(t *testing.T) {
+func TestAStoredKeyServesAtOnceWithoutTheRing(t *testing.T) {
 	s := startKeyed(t)
 	key := s.upload(handheld)
 	s.restart()
 	s.Server.Invite(emergencyCall())
-	require.Nil(t, s.radio.Sent("INVITE"))
-	require.True(t, s.finish(nil).Urgent)
-	named, _ := s.Base.KeyNamedIn(s.sent("INVITE").Message)
-	require.Equal(t, key.ID, named)
+	require.Equal(t, key.ID, s.keyOfNext("INVITE"))
+	s.alert(key)
+	s.sent("MESSAGE")
+	require.Equal(t, 200, s.radio.Send("REGISTER", uploadOf(key, handheld)).Status())
+	require.Empty(t, calltest.Get(s.Rig, func() []keyring.Opening { return s.asked }))
+}
+
+// keyOfNext returns the key that the gateway's next request is under, or zero.
+func (s *keyedSite) keyOfNext(method string) mikey.KeyID {
+	named, _ := s.Base.KeyNamedIn(s.sent(method).Message)
+	return named
 }
 
 func TestASessionTakenForAnotherRadiosIsCorrected(t *testing.T) {

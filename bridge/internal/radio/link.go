@@ -12,7 +12,7 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 )
 
-// link ties a request, and its dialog or registration, to one of the user's radios. It is their [sipua.Keeper].
+// link ties a request, and its dialog or registration, to one of the user's radios. It is their [sipua.Envelope].
 // It finds the radio anew for each message, so a dialog follows a key that is uploaded after it began.
 type link struct {
 	user  *user
@@ -20,11 +20,7 @@ type link struct {
 	radio *csk.Radio // Nil if the gateway knows nothing of it.
 	// sure is set once the radio is known to have a key. Until then it may turn out to be another.
 	sure bool
-	// urgent hurries the opening of a stored key for a request of ours.
-	urgent bool
 }
-
-var _ sipua.Keeper = (*link)(nil)
 
 // linkOf returns the link of a request that [Service.Take] has passed.
 func linkOf(r signalling.Request) *link { return r.Envelope().(*link) }
@@ -51,15 +47,6 @@ func (l *link) Seal(m *sipua.Message) (*sipua.Message, *sipua.Refusal) { return 
 
 // Room implements [sipua.Envelope].
 func (l *link) Room(octets int) int { return l.hop().Room(octets) }
-
-// AwaitKey implements [sipua.Keeper], for a key that has been stored since before a restart.
-func (l *link) AwaitKey(attempt sipua.Attempt, done func(*sipua.Refusal)) bool {
-	if attempt.Failure != nil || l.resolve().Sealed() == nil {
-		return false
-	}
-	l.user.unseal(l.radio, l.urgent, func(error) { done(nil) }) // Without the key, Seal refuses.
-	return true
-}
 
 // Open implements [sipua.Envelope].
 func (l *link) Open(m *sipua.Message) (*sipua.Message, *sipua.Refusal) {

@@ -54,7 +54,7 @@ func (s *Service) Relay(called *call.User, r signalling.Request, missed *mcptt.R
 	}
 	waiting := len(radios)
 	for _, to := range radios {
-		u.relayTo(to.fork(r.AboutEmergency()), r, func(refused *mcptt.Refusal) {
+		u.relayTo(to.fork(), r, func(refused *mcptt.Refusal) {
 			if refused != nil {
 				s.base.Log.Warn("a radio did not take a whole MESSAGE", "user", u.ID, "status", refused.Status, "warning", refused.Warning)
 			}

@@ -40,7 +40,7 @@ type onDemand struct {
 
 // newOnDemand returns a leg for an incoming call. It takes what it can from an earlier dialog with that radio, unless that is nil.
 func (u *user) newOnDemand(c *call.Call, to address, earlier *peer) *onDemand {
-	l := &onDemand{id: function.NewID(), call: c, to: to.fork(c.Info().Urgency.Urgent())}
+	l := &onDemand{id: function.NewID(), call: c, to: to.fork()}
 	l.peer = peer{service: u.service, user: u, base: u.base, owner: l, link: l.to.link, since: time.Now()}
 	l.radio, l.sdes = u.radioAt(to.uri), u.usesSDES(to) || earlier != nil && earlier.ports.KeyedByHop()
 	offered := c.Invite().SDP.Speech

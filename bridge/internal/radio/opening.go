@@ -3,7 +3,6 @@ package radio
 import (
 	"errors"
 
-	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/csk"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/keyring"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mikey"
@@ -64,17 +63,4 @@ func (u *user) finishOpening(o *opening, key mikey.Key, err error) {
 	for _, done := range o.done {
 		loop.Guard(u.base.Log, func() { done(key, err) })
 	}
-}
-
-// unseal opens a key that was stored before a restart.
-func (u *user) unseal(radio *csk.Radio, urgent bool, done func(error)) {
-	u.openKey(keyring.Opening{Message: radio.Sealed(), Stored: true, Urgent: urgent}, func(key mikey.Key, err error) {
-		if err == nil {
-			radio.Unseal(key)
-		}
-		if err == nil && radio.Sealed() != nil {
-			err = errors.New("it holds another key than it did")
-		}
-		done(err)
-	})
 }

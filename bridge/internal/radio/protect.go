@@ -45,13 +45,10 @@ func (p *peer) protect() {
 	if p.ports == nil || hop == p.hop {
 		return
 	}
-	radio := p.link.radio
-	if p.hop = hop; !radio.Keyed() { // It was taken for another of the user's radios.
+	if p.hop = hop; !p.link.radio.Keyed() { // It was taken for another of the user's radios.
 		p.ports.SetControlKeys(nil)
 	}
-	if hop.Apply(p.ports); radio.Sealed() != nil {
-		p.user.unseal(radio, p.link.urgent, func(error) {}) // Until then its packets are dropped.
-	}
+	hop.Apply(p.ports)
 	if c := p.owner.currentCall(); c != nil && p.listener != nil {
 		c.Guard(p.listener.Update)
 	}

@@ -9,7 +9,6 @@ import (
 	"strings"
 	"time"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/function"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/keyring"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
@@ -46,9 +45,6 @@ func (u *user) refuseForKey(a *arrival, cause error) {
 	case errors.Is(cause, keyring.ErrBusy):
 		u.logKeyFailure(a, "csk_busy", cause)
 		signalling.Refuse(a.Incoming, keysBusy)
-	case a.upload == nil:
-		refused := u.refuseUnchecked(a.Message, fmt.Errorf("%w: the radio's stored CSK does not open: %w", xmlprotect.ErrDecryption, cause))
-		signalling.Refuse(a.Incoming, function.RefusalOf(refused))
 	default:
 		u.logKeyFailure(a, "csk_refused", cause)
 		var why []sipua.Header // The standard's text would blame the radio.

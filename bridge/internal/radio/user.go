@@ -40,9 +40,9 @@ type address struct {
 }
 
 // fork gives a new request or dialog a link of its own.
-func (a address) fork(urgent bool) address {
+func (a address) fork() address {
 	link := *a.link
-	link.urgent, a.link = urgent, &link
+	a.link = &link
 	return a
 }
 

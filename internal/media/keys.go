@@ -5,11 +5,14 @@ import (
 )
 
 // SetProtected makes the port opaque, or clear again. An opaque port sends only packets that came protected, and speech
-// that it seals itself.
+// that it seals itself. When it turns clear, every route to and from it ends.
 func (s *Speech) SetProtected(protected bool) {
 	s.Source.SetProtected(protected)
 	s.out.mu.Lock()
 	defer s.out.mu.Unlock()
+	if s.track.opaque && !protected {
+		s.out.term++
+	}
 	s.track.opaque = protected
 }
 

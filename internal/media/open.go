@@ -39,7 +39,7 @@ type opening struct {
 }
 
 // SetProtected says whether the speech is protected end to end. Such packets go unchanged to opaque ports and to
-// bearers, and to no other sink.
+// bearers, and to no other sink. A source that turns clear loses its sinks.
 func (s *Source) SetProtected(protected bool) {
 	s.mu.Lock()
 	defer s.unlock(nil)
@@ -48,8 +48,10 @@ func (s *Source) SetProtected(protected bool) {
 	}
 	s.endBurst(time.Now(), legLeft)
 	// Ciphertext must not be played, nor what a hop's key has opened be passed on as ciphertext.
-	if s.protected || s.hopOnly {
-		s.held, s.keyless = nil, nil
+	if s.protected {
+		s.forgetCall()
+	} else if s.hopOnly {
+		s.held = nil
 	}
 	s.protected = protected
 }
@@ -130,7 +132,7 @@ func (s *Source) relay(datagram []byte, now time.Time) {
 	s.trailer, s.trailerSeen = trailerOf(datagram), now
 	for _, r := range s.routes {
 		if !r.out.isConsole() {
-			r.out.writeProtected(datagram, now)
+			r.out.writeProtected(r, datagram, now)
 		}
 	}
 }

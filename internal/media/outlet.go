@@ -32,6 +32,7 @@ type Outlet struct {
 	request atomic.Uint32 // The AMR-WB mode that the listener asked for.
 
 	mu      sync.Mutex
+	term    term
 	writer  *route
 	recent  *recentPackets // Only on a bearer, which has many writers at once.
 	origin  origin
@@ -59,6 +60,8 @@ func (s stamp) minus(p *packet) stamp { return stamp{s.seq - p.seq, s.timestamp 
 // route leads from one Source to one Outlet.
 type route struct {
 	out    *Outlet
+	term   term       // The outlet's, when Forward last named it.
+	sealed bool       // Whether the outlet was opaque then.
 	via    *converter // Nil while speech is relayed.
 	joined bool       // Whether offset holds for the present burst.
 	offset stamp
@@ -69,7 +72,9 @@ type route struct {
 }
 
 // restart has the route's next packet begin a burst.
-func (r *route) restart(via *converter) { *r = route{out: r.out, via: via, last: r.last} }
+func (r *route) restart(via *converter) {
+	*r = route{out: r.out, term: r.term, sealed: r.sealed, via: via, last: r.last}
+}
 
 // NewOutlet returns a Sink that writes speech to a track in the given format. It is for a console: it gets
 // protected speech only once that is opened.
@@ -97,11 +102,11 @@ func (o *Outlet) requestMode(mode codec.Mode) {
 	}
 }
 
-// write sends a packet unless its place in the stream has been taken.
+// write sends a packet unless its place in the stream has been taken, or its route is of an earlier term.
 func (o *Outlet) write(r *route, p *packet, now time.Time) bool {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	if o.recent != nil && o.recent.align(r, p, now) {
+	if r.term != o.term || o.recent != nil && o.recent.align(r, p, now) {
 		return false
 	}
 	starts := !r.joined || o.recent == nil && o.writer != r
@@ -146,9 +151,12 @@ func (o *Outlet) following(now time.Time) stamp {
 }
 
 // writeProtected sends SRTP as it came, to an opaque port or a bearer. Its header is authenticated, so nothing in it can change.
-func (o *Outlet) writeProtected(datagram []byte, now time.Time) {
+func (o *Outlet) writeProtected(r *route, datagram []byte, now time.Time) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
+	if r.term != o.term {
+		return
+	}
 	if o.recent != nil {
 		if o.recent.find(datagram, time.Time{}, now) != nil {
 			return

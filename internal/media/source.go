@@ -46,11 +46,11 @@ func (s *Source) Receive(rtp []byte) { s.receive(rtp, arrival{}, time.Now(), nil
 func (s *Source) Forward(sinks ...Sink) {
 	s.mu.Lock()
 	defer s.unlock(nil)
-	routes := s.routesTo(sinks)
-	if len(routes) == 0 {
+	if len(sinks) == 0 || s.crossesCalls(sinks) {
 		s.held, s.keyless = nil, nil
 		s.endBurst(time.Now(), legLeft)
 	}
+	routes := s.routesTo(sinks)
 	s.retireConverters(routes)
 	s.routes, s.holding = routes, false
 	s.hasConsole = slices.ContainsFunc(routes, func(r *route) bool { return r.out.isConsole() })
@@ -145,6 +145,9 @@ func (s *Source) routesTo(sinks []Sink) []*route {
 			if r = (&route{out: out}); s.mayHear(out) {
 				r.via = s.runningConverter(out.format.Load())
 			}
+		}
+		if r != nil {
+			r.term, r.sealed = out.state()
 		}
 		known[out] = nil // A sink named twice is served once.
 		routes = append(routes, r)

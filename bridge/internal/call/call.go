@@ -203,6 +203,11 @@ func (c *Call) End(why mcptt.EndCause) {
 		c.m.calls--
 	}
 	for _, s := range seats {
+		if !s.native() { // A console's last words go to the user's radio while that is still in the call.
+			s.RouteMicrophone()
+		}
+	}
+	for _, s := range seats {
 		s.Release(c, why)
 	}
 }

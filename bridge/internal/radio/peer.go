@@ -32,6 +32,8 @@ type peer struct {
 	link    *link
 	// hop is what the ports are protected by, or nil.
 	hop *function.Hop
+	// routedFor is the call that the ports were last set up for, or nil.
+	routedFor *call.Call
 	// successorOf is what the radio's request replaces, until that is ended.
 	successorOf owner
 	// source is where the radio's SIP came from when the dialog began.
@@ -94,6 +96,10 @@ func (p *peer) Speech() *media.Speech { return p.ports.Speech }
 // opens, speech is kept: it can overtake the radio's answer, or follow hard on Connect.
 func (p *peer) RouteMicrophone() {
 	c := p.owner.currentCall()
+	if p.routedFor != nil && p.routedFor != c {
+		p.ports.Speech.LeaveCall()
+	}
+	p.routedFor = c
 	p.ports.SetOpaque(c != nil && c.Info().Opaque)
 	p.ports.SetSpeechKeys(c.RadioKeys())
 	if c != nil && !c.IsOpenTo(p.owner) && c.HasLeg(p.owner) {

@@ -109,6 +109,8 @@ func (s *Session) OnIdle() {
 		return
 	}
 	s.waiting = false
+	s.ports.Speech.LeaveCall() // What the radio has said so far was for the call before.
+	s.RouteMicrophone()
 	invite := c.Invite()
 	if !invite.Manual {
 		s.control.ConnectIncoming(call.Offering{})

@@ -57,6 +57,7 @@ func TestKeysLastForOneProtectedCallAndFaultsReachTheOwner(t *testing.T) {
 	e.SetSpeechKeys(keys)
 	require.Equal(t, first[8:], callee.MustOpen(say(rig.Patience))[8:], "the same SSRC")
 	e.SetOpaque(false)
+	microphone.Forward(e.Sink())
 	require.Equal(t, frame, say(rig.Patience)[12:])
 	e.SetOpaque(true)
 	require.Nil(t, say(rig.Lull))

@@ -42,15 +42,21 @@ func clientXMLKey(key mikey.Key) rig.XMLKey {
 	return rig.XMLKey{ID: uint32(key.ID), Secret: key.Secret(), Rand: key.Rand(), Sends: rig.ID("bob"), Receives: rig.ID("bob")}
 }
 
-// upload takes the key out of a request, whose token must be under that key.
-func (s *clientScene) upload(r *rig.Request) rig.XMLKey {
+// keyIn takes the key out of a request.
+func (s *clientScene) keyIn(r *rig.Request, sealedFor string) rig.XMLKey {
 	s.t.Helper()
 	match := regexp.MustCompile(`application/mikey\r\n\r\n(\S+)`).FindStringSubmatch(r.Body)
 	require.NotNil(s.t, match, "no key in:\n%s", r)
 	message, err := base64.StdEncoding.DecodeString(match[1])
 	require.NoError(s.t, err)
 	require.NotContains(s.t, string(message), rig.ID("bob"))
-	key := clientXMLKey(s.keys.Open(message, rig.ID("bob"), clientServerID))
+	return clientXMLKey(s.keys.Open(message, rig.ID("bob"), sealedFor))
+}
+
+// upload takes the server's key out of a request, whose token must be under that key.
+func (s *clientScene) upload(r *rig.Request) rig.XMLKey {
+	s.t.Helper()
+	key := s.keyIn(r, clientServerID)
 	require.Equal(s.t, "a.b.c", xmlOpen(s.t, key, r.Message).Element("mcptt-access-token"))
 	return key
 }
@@ -164,4 +170,19 @@ func TestClientOfOurOwnServerOutlivesTheLossOfItsCSK(t *testing.T) {
 	server.Launch()
 	_, _ = bob.Try(protocol.SetAlert{Group: rig.Fire, Active: true}) // If the server still counts as down, the alert is sent again.
 	server.AwaitLog("type=alert action=raised")
+}
+
+// A radio is not registered after a restart, until its next refresh.
+func TestClientSignsInForARadioThatIsNotRegistered(t *testing.T) {
+	t.Parallel()
+	s := &clientScene{t: t, keys: keystest.Domain(t)}
+	kms := s.keys.Serve()
+	s.Gateway = rig.Start(t, rig.Set("participating.keys.kms", rig.Map{"url": kms.URL, "ca": kms.CA}), rig.Set("bob.client.access_token", keystest.Token(rig.ID("bob"))),
+		rig.Set("participating.upstream.mode", "client"), rig.Set("participating.upstream.protection.csk_for", clientServerID))
+	s.Controller.AutoReply("PUBLISH", 200)
+	radioSends(s.NewRadio("bob"), radioAlert(true))
+	register := s.Controller.Expect("REGISTER")
+	key := s.keyIn(register, clientServerID)
+	register.Reply(200)
+	require.Equal(t, "true", xmlOpen(t, key, s.Controller.Expect("MESSAGE").Message).Element("alert-ind"))
 }

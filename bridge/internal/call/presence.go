@@ -89,6 +89,8 @@ func (o accountObserver) OutageChanged(outage upstream.Outage) {
 	o.user.notify(o.user.networkChanged(outage))
 }
 
+func (o accountObserver) InCall() bool { return len(o.user.calls) > 0 }
+
 func (o accountObserver) ServerRestarted() {
 	if observer := o.user.m.observer; observer != nil {
 		observer.ServerRestarted(o.user)

@@ -27,6 +27,8 @@ type Account struct {
 	contactID, clientID string
 
 	wanted Wanted
+	// standingIn runs while the user is signed in at the server only for a request or a call.
+	standingIn *loop.Timer
 	// location is the registration by which a cluster's registrar finds this node.
 	location *sipua.Registration
 	// client is the user's registration at the server, in client mode.
@@ -52,6 +54,8 @@ type Observer interface {
 	ServerRestarted()
 	// OutageChanged gives the new [Account.Outage].
 	OutageChanged(Outage)
+	// InCall reports whether the user has a call.
+	InCall() bool
 }
 
 // NewAccount returns the account of a user who is not signed in.

@@ -56,7 +56,7 @@ func (a *Account) updateClient() {
 		a.client.close()
 		a.client, a.status = nil, nil
 	}
-	switch wanted := a.servers.ClientMode() && a.wanted.SignedIn; {
+	switch wanted := a.servers.ClientMode() && (a.wanted.SignedIn || a.standingIn != nil); {
 	case wanted && a.client == nil:
 		c := &clientRegistration{account: a, at: a.registersAt(), accessToken: a.accessToken()}
 		if a.client = c; a.key() != nil {

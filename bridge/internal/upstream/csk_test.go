@@ -1,6 +1,7 @@
 package upstream
 
 import (
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -34,6 +35,42 @@ func (b *bench) keyOf(r request) mikey.KeyID {
 	id, named := b.servers.base.KeyNamedIn(r.Message)
 	require.True(b, named)
 	return id
+}
+
+func (u *testUser) sendMessage() {
+	u.b.do(func() {
+		r := u.NewRequest(u.servers.ControllerOf(fire), u.infoAbout(fire))
+		r.Method = "MESSAGE"
+		u.b.ua.Send(r, nil)
+	})
+}
+
+func TestAMessageSignsItsUserInForAWhile(t *testing.T) {
+	onBench(t, clientMode, func(b *bench) {
+		bob := b.withCSK()
+		for range 2 { // The second time there is an old key, which the server has dropped.
+			bob.sendMessage()
+			sent := b.expect(register, settings, "message")
+			require.True(b, sent[0].uploads())
+			require.Equal(b, b.keyOf(sent[0]), b.keyOf(sent[2]))
+
+			bob.inCall = true
+			b.sleep(3 * standInFor)
+			require.False(b, slices.ContainsFunc(b.take(), request.withdraws), "a deregistration would end the call")
+			bob.inCall = false
+			b.sleep(standInFor)
+			require.False(b, b.registered["bob"])
+			require.Empty(b, b.servers.signedIn)
+			b.take()
+		}
+
+		bob.sendMessage()
+		b.take()
+		bob.signIn()
+		b.expect()
+		bob.signOut()
+		b.expect(settings, register)
+	})
 }
 
 func TestACSKIsUploadedUntilTheServerHasIt(t *testing.T) {
@@ -93,11 +130,7 @@ func TestAMessageDoesNotWaitLongForAnUploadThatIsNotAnswered(t *testing.T) {
 		bob := b.withCSK()
 		b.intercept = func(r request) bool { return r.kind == register }
 		bob.signIn()
-		b.do(func() {
-			r := bob.NewRequest(b.servers.ControllerOf(fire), bob.infoAbout(fire))
-			r.Method = "MESSAGE"
-			b.ua.Send(r, nil)
-		})
+		bob.sendMessage()
 		b.expect(register)
 		b.sleep(retryWithin)
 		b.keyOf(b.expect("message")[0])

@@ -49,9 +49,14 @@ func (e keyEnvelope) Seal(m *sipua.Message) (*sipua.Message, *sipua.Refusal) {
 
 // AwaitKey implements [sipua.Keeper].
 func (e keyEnvelope) AwaitKey(attempt sipua.Attempt, done func(*sipua.Refusal)) bool {
-	k, c := e.key, e.key.account.client
-	// A call or a MESSAGE may be an emergency, and a user is waiting for it in any case.
-	pressing := slices.Contains([]string{"INVITE", "UPDATE", "MESSAGE"}, attempt.Method)
+	k, pressing := e.key, isPressing(attempt)
+	if a := k.account; a.key() == k && callsForSignIn(attempt) {
+		if a.client == nil {
+			attempt.Failure = nil // The sign-in brings a new key, for which the request waits like a first one.
+		}
+		a.standIn()
+	}
+	c := k.account.client
 	switch _, keyed := k.Sending(); {
 	case k.account.csk != k, attempt.Failure != nil && (c == nil || !k.replaceIfLost(attempt, pressing)):
 		return false

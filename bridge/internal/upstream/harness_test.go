@@ -142,6 +142,7 @@ type testUser struct {
 	b        *bench
 	told     map[string][]mcptt.AffiliationStatus
 	reroutes int
+	inCall   bool
 	outages  []Outage
 }
 
@@ -152,6 +153,8 @@ func (u *testUser) AffiliationChanged(group string, status mcptt.AffiliationStat
 func (u *testUser) Rerouted() { u.reroutes++ }
 
 func (*testUser) ServerRestarted() {}
+
+func (u *testUser) InCall() bool { return u.inCall }
 
 func (u *testUser) OutageChanged(o Outage) { u.outages = append(u.outages, o) }
 

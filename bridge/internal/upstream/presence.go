@@ -24,7 +24,11 @@ type Wanted struct {
 
 // Set brings the servers in step with what is wanted and with the configuration.
 func (a *Account) Set(wanted Wanted) {
-	if a.wanted = wanted; wanted.SignedIn || len(wanted.Groups) > 0 {
+	if a.wanted = wanted; wanted.SignedIn {
+		a.standingIn.Stop()
+		a.standingIn = nil
+	}
+	if wanted.SignedIn || a.standingIn != nil || len(wanted.Groups) > 0 {
 		a.servers.signedIn[a] = struct{}{}
 	} else {
 		delete(a.servers.signedIn, a)

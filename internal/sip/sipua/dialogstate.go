@@ -161,7 +161,7 @@ func (s *dialogState) route() *Route {
 // exchange prepares a request in the dialog.
 func (s *dialogState) exchange(r Request, final func(answer)) *exchange {
 	return &exchange{
-		ua: s.ua, method: r.Method, route: s.route(), auth: s.auth, envelope: s.envelope, final: final,
+		ua: s.ua, method: r.Method, route: s.route(), auth: s.auth, envelope: s.envelope, final: final, inDialog: true,
 		build: func(plugin.Destination) *Message { return s.next(r) },
 	}
 }

@@ -31,7 +31,8 @@ type Keeper interface {
 
 // Attempt is a request that a [Keeper] is asked about.
 type Attempt struct {
-	Method string
+	Method   string
+	InDialog bool
 	// Sent is the request as it was sealed, and Failure its response. Both are nil before it is first sent.
 	Sent, Failure *Message
 }
@@ -123,7 +124,7 @@ func (x *exchange) awaitKey(sent, failure *Message) bool {
 	if !keeps || x.rekeyed || failure != nil && failure.OK() {
 		return false
 	}
-	x.held = keeper.AwaitKey(Attempt{x.method, sent, failure}, func(refusal *Refusal) {
+	x.held = keeper.AwaitKey(Attempt{x.method, x.inDialog, sent, failure}, func(refusal *Refusal) {
 		if refusal != nil {
 			x.release(refusal.response(x.method))
 		} else if x.held && !x.cancelled {

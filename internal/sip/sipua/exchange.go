@@ -20,6 +20,7 @@ type exchange struct {
 	auth   *authorizer
 	// envelope may be nil.
 	envelope Envelope
+	inDialog bool
 	// build returns the request with a new CSeq, each time it is sent.
 	build func(to plugin.Destination) *Message
 	// correct reports whether a refusal has taught build to do better.

@@ -1,6 +1,7 @@
 package gatewayconfig
 
 import (
+	"cmp"
 	"net/netip"
 	"net/url"
 	"time"
@@ -14,6 +15,8 @@ const (
 	ProtectAlways = "always"
 	ProtectNever  = "never"
 )
+
+const noSource = "needs keys; set keys.dir or keys.kms"
 
 // Keys says where the participating function gets the keys of TS 33.180.
 type Keys struct {
@@ -56,6 +59,26 @@ type Subscribe struct {
 	URI string `yaml:"uri" required:"true" format:"sip-uri"`
 	// Where the subscriptions go. By default `upstream.next_hop`.
 	NextHop []Endpoint `yaml:"next_hop"`
+	// The protection of the subscriptions. By default it is of the same kind as `upstream.protection`. For none, turn off both `encrypt` and `sign`.
+	Protection GMSProtection `yaml:"protection"`
+}
+
+// GMSProtection protects the hop to a group management server.
+type GMSProtection struct {
+	// The keys that the gateway shares with that server, each as `ID:KEY:RAND` in hex. By default `upstream.protection.spk`.
+	SPK []Secret `yaml:"spk"`
+	// In client mode, that server's identity in the key domain. With it, each subscription uploads a CSK of its own. By default `keys.gms`, if `upstream.protection.csk_for` is set.
+	CSKFor string `yaml:"csk_for"`
+	// Whether the key encrypts identities and other sensitive XML. By default as in `upstream.protection`.
+	Encrypt *bool `yaml:"encrypt"`
+	// Whether the key signs XML. By default as in `upstream.protection`.
+	Sign *bool `yaml:"sign"`
+}
+
+// Measures are all off for a hop that has no key.
+func (p GMSProtection) Measures() Measures {
+	keyed := len(p.SPK) > 0 || p.CSKFor != ""
+	return Measures{Encrypt: keyed && (p.Encrypt == nil || *p.Encrypt), Sign: keyed && (p.Sign == nil || *p.Sign)}
 }
 
 // Measures says what a CSK or an SPK is used for. Both ends must agree.
@@ -105,12 +128,48 @@ func (k *KMS) check(d *decoder) {
 	}
 }
 
-func (p *ServerProtection) checkKeys(d *decoder) {
-	for i := range p.SPK {
-		if _, err := mikey.ParseKey(p.SPK[i].Reveal()); p.SPK[i].IsSet() && err != nil {
-			d.failSecret(&p.SPK[i], "%v", err)
+func (p *ServerProtection) checkKeys(d *decoder) { checkSPKs(d, p.SPK) }
+
+func checkSPKs(d *decoder, keys []Secret) {
+	for i := range keys {
+		if _, err := mikey.ParseKey(keys[i].Reveal()); keys[i].IsSet() && err != nil {
+			d.failSecret(&keys[i], "%v", err)
 		}
 	}
+}
+
+// checkKeyKind wants an SPK between servers, and a CSK from a client.
+func (p *Participating) checkKeyKind(d *decoder, spk *[]Secret, cskFor *string) {
+	switch client := p.Upstream.Mode == ModeClient; {
+	case client && len(*spk) > 0:
+		d.report(spk, "is for two servers; in client mode set csk_for")
+	case !client && *cskFor != "":
+		d.report(cskFor, "has no effect in server mode; set spk")
+	case *cskFor != "" && !p.Keys.Enabled():
+		d.report(cskFor, noSource)
+	}
+}
+
+func (p *Participating) checkSubscribe(d *decoder) {
+	s, up := p.Keys.Subscribe, p.Upstream.Protection
+	if !p.Keys.Enabled() {
+		d.report(&s.URI, noSource)
+	} else if p.Keys.GMS == "" {
+		d.report(&p.Keys.GMS, "is missing; add the identity with which that server signs group keys")
+	}
+	if len(s.NextHop) == 0 {
+		s.NextHop = p.Upstream.NextHop
+	}
+	own := &s.Protection
+	checkSPKs(d, own.SPK)
+	p.checkKeyKind(d, &own.SPK, &own.CSKFor)
+	if len(own.SPK) == 0 {
+		own.SPK = up.SPK
+	}
+	if up.CSKFor != "" {
+		setDefault(&own.CSKFor, p.Keys.GMS)
+	}
+	own.Encrypt, own.Sign = cmp.Or(own.Encrypt, &up.Encrypt), cmp.Or(own.Sign, &up.Sign)
 }
 
 func (p *Participating) checkKeys(d *decoder) {
@@ -120,24 +179,11 @@ func (p *Participating) checkKeys(d *decoder) {
 	if k.HideIdentities == nil {
 		k.HideIdentities = new(up.Keyed() && up.Encrypt)
 	}
-	if k.Subscribe != nil && len(k.Subscribe.NextHop) == 0 {
-		k.Subscribe.NextHop = p.Upstream.NextHop
-	}
-	const noSource = "needs keys; set keys.dir or keys.kms"
-	switch client := p.Upstream.Mode == ModeClient; {
-	case client && len(up.SPK) > 0:
-		d.report(&up.SPK, "is for two servers; in client mode set csk_for")
-	case !client && up.CSKFor != "":
-		d.report(&up.CSKFor, "has no effect in server mode; set spk")
-	case up.CSKFor != "" && !k.Enabled():
-		d.report(&up.CSKFor, noSource)
-	}
+	p.checkKeyKind(d, &up.SPK, &up.CSKFor)
 	if p.Radios.Protection.Required && !k.Enabled() {
 		d.report(&p.Radios.Protection.Required, noSource)
 	}
-	if k.Subscribe != nil && !k.Enabled() {
-		d.report(&k.Subscribe.URI, noSource)
-	} else if k.Subscribe != nil && k.GMS == "" {
-		d.report(&k.GMS, "is missing; add the identity with which that server signs group keys")
+	if k.Subscribe != nil {
+		p.checkSubscribe(d)
 	}
 }

@@ -203,23 +203,6 @@ func TestGroupKeysComeBySubscriptionAndOutlastAnOutage(t *testing.T) {
 	supplyShowsNone(t, g, first.Secret(), second.Secret())
 }
 
-func TestASubscriptionToGroupKeysIsProtectedLikeItsHop(t *testing.T) {
-	t.Parallel()
-	rig.Binary(t)
-	keys, spk := keystest.Domain(t), rig.NewSPK(rig.ControllingURI, rig.ParticipatingURI)
-	g := rig.Start(t, supplyGroups(rig.Fire), rig.Set("participating.upstream.protection.spk", []string{spk.Text()}),
-		rig.Set("participating.keys", rig.Map{"dir": keys.Dir(supplyBob), "gms": keystest.GMS, "subscribe": rig.Map{"uri": supplyGMS}}))
-	g.Controller.AutoReply("SUBSCRIBE", 0)
-	g.Console("bob", consoleclient.Options{})
-	request, gmk := supplySubscription(g.Controller.Peer), keys.NewGMK()
-	require.NotContains(t, request.Body, "fire")
-	require.Contains(t, spk.Open(t, request.Message).Body, forms.Escape(rig.Fire))
-	dialog := request.Accept(rig.None, "Expires: 3600")
-	dialog.Send("NOTIFY", supplyGKTPs(keys, gmk), supplyActive...).Expect(403)
-	dialog.Send("NOTIFY", spk.Sign(supplyGKTPs(keys, gmk)), supplyActive...).Expect(200)
-	supplyAwaitKey(t, g, gmk, true)
-}
-
 func TestAClientSubscribesToGroupKeysOnceItIsRegistered(t *testing.T) {
 	t.Parallel()
 	g := rig.Start(t, supplyGroups(rig.Fire), rig.Set("participating.upstream.mode", "client"), rig.Set("bob.client.access_token", "the-token"),

@@ -9,6 +9,7 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/upstream"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/keyring/forms"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 )
@@ -85,8 +86,10 @@ func faultOf(status sipua.Status) string {
 		return ""
 	case m.Status == 0:
 		return "the group management server has ended the subscription"
-	case m.Local:
+	case m.Local || !m.Source.IsValid():
 		return "the subscription to group keys failed: " + m.Phrase
+	case mcptt.Unopened(m.Warning()) || mcptt.WarningNumber(m.Warning()) == mcptt.KeyNotAuthentic.Number():
+		return fmt.Sprintf("the group management server could not open the subscription (warning %s); see keys.subscribe.protection", mcptt.WarningNumber(m.Warning()))
 	default:
 		return fmt.Sprintf("the group management server refused the subscription with %d", m.Status)
 	}

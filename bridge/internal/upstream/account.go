@@ -35,6 +35,8 @@ type Account struct {
 	client *clientRegistration
 	// csk is nil unless upstream.protection.csk_for is set.
 	csk *clientKey
+	// gmsHop is that of the latest subscription to group keys, if it has a CSK.
+	gmsHop *function.Hop
 	// affiliations has one entry per group or, in client mode, one for all.
 	affiliations map[string]*affiliation
 	status       map[string]mcptt.AffiliationStatus // By group ID.

@@ -42,9 +42,13 @@ func (e keyEnvelope) Seal(m *sipua.Message) (*sipua.Message, *sipua.Refusal) {
 	if refusal != nil || !e.uploads || e.key.upload == nil || m.Header("Expires") == "0" {
 		return sealed, refusal
 	}
-	parts, _ := sealed.Parts(multipart.Limits{}) // We have just joined them.
-	upload := multipart.Part{Type: keyMessageType, Content: base64.StdEncoding.AppendEncode(nil, e.key.upload)}
-	return sealed.WithParts(append(parts, upload)), nil
+	return withUpload(sealed, e.key.upload), nil
+}
+
+// withUpload adds a CSK's I_MESSAGE to a request of ours.
+func withUpload(m *sipua.Message, upload []byte) *sipua.Message {
+	parts, _ := m.Parts(multipart.Limits{}) // We have just joined them.
+	return m.WithParts(append(parts, multipart.Part{Type: keyMessageType, Content: base64.StdEncoding.AppendEncode(nil, upload)}))
 }
 
 // AwaitKey implements [sipua.Keeper].

@@ -111,9 +111,10 @@ func (s *Servers) Problems() []string {
 		} else if a.csk != nil {
 			users = a.csk.hop.AddProblem(users)
 		}
+		users = a.gmsHop.AddProblem(users)
 	}
 	if slices.Sort(users); len(users) > shownProblems {
 		users = append(users[:shownProblems], fmt.Sprintf("%d more users have trouble with their CSKs", len(users)-shownProblems))
 	}
-	return s.hop.AddProblem(users)
+	return s.gms.hop.AddProblem(s.hop.AddProblem(users))
 }

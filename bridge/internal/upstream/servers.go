@@ -28,7 +28,8 @@ type Servers struct {
 	config   *gatewayconfig.Participating
 	trusted  *trust.Peers
 	routing  routing
-	hop      *function.Hop              // To all the controlling functions. It has no keys in client mode.
+	hop      *function.Hop // To all the controlling functions. It has no keys in client mode.
+	gms      *gmsProtection
 	byKey    map[mikey.KeyID]*clientKey // The users' CSKs, in client mode.
 	signedIn map[*Account]struct{}      // Also those that are signed out but still affiliated.
 
@@ -84,6 +85,7 @@ func (s *Servers) Configure(config *gatewayconfig.Participating, trusted *trust.
 	s.routing.closeExcept(next)
 	s.config, s.trusted, s.routing = config, trusted, next
 	s.protect()
+	s.protectGMS()
 	s.retryUnopened()
 	s.base.UA.SetSessionInterval(config.Upstream.SessionExpires)
 	s.base.UA.SetProbeInterval(config.Upstream.ProbeInterval)

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/xmlbody"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/xmlprotect"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mikey"
@@ -48,12 +49,27 @@ func (h *Hop) Open(m *sipua.Message) (*sipua.Message, *sipua.Refusal) {
 		return m, nil
 	}
 	opened, err := h.open(m)
+	if err == nil && h.isBareCall(m, opened) {
+		err = ErrUnprotected
+	}
 	if err != nil {
 		refused := h.Refuse(m, err)
 		return nil, &sipua.Refusal{Status: refused.Status, Warning: refused.Warning}
 	}
 	h.noteResponse(m)
 	return opened, nil
+}
+
+// isBareCall reports whether a REFER asks for a call with nothing in it that needed the hop's key. Opening changes a
+// target only if that was encrypted or had XML in it.
+func (h *Hop) isBareCall(m, opened *sipua.Message) bool {
+	if m.Method != "REFER" || m.Status != 0 || !h.ProtectsXML() {
+		return false
+	}
+	parts, _ := h.base.sealedParts(m) // It has just been opened.
+	_, named := h.base.KeyNamedIn(m)
+	_, leaving := signalling.LeavingTarget(m)
+	return !leaving && (!named || opened.ReferTo() == m.ReferTo() && !slices.ContainsFunc(parts, xmlprotect.IsXML))
 }
 
 // Fits reports whether a message would open, and makes nothing of it if not.

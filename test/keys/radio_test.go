@@ -172,6 +172,8 @@ func TestUploadsThatAreRefused(t *testing.T) {
 	r.Use()
 	radioIsRefused(t, r.Publish(k.Part()), 403, "139")
 	require.Zero(t, g.Metric("mcptt_held", `resource="csks"`), "a refused upload leaves no key")
+	r.Upload(k, "Expires: soon").Expect(400)
+	require.Zero(t, g.Metric("mcptt_held", `resource="csks"`), "nor does a request that is refused for another cause")
 	r.Upload(k).Expect(200)
 
 	alice := g.NewRadio("alice")
@@ -186,6 +188,8 @@ func TestAGatewayWithoutKeysSaysWhyItRefusesACSK(t *testing.T) {
 	require.Contains(t, refusal.Warning(), "136")
 	require.Contains(t, refusal.Headers("Warning")[1], "the gateway has no keys")
 	g.AwaitLog("set keys.dir or keys.kms")
+	g.NewRadio("bob").Publish(rig.NewCSK(t, "bob").Part()).Expect(200) // Its XML is in the clear.
+	g.AwaitLog("radios upload CSKs, which are ignored")
 }
 
 func TestUploadsAreLimitedUnlessTheyAreUrgent(t *testing.T) {

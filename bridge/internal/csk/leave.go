@@ -16,13 +16,6 @@ const (
 // Leave takes a radio's log-off. [Set.Tidy] lets it go once it has no dialog.
 func (s *Set) Leave(r *Radio) { r.leaving = true }
 
-// LeaveAll is Leave for each of the radios.
-func (s *Set) LeaveAll() {
-	for _, r := range s.radios {
-		s.Leave(r)
-	}
-}
-
 // Tidy ends what has had its time, and says how soon it is due again. That is zero for an empty set.
 func (s *Set) Tidy(now time.Time) (again time.Duration) {
 	lasts := func(until time.Time) bool {
@@ -47,6 +40,9 @@ func (s *Set) Tidy(now time.Time) (again time.Duration) {
 			s.Forget(r)
 			r.gone, s.gone = now, append(s.gone, r)
 		}
+	}
+	if s.Count() == 0 { // A key that is set aside does not outlast the user's radios.
+		s.radios = slices.DeleteFunc(s.radios, (*Radio).Aside)
 	}
 	s.gone = slices.DeleteFunc(s.gone, func(r *Radio) bool { return !r.Keyed() || !lasts(r.gone.Add(Grace)) })
 	s.gone = slices.Delete(s.gone, 0, max(len(s.gone)-PerUser, 0))

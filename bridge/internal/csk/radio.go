@@ -28,6 +28,8 @@ type Radio struct {
 
 	marks Marks
 	heard time.Time
+	// aside is set for the second key of a radio; see [Set.SetAside].
+	aside bool
 
 	// message is that of the present key.
 	message []byte
@@ -51,8 +53,14 @@ func NewRadio(upload Upload) *Radio {
 // Keyed reports whether the radio has a CSK. It may be nil.
 func (r *Radio) Keyed() bool { return r != nil && r.keys.Load() != nil }
 
+// Aside reports whether it stands only for a key that has been set aside. It may be nil.
+func (r *Radio) Aside() bool { return r != nil && r.aside }
+
 // Contact is the radio's latest, or empty.
 func (r *Radio) Contact() string { return r.marks.Contact }
+
+// Source is where its latest request came from, or empty.
+func (r *Radio) Source() string { return r.marks.Source }
 
 func (r *Radio) held() mikey.Fixed {
 	if keys := r.keys.Load(); keys != nil {

@@ -30,7 +30,7 @@ type Set struct {
 // Count is how many of the radios have a CSK.
 func (s *Set) Count() (keyed int) {
 	for _, r := range s.radios {
-		if r.Keyed() {
+		if r.Keyed() && !r.aside {
 			keyed++
 		}
 	}
@@ -79,7 +79,7 @@ func (s *Set) find(marks Marks, least likeness, present *Radio) (found *Radio, s
 	yields := func(to *Radio) bool { return !found.Keyed() || to.Keyed() && found != present }
 	for _, r := range s.radios {
 		like := r.marks.likeness(marks)
-		if like < least || !r.Keyed() && like < sameSource {
+		if r.aside || like < least || !r.Keyed() && like < sameSource {
 			continue
 		}
 		if like = max(like, unknown); like > best || like == best && yields(r) {
@@ -94,6 +94,10 @@ func (s *Set) find(marks Marks, least likeness, present *Radio) (found *Radio, s
 func (s *Set) Adopt(fresh *Radio, marks Marks, now time.Time) *Radio {
 	key, _ := fresh.Sending()
 	r := s.Named(key.ID)
+	if r.Aside() {
+		s.Forget(r)
+		r, fresh.aside = nil, false
+	}
 	if r != nil {
 		if held, _ := r.Receiving(key.ID); !held.Equal(key) { // One ID must not stand for two keys.
 			s.Forget(r)
@@ -117,6 +121,14 @@ func (s *Set) Adopt(fresh *Radio, marks Marks, now time.Time) *Radio {
 	return r
 }
 
+// SetAside takes a [NewRadio] whose key came in a SUBSCRIBE, from a radio that has one already. That key is found only
+// by name, so it serves its subscription and nothing else, unless it is adopted later.
+func (s *Set) SetAside(fresh *Radio, now time.Time) *Radio {
+	fresh.aside, fresh.heard = true, now
+	s.add(fresh)
+	return fresh
+}
+
 // Hear takes a request that is known to be a radio's. With a nil radio it adds one that has no key.
 func (s *Set) Hear(r *Radio, marks Marks, now time.Time) {
 	if r == nil {
@@ -124,6 +136,9 @@ func (s *Set) Hear(r *Radio, marks Marks, now time.Time) {
 	}
 	if !s.Holds(r) {
 		s.add(r)
+	}
+	if r.aside {
+		marks = Marks{}
 	}
 	if marks = marks.over(r.marks); marks != r.marks || now.Sub(r.heard) > heardStep {
 		r.marks, r.heard, s.changed = marks, now, true
@@ -136,7 +151,7 @@ func (s *Set) Hear(r *Radio, marks Marks, now time.Time) {
 	}
 }
 
-// add makes room if it must. A radio without a dialog goes first, then one without a key, then the longest silent.
+// add makes room if it must. A radio without a dialog goes first, then one without a key of its own, then the longest silent.
 func (s *Set) add(r *Radio) {
 	s.Forget(r)
 	if len(s.radios) >= PerUser {
@@ -144,13 +159,13 @@ func (s *Set) add(r *Radio) {
 			if s.owner.InUse(r) {
 				worth += 2
 			}
-			if r.Keyed() {
+			if r.Keyed() && !r.aside {
 				worth++
 			}
 			return worth
 		}
 		least := slices.MinFunc(s.radios, func(a, b *Radio) int { return cmp.Or(worth(a)-worth(b), a.heard.Compare(b.heard)) })
-		if least.Keyed() && !r.Keyed() {
+		if least.Keyed() && !least.aside && !r.Keyed() {
 			return
 		}
 		s.Forget(least)

@@ -25,6 +25,7 @@ type StoredRadio struct {
 	Key   storedKey `json:"csk,omitzero"`
 	// Message tells a repeat of the upload, which may be too old to open, from a new one.
 	Message []byte `json:"i_message,omitempty"`
+	Aside   bool   `json:"aside,omitempty"`
 }
 
 // storedKey shows its secret only to an encoder. Printed or logged, it is as any other key.
@@ -41,7 +42,7 @@ func (k *storedKey) UnmarshalText(text []byte) (err error) {
 func NewSet(owner Owner, stored Stored) *Set {
 	s := &Set{owner: owner}
 	for _, kept := range stored.Radios[max(len(stored.Radios)-PerUser, 0):] {
-		r := &Radio{marks: kept.Marks, heard: kept.Heard}
+		r := &Radio{marks: kept.Marks, heard: kept.Heard, aside: kept.Aside}
 		if !kept.Key.IsZero() {
 			r.take(Upload{kept.Key.Key, kept.Message}, time.Time{})
 		}
@@ -54,7 +55,7 @@ func NewSet(owner Owner, stored Stored) *Set {
 func (s *Set) Stored() (stored Stored) {
 	for _, r := range s.radios {
 		key, _ := r.Sending()
-		stored.Radios = append(stored.Radios, StoredRadio{r.marks, r.heard.UTC().Truncate(time.Second), storedKey{key}, r.message})
+		stored.Radios = append(stored.Radios, StoredRadio{r.marks, r.heard.UTC().Truncate(time.Second), storedKey{key}, r.message, r.aside})
 	}
 	return stored
 }

@@ -38,6 +38,9 @@ type arrival struct {
 func (s *Service) Take(sender *call.User, in *sipua.Incoming) {
 	u := userOf(sender)
 	a := u.newArrival(in)
+	if a.upload != nil && rejectsEvent(in) { // Its key is for another server, such as the GMS.
+		return
+	}
 	if u.holdEarly(a) {
 		return
 	}
@@ -68,7 +71,11 @@ func (u *user) newArrival(in *sipua.Incoming) *arrival {
 		a.upload, a.link.marks = uploadIn(a.own, u.base.BodyLimits), csk.MarksOf(a.own)
 	}
 	if a.upload != nil && !u.service.config.Keys.Enabled() {
-		a.failure = errNoSource
+		if _, named := u.base.KeyNamedIn(a.own); named {
+			a.failure = errNoSource
+		} else {
+			u.ignoreUpload(a)
+		}
 	} else if len(a.upload) > largestUpload {
 		a.failure = errLargeUpload
 	}
@@ -108,7 +115,7 @@ func (u *user) admit(a *arrival) (waits bool) {
 		u.refuseForKey(a, a.failure)
 		return false
 	case !a.key.IsZero():
-		refused = u.adopt(a)
+		a.link.offered = csk.NewRadio(csk.Upload{Key: a.key, Message: a.upload})
 	case u.awaitKey(a):
 		return true
 	}

@@ -16,7 +16,7 @@ func (u *user) keepingAlert(r signalling.Request, serve func() *mcptt.Refusal) (
 
 // callAskedFor reads as much of a call request as it can, and refuses nothing. It is empty for any other request.
 func (u *user) callAskedFor(r signalling.Request) call.Request {
-	switch _, leaving := leavingTarget(r.Message); {
+	switch _, leaving := signalling.LeavingTarget(r.Message); {
 	case r.Method == "INVITE" && !u.service.OpensSession(r.Incoming) && u.asksForCall(r):
 		target, _ := u.targetOf(r) // Without one it names nobody to alarm.
 		return u.readCallRequest(target, r.Content, r.Header)

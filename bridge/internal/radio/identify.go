@@ -24,7 +24,7 @@ func (s *Service) Identify(in *sipua.Incoming) *call.User {
 		}
 	}
 	refusal := mcptt.UnknownUser
-	if _, leaving := leavingTarget(in.Message); s.OpensSession(in) {
+	if _, leaving := signalling.LeavingTarget(in.Message); s.OpensSession(in) {
 		refusal = mcptt.NotAuthorised
 	} else if leaving {
 		refusal = mcptt.Forbidden(refusal.Warning)

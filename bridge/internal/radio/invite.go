@@ -6,6 +6,8 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/call"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/xmlprotect"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 )
 
 // serveInvite takes a radio's INVITE outside a dialog.
@@ -52,6 +54,15 @@ func (u *user) sessionURIAt(uri string) string {
 // rejoins reports whether an INVITE is addressed to a group call that the user has been in.
 func (u *user) rejoins(r signalling.Request) bool {
 	return !u.service.isService(r.RequestURI) && u.GroupOfCall(u.sessionURIAt(r.RequestURI)) != ""
+}
+
+// isBareRejoin reports whether a request would enter a call with no XML, and so with nothing that needs a key.
+func (u *user) isBareRejoin(m *sipua.Message) bool {
+	if _, inDialog := sipua.Param(m.Header("To"), "tag"); m.Method != "INVITE" || inDialog || u.GroupOfCall(u.sessionURIAt(m.RequestURI)) == "" {
+		return false
+	}
+	parts, _ := m.Parts(u.base.BodyLimits) // What cannot be split has no XML to go by.
+	return !slices.ContainsFunc(parts, xmlprotect.IsXML)
 }
 
 func (u *user) asksForCall(r signalling.Request) bool {

@@ -25,6 +25,7 @@ type keyStore struct {
 	// stored is what an earlier process has left, until its users are added.
 	stored           map[string]csk.Stored
 	warnings, errors *rate.Limiter
+	ignoredUpload    bool // That has been logged.
 }
 
 func newKeyStore(ring opener) keyStore {

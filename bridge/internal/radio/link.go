@@ -20,6 +20,8 @@ type link struct {
 	radio *csk.Radio // Nil if the gateway knows nothing of it.
 	// sure is set once the radio is known to have a key. Until then it may turn out to be another.
 	sure bool
+	// offered has the key that the request uploads, until [link.accept].
+	offered *csk.Radio
 }
 
 // linkOf returns the link of a request that [Service.Take] has passed.
@@ -102,6 +104,9 @@ func (l *link) senderOf(m *sipua.Message) sender {
 }
 
 func (l *link) openRequest(m *sipua.Message) (*sipua.Message, *sipua.Refusal) {
+	if l.offered != nil {
+		return l.openOffer(m)
+	}
 	u, from := l.user, l.senderOf(m)
 	if from.unknownKey != nil {
 		return nil, u.refuseUnchecked(m, errUnknownKey(*from.unknownKey))
@@ -110,9 +115,16 @@ func (l *link) openRequest(m *sipua.Message) (*sipua.Message, *sipua.Refusal) {
 	if !from.radio.Keyed() && u.protection().Required && m.Method != "REGISTER" {
 		return nil, u.refuseUnchecked(m, errKeyRequired)
 	}
-	opened, refusal := u.hopOf(from.radio).Open(m)
+	hop := u.hopOf(from.radio)
+	if (l.sure || u.protection().Required) && hop.ProtectsXML() && u.isBareRejoin(m) {
+		return nil, u.refuseUnchecked(m, function.ErrUnprotected)
+	}
+	opened, refusal := hop.Open(m)
 	if refusal != nil || !from.known {
 		return opened, refusal
+	}
+	if from.radio.Aside() && m.Method != "SUBSCRIBE" { // The radio has changed to that key after all.
+		from.radio = u.radios.Adopt(from.radio, from.marks, time.Now())
 	}
 	if l.radio, l.sure = from.radio, from.radio.Keyed(); !l.sure {
 		l.marks = from.marks

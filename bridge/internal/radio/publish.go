@@ -95,9 +95,20 @@ func expiresHeader(name string, expires time.Duration) sipua.Header {
 	return sipua.H(name, strconv.FormatInt(int64(expires/time.Second), 10))
 }
 
-func rejectEvent(r signalling.Request, allowed ...string) *mcptt.Refusal {
-	r.Reject(489, "", sipua.H("Allow-Events", strings.Join(allowed, ", ")))
-	return nil
+// events are those that each method is served for.
+var events = map[string][]string{
+	"PUBLISH":   {signalling.SettingsEvent, signalling.AffiliationEvent},
+	"SUBSCRIBE": {signalling.ConferenceEvent, signalling.AffiliationEvent, signalling.SettingsEvent},
+}
+
+// rejectsEvent answers a request for an event that is not served, and reports whether it has.
+func rejectsEvent(in *sipua.Incoming) bool {
+	allowed := events[in.Method]
+	if allowed == nil || slices.Contains(allowed, sipua.Token(in.Header("Event"))) {
+		return false
+	}
+	in.Reject(489, "", sipua.H("Allow-Events", strings.Join(allowed, ", ")))
+	return true
 }
 
 // servePublish takes a radio's settings (TS 24.379 §7.3.3) or affiliations (§9.2.2.2.3).
@@ -105,8 +116,8 @@ func (u *user) servePublish(r signalling.Request) *mcptt.Refusal {
 	event := sipua.Token(r.Header("Event"))
 	expires, refused := expiresOf(r.Header("Expires"))
 	switch {
-	case event != signalling.SettingsEvent && event != signalling.AffiliationEvent:
-		return rejectEvent(r, signalling.SettingsEvent, signalling.AffiliationEvent)
+	case rejectsEvent(r.Incoming):
+		return nil
 	case refused != nil:
 		return refused
 	case event == signalling.AffiliationEvent && expires != 0 && expires != sipua.Forever:
@@ -117,6 +128,7 @@ func (u *user) servePublish(r signalling.Request) *mcptt.Refusal {
 	if refused != nil {
 		return refused
 	}
+	linkOf(r).accept(r)
 	loggingOff := event == signalling.SettingsEvent && expires == 0 // That ends the client's affiliations too.
 	u.published.remove(func(other *publication) bool {
 		return other.client == published.client && (other.event == event || loggingOff)

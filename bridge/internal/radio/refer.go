@@ -2,7 +2,6 @@ package radio
 
 import (
 	"cmp"
-	"regexp"
 	"strings"
 
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/call"
@@ -20,13 +19,6 @@ var (
 	noSuchSession = &mcptt.Refusal{Status: 481, Warning: "no such pre-established session", Code: mcptt.CodeUnknownCall}
 	sessionInUse  = &mcptt.Refusal{Status: 486, Warning: "the pre-established session is in use", Code: mcptt.CodeNoLine}
 )
-
-var methodBye = regexp.MustCompile(`(?i)[;?]method=BYE\b`)
-
-// leavingTarget returns the call that a REFER asks to leave (TS 24.379 §6.2.4.2).
-func leavingTarget(m *sipua.Message) (sessionURI string, leaving bool) {
-	return methodBye.ReplaceAllString(m.ReferTo(), ""), methodBye.MatchString(m.Header("Refer-To"))
-}
 
 // serveRefer takes a REFER outside the dialog, which names the session in its
 // Request-URI and in Target-Dialog. Only the session's own user may use it.
@@ -63,7 +55,7 @@ func (s *Session) serveRefer(r signalling.Request) *mcptt.Refusal {
 	if len(r.Headers("Refer-To")) > 1 { // RFC 3515 §2.4.2
 		return mcptt.BadRequest("the REFER has more than one Refer-To")
 	}
-	if target, leaving := leavingTarget(r.Message); leaving {
+	if target, leaving := signalling.LeavingTarget(r.Message); leaving {
 		if c := s.control.Call(); c == nil || c.Info().SessionURI != "" && !identity.Equal(target, c.Info().SessionURI) {
 			return mcptt.NoSuchCall
 		}

@@ -51,17 +51,19 @@ func (u *user) serveRegister(r signalling.Request) *mcptt.Refusal {
 	if refused != nil {
 		return refused
 	}
+	if contact.uri == "*" && contact.expires != 0 {
+		return mcptt.BadRequest("Contact * needs Expires 0")
+	}
+	link := linkOf(r)
+	link.accept(r)
 	headers := append([]sipua.Header{expiresHeader("Expires", contact.expires)}, r.Copy("Path")...) // RFC 3327 §5.3
 	if contact.expires == 0 && contact.uri != "" {
-		linkOf(r).deregister(contact.uri)
+		link.deregister(contact.uri, r.CallID())
 	}
 	switch uri, expires := contact.uri, contact.expires; {
 	case uri == "":
-	case uri == "*" && expires != 0:
-		return mcptt.BadRequest("Contact * needs Expires 0")
 	case expires != 0 && identity.Equal(r.From(), r.To()):
-		link := linkOf(r)
-		link.marks = link.marks.WithContact(uri)
+		link.register(r, uri)
 		u.bind(address{uri, r.RouteToBinding(uri), link}, r.Header("Call-ID"), expires)
 		headers = append(headers, sipua.H("Contact", sipua.Address(uri)+";expires="+headers[0].Value))
 	case expires == 0 && (u.binding == nil || uri == "*" || u.isBoundTo(uri)):

@@ -15,13 +15,14 @@ import (
 
 func (u *user) serveSubscribe(r signalling.Request) *mcptt.Refusal {
 	watch := func(watchers *signalling.Watchers, state func() (string, []byte)) {
+		linkOf(r).accept(r)
 		watchers.Accept(r.Incoming, signalling.Contact("state"), call.WatchersPerState, sipua.NotifierHandler{State: state})
 	}
 	switch event := sipua.Token(r.Header("Event")); {
 	case event == signalling.ConferenceEvent:
 		return u.serveRoster(r)
-	case event != signalling.AffiliationEvent && event != signalling.SettingsEvent:
-		return rejectEvent(r, signalling.ConferenceEvent, signalling.AffiliationEvent, signalling.SettingsEvent)
+	case rejectsEvent(r.Incoming):
+		return nil
 	case r.Info.RequestURI != "" && !u.IsNamed(r.Info.RequestURI):
 		return mcptt.NotAuthorised
 	case event == signalling.SettingsEvent:
@@ -49,6 +50,7 @@ func (u *user) serveRoster(r signalling.Request) *mcptt.Refusal {
 		case info.Broadcast:
 			return mcptt.BroadcastHidden
 		}
+		linkOf(r).accept(r)
 		c.Roster().Watch(r.Incoming)
 		return nil
 	}

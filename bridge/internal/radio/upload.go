@@ -6,10 +6,8 @@ import (
 	"errors"
 	"time"
 
-	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/csk"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/function"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/xmlbody"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
@@ -77,20 +75,44 @@ func clientIn(parts multipart.Parts, limits multipart.Limits) string {
 	return ""
 }
 
-// adopt keeps an uploaded key if the XML beside it passes its check. Otherwise the radio's key stays as it was.
-func (u *user) adopt(a *arrival) *mcptt.Refusal {
-	fresh := csk.NewRadio(csk.Upload{Key: a.key, Message: a.upload})
+// openOffer checks the XML beside an upload under the uploaded key.
+func (l *link) openOffer(m *sipua.Message) (*sipua.Message, *sipua.Refusal) {
+	u := l.user
 	if u.trial == nil {
 		u.trial = u.base.NewHop(u.under(nil))
 	}
-	u.trial.Set(u.under(fresh))
-	opened, refusal := u.trial.Open(a.own)
-	if refusal != nil {
-		return function.RefusalOf(refusal)
+	u.trial.Set(u.under(l.offered))
+	opened, refusal := u.trial.Open(m)
+	if refusal == nil {
+		parts, _ := opened.Parts(u.base.BodyLimits) // It has just been joined.
+		l.marks = l.marks.WithClient(clientIn(parts, u.base.BodyLimits))
 	}
-	parts, _ := opened.Parts(u.base.BodyLimits) // It has just been joined.
-	a.link.radio, a.link.sure = u.radios.Adopt(fresh, a.link.marks.WithClient(clientIn(parts, u.base.BodyLimits)), time.Now()), true
-	u.base.Log.Info("a radio has uploaded a CSK", "user", u.ID, "id", a.key.ID.String(), "source", a.Source)
+	return opened, refusal
+}
+
+// accept keeps the key that a request has brought, if any. It comes once the request is sure of a 2xx, since a radio
+// that is refused goes on with the key that it had.
+func (l *link) accept(r signalling.Request) {
+	u, fresh := l.user, l.offered
+	if fresh == nil {
+		return
+	}
+	key, _ := fresh.Sending()
+	present, sure := u.radios.Find(l.marks, nil)
+	if r.Method == "SUBSCRIBE" && sure && present.Keyed() && u.radios.Named(key.ID) == nil {
+		l.radio = u.radios.SetAside(fresh, time.Now())
+	} else {
+		l.radio = u.radios.Adopt(fresh, l.marks, time.Now())
+	}
+	l.offered, l.sure = nil, true
+	u.base.Log.Info("a radio has uploaded a CSK", "user", u.ID, "id", key.ID.String(), "source", r.Source)
 	u.followRadios()
-	return nil
+}
+
+// ignoreUpload lets a radio that always uploads work in the clear at a site without keys.
+func (u *user) ignoreUpload(a *arrival) {
+	if a.upload = nil; !u.service.ignoredUpload {
+		u.service.ignoredUpload = true
+		u.base.Log.Warn("radios upload CSKs, which are ignored; to protect their signalling, set keys.dir or keys.kms", "user", u.ID)
+	}
 }

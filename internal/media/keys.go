@@ -31,18 +31,20 @@ func (s *Speech) SetKeys(keys *protect.Speech) {
 
 	s.Source.mu.Lock()
 	defer s.Source.mu.Unlock()
-	s.opener = opener
+	if s.opener = opener; opener != nil && s.talker != "" {
+		opener.NameTalker(s.talker)
+	}
 	s.openFault.clear()
 	if len(s.keyless) > 0 {
 		s.after(s.sendHeld)
 	}
 }
 
-// NameTalker says who has the floor, which a group's packets need not say themselves.
+// NameTalker says who has the floor, which a group's packets need not say themselves. It also holds for keys that come later.
 func (s *Speech) NameTalker(user string) {
 	s.Source.mu.Lock()
 	defer s.Source.mu.Unlock()
-	if s.opener != nil {
+	if s.talker = user; s.opener != nil {
 		s.opener.NameTalker(user)
 	}
 }
@@ -50,7 +52,7 @@ func (s *Speech) NameTalker(user string) {
 // SetReportKeys protects the port's RTCP, unless that has the keys of a=crypto. With nil it is clear again.
 func (s *Speech) SetReportKeys(keys *protect.Control) { s.rtcp.set(keys) }
 
-// KeyFaults says why an opaque port's speech is being lost. Each is nil, or an error of package protect. A fault begins
+// KeyFaults says why an opaque port's speech is being lost. Each is nil, ErrOtherFormat, or an error of package protect. A fault begins
 // when speech is lost, and ends when a packet passes or the port gets other keys.
 type KeyFaults struct {
 	// Open is why the consoles do not hear what the peer sends.
@@ -68,6 +70,13 @@ func (s *Speech) KeyFaults() (faults KeyFaults) {
 	defer s.out.mu.Unlock()
 	faults.Seal = s.track.sealFault.cause
 	return faults
+}
+
+// MissSpeech begins the fault of speech that was dropped before it could reach the port.
+func (s *Speech) MissSpeech(cause error) {
+	s.Source.mu.Lock()
+	defer s.Source.mu.Unlock()
+	s.openFault.raise(cause)
 }
 
 // WatchKeyFaults has changed called when a fault begins or ends, and now and then while it lasts. It runs on any

@@ -23,6 +23,7 @@ const (
 type opening struct {
 	protected  bool            // End to end. It takes the place of the hop's protection.
 	opener     *protect.Opener // Nil without keys.
+	talker     string          // The latest to be given the floor.
 	hasConsole bool            // Among the routes.
 	keyless    backlog         // What the consoles have missed for want of a key.
 	opened     []byte
@@ -98,15 +99,17 @@ func (s *Source) takeProtected(datagram []byte, from arrival, now time.Time) []b
 	if !from.admit(err == nil) {
 		return nil
 	}
-	if err == nil || errors.Is(err, protect.ErrNoKey) { // A radio may hold a key that we lack.
-		s.relay(datagram, now)
-	}
 	if err != nil {
+		// A radio may hold a key that we lack, whose MKI may be in a form that we cannot tell without it.
+		if errors.Is(err, protect.ErrNoKey) || errors.Is(err, protect.ErrUnprotected) && s.onClear != nil {
+			s.screen(&header, datagram, now)
+		}
 		s.failToOpen(datagram, from, err, now)
 		return nil
 	}
+	s.relay(datagram, now)
 	s.opened, s.lastOpened = opened, now
-	s.openFault.clear()
+	s.checkOpened(opened)
 	return opened
 }
 
@@ -121,9 +124,12 @@ func (s *Source) takeUnopened(header *packet, datagram []byte, from arrival, now
 			s.reception.count(header)
 		}
 	}
-	if s.relay(datagram, now); s.holding {
+	switch {
+	case !s.screen(header, datagram, now):
+		s.drop(DropUnprotected)
+	case s.holding:
 		s.held.keep(datagram, netip.AddrPort{}, now, s.drop)
-	} else if s.hasConsole {
+	case s.hasConsole:
 		s.failToOpen(datagram, from, protect.ErrNoKey, now)
 	}
 }
@@ -158,7 +164,7 @@ func (s *Source) releaseKeyless(now time.Time) {
 	}
 	for _, kept := range s.keyless.take(now, orIgnore(nil)) {
 		if opened, err := s.opener.Open(s.opened, kept.data, now); err == nil {
-			s.openFault.clear()
+			s.checkOpened(opened)
 			s.play(opened, now)
 		}
 	}

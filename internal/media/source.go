@@ -30,6 +30,7 @@ type Source struct {
 	reception reception // Kept only while reporting.
 	transcoding
 	opening
+	screening
 }
 
 // NewSource returns a source that is fed through Receive, such as a microphone. It holds nothing that needs closing
@@ -47,7 +48,7 @@ func (s *Source) Forward(sinks ...Sink) {
 	s.mu.Lock()
 	defer s.unlock(nil)
 	if len(sinks) == 0 || s.crossesCalls(sinks) {
-		s.held, s.keyless = nil, nil
+		s.held, s.keyless, s.doubted = nil, nil, nil
 		s.endBurst(time.Now(), legLeft)
 	}
 	routes := s.routesTo(sinks)

@@ -32,6 +32,7 @@ func (s *Speech) LeaveCall() {
 
 func (s *Source) forgetCall() {
 	s.routes, s.hasConsole, s.held, s.keyless = nil, false, nil, nil
+	s.screening, s.talker = screening{}, ""
 }
 
 // crossesCalls reports whether what the source still holds, as in a transcoder, must not reach these sinks: it was said

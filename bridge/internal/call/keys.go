@@ -50,6 +50,9 @@ type callKeys struct {
 	// failure is why the message did not open.
 	failure *mcptt.Refusal
 
+	// These say whose clear speech has been logged.
+	radioWasClear, serverWasClear bool
+
 	// speech is set once Info.Decrypted is.
 	speech  *protect.Speech
 	watched *stream.Stream // The ports whose faults are followed.
@@ -111,6 +114,7 @@ func (c *Call) useKeys(speech *protect.Speech) {
 // keyUpstream tells the ports towards the server how the call is protected.
 func (c *Call) keyUpstream() {
 	c.upstream.SetOpaque(c.info.Opaque)
+	c.screenUpstream()
 	if c.info.Decrypted {
 		c.upstream.SetSpeechKeys(c.keys.speech)
 		c.upstream.SetRelayed(c.NativeLeg() != nil)

@@ -102,6 +102,7 @@ func (p *peer) RouteMicrophone() {
 	p.routedFor = c
 	p.ports.SetOpaque(c != nil && c.Info().Opaque)
 	p.ports.SetSpeechKeys(c.RadioKeys())
+	c.ScreenRadio(p.owner, p.ports)
 	if c != nil && !c.IsOpenTo(p.owner) && c.HasLeg(p.owner) {
 		p.ports.Speech.Hold()
 	} else {

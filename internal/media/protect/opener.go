@@ -21,8 +21,8 @@ type Opener struct {
 	talkerKey mikey.Key // What talkerID was derived from.
 }
 
-// NewOpener returns an opener that has seen no packet.
-func (s *Speech) NewOpener() *Opener { return &Opener{speech: s} }
+// NewOpener returns an opener that has seen no packet. Until a talker is named it is the user, as on their radio's port.
+func (s *Speech) NewOpener() *Opener { return &Opener{speech: s, talker: s.user} }
 
 // NameTalker says who has the floor, for packets whose MKI is the GMK-ID alone.
 func (o *Opener) NameTalker(user string) { o.talker, o.talkerKey = user, mikey.Key{} }

@@ -72,6 +72,7 @@ func TestAShortMKINeedsTheTalkersName(t *testing.T) {
 	opener.NameTalker(alice)
 	requireOpens(t, opener, withShortMKI(sealed), words)
 	requireFails(t, opener, sealed, ErrReplayed)
+	requireOpens(t, member(3, alice, gmk).NewOpener(), withShortMKI(sealed), words) // From the user's own radio.
 }
 
 func TestAPrivatePacketMayEndInItsRolloverCounter(t *testing.T) {

@@ -57,6 +57,10 @@ func (s *Stream) OnKeyFaults(changed func(media.KeyFaults)) {
 	})
 }
 
+// ExpectGMK makes an opaque stream relay nothing that cannot be under a GMK, until it leaves its call. While it drops
+// clear speech, onClear is called on the loop now and then.
+func (s *Stream) ExpectGMK(onClear func()) { s.Speech.ExpectGMK(func() { s.post(onClear) }) }
+
 // SetControlKeys protects floor control, MCPC and RTCP, and drops what comes in the clear. It is called before the
 // first offer or answer, and again at any time with other keys. With nil the stream is clear again.
 func (s *Stream) SetControlKeys(keys *protect.Control) {
@@ -79,7 +83,7 @@ func (s *Stream) applyProtection() {
 
 // noteTalker reads the name in a Floor Taken, from which the talker's key is derived if the MKI leaves it out.
 func (s *Stream) noteTalker(datagram []byte) {
-	if !s.speechKeys.InGroup() {
+	if !s.opaque {
 		return
 	}
 	for packet, err := range mcpc.Packets(datagram) {

@@ -2,7 +2,9 @@ package xmlprotect
 
 import (
 	"bytes"
+	"encoding/base64"
 	"fmt"
+	"net/url"
 	"slices"
 	"strings"
 	"testing"
@@ -303,4 +305,21 @@ func FuzzSeal(f *testing.F) {
 		require.NoError(t, err)
 		require.True(t, len(sealed) == 0 || signed[sealed[0].ID] == IsXML(sealed[0]))
 	})
+}
+
+func TestAnEncryptedURIMayBeInAnyBase64(t *testing.T) {
+	odd, _ := mikey.KeyOf(0x2bffbeff, key.Secret(), key.Rand()) // Its name has both of the letters in which the alphabets differ.
+	h := New(Options{Keys: mikey.Fixed{odd}, Ours: client, Theirs: []string{client}, Encrypt: true})
+	iv, sealed := derive(odd, client).encrypt([]byte(group))
+	for _, form := range []*base64.Encoding{base64.StdEncoding, base64.RawStdEncoding, base64.URLEncoding, base64.RawURLEncoding} {
+		for _, escape := range []func(string) string{strings.Clone, url.QueryEscape} {
+			text := func(octets []byte) string { return escape(form.EncodeToString(octets)) }
+			uri := "sip:" + text(sealed) + ";iv=" + text(iv) + ";key-id=" + text(odd.ID.Bytes()) + uriAlgorithm + "@example.org"
+			id, _ := KeyIn(uri)
+			require.Equal(t, odd.ID, id, uri)
+			opened, err := h.OpenURI(uri)
+			require.NoError(t, err, uri)
+			require.Equal(t, group, opened)
+		}
+	}
 }

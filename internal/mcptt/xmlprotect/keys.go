@@ -22,9 +22,13 @@ const ivSize = 12
 
 var encode = base64.StdEncoding.EncodeToString
 
-// decode allows white space, with which XML's base64 is folded.
+var fromURLAlphabet = strings.NewReplacer("-", "+", "_", "/")
+
+// decode allows white space, with which XML's base64 is folded. It takes either alphabet, with or without padding,
+// since peers differ on what belongs in a URI.
 func decode(text string) ([]byte, error) {
-	return base64.StdEncoding.DecodeString(strings.Join(strings.Fields(text), ""))
+	text = strings.TrimRight(strings.Join(strings.Fields(text), ""), "=")
+	return base64.RawStdEncoding.DecodeString(fromURLAlphabet.Replace(text))
 }
 
 // workingKeys are what one key gives for one identity (TS 33.180 §F.1.4).
@@ -101,7 +105,7 @@ func (o *opener) decipher(name string, iv, sealed []byte) (plain []byte, err err
 	return plain, err
 }
 
-var keyMention = regexp.MustCompile(`(?:KeyName(?:\s[^<>]*)?>\s*|;key-id=)([A-Za-z0-9+/]{6}==)`)
+var keyMention = regexp.MustCompile(`(?:KeyName(?:\s[^<>]*)?>\s*|;key-id=)([\w+/-]{6})(?:[^\w+/-]|$)`)
 
 // KeyOf returns the key that a body names: in its signature, or else in the first thing that is encrypted. That proves
 // nothing, but says which hop to open it with.

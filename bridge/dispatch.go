@@ -9,8 +9,18 @@ import (
 
 // handle takes every request outside a dialog.
 func (b *bridge) handle(in *sipua.Incoming) {
+	b.answer(in, func(in *sipua.Incoming) *mcptt.Refusal {
+		if b.servers.Trusts(in.Source.Addr()) && b.servers.TakeKey(in, func() { b.answer(in, b.dispatch) }) {
+			return nil
+		}
+		return b.dispatch(in)
+	})
+}
+
+// answer refuses a request if its handler does, or panics.
+func (b *bridge) answer(in *sipua.Incoming, handler func(*sipua.Incoming) *mcptt.Refusal) {
 	handled := loop.Guard(b.Log, func() {
-		if r := b.dispatch(in); r != nil {
+		if r := handler(in); r != nil {
 			b.Log.Debug("refused a request", "method", in.Method, "source", in.Source, "status", r.Status, "why", r.Warning)
 			signalling.Refuse(in, r)
 		}
@@ -23,9 +33,6 @@ func (b *bridge) handle(in *sipua.Incoming) {
 // dispatch gives a server's request to the user whom it is for, and any other to the radio that sent it.
 func (b *bridge) dispatch(in *sipua.Incoming) *mcptt.Refusal {
 	fromServer := b.servers.Trusts(in.Source.Addr())
-	if fromServer && b.servers.TakeKey(in) {
-		return nil
-	}
 	if fromServer && b.servers.ProtectXML() {
 		if refused, taken := b.dispatchProtected(in); taken {
 			return refused

@@ -1,11 +1,14 @@
 package bridge
 
 import (
+	"fmt"
+
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/call"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/function"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/xmlbody"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/xmlprotect"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 )
 
@@ -36,7 +39,23 @@ func (b *bridge) terminate(in *sipua.Incoming) *mcptt.Refusal {
 			return refused
 		}
 	}
+	if b.servers.ClientMode() && b.servers.ProtectXML() {
+		invite, _ := signalling.ReadInvitation(in.Message, b.BodyLimits, b.calls.Directory().IsGroup) // Terminate refuses a bad one.
+		if refused := b.checkKeyOwner(in, b.calls.CalledUser(in.Message, invite.Info)); refused != nil {
+			return refused
+		}
+	}
 	return b.calls.Terminate(in)
+}
+
+var errAnothersKey = fmt.Errorf("%w: the request is for another user than its key is", xmlprotect.ErrIntegrity)
+
+// checkKeyOwner refuses a server's request for one user that has come under the CSK of another. The user may be nil.
+func (b *bridge) checkKeyOwner(in *sipua.Incoming, called *call.User) *mcptt.Refusal {
+	if hop, opened := in.Envelope().(*function.Hop); opened && called != nil && b.servers.ProtectXML() && hop != called.ServerHop() {
+		return hop.Refuse(in.Message, errAnothersKey)
+	}
+	return nil
 }
 
 // dispatchProtected takes a request from the address of a server that must prove itself with a key. One that it does
@@ -81,6 +100,10 @@ func (b *bridge) read(in *sipua.Incoming) (signalling.Request, *mcptt.Refusal) {
 }
 
 func (b *bridge) deliverMessage(called *call.User, r signalling.Request) *mcptt.Refusal {
+	if refused := b.checkKeyOwner(r.Incoming, called); refused != nil {
+		return refused
+	}
+	r.Parts = b.servers.WithoutKey(r.Parts)
 	missed, refused := called.TakeMessage(r)
 	if refused != nil {
 		return refused

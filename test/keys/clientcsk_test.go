@@ -186,3 +186,33 @@ func TestClientSignsInForARadioThatIsNotRegistered(t *testing.T) {
 	register.Reply(200)
 	require.Equal(t, "true", xmlOpen(t, key, s.Controller.Expect("MESSAGE").Message).Element("alert-ind"))
 }
+
+func TestClientLosesNoAlertBesideAKey(t *testing.T) {
+	s := startClientScene(t, rig.ID("bob"))
+	key := s.authorise()
+	next, message := s.keys.Seal(mikey.CSK, clientServerID, rig.ID("bob"))
+	send := func(under rig.XMLKey, from, keyMessage string) {
+		alert := rig.Info{RequestURI: rig.ID("bob"), CallingUser: rig.ID(from), CallingGroup: rig.Fire, More: rig.Flag("alert-ind", true)}.Body()
+		s.Controller.To(s.contact).Send("MESSAGE", under.Seal(alert, rig.Body{Type: "application/mikey", Text: keyMessage})).Expect(200)
+		rig.Await(s.bob, func(a protocol.Alert) bool { return a.User == rig.ID(from) })
+	}
+	send(key, "alice", "an attachment")
+	send(clientXMLKey(next), "carol", base64.StdEncoding.EncodeToString(message))
+
+	last, message := s.keys.Seal(mikey.CSK, clientServerID, rig.ID("bob"))
+	send(clientXMLKey(next), "dave", base64.StdEncoding.EncodeToString(message))
+	rig.Until(t, "the key beside the alert is taken too", func() bool {
+		return s.Controller.To(s.contact).Send("MESSAGE", clientXMLKey(last).Seal(xmlAlert("bob"))).Final().Status() == 200
+	})
+}
+
+func TestClientTakesNothingForOneUserUnderAnothersCSK(t *testing.T) {
+	s := startClientScene(t, rig.ID("bob"), rig.ID("dave"))
+	key := s.authorise()
+	s.Console("dave", consoleclient.Options{})
+	require.Equal(t, xmlBadSignature, s.Controller.To(rig.ParticipatingURI).Send("MESSAGE", key.Seal(xmlAlert("dave"))).Expect(403).Warning())
+	s.AwaitMetric(1, xmlDrops, `reason="xml_emergency"`)
+	call := s.Controller.NewCall()
+	call.StartWith(call.Draft("INVITE", key.Seal(call.SDP(), rig.GroupCall("dave").Body())))
+	require.Equal(t, xmlBadSignature, call.Invite.Expect(403).Warning())
+}

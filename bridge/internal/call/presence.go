@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/upstream"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/function"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 )
 
@@ -50,6 +51,9 @@ func (u *User) UpdatePresence() {
 
 // ClientID is the MCPTT client ID of the user's clients that have none of their own.
 func (u *User) ClientID() string { return u.account.ClientID() }
+
+// ServerHop protects what passes between the user and the servers.
+func (u *User) ServerHop() *function.Hop { return u.account.Hop() }
 
 // Affiliation says how the user's affiliation to a group stands.
 func (u *User) Affiliation(group string) mcptt.AffiliationStatus { return u.account.Status(group) }

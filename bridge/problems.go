@@ -22,6 +22,9 @@ func (s status) outages() (list []string) {
 func (s status) openEmergencies() (list []string) {
 	for _, e := range s.Emergencies {
 		what := e.Type + " from " + e.User
+		if e.Unread {
+			what = "unreadable request, perhaps an emergency, from " + e.User
+		}
 		if e.Group != "" {
 			what += " in " + e.Group
 		}

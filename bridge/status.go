@@ -41,6 +41,7 @@ type emergencyStatus struct {
 	Overdue        bool      `json:"overdue"`
 	Unsent         bool      `json:"unsent"`
 	AcknowledgedBy string    `json:"acknowledged_by"`
+	Unread         bool      `json:"unread,omitempty"`
 }
 
 type patchStatus struct {
@@ -102,7 +103,7 @@ func (b *bridge) status() status {
 	for _, e := range b.calls.Emergencies() {
 		s.Emergencies = append(s.Emergencies, emergencyStatus{
 			e.ID, string(e.Kind), e.User, e.Group, string(e.State), e.Since.UTC().Truncate(time.Second),
-			e.Overdue, e.Unsent, strings.Join(e.AcknowledgedBy, " "),
+			e.Overdue, e.Unsent, strings.Join(e.AcknowledgedBy, " "), e.Unread,
 		})
 	}
 	for group, patch := range b.calls.PatchedGroups() {
@@ -132,7 +133,7 @@ func (b *bridge) status() status {
 	for _, hop := range b.servers.NextHops() {
 		s.NextHops = append(s.NextHops, function.NewHopRow(hop))
 	}
-	s.Problems = b.servers.Problems()
+	s.Problems = append(b.servers.Problems(), b.radios.Problems()...)
 	faults := b.servers.Faults()
 	for _, uri := range slices.Sorted(maps.Keys(faults)) {
 		s.Servers = append(s.Servers, serverStatus{uri, cmp.Or(faults[uri], "up")})

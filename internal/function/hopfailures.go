@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"golang.org/x/time/rate"
@@ -71,7 +72,7 @@ func (h *Hop) fail(m *sipua.Message, what, cause string) {
 	}
 	f.count, f.last, f.cause = f.count+1, time.Now(), cause
 	facts := []any{"peer", h.protection.Peer, "method", m.Method, "call_id", m.CallID(), "cause", cause}
-	if !mayBeEmergency(m) {
+	if !h.mayBeEmergency(m) {
 		if f.warnings.Allow() {
 			h.base.Log.Warn(what, facts...)
 		}
@@ -83,10 +84,17 @@ func (h *Hop) fail(m *sipua.Message, what, cause string) {
 	}
 }
 
-// mayBeEmergency goes by the names of the indicators, since their values cannot be read.
-func mayBeEmergency(m *sipua.Message) bool {
-	return m.Urgent || slices.ContainsFunc([]string{"emergency-ind", "alert-ind", "imminentperil-ind"}, func(name string) bool {
-		return bytes.Contains(m.Body, []byte(name))
+func (h *Hop) mayBeEmergency(m *sipua.Message) bool {
+	if names := h.protection.NamesEmergency; names != nil && m.Status == 0 {
+		return names(m)
+	}
+	return m.Urgent || HasEmergencyIndicator(m)
+}
+
+// HasEmergencyIndicator goes by the names of the indicators, since their values may be encrypted.
+func HasEmergencyIndicator(m *sipua.Message) bool {
+	return slices.ContainsFunc([]string{"emergency-ind", "alert-ind", "imminentperil-ind"}, func(name string) bool {
+		return bytes.Contains(m.Body, []byte(name)) || strings.Contains(m.Header("Refer-To"), name)
 	})
 }
 

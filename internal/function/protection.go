@@ -24,6 +24,8 @@ type Protection struct {
 	Theirs []string
 	gatewayconfig.Measures
 	SDES bool
+	// NamesEmergency, if set, judges a request that fails in place of the host, which hurries each encrypted REFER.
+	NamesEmergency func(*sipua.Message) bool
 }
 
 // Hop protects all that passes between a function and one peer. It is the [sipua.Envelope] of the peer's requests and

@@ -226,9 +226,9 @@ func TestXMLThatFailsItsCheckIsRefusedAndMadeKnown(t *testing.T) {
 	k := r.CSKs[0]
 	r.Use()
 	radioIsRefused(t, radioSends(r, radioAlert(true)), 403, "139")
-	missed := rig.Await[protocol.Missed](console, nil)
-	require.Equal(t, rig.ID("bob"), missed.Peer)
-	require.Contains(t, missed.Error.Message, "may be an emergency")
+	alarm := rig.Await[protocol.Emergency](console, nil)
+	require.True(t, alarm.Unread && alarm.User == rig.ID("bob"))
+	require.Equal(t, "no key: a request could not be read, and may be an emergency or its cancellation", rig.Await[protocol.Missed](console, nil).Error.Message)
 	g.AwaitLog("an emergency may have been lost")
 
 	other := k.XMLKey
@@ -236,6 +236,14 @@ func TestXMLThatFailsItsCheckIsRefusedAndMadeKnown(t *testing.T) {
 	radioIsRefused(t, radioSends(r, k.Sign(other.Encrypt(radioAlert(true)))), 403, "140")
 	g.AwaitMetric(2, "mcptt_drops_total", `reason="xml_emergency"`)
 	radioIsRefused(t, r.Call("prearranged", rig.Fire), 403, "139")
+	require.Equal(t, "no key: the call request could not be read", rig.Await[protocol.Missed](console, nil).Error.Message)
+	r.Use(rig.NewCSK(t, "bob"))
+	radioIsRefused(t, r.Call("prearranged", rig.Fire), 403, "140")
+	require.EqualValues(t, 2, g.Metric("mcptt_drops_total", `reason="xml_emergency"`), "an encrypted REFER is no sign of one")
+	_, status := g.Get("/status")
+	require.Contains(t, status, "protection fails on the hop to radio of "+rig.ID("bob"))
+	require.Contains(t, status, "unreadable request, perhaps an emergency, from "+rig.ID("bob"))
+	r.Use()
 	radioIsRefused(t, r.Session.Send("INVITE", rig.Multipart(r.SDP(), radioAlert(true))), 403, "139")
 	g.Controller.ExpectNo("MESSAGE")
 	g.Controller.ExpectNo("INVITE")

@@ -20,6 +20,7 @@
  * @property {string} [cancelledBy] If the gateway knows.
  * @property {boolean} unsent The server has not taken the alert yet, so no radio has got it.
  * @property {boolean} answered The called radio has answered a private emergency, which then waits for no dispatcher.
+ * @property {boolean} [unread] A request of the user could not be read. It may have been any emergency, or a cancellation.
  */
 
 /** The gateway does not say when it forgets one. */
@@ -59,6 +60,7 @@ export class Emergencies {
       cancelledBy: message.cancelled_by,
       unsent: !!message.unsent,
       answered: !!message.answered,
+      ...(message.unread && { unread: true }),
     };
     const isOpen = state === "active" || (emergency.acknowledgedBy.length === 0 && !emergency.answered);
     this.open = [...this.open.filter((other) => other.id !== id), ...(isOpen ? [emergency] : [])].slice(-MAX_KEPT);

@@ -46,7 +46,7 @@ func (con *Console) describeEmergency(e call.EmergencyChanged) protocol.Emergenc
 	described := protocol.Emergency{
 		ID: e.ID, Kind: protocol.EmergencyKind(e.Kind), User: e.User, Alias: e.Alias, Group: e.Group, Location: locationOf(e.Position()),
 		Since: wireTime(e.Since), State: protocol.EmergencyState(e.State), Overdue: e.Overdue, AcknowledgedBy: e.AcknowledgedBy,
-		CancelledBy: e.CancelledBy, Unsent: e.Unsent && e.Delayed, Callee: e.Callee, Answered: e.Answered,
+		CancelledBy: e.CancelledBy, Unsent: e.Unsent && e.Delayed, Callee: e.Callee, Answered: e.Answered, Unread: e.Unread,
 	}
 	if described.Kind != protocol.EmergencyAlert {
 		described.Group = con.groupToShow(e.Group)

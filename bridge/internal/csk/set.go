@@ -3,6 +3,7 @@ package csk
 import (
 	"bytes"
 	"cmp"
+	"iter"
 	"slices"
 	"time"
 
@@ -36,6 +37,9 @@ func (s *Set) Count() (keyed int) {
 	}
 	return keyed
 }
+
+// All visits the radios that have not gone.
+func (s *Set) All() iter.Seq[*Radio] { return slices.Values(s.radios) }
 
 // Changed reports whether a key or a mark has changed since the last call.
 func (s *Set) Changed() (changed bool) {

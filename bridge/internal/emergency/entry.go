@@ -49,6 +49,8 @@ type Facts struct {
 	CalleeHidden bool `json:"callee_hidden,omitempty"`
 	// Session is the identity of the call that carries it, once that is known.
 	Session string `json:"session,omitempty"`
+	// Unread means that a request of the raiser could not be read. It may have been any emergency, or a cancellation.
+	Unread bool `json:"unread,omitempty"`
 	// Joined means that the news comes from a user of this node who has entered that call, and not raised it.
 	Joined bool `json:"-"`
 

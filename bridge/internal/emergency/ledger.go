@@ -95,6 +95,18 @@ func (l *Ledger) Miss(f Facts) *Entry {
 	return l.note(nil, f, Ended)
 }
 
+// MissUnread takes a request that could not be read and may be an emergency, and reports whether that is news. A
+// raiser has one such entry waiting at most. It is a failed call with no group, which any console sounds an alarm for.
+func (l *Ledger) MissUnread(raiser, shownAs string) (news bool) {
+	f := Facts{Kind: Call, Raiser: raiser, User: shownAs, Unread: true}
+	e := l.latest(f)
+	if e != nil && !e.Waiting() && time.Since(e.Since) > resendWithin {
+		e = nil
+	}
+	l.note(e, f, Ended)
+	return e == nil
+}
+
 // inCall returns the entry that a call's emergency belongs to, or nil if it is a new one.
 func (l *Ledger) inCall(f Facts) *Entry {
 	e := l.latest(f)

@@ -235,3 +235,20 @@ func TestASecondPressInACallNeedsItsOwnAcknowledgement(t *testing.T) {
 		require.Equal(t, Ended, second.State, "the call carries the new entry")
 	})
 }
+
+func TestUnreadRequestsKeepOneEntryWaitingForEachUser(t *testing.T) {
+	onNode(t, nil, func(t *testing.T, n *node) {
+		require.True(t, n.MissUnread(ann, ann))
+		n.sleep(2 * within)
+		require.False(t, n.MissUnread(ann, mcpc.AnonymousUser))
+		n.Cancel(Facts{Kind: Call, Raiser: ann}, ann)
+		first := n.Entries()[0]
+		require.True(t, first.Open() && first.Overdue && first.State == Ended && n.stored[first.ID].Unread)
+
+		n.Acknowledge(first, bob)
+		require.True(t, n.MissUnread(ann, ann), "the acknowledgement does not cover a later request")
+		n.Acknowledge(n.Entries()[1], bob)
+		require.False(t, n.MissUnread(ann, ann), "but it covers the radio's repeats")
+		require.True(t, n.MissUnread(bob, bob))
+	})
+}

@@ -19,7 +19,7 @@ func (l *Ledger) matches(e *Entry, f Facts) bool {
 // inPlace reports whether news is of an entry's kind, and for its group or callee. A group and its patch are one place.
 func (l *Ledger) inPlace(e *Entry, f Facts) bool {
 	switch {
-	case e.Kind != f.Kind:
+	case e.Kind != f.Kind || e.Unread != f.Unread:
 		return false
 	case e.Group == "" || f.Group == "":
 		return e.Group == f.Group && l.owner.SameUser(e.Callee, f.Callee)

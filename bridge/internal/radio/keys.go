@@ -43,7 +43,7 @@ type keys struct {
 	openings  map[string]*opening // By their message.
 	// keyless is the hop of the user's radios that have no CSK, and trial that of the latest upload. Each bounds its own log.
 	keyless, trial *function.Hop
-	// reported is when dispatchers were last told of a request that could not be read.
+	// reported is when dispatchers were last told of a call that could not be read.
 	reported time.Time
 }
 

@@ -36,6 +36,7 @@ func (u *user) under(keys mikey.Keys) function.Protection {
 	config, id := u.protection(), u.base.Keys.Spelling(u.ID)
 	return function.Protection{
 		Peer: "radio of " + u.ID, Keys: keys, Ours: id, Theirs: []string{id}, Measures: config.Measures, SDES: config.SDES,
+		NamesEmergency: u.namesEmergency,
 	}
 }
 

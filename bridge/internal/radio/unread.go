@@ -1,7 +1,6 @@
 package radio
 
 import (
-	"bytes"
 	"errors"
 	"fmt"
 	"slices"
@@ -9,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/mcptt-bridge/mcptt-bridge/internal/function"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/keyring"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
@@ -19,8 +19,12 @@ import (
 
 // This file refuses a request that cannot be opened, and makes that known.
 
-// unreadPause is the least time between two reports to dispatchers about one user.
-const unreadPause = 10 * time.Second
+const (
+	// unreadPause is the least time between two missed calls of one user that dispatchers are told of.
+	unreadPause = 10 * time.Second
+	// problemsListed bounds the users whom status names.
+	problemsListed = 10
+)
 
 var (
 	errNoSource    = errors.New("the gateway has no keys to open a CSK with; set keys.dir or keys.kms")
@@ -58,7 +62,7 @@ func (u *user) refuseForKey(a *arrival, cause error) {
 func (u *user) logKeyFailure(a *arrival, reason string, cause error) {
 	const what = "a radio's request was refused, because its CSK was not opened"
 	facts := []any{"user", u.ID, "method", a.Method, "source", a.Source, "cause", cause.Error()}
-	if u.base.Drop(reason); a.Urgent {
+	if u.base.Drop(reason); u.namesEmergency(a.Message) {
 		if u.base.Drop("xml_emergency"); u.service.errors.Allow() {
 			u.base.Log.Error("an emergency may have been lost: "+what, facts...)
 		}
@@ -70,18 +74,47 @@ func (u *user) logKeyFailure(a *arrival, reason string, cause error) {
 // namesEmergency reports whether a request has an emergency's priority, or one of its indicators. Their values may be encrypted.
 func (u *user) namesEmergency(m *sipua.Message) bool {
 	priorities := u.service.config.Upstream.ResourcePriority
-	return slices.ContainsFunc(m.Headers("Resource-Priority"), func(value string) bool {
-		return strings.EqualFold(value, priorities.Emergency) || strings.EqualFold(value, priorities.ImminentPeril)
-	}) || slices.ContainsFunc([]string{"emergency-ind", "alert-ind", "imminentperil-ind"}, func(name string) bool {
-		return bytes.Contains(m.Body, []byte(name))
+	texts := m.Headers("Resource-Priority")
+	if m.Method == "REFER" { // The request that it asks for is in a URI, in Refer-To or in a list.
+		texts = slices.Concat(texts, m.Headers("Refer-To"), []string{string(m.Body)})
+	}
+	return function.HasEmergencyIndicator(m) || slices.ContainsFunc(texts, func(text string) bool {
+		return hasPriority(text, priorities.Emergency) || hasPriority(text, priorities.ImminentPeril)
 	})
 }
 
-// reportUnread tells dispatchers of a refused request that may have been an emergency.
+// hasPriority does not take "mcpttp.15" for "mcpttp.1".
+func hasPriority(text, priority string) bool {
+	return priority != "" && slices.ContainsFunc(strings.Split(strings.ToLower(text), strings.ToLower(priority))[1:], func(rest string) bool {
+		return rest == "" || rest[0] < '0' || rest[0] > '9'
+	})
+}
+
+// reportUnread tells dispatchers of a refused request that may have been an emergency or a call. An encrypted REFER
+// may hide an emergency, but it is no alarm without a sign: otherwise each call of such a radio would be one.
 func (u *user) reportUnread(m *sipua.Message) {
 	canRaise := slices.Contains([]string{"INVITE", "UPDATE", "REFER", "MESSAGE"}, m.Method)
-	if canRaise && time.Since(u.reported) >= unreadPause && u.namesEmergency(m) {
+	switch _, leaving := signalling.LeavingTarget(m); {
+	case canRaise && u.Rights.Emergency && u.namesEmergency(m):
+		u.ReportUnreadEmergency(signalling.AsksForPrivacy(m))
+	case m.Method == "REFER" && !leaving && time.Since(u.reported) >= unreadPause:
 		u.reported = time.Now()
-		u.ReportUnread(signalling.AsksForPrivacy(m))
+		u.ReportUnreadCall(signalling.AsksForPrivacy(m))
 	}
+}
+
+// Problems names, for status, the users whose radios' messages have failed their check lately.
+func (s *Service) Problems() (list []string) {
+	for _, each := range s.calls.Users() {
+		u := userOf(each)
+		own := u.trial.AddProblem(u.keyless.AddProblem(nil))
+		for radio := range u.radios.All() {
+			own = radio.Hop.AddProblem(own)
+		}
+		list = append(list, own[:min(len(own), 1)]...)
+	}
+	if more := len(list) - problemsListed; more > 0 {
+		list = append(list[:problemsListed], fmt.Sprintf("protection fails for the radios of more users: %d", more))
+	}
+	return list
 }

@@ -129,6 +129,8 @@ type Emergency struct {
 	// Callee is whom a private call was for. Answered means that their radio took it, so that it waits for no dispatcher.
 	Callee   string `json:"callee,omitempty"`
 	Answered bool   `json:"answered,omitempty"`
+	// Unread means that a request of User could not be read. It may have been any emergency, or a cancellation.
+	Unread bool `json:"unread,omitempty"`
 }
 
 // Missed is a call that the gateway could not give to this console.

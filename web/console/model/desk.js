@@ -8,7 +8,17 @@ import { MissedCalls } from "./missed-calls.js";
 import { Names } from "./names.js";
 import { Transmitter } from "./transmitter.js";
 import { reviseUndelivered } from "./undelivered.js";
-import { endWords, explain, missedWords, NOT_HEARD, outageWords, place, raisedBy, URGENCIES } from "./words.js";
+import {
+  endWords,
+  explain,
+  incidentName,
+  missedWords,
+  NOT_HEARD,
+  outageWords,
+  place,
+  raisedBy,
+  URGENCIES,
+} from "./words.js";
 
 /**
  * @import { Call, CallOptions, LinkStatus, MissedCall, Network, Patch, Position, Profile, SavedCall, Urgency } from "../../sdk/index.js"
@@ -302,9 +312,9 @@ export class Desk {
   /** @param {Incident} incident */
   #raised(incident) {
     setTimeout(this.changed, QUIET_MS + 1);
-    const { type, group, location } = incident;
+    const { group, location } = incident;
     const where = [raisedBy(incident, this.names), group && this.names.of(group), location && place(location)];
-    this.activity.add({ kind: "urgent", who: URGENCIES[type], where: where.filter(Boolean).join(", ") });
+    this.activity.add({ kind: "urgent", who: incidentName(incident), where: where.filter(Boolean).join(", ") });
   }
 
   /** @param {Patch & {active: boolean}} patch */

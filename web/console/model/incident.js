@@ -19,6 +19,7 @@ import { wasAnsweredElsewhere } from "./words.js";
  * @property {string} [session] Of its latest call.
  * @property {number} [alertSince] The time that the alert itself gives.
  * @property {boolean} [doubtful] An alert whose cancellation the gateway may have missed.
+ * @property {boolean} [unread] A request that the gateway could not read, and that may be an emergency.
  *
  * @typedef {object} Standing
  * @property {number} since
@@ -48,6 +49,7 @@ import { wasAnsweredElsewhere } from "./words.js";
  * @param {Report} b
  */
 export function shareSubject(a, b) {
+  if (a.unread !== b.unread) return false;
   if (a.group !== b.group || a.callee !== b.callee || (a.type === "alert") !== (b.type === "alert")) return false;
   if (a.type === "alert") return a.user === b.user;
   // Two private callers may both be anonymous.
@@ -85,12 +87,12 @@ export function continues(known, report, mayBeRepeat) {
  * @param {Emergency} emergency
  * @param {string} self
  */
-export function isWatchedAs(known, { kind, group, user, callee, state, since }, self) {
+export function isWatchedAs(known, { kind, group, user, callee, state, since, unread }, self) {
   // A node that only sees this console rejoin a call does not know who raised it.
   const isNameless = isAnonymous(user) && known.call?.outgoing && !known.own;
   const raiser = isNameless ? user : known.own ? self : (known.user ?? user);
   if (known.watch || known.type !== kind || known.group !== group || raiser !== user) return false;
-  if (known.callee !== callee) return false;
+  if (known.callee !== callee || known.unread !== unread) return false;
   if (known.state === "over" && state !== "cancelled" && group) return false;
   // An acknowledgement cannot be meant for an emergency that began after it.
   return !known.acknowledged || known.state === "standing" || !!known.call || since <= (known.acknowledgedAt ?? 0);

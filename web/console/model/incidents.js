@@ -248,9 +248,9 @@ export class Incidents {
   }
 
   /** @param {Emergency} emergency */
-  #addWatched({ kind: type, group, user, callee, alias, location, state }) {
+  #addWatched({ kind: type, group, user, callee, alias, location, state, unread }) {
     /** @type {Report} */
-    const report = { type, group, user, callee, alias, location };
+    const report = { type, group, user, callee, alias, location, ...(unread && { unread }) };
     const carrier = state === "active" && this.all.findLast((known) => known.call && shareSubject(known, report));
     if (carrier) merge(report, { call: carrier.call, session: carrier.session });
     if (carrier && carrier.watch === "ended") this.#settle(carrier, stateAfterUnseenEnd(carrier));

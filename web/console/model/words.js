@@ -54,6 +54,11 @@ export const ANSWERED_ELSEWHERE = "Answered on another console";
 export const ALONE = "Nobody else is in the call";
 export const URGENCIES = { emergency: "Emergency", imminent_peril: "Imminent peril", alert: "Emergency alert" };
 
+/** @param {{type: keyof typeof URGENCIES, unread?: boolean}} incident */
+export function incidentName({ type, unread }) {
+  return unread ? "Possible emergency" : URGENCIES[type];
+}
+
 /** @param {any} error */
 export function explain(error) {
   const aboutKeys = keyErrorWords(error);

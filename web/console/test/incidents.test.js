@@ -306,3 +306,15 @@ test("an unsent alert says so, and its sender's notice lasts as long as the gate
     assert.equal(textAfter({ state }), text);
   }
 });
+
+test("a request that could not be read alarms until it is acknowledged, and is no part of its user's next call", (t) => {
+  const list = open(t);
+  list.watch({ group: undefined, state: "ended", unread: true });
+  assert.equal(list.isAlarming, true);
+  assert.match(list.fates()[0], /could not be read/);
+  assert.equal(whomToCallBack(list.list[0]), "alice");
+  list.call({ group: undefined });
+  list.watch({ id: "2", group: undefined });
+  list.acknowledge(list.list[0]);
+  assert.deepEqual([list.rows(), list.told], [["alice failed", "alice standing ALARM"], ["1"]]);
+});

@@ -1,5 +1,5 @@
 import { whomToCallBack } from "../model/incident.js";
-import { ANSWERED_ELSEWHERE, dayAndClock, place, raisedBy, URGENCIES } from "../model/words.js";
+import { ANSWERED_ELSEWHERE, dayAndClock, incidentName, place, raisedBy } from "../model/words.js";
 import { button, h, list, setAttributes, setText, show } from "./dom.js";
 import { icon } from "./icons.js";
 
@@ -19,6 +19,7 @@ const LAPSED = "May have been cancelled while the link was down";
 const DROPPED = "Not on the network, not cancelled";
 const DOUBTFUL = "Unconfirmed: it may have been cancelled";
 const UNSENT = "The other radios have not got this alert yet";
+const UNREAD = "The radio's request could not be read. It may be an emergency, or the cancellation of one";
 const MISSED = "Missed: nobody acknowledged it in time";
 
 /** @param {Desk} desk */
@@ -53,7 +54,8 @@ export function incidentsView(desk) {
  * @param {Pick<Desk, "names">} desk
  * @param {Incident} incident
  */
-export function fateOf({ names }, { type, state, doubtful, elsewhere, watch, unsent, cancelledBy }) {
+export function fateOf({ names }, { type, state, doubtful, elsewhere, watch, unsent, cancelledBy, unread }) {
+  if (unread) return UNREAD;
   if (cancelledBy) return `Cancelled by ${names.of(cancelledBy)}`;
   if (unsent && state === "standing") return UNSENT;
   if (type === "alert" && state === "uncancelled") return watch === "ended" ? DROPPED : LAPSED;
@@ -119,14 +121,14 @@ function row(desk, incident) {
   function update() {
     const { acknowledged, group, callee, location, call, state } = incident;
     const isAlert = incident.type === "alert";
-    const name = URGENCIES[incident.type];
+    const name = incidentName(incident);
     const where = group ? desk.names.of(group) : `Private call${callee ? ` to ${desk.names.of(callee)}` : ""}`;
     const fate = fateOf(desk, incident);
     const facts = [dayAndClock(incident.since), incident.organisation, location && place(location), fate];
     const isNext = incident === incidents.all.find((other) => !other.acknowledged);
     setAttributes(element, { "data-type": incident.type, "data-acknowledged": acknowledged, "data-next": isNext });
     setText(type, name);
-    setText(who, [raisedBy(incident, desk.names), where].filter(Boolean).join(" · "));
+    setText(who, [raisedBy(incident, desk.names), !incident.unread && where].filter(Boolean).join(" · "));
     setText(details, facts.filter(Boolean).join(" · "));
     setText(seen, acknowledgementOf(desk, incident));
     setText(cancel, `Cancel ${isAlert ? "alert" : name.toLowerCase()}`);

@@ -1,4 +1,4 @@
-import { URGENCIES } from "../model/words.js";
+import { incidentName } from "../model/words.js";
 import { activityView } from "./activity.js";
 import { directoryDialog } from "./directory.js";
 import { h, setAttributes } from "./dom.js";
@@ -64,7 +64,7 @@ function updatePage(desk) {
   const [alarm] = desk.incidents.unacknowledged;
   setAttributes(document.documentElement, { "data-theme": theme, "data-tiles": tiles, "data-alarm": !!alarm });
   const parts = [
-    alarm && `⚠ ${URGENCIES[alarm.type].toUpperCase()}`,
+    alarm && `⚠ ${incidentName(alarm).toUpperCase()}`,
     !desk.isLive && "No link",
     desk.hasOutage && "Server unreachable",
     desk.privateCalls.some(({ state }) => state === "incoming") && "Incoming call",

@@ -32,3 +32,9 @@ test("a private emergency that a radio has answered is not listed once it has en
   emergencies.note({ emergency: "1", state: "ended", answered: true });
   assert.deepEqual(emergencies.open, []);
 });
+
+test("a request that could not be read is listed as such", () => {
+  const emergencies = new Emergencies();
+  emergencies.note({ emergency: "1", state: "ended", unread: true });
+  assert.equal(emergencies.open[0].unread, true);
+});

@@ -165,6 +165,7 @@ func (c *Call) begin(l Leg) {
 	c.leg, c.log = l, c.log.With("session", l.Name())
 	c.user.calls = append(c.user.calls, c)
 	c.m.calls++
+	c.noteIfOutdated()
 	recordStart(c)
 }
 
@@ -195,6 +196,7 @@ func (c *Call) End(why mcptt.EndCause) {
 		c.upstream.Close()
 	}
 	c.returnPCK()
+	c.endReprieve()
 	c.m.slots.free(c)
 	c.user.lingering.review()
 	recordEnd(c, why)

@@ -14,8 +14,9 @@ const keptGuestGroups = 32
 
 // guestGroup is a group outside the configuration that the network has put the user in.
 type guestGroup struct {
-	id     string
-	reason guestReason
+	id       string
+	reason   guestReason
+	template string // Of a regroup of users.
 }
 
 type guestReason uint8
@@ -44,13 +45,14 @@ func (u *User) admitTo(group string, info mcpttinfo.Info) {
 	}
 }
 
-func (u *User) addGuestGroup(id string, reason guestReason) {
+func (u *User) addGuestGroup(id string, reason guestReason) *guestGroup {
 	u.dropGuestGroup(id)
 	unused := func(g guestGroup) bool { return !u.hasCallIn(g.id) }
 	if i := slices.IndexFunc(u.guestGroups, unused); i >= 0 && len(u.guestGroups) >= keptGuestGroups {
 		u.guestGroups = slices.Delete(u.guestGroups, i, i+1)
 	}
-	u.guestGroups = append(u.guestGroups, guestGroup{id, reason})
+	u.guestGroups = append(u.guestGroups, guestGroup{id: id, reason: reason})
+	return &u.guestGroups[len(u.guestGroups)-1]
 }
 
 func (u *User) dropGuestGroup(id string) {

@@ -237,6 +237,9 @@ func (c incoming) checkAgain() *mcptt.Refusal {
 	if r := c.checkRights(); r != nil {
 		return r
 	}
+	if !c.info.Opaque && !c.info.Urgency.Urgent() && c.m.ProtectsGroup(c.info.Group) && c.m.sparedSession(c.info.Group) == "" {
+		return mustBeProtected
+	}
 	if old := c.invite.replaces; old != nil && old.info.Ended {
 		c.invite.replaces = nil
 		return c.admit()

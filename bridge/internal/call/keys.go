@@ -50,6 +50,8 @@ type callKeys struct {
 	// failure is why the message did not open.
 	failure *mcptt.Refusal
 
+	// sparedSession is the clear urgent call that an outgoing call in a protected group is to enter.
+	sparedSession string
 	// These say whose clear speech has been logged.
 	radioWasClear, serverWasClear bool
 
@@ -72,7 +74,7 @@ func (c *Call) KeyRefusal() *mcptt.Refusal {
 }
 
 func (u *User) hasGMK(group string) bool {
-	_, has := u.m.keyring().Group(u.ID, group).Sending()
+	_, has := u.groupKeys(group).Sending()
 	return has
 }
 
@@ -98,8 +100,7 @@ func (c *Call) findKeys(l Leg) {
 }
 
 func (c *Call) useGMK() {
-	ring := c.m.keyring()
-	c.useKeys(protect.Group(ring.Group(c.user.ID, c.info.Group), ring.Spelling(c.user.ID)))
+	c.useKeys(protect.Group(c.user.groupKeys(c.info.Group), c.m.keyring().Spelling(c.user.ID)))
 	c.m.keyWatch.add(c.user)
 }
 

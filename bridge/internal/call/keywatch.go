@@ -42,11 +42,15 @@ func (w *keyWatch) review() {
 
 // onceGMKIsHere reports whether the call's GMK is on its way, as just after a sign-in. It then runs a task within seconds.
 func (c *Call) onceGMKIsHere(task func()) bool {
-	return c.m.keyring().AwaitGroup(c.user.ID, c.info.Group, c.info.Urgency.Urgent(), func() {
-		if !c.info.Ended {
-			c.Guard(task)
-		}
-	})
+	await := func(group string) bool {
+		return c.m.keyring().AwaitGroup(c.user.ID, group, c.info.Urgency.Urgent(), func() {
+			if !c.info.Ended {
+				c.Guard(task)
+			}
+		})
+	}
+	template := c.user.templateOf(c.info.Group)
+	return await(c.info.Group) || template != "" && await(template)
 }
 
 // awaitGMK holds a call up for consoles, but not if a radio could take it.

@@ -46,16 +46,17 @@ type Manager struct {
 
 	observer PresenceObserver // May be nil.
 
-	patches patches
-	slots   addressSlots
-	calls   int
+	patches  patches
+	outdated outdatedCalls
+	slots    addressSlots
+	calls    int
 }
 
 // NewManager returns a manager that is ready for [Manager.Configure].
 func NewManager(base *function.Base, servers *upstream.Servers) *Manager {
 	return &Manager{
 		base: base, servers: servers, metrics: newInstruments(base.Metrics), watch: newWatch(base.Metrics),
-		patches: patches{}, slots: addressSlots{}, keyWatch: keyWatch{loop: base.Loop, users: map[*User]struct{}{}},
+		patches: patches{}, outdated: outdatedCalls{}, slots: addressSlots{}, keyWatch: keyWatch{loop: base.Loop, users: map[*User]struct{}{}},
 	}
 }
 

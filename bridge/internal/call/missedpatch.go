@@ -17,7 +17,7 @@ var noSuchGroup = []string{mcptt.WarnUnknownGroup, mcptt.WarnNotMember, mcptt.Wa
 func (u *User) learnFromInvite(c *Call, associated string) {
 	m := u.m
 	if u.Owns(associated) && c.info.InGroup() && !m.directory.IsGroup(c.info.Group) && !identity.Equal(u.PatchOf(associated), c.info.Group) {
-		m.setPatch(associated, &patch{id: c.info.Group, doubted: true})
+		m.setPatch(associated, &patch{id: c.info.Group, template: u.templateOf(c.info.Group), doubted: true})
 	}
 	changed := false
 	for _, group := range u.GroupsIn(c.info.Group) {

@@ -32,6 +32,7 @@ type Request struct {
 	Location         *mcptt.Location
 	Protection       *sdp.Speech // The client's offer, if its speech is protected.
 	KeyedByHop       bool        // The client has offered a=crypto, and nothing else, for this call.
+	AnyNumber        bool        // The client has not been answered, so the server may choose the payload number of protected speech.
 	Keyless          bool        // The client has no keys, so the gateway protects its speech.
 	InPlaceOf        *Call       // The call that the client will end for this one, if any.
 }
@@ -51,6 +52,7 @@ func (u *User) Prepare(request Request, findLeg func() Leg) (Outgoing, *mcptt.Re
 	c := u.newOutgoing(request)
 	r := c.authorise()
 	if r == nil {
+		c.avoidKeylessPatch()
 		r = c.chooseProtection()
 	}
 	if r == noGroupKey && c.awaitGMK() {
@@ -256,7 +258,7 @@ func (c Outgoing) offer() []byte {
 	c.floor.propose(client.Floor)
 	proposal := c.Proposal(client.Native, client.Format, c.request.Protection)
 	proposal.RequestFloor = c.request.ImplicitFloor && c.request.Rejoin == "" && !c.user.Rights.ReceiveOnly
-	proposal.Preconditions = true
+	proposal.Preconditions, proposal.AnyNumber = true, c.request.AnyNumber
 	offer := c.upstream.Offer(proposal)
 	if c.keys.makesPCK {
 		c.upstream.ForgetKeyMessage()
@@ -331,7 +333,7 @@ func (c Outgoing) checkAcceptance(acceptance signalling.Acceptance) *mcptt.Refus
 	case c.m.directory.IsGroup(group) && !c.user.mayUse(group):
 		return mcptt.NotAuthorised
 	case acceptance.SDP != nil && acceptance.SDP.Speech.Protected() && acceptance.SDP.Speech.Secure && !c.info.Opaque,
-		c.m.ProtectsGroup(group) && !c.info.Opaque:
+		!c.info.Opaque && !c.mayStayClear(group, acceptance.Facts.Session.URI):
 		return ProtectionFixed
 	}
 	return nil

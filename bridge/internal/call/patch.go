@@ -16,8 +16,9 @@ import (
 // patch is the temporary group that the network has put a configured group in
 // (TS 24.379 §16.2). It holds for all the group's users, whichever of them was told.
 type patch struct {
-	id   string     // Empty while only warning 148 has spoken of it.
-	kind mcptt.Kind // Of its calls, once the network has said.
+	id       string     // Empty while only warning 148 has spoken of it.
+	template string     // Empty if the notice named none.
+	kind     mcptt.Kind // Of its calls, once the network has said.
 	// doubted says that the network has acted as if the patch were gone, for a notice
 	// can be missed. Its calls are still taken, but it is neither called nor shown.
 	doubted bool
@@ -50,6 +51,9 @@ func (m *Manager) setPatch(group string, p *patch) {
 			m.base.Loop.Post(*task)
 		}
 	}
+	if m.ProtectsGroup(p.id) && (old == nil || !identity.Equal(old.id, p.id) || old.template != p.template) {
+		m.endOutdated()
+	}
 }
 
 // takeRegroup takes the notice that a temporary group was made or removed (§16.2.2.4, §16.2.2.5).
@@ -73,13 +77,19 @@ func (u *User) createPatch(notice xmlbody.Regroup, named string) *mcptt.Refusal 
 	if len(groups) == 0 && named != "" && !identity.Equal(named, notice.ID) {
 		groups = []string{named}
 	}
+	if notice.Template = m.directory.Canonical(notice.Template); len(notice.Template) > math.MaxUint8 {
+		notice.Template = ""
+	}
 	switch {
 	case len(notice.ID) > math.MaxUint8:
 		return mcptt.BadRequest("the ID of the temporary group is too long for a Connect")
 	case !u.mayEnter(notice.ID), len(groups) > 0 && !slices.ContainsFunc(groups, u.Owns):
 		return mcptt.NotAuthorised
 	case len(groups) == 0:
-		u.addGuestGroup(notice.ID, regroupedUser)
+		u.addGuestGroup(notice.ID, regroupedUser).template = notice.Template
+		if m.isSetToProtect(notice.Template) && u.hasCallIn(notice.ID) {
+			m.endOutdated()
+		}
 		u.notify(PatchesChanged{})
 		return nil
 	case len(notice.Groups) > 0:
@@ -87,7 +97,7 @@ func (u *User) createPatch(notice xmlbody.Regroup, named string) *mcptt.Refusal 
 	}
 	for _, group := range groups {
 		if !identity.Equal(group, notice.ID) {
-			m.setPatch(group, &patch{id: notice.ID})
+			m.setPatch(group, &patch{id: notice.ID, template: notice.Template})
 		}
 	}
 	m.NotifyAll(PatchesChanged{})

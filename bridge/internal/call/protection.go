@@ -19,13 +19,13 @@ var (
 	nowProtected = mcptt.EndCause{Reason: mcptt.EndFault, Refusal: mustBeProtected}
 )
 
-// ProtectsGroup reports whether the configuration protects a group, or any group in a temporary one.
+// ProtectsGroup reports whether the configuration protects a group, or a temporary one's template or any group in it.
 func (m *Manager) ProtectsGroup(id string) bool {
 	if m.isSetToProtect(id) {
 		return true
 	}
 	for key, p := range m.patches {
-		if id != "" && identity.Equal(p.id, id) && m.isSetToProtect(key) {
+		if id != "" && identity.Equal(p.id, id) && (m.isSetToProtect(key) || m.isSetToProtect(p.template)) {
 			return true
 		}
 	}
@@ -39,7 +39,10 @@ func (m *Manager) isSetToProtect(group string) bool {
 
 // mustProtect also covers a group that may be the patch of a protected one, whose notice was missed.
 func (u *User) mustProtect(group string) bool {
-	return u.m.ProtectsGroup(group) || u.guestOf(group) == calledIn && slices.ContainsFunc(u.Groups, func(own string) bool {
+	if u.m.ProtectsGroup(group) || u.m.isSetToProtect(u.templateOf(group)) {
+		return true
+	}
+	return u.guestOf(group) == calledIn && slices.ContainsFunc(u.Groups, func(own string) bool {
 		p := u.m.patchAt(own)
 		return p != nil && p.unnamed && u.m.isSetToProtect(own)
 	})
@@ -59,7 +62,8 @@ func (c *Call) checkPrivateRule() *mcptt.Refusal {
 // readProtection goes by the group's setting before the profile, since some makers protect under RTP/AVP.
 func (c incoming) readProtection(associatedGroup string) {
 	info, offer := &c.info, c.invite.SDP.Speech
-	info.ProtectedGroup = info.InGroup() && (c.user.mustProtect(info.Group) || c.m.isSetToProtect(associatedGroup))
+	spared := !offer.Protected() && info.SessionURI != "" && identity.Same(info.SessionURI, c.m.sparedSession(info.Group))
+	info.ProtectedGroup = info.InGroup() && !spared && (c.user.mustProtect(info.Group) || c.m.isSetToProtect(associatedGroup))
 	info.Opaque = info.ProtectedGroup || offer.Protected()
 	c.keys.underGMK = info.ProtectedGroup || info.InGroup() && info.Opaque && len(offer.KeyMessage) == 0
 	if info.Kind.IsPrivate() {
@@ -97,6 +101,9 @@ func (c Outgoing) chooseProtection() *mcptt.Refusal {
 		}
 		return c.checkPrivateRule()
 	}
+	if c.keys.sparedSession = c.m.sparedSession(info.Group); c.keys.sparedSession != "" && !info.Opaque && !c.entersProtectedCall() {
+		return nil
+	}
 	// A radio encrypts if it says so, or if the group that it named is protected. We cannot do it for a radio.
 	clientMayBeClear := request.KeyedByHop || !request.Keyless && request.Protection == nil && !u.mustProtect(request.Target)
 	info.ProtectedGroup = info.ProtectedGroup || u.mustProtect(info.Group) || u.mustProtect(request.Target)
@@ -111,11 +118,21 @@ func (c Outgoing) chooseProtection() *mcptt.Refusal {
 	return nil
 }
 
+// mayStayClear judges the acceptance of a clear call, in the group that the server names, if it names one.
+func (c Outgoing) mayStayClear(group, session string) bool {
+	if c.keys.sparedSession != "" {
+		return identity.Same(session, c.keys.sparedSession)
+	}
+	return !c.m.ProtectsGroup(group) || c.isOutdated() && c.info.Urgency.Urgent()
+}
+
 // protectAgain follows a call to another ID, which has a GMK of its own.
 func (c Outgoing) protectAgain() *mcptt.Refusal {
 	if r := c.chooseProtection(); r != nil {
 		return r
 	}
+	delete(c.m.outdated, c.Call)
+	c.noteIfOutdated()
 	if c.keyUpstream(); c.opensSpeechFor(c.leg.Capabilities()) {
 		c.useGMK()
 		c.keysChanged()
@@ -139,9 +156,4 @@ func (c *Call) protectionToOffer(other *sdp.Speech) *sdp.Speech {
 		return &sdp.Speech{Secure: true}
 	}
 	return other
-}
-
-// isOutdatedByProtection reports whether a reload has protected the group of a clear call. An urgent call is not cut off for that.
-func (c *Call) isOutdatedByProtection() bool {
-	return !c.info.Opaque && !c.info.Urgency.Urgent() && c.m.ProtectsGroup(c.info.Group)
 }

@@ -25,9 +25,7 @@ func TestAPatchOfAProtectedGroupIsProtectedUnderItsOwnKey(t *testing.T) {
 	ring := n.NewKeyring()
 	n.regroup(Bob, "create", Fire, Police)
 	ring.Give(Fire)
-	_, refused := n.bob.Dial(call.Request{Target: Fire, Keyless: true})
-	require.Equal(t, mcptt.CodeNoKey, refused.Code)
-	_, refused = n.bob.Dial(call.Request{Target: Fire})
+	_, refused := n.bob.Dial(call.Request{Target: Fire})
 	require.Equal(t, 488, refused.Status, "a radio that calls its clear group would not encrypt")
 
 	ring.Give(storm)

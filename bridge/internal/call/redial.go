@@ -65,11 +65,15 @@ func (r *redial) after(response *sipua.Message, at string, again func(at string)
 	return true
 }
 
-// mayBeGone reports whether a request that a patch has refused is worth trying in the user's own group. An ordinary
-// one is not if the patch has a call, which shows that it stands, or if the user is in their group's call already.
+// mayBeGone reports whether a request that a patch has refused is worth trying in the user's own group.
 func (r *redial) mayBeGone(patch string, why *mcptt.Refusal) bool {
-	u := r.user
-	return slices.Contains([]int{403, 404, 410, 480, 604}, why.Status) && (r.urgent || !u.m.hasOpenCallIn(patch) && !u.hasCallIn(r.own))
+	return slices.Contains([]int{403, 404, 410, 480, 604}, why.Status) && r.isWorthTryingOwn(patch)
+}
+
+// isWorthTryingOwn is false for an ordinary request if the patch has a call, which shows that it stands, or if the
+// user is in their group's call already.
+func (r *redial) isWorthTryingOwn(patch string) bool {
+	return r.urgent || !r.user.m.hasOpenCallIn(patch) && !r.user.hasCallIn(r.own)
 }
 
 func firstTime(tried *bool) bool {

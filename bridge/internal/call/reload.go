@@ -47,7 +47,13 @@ func (m *Manager) Commit(p *Plan) iter.Seq[func()] {
 	for _, u := range p.removed {
 		u.removed = true
 	}
+	outdated := m.findOutdated()
 	return func(yield func(func()) bool) {
+		for _, c := range outdated {
+			if !yield(c.reviewProtection) {
+				return
+			}
+		}
 		each := func(users []*User, step func(*User)) bool {
 			return !slices.ContainsFunc(users, func(u *User) bool { return !yield(func() { step(u) }) })
 		}
@@ -84,8 +90,6 @@ func (u *User) reconfigure(held []string) {
 		switch {
 		case !u.mayBeIn(c):
 			c.End(noLongerAllowed)
-		case c.isOutdatedByProtection():
-			c.End(nowProtected)
 		case u.Rights.ReceiveOnly && c.info.Open:
 			c.floor.GiveUp()
 			fallthrough

@@ -140,6 +140,7 @@ func (c *Call) setUrgency(change UrgencyChange, by Party) bool {
 		recordUrgency(c, before, "cancelled", by.ID)
 		c.watchCancel(before, by)
 		info.Urgency, info.Location, info.RaisedBy = after, nil, Party{}
+		c.endReprieve()
 		return true
 	}
 	return false

@@ -42,6 +42,7 @@ func (u *user) originateOnDemand(r signalling.Request, replaced owner) *mcptt.Re
 	l.ports.Signalling = r.Source.Addr()
 	request := u.readCallRequest(target, r.Content, r.Header)
 	request.KeyedByHop = r.SDP.Speech.KeyedByHop()
+	request.AnyNumber = !offeranswer.MustReserve(l.invite, l.offer)
 	if replaced != nil {
 		request.InPlaceOf = replaced.currentCall()
 	}
@@ -95,6 +96,9 @@ func (l *onDemand) Connect(answer signalling.Acceptance) {
 		proposal.Floor = ours
 		l.ports.Offer(proposal)
 	} else if !answeredEarly {
+		if c.Info().Opaque { // The tag covers the header, so all use the server's number. An answer may choose it (RFC 3264 §6.1).
+			l.first.PayloadType = c.Upstream().Format().PayloadType
+		}
 		l.ports.Answer(*l.offer, l.codecs().Reply(l.first, ours))
 	}
 	parts := multipart.Parts{signalling.SDPPart(l.ports.SDP())}

@@ -235,6 +235,9 @@ func (p *peer) formatFrom(offer *sdp.Description, c *call.Call) (codec.Format, *
 		return codec.Format{}, call.ProtectionFixed
 	}
 	if format, ok := offer.Speech.Match(current); ok {
+		if c.Info().Opaque && format.OctetAlign == current.OctetAlign {
+			format.PayloadType = current.PayloadType
+		}
 		return format, nil
 	}
 	return codec.Format{}, call.NoCommonCodec([]codec.Name{current.Name})

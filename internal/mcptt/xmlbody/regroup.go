@@ -15,10 +15,11 @@ const RegroupType = "application/vnd.3gpp.mcptt-regroup+xml"
 
 // Regroup says that a temporary group was made or removed.
 type Regroup struct {
-	ID      string // Of the temporary group.
-	Removed bool
-	Groups  []string // Its constituents. A regroup of users has none, and some servers list none.
-	Users   []string // Those whom a participating function is to tell.
+	ID       string // Of the temporary group.
+	Removed  bool
+	Template string   // The preconfigured group, whose configuration and GMK it takes (TS 23.379 §10.6.2.9).
+	Groups   []string // Its constituents. A regroup of users has none, and some servers list none.
+	Users    []string // Those whom a participating function is to tell.
 }
 
 const usersForRegroup = "users-for-regroup"
@@ -63,6 +64,7 @@ func readRegroup(root *safexml.Element) (Regroup, error) {
 	case action != "create" && !r.Removed:
 		return Regroup{}, fmt.Errorf("<regroup-action> is %.20q, want create or remove", action)
 	}
+	r.Template = innerText(params.Find("preconfigured-group"))
 	r.Groups, r.Users = entriesOf(params.Find("groups-for-regroup")), entriesOf(params.Find(usersForRegroup))
 	return r, nil
 }

@@ -27,6 +27,8 @@ type Proposal struct {
 	Protection *sdp.Speech
 	// AnyProfile lets the answers to an opaque offer say RTP/AVP, as some makers' do. The speech stays protected.
 	AnyProfile bool
+	// AnyNumber lets them choose the payload number of relayed speech, which the other side has yet to be told.
+	AnyNumber bool
 	// Preconditions lets the peer wait for its bearer. It suits an offer in an INVITE, not one in a 200.
 	Preconditions bool
 }
@@ -36,6 +38,7 @@ type firstOffer struct {
 	latest        bool // No other offer has followed it. It may get several answers, early and from forks.
 	requestsFloor bool
 	anyProfile    bool
+	anyNumber     bool
 	floor         sdp.Floor // As its answer settled it.
 	unaskedGrant  bool
 }
@@ -51,7 +54,8 @@ func (s *Stream) GrantedUnasked() bool { return s.first.unaskedGrant }
 
 // Offer returns the dialog's first offer.
 func (s *Stream) Offer(p Proposal) []byte {
-	if s.first = (firstOffer{latest: true, requestsFloor: p.RequestFloor, anyProfile: p.AnyProfile && s.opaque}); p.RequestFloor {
+	s.first = firstOffer{latest: true, requestsFloor: p.RequestFloor, anyProfile: p.AnyProfile && s.opaque, anyNumber: p.AnyNumber}
+	if p.RequestFloor {
 		p.Floor.ImplicitRequest, p.Floor.Granted = true, true
 	}
 	s.local, s.offered = s.describe(p.Floor, p.ICE, p.Formats...), p.Formats
@@ -134,8 +138,12 @@ func (s *Stream) TakeAnswer(answer *sdp.Description) error {
 		return NoCodecError{usable}
 	}
 	if s.Relayed() {
+		suits := SameOnTheWire
+		if s.first.latest && s.first.anyNumber {
+			suits = samePacking
+		}
 		remote.Speech.Formats = slices.DeleteFunc(remote.Speech.Formats, func(theirs codec.Format) bool {
-			return !slices.ContainsFunc(s.offered, func(ours codec.Format) bool { return SameOnTheWire(ours, theirs) })
+			return !slices.ContainsFunc(s.offered, func(ours codec.Format) bool { return suits(ours, theirs) })
 		})
 		if format, ok = remote.Speech.Choose(usable...); !ok {
 			return errOtherPacking
@@ -148,7 +156,9 @@ func (s *Stream) TakeAnswer(answer *sdp.Description) error {
 	receives = append(append(receives, format), among(remote.Speech.Named(), usable)...)
 
 	speech, ours := *s.local.Speech, format
-	ours.PayloadType = receives[slices.IndexFunc(receives, func(f codec.Format) bool { return samePacking(f, format) })].PayloadType
+	if !s.Relayed() {
+		ours.PayloadType = receives[slices.IndexFunc(receives, func(f codec.Format) bool { return samePacking(f, format) })].PayloadType
+	}
 	speech.Formats, speech.Preconditions = []codec.Format{ours}, remote.Speech.Preconditions.Reply()
 	speech.RTCP.Declined = speech.RTCP.Declined || remote.Speech.RTCP.Declined
 	speech.Crypto, s.local.Speech = s.hop.take(keys), &speech

@@ -27,7 +27,7 @@ type Identity struct {
 	// Expires is zero for a token from the configuration.
 	Expires time.Time
 	// AccessToken is the user's token from the OpenID Connect provider, for
-	// client mode. It is unset for other ways of signing in.
+	// client mode and for the KMS. It is unset for other ways of signing in.
 	AccessToken gatewayconfig.Secret
 
 	method  method

@@ -127,7 +127,7 @@ func (a *Authority) answerToToken(ctx context.Context, p *policy, try oidcAttemp
 		a.log.Warn("sign-in failed: the user is not configured", "user", truncate(id), "method", byProvider)
 		return protocol.Token{}, unauthorized("the user is not configured on this gateway")
 	}
-	if p.config.Upstream.Mode != gatewayconfig.ModeClient {
+	if p.config.Upstream.Mode != gatewayconfig.ModeClient && p.config.Keys.KMS == nil { // Nobody would be shown it.
 		accessToken = ""
 	}
 	a.log.Info("signed in", "user", user.ID, "method", byProvider)

@@ -44,6 +44,15 @@ func TestAlertIsSentAgainOnlyAfterAPassingFailure(t *testing.T) {
 	s.expectNothingFor("bob", "carol")
 }
 
+func TestAlertThatItsServerCannotOpenIsSentAgain(t *testing.T) {
+	s := start(t)
+	s.alert("alice", true)
+	s.expectAlert("bob", "true").Reply(403, `Warning: 399 pf "139 integrity protection check failed"`)
+	s.expectAlert("carol", "true").Reply(403, `Warning: 399 pf "140 unable to decrypt XML content"`)
+	s.expectAlert("bob", "true").Reply(200)
+	s.expectAlert("carol", "true").Reply(200)
+}
+
 func TestUndeliveredNewsIsAProblem(t *testing.T) {
 	s := start(t)
 	s.alert("alice", true)

@@ -3,7 +3,6 @@ package configcheck
 import (
 	"fmt"
 	"maps"
-	"net/netip"
 	"slices"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
@@ -57,35 +56,4 @@ func atConsoles(users *directory.Directory, ids []string) []string {
 		user := users.User(id)
 		return !console.Enabled() || console.OIDC == nil && !user.PasswordHash.IsSet() && len(user.Tokens) == 0
 	})
-}
-
-// bareSDES lists where the keys of a=crypto would cross a network in the clear (RFC 4568 §8.3).
-func bareSDES(config *gatewayconfig.Config) (list []string) {
-	try := func(key string, sdes bool, endpoints []gatewayconfig.Endpoint) {
-		i := slices.IndexFunc(endpoints, func(e gatewayconfig.Endpoint) bool {
-			address, _ := netip.ParseAddr(e.Host)
-			return e.Transport != "tls" && !address.IsLoopback() && e.Host != "localhost"
-		})
-		if sdes && i >= 0 {
-			list = append(list, fmt.Sprintf("%s.protection.sdes puts keys in SIP messages, which anyone can read on %s; use tls", key, endpoints[i]))
-		}
-	}
-	for _, p := range config.Plugins {
-		if pf := p.Participating; pf != nil {
-			hops := slices.Clone(pf.Upstream.NextHop)
-			for _, g := range pf.Groups {
-				if g.Upstream != nil {
-					hops = append(hops, g.Upstream.NextHop...)
-				}
-			}
-			try(p.Name+".upstream", pf.Upstream.Protection.SDES, hops)
-			try(p.Name+".radios", pf.Radios.Protection.SDES, slices.Concat(pf.Radios.NextHop, config.SIP.Listen))
-		}
-		if cf := p.Controlling; cf != nil {
-			for i, f := range cf.Participating {
-				try(fmt.Sprintf("%s.participating[%d]", p.Name, i), f.Protection.SDES, f.NextHop)
-			}
-		}
-	}
-	return list
 }

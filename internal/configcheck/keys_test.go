@@ -68,3 +68,42 @@ func TestCheckNotesSDESWithoutTLS(t *testing.T) {
 		require.Len(t, bareSDES(config), noted, hop)
 	}
 }
+
+func TestCheckNotesWhatUndoesAProtectedHop(t *testing.T) {
+	const (
+		client = "mode: client, protection: {csk_for: 'sip:cf@example.org'"
+		gms    = "gms: 'sip:gms@example.org', subscribe: {uri: 'sip:gms@example.org', next_hop: 'udp://192.0.2.2'}"
+	)
+	for _, c := range []struct {
+		upstream, keys, radios string
+		exposed                bool
+		overUDP                []string
+	}{
+		{upstream: "next_hop: 'udp://192.0.2.1'", keys: gms},
+		{upstream: "next_hop: 'udp://127.0.0.1', " + client + "}", exposed: true},
+		{upstream: "next_hop: 'tcp://192.0.2.1', " + client + "}", keys: gms, exposed: true, overUDP: []string{"pf.keys.subscribe"}},
+		{upstream: "next_hop: 'udp://192.0.2.1', " + client + ", encrypt: false}", overUDP: []string{"pf.upstream"}},
+		{upstream: "next_hop: 'udp://192.0.2.1'", radios: "next_hop: 'udp://192.0.2.3'", exposed: true, overUDP: []string{"pf.radios"}},
+	} {
+		p, err := gatewayconfig.ParseParticipating(fmt.Appendf(nil, `
+uri: sip:pf@example.org
+upstream: {uri: "sip:cf@example.org", %s}
+keys: {dir: keys, %s}
+radios: {%s}
+users: [{id: "sip:a@example.org"}, {id: "sip:b@example.org", public_id: "sip:1@example.org"}, {id: "sip:c@example.org"}]
+`, c.upstream, c.keys, c.radios), t.TempDir())
+		require.NoError(t, err)
+		if notes := exposedIDs(p); c.exposed {
+			require.Len(t, notes, 1, c)
+			require.Contains(t, notes[0], "of sip:a@example.org, sip:c@example.org;")
+		} else {
+			require.Empty(t, notes, c)
+		}
+		var overUDP []string
+		for _, note := range protectedOverUDP(&gatewayconfig.Config{Plugins: []gatewayconfig.Plugin{{Name: "pf", Participating: p}}}) {
+			key, _, _ := strings.Cut(note, ".protection")
+			overUDP = append(overUDP, key)
+		}
+		require.Equal(t, c.overUDP, overUDP, c)
+	}
+}

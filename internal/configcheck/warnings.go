@@ -21,12 +21,12 @@ func warnings(config *gatewayconfig.Config) (list []string) {
 		list = append(list, "nobody can sign in to a console yet; give a user a password_hash from `mcptt-gateway hash-password`")
 	}
 	if pf != nil {
-		list = append(list, keyWarnings(pf)...)
+		list = slices.Concat(list, keyWarnings(pf), exposedIDs(pf))
 	}
 	if pf != nil && cf != nil {
 		list = append(list, disagreements(pf, cf)...)
 	}
-	return slices.Concat(list, bareSDES(config), capacity.Warnings(config, descriptors.Limit()), unwritablePaths(config))
+	return slices.Concat(list, bareSDES(config), protectedOverUDP(config), capacity.Warnings(config, descriptors.Limit()), unwritablePaths(config))
 }
 
 // disagreements compares what the two plugins say of the groups that this gateway hosts.

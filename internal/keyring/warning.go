@@ -9,6 +9,8 @@ import (
 // Warning is about a user's key for a protected group, or without a group about the user's own keys.
 type Warning struct {
 	Group string
+	// Gateway marks a warning about the keys of keys.identity, among those of a user.
+	Gateway bool
 	// Until is when the keys run out. It is zero if there is no valid key now.
 	Until time.Time
 	// Cause says why no new key has come.
@@ -31,6 +33,19 @@ func (r *Ring) Warnings(user string) []Warning {
 		return nil
 	}
 	return r.warningsOf(r.supplies(h))
+}
+
+// GatewayWarnings lists the warnings about the keys of keys.identity, without which no radio can upload a CSK.
+func (r *Ring) GatewayWarnings() (list []Warning) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if h := r.holderOf(r.config.Identity); h != nil {
+		if own, due := r.ownSupply(h); due {
+			own.Gateway = true
+			list = r.warningsOf([]supply{own})
+		}
+	}
+	return list
 }
 
 func (r *Ring) warningsOf(supplies []supply) (list []Warning) {

@@ -226,3 +226,17 @@ func TestAClientWithOnlyARadioHasItsKeysFetchedForTheCSK(t *testing.T) {
 	require.Contains(t, g.Controller.Expect("REGISTER").Body, "application/mikey")
 	require.NotEmpty(t, kms.Given(supplyBob))
 }
+
+func TestConsolesAreWarnedOfTheGatewaysOwnKeys(t *testing.T) {
+	t.Parallel()
+	keys := keystest.Domain(t)
+	dir := keys.Dir(rig.ParticipatingURI)
+	g := rig.Start(t, rig.Set("participating.keys", rig.Map{"dir": dir, "warn_before": keystest.Period.String()}))
+	console := g.Console("bob", consoleclient.Options{})
+	warnings := supplyWarning(console, "keys.dir").Warnings
+	require.Len(t, warnings, 1)
+	require.True(t, warnings[0].Gateway)
+	require.NotZero(t, warnings[0].Until)
+	keys.WriteUser(dir, rig.ParticipatingURI, time.Now(), time.Now().Add(keystest.Period))
+	supplyWarning(console, "")
+}

@@ -74,7 +74,8 @@ import { Switchboard } from "./switchboard.js";
  *
  * A key that the gateway lacks for this user, or soon will.
  * @typedef {object} KeyWarning
- * @property {string} [group] Absent for the user's own keys.
+ * @property {string} [group] Absent for the user's own keys, and for the gateway's.
+ * @property {boolean} [gateway] True for the gateway's own keys, which radios need to sign in.
  * @property {number} [until] When the key runs out, in milliseconds since 1970. Absent if there is no valid key now.
  * @property {string} [cause] Why no new key has come.
  *
@@ -455,9 +456,9 @@ export class Client extends Emitter {
 }
 
 /**
- * @param {{group?: string, until?: string, cause?: string}} warning as the gateway sends it
+ * @param {{group?: string, gateway?: boolean, until?: string, cause?: string}} warning as the gateway sends it
  * @returns {KeyWarning}
  */
-function parseKeyWarning({ group, until, cause }) {
-  return { group, until: until ? Date.parse(until) : undefined, cause };
+function parseKeyWarning({ group, gateway, until, cause }) {
+  return { group, ...(gateway && { gateway }), until: until ? Date.parse(until) : undefined, cause };
 }

@@ -56,7 +56,9 @@ func (con *Console) describeEmergency(e call.EmergencyChanged) protocol.Emergenc
 
 func describeKeys(e call.KeyWarnings) (described protocol.Keys) {
 	for _, w := range e.Warnings {
-		described.Warnings = append(described.Warnings, protocol.KeyWarning{Group: w.Group, Until: wireTime(w.Until), Cause: mcptt.Truncate(w.Cause)})
+		described.Warnings = append(described.Warnings, protocol.KeyWarning{
+			Group: w.Group, Gateway: w.Gateway, Until: wireTime(w.Until), Cause: mcptt.Truncate(w.Cause),
+		})
 	}
 	return described
 }

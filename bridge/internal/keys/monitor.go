@@ -85,13 +85,13 @@ func (m *Monitor) report() (report keyring.Report, watching bool) {
 
 func (m *Monitor) look() {
 	report, _ := m.report()
-	problems := report.Problems()
+	problems, gateway := report.Problems(), m.base.Keys.GatewayWarnings()
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	m.log(problems, time.Now())
 	var users []string
 	for user, shown := range m.shown {
-		if !slices.Equal(shown, report.Warnings[user]) {
+		if !slices.Equal(shown, slices.Concat(report.Warnings[user], gateway)) {
 			users = append(users, user)
 		}
 	}

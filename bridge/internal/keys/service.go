@@ -137,7 +137,7 @@ func (s *Service) warnAll(users []string) {
 func (s *Service) warn(u *call.User, m *member) {
 	var warnings []keyring.Warning
 	if m.atConsole {
-		warnings = s.base.Keys.Warnings(u.ID)
+		warnings = slices.Concat(s.base.Keys.Warnings(u.ID), s.base.Keys.GatewayWarnings())
 	}
 	s.noteShown(u.ID, warnings, m.atConsole)
 	u.SetKeyWarnings(warnings)

@@ -21,6 +21,8 @@ type Keys struct {
 // KeyWarning is about the key of one group, or without a group about the user's own keys.
 type KeyWarning struct {
 	Group string `json:"group,omitempty"`
+	// Gateway means that it is about the gateway's own keys, which radios need to sign in, and not about the user's.
+	Gateway bool `json:"gateway,omitempty"`
 	// Until is when the key runs out. It is left out if there is no valid key now.
 	Until time.Time `json:"until,omitzero"`
 	// Cause says in plain words why no new key has come, if that is known.

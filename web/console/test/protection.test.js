@@ -84,6 +84,12 @@ test("the notices name what lacks a key, what soon will, and why", () => {
   assert.match(notices[1].text, /calls\. The key server does not answer\. Tell your administrator\.$/);
 });
 
+test("the gateway's keys are not taken for the user's own", () => {
+  const titles = (warning) => keyNotices(deskWith({ keyWarnings: [warning] })).map(({ title }) => title);
+  assert.deepEqual(titles({ gateway: true }), ["The gateway has no keys of its own."]);
+  assert.deepEqual(titles({ gateway: true, until: MARCH_3 }), ["The gateway's keys run out (Mar 03, 14:05)."]);
+});
+
 for (const [status, warning, cause, words] of [
   [488, "136 authentication of the MIKEY-SAKKE I_MESSAGE failed", 1, /key could not be verified/],
   [403, "139 integrity protection check failed", 2, /signature check failed/],

@@ -35,7 +35,8 @@ export function isProtected({ protect, call }) {
  * @returns {Notice[]} The gravest first.
  */
 export function keyNotices(desk) {
-  return [...faultNotices(desk), missingNotice(desk), expiryNotice(desk)].filter((notice) => !!notice);
+  const notices = [...faultNotices(desk), missingNotice(desk), gatewayNotice(desk), expiryNotice(desk)];
+  return notices.filter((notice) => !!notice);
 }
 
 /**
@@ -56,7 +57,7 @@ function faultNotices({ client, names }) {
  * @returns {Notice | undefined}
  */
 function missingNotice({ client, names }) {
-  const missing = client.keyWarnings.filter(({ until }) => !until).toSorted(ownFirst);
+  const missing = client.keyWarnings.filter(({ until, gateway }) => !until && !gateway).toSorted(ownFirst);
   if (missing.length === 0) return undefined;
   const title = `No key: ${brief(missing.map(({ group }) => (group ? names.of(group) : "private calls")))}.`;
   const text = ["You can neither hear nor talk in these protected calls.", ...causes(missing), `${TELL}.`];
@@ -68,13 +69,31 @@ function missingNotice({ client, names }) {
  * @returns {Notice | undefined}
  */
 function expiryNotice({ client, names }) {
-  const ending = client.keyWarnings.filter(({ until }) => until).toSorted((a, b) => Number(a.until) - Number(b.until));
+  const ending = client.keyWarnings
+    .filter(({ until, gateway }) => until && !gateway)
+    .toSorted((a, b) => Number(a.until) - Number(b.until));
   if (ending.length === 0) return undefined;
-  const dates = ending.map(({ group, until = 0 }) => {
-    return `${group ? names.of(group) : "your own keys"} (${dayAndClock(until).slice(0, -":00".length)})`;
-  });
+  const dates = ending.map(({ group, until = 0 }) => `${group ? names.of(group) : "your own keys"} (${minute(until)})`);
   const text = ["Protected calls will then fail.", ...causes(ending), `${TELL}.`];
   return { id: "key-expiry", title: `Keys run out: ${brief(dates)}.`, text: text.join(" ") };
+}
+
+/**
+ * @param {Desk} desk
+ * @returns {Notice | undefined}
+ */
+function gatewayNotice({ client }) {
+  const warning = client.keyWarnings.find(({ gateway }) => gateway);
+  if (!warning) return undefined;
+  const { until } = warning;
+  const title = until ? `The gateway's keys run out (${minute(until)}).` : "The gateway has no keys of its own.";
+  const effect = `Protected radios ${until ? "will then be unable to" : "cannot"} sign in.`;
+  return { id: "gateway-keys", grave: !until, title, text: [effect, ...causes([warning]), `${TELL}.`].join(" ") };
+}
+
+/** @param {number} time */
+function minute(time) {
+  return dayAndClock(time).slice(0, -":00".length);
 }
 
 /**

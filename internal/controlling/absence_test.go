@@ -83,6 +83,17 @@ func TestTheWarningCountsAMemberOnce(t *testing.T) {
 	require.Regexp(t, "members were left out.* count=1 ", s.log.String())
 }
 
+func TestAMismatchOfProtectionIsNotCountedAsOneOfCodecs(t *testing.T) {
+	s := start(t, crowd(4))
+	caller := s.newLeg().call(ask("prearranged", "u0", rig.Fire))
+	s.invited("u1").accept()
+	s.invited("u2").request.Reply(488, `Warning: 399 pf "protection: in any words"`)
+	leaves := s.invited("u3").accept()
+	caller.answered()
+	leaves.Bye(`Reason: SIP;cause=488;text="protection: in any words"`)
+	s.expectStatus(`"left_out_causes":"protection 2"`)
+}
+
 func TestRefreshBringsBackOnlyWhoWasLost(t *testing.T) {
 	for cause, invited := range map[string]bool{"503": true, "480": true, "200": false} {
 		t.Run(cause, func(t *testing.T) {

@@ -177,7 +177,7 @@ func (c *call) reconfigure() {
 		return
 	}
 	if c.outdatedByProtection() {
-		c.end(outcomeRefused, mustProtect)
+		c.end(outcomeRefused, mcptt.NowProtected)
 		return
 	}
 	if c.waiting != nil && c.group.member(c.waiting.user) == nil {

@@ -71,6 +71,9 @@ func (c *call) left(l *leg, end sipua.End) {
 		c.f.probeNode(l.node())
 	}
 	why := causeOfBye(status)
+	if end.Cause == sipua.RemoteBye && signalling.KeyFailureIn(end.Message) != nil {
+		why = causeProtection
+	}
 	if !c.f.Draining() { // In a drain the participants are meant to go.
 		c.missed(l.user, why)
 	}

@@ -64,7 +64,7 @@ func (c *call) endSparedCall() {
 	}
 	c.after(urgencyNewsTime, func() {
 		if c.outdatedByProtection() {
-			c.end(outcomeRefused, mustProtect)
+			c.end(outcomeRefused, mcptt.NowProtected)
 		}
 	})
 }

@@ -118,3 +118,18 @@ func TestARevokedKeySetOrCertificateTakesEffect(t *testing.T) {
 		require.True(t, b.Expects(alice), name)
 	}
 }
+
+func TestAFolderThatCannotSayWhoHasKeysLetsNoCallGoClear(t *testing.T) {
+	t.Parallel()
+	cut := keystest.Domain(t).Dir(bob)
+	require.NoError(t, os.WriteFile(filepath.Join(cut, "alice.xml"), []byte("<KmsResponse"), 0o600))
+	for name, dir := range map[string]string{"missing": filepath.Join(t.TempDir(), "keys"), "empty": t.TempDir(), "unreadable": cut} {
+		b := newBench(t, inFolder(dir))
+		require.True(t, b.Expects(alice), name)
+		_, _, err := b.seal(Sealing{Purpose: mikey.PCK, Sender: alice, Recipient: bob})
+		require.ErrorIs(t, err, ErrNoKey, name)
+
+		b.reload(inFolder(keystest.Domain(t).Dir(bob)))
+		require.False(t, b.Expects(alice), name)
+	}
+}

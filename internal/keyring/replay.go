@@ -21,7 +21,7 @@ const (
 )
 
 var (
-	errStale  = reasoned{errors.New("its timestamp is more than 300 s from the gateway's clock"), "stale"}
+	errStale  = reasoned{ErrStale, "stale"}
 	errReplay = reasoned{errors.New("it has been used before"), "replay"}
 )
 

@@ -23,6 +23,8 @@ var (
 	ErrNoKey = errors.New("the gateway has no valid key")
 	// ErrBusy means that the message was over a rate limit, and was not looked at.
 	ErrBusy = errors.New("the gateway has too many key messages to work on")
+	// ErrStale means that the message is too old or too new, or that a clock is wrong.
+	ErrStale = errors.New("its timestamp is more than 300 s from the gateway's clock")
 )
 
 // Options are what a ring stands on.
@@ -97,7 +99,8 @@ func (r *Ring) Enabled() bool {
 	return r.config.Enabled()
 }
 
-// Expects reports whether a user has or had keys, or a KMS will be asked for them. Their calls must then not go clear.
+// Expects reports whether a user has or had keys, a KMS will be asked for them, or keys.dir is in no state
+// to say. Their calls must then not go clear.
 func (r *Ring) Expects(user string) bool {
 	if !r.Enabled() {
 		return false
@@ -108,7 +111,14 @@ func (r *Ring) Expects(user string) bool {
 	return h != nil && r.expects(h)
 }
 
-func (r *Ring) expects(h *holder) bool { return h.hadKeys || r.tokenOf(h) != "" }
+func (r *Ring) expects(h *holder) bool {
+	return h.hadKeys || r.tokenOf(h) != "" || r.folderMayHideKeys() && !r.isIdentity(h)
+}
+
+// folderMayHideKeys reports whether keys.dir is missing or empty, or cannot be read in full.
+func (r *Ring) folderMayHideKeys() bool {
+	return r.config.Dir != "" && (r.filed.empty() || len(r.folderFaults) > 0)
+}
 
 // Spelling is a user's ID as their KMS writes it. That is the text from which a GUK-ID and the XML keys are derived.
 // It is the given ID if there is no key set for the user.

@@ -75,13 +75,25 @@ const noKey = "no key: "
 // NoKey is the 488 for a protected call whose key the gateway lacks.
 func NoKey(text string) *Refusal { return &Refusal{488, noKey + text, CodeNoKey} }
 
-// AboutKeys reports whether a warning says that a key is missing or has failed.
+// mismatch begins the warning of a [Mismatch]. Package stream begins its errors about protection in the same way.
+const mismatch = "protection: "
+
+// Mismatch is the 488 for speech that the two ends would not protect in the same way.
+func Mismatch(text string) *Refusal { return NotAcceptable(mismatch + text) }
+
+// IsMismatch reports whether a warning is that of a [Mismatch].
+func IsMismatch(warning string) bool { return strings.HasPrefix(warning, mismatch) }
+
+// NowProtected ends the clear call of a group that a reload has protected. Its text is a wire constant.
+var NowProtected = Mismatch("the group is now protected")
+
+// AboutKeys reports whether a warning says that a key is missing or has failed, or that protection does not match.
 func AboutKeys(warning string) bool {
 	switch WarningNumber(warning) {
 	case KeyNotAuthentic.Number(), IntegrityFailed.Number(), NotDecrypted.Number():
 		return true
 	}
-	return strings.HasPrefix(warning, noKey)
+	return strings.HasPrefix(warning, noKey) || IsMismatch(warning)
 }
 
 // BadMedia is the 488 for an offer or answer, or nil for no error.

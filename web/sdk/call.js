@@ -64,6 +64,8 @@ export class Call extends Emitter {
   decrypted = false;
   /** @type {KeyFault | undefined} What a decrypted call cannot do at present, for want of a key. */
   keyFault;
+  /** @type {"clear" | "invalid" | undefined} With `cannot_hear`, what is wrong with the speech if no key is missing. */
+  unheard;
   /** @type {Uint8Array | undefined} The I_MESSAGE that the gateway opened for an incoming private call. */
   keyMessage;
   /** @type {Position | undefined} */

@@ -67,7 +67,9 @@ export class Line {
     if (isNew && details.state === "ended" && this.call) return;
     if (isNew) this.end({ reason: "released" });
     if (isNew && details.outgoing) this.#step({ type: "originated" });
-    if (!isNew && this.#details.state === "incoming" && details.state === "connected") this.#step({ type: "answered" });
+    // A call that the user has answered cannot be refused, but for its key, which is judged only with the Connect.
+    const isAnswered = !isNew && this.#details.state === "incoming" && details.state === "connected";
+    if (isAnswered && !details.protected && !details.key_message) this.#step({ type: "answered" });
     this.#details = details;
     if (isNew) this.#begin();
     else if (details.state !== "ended") this.call?.update(this.#describe());
@@ -116,13 +118,22 @@ export class Line {
     this.key = this.#newKey();
     this.#connect = "awaited";
     call.update({ ...this.#describe(), muted: !this.#details.outgoing });
+    // If the call has gone meanwhile, there is nothing left to refuse.
+    if (this.#ringsInVain) this.#host.request({ type: "decline", call: call.id, no_key: true }).catch(() => {});
     this.#host.onCall(call);
+  }
+
+  /** The call waits for an answer, and would then be refused, since nobody here takes its key. */
+  get #ringsInVain() {
+    const { state, kind, protected: isSealed } = this.#details;
+    return state === "incoming" && kind === "private" && !!isSealed && !this.#host.screening.onKeyMessage;
   }
 
   #newKey() {
     return new Key({
       user: this.#host.profile().user,
       send: (message) => this.#host.send(encodeFloor({ ...message, indicator: this.#indicatorFor(message) })),
+      isSealed: () => !!this.call?.protected,
       show: (changes) => this.call?.update(changes),
       updateTransmit: this.#host.updateTransmit,
       encodedMs: this.#host.encodedMs,
@@ -132,8 +143,9 @@ export class Line {
   /** @returns {Partial<Call>} */
   #describe() {
     const { state, kind, group, patch, peer, alias, session, location, ...rest } = this.#details;
+    const isBetween = state === "ended" || (state === "connected" && !this.call?.connect) || this.#ringsInVain;
     return {
-      state: state === "ended" || (state === "connected" && !this.call?.connect) ? "connecting" : state,
+      state: isBetween ? "connecting" : state,
       kind: kind || undefined,
       outgoing: !!rest.outgoing,
       group,
@@ -148,6 +160,7 @@ export class Line {
       protected: !!rest.protected,
       decrypted: !!rest.decrypted,
       keyFault: rest.key_fault || undefined,
+      unheard: rest.unheard || undefined,
       keyMessage: this.call?.keyMessage ?? fromBase64(rest.key_message),
       participants: rest.participants ?? [],
     };

@@ -15,12 +15,15 @@ import { QueuePosition } from "./wire/floor.js";
  * @typedef {object} KeyHost
  * @property {{id: string, alias?: string}} user
  * @property {(message: FloorMessage) => void} send
+ * @property {() => boolean} isSealed The call is encrypted, and the gateway has no key for it.
  * @property {(changes: Partial<Call>) => void} show
  * @property {() => void} updateTransmit
  * @property {() => Promise<number | undefined>} encodedMs
  */
 
 const WARNING_MS = 5000;
+/** As the gateway words it in a call with floor control. */
+const NO_KEY = "no key to encrypt with";
 
 /** @type {Record<number, DenyReason>} TS 24.380 §8.2.6.2 */
 const DENY_REASONS = {
@@ -114,6 +117,7 @@ export class Key {
   #ask({ override }) {
     this.#queued = false;
     if (this.#machine) this.#step({ type: "pressed", override });
+    else if (this.#host.isSealed()) this.#lose("denied", "other", NO_KEY);
     else this.#startTalking(undefined);
   }
 
@@ -164,9 +168,9 @@ export class Key {
       case "in_queue":
         return void this.#enqueued(effect.position);
       case "denied":
-        return void this.#lose("denied", this.#denyReason(effect.cause?.code));
+        return void this.#lose("denied", this.#denyReason(effect.cause?.code), effect.cause?.text);
       case "revoked":
-        return void this.#lose("revoked", REVOKE_REASONS[effect.cause?.code ?? 0] ?? "other");
+        return void this.#lose("revoked", REVOKE_REASONS[effect.cause?.code ?? 0] ?? "other", effect.cause?.text);
       case "timed_out":
         return void this.#lose("denied", "no_answer");
     }
@@ -200,9 +204,11 @@ export class Key {
   /**
    * @param {"denied" | "revoked"} outcome
    * @param {DenyReason | RevokeReason} reason
+   * @param {string} [phrase] The floor server's own words, which are all there is for a reason that has no code.
    */
-  #lose(outcome, reason) {
-    this.#press?.report(outcome, { reason });
+  #lose(outcome, reason, phrase) {
+    const message = reason === "other" && phrase?.replace(/^./, (first) => first.toUpperCase());
+    this.#press?.report(outcome, message ? { reason, message } : { reason });
     this.#press = undefined;
     this.#host.updateTransmit();
   }

@@ -27,9 +27,10 @@ func (c serverDialog) handler() sipua.DialogHandler {
 	}
 }
 
-// hangUp gives a group call's BYE the status alone. Only a private call has a caller to whom a warning is passed on.
+// hangUp gives a group call's BYE the status alone, unless that would pass for a matter of codecs.
+// Only a private call has a caller to whom a warning is passed on.
 func (c serverDialog) hangUp(why mcptt.EndCause) {
-	if c.dialog != nil && c.info.InGroup() && why.Refusal != nil {
+	if c.dialog != nil && c.info.InGroup() && why.Refusal != nil && !mcptt.IsMismatch(why.Refusal.Warning) {
 		why = mcptt.EndWith(why.Reason, why.Refusal.Status)
 	}
 	signalling.HangUp(c.invite.transaction(), c.dialog, why)

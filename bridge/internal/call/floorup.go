@@ -125,9 +125,11 @@ func (r *FloorRelay) toServer(packet []byte) {
 }
 
 // GiveUp releases the floor, or withdraws the request, for a client that cannot or may not.
-func (r *FloorRelay) GiveUp() {
+func (r *FloorRelay) GiveUp() { r.giveUp("") }
+
+func (r *FloorRelay) giveUp(phrase string) {
 	if r.state.Holding {
-		r.Tell(r.call.leg, floor.Message{Type: floor.Revoke, RevokeCause: floor.RevokeOther})
+		r.Tell(r.call.leg, floor.Message{Type: floor.Revoke, RevokeCause: floor.RevokeOther, CauseText: phrase})
 	} else if !r.claimed() {
 		return
 	}

@@ -34,7 +34,8 @@ func (m *Manager) keyring() Keyring {
 var (
 	noGroupKey = mcptt.NoKey("the call is encrypted, and the gateway does not have this user's key for the group")
 	noOwnKeys  = mcptt.NoKey("the call must be encrypted, and this user's keys are missing or have run out")
-	unkeyed    = mcptt.NotAcceptable("a console cannot take SRTP speech that comes with no key")
+	// unkeyed has not the code of a NoKey, since no key of the gateway's would help.
+	unkeyed = mcptt.NotAcceptable(mcptt.NoKey("the call is encrypted with SRTP, and the caller sent no key").Warning)
 )
 
 // callKeys is what protects a call's speech.
@@ -54,6 +55,9 @@ type callKeys struct {
 	sparedSession string
 	// These say whose clear speech has been logged.
 	radioWasClear, serverWasClear bool
+
+	// unheard is why the speech that arrives does not open.
+	unheard error
 
 	// speech is set once Info.Decrypted is.
 	speech  *protect.Speech

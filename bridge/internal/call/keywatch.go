@@ -120,27 +120,32 @@ func (c *Call) reviewGMK() {
 		}
 		c.keysChanged()
 		if !has && c.info.Open && !c.leg.Capabilities().Native {
-			c.floor.GiveUp()
+			c.floor.giveUp(denyForKey.CauseText)
 		}
 	}
 }
 
 // takeKeyFaults takes the port's word on the speech that arrives. Its word on sending would come too late for a press.
 func (c *Call) takeKeyFaults(faults media.KeyFaults) {
-	fault := faults.Open != nil
-	if c.info.Ended || c.info.CannotHear == fault {
+	if c.info.Ended || errors.Is(faults.Open, c.keys.unheard) {
 		return
 	}
-	if c.info.CannotHear = fault; fault {
+	if c.keys.unheard, c.info.CannotHear = faults.Open, faults.Open != nil; c.info.CannotHear {
 		c.recordKeyFailure("consoles cannot hear a call", faults.Open)
 	}
 	c.keysChanged()
 }
 
+// WhyUnheard is the error of package protect behind Info.CannotHear, or nil.
+func (c *Call) WhyUnheard() error { return c.keys.unheard }
+
 // lacksKeyToTalk reports whether nothing that a leg said could be sent.
 func (c *Call) lacksKeyToTalk(l Leg) bool {
-	if !c.keys.speech.InGroup() || l.Capabilities().Native {
+	switch {
+	case l.Capabilities().Native:
 		return false
+	case !c.keys.speech.InGroup():
+		return c.info.Sealed()
 	}
 	c.reviewGMK()
 	return c.info.CannotTalk

@@ -16,8 +16,11 @@ import (
 var (
 	keysBusy = &mcptt.Refusal{Status: 503, Warning: keyring.ErrBusy.Error(), Code: mcptt.CodeLimit}
 	// badPCK is the console's wording of warning 136. It does not name the caller, who may be hidden.
-	badPCK = mcptt.NoKey("the call is encrypted, and its key is not authentic or cannot be opened")
-	noSeal = mcptt.NoKey("the call must be encrypted, and no key could be made for the called user")
+	badPCK   = mcptt.NoKey("the call is encrypted, and its key is not authentic or cannot be opened")
+	stalePCK = mcptt.NoKey("the call's key is dated over 5 minutes from now, so the caller's or the gateway's clock may be wrong")
+	noSeal   = mcptt.NoKey("the call must be encrypted, and no key could be made for the called user")
+
+	errNoKeySet = errors.New("the user has no keys; add their key set to keys.dir, or get it from a KMS")
 )
 
 // AwaitsKey reports whether the call's key is being opened. Until then no console may be told of the call.
@@ -81,6 +84,8 @@ func (c *Call) failToOpen(err error) {
 		toServer, toConsole = keysBusy, keysBusy
 	case errors.Is(err, keyring.ErrNoKey):
 		toConsole = noOwnKeys
+	case errors.Is(err, keyring.ErrStale):
+		toConsole = stalePCK
 	}
 	c.keys.failure = toConsole
 	c.recordKeyFailure("a private call's key was not opened", err)
@@ -89,7 +94,7 @@ func (c *Call) failToOpen(err error) {
 	}
 	c.user.notify(c.missed(toConsole))
 	var radio Leg
-	if toConsole != badPCK {
+	if toConsole != badPCK && toConsole != stalePCK {
 		radio = c.nextLeg(c.seats[0])
 	}
 	if radio == nil {
@@ -101,6 +106,14 @@ func (c *Call) failToOpen(err error) {
 	}
 	c.stopConfirmTimer()
 	c.present(radio)
+}
+
+// Refuse takes out a leg whose client will not have the call. If the gateway left the key to a console, the log says why it did.
+func (c *Call) Refuse(l Leg, r *mcptt.Refusal) {
+	if r == mcptt.KeyNotAuthentic && c.info.Sealed() && !l.Capabilities().Native && len(c.seats) == 1 {
+		c.recordKeyFailure("a console refused a protected private call", errNoKeySet)
+	}
+	c.Drop(l, mcptt.EndCause{Reason: mcptt.EndRefused, Refusal: r})
 }
 
 // inheritPCK takes over the key of the call that this one stands in for, whose message would now count as a replay.

@@ -13,10 +13,10 @@ import (
 // This file decides whether a call's speech is protected end to end (TS 33.180 §7). Once it is, it stays so.
 
 var (
-	mustBeProtected = mcptt.NotAcceptable("speech in this group must be protected under the group's key")
-	privateInClear  = mcptt.NotAcceptable("private calls must be protected; offer a key in a=key-mgmt:mikey")
+	mustBeProtected = mcptt.Mismatch("speech in this group must be protected under the group's key")
+	privateInClear  = mcptt.Mismatch("private calls must be protected; offer a key in a=key-mgmt:mikey")
 	// nowProtected is a fault, after which a client calls again.
-	nowProtected = mcptt.EndCause{Reason: mcptt.EndFault, Refusal: mustBeProtected}
+	nowProtected = mcptt.EndCause{Reason: mcptt.EndFault, Refusal: mcptt.NowProtected}
 )
 
 // ProtectsGroup reports whether the configuration protects a group, or a temporary one's template or any group in it.

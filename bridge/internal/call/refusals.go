@@ -12,7 +12,7 @@ var (
 	UserAway        = &mcptt.Refusal{Status: 480, Warning: "the user is not signed in", Code: mcptt.CodeUnavailable}
 	UserBusy        = &mcptt.Refusal{Status: 486, Warning: "every session of the user is in use", Code: mcptt.CodeNoLine}
 	AlreadyInCall   = &mcptt.Refusal{Status: 486, Warning: "the user is already in this call", Code: mcptt.CodeWrongState}
-	ProtectionFixed = mcptt.NotAcceptable("the protection of speech, and the format of protected speech, cannot change in a call")
+	ProtectionFixed = mcptt.Mismatch("the protection of speech, and the format of protected speech, cannot change in a call")
 	NotReserved     = &mcptt.Refusal{Status: offeranswer.Status, Warning: offeranswer.Warning, Code: mcptt.CodeUnavailable}
 	// NotReplaceable stands for a refusal that sipua has sent already.
 	NotReplaceable = &mcptt.Refusal{Status: 481, Warning: "the dialog in Replaces cannot be replaced", Code: mcptt.CodeUnknownCall}

@@ -122,7 +122,7 @@ func (s *Session) release(c *Call, release participating.Release) {
 	switch {
 	case c == nil:
 	case release.Reason == participating.ReasonRefused:
-		c.Drop(s.client, mcptt.EndCause{Reason: mcptt.EndRefused, Refusal: refusalOf(release.Refusal)})
+		c.Refuse(s.client, refusalOf(release.Refusal))
 	case release.Reason == participating.ReasonUnacknowledged:
 		s.client.Overdue()
 		c.Lose(s.client, mcptt.EndWith(mcptt.EndUnacknowledged, 480))

@@ -44,6 +44,8 @@ func (l *line) decline() {
 	l.call().Drop(l, mcptt.EndCause{Reason: mcptt.EndDeclined, Refusal: mcptt.UserDeclined})
 }
 
+func (l *line) refuseKey() { l.call().Refuse(l, mcptt.KeyNotAuthentic) }
+
 func (l *line) hangUp() {
 	if l.state == protocol.StateIncoming {
 		l.decline()

@@ -28,7 +28,11 @@ func (con *Console) serve(data []byte) {
 	case protocol.AnswerCall:
 		done(con.onRinging(command.Call, func(l *line) { l.connectIncoming(true) }))
 	case protocol.DeclineCall:
-		done(con.onRinging(command.Call, (*line).decline))
+		decline := (*line).decline
+		if command.NoKey {
+			decline = (*line).refuseKey
+		}
+		done(con.onRinging(command.Call, decline))
 	case protocol.LeaveCall:
 		done(con.onCall(command.Call, (*line).hangUp))
 	case protocol.UpgradeCall:

@@ -10,6 +10,7 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/emergency"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/protect"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/floor"
 )
 
@@ -86,7 +87,9 @@ func TestNoFloorIsHeldWithoutAKeyToSendWith(t *testing.T) {
 
 	ring.Withdraw(fire)
 	d.awaitFault(protocol.KeyExpired)
-	require.Equal(t, floor.Revoke, d.nextFloor().Type)
+	revoke := d.nextFloor()
+	require.Equal(t, floor.Revoke, revoke.Type)
+	require.Contains(t, revoke.CauseText, "no key")
 	require.Equal(t, floor.Release, server.Media.NextFloor().Type)
 	d.sendFloor(floor.Request)
 	require.Equal(t, floor.Deny, d.nextFloor().Type)
@@ -117,6 +120,26 @@ func TestACallWaitsForAKeyThatIsOnItsWay(t *testing.T) {
 	ring.Give(fire)
 	ring.Finish(nil)
 	require.NotNil(t, d.Server.Sent("INVITE"))
+}
+
+func TestOnlyAMissingKeyIsPutDownToTheGateway(t *testing.T) {
+	for why, want := range map[error]protocol.Unheard{
+		nil: "", protect.ErrNoKey: "", protect.ErrUnprotected: protocol.UnheardClear,
+		protect.ErrForged: protocol.UnheardInvalid, protect.ErrReplayed: protocol.UnheardInvalid,
+	} {
+		require.Equal(t, want, unheardOf(why), why)
+	}
+}
+
+func TestTheEndOfAClearCallSaysThatItsGroupIsNowProtected(t *testing.T) {
+	d := newRoom(t).connect(3)
+	server := d.invite(invitation{group: police})
+	server.Send("BYE", calltest.Message{Headers: []string{`Reason: SIP;cause=488;text="` + mcptt.NowProtected.Warning + `"`}})
+	require.Equal(t, mcptt.NowProtected.Warning, d.latest().End.Warning)
+
+	server = d.invite(invitation{group: fire})
+	d.Reload(protectFire)
+	require.Contains(t, server.Sent("BYE").Header("Reason"), mcptt.NowProtected.Warning)
 }
 
 type noStore struct{}

@@ -12,6 +12,7 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/internal/keyring"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
+	"github.com/mcptt-bridge/mcptt-bridge/mcpc/floor"
 )
 
 var (
@@ -68,6 +69,7 @@ func TestAPrivateCallWhoseKeyDoesNotOpenIsMissed(t *testing.T) {
 	}{
 		"a forgery":   {errors.New("bad signature"), 488, "136", protocol.CodeNoKey, "not authentic"},
 		"our own key": {keyring.ErrNoKey, 488, "136", protocol.CodeNoKey, "run out"},
+		"an old key":  {keyring.ErrStale, 488, "136", protocol.CodeNoKey, "clock"},
 		"a flood":     {keyring.ErrBusy, 503, "the", protocol.CodeLimit, "too many"},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -139,6 +141,7 @@ func TestAPrivateCallIsNeverTriedInTheClear(t *testing.T) {
 	ring.Finish(nil)
 	require.NotNil(t, d.accept(d.Server.Expect("INVITE")).Sent("BYE"), "the answer says RTP/AVP")
 	require.Equal(t, 488, d.latest().End.Status)
+	require.True(t, mcptt.IsMismatch(d.latest().End.Warning))
 	require.Nil(t, d.Server.Sent("INVITE"))
 }
 
@@ -170,4 +173,27 @@ func TestTheCalleesKeyFailureReachesTheCaller(t *testing.T) {
 	disconnect, err := mcpc.Unmarshal(d.packets[shown.Line][1])
 	require.NoError(t, err)
 	require.Equal(t, new(mcpc.CauseDecryptionFailed), disconnect.(mcpc.Disconnect).Cause)
+}
+
+func TestAConsoleRefusesARingingCallForItsKey(t *testing.T) {
+	d := newRoom(t).connect(3)
+	server := d.invite(invitation{manual: true, edit: withSRTP(true)})
+	require.Nil(t, d.ask(protocol.DeclineCall{Call: server.number, NoKey: true}).Error)
+	require.Equal(t, mcptt.KeyNotAuthentic.Warning, server.Final().Warning())
+	require.EqualValues(t, mcptt.EndRefused, d.latest().End.Reason)
+}
+
+func TestNoFloorIsGrantedInACallThatTheGatewayHasNotOpened(t *testing.T) {
+	d := newRoom(t).connect(3)
+	server := d.invite(keyedCall)
+	d.sendFloor(floor.Request)
+	require.Equal(t, floor.Deny, d.nextFloor().Type)
+	server.Media.SendFloor(floor.Message{Type: floor.Granted})
+	require.Equal(t, floor.Deny, d.nextFloor().Type, "a grant that nobody asked for")
+}
+
+func TestAnEncryptedCallWithNoKeyIsMissedAsSuch(t *testing.T) {
+	d := newRoom(t).connect(3)
+	require.Equal(t, 488, d.invite(invitation{edit: withSRTP(false)}).Status())
+	require.True(t, mcptt.AboutKeys(newsOf[protocol.Missed](d)[0].Error.Message))
 }

@@ -3,11 +3,13 @@ package console
 import (
 	"cmp"
 	"encoding/json"
+	"errors"
 
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/call"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/conference"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/media/protect"
 )
 
 // This file words the call package's terms in those of the console protocol.
@@ -27,7 +29,7 @@ func (l *line) describe(c *call.Call, state protocol.State) protocol.Call {
 		Peer: mcptt.Truncate(peer.ID), Alias: mcptt.Truncate(peer.Alias), Session: mcptt.Truncate(info.SessionURI),
 		Urgency: wordOf(info.Urgency), Broadcast: info.Broadcast,
 		Protected: info.Sealed() && !info.Outgoing, Decrypted: info.Decrypted, KeyFault: keyFaultOf(info), KeyMessage: c.OpenedKeyMessage(),
-		Location: locationOf(info.Location), Participants: participantsOf(c.Roster().Participants()),
+		Unheard: unheardOf(c.WhyUnheard()), Location: locationOf(info.Location), Participants: participantsOf(c.Roster().Participants()),
 	}
 	if floor := c.Floor().State(); floor.Enabled && state == protocol.StateConnected {
 		described.Floor = &protocol.Floor{Priority: floor.Priority, Queueing: floor.Queueing, Implicit: floor.Implicit && l.outgoing && c.Leg() == l}
@@ -42,6 +44,16 @@ func keyFaultOf(info call.Info) protocol.KeyFault {
 		return protocol.KeyUnknown
 	case info.CannotTalk:
 		return protocol.KeyExpired
+	}
+	return ""
+}
+
+func unheardOf(why error) protocol.Unheard {
+	switch {
+	case errors.Is(why, protect.ErrUnprotected):
+		return protocol.UnheardClear
+	case errors.Is(why, protect.ErrForged), errors.Is(why, protect.ErrReplayed):
+		return protocol.UnheardInvalid
 	}
 	return ""
 }

@@ -124,9 +124,9 @@ func (s *Session) checkProtection(offer *sdp.Description, target string) *mcptt.
 	case offer == nil || offer.Speech == nil:
 		return nil
 	case offer.Speech.Secure && len(offer.Speech.KeyMessage) == 0 && !s.ports.Secure() && !s.service.calls.ProtectsGroup(target):
-		return mcptt.NotAcceptable("RTP/SAVP needs a key in a=key-mgmt:mikey, or a session under RTP/SAVP")
+		return mcptt.Mismatch("RTP/SAVP needs a key in a=key-mgmt:mikey, or a session under RTP/SAVP")
 	case offer.Speech.KeyedByHop() && !s.ports.KeyedByHop():
-		return mcptt.NotAcceptable("a=crypto needs a session that was set up with it")
+		return mcptt.Mismatch("a=crypto needs a session that was set up with it")
 	}
 	return mcptt.BadMedia(stream.Check(*offer))
 }

@@ -69,6 +69,8 @@ type AnswerCall struct {
 // DeclineCall refuses a call in StateIncoming.
 type DeclineCall struct {
 	Call uint64 `json:"call"`
+	// NoKey means that the client cannot use the call's key, and has not asked its user.
+	NoKey bool `json:"no_key,omitempty"`
 }
 
 // LeaveCall leaves, hangs up or cancels a call.

@@ -58,6 +58,8 @@ type Call struct {
 	Decrypted bool `json:"decrypted,omitempty"`
 	// KeyFault is set while a decrypted call lacks a key.
 	KeyFault KeyFault `json:"key_fault,omitempty"`
+	// Unheard is set if speech cannot be heard for another reason than a missing key.
+	Unheard Unheard `json:"unheard,omitempty"`
 	// KeyMessage is the I_MESSAGE that the gateway opened for an incoming private call. The Connect then has none.
 	KeyMessage []byte `json:"key_message,omitempty"`
 }

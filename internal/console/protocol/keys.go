@@ -13,6 +13,17 @@ const (
 	KeyExpired KeyFault = "cannot_talk"
 )
 
+// Unheard is what is wrong with speech that the gateway cannot open.
+type Unheard string
+
+// The reasons.
+const (
+	// UnheardClear means that the talker does not encrypt.
+	UnheardClear Unheard = "clear"
+	// UnheardInvalid means that the packets fail their integrity check, or are repeats.
+	UnheardInvalid Unheard = "invalid"
+)
+
 // Keys is all that the user's keys lack, or soon will. With no warning, all is well.
 type Keys struct {
 	Warnings []KeyWarning `json:"warnings,omitempty"`

@@ -21,7 +21,7 @@ var requestTexts = map[string]Request{
 	},
 	`{"type":"call","session":"sip:c@x;gr=1"}`:       {0, StartCall{Session: "sip:c@x;gr=1"}},
 	`{"type":"answer","call":7}`:                     {0, AnswerCall{7}},
-	`{"type":"decline","call":7}`:                    {0, DeclineCall{7}},
+	`{"type":"decline","call":7}`:                    {0, DeclineCall{Call: 7}},
 	`{"type":"leave","id":3,"call":7}`:               {3, LeaveCall{7}},
 	`{"type":"upgrade","call":7,"urgency":"normal"}`: {0, UpgradeCall{7, UrgencyNormal}},
 	`{"type":"transmit","calls":[1,2]}`:              {0, Transmit{[]uint64{1, 2}}},

@@ -12,7 +12,17 @@ import (
 
 var keyFailures = []*mcptt.Refusal{mcptt.KeyNotAuthentic, mcptt.IntegrityFailed, mcptt.NotDecrypted}
 
+// anyMismatch stands for each such warning, so that no peer's text is passed on.
+var anyMismatch = mcptt.Mismatch("the two ends do not protect speech in the same way")
+
 func keyFailure(status int, warning string) *mcptt.Refusal {
+	switch {
+	case status != anyMismatch.Status:
+	case warning == mcptt.NowProtected.Warning:
+		return mcptt.NowProtected
+	case mcptt.IsMismatch(warning):
+		return anyMismatch
+	}
 	for _, known := range keyFailures {
 		if known.Status == status && known.Number() == mcptt.WarningNumber(warning) {
 			return known
@@ -32,7 +42,7 @@ func Bye(dialog *sipua.Dialog, why *mcptt.Refusal) {
 	}
 }
 
-// KeyFailureIn returns the failure of a key that a BYE gives as its cause, or nil.
+// KeyFailureIn returns the failure of a key, or the mismatch of protection, that a BYE gives as its cause, or nil.
 func KeyFailureIn(bye *sipua.Message) *mcptt.Refusal {
 	for _, reason := range bye.Headers("Reason") {
 		text, _ := sipua.Param(reason, "text")

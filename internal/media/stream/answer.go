@@ -10,9 +10,10 @@ import (
 
 var (
 	errNoSpeech   = errors.New("the offer has no speech stream")
-	errNotRevised = errors.New("the codec and the protection cannot change before the call is answered")
+	errNotRevised = errors.New("the codec cannot change before the call is answered")
+	errReprotects = mismatch("the protection of speech cannot change before the call is answered")
 	errNoControl  = errors.New("the control stream cannot be removed before the call is answered")
-	errUnprotects = errors.New("protected speech cannot go on under RTP/AVP, or with a=crypto")
+	errUnprotects = mismatch("protected speech cannot go on under RTP/AVP, or with a=crypto")
 )
 
 // Reply is the owner's part in an answer.
@@ -69,8 +70,11 @@ func (s *Stream) Revise(offer sdp.Description) error {
 	if err := s.Check(offer); err != nil {
 		return err
 	}
+	if offer.Speech.Secure != s.Secure() {
+		return errReprotects
+	}
 	format, ok := offer.Speech.Match(s.format)
-	if !ok || offer.Speech.Secure != s.Secure() || s.Relayed() && !SameOnTheWire(format, s.format) {
+	if !ok || s.Relayed() && !SameOnTheWire(format, s.format) {
 		return errNotRevised
 	}
 	if s.remote.Control != nil && offer.Control == nil {

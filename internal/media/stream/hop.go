@@ -12,14 +12,19 @@ import (
 )
 
 var (
-	errClearSpeech = errors.New("speech must be protected; offer RTP/SAVP with a=crypto")
-	errDowngrade   = errors.New("speech under a=crypto cannot go on without it, or with a weaker suite")
-	errOtherCrypto = errors.New("the answer's a=crypto must have the tag and suite of one in the offer, and a key of its own")
-	errEndToEnd    = errors.New("the speech is protected end to end, so a=crypto cannot be used")
+	errClearSpeech = mismatch("speech must be protected; offer RTP/SAVP with a=crypto")
+	errDowngrade   = mismatch("speech under a=crypto cannot go on without it, or with a weaker suite")
+	errOtherCrypto = mismatch("the answer's a=crypto must have the tag and suite of one in the offer, and a key of its own")
+	errEndToEnd    = mismatch("the speech is protected end to end, so a=crypto cannot be used")
 )
 
+// aboutProtection begins each error about protection. The error goes out as a warning, whose readers know it by this.
+const aboutProtection = "protection: "
+
+func mismatch(text string) error { return errors.New(aboutProtection + text) }
+
 func badCrypto(speech *sdp.Speech) error {
-	return fmt.Errorf("a=crypto cannot be used: %w", speech.BadCrypto)
+	return fmt.Errorf(aboutProtection+"a=crypto cannot be used: %w", speech.BadCrypto)
 }
 
 // hop is the offer and answer of a=crypto (RFC 4568 §7).

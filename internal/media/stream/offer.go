@@ -11,8 +11,8 @@ import (
 var (
 	errNoAnswer      = errors.New("the answer has no SDP")
 	errSpeechRefused = errors.New("the answer has no speech stream")
-	errOtherProfile  = errors.New("the answer's profile, RTP/AVP or RTP/SAVP with or without a=crypto, is not the offer's")
-	errOtherPacking  = errors.New("protected speech cannot be repacked; the answer must keep the offer's payload number and packing")
+	errOtherProfile  = mismatch("the answer's profile, RTP/AVP or RTP/SAVP with or without a=crypto, is not the offer's")
+	errOtherPacking  = mismatch("protected speech cannot be repacked; the answer must keep the offer's payload number and packing")
 )
 
 // Proposal is what a first offer asks for.

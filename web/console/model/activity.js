@@ -1,4 +1,4 @@
-import { KEY_FAULTS, keyEndWords } from "./key-words.js";
+import { faultOf, keyEndWords } from "./key-words.js";
 import { endWords } from "./words.js";
 
 /**
@@ -20,6 +20,7 @@ import { endWords } from "./words.js";
  * @property {Clip} [clip]
  */
 
+const NO_SUCH_CALL = "137 ";
 const MAX_ENTRIES = 300;
 /** About 17 minutes of speech. */
 const MAX_SPEECH_BYTES = 32 << 20;
@@ -79,7 +80,9 @@ export class Activity {
       finish();
       const { group } = call;
       const isRoutine = ["left", "released", "link_lost"].includes(end.reason) && !keyEndWords(end);
-      if (group ? isRoutine : isRoutine && this.#latest.has(call)) return;
+      // The SDK tries to rejoin a call that it has lost, and calls the group if that call is over.
+      const wasOver = !!end.warning?.startsWith(NO_SUCH_CALL);
+      if (group ? isRoutine || wasOver : isRoutine && this.#latest.has(call)) return;
       const who = group ? this.#names().of(group) : this.#peer(call);
       this.add({ kind: group ? "note" : "private", who, where: endWords(end) });
     });
@@ -91,12 +94,12 @@ export class Activity {
    * @param {() => void} onFault
    */
   followKeyFaults(call, onFault) {
-    /** @type {Call["keyFault"]} */
+    /** @type {ReturnType<typeof faultOf>} */
     let known;
     const note = () => {
-      if (call.keyFault === known) return;
-      known = call.keyFault;
-      const fault = known && KEY_FAULTS[known];
+      const fault = faultOf(call);
+      if (fault === known) return;
+      known = fault;
       if (!fault) return;
       const name = call.group ? this.#names().of(call.group) : this.#peer(call);
       this.add({ kind: "note", who: `${fault.effect}: ${name}`, where: fault.why });

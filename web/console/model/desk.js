@@ -70,6 +70,7 @@ export class Desk {
     this.transmitter = new Transmitter(this.client, this.sound.tones, this.changed);
     this.watch(() => {
       this.missed.prune(this.board.slots);
+      for (const [group, { cause }] of this.missed.groups) this.incidents.noteMissed(group, cause);
       this.undelivered = reviseUndelivered(this.undelivered, this.incidents.all);
     });
     this.watch(() => this.#updateSound());
@@ -274,7 +275,10 @@ export class Desk {
     });
     if (call.group) return;
     call.on("connected", () => this.sound.tones.play("connected"));
-    call.on("ended", () => call.connect && this.sound.tones.play("ended"));
+    call.on("ended", (end) => {
+      if (call.connect) this.sound.tones.play("ended");
+      if (end.reason === "refused") this.#complainOfMissed(call.peer, endWords(end));
+    });
   }
 
   /** @param {MissedCall} call */
@@ -282,12 +286,20 @@ export class Desk {
     const cause = missedWords(error);
     if (!group) {
       this.activity.add({ kind: "private", who: this.names.of(peer), where: `Missed: ${cause}` });
-      this.complain(`You missed a call from ${this.names.of(peer)}. ${cause}.`);
+      this.#complainOfMissed(peer, cause);
     } else if (this.missed.note(group, cause)) {
       this.activity.add({ kind: "note", who: `${NOT_HEARD}: ${this.names.of(group)}`, where: cause });
       this.sound.tones.play("denied");
     }
     this.changed();
+  }
+
+  /**
+   * @param {string | undefined} peer
+   * @param {string} cause
+   */
+  #complainOfMissed(peer, cause) {
+    this.complain(`You missed a call from ${this.names.of(peer)}. ${cause}.`);
   }
 
   /** @param {LinkStatus} link */

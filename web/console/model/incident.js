@@ -30,6 +30,7 @@ import { wasAnsweredElsewhere } from "./words.js";
  * @property {boolean} acknowledged By this dispatcher.
  * @property {number} [acknowledgedAt]
  * @property {boolean} [cleared] It is off the screen, and is remembered so that a repeat does not bring it back.
+ * @property {string} [missed] Why the gateway could not put this console in its call, which may be going on.
  * @property {boolean} [elsewhere] Another of the user's consoles took its call.
  * @property {string} [gateway] The node that the console was last linked to.
  * @property {Emergency["state"]} [watch] Its state in that node's watch, if the node has told it.

@@ -131,7 +131,7 @@ export class Incidents {
       for (const known of group ? this.#openCallsOf(group) : carried) {
         if (known.call === call || (session && known.session === session)) this.#settle(known, "over");
         // That a later call is a normal one proves nothing: it may be this console's own, made again after a fault.
-        else if (known.watch !== "active") this.#settle(known, "uncancelled");
+        else if (known.watch !== "active") this.#settle(Object.assign(known, { missed: undefined }), "uncancelled");
       }
     } else if (group && session) {
       // It is being rejoined.
@@ -143,6 +143,17 @@ export class Incidents {
   noteUrgency({ group, urgency, user }) {
     if (urgency !== "normal") this.#report({ type: urgency, group, user }, false);
     else for (const known of this.#openCallsOf(group)) this.#settle(known, "over");
+  }
+
+  /**
+   * @param {string} group Its call was not given to this console.
+   * @param {string} cause
+   */
+  noteMissed(group, cause) {
+    for (const known of this.#openCallsOf(group)) {
+      const wasSeenToEnd = known.session && known.state === "uncancelled";
+      if (!known.call && !wasSeenToEnd) known.missed = cause;
+    }
   }
 
   /** @param {Alert} alert */
@@ -242,7 +253,7 @@ export class Incidents {
     if (!known) return this.#add(own ? { ...report, user: this.#self } : report, own, true);
     merge(known, news);
     this.#unheard.delete(known);
-    if (call) Object.assign(known, { cleared: false, elsewhere: false });
+    if (call) Object.assign(known, { cleared: false, elsewhere: false, missed: undefined });
     if (call || type === "alert" || known.watch !== "ended") known.state = "standing";
     return known;
   }

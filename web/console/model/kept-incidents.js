@@ -61,9 +61,11 @@ export class KeptIncidents {
 /** @param {any} stored */
 function isIncident(stored) {
   if (!TYPES.includes(stored?.type) || !STATES.includes(stored.state) || !Number.isFinite(stored.since)) return false;
-  const { group = "", user = "", alias = "", callee = "", cancelledBy = "", ids, acknowledgedBy } = stored;
+  const { group = "", user = "", alias = "", callee = "", cancelledBy = "", missed = "", ids, acknowledgedBy } = stored;
   if (!Array.isArray(ids) || !Array.isArray(acknowledgedBy)) return false;
-  return [group, user, alias, callee, cancelledBy, ...ids, ...acknowledgedBy].every((text) => typeof text === "string");
+  return [group, user, alias, callee, cancelledBy, missed, ...ids, ...acknowledgedBy].every(
+    (text) => typeof text === "string",
+  );
 }
 
 /**

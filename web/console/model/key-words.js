@@ -1,15 +1,25 @@
 // The console's plain words for what goes wrong with the keys of a protected network.
 
-/** @import { CallEnd, KeyFault } from "../../sdk/index.js" */
+/** @import { Call, CallEnd, KeyFault } from "../../sdk/index.js" */
 
 export const TELL = "Tell your administrator";
 
-/** @type {Record<KeyFault, {short: string, effect: string, why: string}>} */
+/** @type {Record<KeyFault | NonNullable<Call["unheard"]>, {short: string, effect: string, why: string}>} */
 export const KEY_FAULTS = {
   cannot_hear: {
     short: "Not heard: no key",
     effect: "Cannot be heard",
     why: "The gateway does not have the talker's key",
+  },
+  clear: {
+    short: "Not heard: unencrypted",
+    effect: "Cannot be heard",
+    why: "The talker is not encrypting",
+  },
+  invalid: {
+    short: "Not heard: check failed",
+    effect: "Cannot be heard",
+    why: "The speech fails its check, so the talker's key may differ from the gateway's",
   },
   cannot_talk: {
     short: "Cannot talk: no key",
@@ -18,11 +28,16 @@ export const KEY_FAULTS = {
   },
 };
 
-/** The standard has no number for this warning. The gateway says in plain words which key is missing. */
+/** @param {Pick<Call, "keyFault" | "unheard">} call */
+export function faultOf({ keyFault, unheard }) {
+  return keyFault && ((unheard && KEY_FAULTS[unheard]) ?? KEY_FAULTS[keyFault]);
+}
+
+/** The standard has no numbers for these warnings, so the gateway and its server mark them. */
 const NO_KEY = /^no key: (.)(.*)/;
-const UNPROTECTED = `The call must be protected, and was not. ${TELL}`;
-const NOT_AUTHENTIC =
-  "The call's key could not be verified. Try a new call. If that fails too, tell your administrator";
+const MISMATCH = /^protection: (.*)/;
+const NOW_PROTECTED = "protection: the group is now protected";
+const NOT_AUTHENTIC = `The other side could not use the call's key. It may have no keys, or a wrong clock. ${TELL}`;
 const NOT_INTACT = `A signature check failed, so the keys may not match. ${TELL}`;
 const NOT_DECRYPTED = `A message could not be decrypted, so the keys may not match. ${TELL}`;
 
@@ -35,7 +50,9 @@ const CAUSES = { 1: NOT_AUTHENTIC, 2: NOT_INTACT, 3: NOT_DECRYPTED };
 function warningWords(text = "") {
   const [, first, rest] = text.match(NO_KEY) ?? [];
   if (first) return `${first.toUpperCase()}${rest}. ${TELL}`;
-  return text.includes("must be protected") ? UNPROTECTED : WARNINGS[text.match(/^\d{3}\b/)?.[0] ?? ""];
+  if (text === NOW_PROTECTED) return "Ended, because the group is now protected";
+  const [, detail] = text.match(MISMATCH) ?? [];
+  return detail ? `Protection does not match. ${TELL} (${detail})` : WARNINGS[text.match(/^\d{3}\b/)?.[0] ?? ""];
 }
 
 /**

@@ -22,7 +22,7 @@ const STATUSES = {
   408: "The network did not answer in time",
   480: "The network could not get through",
   486: "Busy",
-  488: "No speech codec in common",
+  488: "The speech format or its protection was not accepted",
   500: "A server failed",
   503: "A server is unreachable or busy",
   504: "A server did not answer",
@@ -45,6 +45,7 @@ const ENDS = {
   link_lost: "The link was lost",
 };
 
+const NO_CODEC = "No speech codec in common";
 const NO_CAPACITY = "No capacity for another call";
 /** The operator's name for it, which the gateway and the built-in server both use. */
 const NO_PORT = /no free media port[^;]*/i;
@@ -89,7 +90,7 @@ export function missedWords({ code, message }) {
   const aboutKeys = keyErrorWords({ code, message });
   if (aboutKeys) return aboutKeys;
   if (code === "no_line") return "All your lines are in use";
-  if (/codec/i.test(message)) return STATUSES[488];
+  if (/codec/i.test(message)) return NO_CODEC;
   return code === "limit" || NO_PORT.test(message) ? NO_CAPACITY : "The gateway could not connect you";
 }
 
@@ -109,7 +110,8 @@ export function endWords(end) {
 
 /** @param {{status?: number, warning?: string}} refused */
 function refusal({ status = 0, warning }) {
-  return withWarning(STATUSES[status] ?? ENDS.rejected, warning);
+  const isAboutCodecs = status === 488 && /codec/i.test(warning ?? "");
+  return withWarning(isAboutCodecs ? NO_CODEC : (STATUSES[status] ?? ENDS.rejected), warning);
 }
 
 /**
@@ -136,7 +138,7 @@ export function isAlone(call, self) {
  * @param {string} self
  */
 export function floorWords({ state, position, reason, message, error, call }, self) {
-  // The gateway denies or revokes the floor, but floor control has no cause for a missing key.
+  // Whatever the floor's state, nothing is sent.
   if (call?.keyFault === "cannot_talk")
     return `${state === "denied" ? "Denied" : "Stopped"}: ${KEY_FAULTS.cannot_talk.why}`;
   switch (state) {

@@ -17,8 +17,9 @@ function open(t, options) {
   const incidents = new Incidents("bob", () => {}, { tell: (id) => told.push(id), ...options });
   incidents.linkUp("a");
   t.mock.timers.tick(10_000);
-  const desk = { profile: { user: { id: "bob" } }, names: { of: (id) => id } };
+  const desk = { profile: { user: { id: "bob" } }, names: { of: (id) => id }, client: { keyWarnings: [] } };
   return Object.assign(incidents, {
+    client: desk.client,
     told,
     watch: (changes) => incidents.noteEmergency({ ...WATCH, acknowledgedBy: [], ...changes }),
     rows: () =>
@@ -317,4 +318,22 @@ test("a request that could not be read alarms until it is acknowledged, and is n
   list.watch({ id: "2", group: undefined });
   list.acknowledge(list.list[0]);
   assert.deepEqual([list.rows(), list.told], [["alice failed", "alice standing ALARM"], ["1"]]);
+});
+
+test("an emergency call that the gateway could not join is not said to have ended", (t) => {
+  const list = open(t);
+  list.noteUrgency({ group: "fire", urgency: "emergency", user: "alice" });
+  list.noteMissed("fire", "All your lines are in use");
+  list.watch({ state: "ended" });
+  assert.deepEqual(list.fates(), ["You are not in the call. All your lines are in use"]);
+  const call = list.call({ session: "s" });
+  assert.deepEqual(list.fates(), [""]);
+  call.update({ state: "ended", end: { reason: "released" } });
+  list.noteMissed("fire", "A later call");
+  assert.deepEqual(list.fates(), ["Call ended, not cancelled"]);
+
+  const later = open(t);
+  later.watch({ state: "ended" });
+  later.client.keyWarnings = [{ group: "fire" }];
+  assert.match(later.fates()[0], /^You are not in the call\. .*no key/);
 });

@@ -32,6 +32,9 @@ test("a call that lacks a key does not look live, on its tile, its card or the t
   const talker = { id: "alice" };
   for (const [details, onTile, onCard] of [
     [{ keyFault: "cannot_hear" }, "Not heard: no key", /^Cannot be heard\. .*talker's key/],
+    [{ keyFault: "cannot_hear", unheard: "clear" }, "Not heard: unencrypted", /The talker is not encrypting/],
+    [{ keyFault: "cannot_hear", unheard: "invalid" }, "Not heard: check failed", /fails its check/],
+    [{ keyFault: "cannot_hear", unheard: "of a later gateway" }, "Not heard: no key", /talker's key/],
     [{ keyFault: "cannot_talk" }, "Cannot talk: no key", /^You cannot talk\. .*no key/],
     [{ protected: true }, "Encrypted, not heard", /^Encrypted, not heard/],
   ]) {
@@ -91,11 +94,11 @@ test("the gateway's keys are not taken for the user's own", () => {
 });
 
 for (const [status, warning, cause, words] of [
-  [488, "136 authentication of the MIKEY-SAKKE I_MESSAGE failed", 1, /key could not be verified/],
+  [488, "136 authentication of the MIKEY-SAKKE I_MESSAGE failed", 1, /may have no keys, or a wrong clock/],
   [403, "139 integrity protection check failed", 2, /signature check failed/],
   [403, "140 unable to decrypt XML content", 3, /could not be decrypted/],
   [488, "no key: this user's keys have run out", undefined, /^This user's keys have run out\./],
-  [488, "private calls must be protected; offer a key", undefined, /^The call must be protected/],
+  [488, "protection: any words, even codec", undefined, /^Protection does not match\./],
 ]) {
   test(`"${warning}" is named in plain words, with what to do`, () => {
     for (const text of [
@@ -125,4 +128,30 @@ test("a group call that ends over a key is logged, though an ordinary end is not
     call.update({ state: "ended", end: { reason: "released", cause } });
   }
   assert.equal(activity.entries.length, 1);
+});
+
+test("only a refusal that names codecs is put down to them", () => {
+  const words = (warning) => endWords({ reason: "rejected", status: 488, warning });
+  assert.match(words("no usable codec"), /^No speech codec in common/);
+  for (const warning of [undefined, "SRTP required"]) assert.match(words(warning), /format or its protection/);
+});
+
+test("a reload that protects a group is logged once, and the rejoin that finds no call is not", () => {
+  const activity = new Activity(() => names);
+  for (const end of [
+    { reason: "fault", status: 488, warning: "protection: the group is now protected" },
+    { reason: "rejected", status: 404, warning: "137 the indicated group call does not exist" },
+  ]) {
+    const call = newCall();
+    activity.follow(call, () => {});
+    call.update({ state: "ended", end });
+  }
+  const logged = activity.entries.map(({ where }) => where);
+  assert.deepEqual(logged, ["Ended, because the group is now protected"]);
+});
+
+test("the end of the user's own keys is not said to stop group calls", () => {
+  const text = (warning) => keyNotices(deskWith({ keyWarnings: [{ until: MARCH_3, ...warning }] }))[0].text;
+  assert.match(text({}), /^Without your own keys, protected private calls fail/);
+  assert.match(text({ group: "fire" }), /^A group's calls fail [^.]*\. Tell/);
 });

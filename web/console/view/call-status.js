@@ -1,4 +1,4 @@
-import { KEY_FAULTS } from "../model/key-words.js";
+import { faultOf } from "../model/key-words.js";
 
 /** @import { Call } from "../../sdk/index.js" */
 
@@ -12,7 +12,7 @@ const STATES = { calling: "Calling…", ringing: "Ringing…", incoming: "Incomi
 export function stateWords(call, hasTalkKey) {
   if (call.state !== "connected") return call.state === "ended" ? "" : STATES[call.state];
   if (call.protected) return "Encrypted, not heard";
-  const fault = call.keyFault && KEY_FAULTS[call.keyFault];
+  const fault = faultOf(call);
   if (fault) return `${fault.effect}. ${fault.why}`;
   if (call.fullDuplex) return call.muted ? "Connected, your microphone is muted" : "Connected, microphone open";
   if (call.talker) return call.talker.self ? "You are talking" : "Receiving";

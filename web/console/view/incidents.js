@@ -51,15 +51,31 @@ export function incidentsView(desk) {
 }
 
 /**
- * @param {Pick<Desk, "names">} desk
+ * Why this console is not in a group's urgent call. The gateway then cannot see whether that call has ended.
+ * @param {Pick<Desk, "client">} desk
  * @param {Incident} incident
  */
-export function fateOf({ names }, { type, state, doubtful, elsewhere, watch, unsent, cancelledBy, unread }) {
+function whyLeftOut({ client }, { group, state, own, call, session, missed }) {
+  if (!group || call || state === "over") return undefined;
+  // A console that signs in later is told of the emergency, but not of the call that it missed.
+  const lacksKey = client.keyWarnings.some((warning) => warning.group === group && !warning.until);
+  return missed ?? (lacksKey && !session && !own ? "The gateway has no key for this group" : undefined);
+}
+
+/**
+ * @param {Pick<Desk, "names" | "client">} desk
+ * @param {Incident} incident
+ */
+export function fateOf(desk, incident) {
+  const { names } = desk;
+  const { type, state, doubtful, elsewhere, watch, unsent, cancelledBy, unread } = incident;
   if (unread) return UNREAD;
   if (cancelledBy) return `Cancelled by ${names.of(cancelledBy)}`;
   if (unsent && state === "standing") return UNSENT;
   if (type === "alert" && state === "uncancelled") return watch === "ended" ? DROPPED : LAPSED;
   if (type === "alert" && state !== "over") return doubtful ? DOUBTFUL : "";
+  const why = whyLeftOut(desk, incident);
+  if (why) return `${STATES.unconfirmed}. ${why}`;
   return elsewhere && watch !== "cancelled" ? ANSWERED_ELSEWHERE : STATES[state];
 }
 

@@ -1,6 +1,6 @@
 // What the console shows of protected speech and its keys.
 
-import { KEY_FAULTS, TELL } from "../model/key-words.js";
+import { faultOf, KEY_FAULTS, TELL } from "../model/key-words.js";
 import { dayAndClock, explain } from "../model/words.js";
 import { h } from "./dom.js";
 import { icon } from "./icons.js";
@@ -14,6 +14,7 @@ import { icon } from "./icons.js";
 
 /** A notice names no more than this many groups. Their tiles name the rest. */
 const MAX_NAMED = 3;
+const OWN_KEYS_RUN_OUT = "Without your own keys, protected private calls fail and new group keys cannot be opened.";
 const LIMIT = " as far as the gateway";
 
 /** The styles hide where protection ends if there is no room for it. */
@@ -44,8 +45,9 @@ export function keyNotices(desk) {
  * @returns {(Notice | undefined)[]}
  */
 function faultNotices({ client, names }) {
-  return Object.entries(KEY_FAULTS).map(([id, { effect, why }]) => {
-    const faulty = client.calls.filter(({ keyFault }) => keyFault === id);
+  return Object.entries(KEY_FAULTS).map(([id, fault]) => {
+    const { effect, why } = fault;
+    const faulty = client.calls.filter((call) => faultOf(call) === fault);
     if (faulty.length === 0) return undefined;
     const title = `${effect}: ${brief(faulty.map(({ group, peer }) => names.of(group ?? peer)))}.`;
     return { id, grave: true, title, text: `${why}. ${TELL}.` };
@@ -74,7 +76,10 @@ function expiryNotice({ client, names }) {
     .toSorted((a, b) => Number(a.until) - Number(b.until));
   if (ending.length === 0) return undefined;
   const dates = ending.map(({ group, until = 0 }) => `${group ? names.of(group) : "your own keys"} (${minute(until)})`);
-  const text = ["Protected calls will then fail.", ...causes(ending), `${TELL}.`];
+  const effects = ending.map(({ group }) =>
+    group ? "A group's calls fail once its key has run out." : OWN_KEYS_RUN_OUT,
+  );
+  const text = [...new Set(effects), ...causes(ending), `${TELL}.`];
   return { id: "key-expiry", title: `Keys run out: ${brief(dates)}.`, text: text.join(" ") };
 }
 

@@ -101,7 +101,8 @@ function summary(desk, targets) {
   if (targets.length > 0) return "No group hears you";
   if (!desk.isLive) return "No link";
   if (desk.profile.rights.receiveOnly) return "You may only listen";
-  const open = desk.privateCalls.filter((call) => call.fullDuplex && !call.muted && call.keyFault !== "cannot_talk");
+  const canSend = (/** @type {Call} */ call) => !call.protected && call.keyFault !== "cannot_talk";
+  const open = desk.privateCalls.filter((call) => call.fullDuplex && !call.muted && canSend(call));
   return open.length > 0
     ? `Microphone open to ${open.map(({ peer }) => desk.names.of(peer)).join(", ")}`
     : "Not talking";

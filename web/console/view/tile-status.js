@@ -1,4 +1,4 @@
-import { KEY_FAULTS } from "../model/key-words.js";
+import { faultOf } from "../model/key-words.js";
 import { ALONE, clock, dayOrClock, duration, floorWords, isAlone, NOT_HEARD } from "../model/words.js";
 import { FLOOR_ICONS } from "./icons.js";
 
@@ -72,7 +72,7 @@ function callStatus({ names, activity, profile }, call) {
   const caller = call.peer && !call.outgoing ? `Called by ${names.person(call.peer, call.alias)}` : "";
   if (call.state === "incoming") return { state: "ringing", icon: "phone", words: "Ringing", headline: caller };
   if (call.state !== "connected") return { state: "calling", icon: "wait", words: "Calling…", headline: caller };
-  const fault = call.protected ? "Encrypted, not heard" : call.keyFault && KEY_FAULTS[call.keyFault]?.short;
+  const fault = call.protected ? "Encrypted, not heard" : faultOf(call)?.short;
   if (fault) return { state: "keyless", icon: "denied", words: fault, headline: talker ? names.talker(talker) : "" };
   const burst = activity.latestOf(call);
   if (!talker) {

@@ -37,6 +37,44 @@ for (const [name, onKeyMessage, want] of [
   });
 }
 
+const SEALED = { kind: "private", group: undefined, protected: true };
+
+test("a call whose key nobody would take is refused before it rings", (t) => {
+  const rig = openBoard(t);
+  rig.announce(1, 1, "incoming", SEALED);
+  rig.announce(2, 2, "incoming", OPENED);
+  assert.deepEqual([rig.calls[0].state, rig.calls[1].state], ["connecting", "incoming"]);
+  const asked = rig.requests.map(({ message }) => message);
+  assert.deepEqual(asked, [{ type: "decline", call: 1, no_key: true }]);
+});
+
+for (const [takes, want] of [
+  [true, [0, undefined]],
+  [false, [2, 1]],
+]) {
+  test(`onKeyMessage has its say after a manual answer, and gives ${takes}`, async (t) => {
+    const rig = openBoard(t, { screening: { onKeyMessage: () => takes } });
+    for (const [line, details, fields] of [
+      [1, SEALED, KEY],
+      [2, OPENED],
+    ]) {
+      rig.announce(line, line, "incoming", details);
+      assert.equal(rig.calls.at(-1).state, "incoming");
+      await rig.connect(line, details, fields);
+      assert.deepEqual([rig.packets.at(-1).code, rig.packets.at(-1).cause], want);
+    }
+  });
+}
+
+test("a press for want of a key is denied in those words, with floor control or without", async (t) => {
+  const rig = openBoard(t, { screening: { onKeyMessage: () => true } });
+  const calls = [await rig.connect(1), await rig.connect(2, { ...SEALED, floor: undefined }, KEY)];
+  const talk = rig.press(calls);
+  await rig.floor(1, "deny", { cause: { code: 255, text: "no key to encrypt with" } });
+  for (const { state, message } of talk.targets)
+    assert.deepEqual([state, message], ["denied", "No key to encrypt with"]);
+});
+
 test("a decrypted call follows its key fault, and is not `protected`", async (t) => {
   const rig = openBoard(t);
   const call = await rig.connect(1, OPENED);

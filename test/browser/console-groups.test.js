@@ -249,3 +249,13 @@ test("unselected groups can play on another device, and the microphone can be te
   for (const leg of [await controller.leg(2), await controller.leg(3)]) leg.hum(900);
   await desk.hears(900);
 });
+
+test("with no keys, a protected private call is refused before it rings, and an emergency is not said to have ended", async (t) => {
+  const groups = { fire: { name: "Fire", protect: true } };
+  const { controller, gateway, desk } = await start(t, { groups });
+  const keyed = { keyMessage: [1, 26, 0, 255], headers: { "Answer-Mode": "Manual" } };
+  await assert.rejects(controller.invite(gateway, keyed), { status: 488 });
+  await says(desk.notices, /You missed a call from alice\. .*no keys for you/);
+  await assert.rejects(controller.invite(gateway, { group: "fire", urgency: "emergency" }), { status: 488 });
+  await says(desk.incidents, /You are not in the call\. .*key for the group/);
+});

@@ -84,6 +84,19 @@ func TestACSKGoesWithItsRadioOrItsUser(t *testing.T) {
 	rig.Until(t, "nothing is stored", func() bool { return radioJournals(g) == nil })
 }
 
+func TestACSKFollowsARegistrationToANewContact(t *testing.T) {
+	g := radioGateway(t)
+	r, moved := g.NewRadio("bob"), g.NewRadio("bob")
+	r.Upload(rig.NewCSK(t, "bob")).Expect(200)
+	g.NewRadio("bob").Upload(rig.NewCSK(t, "bob")).Expect(200)
+	before, after := r.To(r.URI), moved.To(r.URI)
+	after.CallID = before.CallID
+	before.Send("REGISTER", rig.None).Expect(200)
+	after.Send("REGISTER", rig.None).Expect(200)
+	moved.Use(r.CSKs...)
+	radioIsAlerted(t, g, moved)
+}
+
 func radioJournals(g *rig.Gateway) []string {
 	found, _ := filepath.Glob(filepath.Join(g.Dir, "state", "*", "csks.jsonl"))
 	return found

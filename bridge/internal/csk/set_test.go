@@ -222,7 +222,9 @@ func TestAStoredKeyIsNotPrintedEvenFromADamagedFile(t *testing.T) {
 	journal.Put("sip:dave@example.org", stored["sip:bob@example.org"])
 	journal.Close()
 	require.Contains(t, said.String(), "damaged_lines=2")
-	fmt.Fprintf(said, "%v %+[1]v %#[1]v %[1]s %[1]x", any(stored))
+	for _, verb := range []string{"%v", "%+v", "%#v", "%s", "%x"} {
+		fmt.Fprintf(said, verb, stored)
+	}
 	require.NotContains(t, said.String(), "0102030405")
 	for _, name := range []string{path, path + ".damaged"} {
 		info, err := os.Stat(name)

@@ -39,7 +39,7 @@ func TestTheNewestActiveKeySendsAndAnyUnexpiredOneReceives(t *testing.T) {
 	require.True(t, b.hears(alice, current))
 	require.False(t, b.hears(alice, old))
 	end := now.Add(5 * time.Hour).Truncate(time.Second).UTC()
-	require.Equal(t, []Warning{{fire, end, "keys.dir has none for that time"}}, b.Warnings(alice))
+	require.Equal(t, []Warning{{Group: fire, Until: end, Cause: "keys.dir has none for that time"}}, b.Warnings(alice))
 	require.Equal(t, end, b.Report().Ends[GroupKeys])
 
 	b.pass(3 * time.Hour)

@@ -29,7 +29,7 @@ func keyWarnings(p *gatewayconfig.Participating) (list []string) {
 		list = append(list, fmt.Sprintf("any user of this machine can read the keys in %s; use chmod o-r", keyring.Some(found.Exposed)))
 	}
 	if keyless := atConsoles(users, found.Keyless); len(keyless) > 0 && keys.Dir != "" && keys.KMS == nil {
-		list = append(list, fmt.Sprintf("keys.dir has no user keys for %s, so their consoles cannot be in protected private calls", keyring.Some(keyless)))
+		list = append(list, fmt.Sprintf("keys.dir has no user keys for %s, so their consoles cannot be in protected private calls; %s", keyring.Some(keyless), keyring.Renew))
 	}
 	granted := map[string]bool{}
 	for held := range found.Held {

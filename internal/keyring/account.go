@@ -2,10 +2,12 @@ package keyring
 
 import (
 	"cmp"
+	"errors"
 	"math/rand/v2"
 	"slices"
 	"time"
 
+	"github.com/mcptt-bridge/mcptt-bridge/internal/keyring/kms"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
 )
 
@@ -39,6 +41,8 @@ type account struct {
 	retryAt    time.Time
 	refreshAt  time.Time
 	fetchFault string
+	// tokenRefused says that this is the fault.
+	tokenRefused bool
 }
 
 // SignIn has a user's keys fetched and kept up until [Ring.SignOut]. It may be repeated. The token is that of the
@@ -160,8 +164,12 @@ func (r *Ring) wanted(h *holder, now time.Time) (times []time.Time) {
 // fetched takes the end of a fetch. It sets a pause even after success, since the keys may yet fail their check.
 func (r *Ring) fetched(h *holder, err error) {
 	now, limit := r.now(), maxRetry
-	if h.fetchFault = ""; err != nil {
+	if h.fetchFault, h.tokenRefused = "", errors.Is(err, kms.ErrToken); err != nil {
 		h.fetchFault = err.Error()
+	}
+	if r.unneeded(h) && len(r.server.own) > 0 { // The KMS works, and may not know the identity.
+		limit = maxRenewalRetry
+	} else if err != nil {
 		r.failed("kms")
 	}
 	for _, k := range r.usable(h, now) {

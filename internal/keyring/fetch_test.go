@@ -75,7 +75,7 @@ func TestAnOutageKeepsTheKeysAndIsTriedLessAndLess(t *testing.T) {
 	_, _, err := b.seal(Sealing{Purpose: mikey.CSK, Sender: gateway, Recipient: carol})
 	require.NoError(t, err, "the next period's keys were fetched ahead")
 	end := keys.Public().PeriodStart(keys.Public().PeriodAt(b.now()) + 1)
-	require.Equal(t, []Warning{{Until: end, Cause: "the KMS answered 502"}}, b.Warnings(gateway))
+	require.Equal(t, []Warning{{Until: end, Cause: plainNoServer, Detail: "the KMS answered 502"}}, b.Warnings(gateway))
 }
 
 func TestOlderKeySetsAndOtherDomainsAreFetchedOnDemand(t *testing.T) {

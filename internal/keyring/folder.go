@@ -87,10 +87,12 @@ func (d *folder) stock() (all stock) {
 	return all
 }
 
+func folderSource(path string) string { return "the folder " + path }
+
 // faults lists the folder's own, and those of the files that cannot be read in full.
 func (d *folder) faults() (list []Fault) {
 	if d.fault != nil {
-		list = append(list, Fault{"the folder " + d.path, d.fault.Error()})
+		list = append(list, Fault{folderSource(d.path), d.fault.Error()})
 	}
 	for _, name := range slices.Sorted(maps.Keys(d.files)) {
 		if f := d.files[name]; f.fault != nil && !f.missing {

@@ -161,17 +161,25 @@ func (g *grant) activeFrom() time.Time {
 	return g.activation
 }
 
+// isRevoked reports whether any of a group's grants revokes the key of one of them.
+func (r *Ring) isRevoked(g *grant, all []*grant) bool {
+	return g.state == opened && !r.config.IgnoreRevocation && slices.ContainsFunc(all, func(other *grant) bool {
+		return other.state == opened && other.contents.Parameters.Revoked && other.contents.Key.ID == g.contents.Key.ID
+	})
+}
+
 // refusalOf says why one of a group's grants gives no key, or is empty.
 func (r *Ring) refusalOf(h *holder, g *grant, all []*grant) string {
-	revokes := func(other *grant) bool {
-		return other.state == opened && other.contents.Parameters.Revoked && other.contents.Key.ID == g.contents.Key.ID
-	}
 	switch {
 	case g.err != nil:
 		return g.err.Error()
 	case g.state != opened:
 		return "it has not been opened yet"
-	case !r.config.IgnoreRevocation && slices.ContainsFunc(all, revokes):
+	case r.isRevoked(g, all):
+		// A server that tells its live keys from its revoked ones means what it says.
+		if slices.ContainsFunc(all, func(other *grant) bool { return other.state == opened && !other.contents.Parameters.Revoked }) {
+			return g.contents.Key.String() + " is marked as revoked"
+		}
 		return g.contents.Key.String() + " is marked as revoked; if the server marks its live keys so, set keys.ignore_revocation"
 	case r.certificates.until(g.signer, r.now()).IsZero():
 		return r.certificates.whyNone(g.signer.KMS)

@@ -39,7 +39,7 @@ func TestTheNewestActiveKeySendsAndAnyUnexpiredOneReceives(t *testing.T) {
 	require.True(t, b.hears(alice, current))
 	require.False(t, b.hears(alice, old))
 	end := now.Add(5 * time.Hour).Truncate(time.Second).UTC()
-	require.Equal(t, []Warning{{Group: fire, Until: end, Cause: "keys.dir has none for that time"}}, b.Warnings(alice))
+	require.Equal(t, []Warning{{fire, end, plainNoNext, "keys.dir has none to follow it; " + Renew}}, b.Warnings(alice))
 	require.Equal(t, end, b.Report().Ends[GroupKeys])
 
 	b.pass(3 * time.Hour)
@@ -124,7 +124,7 @@ func TestANotificationReplacesItsGroupsKeys(t *testing.T) {
 
 	b.notify(alice, nil, fire)
 	require.False(t, b.hears(alice, next))
-	require.Equal(t, []Warning{{Group: fire, Cause: "it is away"}}, b.Warnings(alice))
+	require.Equal(t, []Warning{{Group: fire, Cause: plainNoServer, Detail: "it is away"}}, b.Warnings(alice))
 
 	b.notify(bob, []forms.GroupKey{keys.GKTP(police, old, bob, mikey.Parameters{}), keys.GKTP(fire, old, alice, mikey.Parameters{})})
 	_, has := b.Group(bob, police).Sending()

@@ -1,7 +1,6 @@
 package keyring
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -167,27 +166,6 @@ func (r *Ring) faultOf(s *keySet, now time.Time) (fault error) {
 }
 
 func (r *Ring) noKeySetOf(h *holder, at time.Time) error {
-	return fmt.Errorf("%w for %s: %s", ErrNoKey, h.id, r.whyNoKeySet(h, at))
-}
-
-func (r *Ring) whyNoKeySet(h *holder, at time.Time) string {
-	for _, s := range h.sets() {
-		valid := r.certificates.valid(s.KMS, r.now())
-		if len(valid) > 0 && valid[0].domain.PeriodAt(at) != s.Period {
-			continue
-		}
-		if s.Revoked {
-			return "the key set is revoked"
-		}
-		if fault := r.faultOf(s, r.now()); fault != nil {
-			return fault.Error()
-		}
-	}
-	if r.server == nil || r.offline {
-		return "keys.dir has no key set for that time"
-	}
-	if r.tokenOf(h) == "" {
-		return "there is no access token with which to ask the KMS"
-	}
-	return cmp.Or(h.fetchFault, "the KMS has not given a key set for that time")
+	why := r.whyNoKeySet(h, at)
+	return explained{fmt.Errorf("%w for %s: %s", ErrNoKey, h.id, why.detail), why.plain}
 }

@@ -6,7 +6,6 @@ import (
 	"maps"
 	"slices"
 	"strings"
-	"time"
 )
 
 // Trouble is a kind of problem.
@@ -52,15 +51,15 @@ func (report *Report) Problems() (list []Problem) {
 		}
 	}
 	for _, w := range slices.SortedFunc(maps.Keys(users), func(a, b Warning) int {
-		return cmp.Or(a.Until.Compare(b.Until), cmp.Compare(a.Group, b.Group), cmp.Compare(a.Cause, b.Cause))
+		return cmp.Or(a.Until.Compare(b.Until), cmp.Compare(a.Group, b.Group), cmp.Compare(a.Detail, b.Detail))
 	}) {
 		what := "user key"
 		if w.Group != "" {
 			what = "key of the protected group " + w.Group
 		}
-		p := Problem{Missing, fmt.Sprintf("there is no valid %s: %s", what, w.Cause), slices.DeleteFunc(users[w], func(user string) bool { return user == "" })}
+		p := Problem{Missing, fmt.Sprintf("there is no valid %s: %s", what, w.Detail), slices.DeleteFunc(users[w], func(user string) bool { return user == "" })}
 		if !w.Until.IsZero() {
-			p.Trouble, p.Text = Ending, fmt.Sprintf("the last %s runs out at %s UTC: %s", what, w.Until.Format(time.DateTime), w.Cause)
+			p.Trouble, p.Text = Ending, fmt.Sprintf("the last %s runs out at %s: %s", what, timeText(w.Until), w.Detail)
 		}
 		list = append(list, p)
 	}

@@ -57,7 +57,12 @@ func (r *Ring) Report() Report {
 		supplies := r.supplies(h)
 		for _, s := range supplies {
 			report.note(s, r.now())
-			supplied[s.Group] = true
+			supplied[r.groupKey(s.Group)] = true
+		}
+		for _, g := range h.filedGrants {
+			if r.awaitsSignIn(h, g) {
+				supplied[r.groupKey(g.group)] = true
+			}
 		}
 		if warnings := r.warningsOf(supplies); len(warnings) > 0 {
 			report.Warnings[h.id] = warnings
@@ -131,8 +136,9 @@ func (r *Ring) reportSite(report *Report, supplied map[string]bool) {
 		filed[r.groupKey(g.group)] = r.server != nil
 	}
 	for _, group := range r.users.Config().Groups {
-		if group.Protect && !supplied[group.ID] && !filed[r.groupKey(group.ID)] && r.pool.idle(consoleLane, storedLane) {
-			report.Warnings[""] = append(report.Warnings[""], Warning{Group: group.ID, Cause: "keys.dir has none for any of its users"})
+		if group.Protect && !supplied[r.groupKey(group.ID)] && !filed[r.groupKey(group.ID)] && r.pool.idle(consoleLane, storedLane) {
+			why := r.whyNoGroup()
+			report.Warnings[""] = append(report.Warnings[""], Warning{Group: group.ID, Cause: why.plain, Detail: why.detail})
 			report.end(GroupKeys, r.now())
 		}
 	}
@@ -145,7 +151,7 @@ func (r *Ring) faultsOf(h *holder) (list []Fault) {
 			list = append(list, Fault{source, cause})
 		}
 	}
-	if r.keptUp(h) {
+	if r.keptUp(h) && (!r.unneeded(h) || r.server != nil && len(r.server.own) == 0) {
 		add(fromKMS, h.fetchFault)
 		add(fromGMS, h.gmsFault)
 		add(fromGMS, h.notifyFault)
@@ -161,8 +167,11 @@ func (r *Ring) faultsOf(h *holder) (list []Fault) {
 		byGroup[r.groupKey(g.group)] = append(byGroup[r.groupKey(g.group)], g)
 	}
 	for group, grants := range byGroup {
+		// To revoke a key and give another is no fault.
+		_, served := groupView{h, group, r.now}.Sending()
+		replaced := served || slices.ContainsFunc(grants, func(g *grant) bool { return g.state < opened })
 		for _, g := range grants {
-			if g.state < opened || r.awaitsSignIn(h, g) || !g.needs.IsZero() && h.fetching && h.fetchFault == "" {
+			if g.state < opened || replaced && r.isRevoked(g, grants) || r.awaitsSignIn(h, g) || !g.needs.IsZero() && h.fetching && h.fetchFault == "" {
 				continue
 			}
 			if why := r.refusalOf(h, g, grants); why != "" {

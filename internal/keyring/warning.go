@@ -1,7 +1,6 @@
 package keyring
 
 import (
-	"cmp"
 	"slices"
 	"time"
 )
@@ -13,9 +12,11 @@ type Warning struct {
 	Gateway bool
 	// Until is when the keys run out. It is zero if there is no valid key now.
 	Until time.Time
-	// Cause says why no new key has come.
-	Cause string
+	// Cause tells a dispatcher why no new key has come. Detail tells the operator, with the remedy.
+	Cause, Detail string
 }
+
+func (w *Warning) blame(c cause) { w.Cause, w.Detail = c.plain, c.detail }
 
 // supply is how long the keys of one kind last.
 type supply struct {
@@ -76,19 +77,15 @@ func (r *Ring) supplies(h *holder) (list []supply) {
 
 func (r *Ring) ownSupply(h *holder) (s supply, due bool) {
 	now, fetched := r.now(), r.tokenOf(h) != ""
-	if r.offline && r.server != nil {
+	if r.offline && r.server != nil || r.unneeded(h) {
 		return s, false
 	}
 	required := r.isIdentity(h) && r.users.Config().Radios.Protection.Required
 	if !required && (!r.expects(h) || !r.keptUp(h) && (fetched || len(h.filedSets) == 0)) {
 		return s, false
 	}
-	var spans []span
-	for _, k := range r.usable(h, now) {
-		spans = append(spans, span{k.from, k.until})
-	}
-	s.Until = unbroken(spans, now)
-	s.Cause = r.whyNoKeySet(h, later(s.Until, now))
+	s.Until = unbroken(r.ownSpans(h), now)
+	s.blame(r.whyNoKeySet(h, later(s.Until, now)))
 	// A KMS whose periods are shorter than the warning gives no more than the next one.
 	if own := r.domainsOf(""); fetched && h.fetchFault == "" && len(own) > 0 {
 		d := own[0].domain
@@ -103,32 +100,40 @@ func (r *Ring) groupSupply(h *holder, group string) (s supply, due bool) {
 	if !h.atConsole && !slices.ContainsFunc(grants, func(g *grant) bool { return g.origin != fromGMS && !r.awaitsSignIn(h, g) }) {
 		return s, false
 	}
-	var spans []span
-	for _, k := range h.keysOf(key) {
-		spans = append(spans, span{k.from, k.until})
-	}
-	s.Group, s.Until = group, unbroken(spans, now)
-	for _, g := range grants {
-		s.Cause = cmp.Or(r.refusalOf(h, g, grants), s.Cause)
-	}
-	switch {
-	case !r.config.Enabled():
-		s.Cause = "the gateway has no source of keys"
-	case r.config.Subscribe != nil:
-		s.Cause = cmp.Or(h.gmsFault, h.notifyFault, s.Cause, "the group management server has sent none for that time")
-	default:
-		s.Cause = cmp.Or(s.Cause, "keys.dir has none for that time")
+	s.Group, s.Until = group, unbroken(h.groupSpans(key), now)
+	if s.Until.Sub(now) <= r.config.WarnBefore { // Otherwise it is not shown, and a large site need not pay for it.
+		s.blame(r.whyNoGMK(h, key, grants, s.Until))
 	}
 	s.renewed = r.groupOnItsWay(h, key)
 	return s, !s.Until.IsZero() || !s.renewed
 }
 
-// awaitsSignIn reports whether a grant needs a key set which the KMS will be asked for when its user signs in.
+// awaitsSignIn reports whether a grant needs a key set that nobody misses yet. The KMS will be asked for it when its
+// user signs in, and a user who has only a radio never has one here.
 func (r *Ring) awaitsSignIn(h *holder, g *grant) bool {
-	return !g.needs.IsZero() && r.server != nil && !h.signedIn
+	return !g.needs.IsZero() && !h.signedIn && (r.server != nil || !h.hadKeys)
+}
+
+// unneeded reports whether a holder is a keys.identity that the KMS need not know, since no radio uploads a CSK.
+func (r *Ring) unneeded(h *holder) bool {
+	return r.isIdentity(h) && !h.hadKeys && !h.signedIn && !r.users.Config().Radios.Protection.Required && r.now().Sub(h.demandedAt) > refreshEvery
 }
 
 type span struct{ from, until time.Time }
+
+func (r *Ring) ownSpans(h *holder) (spans []span) {
+	for _, k := range r.usable(h, r.now()) {
+		spans = append(spans, span{k.from, k.until})
+	}
+	return spans
+}
+
+func (h *holder) groupSpans(group string) (spans []span) {
+	for _, k := range h.keysOf(group) {
+		spans = append(spans, span{k.from, k.until})
+	}
+	return spans
+}
 
 // unbroken is when the spans first leave a gap, or zero if they do now.
 func unbroken(spans []span, now time.Time) (end time.Time) {

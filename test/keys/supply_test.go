@@ -83,10 +83,10 @@ func TestAFolderIsFollowedAndItsKeysAreWarnedOf(t *testing.T) {
 
 	const runsOut = "the last key of the protected group " + rig.Fire + " runs out at "
 	console := g.Console("bob", consoleclient.Options{})
-	warned := supplyWarning(console, "keys.dir has none").Warnings[0]
+	warned := supplyWarning(console, "no new key has been supplied").Warnings[0]
 	require.Equal(t, rig.Fire, warned.Group)
 	require.True(t, end.Equal(warned.Until))
-	supplyWarning(g.Console("bob", consoleclient.Options{}), "keys.dir has none")
+	supplyWarning(g.Console("bob", consoleclient.Options{}), "no new key has been supplied")
 	g.AwaitLog(runsOut)
 	g.AwaitLog("keys from bad.xml: ")
 	require.InDelta(t, 3600, g.Metric("mcptt_keys_left_seconds", `kind="group"`), 300)
@@ -103,7 +103,7 @@ func TestAFolderIsFollowedAndItsKeysAreWarnedOf(t *testing.T) {
 	supplyShowsNone(t, g, ending.Secret(), lasting.Secret(), rsk, ssk)
 
 	g.Reload(rig.Set("participating.keys", nil))
-	require.Zero(t, supplyWarning(console, "no source of keys").Warnings[0].Until)
+	require.Zero(t, supplyWarning(console, "not set up for encrypted calls").Warnings[0].Until)
 	supplyAwaitKey(t, g, lasting, false)
 	g.Reload(rig.Set("participating.keys", rig.Map{"dir": dir, "gms": keystest.GMS}))
 	supplyWarning(console, "")
@@ -124,7 +124,7 @@ func TestKeysFromTheKMSAreRenewedAndOutlastAnOutage(t *testing.T) {
 	})
 
 	kms.Fail()
-	require.Empty(t, supplyWarning(console, "the KMS answered 503").Warnings[0].Group)
+	require.Empty(t, supplyWarning(console, "not supplying keys").Warnings[0].Group)
 	g.AwaitLog("keys from the KMS: the KMS answered 503")
 	require.Contains(t, supplyStatus(g), "keys from the KMS: the KMS answered 503")
 	require.Positive(t, g.Metric("mcptt_key_failures_total", `reason="kms"`))
@@ -165,7 +165,8 @@ func TestGroupKeysComeBySubscriptionAndOutlastAnOutage(t *testing.T) {
 	console := g.Console("bob", consoleclient.Options{})
 
 	supplySubscription(gms).Reply(503)
-	supplyWarning(console, "refused the subscription with 503")
+	supplyWarning(console, "not supplying keys")
+	g.AwaitLog("refused the subscription with 503")
 	request := supplySubscription(gms)
 	require.Equal(t, supplyGMS, request.URI())
 	require.Contains(t, request.Body, forms.Escape(rig.Fire))

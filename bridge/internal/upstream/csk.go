@@ -2,7 +2,6 @@ package upstream
 
 import (
 	"errors"
-	"fmt"
 	"slices"
 	"sync/atomic"
 	"time"
@@ -136,7 +135,7 @@ func (k *clientKey) setFault(err error) {
 	case errors.Is(err, keyring.ErrBusy): // The registration tries again in a moment.
 		return
 	case err != nil:
-		fault = fmt.Sprintf("the gateway cannot make a key for the server: %v", err)
+		fault = "the gateway cannot make a key for the server: " + keyring.Plain(err)
 	}
 	if fault == k.fault {
 		return

@@ -28,6 +28,9 @@ const (
 	ntpEpoch    = 2208988800 // Seconds from 1900 to 1970.
 )
 
+// ErrToken means that the KMS wants another access token.
+var ErrToken = errors.New("the KMS refused the access token")
+
 // Client asks one KMS. It is safe for concurrent use.
 type Client struct {
 	url  string
@@ -75,7 +78,9 @@ func (c *Client) KeyProv(ctx context.Context, token, user string, at time.Time) 
 
 func (c *Client) post(ctx context.Context, token, path string) (forms.Document, error) {
 	doc, err := c.exchange(ctx, token, path)
-	if err != nil {
+	if errors.Is(err, ErrToken) { // It has none of the KMS's words.
+		return forms.Document{}, err
+	} else if err != nil {
 		cause := strings.ReplaceAll(err.Error(), token, "[token]") // A KMS may quote the token that it refuses.
 		return forms.Document{}, errors.New(strings.ToValidUTF8(cause[:min(len(cause), maxCause)], ""))
 	}
@@ -95,7 +100,7 @@ func (c *Client) exchange(ctx context.Context, token, path string) (none forms.D
 	defer response.Body.Close()
 	switch status := response.StatusCode; {
 	case status == http.StatusUnauthorized || status == http.StatusForbidden:
-		return none, fmt.Errorf("the KMS refused the access token with %d; it may have expired, or lack the scope %s", status, Scope)
+		return none, fmt.Errorf("%w with %d; it may have expired, or lack the scope %s", ErrToken, status, Scope)
 	case status/100 == 3:
 		return none, fmt.Errorf("the KMS redirects with %d, which is not followed; correct keys.kms.url", status)
 	case status != http.StatusOK:

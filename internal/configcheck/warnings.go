@@ -24,7 +24,7 @@ func warnings(config *gatewayconfig.Config) (list []string) {
 		list = slices.Concat(list, keyWarnings(pf), exposedIDs(pf))
 	}
 	if pf != nil && cf != nil {
-		list = append(list, disagreements(pf, cf)...)
+		list = slices.Concat(list, disagreements(pf, cf), spkDisagreements(pf, cf))
 	}
 	return slices.Concat(list, bareSDES(config), protectedOverUDP(config), capacity.Warnings(config, descriptors.Limit()), unwritablePaths(config))
 }

@@ -16,13 +16,13 @@ import (
 
 type keysCommand struct {
 	configFile
-	Secrets     string        `placeholder:"FILE" help:"The key domain's secrets. By default key-domain.json, beside the configuration."`
-	UsersDir    string        `placeholder:"DIR" help:"The folder that gets a folder for each user. By default user-keys, beside the configuration."`
-	KMS         string        `name:"kms" placeholder:"URI" help:"The name of a new key domain. By default kms. and the host of the participating function's uri."`
-	Days        int           `default:"180" help:"For how many days ahead there must be keys."`
-	Rekey       []string      `placeholder:"GROUP" sep:"none" help:"Give this group a new GMK. Repeat the flag for more groups."`
-	SwitchAfter time.Duration `default:"24h" help:"How long radios have to be loaded before a new GMK takes over, after --rekey or a member's removal. 0s switches at once."`
-	NewSPK      string        `name:"new-spk" placeholder:"FILE" help:"Write a new SPK for protection.spk to this file, or with - print it. This needs no configuration."`
+	Secrets     string         `placeholder:"FILE" help:"The key domain's secrets. By default key-domain.json, beside the configuration."`
+	UsersDir    string         `placeholder:"DIR" help:"The folder that gets a folder for each user. By default user-keys, beside the configuration."`
+	KMS         string         `name:"kms" placeholder:"URI" help:"The name of a new key domain. By default kms. and the host of the participating function's uri."`
+	Days        int            `default:"180" help:"For how many days ahead there must be keys."`
+	Rekey       []string       `placeholder:"GROUP" sep:"none" help:"Give this group a new GMK. Repeat the flag for more groups."`
+	SwitchAfter *time.Duration `placeholder:"24h" help:"How long radios have to be loaded before a new GMK takes over, after --rekey or a member's removal. 0s switches at once. It also brings forward such a switch from an earlier run."`
+	NewSPK      string         `name:"new-spk" placeholder:"FILE" help:"Write a new SPK for protection.spk to this file, or with - print it. This needs no configuration."`
 }
 
 func init() {
@@ -48,7 +48,8 @@ func (c *keysCommand) Run() error {
 	beside := func(name string) string { return filepath.Join(filepath.Dir(c.path()), name) }
 	report, err := s.Run(site.Options{
 		Secrets: cmp.Or(c.Secrets, beside("key-domain.json")), UsersDir: cmp.Or(c.UsersDir, beside("user-keys")),
-		KMS: c.KMS, Days: c.Days, Rekey: c.Rekey, SwitchAfter: c.SwitchAfter, Now: time.Now(), Progress: progress(),
+		KMS: c.KMS, Days: c.Days, Rekey: c.Rekey, Now: time.Now(), Progress: progress(),
+		SwitchAfter: *cmp.Or(c.SwitchAfter, new(24*time.Hour)), Hasten: c.SwitchAfter != nil,
 	})
 	if err != nil {
 		return err

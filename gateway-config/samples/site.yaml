@@ -34,9 +34,15 @@ plugins:
         # tls: {cert: console.crt, key: console.key}
       # records:
       #   file: /var/log/mcptt-bridge/calls.jsonl
+      # To encrypt calls, remove the # from this section and from both `protect` lines.
+      # Then run `mcptt-gateway keys --config FILE`. See docs/keys.md.
+      # keys:
+      #   dir: keys
+      #   gms: sip:gms@site.example
       groups:
         - id: sip:dispatch@site.example
           name: Dispatch
+          # protect: true
         - id: sip:operations@site.example
           name: Operations
           type: chat
@@ -66,6 +72,7 @@ plugins:
       # A group is named in both plugins: above for its users, here for its calls.
       groups:
         - id: sip:dispatch@site.example
+          # protect: true
           members: [sip:alice@site.example, sip:bob@site.example]
         - id: sip:operations@site.example
           type: chat

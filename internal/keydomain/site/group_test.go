@@ -38,6 +38,7 @@ func TestThereIsAlwaysAKeyAndAFormerMemberLosesIt(t *testing.T) {
 			o.Now = o.Now.Add(rapid.SampledFrom([]time.Duration{0, time.Second, time.Hour, day, 100 * day, 200 * day, 400 * day}).Draw(t, "wait"))
 			o.Days = rapid.SampledFrom([]int{1, 180, 1000}).Draw(t, "days")
 			o.SwitchAfter = rapid.SampledFrom([]time.Duration{0, time.Hour, day, 500 * day}).Draw(t, "switch after")
+			o.Hasten = rapid.Bool().Draw(t, "hasten")
 			members := rapid.SliceOfDistinct(rapid.SampledFrom([]string{alice, bob, carol}), rapid.ID).Draw(t, "members")
 			before, _ := g.sending(o.Now)
 			g.renew(members, rapid.Bool().Draw(t, "rekey"), o)
@@ -82,4 +83,24 @@ func TestWhenANewKeyTakesOver(t *testing.T) {
 	require.Equal(t, o.Now.Add(time.Hour), g.Keys[2].Activation)
 	require.Equal(t, o.Now.Add(time.Hour+overlap), g.Keys[0].Expiry)
 	require.True(t, g.Keys[1].Revoked, "the former member has the key that was to come")
+}
+
+func TestASwitchThatIsPendingCanBeBroughtForward(t *testing.T) {
+	var g group
+	o := Options{Now: start, Days: 180, SwitchAfter: 7 * day}
+	g.renew([]string{alice, bob}, false, o)
+	g.renew([]string{alice}, false, o)
+	pending := g.newest()
+
+	o.Now, o.SwitchAfter = start.Add(time.Hour), day
+	require.Empty(t, g.renew([]string{alice}, false, o), "the flag's default changes nothing")
+	o.SwitchAfter, o.Hasten = 0, true
+	require.Equal(t, broughtForward, g.renew([]string{alice}, false, o))
+	sending, _ := g.sending(o.Now)
+	require.True(t, pending.Key.Equal(sending.Key.Key), "radios may have been loaded with it")
+	require.Equal(t, o.Now.Add(overlap), g.oldUntil())
+
+	o.Now = start.Add(200 * day)
+	require.Contains(t, g.renew([]string{alice}, false, o), "runs out")
+	require.Empty(t, g.renew([]string{alice}, false, o), "a routine successor waits for its time")
 }

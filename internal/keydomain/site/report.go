@@ -22,10 +22,10 @@ type Report struct {
 }
 
 type groupReport struct {
-	id      string
-	members int
-	newest  gmk
-	why     string // Empty unless the key is new.
+	*group
+	id    string
+	why   string // Empty unless the key is new, or was brought forward.
+	zeros []string
 }
 
 func formatTime(t time.Time) string { return t.UTC().Format("2006-01-02 15:04 UTC") }
@@ -70,22 +70,45 @@ func (r Report) String() string {
 	} else {
 		say("")
 	}
+	switched := false
 	for _, g := range r.groups {
-		until = earlier(until, g.newest.Expiry)
-		news := ""
-		if g.why != "" {
-			news = " It is new, because " + g.why + "."
-		}
-		say("%s has %s and the GMK %s.%s", g.id, count(g.members, "member"), g.newest.Key.ID, news)
-		if g.newest.Activation.After(r.options.Now.Add(time.Minute)) {
-			say("  It takes over on %s. Until then the old key is in use. Load the members' radios by then.", formatTime(g.newest.Activation))
-		}
-		if g.why == memberRemoved && r.options.SwitchAfter > 0 {
-			say("  The former member has the old key. To switch at once, run this again with --rekey %s --switch-after 0s.", g.id)
-		}
+		until, switched = earlier(until, g.newest().Expiry), switched || g.why != "" && g.newest().Early
+		g.describe(say, r.options.Now)
+	}
+	if r.options.Hasten && !switched {
+		say("--switch-after had no effect on this run. To replace a group's key, add --rekey GROUP.")
 	}
 	say("\nThe keys last until %s. Run this command again well before then.", formatTime(until))
 	return b.String()
+}
+
+func (g groupReport) describe(say func(string, ...any), now time.Time) {
+	news, newest, soon := "", g.newest(), now.Add(time.Minute)
+	if g.why == broughtForward {
+		news = " It was brought forward."
+	} else if g.why != "" {
+		news = " It is new, because " + g.why + "."
+	}
+	say("%s has %s and the GMK %s.%s", g.id, count(len(g.Members), "member"), newest.Key.ID, news)
+	if len(g.Members) == 0 {
+		say("  Add the group to its users' groups, and if it is hosted here, add them to its members.")
+	}
+	if newest.Activation.After(soon) {
+		say("  It takes over on %s. Until then the old key is in use. Load the members' radios by then.", formatTime(newest.Activation))
+	} else if end := g.oldUntil(); !end.IsZero() {
+		say("  It is in use now. Speech under the old key is still accepted until %s.", formatTime(end))
+	}
+	if g.switchesAfter(soon) {
+		say("  A former member who has the old key can listen until the switch. To switch at once, run this again with --switch-after 0s.")
+	}
+	if n := len(g.zeros); n > 0 {
+		say("  Radios built on Streamwide's library cannot open the GMK of %s:\n    %s", count(n, "member"), strings.Join(g.zeros, "\n    "))
+		if len(g.Members) <= maxScreened {
+			say("  If they have such radios, run this again with --rekey %s.", g.id)
+		} else {
+			say("  If they have such radios, try --rekey %s. In a group this large, that may affect other members instead.", g.id)
+		}
+	}
 }
 
 func count(n int, noun string) string {

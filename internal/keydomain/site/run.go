@@ -38,9 +38,20 @@ type Options struct {
 	Rekey []string
 	// SwitchAfter is how long radios have to be loaded with a GMK that replaces another before its time.
 	SwitchAfter time.Duration
-	Now         time.Time
+	// Hasten applies SwitchAfter also to such a GMK of an earlier run, if that makes it take over sooner.
+	Hasten bool
+	Now    time.Time
 	// Progress, if set, is told about how many users are done.
 	Progress func(done, users int)
+
+	domain *mikey.Domain // Nil until it is open.
+}
+
+func (o Options) newKey(members []string) mikey.Key {
+	if o.domain == nil {
+		return mikey.NewKey(mikey.GMK)
+	}
+	return drawFor(members, *o.domain, o.domain.PeriodAt(o.Now), mikey.NewKey)
 }
 
 func (o Options) horizon() time.Duration { return time.Duration(o.Days) * day }
@@ -66,6 +77,7 @@ func (s Site) Run(o Options) (Report, error) {
 	if err != nil {
 		return Report{}, err
 	}
+	o.domain = new(kept.authority.Domain())
 	report := Report{site: s, options: o, kms: kept.KMS, created: created, groups: s.renewGroups(kept, o)}
 	// No key is handed out before it is on record, with all who get it.
 	if err := kept.save(o.Secrets); err != nil {
@@ -78,7 +90,10 @@ func (s Site) Run(o Options) (Report, error) {
 	if err := w.writeAll(); err != nil {
 		return Report{}, err
 	}
-	report.until, report.changed, report.removed = w.domain.PeriodStart(w.last+1), w.changedUsers(), w.removed
+	report.until, report.changed, report.removed = w.domain.PeriodStart(w.firstLacking), w.changedUsers(), w.removed
+	for i, g := range report.groups {
+		report.groups[i].zeros = w.zerosIn(g.id)
+	}
 	return report, nil
 }
 
@@ -183,7 +198,7 @@ func (s Site) renewGroups(kept *secrets, o Options) (reports []groupReport) {
 	for _, id := range s.Groups {
 		g := cmp.Or(kept.Groups[identity.Key(id)], &group{})
 		why := g.renew(members[id], slices.ContainsFunc(o.Rekey, func(asked string) bool { return identity.Same(asked, id) }), o)
-		groups[identity.Key(id)], reports = g, append(reports, groupReport{id, len(g.Members), g.newest(), why})
+		groups[identity.Key(id)], reports = g, append(reports, groupReport{id: id, group: g, why: why})
 	}
 	kept.Groups = groups
 	return reports

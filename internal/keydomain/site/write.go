@@ -2,6 +2,7 @@ package site
 
 import (
 	"errors"
+	"math"
 	"os"
 	"path/filepath"
 	"runtime"
@@ -27,12 +28,18 @@ type writer struct {
 	first, last uint64
 
 	changed sync.Map // The users whose folders have.
+	zeros   sync.Map // The memberships with a leading zero.
 	removed int
+
+	mu sync.Mutex
+	// firstLacking is the first period for which somebody has no key set. An earlier run may have looked further ahead.
+	firstLacking uint64
 }
 
 func newWriter(s Site, o Options, kept *secrets) (w *writer, err error) {
 	d := kept.authority.Domain()
 	w = &writer{Site: s, Options: o, kept: kept, domain: d, first: d.PeriodAt(o.Now), last: d.PeriodAt(o.Now.Add(o.horizon()))}
+	w.firstLacking = math.MaxUint64
 	// This key set is never written, so nobody without the secrets can sign a GMK.
 	w.gms, err = kept.authority.Issue(s.GMS, w.first)
 	return w, err
@@ -112,6 +119,7 @@ func (w *writer) writeUser(u User) error {
 	if err == nil && gktps != nil {
 		err = updateGateway(w.gatewayFile(u.ID, GroupsFile), gktps)
 	}
+	w.noteZeros(u)
 	if newSets || newGKTPs {
 		w.changed.Store(u.ID, true)
 	}
@@ -151,7 +159,18 @@ func (w *writer) keySets(path, user string, reuse bool) (data []byte, changed bo
 	if !same {
 		data = forms.WriteKeyProv(w.response(user), sets...)
 	}
+	w.noteEnd(sets)
 	return data, !same, nil
+}
+
+func (w *writer) noteEnd(sets []forms.KeySet) {
+	lacking := w.last + 1
+	for slices.ContainsFunc(sets, func(k forms.KeySet) bool { return k.Period == lacking }) {
+		lacking++
+	}
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.firstLacking = min(w.firstLacking, lacking)
 }
 
 func (w *writer) writeGroups(path string, u User) (data []byte, changed bool, err error) {

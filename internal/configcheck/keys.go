@@ -29,7 +29,7 @@ func keyWarnings(p *gatewayconfig.Participating) (list []string) {
 		list = append(list, fmt.Sprintf("any user of this machine can read the keys in %s; use chmod o-r", keyring.Some(found.Exposed)))
 	}
 	if keyless := atConsoles(users, found.Keyless); len(keyless) > 0 && keys.Dir != "" && keys.KMS == nil {
-		list = append(list, fmt.Sprintf("keys.dir has no user keys for %s, so their consoles cannot be in protected private calls; %s", keyring.Some(keyless), keyring.Renew))
+		list = append(list, fmt.Sprintf("keys.dir has no user keys for %s, so their consoles cannot be in protected private calls; %s", keyring.Some(keyless), keyring.Remedy(keys)))
 	}
 	granted := map[string]bool{}
 	for held := range found.Held {
@@ -43,7 +43,8 @@ func keyWarnings(p *gatewayconfig.Participating) (list []string) {
 		case !group.Protect:
 			list = append(list, fmt.Sprintf("keys.dir has a key of %s, but its calls may go in the clear; give the group protect: true", id))
 		case len(left) > 0 && keys.Subscribe == nil:
-			list = append(list, fmt.Sprintf("keys.dir has no key of the protected group %s for %s, so their consoles cannot be in its calls", id, keyring.Some(left)))
+			list = append(list, fmt.Sprintf("keys.dir has no key of the protected group %s for %s, so their consoles cannot be in its calls; if they are members, %s",
+				id, keyring.Some(left), keyring.Remedy(keys)))
 		}
 	}
 	return list

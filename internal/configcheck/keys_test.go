@@ -41,7 +41,7 @@ users:
 		"keys from bad.xml: ",
 		"any user of this machine can read the keys in keys-",
 		"no user keys for " + bob + ", so",
-		"no key of the protected group sip:fire@example.org for " + bob + ", so",
+		"sip:fire@example.org for " + bob + ", so their consoles cannot be in its calls; if they are members, run `mcptt-gateway keys`",
 		"has a key of sip:ops@example.org, but its calls may go in the clear",
 	}
 	require.Len(t, list, len(want), list)

@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"slices"
 	"time"
+
+	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 )
 
 // cause says twice why a key is lacking: in plain words for a dispatcher, and with its remedy for the operator.
@@ -35,8 +37,8 @@ const (
 	plainExpired   = "the key has expired"
 	plainEarly     = "the key is not valid yet"
 
-	// Renew is the remedy where there is no KMS. The folder's files may be the site's own, or a network's.
-	Renew = "run `mcptt-gateway keys`, or put the network's key files in keys.dir"
+	// renewal is the remedy where there is no KMS. The folder's files may be the site's own, or a network's.
+	renewal = "run `mcptt-gateway keys`, or put the network's key files in keys.dir"
 )
 
 var noSource = cause{
@@ -51,13 +53,13 @@ func (r *Ring) unreadable() cause {
 	if len(r.folderFaults) == 0 || r.folderFaults[0].Source != folderSource(r.config.Dir) {
 		return cause{}
 	}
-	return cause{"the gateway cannot read its keys", "keys.dir cannot be read; restore it, or " + r.remedy()}
+	return cause{"the gateway cannot read its keys", "keys.dir cannot be read; restore it, or " + Remedy(r.config)}
 }
 
-// remedy says how keys get into the folder.
-func (r *Ring) remedy() string {
-	if r.server == nil {
-		return Renew
+// Remedy says how the keys that the folder lacks get into it.
+func Remedy(config gatewayconfig.Keys) string {
+	if config.KMS == nil {
+		return renewal
 	}
 	return "set keys.subscribe, or put the group management server's notification in keys.dir"
 }
@@ -116,9 +118,13 @@ func (r *Ring) whyNotFiled(h *holder, at time.Time) cause {
 	case !end.IsZero() && at.Before(now):
 		return cause{plainUnusable, "keys.dir has no key set for the earlier key period in which the message was made"}
 	case !end.IsZero():
-		return cmp.Or(r.unreadable(), cause{plainNoNext, "keys.dir has no key set for the next key period; " + Renew})
+		return cmp.Or(r.unreadable(), cause{plainNoNext, "keys.dir has no key set for the next key period; " + renewal})
 	}
-	return cmp.Or(r.unreadable(), outOfTime(spans, now, Renew), cause{"you have not been given keys", "keys.dir has no key set for the user; " + Renew})
+	none := cause{"you have not been given keys", "keys.dir has no key set for the user; " + renewal}
+	if r.isIdentity(h) {
+		none = cause{"the gateway has not been given keys of its own", "keys.dir has no key set for keys.identity; " + renewal}
+	}
+	return cmp.Or(r.unreadable(), outOfTime(spans, now, renewal), none)
 }
 
 // whyNoGMK says why a member's keys of a group end at until, or with a zero time why there is none now.
@@ -133,7 +139,7 @@ func (r *Ring) whyNoGMK(h *holder, group string, grants []*grant, until time.Tim
 			refused = cause{plainUnusable, why}
 		}
 	}
-	source, remedy := "keys.dir", r.remedy()
+	source, remedy := "keys.dir", Remedy(r.config)
 	if r.config.Subscribe != nil {
 		source, remedy = fromGMS, "ask the network's operator for a new key"
 	}
@@ -159,7 +165,7 @@ func (r *Ring) whyNoGrant(group string) cause {
 	case r.config.Subscribe != nil:
 		return cause{notGiven, "the group management server has sent none; check that the user is a member there"}
 	case slices.ContainsFunc(r.filed.grants, func(g *grant) bool { return r.groupKey(g.group) == group }):
-		return cause{notGiven, "keys.dir has it only for other users; check that the user is a member where the group is hosted, then " + r.remedy()}
+		return cause{notGiven, "keys.dir has it only for other users; check that the user is a member where the group is hosted, then " + Remedy(r.config)}
 	}
 	return r.whyNoGroup()
 }
@@ -171,7 +177,7 @@ func (r *Ring) whyNoGroup() cause {
 	case !r.config.Enabled():
 		return noSource
 	case r.config.Dir == "":
-		return cause{notMade, "a KMS gives no group keys; " + r.remedy()}
+		return cause{notMade, "a KMS gives no group keys; " + Remedy(r.config)}
 	}
-	return cmp.Or(r.unreadable(), cause{notMade, "keys.dir has none for any of its users; " + r.remedy()})
+	return cmp.Or(r.unreadable(), cause{notMade, "keys.dir has none for any of its users; " + Remedy(r.config)})
 }

@@ -51,9 +51,9 @@ func TestAKeySetThatHasExpiredSaysWhen(t *testing.T) {
 	ending := b.Warnings(alice)[0]
 	require.Equal(t, plainNoNext, ending.Cause)
 	b.pass(time.Until(ending.Until) + time.Second)
-	require.Equal(t, []Warning{{Cause: plainExpired, Detail: "the last one expired at " + timeText(ending.Until) + "; " + Renew}}, b.Warnings(alice))
+	require.Equal(t, []Warning{{Cause: plainExpired, Detail: "the last one expired at " + timeText(ending.Until) + "; " + renewal}}, b.Warnings(alice))
 	_, _, err := b.seal(Sealing{Purpose: mikey.PCK, Sender: alice, Recipient: carol})
-	require.ErrorContains(t, err, Renew)
+	require.ErrorContains(t, err, renewal)
 	require.Equal(t, plainExpired, Plain(err))
 }
 
@@ -88,7 +88,7 @@ func TestAGroupOfRadiosNeedsNoKeyHere(t *testing.T) {
 	b := newBench(t, inFolder(dir))
 	require.Equal(t, "[]", b.problems())
 	b.SignIn(alice, "", true)
-	require.Contains(t, b.problems(), "no key set for the user; "+Renew)
+	require.Contains(t, b.problems(), "no key set for the user; "+renewal)
 }
 
 func TestTheKMSNeedNotKnowTheIdentityUntilARadioDoes(t *testing.T) {

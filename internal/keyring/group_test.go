@@ -39,7 +39,7 @@ func TestTheNewestActiveKeySendsAndAnyUnexpiredOneReceives(t *testing.T) {
 	require.True(t, b.hears(alice, current))
 	require.False(t, b.hears(alice, old))
 	end := now.Add(5 * time.Hour).Truncate(time.Second).UTC()
-	require.Equal(t, []Warning{{fire, end, plainNoNext, "keys.dir has none to follow it; " + Renew}}, b.Warnings(alice))
+	require.Equal(t, []Warning{{Group: fire, Until: end, Cause: plainNoNext, Detail: "keys.dir has none to follow it; " + renewal}}, b.Warnings(alice))
 	require.Equal(t, end, b.Report().Ends[GroupKeys])
 
 	b.pass(3 * time.Hour)

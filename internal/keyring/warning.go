@@ -101,7 +101,7 @@ func (r *Ring) groupSupply(h *holder, group string) (s supply, due bool) {
 		return s, false
 	}
 	s.Group, s.Until = group, unbroken(h.groupSpans(key), now)
-	if s.Until.Sub(now) <= r.config.WarnBefore { // Otherwise it is not shown, and a large site need not pay for it.
+	if s.Until.Sub(now) <= r.config.WarnBefore+time.Minute { // Otherwise it is not shown, and a large site need not pay for it.
 		s.blame(r.whyNoGMK(h, key, grants, s.Until))
 	}
 	s.renewed = r.groupOnItsWay(h, key)

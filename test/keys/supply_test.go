@@ -234,7 +234,7 @@ func TestConsolesAreWarnedOfTheGatewaysOwnKeys(t *testing.T) {
 	dir := keys.Dir(rig.ParticipatingURI)
 	g := rig.Start(t, rig.Set("participating.keys", rig.Map{"dir": dir, "warn_before": keystest.Period.String()}))
 	console := g.Console("bob", consoleclient.Options{})
-	warnings := supplyWarning(console, "keys.dir").Warnings
+	warnings := supplyWarning(console, "no new key has been supplied").Warnings
 	require.Len(t, warnings, 1)
 	require.True(t, warnings[0].Gateway)
 	require.NotZero(t, warnings[0].Until)

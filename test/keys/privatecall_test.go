@@ -121,11 +121,12 @@ func TestARadiosKeyFailureReachesTheCallingConsole(t *testing.T) {
 				bob.Must(callTo(user))
 				require.NotEmpty(t, radio.ExpectConnect().KeyMessage)
 				radio.SendControl(mcpc.Acknowledge{Code: c.code})
-				require.Equal(t, &c.cause, radio.ExpectDisconnect().Cause)
+				isDisconnect := func(m any) bool { _, ok := m.(mcpc.Disconnect); return ok } // A Floor Idle may come first.
+				require.Equal(t, &c.cause, radio.Skip(isDisconnect).(mcpc.Disconnect).Cause)
 				ended := bob.ExpectCall(protocol.StateEnded)
 				require.Equal(t, c.told.Status, ended.End.Status)
 				require.Equal(t, c.told.Warning, ended.End.Warning)
-				disconnect := bob.Line(ended.Line).Skip(func(m any) bool { _, ok := m.(mcpc.Disconnect); return ok })
+				disconnect := bob.Line(ended.Line).Skip(isDisconnect)
 				require.Equal(t, &c.cause, disconnect.(mcpc.Disconnect).Cause)
 			}
 		})

@@ -7,6 +7,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/calltest"
+	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
+	"github.com/mcptt-bridge/mcptt-bridge/mcpc/floor"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
 )
 
@@ -118,4 +120,25 @@ func TestASupersedingCallFindsTheSameRadio(t *testing.T) {
 			require.Len(t, s.calls(), 1)
 		})
 	}
+}
+
+func TestWhatARadioSaysBeforeItIsOfferedTheNextCallStaysOutOfIt(t *testing.T) {
+	s := start(t)
+	session, next := s.establish(message{}), calltest.GroupCall(bob, fire)
+	old := s.connect(session, next)
+	session.Media.SendFloor(floor.Message{Type: floor.Request})
+	old.Media.NextFloor() // So the first Acknowledge has been taken.
+	next.Headers = replacing(old)
+	server := s.Server.Invite(next)
+	ack, err := mcpc.Acknowledge{Code: mcpc.Accepted}.Marshal()
+	require.NoError(t, err)
+	for _, word := range []string{"for the old call", "for the new call"} {
+		session.Media.NextControl() // The Disconnect, and then the Connect.
+		session.Media.Say(word)
+		session.Media.SendControl(ack)
+	}
+	u := s.User(bob)
+	s.Await("the call to open", func() bool { return u.Calls()[0].Info().Open })
+	require.Equal(t, 200, server.Status())
+	require.Equal(t, "for the new call", server.Media.NextWord())
 }

@@ -5,6 +5,7 @@ package mbms
 import (
 	"net/netip"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -255,6 +256,8 @@ func TestHostedCall(t *testing.T) {
 		r.follow(rig.Fire)
 	}
 	c.AwaitMetric(21, "mcptt_call_setup_seconds_count")
+	// The floor server hears of each answer later, and would send a member who joins in mid-burst another Floor Taken.
+	rig.Until(t, "the floor server has all the members", func() bool { return strings.Count(c.Log(), "a participant joined") == 21 })
 	takenBy := func(r *radio, user string) (m floor.Message) {
 		for m.Type != floor.Taken {
 			m = next[floor.Message](t, r.floor)

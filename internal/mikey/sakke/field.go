@@ -14,8 +14,8 @@ const (
 // element is a number x modulo p in Montgomery's form, x·2¹⁰²⁴ mod p, with the lowest limb first.
 //
 // Addition and multiplication are written here because bigmod does not export that form: it converts for each
-// product, which doubles the cost of a pairing. Like bigmod, they use only the constant-time functions of math/bits,
-// and no branch or index depends on a value.
+// product, which doubles the cost of a pairing. Like bigmod, they use only constant-time instructions, and no branch
+// or index depends on a value.
 type element [limbs]uint
 
 var (
@@ -94,9 +94,9 @@ func reduced(x element, carry uint) element {
 	return less
 }
 
-// mul is Montgomery's product. It sums x·y + m·p column by column, choosing each limb of m so that the lower half
-// comes to 0, and returns the upper half.
-func mul(x, y element) element {
+// mulInGo is Montgomery's product. It sums x·y + m·p column by column, choosing each limb of m so that the lower
+// half comes to 0, and returns the upper half.
+func mulInGo(x, y element) element {
 	var m, upper element
 	var sum column
 	modulus := pLimbs // The race detector does not watch a local copy.

@@ -31,6 +31,7 @@ func agreesWithMathBig(t require.TestingT, a, b *big.Int) {
 	require.Equal(t, limbsOf(new(big.Int).Add(a, b)), add(x, y))
 	require.Equal(t, limbsOf(new(big.Int).Sub(a, b)), sub(x, y))
 	require.Equal(t, limbsOf(product.Mul(product, radixInverse)), mul(x, y))
+	require.Equal(t, mul(x, y), mulInGo(x, y))
 }
 
 func TestTheFieldAgreesWithMathBigAtItsEdges(t *testing.T) {

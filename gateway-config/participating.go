@@ -53,7 +53,7 @@ type Participating struct {
 	URI string `yaml:"uri" required:"true" format:"sip-uri"`
 	// The address at which radios set up pre-established sessions. By default `sip:pre-established@` and the host of `uri`.
 	PreEstablishedURI string `yaml:"pre_established_uri" format:"sip-uri"`
-	// The folder for the token key, sign-outs, active alerts, unacknowledged emergencies and radios' sealed CSKs. By default a folder under `$STATE_DIRECTORY` or `~/.local/state`.
+	// The folder for the token key, sign-outs, active alerts, unacknowledged emergencies and radios' CSKs. By default a folder under `$STATE_DIRECTORY` or `~/.local/state`.
 	StateDir string `yaml:"state_dir" format:"path"`
 	// The record of calls, talk bursts and emergencies.
 	Records Records `yaml:"records"`

@@ -56,8 +56,9 @@ func (c *call) dropCaller(outcome string, why *mcptt.Refusal) {
 // left handles a dialog that the other side, or a fault, has ended.
 func (c *call) left(l *leg, end sipua.End) {
 	status := 0
+	var keyFailure *mcptt.Refusal
 	if end.Cause == sipua.RemoteBye {
-		status = end.Message.ReasonCause()
+		status, keyFailure = end.Message.ReasonCause(), signalling.KeyFailureIn(end.Message)
 	} else if end.Cause != sipua.Cancelled {
 		status = unavailable.Status
 	}
@@ -71,7 +72,7 @@ func (c *call) left(l *leg, end sipua.End) {
 		c.f.probeNode(l.node())
 	}
 	why := causeOfBye(status)
-	if end.Cause == sipua.RemoteBye && signalling.KeyFailureIn(end.Message) != nil {
+	if keyFailure != nil {
 		why = causeProtection
 	}
 	if !c.f.Draining() { // In a drain the participants are meant to go.
@@ -83,8 +84,8 @@ func (c *call) left(l *leg, end sipua.End) {
 	switch {
 	case c.group == nil && lost:
 		c.end(outcomeLost, unavailable)
-	case c.group == nil && end.Cause == sipua.RemoteBye && signalling.KeyFailureIn(end.Message) != nil:
-		c.end(outcomeCompleted, signalling.KeyFailureIn(end.Message))
+	case c.group == nil && keyFailure != nil:
+		c.end(outcomeCompleted, keyFailure)
 	case c.group == nil:
 		c.end(outcomeCompleted, &mcptt.Refusal{Status: status}) // A refusal after an early 200 travels this way.
 	case lost && c.f.Draining() && c.urgency.Urgent() && c.deserted():

@@ -8,6 +8,7 @@ import (
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/keyring/forms"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/xmlbody"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mikey"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
@@ -108,7 +109,7 @@ func keysInParts(parts multipart.Parts) (messages [][]byte) {
 			messages = append(messages, keysInSDP(part.Content)...)
 		case forms.NotificationType:
 			messages = append(messages, keysInNotification(part.Content)...)
-		case "application/mikey":
+		case mikey.ContentType:
 			message := part.Content
 			if !startsKeyMessage(message) {
 				message, _ = fromBase64(string(message))

@@ -14,7 +14,6 @@ const (
 	// The ring looks at its folder and its deadlines this often, or less often if the folder is so large that
 	// this would take more than a fiftieth of a core.
 	minUpkeep, maxUpkeep = 250 * time.Millisecond, 2 * time.Second
-	upkeepShare          = 50
 	// storedWithin is how long a start or a reload waits for the folder's GMKs.
 	storedWithin = 10 * time.Second
 )
@@ -78,7 +77,7 @@ func (r *Ring) configure(users *directory.Directory) {
 	r.attend()
 	if r.stopped == nil {
 		r.stopped = make(chan struct{})
-		go r.keepUp(r.stopped)
+		go loop.Poll(r.pool.log, r.stopped, minUpkeep, minUpkeep, maxUpkeep, r.look)
 	}
 }
 
@@ -111,21 +110,6 @@ func (r *Ring) stopUpkeep() {
 	if r.stopped != nil {
 		close(r.stopped)
 		r.stopped = nil
-	}
-}
-
-func (r *Ring) keepUp(stopped <-chan struct{}) {
-	timer := time.NewTimer(minUpkeep)
-	defer timer.Stop()
-	for {
-		select {
-		case <-stopped:
-			return
-		case <-timer.C:
-		}
-		began := time.Now()
-		loop.Guard(r.pool.log, r.look)
-		timer.Reset(min(max(time.Since(began)*upkeepShare, minUpkeep), maxUpkeep))
 	}
 }
 

@@ -31,7 +31,7 @@ func (m *Manager) endOutdated() {
 }
 
 func (c *Call) noteIfOutdated() {
-	if !c.info.Opaque && (c.m.ProtectsGroup(c.info.Group) || c.m.isSetToProtect(c.user.templateOf(c.info.Group))) {
+	if !c.info.Opaque && c.user.knowsAsProtected(c.info.Group) {
 		c.m.outdated[c] = struct{}{}
 	}
 }

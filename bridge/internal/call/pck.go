@@ -14,7 +14,8 @@ import (
 // This file is the key of a console's private call (TS 33.180 §7.2). The ring works on it off the loop.
 
 var (
-	keysBusy = &mcptt.Refusal{Status: 503, Warning: keyring.ErrBusy.Error(), Code: mcptt.CodeLimit}
+	// KeysBusy is the refusal of a key message that is over the rate limit.
+	KeysBusy = &mcptt.Refusal{Status: 503, Warning: keyring.ErrBusy.Error(), Code: mcptt.CodeLimit}
 	// badPCK is the console's wording of warning 136. It does not name the caller, who may be hidden.
 	badPCK   = mcptt.NoKey("the call is encrypted, and its key is not authentic or cannot be opened")
 	stalePCK = mcptt.NoKey("the call's key is dated over 5 minutes from now, so the caller's or the gateway's clock may be wrong")
@@ -81,7 +82,7 @@ func (c *Call) failToOpen(err error) {
 	toServer, toConsole := mcptt.KeyNotAuthentic, badPCK
 	switch {
 	case errors.Is(err, keyring.ErrBusy):
-		toServer, toConsole = keysBusy, keysBusy
+		toServer, toConsole = KeysBusy, KeysBusy
 	case errors.Is(err, keyring.ErrNoKey):
 		toConsole = noOwnKeys
 	case errors.Is(err, keyring.ErrStale):
@@ -146,7 +147,7 @@ func (c Outgoing) failToSeal(err error) {
 	why := noSeal
 	switch {
 	case errors.Is(err, keyring.ErrBusy):
-		why = keysBusy
+		why = KeysBusy
 	case errors.Is(err, keyring.ErrNoKey):
 		why = noOwnKeys
 	}

@@ -37,12 +37,14 @@ func (m *Manager) isSetToProtect(group string) bool {
 	return g != nil && g.Protect
 }
 
+// knowsAsProtected also covers a regroup of users, whose template only those users know.
+func (u *User) knowsAsProtected(group string) bool {
+	return u.m.ProtectsGroup(group) || u.m.isSetToProtect(u.templateOf(group))
+}
+
 // mustProtect also covers a group that may be the patch of a protected one, whose notice was missed.
 func (u *User) mustProtect(group string) bool {
-	if u.m.ProtectsGroup(group) || u.m.isSetToProtect(u.templateOf(group)) {
-		return true
-	}
-	return u.guestOf(group) == calledIn && slices.ContainsFunc(u.Groups, func(own string) bool {
+	return u.knowsAsProtected(group) || u.guestOf(group) == calledIn && slices.ContainsFunc(u.Groups, func(own string) bool {
 		p := u.m.patchAt(own)
 		return p != nil && p.unnamed && u.m.isSetToProtect(own)
 	})

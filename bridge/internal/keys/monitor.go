@@ -15,7 +15,6 @@ import (
 const (
 	// The monitor looks this often, or less often if that would take more than a fiftieth of a core.
 	minPause, maxPause = 250 * time.Millisecond, 5 * time.Second
-	monitorShare       = 50
 	// maxListed bounds the problems that status lists, and those that one look logs.
 	maxListed = 20
 	// quietFor is how long a problem must have been gone before it is logged again.
@@ -52,23 +51,10 @@ func (m *Monitor) run(wanted bool) {
 	switch {
 	case wanted && m.stop == nil:
 		m.stop = make(chan struct{})
-		go m.watch(m.stop)
+		go loop.Poll(m.base.Log, m.stop, 0, minPause, maxPause, m.look)
 	case !wanted && m.stop != nil:
 		close(m.stop)
 		m.stop = nil
-	}
-}
-
-func (m *Monitor) watch(stop <-chan struct{}) {
-	for pause := time.Duration(0); ; {
-		select {
-		case <-stop:
-			return
-		case <-time.After(pause):
-		}
-		began := time.Now()
-		loop.Guard(m.base.Log, m.look)
-		pause = min(max(time.Since(began)*monitorShare, minPause), maxPause)
 	}
 }
 

@@ -40,7 +40,7 @@ type keys struct {
 	// early are urgent requests whose key is still to be uploaded, until earlyEnds.
 	early     []*arrival
 	earlyEnds *loop.Timer
-	openings  map[string]*opening // By their message.
+	opening   *opening // Nil unless a request waits for it.
 	// keyless is the hop of the user's radios that have no CSK, and trial that of the latest upload. Each bounds its own log.
 	keyless, trial *function.Hop
 	// reported is when dispatchers were last told of a call that could not be read.

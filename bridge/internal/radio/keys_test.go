@@ -53,7 +53,7 @@ func (s *keyedSite) finish(err error) (asked keyring.Opening) {
 }
 
 func uploadOf(key mikey.Key, contact string) message {
-	return message{URI: bob, Contact: contact, Parts: multipart.Parts{{Type: mikeyType, Content: []byte(key.Reveal())}}}
+	return message{URI: bob, Contact: contact, Parts: multipart.Parts{{Type: "application/mikey", Content: []byte(key.Reveal())}}}
 }
 
 func (s *keyedSite) upload(contact string) mikey.Key {
@@ -109,7 +109,7 @@ func TestTheRefusalsOfAnUpload(t *testing.T) {
 		require.Equal(t, status, request.Status())
 		require.Equal(t, errors.Is(cause, keyring.ErrNoKey), len(request.Final().Copy("Warning")) == 2)
 	}
-	large := message{URI: bob, Parts: multipart.Parts{{Type: mikeyType, Content: make([]byte, largestUpload+1)}}}
+	large := message{URI: bob, Parts: multipart.Parts{{Type: "application/mikey", Content: make([]byte, largestUpload+1)}}}
 	require.Equal(t, 488, s.radio.Send("REGISTER", large).Status())
 	require.Zero(t, s.held())
 }
@@ -217,7 +217,7 @@ func TestASiteThatGivesUpItsKeysForgetsTheCSKs(t *testing.T) {
 }
 
 func FuzzUpload(f *testing.F) {
-	f.Add("<sip:bob@192.0.2.1>;+sip.instance=\"<urn:uuid:1>\"", "SIP/2.0/UDP 192.0.2.1", mikeyType, base64.StdEncoding.EncodeToString([]byte{1, 0x1a, 5}))
+	f.Add("<sip:bob@192.0.2.1>;+sip.instance=\"<urn:uuid:1>\"", "SIP/2.0/UDP 192.0.2.1", "application/mikey", base64.StdEncoding.EncodeToString([]byte{1, 0x1a, 5}))
 	f.Add("*", "", mcpttinfo.ContentType, "<mcpttinfo/>")
 	f.Fuzz(func(t *testing.T, contact, via, contentType, body string) {
 		m, err := sipua.Parse([]byte("REGISTER sip:example.org SIP/2.0\r\nFrom: <" + bob + ">;tag=1\r\nTo: <" + bob + ">\r\nCall-ID: 1\r\nCSeq: 1 REGISTER\r\n" +

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/call"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/function"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/keyring"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
@@ -29,7 +30,6 @@ const (
 var (
 	errNoSource    = errors.New("the gateway has no keys to open a CSK with; set keys.dir or keys.kms")
 	errKeyRequired = fmt.Errorf("%w: the radio has uploaded no CSK, and radios.protection.required is set", xmlprotect.ErrIntegrity)
-	keysBusy       = &mcptt.Refusal{Status: 503, Warning: keyring.ErrBusy.Error(), Code: mcptt.CodeLimit}
 )
 
 func errUnknownKey(id mikey.KeyID) error {
@@ -48,7 +48,7 @@ func (u *user) refuseForKey(a *arrival, cause error) {
 	switch {
 	case errors.Is(cause, keyring.ErrBusy):
 		u.logKeyFailure(a, "csk_busy", cause)
-		signalling.Refuse(a.Incoming, keysBusy)
+		signalling.Refuse(a.Incoming, call.KeysBusy)
 	default:
 		u.logKeyFailure(a, "csk_refused", cause)
 		var why []sipua.Header // The standard's text would blame the radio.

@@ -1,24 +1,20 @@
 package radio
 
 import (
-	"bytes"
-	"encoding/base64"
 	"errors"
 	"time"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/xmlbody"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mikey"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
 )
 
-const (
-	mikeyType = "application/mikey"
-	// largestUpload bounds what is stored. An I_MESSAGE has at most some 850 octets.
-	largestUpload = 4096
-)
+// largestUpload bounds what is stored. An I_MESSAGE has at most some 850 octets.
+const largestUpload = 4096
 
 var errLargeUpload = errors.New("the I_MESSAGE is too large")
 
@@ -37,7 +33,7 @@ func (u *user) radiosOwn(m *sipua.Message) *sipua.Message {
 			return inner
 		}
 	}
-	if identity.Equal(m.From(), m.To()) || parts.Find(mikeyType) != nil {
+	if identity.Equal(m.From(), m.To()) || parts.Find(mikey.ContentType) != nil {
 		return m
 	}
 	return nil
@@ -48,12 +44,7 @@ func uploadIn(m *sipua.Message, limits multipart.Limits) []byte {
 	if m.Method != "REGISTER" && m.Method != "PUBLISH" && m.Method != "SUBSCRIBE" {
 		return nil
 	}
-	content := multipart.Salvage(m.ContentType(), m.Body, limits, mikeyType).Find(mikeyType)
-	// Some write base64 without saying so. A binary message starts with 1, which is not base64.
-	if decoded, err := base64.StdEncoding.AppendDecode(nil, bytes.Join(bytes.Fields(content), nil)); err == nil && len(decoded) > 0 {
-		return decoded
-	}
-	return content
+	return mikey.FromBody(multipart.Salvage(m.ContentType(), m.Body, limits, mikey.ContentType).Find(mikey.ContentType))
 }
 
 // clientIn returns the MCPTT client ID in a clear body, or "". What cannot be read names no client.

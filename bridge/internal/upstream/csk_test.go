@@ -29,7 +29,7 @@ func (b *bench) withCSK() *testUser {
 	return b.user("bob")
 }
 
-func (r request) uploads() bool { return strings.Contains(string(r.Body), keyMessageType) }
+func (r request) uploads() bool { return strings.Contains(string(r.Body), "application/mikey") }
 
 func (b *bench) keyOf(r request) mikey.KeyID {
 	id, named := b.servers.base.KeyNamedIn(r.Message)

@@ -1,8 +1,6 @@
 package upstream
 
 import (
-	"bytes"
-	"encoding/base64"
 	"errors"
 	"regexp"
 	"slices"
@@ -30,7 +28,7 @@ func (s *Servers) TakeKey(in *sipua.Incoming, dispatch func()) bool {
 		return false
 	}
 	parts, _ := in.Parts(s.base.BodyLimits) // A bad body is refused later.
-	message := parts.Find(keyMessageType)
+	message := parts.Find(mikey.ContentType)
 	if message == nil {
 		return false
 	}
@@ -71,16 +69,13 @@ func (s *Servers) WithoutKey(parts multipart.Parts) multipart.Parts {
 	if s.cskFor() == "" {
 		return parts
 	}
-	return slices.DeleteFunc(slices.Clone(parts), func(p multipart.Part) bool { return strings.EqualFold(p.Type, keyMessageType) })
+	return slices.DeleteFunc(slices.Clone(parts), func(p multipart.Part) bool { return strings.EqualFold(p.Type, mikey.ContentType) })
 }
 
 // download puts the server's key in force, if the I_MESSAGE proves it. done runs once, later.
 func (k *clientKey) download(message []byte, urgent bool, done func(*mcptt.Refusal)) {
-	if decoded, err := base64.StdEncoding.AppendDecode(nil, bytes.Join(bytes.Fields(message), nil)); err == nil {
-		message = decoded
-	}
 	s, user := k.account.servers, k.account.user.ID
-	opening := keyring.Opening{Message: message, Purpose: mikey.CSK, Sender: s.cskFor(), Recipient: user, Use: "server of " + user, Urgent: urgent}
+	opening := keyring.Opening{Message: mikey.FromBody(message), Purpose: mikey.CSK, Sender: s.cskFor(), Recipient: user, Use: "server of " + user, Urgent: urgent}
 	s.base.Keys.Open(opening, func(opened keyring.Opened, err error) {
 		switch {
 		case errors.Is(err, keyring.ErrBusy):

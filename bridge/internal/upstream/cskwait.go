@@ -14,12 +14,9 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 )
 
-const (
-	keyMessageType = "application/mikey"
-	// newKeyPause is the least time between two new keys that only our own refreshes have called for. Each new key
-	// brings refreshes, so a server that refuses them all would otherwise keep us in a loop.
-	newKeyPause = 10 * time.Second
-)
+// newKeyPause is the least time between two new keys that only our own refreshes have called for. Each new key
+// brings refreshes, so a server that refuses them all would otherwise keep us in a loop.
+const newKeyPause = 10 * time.Second
 
 // keyEnvelope holds a user's requests until the server has the CSK, and sends them again if it has lost it.
 type keyEnvelope struct {
@@ -48,7 +45,7 @@ func (e keyEnvelope) Seal(m *sipua.Message) (*sipua.Message, *sipua.Refusal) {
 // withUpload adds a CSK's I_MESSAGE to a request of ours.
 func withUpload(m *sipua.Message, upload []byte) *sipua.Message {
 	parts, _ := m.Parts(multipart.Limits{}) // We have just joined them.
-	return m.WithParts(append(parts, multipart.Part{Type: keyMessageType, Content: base64.StdEncoding.AppendEncode(nil, upload)}))
+	return m.WithParts(append(parts, multipart.Part{Type: mikey.ContentType, Content: base64.StdEncoding.AppendEncode(nil, upload)}))
 }
 
 // AwaitKey implements [sipua.Keeper].

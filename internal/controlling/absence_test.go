@@ -126,7 +126,7 @@ func TestUrgentCallWaitsForItsOnlyListener(t *testing.T) {
 }
 
 func TestLargeCallIsServedWhileItsMembersAreInvited(t *testing.T) {
-	s := start(t, crowd(300))
+	s := start(t, crowd(300), overTCP)
 	started := time.Now()
 	caller := s.newLeg().call(ask("prearranged", "u0", rig.Fire, emergency))
 	listener := s.invited("u1").accept()

@@ -75,10 +75,9 @@ func TestOlderNewsNeverHasTheLastWord(t *testing.T) {
 }
 
 func TestAlertThatIsCancelledBeforeItsTurnIsStillTold(t *testing.T) {
-	s := start(t, crowd(300))
+	s := start(t, crowd(300), overTCP)
 	s.alert("u0", true)
 	s.alert("u0", false)
-	// The burst may overflow the test's socket, and a retransmission then comes out of order.
 	told := []string{s.next("MESSAGE", "u299").Element("alert-ind"), s.next("MESSAGE", "u299").Element("alert-ind")}
 	require.ElementsMatch(t, []string{"true", "false"}, told)
 }

@@ -86,14 +86,20 @@ func start(t *testing.T, settings ...string) *site {
 	return startIn(t, t.TempDir(), settings...)
 }
 
+// With overTCP in its settings, a site loses nothing in a burst of hundreds of requests, which would overflow a UDP socket.
+const overTCP = "# over TCP"
+
 // startIn is start in a folder that may hold an earlier run's state.
 func startIn(t *testing.T, dir string, settings ...string) *site {
-	address := rig.FreeAddress(t)
-	s := &site{Peer: rig.NewPeer(t, address, rig.ParticipatingURI), t: t, dir: dir, address: address}
+	address, transport, options := rig.FreeAddress(t), "udp", []rig.PeerOption{}
+	if slices.Contains(settings, overTCP) {
+		transport, options = "tcp", append(options, rig.TCP())
+	}
+	s := &site{Peer: rig.NewPeer(t, address, rig.ParticipatingURI, options...), t: t, dir: dir, address: address}
 	program, err := os.Executable()
 	require.NoError(t, err)
 	s.host, err = host.Start(t.Context(), host.Options{
-		Listen:      []host.Listen{{Address: "udp://" + address}},
+		Listen:      []host.Listen{{Address: transport + "://" + address}},
 		Plugins:     []host.Plugin{{Name: "controlling", Command: []string{program, "plugin"}, Config: s.config(settings...)}},
 		HangTimeout: rig.Patience,
 		Log:         slog.New(slog.NewTextHandler(io.MultiWriter(t.Output(), &s.log), &slog.HandlerOptions{Level: slog.LevelDebug})),

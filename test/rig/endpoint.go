@@ -38,6 +38,8 @@ func listen(t testing.TB, transport, host string, deliver func(*Message, sender)
 	} else {
 		e.udp, err = net.ListenPacket("udp", net.JoinHostPort(host, "0"))
 		require.NoError(t, err)
+		// The rig sends a request only once, so it must not lose the response in a burst. The kernel may grant less.
+		require.NoError(t, e.udp.(*net.UDPConn).SetReadBuffer(4<<20))
 		e.address = e.udp.LocalAddr().String()
 		go e.readDatagrams()
 	}

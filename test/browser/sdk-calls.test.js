@@ -140,8 +140,10 @@ test("the first and last 40 ms of every burst reach the loudspeaker", async (t) 
     // A browser that is starved of CPU conceals, hurries or skips of its own accord. The one concealment is the end.
     if (grew("concealmentEvents") > 1 || grew("removedSamplesForAcceleration") > 0 || grew("lagMs") > 15) continue;
     const samples = await page.evaluate((since) => probe.heard(Date.now() - since), start);
-    // It may also drop one 10 ms block, and count that nowhere. A packet that the gateway lost would be 20 ms.
-    if (Math.abs(toneMs(levelled(samples), FIRST) - 30) <= 2) continue;
+    // It may also drop one 10 ms block, and count that nowhere. That leaves 30 ms of a tone, which `toneMs` reads
+    // to within 5. A packet that the gateway lost would leave 20, and a loss in every burst no try to count.
+    const shortest = Math.min(...[FIRST, LAST].map((hertz) => toneMs(levelled(samples), hertz)));
+    if (Math.abs(shortest - 30) < 5) continue;
     // After a silence, Chromium's jitter buffer fades the first frame in.
     seen.push(assertWhole(levelled(samples), `try ${tries + 1}`));
     assert.ok(toneMs(samples, FIRST) >= 28, `only ${toneMs(samples, FIRST)} of the first 40 ms are loud`);

@@ -1,6 +1,7 @@
 import { clock, duration } from "../model/words.js";
 import { button, h, list, setAttributes, setText, show } from "./dom.js";
 import { icon, setIcon } from "./icons.js";
+import { setName } from "./long-name.js";
 
 /**
  * @import { Entry } from "../model/activity.js"
@@ -46,7 +47,10 @@ function row({ sound: { player } }, entry) {
   const [symbol, length] = [icon("play"), h("span", "log-length")];
   const play = button("quiet square log-play", () => player.toggle(entry.clip), symbol);
   play.ariaLabel = `Replay ${who}, ${where}, ${clock(at)}`;
-  const text = h("span", "log-text", h("strong", {}, who), " ", h("span", { title: where }, where));
+  const [first, second] = [h("strong"), h("span", { title: where })];
+  setName(first, who);
+  setName(second, where);
+  const text = h("span", "log-text", first, " ", second);
   const element = h("li", { "data-kind": kind }, h("time", {}, clock(at)), icon(ICONS[kind]), text, length, play);
   let drawn = "";
 

@@ -1,6 +1,7 @@
 import { clock } from "../model/words.js";
 import { button, h, setAttributes, setText } from "./dom.js";
 import { icon, setIcon } from "./icons.js";
+import { setName } from "./long-name.js";
 
 /** @import { Desk } from "../model/desk.js" */
 
@@ -57,7 +58,7 @@ export function headerView(desk, openSettings, signOut) {
     setText(linkState, words);
     setText(linkDetail, symbol === "link" ? figures.filter(Boolean).join(" · ") : "");
     setText(time, clock(Date.now()));
-    setText(user, desk.names.person(desk.profile.user.id, desk.profile.user.alias));
+    setName(user, desk.names.person(desk.profile.user.id, desk.profile.user.alias));
   }
 
   return { element, update };

@@ -3,6 +3,7 @@ import { duration, URGENCIES } from "../model/words.js";
 import { stateWords } from "./call-status.js";
 import { button, h, list, setAttributes, setText, show } from "./dom.js";
 import { icon } from "./icons.js";
+import { setName } from "./long-name.js";
 import { meter } from "./meter.js";
 import { protectedMark } from "./protection.js";
 
@@ -66,7 +67,7 @@ function card(desk, call) {
     if (isConnected) since ??= Date.now();
     setAttributes(element, { "aria-label": who, "data-state": call.state, "data-urgency": urgency });
     setAttributes(state, { class: call.keyFault && "call-fault" });
-    setText(name, who);
+    setName(name, who);
     setText(badge, urgency ? URGENCIES[urgency] : "");
     setText(time, since ? duration(Date.now() - since) : "");
     setText(state, stateWords(call, desk.board.talkTargets[0] === call));

@@ -2,6 +2,7 @@ import { holdToTalk } from "../input/hold.js";
 import { ALONE, floorWords, isAlone, keyName } from "../model/words.js";
 import { h, list, setAttributes, setText, show } from "./dom.js";
 import { FLOOR_ICONS, icon, setIcon } from "./icons.js";
+import { setName } from "./long-name.js";
 import { meter } from "./meter.js";
 
 /**
@@ -53,7 +54,7 @@ export function talkBarView(desk, pedal) {
     // A press keeps its targets when the selection changes under it.
     const aims = isMain && targets.length > 0 ? targets.map(({ group, call }) => group ?? call) : board.talkTargets;
     const names = aims.map((target) => nameOf(desk, target));
-    setText(whom, names.length > 0 ? `to ${names.join(", ")}` : "Select a group");
+    setName(whom, names.length > 0 ? `to ${names.join(", ")}` : "Select a group");
     setText(key, keyName(settings.values.talkKey));
     setAttributes(talk, { "aria-pressed": isMain, "aria-disabled": !desk.isLive });
     setAttributes(override, { "aria-pressed": holder === override, "aria-disabled": !desk.isLive });

@@ -2,6 +2,7 @@ import { holdToTalk } from "../input/hold.js";
 import { URGENCIES } from "../model/words.js";
 import { button, h, setAttributes, setText, show } from "./dom.js";
 import { icon, setIcon } from "./icons.js";
+import { setName } from "./long-name.js";
 import { meter } from "./meter.js";
 import { isProtected, protectedMark } from "./protection.js";
 import { affiliationOf, statusOf } from "./tile-status.js";
@@ -40,7 +41,7 @@ export function tileView(desk, group, openGroup) {
  * @param {(group: string) => void} openGroup
  */
 function heading({ board }, group, openGroup) {
-  const [key, label, tick] = [h("kbd", { "aria-hidden": true }), h("span"), icon("plus")];
+  const [key, label, tick] = [h("kbd", { "aria-hidden": true }), h("span", "tile-label"), icon("plus")];
   const choose = (/** @type {MouseEvent} */ { shiftKey, ctrlKey, metaKey }) =>
     shiftKey || ctrlKey || metaKey ? board.toggle(group) : board.select(group);
   const select = button("tile-name", choose, key, label);
@@ -56,7 +57,7 @@ function heading({ board }, group, openGroup) {
     update({ name, selected, number }) {
       setText(key, String(number));
       show(key, number <= 9);
-      setText(label, name);
+      setName(label, name, 2);
       setIcon(tick, selected ? "check" : "plus");
       setAttributes(select, { "aria-pressed": selected, title: name });
       setAttributes(add, { "aria-pressed": selected, "aria-label": `Multi-select ${name}` });
@@ -93,7 +94,7 @@ function traffic(desk) {
       setText(words, status.words);
       setText(time, status.time ?? "");
       setText(badge, mark || "");
-      setText(headline, status.headline);
+      setName(headline, status.headline);
       setAttributes(headline, { title: status.headline });
       show(lock, isProtected(facts));
       level.follow(call && (() => (call.talker?.self ? desk.sound.microphoneLevel : desk.sound.mixer.level(call))));
@@ -126,7 +127,7 @@ function membership(desk, group) {
       const { status, words } = affiliationOf(desk, facts);
       const participants = call?.participants ?? [];
       const verb = !call ? "Join" : call.state === "incoming" ? "Answer" : "Leave";
-      setText(affiliation, words);
+      (status === "patched" ? setName : setText)(affiliation, words);
       setAttributes(affiliation, { "data-status": status, title: words });
       show(people, participants.length > 0);
       setText(count, String(participants.length));

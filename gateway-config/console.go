@@ -25,7 +25,9 @@ type Console struct {
 	PublicURL string `yaml:"public_url" format:"url"`
 	// The path under which requests arrive, if a proxy does not strip it.
 	PathPrefix string `yaml:"path_prefix" format:"path-prefix"`
-	// The certificate for HTTPS.
+	// A certificate for HTTPS that the gateway gets and renews by itself.
+	Certificate *Certificate `yaml:"certificate"`
+	// A certificate for HTTPS in files of your own, in place of `certificate`.
 	TLS TLS `yaml:"tls"`
 	// Serve plain HTTP on an address other than loopback, as behind a proxy that terminates TLS.
 	AllowPlainHTTP bool `yaml:"allow_plain_http" default:"false"`
@@ -94,8 +96,9 @@ func (c *Console) check(d *decoder) {
 		}
 		c.WebRTC = net.JoinHostPort(host, "8189")
 	}
-	if !d.given(&c.TLS.Cert) && !c.AllowPlainHTTP && !isLoopback(c.Listen) {
-		d.report(&c.Listen, "%s would carry passwords in plain HTTP; set tls.cert and tls.key, or behind a proxy that ends TLS set allow_plain_http: true", c.Listen)
+	c.checkCertificate(d)
+	if c.Certificate == nil && !d.given(&c.TLS.Cert) && !c.AllowPlainHTTP && !isLoopback(c.Listen) {
+		d.report(&c.Listen, "%s would carry passwords in plain HTTP; add `certificate: {issuer: local}`, or set tls.cert and tls.key, or behind a proxy that ends TLS set allow_plain_http: true", c.Listen)
 	}
 	if c.OIDC != nil && !d.given(&c.PublicURL) {
 		d.report(&c.OIDC, "needs to know where the provider should send users back; set console.public_url")

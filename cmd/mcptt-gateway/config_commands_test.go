@@ -63,10 +63,14 @@ func TestCheckTakesOneFileByFlagOrArgument(t *testing.T) {
 		require.NoError(t, err)
 		require.Contains(t, printed, file+" is valid")
 	}
-	for _, args := range [][]string{{}, {file, "--config", file}} {
-		_, err := check(args...)
-		require.ErrorContains(t, err, "name one configuration file")
-	}
+	_, err := check(file, "--config", file)
+	require.ErrorContains(t, err, "name one configuration file")
+	_, err = check()
+	require.ErrorContains(t, err, "there is no gateway.yaml in this folder")
+	t.Chdir(filepath.Dir(file))
+	printed, err := check()
+	require.NoError(t, err)
+	require.Contains(t, printed, "gateway.yaml is valid")
 }
 
 func TestHashPassword(t *testing.T) {

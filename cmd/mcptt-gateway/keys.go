@@ -30,7 +30,7 @@ func init() {
 }
 
 func (c *keysCommand) Run() error {
-	if c.NewSPK != "" && c.path() == "" && c.Rekey == nil {
+	if c.NewSPK != "" && !c.named() && c.Rekey == nil {
 		return newSPK(c.NewSPK)
 	}
 	if err := c.checkNamed(); err != nil {

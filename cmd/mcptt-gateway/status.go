@@ -13,7 +13,7 @@ import (
 )
 
 type statusCommand struct {
-	Config string `short:"c" placeholder:"FILE" help:"The gateway's configuration file, for admin.listen and admin.token."`
+	Config string `short:"c" placeholder:"FILE" help:"The gateway's configuration file, for admin.listen and admin.token (default: gateway.yaml, if there is one)."`
 	Admin  string `placeholder:"HOST:PORT" help:"The admin listener (default 127.0.0.1:9090). A token is taken from MCPTT_ADMIN_TOKEN."`
 	JSON   bool   `help:"Print JSON, for scripts."`
 }
@@ -30,6 +30,11 @@ func (c *statusCommand) Run() error {
 			return err
 		}
 		admin = config.Admin
+	} else if c.Admin == "" {
+		// A file that nobody named may be missing or half edited, and the gateway still answers.
+		if config, err := gatewayconfig.Load(defaultConfig); err == nil {
+			admin = config.Admin
+		}
 	}
 	status, err := gateway.FetchStatus(context.Background(),
 		cmp.Or(c.Admin, reachable(admin.Listen)), cmp.Or(os.Getenv("MCPTT_ADMIN_TOKEN"), admin.Token.Reveal()))

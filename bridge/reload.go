@@ -59,6 +59,7 @@ func keepRestartKeys(next, running *gatewayconfig.Participating) []string {
 	function.Keep(&kept, "radios.protection", &next.Radios.Protection, running.Radios.Protection)
 	function.Keep(&kept, "mbms.bearers", &next.MBMS.Bearers, running.MBMS.Bearers)
 	function.Keep(&kept, "console.listen", &next.Console.Listen, running.Console.Listen)
+	function.Keep(&kept, "console.accounts_dir", &next.Console.AccountsDir, running.Console.AccountsDir)
 	function.Keep(&kept, "console.webrtc", &next.Console.WebRTC, running.Console.WebRTC)
 	function.Keep(&kept, "console.ice_tcp", &next.Console.ICETCP, running.Console.ICETCP)
 	function.Keep(&kept, "console.advertise", &next.Console.Advertise, running.Console.Advertise)

@@ -41,6 +41,10 @@ type Console struct {
 	TokenKey Secret `yaml:"token_key"`
 	// How long a sign-in lasts.
 	TokenLifetime time.Duration `yaml:"token_lifetime" default:"16h" range:"1s,8760h"`
+	// The folder for invitations, and for the passwords that users set themselves. Nodes with the same users may share it. By default `accounts` in `state_dir`.
+	AccountsDir string `yaml:"accounts_dir" format:"path"`
+	// The MCPTT ID of a user for whom `run` prints an invitation, until someone has signed in.
+	FirstUser string `yaml:"first_user" format:"uri"`
 	// Sign-in by OpenID Connect.
 	OIDC *OIDC `yaml:"oidc"`
 	// STUN and TURN servers for consoles. None is used unless it is listed.

@@ -34,13 +34,17 @@ func Dir(configured, name, identity string) (string, error) {
 
 // WriteFile leaves either the old content or the new after a crash. Only the owner can read the file.
 func WriteFile(path string, data []byte) error {
+	return writeFile(path, data, func(*os.File) error { return nil })
+}
+
+func writeFile(path string, data []byte, prepare func(*os.File) error) error {
 	dir := filepath.Dir(path)
 	file, err := os.CreateTemp(dir, ".new-")
 	if err != nil {
 		return err
 	}
 	_, err = file.Write(data)
-	if err = errors.Join(err, file.Sync(), file.Close()); err == nil {
+	if err = errors.Join(err, prepare(file), file.Sync(), file.Close()); err == nil {
 		err = os.Rename(file.Name(), path)
 	}
 	if err != nil {

@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/accounts"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/state"
 )
 
@@ -25,7 +26,7 @@ func openStateDir(config *gatewayconfig.Participating) (string, error) {
 
 // StateDir is the participating function's state folder, which may not exist yet.
 func StateDir(config *gatewayconfig.Participating) (string, error) {
-	return state.Dir(config.StateDir, "auth", config.URI+" "+config.Console.Listen)
+	return accounts.StateDir(config)
 }
 
 func randomKey() string { return rand.Text() + rand.Text() }

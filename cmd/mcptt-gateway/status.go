@@ -5,7 +5,6 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
-	"net"
 	"os"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
@@ -37,7 +36,7 @@ func (c *statusCommand) Run() error {
 		}
 	}
 	status, err := gateway.FetchStatus(context.Background(),
-		cmp.Or(c.Admin, reachable(admin.Listen)), cmp.Or(os.Getenv("MCPTT_ADMIN_TOKEN"), admin.Token.Reveal()))
+		cmp.Or(c.Admin, gateway.Reachable(admin.Listen)), cmp.Or(os.Getenv("MCPTT_ADMIN_TOKEN"), admin.Token.Reveal()))
 	if err != nil {
 		return err
 	}
@@ -48,12 +47,4 @@ func (c *statusCommand) Run() error {
 	}
 	_, err = fmt.Print(status.Text())
 	return err
-}
-
-// reachable replaces a wildcard with loopback.
-func reachable(listen string) string {
-	if host, port, err := net.SplitHostPort(listen); err == nil && (host == "" || net.ParseIP(host).IsUnspecified()) {
-		return net.JoinHostPort("localhost", port)
-	}
-	return listen
 }

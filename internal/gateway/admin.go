@@ -43,6 +43,7 @@ func (g *Gateway) Handler() http.Handler {
 	mux.HandleFunc("GET /readyz", g.serveReady)
 	mux.HandleFunc("GET /metrics", g.guard(g.serveMetrics))
 	mux.HandleFunc("GET /status", g.guard(g.serveStatus))
+	mux.HandleFunc("POST /reload", g.serveReload)
 	return mux
 }
 
@@ -66,22 +67,30 @@ func (g *Gateway) serveReady(w http.ResponseWriter, _ *http.Request) {
 	fmt.Fprintln(w, "ready")
 }
 
-// guard asks for the token if there is one. Without one it serves only requests
-// that come from this machine and name it, which stops DNS rebinding.
+// guard serves a page to those whom admit lets in, and bounds its wait for the plugins.
 func (g *Gateway) guard(next http.HandlerFunc) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
-		switch token := g.config.Load().Admin.Token; {
-		case token.IsSet() && !hasToken(r, token.Reveal()):
-			w.Header().Set("WWW-Authenticate", "Bearer")
-			http.Error(w, "this needs admin.token as a bearer token", http.StatusUnauthorized)
-		case !token.IsSet() && (!isLoopback(r.RemoteAddr) || !isLoopback(r.Host)):
-			http.Error(w, "without admin.token, this is served only as localhost or a loopback address", http.StatusForbidden)
-		default:
+		if g.admit(w, r) {
 			ctx, cancel := context.WithTimeout(r.Context(), pluginWait)
 			defer cancel()
 			next(w, r.WithContext(ctx))
 		}
 	}
+}
+
+// admit asks for the token if there is one. Without one it lets in only requests
+// that come from this machine and name it, which stops DNS rebinding.
+func (g *Gateway) admit(w http.ResponseWriter, r *http.Request) bool {
+	switch token := g.config.Load().Admin.Token; {
+	case token.IsSet() && !hasToken(r, token.Reveal()):
+		w.Header().Set("WWW-Authenticate", "Bearer")
+		http.Error(w, "this needs admin.token as a bearer token", http.StatusUnauthorized)
+	case !token.IsSet() && (!isLoopback(r.RemoteAddr) || !isLoopback(r.Host)):
+		http.Error(w, "without admin.token, this is served only as localhost or a loopback address", http.StatusForbidden)
+	default:
+		return true
+	}
+	return false
 }
 
 func hasToken(r *http.Request, token string) bool {

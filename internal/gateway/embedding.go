@@ -28,7 +28,8 @@ type Embedding struct {
 
 // Apply is a reload that also loads and unloads plugins, until those of the configuration run.
 func (g *Gateway) Apply(ctx context.Context, config *gatewayconfig.Config) error {
-	return g.logReload(func() ([]string, error) { return g.apply(ctx, config) })
+	_, err := g.logReload(func() ([]string, error) { return g.apply(ctx, config) })
+	return err
 }
 
 func (g *Gateway) apply(ctx context.Context, config *gatewayconfig.Config) ([]string, error) {

@@ -54,12 +54,16 @@ type Gateway struct {
 	adminListener net.Listener
 	admin         *http.Server
 	countReload   func(outcome string)
+	// reloadRequests are those of POST /reload. Run serves them until it closes stopping.
+	reloadRequests chan chan<- ReloadResult
+	stopping       chan struct{}
 }
 
 // Start returns once every plugin is up. A built-in plugin is this program run
 // as "plugin NAME", unless the gateway is embedded. The context covers only the start.
 func Start(ctx context.Context, config *gatewayconfig.Config, options Options) (*Gateway, error) {
 	g := &Gateway{options: options, metrics: metrics.New(), started: time.Now(), initial: config}
+	g.reloadRequests, g.stopping = make(chan chan<- ReloadResult), make(chan struct{})
 	g.config.Store(config)
 	g.setLevel(config.Log)
 	g.openLog(config.Log.Format)

@@ -18,27 +18,28 @@ const slowReload = 30 * time.Second
 var errNoFile = errors.New("this gateway was not started from a file")
 
 // reloadFile reads the file again.
-func (g *Gateway) reloadFile(ctx context.Context) {
-	_ = g.logReload(func() ([]string, error) { // The log has the error.
+func (g *Gateway) reloadFile(ctx context.Context) ReloadResult {
+	result, _ := g.logReload(func() ([]string, error) { // The result has the error.
 		config, err := g.readFile()
 		if err != nil {
 			return nil, err
 		}
 		return g.reload(ctx, config, config.Plugins)
 	})
+	return result
 }
 
 // logReload runs a reload, and says in the log and the metrics what came of it.
-func (g *Gateway) logReload(reload func() (needRestart []string, err error)) error {
+func (g *Gateway) logReload(reload func() (needRestart []string, err error)) (ReloadResult, error) {
 	defer time.AfterFunc(slowReload, func() {
 		g.log.Warn("the reload has not finished yet; its outcome will follow", "after", slowReload.String())
 	}).Stop()
 	needRestart, err := reload()
 	if err != nil {
-		g.reportFailure(err)
-		return err
+		return g.reportFailure(err), err
 	}
-	g.countReload("applied")
+	result := ReloadResult{Outcome: ReloadApplied, Message: "reloaded the configuration", Restart: needRestart}
+	g.countReload(result.Outcome)
 	if len(needRestart) > 0 {
 		g.log.Warn("some changes take effect only after a restart", "keys", strings.Join(needRestart, ", "))
 	}
@@ -46,12 +47,12 @@ func (g *Gateway) logReload(reload func() (needRestart []string, err error)) err
 	if g.options.File != "" {
 		log = log.With("file", g.options.File)
 	}
-	log.Info("reloaded the configuration")
-	return nil
+	log.Info(result.Message)
+	return result, nil
 }
 
 // reportFailure says that nothing has changed only if no plugin has run the new configuration, or may yet.
-func (g *Gateway) reportFailure(err error) {
+func (g *Gateway) reportFailure(err error) ReloadResult {
 	outcome, text, log := "refused", "the reload was refused and nothing has changed", g.log
 	switch failure, ok := errors.AsType[*host.ReloadError](err); {
 	case errors.Is(err, errIncomplete):
@@ -70,9 +71,13 @@ func (g *Gateway) reportFailure(err error) {
 		log = log.With("plugins", strings.Join(failure.Restored, ", "))
 	}
 	g.countReload(outcome)
-	for problem := range strings.Lines(err.Error()) {
-		log.Error(text, "error", strings.TrimSpace(problem))
+	result := ReloadResult{Outcome: outcome, Message: text}
+	for line := range strings.Lines(err.Error()) {
+		problem := strings.TrimSpace(line)
+		log.Error(text, "error", problem)
+		result.Errors = append(result.Errors, problem)
 	}
+	return result
 }
 
 func (g *Gateway) readFile() (*gatewayconfig.Config, error) {

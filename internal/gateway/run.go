@@ -53,14 +53,15 @@ func (g *Gateway) serve(ctx context.Context, reloads, stops <-chan os.Signal) ti
 	// Reloads have their own goroutine, so that a slow one does not keep the gateway from stopping.
 	patient, giveUp := context.WithCancel(ctx)
 	defer giveUp()
-	stopping := make(chan struct{})
 	var reloading sync.WaitGroup
 	reloading.Go(func() {
 		for {
 			select {
 			case <-reloads:
 				g.reloadFile(patient)
-			case <-stopping:
+			case done := <-g.reloadRequests:
+				done <- g.reloadFile(patient)
+			case <-g.stopping:
 				return
 			}
 		}
@@ -70,7 +71,7 @@ func (g *Gateway) serve(ctx context.Context, reloads, stops <-chan os.Signal) ti
 	case stop = <-stops:
 	case <-ctx.Done():
 	}
-	close(stopping)
+	close(g.stopping)
 	defer time.AfterFunc(reloadGrace, giveUp).Stop()
 	if reloading.Wait(); stop == syscall.SIGTERM {
 		return g.config.Load().DrainTimeout

@@ -1,14 +1,11 @@
 package gateway
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
-	"errors"
-	"fmt"
-	"io"
 	"net/http"
 	"os"
-	"strings"
 	"time"
 
 	"github.com/mcptt-bridge/mcptt-bridge/plugin/host"
@@ -20,6 +17,9 @@ type Status struct {
 	PID     int       `json:"pid"`
 	Started time.Time `json:"started"`
 	Ready   bool      `json:"ready"`
+	// ConfigID is the [ConfigID] of the gateway's file. An Embedded gateway knows only the file's folder, and gives that.
+	ConfigID string `json:"config_id,omitempty"`
+	Embedded bool   `json:"embedded,omitempty"`
 	// Problem says why the gateway is not ready.
 	Problem string         `json:"problem,omitempty"`
 	SIP     []string       `json:"sip"`
@@ -42,6 +42,7 @@ type PluginStatus struct {
 func (g *Gateway) serveStatus(w http.ResponseWriter, r *http.Request) {
 	status := Status{
 		Version: g.options.Version, PID: os.Getpid(), Started: g.started, Ready: true, SIP: g.listeners(),
+		ConfigID: ConfigID(cmp.Or(g.options.File, g.initial.Dir)), Embedded: g.options.Embedding != nil,
 		Plugins: askPlugins(r.Context(), g.host, g.pluginStatus),
 	}
 	if err := g.host.Ready(); err != nil {
@@ -69,26 +70,9 @@ func (g *Gateway) pluginStatus(ctx context.Context, p host.PluginStats) PluginSt
 func FetchStatus(ctx context.Context, address, token string) (*Status, error) {
 	ctx, cancel := context.WithTimeout(ctx, adminTimeout)
 	defer cancel()
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, "http://"+address+"/status", nil)
-	if err != nil {
-		return nil, fmt.Errorf("%q is not a host and port: %w", address, err)
-	}
-	if token != "" {
-		request.Header.Set("Authorization", "Bearer "+token)
-	}
-	// A transport of its own keeps the token away from any proxy in the environment.
-	response, err := (&http.Transport{DisableKeepAlives: true}).RoundTrip(request)
-	if err != nil {
-		return nil, fmt.Errorf("no gateway answers at %s; is it running, and is that its admin.listen? (%w)", address, err)
-	}
-	defer response.Body.Close()
-	if response.StatusCode != http.StatusOK {
-		text, _ := io.ReadAll(io.LimitReader(response.Body, 200)) // Whatever came helps to explain.
-		return nil, fmt.Errorf("%s answered %s: %s", address, response.Status, printable(strings.TrimSpace(string(text))))
-	}
 	var status Status
-	if err := json.NewDecoder(response.Body).Decode(&status); err != nil {
-		return nil, errors.Join(fmt.Errorf("%s did not answer as a gateway", address), err)
+	if err := askAdmin(ctx, http.MethodGet, address, "/status", token, &status); err != nil {
+		return nil, err
 	}
 	return &status, nil
 }

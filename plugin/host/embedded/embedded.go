@@ -56,7 +56,8 @@ func Start(ctx context.Context, config *gatewayconfig.Config, options Options) (
 }
 
 // Handler serves /healthz, /readyz, /metrics and /status as a gateway's admin listener does.
-// The last two need admin.token, or without one a client on this machine.
+// The last two need admin.token, or without one a client on this machine. POST /reload gets 501,
+// since only the program can call [Gateway.Reload].
 func (g *Gateway) Handler() http.Handler { return g.gateway.Handler() }
 
 // Host gives the listeners, and each loaded plugin's health, status and metrics as plain values.

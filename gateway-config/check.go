@@ -72,6 +72,7 @@ func (c *Config) check(d *decoder) {
 		names.add(&p.Name, p.Name)
 		p.claim(d, uris, &sockets)
 	}
+	c.preferOpus(d)
 }
 
 // claim takes the plugin's URIs and ports, which nothing else may have.

@@ -183,7 +183,7 @@ type Media struct {
 	Ports PortRange `yaml:"ports" default:"20000-29999"`
 	// How many of those ports, on each address, only emergency and imminent peril calls may use. As many file descriptors are kept for them too, up to a third of the process's limit. By default enough for an emergency in the largest group, but at least a tenth and at most a third of `ports`.
 	Reserve *int `yaml:"reserve" range:"0,65535"`
-	// The codecs to offer and accept, in order of preference.
+	// The codecs to offer and accept, in order of preference. At a site of consoles alone, the controlling plugin puts `opus` first by default.
 	Codecs []string `yaml:"codecs" default:"[AMR-WB, opus, PCMU, PCMA]" enum:"AMR-WB,opus,PCMU,PCMA"`
 }
 

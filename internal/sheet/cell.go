@@ -19,7 +19,17 @@ func value(cell string) string {
 	if rest, found := strings.CutPrefix(text, guard); found && needsGuard(rest) {
 		return rest
 	}
+	if hasNoBreakSpace(text) {
+		return plainSpaces.Replace(text)
+	}
 	return text
+}
+
+// plainSpaces undoes what pasting from a web page leaves: a name that looks like another, and is not equal to it.
+var plainSpaces = strings.NewReplacer("\u00A0", " ", "\u202F", " ")
+
+func hasNoBreakSpace(text string) bool {
+	return strings.Contains(text, "\u00A0") || strings.Contains(text, "\u202F")
 }
 
 // guarded is the text as it must be written to stay text, and for [value] to give it back.
@@ -34,7 +44,7 @@ func needsGuard(text string) bool {
 	// An apostrophe of the text's own is doubled only where it would be taken for ours.
 	text = strings.TrimLeft(text, guard)
 	first, _ := utf8.DecodeRuneInString(text)
-	return strings.ContainsRune("=+-@＝＋－＠", first) || isPadding(first) ||
+	return strings.ContainsRune("=+-@＝＋－＠", first) || isPadding(first) || hasNoBreakSpace(text) ||
 		slices.Contains(constants, strings.ToLower(text)) || isNumberOrDate(text)
 }
 

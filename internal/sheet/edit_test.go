@@ -72,7 +72,7 @@ func TestWrittenCellsStayText(t *testing.T) {
 	}
 	for _, name := range []string{
 		"=1+1", "+44 20", "-x", "@SUM(A1)", "\tx", "\rx", " =x", "＝x", "007", "112", "1-2", "1/2", "1,5", "1E5", "12:30 PM",
-		"50%", "$5", "(5)", "MARCH1", "1. Mai", "2026-01-02T03:04", "true", "#N/A", "'007", "''=x",
+		"50%", "$5", "(5)", "MARCH1", "1. Mai", "2026-01-02T03:04", "true", "#N/A", "a\u00A0b", "'007", "''=x",
 	} {
 		require.Equal(t, "'"+name, written(name))
 	}

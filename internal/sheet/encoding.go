@@ -59,7 +59,7 @@ func decode(data []byte) (string, encoding, error) {
 		data = converted
 	}
 	if bytes.IndexByte(data, 0) >= 0 {
-		return "", e, &Error{0, "the file is not text in UTF-8, UTF-16 or Windows-1252; " + saveAsCSV}
+		return "", e, &Error{0, "the file has a zero byte, so it is not text in UTF-8, UTF-16 or Windows-1252; " + saveAsCSV}
 	}
 	data, e.marked = bytes.CutPrefix(data, []byte(mark))
 	return string(data), e, nil
@@ -74,14 +74,15 @@ func guessCharset(data []byte) charset {
 			zeros[i%2]++
 		}
 	}
+	stray := len(start) / 50
 	switch {
 	case bytes.HasPrefix(data, []byte(mark)):
 		return charsetUTF8
 	case bytes.HasPrefix(data, []byte("\xFF\xFE")):
 		return charsetUTF16LE
-	case bytes.HasPrefix(data, []byte("\xFE\xFF")), zeros[0] > zeros[1]:
+	case bytes.HasPrefix(data, []byte("\xFE\xFF")), zeros[0] > max(zeros[1], stray):
 		return charsetUTF16BE
-	case zeros[1] > 0:
+	case zeros[1] > stray:
 		return charsetUTF16LE
 	case utf8.Valid(data):
 		return charsetUTF8

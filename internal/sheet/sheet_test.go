@@ -82,15 +82,20 @@ func TestCellsOfTwoEncodingsInOneFile(t *testing.T) {
 	require.Equal(t, [][]string{{"Zoë", "Zoë"}}, cells(read(t, "id,name\nZoë,Zo\xEB\n")))
 }
 
+func TestANoBreakSpaceIsASpace(t *testing.T) {
+	require.Equal(t, [][]string{{"Fire North 2"}}, cells(read(t, "id\nFire\u00A0North\u202F2\n")))
+}
+
 func TestMistakesNameTheirRowAndRemedy(t *testing.T) {
 	for text, want := range map[string]string{
-		"":                                  "row 1: the file is empty; give it a header",
-		"user,name\na,b\n":                  `row 1: no row has a column named "id"; put a header`,
-		"\"user\";\"a,b\"\n":                `row 1: no row has a column named "id"`,
-		"PK\x03\x04\x14\x00":                `(.xlsx, .ods or .numbers), not CSV; save the file from the spreadsheet as "CSV UTF-8"`,
-		"\xD0\xCF\x11\xE0":                  "(.xls), not CSV",
-		"\xFF\xFEi\x00d\x00\n":              "damaged UTF-16",
-		"\xFF\xFE\x00\x00i\x00\x00\x00":     "not text",
+		"":                              "row 1: the file is empty; give it a header",
+		"user,name\na,b\n":              `row 1: no row has a column named "id"; put a header`,
+		"\"user\";\"a,b\"\n":            `row 1: no row has a column named "id"`,
+		"PK\x03\x04\x14\x00":            `(.xlsx, .ods or .numbers), not CSV; save the file from the spreadsheet as "CSV UTF-8"`,
+		"\xD0\xCF\x11\xE0":              "(.xls), not CSV",
+		"\xFF\xFEi\x00d\x00\n":          "damaged UTF-16",
+		"\xFF\xFE\x00\x00i\x00\x00\x00": "not text",
+		"id,name\nsip:alice@example.org,Alice\x00 of the night shift\n": "has a zero byte",
 		"\uFEFFid\na\nZo\xEB\n":             "row 3: the row is not valid UTF-8; save",
 		"id\n\x81\n":                        "row 2: the row is not valid Windows-1252; save",
 		"\n\"id,name\n":                     "row 2: a quote",

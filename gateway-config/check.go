@@ -112,7 +112,7 @@ func (s *sockets) claim(d *decoder, field any, udp bool, address string) {
 			return
 		}
 	}
-	*s = append(*s, socket{udp, host, port, d.places[field].key})
+	*s = append(*s, socket{udp, host, port, d.places[field].key()})
 }
 
 func (s *SIP) check(d *decoder) {
@@ -175,14 +175,14 @@ func (p *Plugin) check(d *decoder) {
 
 // decodeSection reports whether the plugin has a built-in one's name, and so a section that can be checked.
 func (p *Plugin) decodeSection(d *decoder, section place) bool {
-	section.key = p.Name
+	section.parent, section.name = nil, p.Name
 	switch p.Name {
 	case ParticipatingPlugin:
 		p.Participating = new(Participating)
-		d.decode(reflect.ValueOf(p.Participating).Elem(), &section, "")
+		d.decode(reflect.ValueOf(p.Participating).Elem(), &section, noRules)
 	case ControllingPlugin:
 		p.Controlling = new(Controlling)
-		d.decode(reflect.ValueOf(p.Controlling).Elem(), &section, "")
+		d.decode(reflect.ValueOf(p.Controlling).Elem(), &section, noRules)
 	default:
 		return false
 	}

@@ -40,6 +40,8 @@ type Config struct {
 
 	// Dir is the folder that relative paths start from.
 	Dir string `yaml:"-"`
+
+	details *details
 }
 
 // Log selects what is logged and how.
@@ -136,7 +138,9 @@ type Plugin struct {
 }
 
 // Section is a plugin's settings as a YAML document of their own, for
-// [ParseParticipating], [ParseControlling] or another plugin's parser.
+// [ParseParticipating], [ParseControlling] or another plugin's parser. If the
+// settings name a directory file, [Load], [Parse] and [LoadEmbedded] add a copy of
+// it in a comment, which the plugin reads in place of the file.
 type Section []byte
 
 // String hides the text, which may hold secrets.

@@ -33,6 +33,8 @@ type Controlling struct {
 	ResourcePriority ResourcePriority `yaml:"resource_priority"`
 	// Limits on size, number and rate.
 	Limits ControllingLimits `yaml:"limits"`
+	// A [CSV file](users.md) of users and their groups, which add to `groups` and their `members`. Name the same file in the participating plugin.
+	Directory string `yaml:"directory" format:"path"`
 	// The groups that are hosted here.
 	Groups []HostedGroup `yaml:"groups"`
 	// Whether private calls are hosted here.
@@ -101,8 +103,8 @@ type HostedGroup struct {
 	Type string `yaml:"type" default:"prearranged" enum:"prearranged,chat"`
 	// The codec that all the group's calls use. By default the first of `media.codecs` that the caller offers.
 	Codec string `yaml:"codec" enum:"AMR-WB,opus,PCMU,PCMA"`
-	// The MCPTT IDs of the members.
-	Members []string `yaml:"members" required:"true" format:"uri"`
+	// The MCPTT IDs of the members. Required unless the plugin has a `directory`.
+	Members []string `yaml:"members" format:"uri"`
 	// Invite and admit only members who are affiliated.
 	RequireAffiliation bool `yaml:"require_affiliation" default:"false"`
 	// Whether the members encrypt their speech under the group's GMK. The plugin relays it unopened, and needs no key.
@@ -110,7 +112,11 @@ type HostedGroup struct {
 }
 
 func (c *Controlling) check(d *decoder) {
-	c.checkReserve(d)
+	if d.given(&c.Directory) {
+		d.controlling = c
+	} else {
+		c.checkReserve(d)
+	}
 	c.TrustsNextHops = !d.given(&c.Trusted)
 	served, rest := d.unique("user"), false
 	for i := range c.Participating {
@@ -134,6 +140,9 @@ func (c *Controlling) check(d *decoder) {
 		setDefault(&g.Name, userPart(g.ID))
 		if g.Codec != "" && !slices.Contains(c.Media.Codecs, g.Codec) {
 			d.report(&g.Codec, "%s is not among media.codecs; add it there", g.Codec)
+		}
+		if len(g.Members) == 0 && !d.given(&c.Directory) {
+			d.report(&g.Members, "is missing; add it, such as sip:name@example.org")
 		}
 		members := d.unique("member")
 		for j, member := range g.Members {

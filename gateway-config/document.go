@@ -44,8 +44,8 @@ func toUTF8(data []byte) (string, *Problem) {
 	return text, nil
 }
 
-// parseDocument returns the file's one document, with aliases and merges expanded.
-func parseDocument(data []byte) (*yaml.Node, *Problem) {
+// parseDocument returns the file's one document, with aliases and merges expanded. It fills lost as [lostText] says.
+func parseDocument(data []byte, lost map[*yaml.Node]string) (*yaml.Node, *Problem) {
 	text, problem := toUTF8(data)
 	if problem != nil {
 		return nil, problem
@@ -58,7 +58,7 @@ func parseDocument(data []byte) (*yaml.Node, *Problem) {
 		case errors.Is(err, io.EOF) && root == nil:
 			return nil, &Problem{Line: 1, Message: "there are no settings; `mcptt-gateway init` writes a file to start from"}
 		case errors.Is(err, io.EOF):
-			_, problem := (&expander{sizes: map[*yaml.Node]int{}}).expand(root)
+			_, problem := (&expander{sizes: map[*yaml.Node]int{}, lost: lost}).expand(root)
 			return root, problem
 		case err != nil:
 			return nil, syntaxProblem(err, text)
@@ -113,6 +113,7 @@ type expander struct {
 	// sizes counts the nodes under each anchor that has been expanded.
 	sizes   map[*yaml.Node]int
 	aliased int
+	lost    map[*yaml.Node]string
 }
 
 func (e *expander) expand(n *yaml.Node) (size int, problem *Problem) {
@@ -124,6 +125,9 @@ func (e *expander) expand(n *yaml.Node) (size int, problem *Problem) {
 			below = e.sizes[child.Alias]
 			if e.aliased += below; below == 0 || e.aliased > maxAliasedNodes {
 				return 0, &Problem{Line: child.Line, Message: "aliases go on without end; write the values out"}
+			}
+			if e.lost[child.Alias] == unusedAnchor {
+				delete(e.lost, child.Alias)
 			}
 			target := *child.Alias
 			target.Line = child.Line
@@ -138,6 +142,9 @@ func (e *expander) expand(n *yaml.Node) (size int, problem *Problem) {
 	}
 	if n.Anchor != "" {
 		e.sizes[n] = size
+	}
+	if cause := lostText(n); cause != "" {
+		e.lost[n] = cause
 	}
 	n.Anchor, n.HeadComment, n.LineComment, n.FootComment = "", "", "", ""
 	return size, nil

@@ -27,6 +27,6 @@ type embeddedConfig struct {
 func (c *embeddedConfig) check(d *decoder) {
 	c.Config.check(d)
 	if plugins := d.places[&c.Plugins]; d.hasKeys(&c.SIP) && len(c.Plugins) == 0 && (plugins.node == nil || plugins.node.Tag == "!!seq") {
-		d.problems = slices.DeleteFunc(d.problems, func(p Problem) bool { return p.Key == plugins.key })
+		d.problems = slices.DeleteFunc(d.problems, func(p Problem) bool { return p.Key == plugins.key() })
 	}
 }

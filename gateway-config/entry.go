@@ -23,7 +23,7 @@ func loneEntry(root *yaml.Node) *yaml.Node {
 // decodeEntry takes the name that the entry must have, or "" for any.
 func (d *decoder) decodeEntry(entry *yaml.Node, name string) *Config {
 	p := new(Plugin)
-	d.decode(reflect.ValueOf(p).Elem(), &place{node: entry, line: entry.Line}, "")
+	d.decode(reflect.ValueOf(p).Elem(), &place{node: entry, line: entry.Line}, noRules)
 	p.claim(d, d.unique("URI"), new(sockets))
 	if name != "" && name != p.Name {
 		d.report(&p.Name, "is %q, but the file was to hold the %s plugin's section; change the name, or check it as that of %[1]s", p.Name, name)

@@ -7,6 +7,8 @@ import (
 	"reflect"
 	"slices"
 	"strings"
+
+	"go.yaml.in/yaml/v3"
 )
 
 const participatingSection = "the participating section"
@@ -14,22 +16,33 @@ const participatingSection = "the participating section"
 // Problem is one fault in a configuration.
 type Problem struct {
 	File string
+	// Line is a row, as a spreadsheet counts, if File is a directory file. It is 0 for a fault of that file as a whole.
 	Line int
 	// Key is the path to the key, such as "sip.listen[0]". It is empty for a fault of syntax.
+	// In a directory file it is the column.
 	Key string
 	// Message gives the fault and its remedy.
 	Message string
+
+	inDirectory bool
 }
 
-// String returns "file:line: key: message".
+// String returns "file:line: key: message", or for a directory file "file: row 2, column key: message".
 func (p Problem) String() string {
-	if p.Key == "" {
+	switch {
+	case p.inDirectory && p.Line == 0:
+		return p.File + ": " + p.Message
+	case p.inDirectory && p.Key == "":
+		return fmt.Sprintf("%s: row %d: %s", p.File, p.Line, p.Message)
+	case p.inDirectory:
+		return fmt.Sprintf("%s: row %d, column %s: %s", p.File, p.Line, p.Key, p.Message)
+	case p.Key == "":
 		return fmt.Sprintf("%s:%d: %s", p.File, p.Line, p.Message)
 	}
 	return fmt.Sprintf("%s:%d: %s: %s", p.File, p.Line, p.Key, p.Message)
 }
 
-// Problems is the error for a configuration with faults, in the order of their lines.
+// Problems is the error for a configuration with faults, in the order of their lines. Those of a directory file come last.
 type Problems []Problem
 
 // Error returns one line per problem.
@@ -59,17 +72,26 @@ func Parse(data []byte, file string) (*Config, error) {
 // ParseParticipating reads the section of the participating plugin. Relative
 // paths start from dir.
 func ParseParticipating(section []byte, dir string) (*Participating, error) {
-	return parse[Participating](section, participatingSection, dir)
+	return decodeSection[Participating](newDecoder(participatingSection), section, dir)
 }
 
 // ParseControlling reads the section of the controlling plugin. Relative paths
 // start from dir.
 func ParseControlling(section []byte, dir string) (*Controlling, error) {
-	return parse[Controlling](section, "the controlling section", dir)
+	return decodeSection[Controlling](newDecoder("the controlling section"), section, dir)
 }
 
 func parse[T any](data []byte, name, dir string) (*T, error) {
-	return decodeDocument[T](&decoder{file: name}, data, dir)
+	d := newDecoder(name)
+	d.forHost = true
+	return decodeDocument[T](d, data, dir)
+}
+
+func decodeSection[T any](d *decoder, section []byte, dir string) (result *T, err error) {
+	if section, d.snapshot, err = cutSnapshot(section); err != nil {
+		return nil, err
+	}
+	return decodeDocument[T](d, section, dir)
 }
 
 func decodeDocument[T any](d *decoder, data []byte, dir string) (*T, error) {
@@ -88,9 +110,15 @@ func decodeDocument[T any](d *decoder, data []byte, dir string) (*T, error) {
 			return nil, d.problems
 		}
 	}
-	d.decode(reflect.ValueOf(result).Elem(), root, "")
+	d.decode(reflect.ValueOf(result).Elem(), root, noRules)
 	if err := d.result(); err != nil {
 		return nil, err
+	}
+	switch whole := any(result).(type) {
+	case *Config:
+		d.complete(whole)
+	case *embeddedConfig:
+		d.complete(&whole.Config)
 	}
 	return result, nil
 }
@@ -101,20 +129,34 @@ func (d *decoder) open(data []byte, dir string) (*place, error) {
 	if err != nil {
 		return nil, err
 	}
-	root, problem := parseDocument(data)
+	d.lost = map[*yaml.Node]string{}
+	root, problem := parseDocument(data, d.lost)
 	if problem != nil {
 		problem.File = d.file
 		return nil, Problems{*problem}
 	}
-	d.dir, d.places, d.fields = dir, map[any]*place{}, map[reflect.Type][]field{}
+	d.dir = dir
 	return &place{node: root, line: root.Line}, nil
 }
 
-// result returns the problems that were found, or nil.
+// result ends the reading, and returns the problems that were found, or nil.
 func (d *decoder) result() error {
-	if len(d.problems) == 0 {
+	if d.mergeDirectories(); len(d.problems) == 0 {
 		return nil
 	}
-	slices.SortStableFunc(d.problems, func(a, b Problem) int { return cmp.Compare(a.Line, b.Line) })
+	slices.SortStableFunc(d.problems, func(a, b Problem) int {
+		switch {
+		case a.inDirectory == b.inDirectory:
+			return cmp.Or(cmp.Compare(a.File, b.File), cmp.Compare(a.Line, b.Line))
+		case a.inDirectory:
+			return 1
+		}
+		return -1
+	})
+	for _, name := range []string{ParticipatingPlugin, ControllingPlugin} {
+		if f := d.files[name]; f != nil {
+			d.problems = append(d.problems, f.summary()...)
+		}
+	}
 	return d.problems
 }

@@ -81,6 +81,8 @@ type Participating struct {
 	MBMS MBMS `yaml:"mbms"`
 	// Limits on size, number and rate.
 	Limits Limits `yaml:"limits"`
+	// A [CSV file](users.md) of users and their groups, which add to `users` and `groups`. Name the same file in the controlling plugin.
+	Directory string `yaml:"directory" format:"path"`
 	// The groups that users can be given.
 	Groups []Group `yaml:"groups"`
 	// The users of consoles and radios.

@@ -1,11 +1,6 @@
 package gatewayconfig
 
-import (
-	"slices"
-	"strings"
-
-	"github.com/mcptt-bridge/mcptt-bridge/internal/password"
-)
+import "slices"
 
 func (p *Participating) check(d *decoder) {
 	p.Dir = d.dir
@@ -16,36 +11,26 @@ func (p *Participating) check(d *decoder) {
 	if p.URI != "" && p.URI == p.PreEstablishedURI {
 		d.report(&p.PreEstablishedURI, "is the same as uri, so a call could not be told from a new session; use another")
 	}
-	groups := p.checkGroups(d)
-	for i := range p.MBMS.Bearers {
-		groups.checkReferences(d, p.MBMS.Bearers[i].Groups)
-	}
-	p.checkUsers(d, groups)
-	p.assignLogins(d)
-	p.checkReserve(d)
+	p.checkGroups(d)
 	p.checkKeys(d)
+	if d.given(&p.Directory) {
+		d.participating = p
+		return
+	}
+	p.checkUsers(userList{d: d, inYAML: p.Users}, p.knownGroups(d))
+	p.checkReserve(d)
 }
 
-// knownGroups is the IDs under "groups".
-type knownGroups struct {
-	ids []string
-	set uniqueSet
-	// incomplete is set when an ID could not be read, so that any reference may be right.
-	incomplete bool
-}
-
-func (p *Participating) checkGroups(d *decoder) knownGroups {
+func (p *Participating) checkGroups(d *decoder) {
 	up := &p.Upstream
 	up.TrustsNextHops = !d.given(&up.Trusted)
 	if up.TrustsNextHops {
 		up.Trusted = up.Trusted.with(up.NextHop)
 	}
-	known := knownGroups{set: d.unique("group"), incomplete: d.faulty(&p.Groups)}
+	ids := d.unique("group")
 	for i := range p.Groups {
 		g := &p.Groups[i]
-		known.set.add(&g.ID, g.ID)
-		known.ids = append(known.ids, g.ID)
-		known.incomplete = known.incomplete || g.ID == ""
+		ids.add(&g.ID, g.ID)
 		setDefault(&g.Name, userPart(g.ID))
 		if g.Upstream == nil {
 			continue
@@ -58,72 +43,51 @@ func (p *Participating) checkGroups(d *decoder) knownGroups {
 			up.Trusted = up.Trusted.with(g.Upstream.NextHop)
 		}
 	}
+}
+
+// maxComparisons bounds the search for the groups that misspelt ones stand for. Later mistakes get no suggestion.
+const maxComparisons = 100_000
+
+// knownGroups is the IDs that a user or a bearer may refer to.
+type knownGroups struct {
+	ids []string
+	has map[string]bool
+	// incomplete is set when an ID could not be read, so that any reference may be right.
+	incomplete bool
+	// meant has the suggestion, or "", for each ID that has been searched for.
+	meant map[string]string
+}
+
+func (p *Participating) knownGroups(d *decoder) *knownGroups {
+	known := &knownGroups{has: map[string]bool{}, meant: map[string]string{}, incomplete: d.faulty(&p.Groups)}
+	for _, g := range p.Groups {
+		known.add(g.ID)
+	}
 	return known
 }
 
-func (k knownGroups) checkReferences(d *decoder, ids []string) {
+func (k *knownGroups) add(id string) {
+	if id == "" {
+		k.incomplete = true
+	} else {
+		k.ids, k.has[id] = append(k.ids, id), true
+	}
+}
+
+func (k *knownGroups) checkReferences(d *decoder, ids []string) {
 	listed := d.unique("group")
 	for i, id := range ids {
 		listed.add(&ids[i], id)
-		if k.set.has(id) || k.incomplete {
+		if k.has[id] || k.incomplete {
 			continue
 		}
-		if meant := closest(id, k.ids); meant != "" {
+		if _, searched := k.meant[id]; !searched && len(k.meant)*len(k.ids) < maxComparisons {
+			k.meant[id] = closest(id, k.ids)
+		}
+		if meant := k.meant[id]; meant != "" {
 			d.report(&ids[i], "%s is not under groups; add it there, or did you mean %s?", id, meant)
 		} else {
 			d.report(&ids[i], "%s is not under groups; add it there", id)
-		}
-	}
-}
-
-func (p *Participating) checkUsers(d *decoder, groups knownGroups) {
-	ids, publicIDs, tokens := d.unique("user"), d.unique("public identity"), d.unique("token hash")
-	for i := range p.Users {
-		u := &p.Users[i]
-		ids.add(&u.ID, u.ID)
-		setDefault(&u.PublicID, u.ID)
-		setDefault(&u.Name, userPart(u.ID))
-		setDefault(&u.Dialect, p.MCPC.Dialect)
-		setDefault(&u.Client.Username, userPart(u.PublicID))
-		if !d.faulty(&u.ID) {
-			publicIDs.add(&u.PublicID, u.PublicID)
-		}
-		if groups.set.has(u.ID) {
-			d.report(&u.ID, "%s is also a group; give the user another ID", u.ID)
-		}
-		for j := range u.Tokens {
-			tokens.add(&u.Tokens[j], u.Tokens[j])
-		}
-		groups.checkReferences(d, u.Groups)
-		if limit := p.Floor.PreemptivePriority; limit > 0 && u.Rights.Priority >= limit {
-			d.report(&u.Rights.Priority, "%d would make every press pre-empt the talker; use less than floor.preemptive_priority (%d), and grant preempt", u.Rights.Priority, limit)
-		}
-		if u.PasswordHash.IsSet() {
-			if _, err := password.Parse(u.PasswordHash.Reveal()); err != nil {
-				d.failSecret(&u.PasswordHash, "%v; use the output of `mcptt-gateway hash-password`", err)
-			}
-		}
-	}
-}
-
-// assignLogins gives each user without a login the user part of the ID, where
-// that names nobody else.
-func (p *Participating) assignLogins(d *decoder) {
-	logins, wanted := d.unique("login"), map[string]int{}
-	for i := range p.Users {
-		u := &p.Users[i]
-		if strings.Contains(u.Login, ":") {
-			d.report(&u.Login, "%q could be taken for an MCPTT ID; use a name with no colon", u.Login)
-		}
-		logins.add(&u.Login, strings.ToLower(u.Login))
-		if u.Login == "" {
-			wanted[strings.ToLower(userPart(u.ID))]++
-		}
-	}
-	for i := range p.Users {
-		u := &p.Users[i]
-		if name := strings.ToLower(userPart(u.ID)); u.Login == "" && wanted[name] == 1 && !logins.has(name) {
-			u.Login = userPart(u.ID)
 		}
 	}
 }

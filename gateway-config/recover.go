@@ -16,25 +16,17 @@ func init() {
 	configrecovery.Elsewhere = func(file string) (any, error) { return loadElsewhere(file) }
 }
 
-// loadElsewhere is [LoadAny] on a machine that lacks the gateway's files and environment. Secrets that cannot be read
-// are left unset, except that a user who has a password hash is still seen to have one.
+// loadElsewhere is [LoadAny] on a machine that lacks the gateway's files and environment, though not its directory file.
+// Secrets that cannot be read are left unset, except that a user who has a password hash is still seen to have one.
 func loadElsewhere(file string) (*Config, error) {
-	d := &decoder{file: file, recovering: true, elsewhere: true}
-	config, _, err := d.loadAny("")
-	if err != nil {
-		return nil, err
-	}
-	for _, plugin := range config.Plugins {
-		if plugin.Participating == nil {
-			continue
-		}
-		for i := range plugin.Participating.Users {
-			if hash := &plugin.Participating.Users[i].PasswordHash; d.faulty(hash) {
-				*hash = NewSecret(redacted)
-			}
-		}
-	}
-	return config, nil
+	config, _, err := elsewhereDecoder(file).loadAny("")
+	return config, err
+}
+
+func elsewhereDecoder(file string) *decoder {
+	d := newDecoder(file)
+	d.recovering, d.elsewhere = true, true
+	return d
 }
 
 // recoverParticipating is [ParseParticipating] for a plugin that must start although files that its
@@ -42,8 +34,9 @@ func loadElsewhere(file string) (*Config, error) {
 // settings. A certificate or an authority keeps its path. A secret that cannot be read is left unset,
 // except that console.token_key becomes a random key, so that no earlier token is accepted.
 func recoverParticipating(section []byte, dir string) (*Participating, []configrecovery.Fault, error) {
-	d := &decoder{file: participatingSection, recovering: true}
-	config, err := decodeDocument[Participating](d, section, dir)
+	d := newDecoder(participatingSection)
+	d.recovering = true
+	config, err := decodeSection[Participating](d, section, dir)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -63,7 +56,7 @@ func (d *decoder) failFile(at *place, format string, args ...any) {
 		d.fail(at, format, args...)
 	case !at.reported:
 		at.reported = true
-		d.fileFaults = append(d.fileFaults, configrecovery.Fault{Key: at.key, Message: fmt.Sprintf(format, args...)})
+		d.fileFaults = append(d.fileFaults, configrecovery.Fault{Key: at.key(), Message: fmt.Sprintf(format, args...)})
 	}
 }
 

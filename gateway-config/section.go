@@ -18,7 +18,7 @@ var ErrUnknownKind = errors.New("the kind of file is in doubt")
 // A section is returned as the only plugin of a Config in which nothing else is
 // set but Dir. Its problems read as they would in a whole file.
 func LoadAny(file, kind string) (config *Config, found string, err error) {
-	return (&decoder{file: file}).loadAny(kind)
+	return newDecoder(file).loadAny(kind)
 }
 
 func (d *decoder) loadAny(kind string) (config *Config, found string, err error) {
@@ -35,6 +35,7 @@ func (d *decoder) loadAny(kind string) (config *Config, found string, err error)
 		if err := d.result(); err != nil {
 			return nil, config.Plugins[0].Name, err
 		}
+		d.complete(config)
 		return config, config.Plugins[0].Name, nil
 	}
 	if kind == "" {
@@ -47,7 +48,7 @@ func (d *decoder) loadAny(kind string) (config *Config, found string, err error)
 	switch kind {
 	case WholeFile:
 		config = new(Config)
-		d.decode(reflect.ValueOf(config).Elem(), root, "")
+		d.decode(reflect.ValueOf(config).Elem(), root, noRules)
 	case ParticipatingPlugin, ControllingPlugin:
 		config = d.decodeAlone(kind, root)
 	default:
@@ -56,6 +57,7 @@ func (d *decoder) loadAny(kind string) (config *Config, found string, err error)
 	if err := d.result(); err != nil {
 		return nil, kind, err
 	}
+	d.complete(config)
 	return config, kind, nil
 }
 

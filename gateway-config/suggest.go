@@ -1,6 +1,9 @@
 package gatewayconfig
 
-import "strings"
+import (
+	"slices"
+	"strings"
+)
 
 // closest returns the candidate that a word is most likely a slip for, or "".
 func closest(word string, candidates []string) string {
@@ -27,7 +30,16 @@ func closest(word string, candidates []string) string {
 
 // editDistance counts insertions, deletions, changes and swaps of neighbours.
 func editDistance(a, b string) int {
-	before, previous, row := make([]int, len(b)+1), make([]int, len(b)+1), make([]int, len(b)+1)
+	for a != "" && b != "" && a[0] == b[0] { // IDs have most of their text in common.
+		a, b = a[1:], b[1:]
+	}
+	for a != "" && b != "" && a[len(a)-1] == b[len(b)-1] {
+		a, b = a[:len(a)-1], b[:len(b)-1]
+	}
+	var room [3 * 32]int
+	n := len(b) + 1
+	rows := slices.Grow(room[:0], 3*n)[:3*n]
+	before, previous, row := rows[:n], rows[n:2*n], rows[2*n:]
 	for j := range previous {
 		previous[j] = j
 	}

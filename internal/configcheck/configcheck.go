@@ -30,7 +30,7 @@ func Report(w io.Writer, file, kind string) error {
 			fmt.Fprintf(w, "  %s: its settings are checked when it starts\n", p.Name)
 		}
 	}
-	for _, warning := range warnings(config) {
+	for _, warning := range Notes(config) {
 		fmt.Fprintln(w, "warning:", warning)
 	}
 	return nil

@@ -39,7 +39,7 @@ plugins:
       participating: [{uri: "sip:pf@example.org", next_hop: "udp://127.0.0.1:5060", protection: {%s}}]
 `, c.uri, keys.Replace(c.up), keys.Replace(c.down)), "gateway.yaml")
 		require.NoError(t, err)
-		all := strings.Join(warnings(config), "\n")
+		all := strings.Join(Notes(config), "\n")
 		require.Contains(t, all, c.want)
 		require.Equal(t, c.want != "", strings.Contains(all, "between the two plugins"), c)
 		require.NotRegexp(t, `[[:xdigit:]]{32}`, all)

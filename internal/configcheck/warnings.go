@@ -7,11 +7,13 @@ import (
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/capacity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/configrecovery"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/descriptors"
 )
 
-// warnings lists what is valid but probably not meant.
-func warnings(config *gatewayconfig.Config) (list []string) {
+// Notes lists what is valid but probably not meant. `check` prints them, and a start and a reload log them.
+func Notes(config *gatewayconfig.Config) []string {
+	list := slices.Clone(configrecovery.Notes(config))
 	var pf *gatewayconfig.Participating
 	var cf *gatewayconfig.Controlling
 	for _, p := range config.Plugins {

@@ -25,6 +25,6 @@ func TestCheckWarnsWhereThePluginsDisagree(t *testing.T) {
 		pf.Groups[1].Protect = false
 		change(cf)
 		require.Len(t, disagreements(pf, cf), 1)
-		require.Contains(t, strings.Join(warnings(config), "\n"), want)
+		require.Contains(t, strings.Join(Notes(config), "\n"), want)
 	}
 }

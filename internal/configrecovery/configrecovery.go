@@ -12,3 +12,29 @@ var Participating func(section []byte, dir string) (config any, faults []Fault, 
 // Elsewhere is set by package gatewayconfig. It is LoadAny for a command that needs none of the files and environment
 // variables that the configuration names. Without an error, config is a *gatewayconfig.Config.
 var Elsewhere func(file string) (config any, err error)
+
+// DirectoryPath is set by package gatewayconfig. It returns the directory file that a configuration names, even if that
+// file is missing or either file has mistakes. If it finds none, it returns "" and the configuration's mistakes, if any.
+var DirectoryPath func(file string) (path string, err error)
+
+// WithDirectory is set by package gatewayconfig. It is [Elsewhere] with other bytes in place of the directory file.
+var WithDirectory func(file string, data []byte) (config any, err error)
+
+// DirectoryOf is set by package gatewayconfig. It takes a *gatewayconfig.Config, and returns nil if that names no
+// directory file.
+var DirectoryOf func(config any) *Directory
+
+// Directory is a directory file as it was loaded.
+type Directory struct {
+	// Path is absolute.
+	Path string
+	// Rows has the row of each of the file's users, as a spreadsheet counts. Those users are the last len(Rows) of the
+	// participating plugin's Users, in this order.
+	Rows []int
+	// Group returns the ID that one item would stand for in that user's cell of groups, and whether the group exists.
+	Group func(item, userID string) (id string, exists bool, err error)
+}
+
+// Notes is set by package gatewayconfig. It takes a *gatewayconfig.Config, and returns what is valid but doubtful in the
+// text of its files. configcheck.Notes has these and all other notes.
+var Notes func(config any) []string

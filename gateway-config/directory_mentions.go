@@ -1,0 +1,139 @@
+package gatewayconfig
+
+import (
+	"iter"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+// mention is an item of a cell of groups. A word comes with the domain of its row's user, and a URI with none.
+type mention struct{ text, domain string }
+
+// mentions gathers the cells of groups, since a row may name a group that a later row describes. Each distinct item is
+// resolved once.
+type mentions struct {
+	seen     map[mention]int32
+	distinct []mentioned
+	// items has the indexes in distinct of all users' items, and ends says where each user's end.
+	items []int32
+	ends  []int
+}
+
+type mentioned struct {
+	mention
+	firstRow int
+	// secret keeps the text out of messages.
+	secret bool
+	// Resolving it sets group or fault.
+	group *listedGroup
+	fault string
+}
+
+func isSeparator(r rune) bool { return r == ',' || r == ';' || r == '|' || r == '\n' || r == '\r' }
+
+func isURI(text string) bool {
+	scheme, _, found := strings.Cut(text, ":")
+	return found && (strings.EqualFold(scheme, "sip") || strings.EqualFold(scheme, "sips") || strings.EqualFold(scheme, "tel"))
+}
+
+// itemsOf splits a cell of groups. Spaces separate only URIs, since a name may hold them.
+func itemsOf(cell string) iter.Seq[string] {
+	return func(yield func(string) bool) {
+		for part := range strings.FieldsFuncSeq(cell, isSeparator) {
+			if part = strings.TrimSpace(part); !isURI(part) {
+				if part != "" && !yield(part) {
+					return
+				}
+				continue
+			}
+			for item := range strings.FieldsSeq(part) {
+				if !yield(item) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// add takes the cell of the next user.
+func (m *mentions) add(cell, userID string, row int, secret func(string) bool) {
+	if m.seen == nil {
+		m.seen = map[mention]int32{}
+	}
+	domain := hostPart(userID)
+	for text := range itemsOf(cell) {
+		item := mention{text, domain}
+		if isURI(text) {
+			item.domain = ""
+		}
+		i, known := m.seen[item]
+		if !known {
+			item.text, i = strings.Clone(text), int32(len(m.distinct))
+			m.seen[item], m.distinct = i, append(m.distinct, mentioned{mention: item, firstRow: row, secret: secret(text)})
+		}
+		m.items = append(m.items, i)
+	}
+	m.ends = append(m.ends, len(m.items))
+}
+
+// resolve gives the file's users their groups, and the groups their members.
+func (m *mentions) resolve(f *directoryFile) {
+	m.findGroups(f.groups)
+	slips := findSlips(f.groups)
+	ids, start := make([]string, 0, len(m.items)), 0
+	for i, end := range m.ends {
+		user, first := &f.users[i], len(ids)
+		for _, item := range m.items[start:end] {
+			switch g, at := m.distinct[item].group, (cell{f.rows[i], groupsColumn}); {
+			case g == nil:
+				f.fail(at, "%s", m.distinct[item].fault)
+			case slips[g] != nil:
+				f.fail(at, "%s would be a new group; did you mean %s? If it is another group, give it a row of its own with a group_type", g.id, slips[g].id)
+			case len(g.members) == 0 || g.members[len(g.members)-1] != user.ID:
+				g.members, ids = append(g.members, user.ID), append(ids, g.id)
+			}
+		}
+		if start = end; len(ids) > first {
+			user.Groups = slices.Clip(ids[first:])
+		}
+	}
+	if len(f.failed) == 0 {
+		m.noteDoubts(f)
+	}
+}
+
+// findGroups takes the URIs first, since words may refer to their groups.
+func (m *mentions) findGroups(l *groupList) {
+	for i := range m.distinct {
+		if item := &m.distinct[i]; isURI(item.text) {
+			id, err := normalise("uri", item.text, "")
+			item.settle(l, id, err)
+		}
+	}
+	for _, g := range l.all {
+		l.index(g, true)
+	}
+	for i := range m.distinct {
+		if item := &m.distinct[i]; !isURI(item.text) {
+			known := len(l.all)
+			id, err := l.find(item.mention)
+			if item.settle(l, id, err); len(l.all) > known {
+				item.group.word = item.text
+				l.index(item.group, false)
+			}
+		}
+	}
+}
+
+func (item *mentioned) settle(l *groupList, id string, err error) {
+	if err != nil {
+		if item.fault = err.Error(); item.secret {
+			item.fault = strings.Replace(item.fault, strconv.Quote(item.text), "an item", 1)
+		}
+		return
+	}
+	if item.group = l.withID(id); item.group.row == 0 {
+		item.group.row = item.firstRow
+	}
+}

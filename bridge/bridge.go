@@ -80,7 +80,7 @@ func (b *bridge) Start(ctx context.Context, host plugin.Host, setup plugin.Setup
 	hostname, _ := os.Hostname() // Without it the listeners still tell most nodes apart.
 	*b = bridge{Base: base, started: config, resolver: setup.Resolver, gauges: newGauges(base.Metrics)}
 	b.servers = upstream.New(base, fmt.Sprint(hostname, setup.Listeners))
-	if err := b.open(ctx, config); err != nil {
+	if err := b.open(ctx, config, len(faults) > 0); err != nil {
 		return plugin.Routes{}, errors.Join(err, b.Close())
 	}
 	if len(faults) == 0 { // Otherwise users may be missing who will be back.
@@ -92,7 +92,7 @@ func (b *bridge) Start(ctx context.Context, host plugin.Host, setup plugin.Setup
 	return routesOf(config), nil
 }
 
-func (b *bridge) open(ctx context.Context, config *gatewayconfig.Participating) (err error) {
+func (b *bridge) open(ctx context.Context, config *gatewayconfig.Participating, incomplete bool) (err error) {
 	if b.bearers, err = mbms.Open(b.Base, config); err != nil {
 		return err
 	}
@@ -116,7 +116,7 @@ func (b *bridge) open(ctx context.Context, config *gatewayconfig.Participating) 
 	connect := b.consoles.Connect(func(offer string, lines int, copies bool, handlers rtc.Handlers) (console.Link, string, error) {
 		return b.webRTC.Accept(offer, lines, copies, handlers)
 	})
-	b.http, err = server.Listen(server.Options{Config: config, Users: b.calls.Directory(), Connect: connect, Log: b.Log, Drop: b.Drop})
+	b.http, err = server.Listen(server.Options{Config: config, Users: b.calls.Directory(), Incomplete: incomplete, Connect: connect, Log: b.Log, Drop: b.Drop})
 	return err
 }
 

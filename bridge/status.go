@@ -28,7 +28,9 @@ type status struct {
 	Keys     []keys.Row        `json:"keys,omitempty"`
 	// Emergencies are those that are active, or that nobody has acknowledged.
 	Emergencies []emergencyStatus `json:"emergencies,omitempty"`
-	Problems    []string          `json:"problems,omitempty"`
+	// AccountsDir tells the `user` command where this process keeps invitations.
+	AccountsDir string   `json:"accounts_dir,omitempty"`
+	Problems    []string `json:"problems,omitempty"`
 }
 
 type emergencyStatus struct {
@@ -91,6 +93,9 @@ func (b *bridge) Status(ctx context.Context) (json.RawMessage, error) {
 	s, err := function.Ask(ctx, b.Loop, b.status)
 	if err != nil {
 		return nil, err
+	}
+	if b.http != nil {
+		s.AccountsDir = b.http.AccountsDir()
 	}
 	var aboutKeys []string
 	s.Keys, aboutKeys = b.supply.Status()

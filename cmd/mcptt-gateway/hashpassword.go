@@ -15,8 +15,6 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/internal/textenc"
 )
 
-const minPassword, maxPassword = 8, 256
-
 type hashPasswordCommand struct{}
 
 func init() {
@@ -32,20 +30,21 @@ func (*hashPasswordCommand) Run() error {
 	if err != nil {
 		return err
 	}
-	switch n := utf8.RuneCountInString(text); {
+	switch {
 	case !utf8.ValidString(text):
 		return errors.New("the password is not UTF-8, so a browser could never send it")
 	case strings.ContainsAny(text, "\r\n"):
 		return errors.New("the input has more than one line; give one password")
-	case n < minPassword || n > maxPassword:
-		return fmt.Errorf("a password needs %d to %d characters", minPassword, maxPassword)
+	}
+	if err := password.Check(text); err != nil {
+		return err
 	}
 	_, err = fmt.Println(password.New(text))
 	return err
 }
 
 func readPassword(input io.Reader) (string, error) {
-	data, err := io.ReadAll(io.LimitReader(input, 8*maxPassword))
+	data, err := io.ReadAll(io.LimitReader(input, 8*password.MaxLength))
 	if err != nil {
 		return "", err
 	}

@@ -24,6 +24,7 @@ type Console struct {
 	log     *slog.Logger
 	// accessToken is the user's at the OpenID Connect provider, for client mode.
 	accessToken gatewayconfig.Secret
+	byPassword  bool // How its user signed in.
 
 	link     Link
 	bye      func(*protocol.Error) // Ends the WebSocket.

@@ -11,6 +11,6 @@ func (con *Console) Reconfigure() {
 	for _, l := range con.lines {
 		l.control.Reconfigure()
 	}
-	con.send(protocol.ProfileChanged{Profile: server.Profile(con.service.calls.Directory(), con.user.User, time.Now())})
+	con.send(protocol.ProfileChanged{Profile: server.Profile(con.service.calls.Directory(), con.user.User, con.byPassword, time.Now())})
 	con.showPatches()
 }

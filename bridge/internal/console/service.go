@@ -53,7 +53,7 @@ func (s *Service) Count() int { return s.count }
 // Connect returns what answers a console's offer. That runs on the HTTP request's goroutine.
 func (s *Service) Connect(accept AcceptFunc) server.ConnectFunc {
 	return func(ctx context.Context, who auth.Identity, hello protocol.Hello, bye func(*protocol.Error)) (string, func(), error) {
-		con := &Console{service: s, base: s.base, id: function.NewID(), accessToken: who.AccessToken, bye: bye}
+		con := &Console{service: s, base: s.base, id: function.NewID(), accessToken: who.AccessToken, byPassword: who.ByPassword(), bye: bye}
 		hangUp := func() { con.post(func() { con.Close(mcptt.Fault) }) }
 		var (
 			limits  gatewayconfig.Limits

@@ -35,6 +35,8 @@ type Identity struct {
 	issued  time.Time
 	// basis stands for the settings that the token rests on; see policy.basis.
 	basis string
+	// own stands for the password that the user had set at the time, if any; see policy.ownMark.
+	own string
 	// signer is the provider's key that signed an access token.
 	signer thumbprint
 }
@@ -58,8 +60,9 @@ type Authority struct {
 	hashing  *hashQueue
 	// outages counts the sign-ins that the provider failed. They are kept apart
 	// from failures, which also hold back passwords.
-	outages *throttle
-	policy  atomic.Pointer[policy]
+	outages  *throttle
+	accounts *keeper
+	policy   atomic.Pointer[policy]
 	// life bounds the requests to the provider that nobody waits for.
 	life context.Context
 	stop context.CancelFunc
@@ -71,6 +74,9 @@ type policy struct {
 	sealer   sealer
 	provider *provider // Nil without OpenID Connect.
 	users    *directory.Directory
+	loaded   time.Time
+	// hasAccounts is set once the store has been seen to hold something.
+	hasAccounts atomic.Bool
 }
 
 // New opens the state folder, and makes it and the token key if need be. Whatever is wrong on
@@ -84,6 +90,7 @@ func New(users *directory.Directory, log *slog.Logger) (*Authority, error) {
 		a.ownKey = loadKey(dir, log)
 	}
 	a.revoked = loadRevocations(dir, err, log)
+	a.accounts = newKeeper(users.Config(), log)
 	apply, err := a.Prepare(users)
 	if err != nil {
 		return nil, err
@@ -102,7 +109,7 @@ func (a *Authority) Prepare(users *directory.Directory) (apply func(), err error
 	if config.Console.TokenKey.IsSet() {
 		key = config.Console.TokenKey.Reveal()
 	}
-	p := &policy{config: config, users: users}
+	p := &policy{config: config, users: users, loaded: time.Now()}
 	if p.sealer, err = newSealer(key); err != nil {
 		return nil, err
 	}
@@ -133,7 +140,10 @@ func (a *Authority) Directory() *directory.Directory { return a.policy.Load().us
 // Methods reports the ways in which users can sign in.
 func (a *Authority) Methods() (password, oidc bool) {
 	p := a.policy.Load()
-	return p.users.HasPasswords(), p.provider != nil
+	if !p.users.HasPasswords() && !p.hasAccounts.Load() && a.accounts.HasAccounts() {
+		p.hasAccounts.Store(true)
+	}
+	return p.users.HasPasswords() || p.hasAccounts.Load(), p.provider != nil
 }
 
 // HashToken returns the form in which the configuration holds a bearer token.
@@ -156,6 +166,9 @@ func (a *Authority) Verify(ctx context.Context, token string) (Identity, error) 
 		return Identity{}, err
 	}
 	who.User = user.ID
+	if err := a.CheckPassword(who); err != nil {
+		return Identity{}, err
+	}
 	return who, nil
 }
 
@@ -173,7 +186,7 @@ func (p *policy) read(ctx context.Context, token string) (Identity, error) {
 }
 
 // Check returns the user's present settings if the identity still holds. It
-// never waits for the provider.
+// never waits for the provider or the disk, and so leaves out [Authority.CheckPassword].
 func (a *Authority) Check(who Identity) (*gatewayconfig.User, error) {
 	p := a.policy.Load()
 	user := p.users.ExactUser(who.User) // Sign-outs are kept by this spelling.

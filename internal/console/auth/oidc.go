@@ -94,7 +94,7 @@ func (a *Authority) FinishOIDC(ctx context.Context, from netip.Addr, cookie stri
 		return protocol.Token{}, unauthorized("this sign-in was not begun here, or took too long; try again")
 	}
 	// Anyone can get this far, and make us log, and spend our standing with the provider on a false code.
-	counted := attempt{from: Network(from), perMinute: p.config.Limits.SignInAttempts}
+	counted := p.attempt("", from)
 	if err := a.failures.admit(counted); err != nil {
 		return protocol.Token{}, err
 	}
@@ -131,5 +131,6 @@ func (a *Authority) answerToToken(ctx context.Context, p *policy, try oidcAttemp
 		accessToken = ""
 	}
 	a.log.Info("signed in", "user", user.ID, "method", byProvider)
-	return p.issue(user, byProvider, accessToken)
+	a.accounts.noteSignIn()
+	return p.issue(user, byProvider, "", accessToken)
 }

@@ -2,11 +2,13 @@ package auth
 
 import (
 	"context"
+	"errors"
 	"net/netip"
 	"runtime"
 	"strings"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/accounts"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/password"
 )
@@ -16,34 +18,62 @@ func (a *Authority) SignIn(ctx context.Context, from netip.Addr, name, secret st
 	p := a.policy.Load()
 	name = strings.TrimSpace(name)
 	user := p.find(name)
-	// An unknown name is throttled and hashed like a known one, so that neither tells them apart.
-	try := attempt{user: digest(strings.ToLower(name)), from: Network(from), perMinute: p.config.Limits.SignInAttempts}
-	hash := password.Unmatchable()
+	// An unknown name is throttled, looked up and hashed like a known one, so that nothing tells them apart.
+	try := p.attempt(digest(strings.ToLower(name)), from)
+	account := &gatewayconfig.User{ID: try.user}
 	if user != nil {
-		try.user = user.ID
-		if own, err := password.Parse(user.PasswordHash.Reveal()); err == nil {
-			hash = own
-		}
+		try.user, account = user.ID, user
 	}
-	if err := a.failures.admit(try); err != nil {
-		return protocol.Token{}, err
-	}
-	done, err := a.hashing.enter(ctx)
+	done, err := a.awaitTurn(ctx, try)
 	if err != nil {
 		return protocol.Token{}, err
 	}
 	defer done()
-	if err := a.failures.admit(try); err != nil { // Those ahead in the queue may have used up the allowance.
+	current, err := a.match(try, account, secret)
+	if errors.Is(err, errWrongPassword) {
+		a.logFailure(user, from)
+	}
+	if err != nil {
 		return protocol.Token{}, err
+	}
+	a.log.Info("signed in", "user", user.ID, "method", byPassword, "from", from)
+	a.accounts.noteSignIn()
+	return p.issue(user, byPassword, p.ownMark(current), "")
+}
+
+var errWrongPassword = protocol.Errorf(protocol.CodeBadCredentials, "the user name or the password is wrong")
+
+// awaitTurn admits an attempt to the hashing of passwords.
+func (a *Authority) awaitTurn(ctx context.Context, try attempt) (done func(), err error) {
+	if err := a.failures.admit(try); err != nil {
+		return nil, err
+	}
+	if done, err = a.hashing.enter(ctx); err != nil {
+		return nil, err
+	}
+	if err := a.failures.admit(try); err != nil { // Those ahead in the queue may have used up the allowance.
+		done()
+		return nil, err
+	}
+	return done, nil
+}
+
+// match returns the user's password if secret is that, and tells the throttle the outcome.
+func (a *Authority) match(try attempt, user *gatewayconfig.User, secret string) (accounts.Password, error) {
+	current, err := a.accounts.Password(user)
+	if err != nil {
+		return accounts.Password{}, a.accounts.fault(err)
+	}
+	hash, err := password.Parse(current.Hash)
+	if err != nil {
+		hash = password.Unmatchable()
 	}
 	if !hash.Matches(secret) {
 		a.failures.fail(try)
-		a.logFailure(user, from)
-		return protocol.Token{}, protocol.Errorf(protocol.CodeBadCredentials, "the user name or the password is wrong")
+		return accounts.Password{}, errWrongPassword
 	}
 	a.failures.succeed(try)
-	a.log.Info("signed in", "user", user.ID, "method", byPassword, "from", from)
-	return p.issue(user, byPassword, "")
+	return current, nil
 }
 
 func (p *policy) find(name string) *gatewayconfig.User {

@@ -31,6 +31,10 @@ type attempt struct {
 	perMinute int
 }
 
+func (p *policy) attempt(user string, from netip.Addr) attempt {
+	return attempt{user: user, from: Network(from), perMinute: p.config.Limits.SignInAttempts}
+}
+
 // bucket counts the failures of a user, an address, or the pair.
 type bucket struct {
 	user string

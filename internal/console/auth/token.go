@@ -77,15 +77,16 @@ type tokenContent struct {
 	User        string `json:"user"`
 	Method      method `json:"method"`
 	Basis       string `json:"basis"`
+	Own         string `json:"own,omitempty"`
 	Issued      int64  `json:"issued"`
 	Expires     int64  `json:"expires"`
 	AccessToken string `json:"access,omitempty"`
 }
 
-func (p *policy) issue(user *gatewayconfig.User, m method, accessToken string) (protocol.Token, error) {
+func (p *policy) issue(user *gatewayconfig.User, m method, own, accessToken string) (protocol.Token, error) {
 	now := time.Now()
 	s := tokenContent{
-		ID: rand.Text(), User: user.ID, Method: m, Basis: p.basis(m, user),
+		ID: rand.Text(), User: user.ID, Method: m, Basis: p.basis(m, user), Own: own,
 		Issued: now.UnixMilli(), Expires: now.Add(p.config.Console.TokenLifetime).UnixMilli(),
 		AccessToken: accessToken,
 	}
@@ -104,6 +105,6 @@ func (p *policy) readToken(token string) (Identity, error) {
 	}
 	return Identity{
 		User: s.User, Expires: time.UnixMilli(s.Expires), AccessToken: gatewayconfig.NewSecret(s.AccessToken),
-		method: s.Method, tokenID: s.ID, issued: time.UnixMilli(s.Issued), basis: s.Basis,
+		method: s.Method, tokenID: s.ID, issued: time.UnixMilli(s.Issued), basis: s.Basis, own: s.Own,
 	}, nil
 }

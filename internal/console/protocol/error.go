@@ -24,6 +24,10 @@ const (
 	CodeUnavailable         Code = "unavailable"
 	CodeNoKey               Code = "no_key"
 	CodeTooSlow             Code = "too_slow"
+	CodeBadPassword         Code = "bad_password"
+	CodeInvitationInvalid   Code = "invitation_invalid"
+	CodeInvitationUsed      Code = "invitation_used"
+	CodeInvitationExpired   Code = "invitation_expired"
 )
 
 // Error is a failure as a console sees it. Message is for people.

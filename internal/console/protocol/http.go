@@ -45,6 +45,9 @@ type Profile struct {
 	Directory  []User      `json:"directory,omitempty"`
 	MaxLines   int         `json:"max_lines"`
 	ICEServers []ICEServer `json:"ice_servers,omitempty"`
+	// Login is the name to sign in with. It and CanChangePassword are set after a sign-in by password.
+	Login             string `json:"login,omitempty"`
+	CanChangePassword bool   `json:"can_change_password,omitempty"`
 }
 
 // User is the signed-in user, or an entry of the directory.

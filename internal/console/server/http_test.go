@@ -30,7 +30,7 @@ func TestInfoAndProfile(t *testing.T) {
 		"rights": {"private_calls": true, "emergency": true, "forced_answer": false, "receive_only": false, "priority": 5, "override_priority": 10},
 		"groups": [{"id": "sip:ops@example.org", "name": "ops", "type": "chat"}, {"id": "sip:fire@example.org", "name": "Fire", "type": "prearranged"}],
 		"directory": [{"id": "sip:near@example.org", "name": "near"}, {"id": "sip:far@example.org", "name": "far"}],
-		"max_lines": 40
+		"max_lines": 40, "login": "bob", "can_change_password": true
 	}`, got.body)
 }
 
@@ -42,12 +42,12 @@ func TestDirectoryIsBoundedAndFollowsRights(t *testing.T) {
 		config.Users = append(config.Users, far)
 	}
 	config.Users = append(config.Users, near)
-	directory := Profile(users.New(config), &config.Users[0], time.Now()).Directory
+	directory := Profile(users.New(config), &config.Users[0], false, time.Now()).Directory
 	require.Len(t, directory, maxDirectory)
 	require.Equal(t, near.ID, directory[0].ID)
 
 	config.Users[0].Rights.PrivateCalls = false
-	require.Equal(t, directory[:1], Profile(users.New(config), &config.Users[0], time.Now()).Directory)
+	require.Equal(t, directory[:1], Profile(users.New(config), &config.Users[0], false, time.Now()).Directory)
 }
 
 func TestTURNCredentials(t *testing.T) {

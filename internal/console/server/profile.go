@@ -9,6 +9,7 @@ import (
 	"time"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/auth"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/directory"
 )
@@ -18,7 +19,7 @@ const maxDirectory = 500
 
 // Profile returns what a console needs to know about one of a directory's users. Its
 // TURN credentials run from now.
-func Profile(known *directory.Directory, user *gatewayconfig.User, now time.Time) protocol.Profile {
+func Profile(known *directory.Directory, user *gatewayconfig.User, byPassword bool, now time.Time) protocol.Profile {
 	config, rights := known.Config(), user.Rights
 	profile := protocol.Profile{
 		User: protocol.User{ID: user.ID, Name: user.Name, Alias: user.Alias},
@@ -27,6 +28,9 @@ func Profile(known *directory.Directory, user *gatewayconfig.User, now time.Time
 			ReceiveOnly: rights.ReceiveOnly, Priority: uint8(rights.Priority),
 		},
 		MaxLines: config.Limits.LinesPerConsole,
+	}
+	if byPassword {
+		profile.Login, profile.CanChangePassword = auth.Login(user), true
 	}
 	if rights.Preempt && !rights.ReceiveOnly {
 		profile.Rights.OverridePriority = uint8(config.Floor.PreemptivePriority)

@@ -14,7 +14,7 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
 )
 
-const maxSignInBody = 4 << 10
+const maxBody = 4 << 10
 
 // route is one path of the API. An error from handle becomes the response.
 type route struct {
@@ -23,13 +23,16 @@ type route struct {
 }
 
 var routes = map[string]route{
-	protocol.PathInfo:      {http.MethodGet, (*Server).info},
-	protocol.PathSignIn:    {http.MethodPost, (*Server).signIn},
-	protocol.PathSignOut:   {http.MethodPost, (*Server).signOut},
-	protocol.PathProfile:   {http.MethodGet, (*Server).profile},
-	protocol.PathConnect:   {http.MethodGet, (*Server).upgrade},
-	protocol.PathOIDCStart: {http.MethodGet, (*Server).startOIDC},
-	auth.PathOIDCCallback:  {http.MethodGet, (*Server).finishOIDC},
+	protocol.PathInfo:       {http.MethodGet, (*Server).info},
+	protocol.PathSignIn:     {http.MethodPost, (*Server).signIn},
+	protocol.PathSignOut:    {http.MethodPost, (*Server).signOut},
+	protocol.PathInvitation: {http.MethodPost, (*Server).invitation},
+	protocol.PathRedeem:     {http.MethodPost, (*Server).redeem},
+	protocol.PathPassword:   {http.MethodPost, (*Server).changePassword},
+	protocol.PathProfile:    {http.MethodGet, (*Server).profile},
+	protocol.PathConnect:    {http.MethodGet, (*Server).upgrade},
+	protocol.PathOIDCStart:  {http.MethodGet, (*Server).startOIDC},
+	auth.PathOIDCCallback:   {http.MethodGet, (*Server).finishOIDC},
 }
 
 var statuses = map[protocol.Code]int{
@@ -38,6 +41,11 @@ var statuses = map[protocol.Code]int{
 	protocol.CodeUnauthorized:   http.StatusUnauthorized,
 	protocol.CodeForbidden:      http.StatusForbidden,
 	protocol.CodeThrottled:      http.StatusTooManyRequests,
+
+	protocol.CodeBadPassword:       http.StatusBadRequest,
+	protocol.CodeInvitationInvalid: http.StatusForbidden,
+	protocol.CodeInvitationUsed:    http.StatusGone,
+	protocol.CodeInvitationExpired: http.StatusGone,
 }
 
 func (s *Server) route(w http.ResponseWriter, r *http.Request) {
@@ -104,7 +112,9 @@ func (s *Server) routeAPI(w http.ResponseWriter, r *http.Request, name string) {
 
 func writeError(w http.ResponseWriter, e *protocol.Error) {
 	status, ok := statuses[e.Code]
-	if !ok {
+	if e == errTooLarge {
+		status = http.StatusRequestEntityTooLarge
+	} else if !ok {
 		status = http.StatusServiceUnavailable
 	}
 	switch status {
@@ -133,21 +143,26 @@ func (s *Server) info(w http.ResponseWriter, _ *http.Request) error {
 	return nil
 }
 
-func (s *Server) signIn(w http.ResponseWriter, r *http.Request) error {
-	data, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxSignInBody))
+var errTooLarge = protocol.Errorf(protocol.CodeLimit, "the body is larger than 4 KiB")
+
+func readBody[Body any](w http.ResponseWriter, r *http.Request, decode func([]byte) (Body, error)) (body Body, err error) {
+	data, err := io.ReadAll(http.MaxBytesReader(w, r.Body, maxBody))
 	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); tooLarge {
-		refuse(w, http.StatusRequestEntityTooLarge, protocol.CodeLimit, "the body is larger than 4 KiB")
-		return nil
+		return body, errTooLarge
 	} else if err != nil {
-		return protocol.Errorf(protocol.CodeBadRequest, "the body is incomplete")
+		return body, protocol.Errorf(protocol.CodeBadRequest, "the body is incomplete")
 	}
-	body, err := protocol.DecodeSignIn(data)
+	return decode(data)
+}
+
+func (s *Server) signIn(w http.ResponseWriter, r *http.Request) error {
+	body, err := readBody(w, r, protocol.DecodeSignIn)
 	if err != nil {
 		return err
 	}
 	token, err := s.auth.SignIn(r.Context(), s.site.Load().client(r), body.User, body.Password)
 	if err != nil {
-		s.drop(dropSignIn)
+		s.dropRefused(dropSignIn, err)
 		return err
 	}
 	writeJSON(w, http.StatusOK, token)
@@ -190,6 +205,6 @@ func (s *Server) profile(w http.ResponseWriter, r *http.Request) error {
 	if err != nil {
 		return err
 	}
-	writeJSON(w, http.StatusOK, Profile(s.auth.Directory(), user, time.Now()))
+	writeJSON(w, http.StatusOK, Profile(s.auth.Directory(), user, who.ByPassword(), time.Now()))
 	return nil
 }

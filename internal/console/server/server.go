@@ -31,6 +31,9 @@ const (
 	dropToken        = "console_bad_token"
 	dropHello        = "console_bad_hello"
 	dropProvider     = "identity_provider_unavailable"
+	dropInvitation   = "invitation_refused"
+	dropPassword     = "password_change_refused"
+	dropAccounts     = "accounts_unavailable"
 )
 
 // ConnectFunc makes a console for a user whose token is valid, and returns the
@@ -46,14 +49,16 @@ const (
 // expired or was revoked, the user was removed, or end was called.
 type ConnectFunc func(ctx context.Context, who auth.Identity, hello protocol.Hello, end func(*protocol.Error)) (answer string, hangUp func(), err error)
 
-// Options is what a Server needs. All but Users are required.
+// Options is what a Server needs. All but Users and Incomplete are required.
 type Options struct {
 	Config *gatewayconfig.Participating
 	// Users is Config indexed, if the caller has that already.
-	Users   *directory.Directory
-	Connect ConnectFunc
-	Log     *slog.Logger
-	Drop    func(reason string)
+	Users *directory.Directory
+	// Incomplete means that Config may lack users who will be back, so their accounts are left alone.
+	Incomplete bool
+	Connect    ConnectFunc
+	Log        *slog.Logger
+	Drop       func(reason string)
 }
 
 // Server is a running listener. Its methods are safe for concurrent use. Prepare
@@ -116,6 +121,9 @@ func Listen(o Options) (*Server, error) {
 		// Failed handshakes are anyone's to cause.
 		ErrorLog: slog.NewLogLogger(o.Log.Handler(), slog.LevelDebug),
 	}
+	if !o.Incomplete {
+		s.auth.FollowUsers()
+	}
 	go s.serve()
 	return s, nil
 }
@@ -132,7 +140,7 @@ func (s *Server) dropUnverified(reason string, err error) {
 	if auth.IsUnavailable(err) {
 		reason = dropProvider
 	}
-	s.drop(reason)
+	s.dropRefused(reason, err)
 }
 
 // Addr is the address that was bound.
@@ -170,6 +178,7 @@ func (s *Server) Prepare(users *directory.Directory) (apply func(), err error) {
 	return func() {
 		applyCertificate()
 		applyPolicy()
+		s.auth.FollowUsers()
 		s.site.Store(newSite(config))
 		for _, socket := range s.sockets.all() {
 			socket.recheck()

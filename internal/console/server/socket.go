@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/coder/websocket"
@@ -32,8 +33,9 @@ const (
 // socket is one console's WebSocket. Once connected it costs one parked
 // goroutine and one timer.
 type socket struct {
-	server *Server
-	conn   *websocket.Conn
+	server  *Server
+	conn    *websocket.Conn
+	polling atomic.Bool // See pollPassword.
 
 	mu     sync.Mutex
 	ended  bool
@@ -100,6 +102,7 @@ func (c *socket) connect(ctx context.Context) error {
 	if _, err := s.auth.Check(who); err != nil {
 		return err
 	}
+	c.recheckPassword()
 	return c.conn.Write(ctx, websocket.MessageText, protocol.EncodeSignal(protocol.Answer{SDP: answer}))
 }
 
@@ -152,6 +155,7 @@ func (c *socket) tick() {
 	}
 	c.mu.Unlock()
 	if !ended {
+		go c.pollPassword()
 		ctx, cancel := context.WithTimeout(context.Background(), keepAlive)
 		defer cancel()
 		_ = c.conn.Ping(ctx) // Whether the console lives is for its PeerConnection to tell.
@@ -160,9 +164,7 @@ func (c *socket) tick() {
 
 // recheck ends the console if its token no longer holds.
 func (c *socket) recheck() {
-	c.mu.Lock()
-	who := c.who
-	c.mu.Unlock()
+	who := c.identity()
 	if who == nil {
 		return
 	}

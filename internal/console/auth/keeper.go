@@ -1,0 +1,94 @@
+package auth
+
+import (
+	"errors"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/time/rate"
+
+	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/accounts"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/directory"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
+)
+
+// errAccounts keeps the store's paths from clients.
+var errAccounts = protocol.Errorf(protocol.CodeUnavailable, "the gateway cannot use its store of passwords; tell its operator, whose log has the cause")
+
+// IsAccountsFault reports whether a request failed because the store of accounts did.
+func IsAccountsFault(err error) bool { return errors.Is(err, errAccounts) }
+
+// keeper is the store of accounts, as a running gateway uses it.
+type keeper struct {
+	*accounts.Store
+	log *slog.Logger
+	// faults bounds the log, since anyone can make a store that is broken fail again.
+	faults *rate.Limiter
+	noted  atomic.Bool
+
+	start    sync.Once
+	reloaded chan struct{}
+}
+
+func newKeeper(config *gatewayconfig.Participating, log *slog.Logger) *keeper {
+	dir, _ := accounts.Dir(config) // A missing state folder is reported with the sign-outs, and by each write.
+	return &keeper{Store: accounts.Open(dir), log: log, faults: rate.NewLimiter(rate.Every(10*time.Second), 10), reloaded: make(chan struct{}, 1)}
+}
+
+// fault logs a failure of the store, and returns what the client is told.
+func (k *keeper) fault(err error) error {
+	if k.faults.Allow() {
+		k.log.Error("cannot use the store of accounts", "error", err)
+	}
+	return errAccounts
+}
+
+// noteSignIn tries once for each process. A store that cannot be written must not keep anybody out.
+func (k *keeper) noteSignIn() {
+	if k.noted.Swap(true) {
+		return
+	}
+	if err := k.NoteSignIn(); err != nil {
+		k.log.Warn("cannot record that someone has signed in", "error", err)
+	}
+}
+
+// AccountsDir is the folder of invitations and of users' own passwords.
+func (a *Authority) AccountsDir() string { return a.accounts.Dir() }
+
+// FollowUsers has the store catch up with the configuration in force, in the background. The accounts
+// of users who are missing from it are deleted after a day, so it must be whole.
+func (a *Authority) FollowUsers() {
+	a.accounts.start.Do(func() { go loop.Guard(a.log, a.followUsers) })
+	select {
+	case a.accounts.reloaded <- struct{}{}:
+	default:
+	}
+}
+
+func (a *Authority) followUsers() {
+	var before *directory.Directory
+	for {
+		select {
+		case <-a.accounts.reloaded:
+		case <-a.life.Done():
+			return
+		}
+		p := a.policy.Load()
+		err := a.accounts.Follow(a.life, p.config.Users, p.loaded, func(user *gatewayconfig.User) bool {
+			if before != nil {
+				if old := before.ExactUser(user.ID); old != nil {
+					return old.PasswordHash.Reveal() != user.PasswordHash.Reveal()
+				}
+			}
+			return user.PasswordHash.IsSet()
+		})
+		if before = p.users; err != nil {
+			_ = a.accounts.fault(err) // No client waits.
+		}
+	}
+}

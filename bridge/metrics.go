@@ -13,13 +13,14 @@ import (
 )
 
 // gauges are read from the parts at each scrape; docs/operations.md lists them.
-type gauges struct{ sessions, held, waiting *prometheus.GaugeVec }
+type gauges struct{ sessions, held, waiting, expiry *prometheus.GaugeVec }
 
 func newGauges(r *metrics.Registry) gauges {
 	return gauges{
 		sessions: r.Gauge("sessions", "Pre-established sessions.", "kind", "state"),
 		held:     r.Gauge("held", "What the plugin holds at present.", "resource"),
 		waiting:  r.Gauge("emergencies_waiting", "Emergencies that no dispatcher has acknowledged.", "overdue"),
+		expiry:   r.Gauge("console_certificate_expiry_timestamp_seconds", "When the console's certificate expires."),
 	}
 }
 
@@ -29,6 +30,11 @@ func (b *bridge) Metrics(ctx context.Context) ([]byte, error) {
 		return nil, err
 	}
 	b.supply.Measure()
+	if b.http != nil {
+		if expiry := b.http.CertificateExpiry(); !expiry.IsZero() {
+			b.gauges.expiry.WithLabelValues().Set(float64(expiry.Unix()))
+		}
+	}
 	return b.Base.Metrics.Text()
 }
 

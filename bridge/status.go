@@ -100,6 +100,9 @@ func (b *bridge) Status(ctx context.Context) (json.RawMessage, error) {
 	var aboutKeys []string
 	s.Keys, aboutKeys = b.supply.Status()
 	s.Problems = slices.Concat(s.outages(), s.Problems, b.diskProblems(), b.Records.Problems(), s.openEmergencies(), aboutKeys)
+	if b.http != nil {
+		s.Problems = append(s.Problems, b.http.CertificateProblems()...)
+	}
 	return json.Marshal(s)
 }
 

@@ -39,7 +39,7 @@ func ConsoleURL(config *gatewayconfig.Participating) string {
 		return strings.TrimRight(console.PublicURL, "/") + "/"
 	}
 	scheme, defaultPort := "http://", ":80"
-	if console.TLS.Enabled() {
+	if console.TLS.Enabled() || console.Certificate != nil {
 		scheme, defaultPort = "https://", ":443"
 	}
 	host, port, _ := net.SplitHostPort(console.Listen)
@@ -51,6 +51,9 @@ func ConsoleURL(config *gatewayconfig.Participating) string {
 
 // ownHost names a listener on all addresses. Over plain HTTP, browsers give only localhost the microphone.
 func ownHost(console *gatewayconfig.Console) string {
+	if console.Certificate != nil {
+		return console.Certificate.Names[0]
+	}
 	if name, err := os.Hostname(); err == nil && console.TLS.Enabled() {
 		return name
 	}

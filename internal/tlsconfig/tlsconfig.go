@@ -77,6 +77,16 @@ func (s *Source) Server() *tls.Config {
 	}
 }
 
+// Expiry is when the certificate runs out. It is zero until the files have been read.
+func (s *Source) Expiry() time.Time {
+	for _, pair := range s.current().Certificates {
+		if pair.Leaf != nil {
+			return pair.Leaf.NotAfter
+		}
+	}
+	return time.Time{}
+}
+
 // Client returns the configuration for outgoing connections. It checks servers
 // against the authorities in caFile, or the system's if that is empty, and shows
 // own's certificate when asked, unless own is nil.

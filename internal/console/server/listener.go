@@ -48,7 +48,7 @@ func (l *cappedListener) Accept() (net.Conn, error) {
 		default:
 			l.server.drop(dropConnections)
 		}
-		if l.server.certs == nil {
+		if !l.server.https.enabled() {
 			// The send buffer of a new socket is empty, so this does not wait.
 			_ = conn.SetWriteDeadline(time.Now().Add(10 * time.Millisecond))
 			_, _ = conn.Write([]byte(tooManyConnections))

@@ -50,7 +50,8 @@ var statuses = map[protocol.Code]int{
 
 func (s *Server) route(w http.ResponseWriter, r *http.Request) {
 	site := s.site.Load()
-	setSecurityHeaders(w.Header(), site, r)
+	setSecurityHeaders(w.Header(), site)
+	s.https.setHSTS(w.Header(), r)
 	prefix := site.config.Console.PathPrefix
 	name, inside := strings.CutPrefix(r.URL.Path, prefix+"/")
 	switch {
@@ -63,6 +64,7 @@ func (s *Server) route(w http.ResponseWriter, r *http.Request) {
 		w.WriteHeader(http.StatusFound)
 	case !inside:
 		refuse(w, http.StatusNotFound, protocol.CodeBadRequest, "the console is under "+prefix+"/")
+	case s.https.serveRoot(w, r, name):
 	case !strings.HasPrefix(name, "api/"):
 		s.assets.serve(w, r, name)
 	case !site.allowsOrigin(r):
@@ -75,15 +77,12 @@ func (s *Server) route(w http.ResponseWriter, r *http.Request) {
 	}
 }
 
-func setSecurityHeaders(h http.Header, site *site, r *http.Request) {
+func setSecurityHeaders(h http.Header, site *site) {
 	h.Set("Content-Security-Policy", site.csp)
 	h.Set("X-Content-Type-Options", "nosniff")
 	h.Set("Referrer-Policy", "same-origin") // With no-referrer, some browsers POST with "Origin: null".
 	h.Set("Cross-Origin-Opener-Policy", "same-origin")
 	h.Set("Cache-Control", "no-store")
-	if r.TLS != nil && hostName(r.Host) != "localhost" { // HSTS would bind every other port of localhost.
-		h.Set("Strict-Transport-Security", "max-age=15552000")
-	}
 }
 
 func (s *Server) routeAPI(w http.ResponseWriter, r *http.Request, name string) {

@@ -4,9 +4,7 @@ package server
 
 import (
 	"context"
-	"crypto/tls"
 	"errors"
-	"fmt"
 	"log/slog"
 	"net"
 	"net/http"
@@ -17,7 +15,6 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/internal/console/auth"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/directory"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/tlsconfig"
 	"github.com/mcptt-bridge/mcptt-bridge/web"
 )
 
@@ -71,7 +68,7 @@ type Server struct {
 	listen, stateDir string
 
 	auth     *auth.Authority
-	certs    *tlsconfig.Source // Nil for plain HTTP.
+	https    https
 	assets   assets
 	listener net.Listener
 	http     *http.Server
@@ -91,26 +88,18 @@ func Listen(o Options) (*Server, error) {
 	if s.assets, err = loadAssets(web.Files); err != nil {
 		return nil, err
 	}
-	if files := o.Config.Console.TLS; files.Enabled() {
-		if s.certs, err = tlsconfig.New(files, o.Log); err != nil {
-			o.Log.Error("no console can connect until the files of console.tls can be read; repair them", "error", err)
-			s.certs = tlsconfig.Pending(files, o.Log)
-		}
-	}
 	if o.Users == nil {
 		o.Users = directory.New(o.Config)
 	}
 	if s.auth, err = auth.New(o.Users, o.Log); err != nil {
 		return nil, err
 	}
-	tcp, err := net.Listen("tcp", o.Config.Console.Listen)
+	tcp, err := listenTCP(o.Config.Console.Listen)
 	if err != nil {
-		return nil, fmt.Errorf("console.listen: %w", err)
+		return nil, err
 	}
-	s.listener = newCappedListener(tcp.(*net.TCPListener), s)
-	if s.certs != nil {
-		s.listener = tls.NewListener(s.listener, s.certs.Server())
-	}
+	s.https = startHTTPS(o.Config, o.Log)
+	s.listener = s.https.wrap(newCappedListener(tcp, s))
 	s.http = &http.Server{
 		Handler:           http.HandlerFunc(s.route),
 		ReadHeaderTimeout: 10 * time.Second,
@@ -152,9 +141,7 @@ func (s *Server) NeedRestart(config *gatewayconfig.Participating) (keys []string
 	if config.Console.Listen != s.listen {
 		keys = append(keys, "console.listen")
 	}
-	if config.Console.TLS.Enabled() != (s.certs != nil) {
-		keys = append(keys, "console.tls")
-	}
+	keys = append(keys, s.https.needRestart(&config.Console)...)
 	if config.StateDir != s.stateDir {
 		keys = append(keys, "state_dir")
 	}
@@ -169,11 +156,9 @@ func (s *Server) Prepare(users *directory.Directory) (apply func(), err error) {
 	if err != nil {
 		return nil, err
 	}
-	applyCertificate := func() {}
-	if s.certs != nil && config.Console.TLS.Enabled() {
-		if applyCertificate, err = s.certs.Prepare(config.Console.TLS); err != nil {
-			return nil, fmt.Errorf("console.tls: %w", err)
-		}
+	applyCertificate, err := s.https.prepare(&config.Console)
+	if err != nil {
+		return nil, err
 	}
 	return func() {
 		applyCertificate()
@@ -194,6 +179,7 @@ func (s *Server) Drain() { s.draining.Store(true) }
 func (s *Server) Close() error {
 	err := s.http.Close()
 	<-s.served
+	s.https.close()
 	s.auth.Close()
 	s.sockets.closeAll(errShuttingDown)
 	return err

@@ -8,12 +8,21 @@ import { KeptIncidents } from "./model/kept-incidents.js";
 import { Settings } from "./model/settings.js";
 import { explain } from "./model/words.js";
 import * as session from "./session.js";
+import { acceptInvitation } from "./view/invitation.js";
 import { showConsole } from "./view/shell.js";
 import { askForToken, showWaiting } from "./view/sign-in.js";
 
 const RETRY_MS = 2000;
 const gateway = new URL(".", location.href).href;
 const kept = new KeptIncidents(() => sessionStorage);
+
+async function followInvitation() {
+  const { invitation, isSignedIn } = session.takeInvitation();
+  if (!invitation) return;
+  const token = await acceptInvitation(gateway, invitation, isSignedIn);
+  if (token) session.begin(token);
+  else session.forgetInvitation();
+}
 
 /** Resolves once there is a token that the gateway accepts, or at once if an alarm was sounding before the reload. */
 async function admit() {
@@ -52,6 +61,7 @@ async function signOut(desk) {
 }
 
 session.watchForLinks();
+await followInvitation();
 const { token, profile } = await admit();
 session.setUser(profile.user.id);
 const settings = new Settings(profile.user.id, () => localStorage);

@@ -1,8 +1,11 @@
 // What a tab keeps over a reload. Session storage belongs to one tab, so two tabs can be two dispatchers.
 
-import { takeTokenFromUrl } from "../sdk/index.js";
+import { takeInvitationFromUrl, takeTokenFromUrl } from "../sdk/index.js";
 
-/** @typedef {{token?: string, user?: string, calls?: import("../sdk/index.js").SavedCall[], problem?: string}} Kept */
+/**
+ * @typedef {{token?: string, user?: string, calls?: import("../sdk/index.js").SavedCall[], problem?: string,
+ *   invitation?: string}} Kept
+ */
 
 const KEY = "mcptt-console/session";
 
@@ -39,6 +42,18 @@ export function resume() {
   }
 }
 
+/** Finds the invitation of a link, or else of the page before the reload. The tab's sign-in stays as it is. */
+export function takeInvitation() {
+  const kept = read();
+  const invitation = takeInvitationFromUrl() ?? (fragmentHas("token") ? undefined : kept.invitation);
+  if (invitation !== kept.invitation) write({ ...kept, invitation });
+  return { invitation, isSignedIn: !!kept.token };
+}
+
+export function forgetInvitation() {
+  write({ ...read(), invitation: undefined });
+}
+
 /** @param {string} token */
 export function begin(token) {
   write({ token });
@@ -60,7 +75,12 @@ export function restart(problem) {
 
 /** A link that is pasted into this tab changes only the fragment, which loads nothing by itself. */
 export function watchForLinks() {
-  addEventListener("hashchange", () => new URLSearchParams(location.hash.slice(1)).has("token") && location.reload());
+  addEventListener("hashchange", () => ["token", "invitation"].some(fragmentHas) && location.reload());
+}
+
+/** @param {string} name */
+function fragmentHas(name) {
+  return new URLSearchParams(location.hash.slice(1)).has(name);
 }
 
 /** Whose token the tab holds, once a gateway has said so. */

@@ -1,3 +1,4 @@
+import { changePassword } from "./account.js";
 import { Alerts } from "./alerts.js";
 import { Emergencies } from "./emergencies.js";
 import { Emitter } from "./emitter.js";
@@ -200,6 +201,15 @@ export class Client extends Emitter {
     this.#stop(undefined);
     for (const { group } of this.#rejoiner.pending) this.#rejoiner.forget(group);
     this.microphone.close();
+  }
+
+  /**
+   * Changes the user's password. This client and its calls carry on.
+   * @param {string} current
+   * @param {string} next
+   */
+  async changePassword(current, next) {
+    await changePassword(this.#dialer.home, await this.#token(), current, next);
   }
 
   /** Closes the client and revokes its token at every gateway. */

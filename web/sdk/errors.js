@@ -2,6 +2,7 @@
  * Stable error codes: those of the console protocol, and the last five, which arise in the browser.
  * @typedef {"bad_request" | "unsupported_protocol" | "bad_credentials" | "throttled" | "unauthorized" | "forbidden"
  *   | "unknown_call" | "wrong_state" | "no_line" | "limit" | "rejected" | "unavailable" | "no_key" | "too_slow"
+ *   | "bad_password" | "invitation_invalid" | "invitation_used" | "invitation_expired"
  *   | "unreachable" | "not_connected" | "insecure_page" | "microphone_denied" | "microphone_unavailable"} ErrorCode
  */
 

@@ -28,6 +28,8 @@ import { gatewayError, McpttError } from "./errors.js";
  * @property {{id: string, name: string}[]} directory
  * @property {number} maxLines
  * @property {RTCIceServer[]} iceServers
+ * @property {boolean} [canChangePassword] The user signed in with a password.
+ * @property {string} [login] The name with which that user signs in.
  */
 
 const REQUEST_TIMEOUT_MS = 10_000;
@@ -47,13 +49,14 @@ export function baseUrl(gateway) {
 }
 
 /**
+ * @internal
  * @param {string | URL} gateway
  * @param {"GET" | "POST"} method
  * @param {string} path
  * @param {{token?: string, body?: object, signal?: AbortSignal}} [options]
  * @returns {Promise<any>}
  */
-async function request(gateway, method, path, { token, body, signal } = {}) {
+export async function request(gateway, method, path, { token, body, signal } = {}) {
   const base = baseUrl(gateway);
   const response = await fetch(`${base}api/v1/${path}`, {
     method,
@@ -111,15 +114,28 @@ export function signInWithOidc(gateway) {
  * @returns {string | undefined}
  */
 export function takeTokenFromUrl() {
-  const fragment = new URLSearchParams(location.hash.slice(1));
+  const fragment = takeFromFragment(["token", "error"], ["error_code"]);
   const token = fragment.get("token");
   const error = fragment.get("error");
   if (token === null && error === null) return undefined;
   const code = fragment.get("error_code") === "unavailable" ? "unavailable" : "unauthorized";
-  for (const name of ["token", "error", "error_code"]) fragment.delete(name);
-  history.replaceState(history.state, "", location.pathname + location.search + (fragment.size ? `#${fragment}` : ""));
   if (!token) throw new McpttError(code, error || "sign-in failed");
   return token;
+}
+
+/**
+ * Returns the page's fragment as it was. If it has any of `names`, they and `others` are removed from the address bar.
+ * @internal
+ * @param {string[]} names
+ * @param {string[]} [others]
+ */
+export function takeFromFragment(names, others = []) {
+  const fragment = new URLSearchParams(location.hash.slice(1));
+  if (!names.some((name) => fragment.has(name))) return fragment;
+  const rest = new URLSearchParams(fragment);
+  for (const name of [...names, ...others]) rest.delete(name);
+  history.replaceState(history.state, "", location.pathname + location.search + (rest.size ? `#${rest}` : ""));
+  return fragment;
 }
 
 /**
@@ -149,7 +165,16 @@ export async function getProfile(gateway, token, signal) {
  * @param {any} json
  * @returns {Profile}
  */
-export function parseProfile({ user, rights = {}, groups, directory, max_lines, ice_servers }) {
+export function parseProfile({
+  user,
+  rights = {},
+  groups,
+  directory,
+  max_lines,
+  ice_servers,
+  login,
+  can_change_password,
+}) {
   /** @param {any} entry */
   const named = (entry) => ({ ...entry, name: entry.name || entry.id });
   return {
@@ -166,5 +191,6 @@ export function parseProfile({ user, rights = {}, groups, directory, max_lines, 
     directory: (directory ?? []).map(named),
     maxLines: max_lines || 1,
     iceServers: ice_servers ?? [],
+    ...(can_change_password && { canChangePassword: true, login }),
   };
 }

@@ -1,12 +1,14 @@
 // The browser SDK of mcptt-bridge. What this file exports is its whole public API. Calls, talks and the
 // microphone come from a Client, so only their types are here.
 
+export { changePassword, getInvitation, redeemInvitation, takeInvitationFromUrl } from "./account.js";
 export { Client } from "./client.js";
 export { McpttError } from "./errors.js";
 export { getInfo, getProfile, signIn, signInWithOidc, signOut, takeTokenFromUrl } from "./http.js";
 export { Speaker } from "./speaker.js";
 
 /**
+ * @typedef {import("./account.js").Invitation} Invitation
  * @typedef {import("./call.js").Call} Call
  * @typedef {import("./call.js").CallEnd} CallEnd
  * @typedef {import("./call.js").CallState} CallState

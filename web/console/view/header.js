@@ -1,5 +1,5 @@
 import { clock } from "../model/words.js";
-import { button, h, setAttributes, setText } from "./dom.js";
+import { button, h, setAttributes, setText, show } from "./dom.js";
 import { icon, setIcon } from "./icons.js";
 import { setName } from "./long-name.js";
 
@@ -27,13 +27,21 @@ export function linkStateOf({ client: { link }, hasOutage, health }) {
 /**
  * @param {Desk} desk
  * @param {() => void} openSettings
+ * @param {() => void} changePassword
  * @param {() => void} signOut
  */
-export function headerView(desk, openSettings, signOut) {
+export function headerView(desk, openSettings, changePassword, signOut) {
   const [linkIcon, linkState, linkDetail] = [icon("link"), h("strong", { role: "status" }), h("span")];
   const link = h("div", "link", linkIcon, linkState, linkDetail);
   const time = h("time", "clock");
   const user = h("span", "user");
+  const label = "Change password";
+  const password = button(
+    { class: "quiet change-password", title: label },
+    changePassword,
+    icon("key"),
+    h("span", {}, label),
+  );
   const element = h(
     "header",
     "header",
@@ -42,6 +50,7 @@ export function headerView(desk, openSettings, signOut) {
     time,
     user,
     button("quiet", openSettings, icon("settings"), h("span", {}, "Settings")),
+    password,
     button("quiet", signOut, icon("signOut"), h("span", {}, "Sign out")),
   );
 
@@ -58,6 +67,7 @@ export function headerView(desk, openSettings, signOut) {
     setText(linkState, words);
     setText(linkDetail, symbol === "link" ? figures.filter(Boolean).join(" · ") : "");
     setText(time, clock(Date.now()));
+    show(password, desk.profile.canChangePassword);
     setName(user, desk.names.person(desk.profile.user.id, desk.profile.user.alias));
   }
 

@@ -14,6 +14,7 @@ const PATHS = {
   denied: `${RING}M5.7 5.7l12.6 12.6`,
   idle: "M12 6a6 6 0 1 0 0 12a6 6 0 1 0 0-12",
   info: `${RING}M12 11v5.5M12 7.6v.2`,
+  key: "M8 11.5a4.5 4.5 0 1 0 0 9a4.5 4.5 0 1 0 0-9M11.2 12.8 20 4M16.5 7.5l3 3",
   link: "M5 19v-3M9.7 19v-7M14.3 19V8.5M19 19V5",
   lock: "M5.5 10.5h13V20h-13zM8.5 10.5V7.5a3.5 3.5 0 0 1 7 0v3",
   microphone: MICROPHONE,

@@ -4,7 +4,7 @@ import { button, h, setText, show } from "./dom.js";
 import { icon } from "./icons.js";
 
 /** @param {Node[]} content */
-function showCard(...content) {
+export function showCard(...content) {
   const title = h("h1", "brand", icon("brand"), "Dispatch console");
   document.body.replaceChildren(h("main", "sign-in", h("div", "sign-in-card", title, ...content)));
 }
@@ -28,7 +28,11 @@ export async function askForToken(gateway, problem = "") {
   const submit = h("button", "primary", "Sign in");
   const form = h("form", {}, h("label", "field", "User name", user), h("label", "field", "Password", password), submit);
   const oidc = button(ways.password ? "" : "primary", () => signInWithOidc(gateway), "Sign in with your organisation");
-  const linkOnly = h("p", "hint", "This gateway has no passwords. Open the sign-in link that you were given.");
+  const linkOnly = h(
+    "p",
+    "hint",
+    "This gateway has no passwords. Open the invitation or sign-in link that you were given.",
+  );
   show(form, ways.password);
   show(oidc, ways.oidc);
   show(linkOnly, !ways.password && !ways.oidc);

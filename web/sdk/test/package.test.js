@@ -38,7 +38,8 @@ test("npm pack gives a package that loads, and whose declarations check an appli
   run("tar", ["-xzf", tarball, "--strip-components=1", "-C", installed]);
 
   const exported = run("node", ["-e", 'import("@mcptt-bridge/sdk").then((sdk) => console.log(...Object.keys(sdk)))']);
-  assert.equal(exported, "Client McpttError Speaker getInfo getProfile signIn signInWithOidc signOut takeTokenFromUrl");
+  const functions = "changePassword getInfo getInvitation getProfile redeemInvitation signIn signInWithOidc signOut";
+  assert.equal(exported, `Client McpttError Speaker ${functions} takeInvitationFromUrl takeTokenFromUrl`);
 
   writeFileSync(join(project, "application.mts"), APPLICATION);
   const flags = ["--strict", "--noEmit", "--module", "nodenext", "--target", "es2022", "application.mts"];

@@ -32,7 +32,11 @@ const (
 	causeLost         cause = "lost"
 )
 
-func (why cause) leftOut() bool { return why != causeNone && why != causeAway }
+var leftOutCauses = []cause{
+	causeParticipants, causePorts, causeCodec, causeProtection, causeLimit, causeBusy, causeUnavailable, causeRefused, causeLost,
+}
+
+func (why cause) leftOut() bool { return slices.Contains(leftOutCauses, why) }
 
 // passing reports whether a later invitation may succeed with no news from the member.
 func (why cause) passing() bool {

@@ -25,7 +25,7 @@ type meters struct {
 
 func newMeters() *meters {
 	r := metrics.New()
-	return &meters{
+	m := &meters{
 		Registry:    r,
 		hops:        function.NewHopMeter(r),
 		calls:       r.Gauge("hosted_calls", "Calls that are hosted now.", "type"),
@@ -36,6 +36,10 @@ func newMeters() *meters {
 		leftOut:     r.Counter("hosted_left_out_total", "Members who were left out of a hosted call.", "cause"),
 		setup:       r.Latency("hosted_call_setup_seconds", "From the caller's INVITE to its 200.", "type"),
 	}
+	for _, why := range leftOutCauses { // Prometheus sees an increase only in a series that it has seen at zero.
+		m.leftOut.WithLabelValues(string(why))
+	}
+	return m
 }
 
 type status struct {

@@ -31,7 +31,12 @@ var (
 func (g *Gateway) registerMetrics() {
 	g.metrics.MustRegister(prometheus.CollectorFunc(g.collect))
 	reloads := g.metrics.Counter("config_reloads_total", "Reloads of the configuration, by outcome.", "outcome")
-	g.countReload = func(outcome string) { reloads.WithLabelValues(outcome).Inc() }
+	successful := g.metrics.Gauge("config_last_reload_successful", "0 from a reload that failed until one is applied.").WithLabelValues()
+	successful.Set(1)
+	g.countReload = func(outcome string) {
+		successful.Set(float64(oneIf(outcome == ReloadApplied)))
+		reloads.WithLabelValues(outcome).Inc()
+	}
 }
 
 func (g *Gateway) collect(out chan<- prometheus.Metric) {

@@ -13,6 +13,14 @@ import (
 
 const namespace = "mcptt"
 
+// alarming are the drops that packaging/alerts.yaml watches. They are served from the
+// start, because Prometheus sees no increase in a series whose first sample is 1.
+var alarming = []string{
+	"sip_emergency_refused", "alert_unsent", "xml_emergency", "message_undelivered", "user_left_out",
+	"media_no_port", "media_no_port_urgent", "media_no_descriptor", "media_no_descriptor_urgent",
+	"http_no_descriptor", "sip_accept_failed", "state_unwritten", "record_unwritten", "record_backlog",
+}
+
 // Registry holds a process's metrics. Names get the prefix "mcptt_". All its
 // methods are safe for concurrent use.
 type Registry struct {
@@ -25,6 +33,9 @@ func New() *Registry {
 	r := &Registry{Registry: prometheus.NewRegistry()}
 	r.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
 	r.drops = r.Counter("drops_total", "Input that was dropped or refused, by reason.", "reason")
+	for _, reason := range alarming {
+		r.drops.WithLabelValues(reason)
+	}
 	return r
 }
 

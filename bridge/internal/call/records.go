@@ -24,7 +24,7 @@ type instruments struct {
 }
 
 func newInstruments(r *metrics.Registry) instruments {
-	return instruments{
+	i := instruments{
 		calls:           r.Counter("calls_total", "Calls that have ended or were refused.", "direction", "outcome"),
 		retransmissions: r.Counter("mcpc_retransmissions_total", "Connects and Disconnects that were sent again.", "message"),
 		emergencies:     r.Counter("emergencies_total", "Steps of emergencies, counted for each user who was told.", "type", "action"),
@@ -34,6 +34,12 @@ func newInstruments(r *metrics.Registry) instruments {
 		leftOut:         &rate.Sometimes{Interval: 10 * time.Second},
 		keyFailure:      &rate.Sometimes{First: 10, Interval: time.Second},
 	}
+	// Prometheus sees an increase only in a series that it has seen at zero.
+	for _, failure := range []mcptt.EndReason{mcptt.EndRejected, mcptt.EndRefused, mcptt.EndUnacknowledged, mcptt.EndFault} {
+		i.calls.WithLabelValues("incoming", string(failure))
+		i.calls.WithLabelValues("outgoing", string(failure))
+	}
+	return i
 }
 
 func recordOf(c *Call) records.Call {

@@ -1,12 +1,10 @@
 # Run `make help` for the targets.
 
 GOLANGCI_VERSION := v2.15.0
-NFPM_VERSION     := v2.45.2
 
 # Tools live outside the checkout, where a fresh clone finds them again.
 CACHE    ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/mcptt-bridge
 GOLANGCI ?= $(CACHE)/golangci-lint-$(GOLANGCI_VERSION)/golangci-lint
-NFPM     ?= $(CACHE)/nfpm-$(NFPM_VERSION)/nfpm
 export PATH := $(CACHE)/node/node_modules/.bin:$(PATH):/usr/sbin:/sbin
 
 VERSION  ?= $(shell scripts/version)
@@ -50,7 +48,7 @@ test-go: deps ## Run the Go tests with the race detector
 test-js: node $(NODE_MODULES) ## Run the JavaScript unit tests
 	npm run --silent test:unit
 
-test-browser: tools build-diago ## Run the tests in Chromium
+test-browser: tools build-diago ## Run the tests in Chromium and Firefox
 	MCPTT_GATEWAY='$(CURDIR)/bin/mcptt-gateway' npm run --silent test:browser
 	GATEWAY='$(CURDIR)/bin/mcptt-gateway' go test -vet=off -count=1 ./test/protected -browser
 
@@ -88,17 +86,14 @@ lint: $(GOLANGCI) node $(NODE_MODULES) ## Run golangci-lint, Biome and tsc
 $(GOLANGCI):
 	GOBIN='$(@D)' go install -ldflags='-s -w' github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_VERSION)
 
-$(NFPM):
-	GOBIN='$(@D)' go install github.com/goreleaser/nfpm/v2/cmd/nfpm@$(NFPM_VERSION)
-
 bench: tools ## Install rtpengine and Janus, measure against them, and write bench.json
 	go run ./test/bench $(BENCHFLAGS)
 
 fuzz: ## Run every fuzz target for FUZZTIME
 	@scripts/fuzz '$(FUZZTIME)'
 
-dist: $(NFPM) ## Build a tarball and a .deb in dist/, for GOARCH
-	packaging/build '$(VERSION)' '$(NFPM)'
+dist: ## Build a tarball and a .deb in dist/, for GOARCH
+	packaging/build '$(VERSION)'
 
 clean: ## Remove what was built
 	rm -rf bin dist node_modules bench.json

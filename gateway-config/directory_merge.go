@@ -2,7 +2,8 @@ package gatewayconfig
 
 import (
 	"slices"
-	"strings"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
 )
 
 // ifGiven returns the field if the YAML has a value for it, and otherwise nil.
@@ -29,7 +30,7 @@ func (p *Participating) descriptions(d *decoder, c *Controlling) (list []descrip
 		}
 		list = append(list, description{
 			ID: g.ID, Name: textIfGiven(d, &g.Name), Type: textIfGiven(d, &g.Type), Priority: ifGiven(d, &g.Priority), Protect: ifGiven(d, &g.Protect),
-			Elsewhere: c != nil && (userPart(host) != userPart(c.URI) || !strings.EqualFold(hostPart(host), hostPart(c.URI))),
+			Elsewhere: c != nil && identity.Route(host) != identity.Route(c.URI),
 		})
 	}
 	return list

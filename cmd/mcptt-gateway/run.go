@@ -3,8 +3,6 @@ package main
 import (
 	"context"
 
-	"github.com/mcptt-bridge/mcptt-bridge/internal/capacity"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/descriptors"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/gateway"
 )
 
@@ -19,11 +17,5 @@ func (c *runCommand) Run() error {
 	if err != nil {
 		return err
 	}
-	warnings := capacity.Warnings(config, descriptors.Limit())
-	warn := func(g *gateway.Gateway) {
-		for _, warning := range warnings {
-			g.Log().Warn(warning)
-		}
-	}
-	return gateway.Run(context.Background(), config, gateway.Options{File: c.path(), Version: buildVersion(), OnReady: warn})
+	return gateway.Run(context.Background(), config, gateway.Options{File: c.path(), Version: buildVersion()})
 }

@@ -2,7 +2,6 @@ package configcheck
 
 import (
 	"fmt"
-	"net/netip"
 	"slices"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
@@ -46,20 +45,18 @@ func hopsOf(p *gatewayconfig.Participating) []hop {
 	return hops
 }
 
-func isLocal(e gatewayconfig.Endpoint) bool {
-	address, _ := netip.ParseAddr(e.Host)
-	return address.IsLoopback() || e.Host == "localhost"
-}
-
 // exposedIDs names the users whose MCPTT IDs are encrypted in XML, but stand in the SIP headers beside it.
 func exposedIDs(p *gatewayconfig.Participating) []string {
+	if !slices.ContainsFunc(hopsOf(p), func(h hop) bool { return h.encrypt }) {
+		return nil
+	}
 	var exposed []string
 	for _, user := range p.Users {
 		if identity.Equal(user.ID, user.PublicID) {
 			exposed = append(exposed, user.ID)
 		}
 	}
-	if len(exposed) == 0 || !slices.ContainsFunc(hopsOf(p), func(h hop) bool { return h.encrypt }) {
+	if len(exposed) == 0 {
 		return nil
 	}
 	return []string{fmt.Sprintf("XML is encrypted, but SIP headers still show the MCPTT ID of %s; give each user a public_id that differs from id", keyring.Some(exposed))}
@@ -78,7 +75,7 @@ func protectedOverUDP(config *gatewayconfig.Config) (list []string) {
 			}
 		}
 		for _, h := range hops {
-			i := slices.IndexFunc(h.next, func(e gatewayconfig.Endpoint) bool { return e.Transport == "udp" && !isLocal(e) })
+			i := slices.IndexFunc(h.next, func(e gatewayconfig.Endpoint) bool { return e.Transport == "udp" && !isLoopback(e.Host) })
 			if i >= 0 && (h.encrypt || h.sign) {
 				list = append(list, fmt.Sprintf("%s.%s.protection makes SIP messages of 3 to 6 kB, which may be lost on %s; use tcp or tls", p.Name, h.key, h.next[i]))
 			}
@@ -90,7 +87,7 @@ func protectedOverUDP(config *gatewayconfig.Config) (list []string) {
 // bareSDES lists where the keys of a=crypto would cross a network in the clear (RFC 4568 §8.3).
 func bareSDES(config *gatewayconfig.Config) (list []string) {
 	try := func(key string, sdes bool, endpoints []gatewayconfig.Endpoint) {
-		i := slices.IndexFunc(endpoints, func(e gatewayconfig.Endpoint) bool { return e.Transport != "tls" && !isLocal(e) })
+		i := slices.IndexFunc(endpoints, func(e gatewayconfig.Endpoint) bool { return e.Transport != "tls" && !isLoopback(e.Host) })
 		if sdes && i >= 0 {
 			list = append(list, fmt.Sprintf("%s.protection.sdes puts keys in SIP messages, which anyone can read on %s; use tls", key, endpoints[i]))
 		}

@@ -6,9 +6,11 @@ import (
 	"slices"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/accounts"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/capacity"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/configrecovery"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/descriptors"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/keyring"
 )
 
 // Notes lists what is valid but probably not meant. `check` prints them, and a start and a reload log them.
@@ -20,22 +22,43 @@ func Notes(config *gatewayconfig.Config) []string {
 		pf, cf = cmp.Or(p.Participating, pf), cmp.Or(p.Controlling, cf)
 	}
 	if pf != nil && nobodyCanSignIn(pf) {
-		list = append(list, "nobody can sign in to a console yet; give a user a password_hash from `mcptt-gateway hash-password`")
+		list = append(list, "nobody can sign in to a console yet; invite a user with `mcptt-gateway user invite`, "+
+			"or give one a password_hash from `mcptt-gateway hash-password`")
 	}
+	list = append(list, misdirected(config, pf, cf)...)
 	if pf != nil {
-		list = slices.Concat(list, keyWarnings(pf), exposedIDs(pf))
+		list = slices.Concat(list, loopbackWebRTC(&pf.Console), bounded(keyWarnings(pf)), exposedIDs(pf))
 	}
 	if pf != nil && cf != nil {
-		list = slices.Concat(list, disagreements(pf, cf), spkDisagreements(pf, cf))
+		differences := directoryOversight(pf, cf)
+		if differences == nil {
+			differences = bounded(disagreements(pf, cf))
+		}
+		list = slices.Concat(list, differences, spkDisagreements(pf, cf))
 	}
 	return slices.Concat(list, bareSDES(config), protectedOverUDP(config), capacity.Warnings(config, descriptors.Limit()), unwritablePaths(config))
 }
 
+// maxAlike bounds the notes of a kind that can come once for each user or group.
+const maxAlike = 20
+
+func bounded(list []string) []string {
+	if len(list) <= maxAlike {
+		return list
+	}
+	return append(list[:maxAlike], fmt.Sprintf("there are more notes like those above, %d in all", len(list)))
+}
+
 // disagreements compares what the two plugins say of the groups that this gateway hosts.
 func disagreements(pf *gatewayconfig.Participating, cf *gatewayconfig.Controlling) (list []string) {
-	hosted, members := map[string]gatewayconfig.HostedGroup{}, map[string]map[string]bool{}
+	hosted, users := map[string]gatewayconfig.HostedGroup{}, map[string][]string{}
 	for _, g := range cf.Groups {
 		hosted[g.ID] = g
+	}
+	for i := range pf.Users {
+		for _, id := range pf.Users[i].Groups {
+			users[id] = append(users[id], pf.Users[i].ID)
+		}
 	}
 	for _, g := range pf.Groups {
 		host := pf.Upstream.URI
@@ -43,7 +66,7 @@ func disagreements(pf *gatewayconfig.Participating, cf *gatewayconfig.Controllin
 			host = g.Upstream.URI
 		}
 		switch there, ok := hosted[g.ID]; {
-		case host != cf.URI:
+		case !sameRoute(host, cf.URI):
 		case !ok:
 			list = append(list, fmt.Sprintf("calls to %s will fail; add it to the controlling plugin's groups", g.ID))
 		case there.Type != g.Type:
@@ -53,27 +76,31 @@ func disagreements(pf *gatewayconfig.Participating, cf *gatewayconfig.Controllin
 		case g.Protect && !there.Protect:
 			list = append(list, fmt.Sprintf("a call in the clear could shut out the members of %s, because the controlling plugin does not protect it; set protect: true in both", g.ID))
 		default:
-			members[g.ID] = map[string]bool{}
-			for _, member := range there.Members {
-				members[g.ID][member] = true
-			}
-		}
-	}
-	for _, user := range pf.Users {
-		for _, id := range user.Groups {
-			if members[id] != nil && !members[id][user.ID] {
-				list = append(list, fmt.Sprintf("%s will be left out of calls of %s; add the user to its members in the controlling plugin", user.ID, id))
+			if left := without(users[g.ID], there.Members); len(left) > 0 {
+				list = append(list, fmt.Sprintf("%s will be left out of calls of %s; add the user to its members in the controlling plugin", keyring.Some(left), g.ID))
 			}
 		}
 	}
 	return list
 }
 
-func nobodyCanSignIn(p *gatewayconfig.Participating) bool {
-	for _, user := range p.Users {
-		if user.PasswordHash.IsSet() || len(user.Tokens) > 0 || p.Console.OIDC != nil {
-			return false
-		}
+// without may change ids.
+func without(ids, others []string) []string {
+	if slices.Equal(ids, others) { // As when both come from a directory file.
+		return nil
 	}
-	return p.Console.Enabled()
+	has := make(map[string]bool, len(others))
+	for _, id := range others {
+		has[id] = true
+	}
+	return slices.DeleteFunc(ids, func(id string) bool { return has[id] })
+}
+
+func nobodyCanSignIn(p *gatewayconfig.Participating) bool {
+	hasSecret := func(u gatewayconfig.User) bool { return u.PasswordHash.IsSet() || len(u.Tokens) > 0 }
+	if c := &p.Console; !c.Enabled() || c.OIDC != nil || c.FirstUser != "" || slices.ContainsFunc(p.Users, hasSecret) {
+		return false
+	}
+	dir, _ := accounts.Dir(p) // Without a folder the store is empty.
+	return !accounts.Open(dir).HasAccounts()
 }

@@ -33,6 +33,7 @@ func (g *Gateway) Apply(ctx context.Context, config *gatewayconfig.Config) error
 }
 
 func (g *Gateway) apply(ctx context.Context, config *gatewayconfig.Config) ([]string, error) {
+	g.logNotes(config)
 	running := g.config.Load().Plugins
 	leaving, arriving := without(running, config.Plugins), without(config.Plugins, running)
 	// A mistyped path or hash must not cost the plugin that works.

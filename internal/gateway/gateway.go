@@ -67,6 +67,7 @@ func Start(ctx context.Context, config *gatewayconfig.Config, options Options) (
 	g.config.Store(config)
 	g.setLevel(config.Log)
 	g.openLog(config.Log.Format)
+	g.logNotes(config)
 	if err := g.start(ctx, config); err != nil {
 		g.Close()
 		return nil, err

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/configcheck"
 	"github.com/mcptt-bridge/mcptt-bridge/plugin"
 	"github.com/mcptt-bridge/mcptt-bridge/plugin/host"
 )
@@ -24,9 +25,17 @@ func (g *Gateway) reloadFile(ctx context.Context) ReloadResult {
 		if err != nil {
 			return nil, err
 		}
+		g.logNotes(config)
 		return g.reload(ctx, config, config.Plugins)
 	})
 	return result
+}
+
+// logNotes logs what `check` would print. The notes come first, since they may explain a failure that follows.
+func (g *Gateway) logNotes(config *gatewayconfig.Config) {
+	for _, note := range configcheck.Notes(config) {
+		g.log.Warn(note)
+	}
 }
 
 // logReload runs a reload, and says in the log and the metrics what came of it.

@@ -38,3 +38,20 @@ type Directory struct {
 // Notes is set by package gatewayconfig. It takes a *gatewayconfig.Config, and returns what is valid but doubtful in the
 // text of its files. configcheck.Notes has these and all other notes.
 var Notes func(config any) []string
+
+// Column is set by package gatewayconfig. It says what a header of a directory file means.
+var Column func(header string) ColumnInfo
+
+// ColumnInfo describes a column of a directory file.
+type ColumnInfo struct {
+	// Key is the same for every spelling of a header, also for a column that is ignored.
+	Key string
+	// Typed means that the column holds a number or a truth value.
+	Typed bool
+	// OfGroup means that the column is for the rows that describe groups.
+	OfGroup bool
+}
+
+// NearMiss is set by package gatewayconfig. It returns the index of a word that is one slip of the keyboard away from
+// this one and has the same digits, or -1. All are in lower case.
+var NearMiss func(word string, words []string) int

@@ -3,6 +3,7 @@ package main
 import (
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"slices"
 	"strings"
@@ -19,13 +20,19 @@ type decodeCommand struct {
 	Keys    string       `placeholder:"DIR" help:"Verify and open each I_MESSAGE with the keys in this folder, such as keys.dir. No key is printed."`
 	JSON    bool         `help:"Print a JSON array, for scripts."`
 	Dialect mcpc.Dialect `enum:"extended,rel19,rel13" default:"extended" help:"The dialect of MCPC: ${enum}."`
+	Calls   bool         `xor:"view" help:"List the calls in a capture, such as trace.file."`
+	Ladder  ladderFlag   `xor:"view" help:"Draw one call of a capture as a ladder of SIP, MCPC and floor messages."`
+	Call    []string     `sep:"none" placeholder:"CHOICE" help:"Which call: its number in --calls, a Call-ID, an ID from status or the records, a user or a group. Of several, the latest is drawn."`
 }
 
 func init() {
-	register("decode", "Explain MCPC, floor control, MBMS and key messages, or show the Connect for an INVITE.", &decodeCommand{})
+	register("decode", "Explain MCPC, floor control, MBMS and key messages, or draw a call of a trace as a ladder.", &decodeCommand{})
 }
 
 func (c *decodeCommand) Run() error {
+	if c.Calls || c.Ladder.set || len(c.Call) > 0 {
+		return c.showCalls()
+	}
 	var keys *keyring.Folder
 	if c.Keys != "" {
 		var err error
@@ -52,7 +59,7 @@ func (c *decodeCommand) Run() error {
 				printer.Print(e)
 			}
 		}
-		errs = append(errs, decodeFile(decoder, name))
+		errs = append(errs, readInput(name, decoder.Decode))
 	}
 	return errors.Join(append(errs, printer.Close())...)
 }
@@ -71,16 +78,16 @@ func decodeArguments(decoder decode.Decoder, arguments []string) error {
 	return err
 }
 
-func decodeFile(decoder decode.Decoder, name string) error {
+func readInput(name string, read func(io.Reader) error) error {
 	if name == "-" {
-		return decoder.Decode(os.Stdin)
+		return read(os.Stdin)
 	}
 	file, err := os.Open(name)
 	if err != nil {
 		return err
 	}
 	defer file.Close()
-	if err := decoder.Decode(file); err != nil {
+	if err := read(file); err != nil {
 		return fmt.Errorf("%s: %w", name, err)
 	}
 	return nil

@@ -19,16 +19,20 @@ func register(name, help string, command any, tags ...string) {
 	commands = append(commands, kong.DynamicCommand(name, help, "", command, tags...))
 }
 
+type globalFlags struct {
+	Version kong.VersionFlag `help:"Print the version."`
+}
+
 func main() {
 	profiling.Enable()
 	go footprint.Keep()
 	if len(os.Args) == 1 {
 		os.Args = append(os.Args, "--help")
 	}
-	options := append(commands, kong.Name("mcptt-gateway"), kong.ConfigureHelp(kong.HelpOptions{Compact: true}),
+	options := append(commands, kong.Name("mcptt-gateway"), kong.Vars{"version": versionLine()}, kong.ConfigureHelp(kong.HelpOptions{Compact: true}),
 		kong.Description("A gateway between MCPTT networks, radios and browser consoles."))
 	// Not kong's Fatal: its prefix would hide "file:line:" from editors.
-	if err := kong.Parse(&struct{}{}, options...).Run(); err != nil {
+	if err := kong.Parse(&globalFlags{}, options...).Run(); err != nil {
 		fmt.Fprintln(os.Stderr, err)
 		os.Exit(1)
 	}

@@ -16,9 +16,13 @@ type versionCommand struct{}
 func init() { register("version", "Print the version.", &versionCommand{}) }
 
 func (*versionCommand) Run() error {
-	_, err := fmt.Printf("mcptt-gateway %s (plugin contract %d, %s, %s/%s)\n",
-		buildVersion(), plugin.Version, runtime.Version(), runtime.GOOS, runtime.GOARCH)
+	_, err := fmt.Println(versionLine())
 	return err
+}
+
+func versionLine() string {
+	return fmt.Sprintf("mcptt-gateway %s (plugin contract %d, %s, %s/%s)",
+		buildVersion(), plugin.Version, runtime.Version(), runtime.GOOS, runtime.GOARCH)
 }
 
 func buildVersion() string {

@@ -4,8 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net"
-	"strconv"
+	"net/netip"
 
 	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/ip4defrag"
@@ -59,9 +58,38 @@ func openCapture(input io.Reader, ng bool) (func() (frame, error), error) {
 	}, err
 }
 
-// capture reports the messages in UDP datagrams on any port, and passes over all other traffic.
-func (d Decoder) capture(input io.Reader, ng bool) (err error) {
-	number, found := 0, false
+// datagram is a UDP datagram, or one SIP message from a TCP connection.
+type datagram struct {
+	origin   Entry
+	from, to netip.AddrPort
+	payload  []byte
+	// rawIP is the link type of the gateway's own trace.
+	rawIP bool
+}
+
+// capture reports the messages on any port, and passes over all other traffic.
+func (d Decoder) capture(input io.Reader, ng bool) error {
+	found := false
+	frames, err := readCapture(input, ng, func(in datagram) {
+		origin, payload := in.origin, in.payload
+		origin.From, origin.To = in.from.String(), in.to.String()
+		if _, encrypted := explainSRTCP(origin, payload); encrypted || holdsControl(payload) {
+			found = true
+			d.datagram(origin, payload)
+		} else if d.keyMessages(origin, keysInDatagram(payload)) {
+			found = true
+		}
+	})
+	if err == nil && !found {
+		return fmt.Errorf("none of the capture's %d frames holds a call control, floor control, MBMS or key message", frames)
+	}
+	return err
+}
+
+func holdsControl(payload []byte) bool { return startsRTCP(payload) && findMessage(payload) >= 0 }
+
+// readCapture reports each datagram in turn, and counts the frames.
+func readCapture(input io.Reader, ng bool, report func(datagram)) (number int, err error) {
 	defer func() {
 		if cause := recover(); cause != nil { // A fault in pcapgo should not hide the frames before it.
 			err = fmt.Errorf("the capture is damaged after frame %d: %v", number, cause)
@@ -69,37 +97,35 @@ func (d Decoder) capture(input io.Reader, ng bool) (err error) {
 	}()
 	next, err := openCapture(input, ng)
 	if err != nil {
-		return fmt.Errorf("the capture's header is damaged: %w", err)
+		return 0, fmt.Errorf("the capture's header is damaged: %w", err)
 	}
-	fragments := ip4defrag.NewIPv4Defragmenter()
+	fragments, tcp := ip4defrag.NewIPv4Defragmenter(), newConnections(report)
+	defer tcp.assembler.FlushAll()
 	for {
 		f, err := next()
-		switch {
-		case errors.Is(err, io.EOF) && found:
-			return nil
-		case errors.Is(err, io.EOF):
-			return fmt.Errorf("none of the capture's %d frames holds a call control, floor control, MBMS or key message", number)
-		case err != nil:
-			return fmt.Errorf("the capture is cut short or damaged after frame %d: %w", number, err)
+		if errors.Is(err, io.EOF) {
+			return number, nil
+		} else if err != nil {
+			return number, fmt.Errorf("the capture is cut short or damaged after frame %d: %w", number, err)
 		}
 		number++
-		origin, payload := f.udp(fragments)
-		origin.Frame = number
-		if _, encrypted := explainSRTCP(origin, payload); encrypted || startsRTCP(payload) && findMessage(payload) >= 0 {
-			found = true
-			d.datagram(origin, payload)
-		} else if d.keyMessages(origin, keysInDatagram(payload)) {
-			found = true
+		in := datagram{origin: Entry{Frame: number, Time: f.info.Timestamp.UTC()}, rawIP: f.link == layers.LinkTypeRaw}
+		if f.info.CaptureLength < f.info.Length {
+			in.origin.Note = fmt.Sprintf("only %d of the frame's %d octets were captured", f.info.CaptureLength, f.info.Length)
+		}
+		switch hosts, transport := f.innermost(fragments); layer := transport.(type) {
+		case *layers.UDP:
+			in.from, in.to, in.payload = endpoint(hosts.Src(), layer.SrcPort), endpoint(hosts.Dst(), layer.DstPort), layer.Payload
+			report(in)
+		case *layers.TCP:
+			in.from, in.to, in.rawIP = endpoint(hosts.Src(), layer.SrcPort), endpoint(hosts.Dst(), layer.DstPort), false
+			tcp.add(in, hosts, layer)
 		}
 	}
 }
 
-// udp returns the innermost UDP datagram that the frame holds or completes, if any.
-func (f frame) udp(fragments *ip4defrag.IPv4Defragmenter) (origin Entry, payload []byte) {
-	origin.Time = f.info.Timestamp.UTC()
-	if f.info.CaptureLength < f.info.Length {
-		origin.Note = fmt.Sprintf("only %d of the frame's %d octets were captured", f.info.CaptureLength, f.info.Length)
-	}
+// innermost returns the innermost UDP datagram or TCP segment that the frame holds or completes, if any.
+func (f frame) innermost(fragments *ip4defrag.IPv4Defragmenter) (hosts gopacket.Flow, transport gopacket.Layer) {
 	if f.link == layers.LinkTypeIPv4 || f.link == layers.LinkTypeIPv6 {
 		f.link = layers.LinkTypeRaw // The same frames, under the one name that gopacket decodes.
 	}
@@ -108,23 +134,23 @@ func (f frame) udp(fragments *ip4defrag.IPv4Defragmenter) (origin Entry, payload
 	if ip, ok := packet.NetworkLayer().(*layers.IPv4); ok && packet.Layer(gopacket.LayerTypeFragment) != nil {
 		whole, err := fragments.DefragIPv4(ip)
 		if err != nil || whole == nil {
-			return origin, nil
+			return hosts, nil
 		}
 		stack = append(stack, gopacket.NewPacket(whole.Payload, whole.Protocol, gopacket.NoCopy).Layers()...)
 	}
-	var hosts gopacket.Flow
+	var network gopacket.Flow
 	for _, layer := range stack {
 		switch layer := layer.(type) {
 		case gopacket.NetworkLayer:
-			hosts = layer.NetworkFlow()
-		case *layers.UDP:
-			origin.From, origin.To = endpoint(hosts.Src(), layer.SrcPort), endpoint(hosts.Dst(), layer.DstPort)
-			payload = layer.Payload
+			network = layer.NetworkFlow()
+		case *layers.UDP, *layers.TCP:
+			hosts, transport = network, layer
 		}
 	}
-	return origin, payload
+	return hosts, transport
 }
 
-func endpoint(host gopacket.Endpoint, port layers.UDPPort) string {
-	return net.JoinHostPort(host.String(), strconv.Itoa(int(port)))
+func endpoint[Port ~uint16](host gopacket.Endpoint, port Port) netip.AddrPort {
+	address, _ := netip.AddrFromSlice(host.Raw())
+	return netip.AddrPortFrom(address.Unmap(), uint16(port))
 }

@@ -6,6 +6,7 @@ import (
 	"regexp"
 	"strings"
 
+	"github.com/mcptt-bridge/mcptt-bridge/internal/decode/ladder"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/keyring/forms"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/xmlbody"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mikey"
@@ -81,7 +82,7 @@ func keysInConnect(packet []byte) [][]byte {
 }
 
 func keysInDatagram(payload []byte) [][]byte {
-	if firstLine, _, _ := bytes.Cut(payload, []byte("\n")); !bytes.Contains(firstLine, []byte("SIP/2.0")) {
+	if !ladder.IsSIP(payload) {
 		return nil
 	}
 	m, err := sipua.Parse(payload)

@@ -7,6 +7,7 @@ import (
 
 	"github.com/pion/rtcp"
 
+	"github.com/mcptt-bridge/mcptt-bridge/internal/decode/ladder"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/floor"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mbms"
@@ -95,7 +96,11 @@ func (d Decoder) explainCallControl(e *Entry, packet []byte) error {
 }
 
 func (fs *Fields) session(s mcpc.SessionIdentity) {
-	coded(fs, "session_type", &s.Type)
+	if ladder.KnowsSessionType(s.Type) {
+		coded(fs, "session_type", &s.Type)
+	} else {
+		fs.add("session_type", int(s.Type), "unknown")
+	}
 	fs.text("session_identity", s.URI)
 }
 

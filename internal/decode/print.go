@@ -6,9 +6,9 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
-	"strconv"
 	"strings"
-	"unicode/utf8"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/textenc"
 )
 
 const keyWidth = 18 // Most keys fit; a longer one pushes its value along.
@@ -86,7 +86,7 @@ func (p *Printer) printText(e Entry) {
 	}
 	fmt.Fprintln(p.out, e.headline())
 	row := func(key, value string) {
-		fmt.Fprintf(p.out, "  %-*s %s\n", keyWidth, strings.ReplaceAll(key, "_", " "), printable(value))
+		fmt.Fprintf(p.out, "  %-*s %s\n", keyWidth, strings.ReplaceAll(key, "_", " "), textenc.Printable(value))
 	}
 	for _, f := range e.Fields {
 		row(f.Key, f.String())
@@ -111,7 +111,7 @@ func (e Entry) place() string {
 	case e.Line > 1 || e.Label != "":
 		parts = []string{fmt.Sprint("line ", e.Line), e.Label}
 	}
-	return strings.TrimSpace(printable(e.File) + "  " + strings.Join(parts, "  "))
+	return strings.TrimSpace(textenc.Printable(e.File) + "  " + strings.Join(parts, "  "))
 }
 
 func (e Entry) headline() string {
@@ -121,7 +121,7 @@ func (e Entry) headline() string {
 	case e.Status == Malformed:
 		return "dropped: " + e.Reason
 	case e.Status == Refused:
-		return "refused: " + printable(e.Reason)
+		return "refused: " + textenc.Printable(e.Reason)
 	case e.Status == Encrypted:
 		return fmt.Sprintf("SRTCP, SSRC 0x%08x: the message is encrypted", *e.SSRC)
 	case e.Protocol == protocolMIKEY:
@@ -144,12 +144,4 @@ func (f Field) String() string {
 		return fmt.Sprintf("%s (%v)", f.Words, f.Value)
 	}
 	return fmt.Sprint(f.Value)
-}
-
-// printable keeps text from the network from steering the terminal.
-func printable(text string) string {
-	if !utf8.ValidString(text) || strings.ContainsFunc(text, func(r rune) bool { return !strconv.IsGraphic(r) }) {
-		return strconv.Quote(text)
-	}
-	return text
 }

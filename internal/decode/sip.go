@@ -51,7 +51,7 @@ func (d Decoder) connectFor(m *sipua.Message) error {
 	if invite.SDP == nil {
 		note += "; it has no SDP"
 	}
-	return d.terminating(invite.Facts, note)
+	return d.terminating(invite.Facts, note+unknownType(invite.Info))
 }
 
 func (d Decoder) acceptance(m *sipua.Message) error {
@@ -63,7 +63,7 @@ func (d Decoder) acceptance(m *sipua.Message) error {
 	if err != nil {
 		return fmt.Errorf("this answer gives no Connect: %w", err)
 	}
-	return d.connect(connect, "for the originating call that this 200 accepts")
+	return d.connect(connect, "for the originating call that this 200 accepts"+unknownType(acceptance.Info))
 }
 
 func (d Decoder) info(body []byte) error {
@@ -71,7 +71,15 @@ func (d Decoder) info(body []byte) error {
 	if err != nil {
 		return err
 	}
-	return d.terminating(content.Facts(unknownSession), "for an INVITE with this body; its Contact would be the session identity")
+	return d.terminating(content.Facts(unknownSession), "for an INVITE with this body; its Contact would be the session identity"+unknownType(content.Info))
+}
+
+// unknownType is an addition to a note, for a session-type that a Connect has no code for.
+func unknownType(info mcpttinfo.Info) string {
+	if word := info.SessionType; word != "" && word != mcpttinfo.AdHoc && mcpc.ParseSessionType(word) == mcpc.SessionNone {
+		return fmt.Sprintf("; the session type %.64q is unknown, so the Connect has none (the known ones are prearranged, chat, private and adhoc)", word)
+	}
+	return ""
 }
 
 func (d Decoder) terminating(facts mcpc.Invite, note string) error {

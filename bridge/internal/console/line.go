@@ -2,8 +2,6 @@ package console
 
 import (
 	"fmt"
-	"hash/crc32"
-	"net/netip"
 
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/call"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
@@ -17,13 +15,7 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
 )
 
-var (
-	lineCapabilities = call.Capabilities{Format: codec.Format{Name: codec.Opus}, Floor: sdp.Floor{Queueing: true}}
-
-	// A data channel has no addresses of its own, so the trace shows these (RFC 5737).
-	tracedGateway = netip.MustParseAddr("192.0.2.1")
-	tracedConsole = netip.MustParseAddr("192.0.2.2")
-)
+var lineCapabilities = call.Capabilities{Format: codec.Format{Name: codec.Opus}, Floor: sdp.Floor{Queueing: true}}
 
 // line is a console's pre-established session: an audio track and a data channel. It is a [call.Leg].
 type line struct {
@@ -78,25 +70,11 @@ func (l *line) SendControl(packet []byte) {
 	l.console.link.Send(l.number, packet)
 }
 
-// trace shows the console in one port and the line in the other.
-func (l *line) trace(packet []byte, toConsole bool) {
-	host := l.console.base.Host
-	if !host.Tracing() {
-		return
-	}
-	const firstPort = 50000
-	from := netip.AddrPortFrom(tracedConsole, firstPort+uint16(crc32.ChecksumIEEE([]byte(l.console.id))%10000))
-	to := netip.AddrPortFrom(tracedGateway, firstPort+uint16(l.number))
-	if toConsole {
-		from, to = to, from
-	}
-	host.Trace(from, to, packet)
-}
-
 // take numbers a new call, and shows it under a group.
 func (l *line) take(c *call.Call, group string) {
 	con, own := l.console, c.Info().Group
 	con.lastCall++
+	l.traceCall(c)
 	l.control.Take(c)
 	l.callNumber, l.state, l.outgoing = con.lastCall, "", false
 	l.group, l.patch = own, con.patchNamed(own)

@@ -116,7 +116,9 @@ func (b *bridge) open(ctx context.Context, config *gatewayconfig.Participating, 
 	connect := b.consoles.Connect(func(offer string, lines int, copies bool, handlers rtc.Handlers) (console.Link, string, error) {
 		return b.webRTC.Accept(offer, lines, copies, handlers)
 	})
-	b.http, err = server.Listen(server.Options{Config: config, Users: b.calls.Directory(), Incomplete: incomplete, Connect: connect, Log: b.Log, Drop: b.Drop})
+	b.http, err = server.Listen(server.Options{
+		Config: config, Users: b.calls.Directory(), Incomplete: incomplete, Connect: connect, Presence: b.consoles.FillPresence, Log: b.Log, Drop: b.Drop,
+	})
 	return err
 }
 

@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"slices"
 	"strings"
+	"sync"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
@@ -22,14 +23,19 @@ type Directory struct {
 	hasPasswords   bool
 	// members has each group's users, as ascending positions in config.Users.
 	members map[string][]int
+	// entries are for Search, and are built by the first.
+	entries func() []entry
 }
 
 // New indexes a configuration, which must not change afterwards.
 func New(config *gatewayconfig.Participating) *Directory {
 	d := &Directory{
 		config: config, digestNames: map[string]*gatewayconfig.User{}, members: map[string][]int{},
-		logins: map[string]*gatewayconfig.User{}, tokens: map[string]*gatewayconfig.User{},
+		logins: make(map[string]*gatewayconfig.User, len(config.Users)), tokens: map[string]*gatewayconfig.User{},
+		entries: sync.OnceValue(func() []entry { return newEntries(config.Users) }),
 	}
+	d.users.Reserve(len(config.Users))
+	d.publicIDs.Reserve(len(config.Users))
 	for i := range config.Users {
 		d.addUser(&config.Users[i])
 		d.addSignIn(&config.Users[i])

@@ -37,6 +37,7 @@ type Console struct {
 	silent bool
 	// challenged is set from a ping of ours until the same.
 	challenged bool
+	pulse      call.Pulse
 	closed     bool
 }
 

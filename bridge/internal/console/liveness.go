@@ -1,6 +1,10 @@
 package console
 
-import "github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
+import (
+	"time"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
+)
 
 // challenge asks for a sign of life. A call that rings has no Connect whose Acknowledge would be one.
 func (con *Console) challenge() {
@@ -10,6 +14,7 @@ func (con *Console) challenge() {
 
 // noteLife follows each message from the console.
 func (con *Console) noteLife() {
+	con.pulse.Hear(time.Now())
 	if con.challenged {
 		con.challenged = false
 		for _, l := range con.lines {

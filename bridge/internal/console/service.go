@@ -1,6 +1,6 @@
 // Package console serves browser consoles. It turns their commands into calls, and calls
 // and events into the JSON of the console protocol. Each console has several lines, and each
-// line is a pre-established session. All but [Service.Connect] belongs to the event loop.
+// line is a pre-established session. All but [Service.Connect] and [Service.FillPresence] belongs to the event loop.
 package console
 
 import (

@@ -52,6 +52,7 @@ func (u *user) establishSession(r signalling.Request, replaced owner) *mcptt.Ref
 
 func (s *Session) receive(datagram []byte) {
 	s.silent = false
+	s.user.noteLife()
 	s.control.Receive(datagram)
 }
 

@@ -12,7 +12,7 @@ import (
 
 // A radio that loses power or restarts sends no BYE, and its dialogs would take calls until their session
 // timers ran out. So a dialog is asked for a sign of life when there is ground to doubt it. Radios are
-// not asked at intervals, which would cost their batteries and the air interface.
+// asked at intervals only while a directory shows them, since that costs their batteries and the air interface.
 
 // probe sends OPTIONS in the dialog, which ends if the radio does not know it or never answers.
 // The radio counts as silent long before that: after T55, which by default is three lost transmissions.
@@ -39,13 +39,18 @@ func isAbsent(response *sipua.Message) bool {
 	return slices.Contains([]int{404, 408, 410, 430, 481, 503}, response.Status)
 }
 
+// reachedNoRadio adds the way in which a SIP core says that it cannot reach the radio.
+func reachedNoRadio(response *sipua.Message) bool {
+	return isAbsent(response) || response.Status == 480 && response.Warning() == ""
+}
+
 // takeRefusal takes the failure of the INVITE that presented a call. If that reached no
 // radio, or one that has lost its session, the user's next device is tried.
 func (p *peer) takeRefusal(c *call.Call, m *sipua.Message) {
 	why := mcptt.EndCause{Reason: mcptt.EndDeclined, Refusal: signalling.RefusalIn(m)}
 	switch {
 	case !c.HasLeg(p.owner):
-	case isAbsent(m) || m.Status == 480 && m.Warning() == "": // That is how a SIP core says that it cannot reach the radio.
+	case reachedNoRadio(m):
 		p.owner.Overdue()
 		c.Lose(p.owner, why)
 	default:

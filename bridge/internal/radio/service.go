@@ -4,11 +4,14 @@
 package radio
 
 import (
+	"golang.org/x/time/rate"
+
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/call"
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/mbms"
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/function"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mikey"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
@@ -25,6 +28,8 @@ type Service struct {
 	digest   *sipua.Authenticator
 	sessions map[string]*Session
 	opening  map[*Session]struct{} // Those that are not established yet.
+	// questions bounds what is sent to learn who is online.
+	questions *rate.Limiter
 
 	keyStore
 }
@@ -33,7 +38,7 @@ type Service struct {
 func New(base *function.Base, calls *call.Manager, bearers *mbms.Service) *Service {
 	return &Service{
 		base: base, calls: calls, bearers: bearers, sessions: map[string]*Session{}, opening: map[*Session]struct{}{},
-		keyStore: newKeyStore(base.Keys),
+		questions: rate.NewLimiter(presenceRate, presenceRate), keyStore: newKeyStore(base.Keys),
 	}
 }
 
@@ -77,6 +82,9 @@ func (u *user) serve(in *sipua.Incoming) *mcptt.Refusal {
 		return refused
 	}
 	u.service.calls.Canonicalize(&r.Info)
+	if r.Method != "REGISTER" || identity.Equal(r.From(), r.To()) { // Otherwise it is the SIP core's.
+		u.noteLife()
+	}
 	return u.keepingAlert(r, func() *mcptt.Refusal { return methods[r.Method](u, r) })
 }
 

@@ -28,6 +28,7 @@ type user struct {
 	published    publications
 	foci         []pastFocus // Oldest first.
 	relay        signalling.Relay
+	rollCall     *rollCall
 
 	keys
 }

@@ -35,6 +35,13 @@ func Profile(ctx context.Context, o Options) (protocol.Profile, error) {
 	return profile, err
 }
 
+// Search asks the directory.
+func Search(ctx context.Context, o Options, search protocol.Search) (protocol.Found, error) {
+	var found protocol.Found
+	err := o.do(ctx, http.MethodPost, protocol.PathDirectory, search, &found)
+	return found, err
+}
+
 func (o Options) address(path string) string { return strings.TrimSuffix(o.URL, "/") + "/" + path }
 
 // httpClient keeps no connection open, and takes no proxy from the environment.

@@ -22,7 +22,7 @@ const maxDirectory = 500
 func Profile(known *directory.Directory, user *gatewayconfig.User, byPassword bool, now time.Time) protocol.Profile {
 	config, rights := known.Config(), user.Rights
 	profile := protocol.Profile{
-		User: protocol.User{ID: user.ID, Name: user.Name, Alias: user.Alias},
+		User: describeUser(user),
 		Rights: protocol.Rights{
 			PrivateCalls: rights.PrivateCalls, Emergency: rights.Emergency, ForcedAnswer: rights.ForcedAnswer,
 			ReceiveOnly: rights.ReceiveOnly, Priority: uint8(rights.Priority),
@@ -41,12 +41,16 @@ func Profile(known *directory.Directory, user *gatewayconfig.User, byPassword bo
 		}
 	}
 	for _, other := range known.Contacts(user, maxDirectory) {
-		profile.Directory = append(profile.Directory, protocol.User{ID: other.ID, Name: other.Name, Alias: other.Alias})
+		profile.Directory = append(profile.Directory, describeUser(other))
 	}
 	for _, server := range config.Console.ICEServers {
 		profile.ICEServers = append(profile.ICEServers, iceServer(server, user, now))
 	}
 	return profile
+}
+
+func describeUser(user *gatewayconfig.User) protocol.User {
+	return protocol.User{ID: user.ID, Name: user.Name, Alias: user.Alias}
 }
 
 // iceServer makes the credentials of coturn's use-auth-secret: the name holds the

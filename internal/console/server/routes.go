@@ -30,6 +30,7 @@ var routes = map[string]route{
 	protocol.PathRedeem:     {http.MethodPost, (*Server).redeem},
 	protocol.PathPassword:   {http.MethodPost, (*Server).changePassword},
 	protocol.PathProfile:    {http.MethodGet, (*Server).profile},
+	protocol.PathDirectory:  {http.MethodPost, (*Server).searchDirectory},
 	protocol.PathConnect:    {http.MethodGet, (*Server).upgrade},
 	protocol.PathOIDCStart:  {http.MethodGet, (*Server).startOIDC},
 	auth.PathOIDCCallback:   {http.MethodGet, (*Server).finishOIDC},

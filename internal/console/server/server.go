@@ -46,7 +46,7 @@ const (
 // expired or was revoked, the user was removed, or end was called.
 type ConnectFunc func(ctx context.Context, who auth.Identity, hello protocol.Hello, end func(*protocol.Error)) (answer string, hangUp func(), err error)
 
-// Options is what a Server needs. All but Users and Incomplete are required.
+// Options is what a Server needs. All but Users, Incomplete and Presence are required.
 type Options struct {
 	Config *gatewayconfig.Participating
 	// Users is Config indexed, if the caller has that already.
@@ -54,6 +54,7 @@ type Options struct {
 	// Incomplete means that Config may lack users who will be back, so their accounts are left alone.
 	Incomplete bool
 	Connect    ConnectFunc
+	Presence   PresenceFunc
 	Log        *slog.Logger
 	Drop       func(reason string)
 }
@@ -77,11 +78,12 @@ type Server struct {
 	site     atomic.Pointer[site]
 	draining atomic.Bool
 	sockets  sockets
+	searches *searches
 }
 
 // Listen binds console.listen and starts to serve.
 func Listen(o Options) (*Server, error) {
-	s := &Server{connect: o.Connect, log: o.Log, drop: o.Drop, served: make(chan struct{})}
+	s := &Server{connect: o.Connect, log: o.Log, drop: o.Drop, served: make(chan struct{}), searches: newSearches(o.Presence)}
 	s.listen, s.stateDir = o.Config.Console.Listen, o.Config.StateDir
 	s.site.Store(newSite(o.Config))
 	var err error

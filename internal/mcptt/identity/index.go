@@ -12,10 +12,15 @@ type spelling struct {
 	form
 }
 
+// Reserve makes room in an empty index for so many values.
+func (x *Index[T]) Reserve(size int) {
+	x.byKey, x.byStem = make(map[string]T, size), map[string][]spelling{}
+}
+
 // Add enters a value, in place of any with the same [Key].
 func (x *Index[T]) Add(uri string, value T) {
 	if x.byKey == nil {
-		x.byKey, x.byStem = map[string]T{}, map[string][]spelling{}
+		x.Reserve(0)
 	}
 	key := Key(uri)
 	if _, known := x.byKey[key]; !known && !isPlain(key) {

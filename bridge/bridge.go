@@ -29,6 +29,7 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/internal/console/rtc"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/console/server"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/function"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/gateway/footprint"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media/codec"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/metrics"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/state"
@@ -63,6 +64,8 @@ type bridge struct {
 
 // Start implements [plugin.Plugin].
 func (b *bridge) Start(ctx context.Context, host plugin.Host, setup plugin.Setup) (plugin.Routes, error) {
+	endBurst := footprint.Burst()
+	defer func() { go endBurst() }()
 	recovered, faults, err := configrecovery.Participating(setup.Config.YAML, setup.Config.Dir)
 	if err != nil {
 		return plugin.Routes{}, err

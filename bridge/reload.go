@@ -12,6 +12,7 @@ import (
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/directory"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/function"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/gateway/footprint"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
 	"github.com/mcptt-bridge/mcptt-bridge/plugin"
@@ -20,6 +21,7 @@ import (
 // Reload implements [plugin.Plugin]. The loop only switches to what has been prepared beside it.
 // Whatever takes a step for each user is done in slices.
 func (b *bridge) Reload(ctx context.Context, section plugin.Config) (plugin.Reloaded, error) {
+	defer footprint.Burst()()
 	config, err := gatewayconfig.ParseParticipating(section.YAML, section.Dir)
 	if err != nil {
 		return plugin.Reloaded{}, err
@@ -35,7 +37,7 @@ func (b *bridge) Reload(ctx context.Context, section plugin.Config) (plugin.Relo
 		needRestart = append(needRestart, b.http.NeedRestart(config)...)
 	}
 	plan := b.calls.Plan(users)
-	if err := b.InSlices(b.addRadios(plan)); err != nil {
+	if err := b.InSlices(function.InOrder(function.Each(plan.Added, b.radios.Add), plan.Survey())); err != nil {
 		return plugin.Reloaded{}, err
 	}
 	b.Keys.Configure(ctx, users) // First, so that what the new settings protect has its keys.
@@ -75,18 +77,7 @@ func (b *bridge) configure(ctx context.Context, config *gatewayconfig.Participat
 	if _, err := b.commit(ctx, config, plan); err != nil {
 		return err
 	}
-	return b.InSlices(b.addRadios(plan))
-}
-
-// addRadios returns the steps that let a plan's new users have radios.
-func (b *bridge) addRadios(plan *call.Plan) iter.Seq[func()] {
-	return func(yield func(func()) bool) {
-		for _, u := range plan.Added {
-			if !yield(func() { b.radios.Add(u) }) {
-				return
-			}
-		}
-	}
+	return b.InSlices(function.Each(plan.Added, b.radios.Add))
 }
 
 // commit looks names up off the loop, and then switches to a configuration on it, unless the context

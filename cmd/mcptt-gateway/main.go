@@ -25,7 +25,7 @@ type globalFlags struct {
 
 func main() {
 	profiling.Enable()
-	go footprint.Keep()
+	footprint.Keep()
 	if len(os.Args) == 1 {
 		os.Args = append(os.Args, "--help")
 	}

@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/gateway"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/gateway/footprint"
 )
 
 type runCommand struct{ configFile }
@@ -13,9 +14,10 @@ func init() {
 }
 
 func (c *runCommand) Run() error {
+	endBurst := footprint.Burst()
 	config, err := c.load()
 	if err != nil {
 		return err
 	}
-	return gateway.Run(context.Background(), config, gateway.Options{File: c.path(), Version: buildVersion()})
+	return gateway.Run(context.Background(), config, gateway.Options{File: c.path(), Version: buildVersion(), OnReady: func(*gateway.Gateway) { go endBurst() }})
 }

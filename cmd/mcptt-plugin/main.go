@@ -29,6 +29,6 @@ func main() {
 		}
 		return
 	}
-	go footprint.Keep()
+	footprint.Keep()
 	plugin.Serve(p)
 }

@@ -11,7 +11,6 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/multipart"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/trust"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
 )
 
@@ -30,30 +29,6 @@ type controllingFunction struct {
 	anyGroup identity.Index[*group] // The same, by any spelling.
 	calls    map[string]*call       // By the ID in their session identity.
 	suspects map[string]bool        // Nodes whose legs are about to be probed.
-}
-
-// configure applies a configuration. Only what it no longer allows is ended.
-func (f *controllingFunction) configure(config *gatewayconfig.Controlling, peers *trust.Peers) error {
-	list, err := newPeerList(f.UA, config.Participating, peers)
-	if err != nil {
-		return err
-	}
-	f.protect(list, config)
-	f.peers.close()
-	f.config, f.peers = config, list
-	f.meters.hops.Follow(list.routes())
-	f.BodyLimits = multipart.Limits{Parts: config.Limits.MIMEParts, XMLDepth: config.Limits.XMLDepth}
-	f.UA.SetSessionInterval(config.SessionExpires)
-	f.SetLimits(config.Limits.Calls, config.Limits.CallRate)
-	f.configureGroups()
-	f.anyGroup = identity.Index[*group]{}
-	for _, g := range f.groups {
-		f.anyGroup.Add(g.ID, g)
-	}
-	for _, c := range f.calls {
-		c.guard(c.reconfigure)
-	}
-	return nil
 }
 
 // idle reports whether a drain has nothing left to wait for.

@@ -1,7 +1,6 @@
 package controlling
 
 import (
-	"cmp"
 	"slices"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
@@ -72,41 +71,5 @@ func (f *controllingFunction) membership(r signalling.Request) (*group, *member,
 		return nil, nil, notMember
 	default:
 		return g, m, nil
-	}
-}
-
-// configureGroups keeps the state of the groups and members that stay.
-func (f *controllingFunction) configureGroups() {
-	old := f.groups
-	f.groups = make(map[string]*group, len(f.config.Groups))
-	for _, config := range f.config.Groups {
-		key := identity.Key(config.ID)
-		g := old[key]
-		if g == nil {
-			g = &group{alerts: map[*member]*party{}}
-			g.outbox = f.newOutbox(g)
-		}
-		delete(old, key)
-		f.configureGroup(g, config)
-		f.groups[key] = g
-	}
-	for _, g := range old {
-		f.configureGroup(g, gatewayconfig.HostedGroup{ID: g.ID})
-		f.forgetUrgency(g)
-	}
-}
-
-func (f *controllingFunction) configureGroup(g *group, config gatewayconfig.HostedGroup) {
-	old := g.members
-	g.HostedGroup, g.members = config, make(map[string]*member, len(config.Members))
-	for _, id := range config.Members {
-		key := identity.Key(id)
-		g.members[key] = cmp.Or(old[key], &member{id: id})
-		delete(old, key)
-	}
-	for _, m := range old {
-		m.publications = nil
-		f.forgetAlert(g, m)
-		m.watchers.Terminate("deactivated")
 	}
 }

@@ -1,7 +1,6 @@
 package controlling
 
 import (
-	"cmp"
 	"net/netip"
 	"slices"
 
@@ -15,10 +14,10 @@ import (
 
 // peerList knows the participating functions: where they send from, and whom each serves.
 type peerList struct {
-	peers   *trust.Peers
-	servers []*server
-	byUser  identity.Index[*server]
-	rest    *server
+	peers    *trust.Peers
+	servers  []*server
+	servedBy identity.Index[*int] // Positions in servers.
+	rest     *server
 }
 
 type server struct {
@@ -30,8 +29,18 @@ type server struct {
 	address netip.Addr
 }
 
-func newPeerList(ua *sipua.UA, functions []gatewayconfig.ParticipatingFunction, peers *trust.Peers) (*peerList, error) {
-	d := &peerList{peers: peers}
+// indexUsers gives the position of the function that lists each user.
+func indexUsers(functions []gatewayconfig.ParticipatingFunction) (servedBy identity.Index[*int]) {
+	for position, function := range functions {
+		for _, user := range function.Users {
+			servedBy.Add(user, &position)
+		}
+	}
+	return servedBy
+}
+
+func newPeerList(ua *sipua.UA, functions []gatewayconfig.ParticipatingFunction, servedBy identity.Index[*int], peers *trust.Peers) (*peerList, error) {
+	d := &peerList{peers: peers, servedBy: servedBy}
 	for _, function := range functions {
 		var hops []string
 		for _, hop := range function.NextHop {
@@ -45,9 +54,6 @@ func newPeerList(ua *sipua.UA, functions []gatewayconfig.ParticipatingFunction, 
 		s := &server{uri: function.URI, route: route}
 		s.address, _ = netip.ParseAddr(function.NextHop[0].Host)
 		d.servers = append(d.servers, s)
-		for _, user := range function.Users {
-			d.byUser.Add(user, s)
-		}
 		if len(function.Users) == 0 {
 			d.rest = s
 		}
@@ -72,7 +78,10 @@ func (d *peerList) checkSender(in *sipua.Incoming) *mcptt.Refusal {
 }
 
 func (d *peerList) serverOf(user string) *server {
-	return cmp.Or(d.byUser.Get(user), d.rest)
+	if position := d.servedBy.Get(user); position != nil {
+		return d.servers[*position]
+	}
+	return d.rest
 }
 
 func (d *peerList) routes() (routes []*sipua.Route) {

@@ -6,12 +6,15 @@ package controlling
 import (
 	"context"
 	"encoding/json"
+	"iter"
 	"net"
 	"slices"
+	"sync"
 	"time"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/function"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/gateway/footprint"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/trust"
 	"github.com/mcptt-bridge/mcptt-bridge/plugin"
 )
@@ -25,12 +28,16 @@ type controller struct {
 	started  *gatewayconfig.Controlling // What the sockets and the record file were opened with.
 	resolver *net.Resolver
 	silence  time.Duration // Becomes the function's urgentSilence.
+	// applying is held from a plan to the last step of its commit.
+	applying sync.Mutex
 }
 
 // New returns the plugin, not yet started.
 func New() plugin.Plugin { return &controller{silence: urgentSilence} }
 
 func (p *controller) Start(ctx context.Context, host plugin.Host, setup plugin.Setup) (plugin.Routes, error) {
+	endBurst := footprint.Burst()
+	defer func() { go endBurst() }()
 	config, err := gatewayconfig.ParseControlling(setup.Config.YAML, setup.Config.Dir)
 	if err != nil {
 		return plugin.Routes{}, err
@@ -52,6 +59,7 @@ func (p *controller) Start(ctx context.Context, host plugin.Host, setup plugin.S
 }
 
 func (p *controller) Reload(ctx context.Context, section plugin.Config) (plugin.Reloaded, error) {
+	defer footprint.Burst()()
 	config, err := gatewayconfig.ParseControlling(section.YAML, section.Dir)
 	if err != nil {
 		return plugin.Reloaded{}, err
@@ -77,12 +85,13 @@ func (p *controller) apply(ctx context.Context, config *gatewayconfig.Controllin
 			hops = append(hops, peer.NextHop...)
 		}
 	}
-	peers := trust.Watch(config.Trusted, hops, p.resolver)
+	p.applying.Lock()
+	defer p.applying.Unlock()
+	plan, peers := p.newPlan(config), trust.Watch(config.Trusted, hops, p.resolver)
+	var rest iter.Seq[func()]
 	// Once posted the change will happen, so an expired context must not report that it did not.
-	failure, err := function.Ask(context.WithoutCancel(ctx), p.Loop, func() error {
-		err := p.configure(config, peers)
-		if err == nil {
-			p.SetReserve(config.Media)
+	failure, err := function.Ask(context.WithoutCancel(ctx), p.Loop, func() (err error) {
+		if rest, err = p.commit(plan, peers); err == nil {
 			p.restore(stored)
 		}
 		return err
@@ -92,8 +101,9 @@ func (p *controller) apply(ctx context.Context, config *gatewayconfig.Controllin
 	}
 	if err != nil {
 		peers.Close()
+		return err
 	}
-	return err
+	return p.InSlices(rest)
 }
 
 func (p *controller) Drain(ctx context.Context) error {

@@ -47,6 +47,8 @@ type Base struct {
 	// These belong to the loop, and follow the configuration.
 	Admission
 	BodyLimits multipart.Limits
+
+	resting bool // See [Base.Rest].
 }
 
 // Start opens the record file and the media engine, and starts the loop.

@@ -8,8 +8,13 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
 )
 
-// sliceTime is how long bulk work may keep the loop from everything else.
-const sliceTime = 2 * time.Millisecond
+const (
+	// A slice of bulk work ends after sliceTime, or after SliceSteps steps.
+	sliceTime  = time.Millisecond
+	SliceSteps = 200
+	// restTime lets what a step has sent leave the process, and be acknowledged.
+	restTime = 2 * time.Millisecond
+)
 
 // InSlices runs many small steps on the loop, in order, and lets whatever waits run between
 // slices of them. It returns when all have run or the loop has stopped. It must not be used
@@ -18,14 +23,49 @@ func (b *Base) InSlices(steps iter.Seq[func()]) error {
 	next, stop := iter.Pull(steps)
 	defer stop()
 	for step, more := next(); more; {
+		var rest bool
 		err := b.Loop.Call(context.Background(), func() {
-			for began := time.Now(); more && time.Since(began) < sliceTime; step, more = next() {
+			b.resting = false
+			for n, began := 0, time.Now(); more && !b.resting && n < SliceSteps && time.Since(began) < sliceTime; n++ {
 				loop.Guard(b.Log, step)
+				step, more = next()
 			}
+			rest = b.resting
 		})
 		if err != nil {
 			return err
 		}
+		if rest {
+			time.Sleep(restTime)
+		}
 	}
 	return nil
+}
+
+// Rest ends the running slice, and puts the next off for a moment. It is for a step that has
+// left much work to other goroutines, behind which floor control would otherwise queue.
+func (b *Base) Rest() { b.resting = true }
+
+// Each returns a step for each item.
+func Each[T any](items []T, step func(T)) iter.Seq[func()] {
+	return func(yield func(func()) bool) {
+		for _, item := range items {
+			if !yield(func() { step(item) }) {
+				return
+			}
+		}
+	}
+}
+
+// InOrder joins sequences of steps.
+func InOrder(parts ...iter.Seq[func()]) iter.Seq[func()] {
+	return func(yield func(func()) bool) {
+		for _, part := range parts {
+			for step := range part {
+				if !yield(step) {
+					return
+				}
+			}
+		}
+	}
 }

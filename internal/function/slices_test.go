@@ -22,3 +22,16 @@ func TestOtherWorkRunsBetweenSlices(t *testing.T) {
 	})))
 	require.Equal(t, []string{"first", "other", "last"}, order)
 }
+
+func TestASliceEndsAtARestAndAfterSoManySteps(t *testing.T) {
+	b := loopOnly(t)
+	done := 0
+	var seen []int
+	look := func() { b.Loop.Post(func() { seen = append(seen, done) }) }
+	require.NoError(t, b.InSlices(InOrder(
+		slices.Values([]func(){func() { look(); b.Rest() }, look}),
+		Each(make([]int, 3*SliceSteps), func(int) { done++ }),
+	)))
+	require.Zero(t, seen[0])
+	require.Less(t, seen[1], SliceSteps)
+}

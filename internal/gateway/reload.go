@@ -9,6 +9,7 @@ import (
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/configcheck"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/gateway/footprint"
 	"github.com/mcptt-bridge/mcptt-bridge/plugin"
 	"github.com/mcptt-bridge/mcptt-bridge/plugin/host"
 )
@@ -20,6 +21,7 @@ var errNoFile = errors.New("this gateway was not started from a file")
 
 // reloadFile reads the file again.
 func (g *Gateway) reloadFile(ctx context.Context) ReloadResult {
+	defer footprint.Burst()()
 	result, _ := g.logReload(func() ([]string, error) { // The result has the error.
 		config, err := g.readFile()
 		if err != nil {

@@ -164,7 +164,7 @@ func (c *Call) openUpstream(near netip.Addr, floorControl bool, inPlaceOf *Call)
 func (c *Call) begin(l Leg) {
 	c.leg, c.log = l, c.log.With("session", l.Name())
 	c.user.calls = append(c.user.calls, c)
-	c.m.calls++
+	c.m.calls[c] = struct{}{}
 	c.noteIfOutdated()
 	recordStart(c)
 }
@@ -202,7 +202,7 @@ func (c *Call) End(why mcptt.EndCause) {
 	recordEnd(c, why)
 	if c.leg != nil {
 		c.user.calls = without(c.user.calls, c)
-		c.m.calls--
+		delete(c.m.calls, c)
 	}
 	for _, s := range seats {
 		if !s.native() { // A console's last words go to the user's radio while that is still in the call.

@@ -147,7 +147,7 @@ func (c incoming) checkOffer() *mcptt.Refusal {
 // call counts against the rate once, or a large group would lose members at random.
 func (c incoming) admit() *mcptt.Refusal {
 	m := c.m
-	if c.invite.replaces != nil || c.info.InGroup() && m.slots.inUse(c.info.Group) && !m.base.Draining() && m.calls < m.config.Limits.Calls {
+	if c.invite.replaces != nil || c.info.InGroup() && m.slots.inUse(c.info.Group) && !m.base.Draining() && len(m.calls) < m.config.Limits.Calls {
 		return nil
 	}
 	return m.admit(c.info.Urgency)

@@ -49,14 +49,14 @@ type Manager struct {
 	patches  patches
 	outdated outdatedCalls
 	slots    addressSlots
-	calls    int
+	calls    map[*Call]struct{} // Those that have a leg.
 }
 
 // NewManager returns a manager that is ready for [Manager.Configure].
 func NewManager(base *function.Base, servers *upstream.Servers) *Manager {
 	return &Manager{
 		base: base, servers: servers, metrics: newInstruments(base.Metrics), watch: newWatch(base.Metrics),
-		patches: patches{}, outdated: outdatedCalls{}, slots: addressSlots{}, keyWatch: keyWatch{loop: base.Loop, users: map[*User]struct{}{}},
+		calls: map[*Call]struct{}{}, patches: patches{}, outdated: outdatedCalls{}, slots: addressSlots{}, keyWatch: keyWatch{loop: base.Loop, users: map[*User]struct{}{}},
 	}
 }
 
@@ -67,7 +67,7 @@ func (m *Manager) Directory() *directory.Directory { return m.directory }
 func (m *Manager) Codecs() Codecs { return m.codecs }
 
 // CallCount counts the calls that have a leg.
-func (m *Manager) CallCount() int { return m.calls }
+func (m *Manager) CallCount() int { return len(m.calls) }
 
 // Users lists the users by ID.
 func (m *Manager) Users() []*User { return m.sorted }
@@ -122,7 +122,7 @@ func Guarded[T any](guard func(task func()), callback func(T)) func(T) {
 
 // admit applies the limits, which an urgent call passes.
 func (m *Manager) admit(urgency mcptt.Urgency) *mcptt.Refusal {
-	switch m.base.Admit(urgency, m.calls) {
+	switch m.base.Admit(urgency, len(m.calls)) {
 	case function.Draining:
 		return ShuttingDown
 	case function.TooManyCalls:

@@ -71,8 +71,8 @@ func (u *User) learnFromRefusal(own, at string, why *mcptt.Refusal) bool {
 }
 
 func (m *Manager) hasOpenCallIn(group string) bool {
-	for _, u := range m.users {
-		if slices.ContainsFunc(u.calls, func(c *Call) bool { return c.info.Open && identity.Equal(c.info.Group, group) }) {
+	for c := range m.calls {
+		if c.info.Open && identity.Equal(c.info.Group, group) {
 			return true
 		}
 	}

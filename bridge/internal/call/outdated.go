@@ -16,10 +16,8 @@ type outdatedCalls map[*Call]struct{}
 // findOutdated follows a change in which groups are protected. Each call that it returns is due for [Call.reviewProtection].
 func (m *Manager) findOutdated() []*Call {
 	clear(m.outdated)
-	for _, u := range m.users {
-		for _, c := range u.calls {
-			c.noteIfOutdated()
-		}
+	for c := range m.calls {
+		c.noteIfOutdated()
 	}
 	return slices.Collect(maps.Keys(m.outdated))
 }

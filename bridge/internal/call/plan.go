@@ -1,9 +1,9 @@
 package call
 
 import (
-	"maps"
 	"reflect"
 	"slices"
+	"strings"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/directory"
@@ -19,39 +19,53 @@ type Plan struct {
 	users     map[string]*User
 	byContact map[string]*User
 	sorted    []*User
-	listed    []*User // In the order of the configuration.
 
 	removed []*User
-	// changed are the users whose entry differs, or all that stay if a setting of the whole plugin does.
-	changed, unchanged []*User
-	// contactsChanged says that any user's contacts may differ.
-	contactsChanged bool
+	// edited are the users whose entry differs, and kept are the others who stay.
+	edited, kept []revision
+	// settingsChanged says that a setting of the whole plugin differs, and contactsChanged that any user's contacts may.
+	settingsChanged, contactsChanged bool
+	// heldAlerts has what [User.alertGroupsByRight] gave before the commit.
+	heldAlerts map[*User][]string
+}
+
+// revision is a user who stays, and their entry in the new configuration.
+type revision struct {
+	user  *User
+	entry *gatewayconfig.User
 }
 
 // Plan does the bulk of a reload, and changes nothing. It may run off the loop, since it
-// reads only what [Manager.Commit] writes.
+// reads only what [Manager.Commit] and its steps write.
 func (m *Manager) Plan(next *directory.Directory) *Plan {
 	config := next.Config()
-	p := &Plan{directory: next, users: map[string]*User{}, byContact: map[string]*User{}}
-	sameForAll := m.config != nil && sameButForUsers(*m.config, *config)
+	size := len(config.Users)
+	p := &Plan{
+		directory: next, users: make(map[string]*User, size), byContact: make(map[string]*User, size),
+		kept: make([]revision, 0, len(m.users)), heldAlerts: map[*User][]string{},
+	}
+	p.settingsChanged = m.config != nil && !sameButForUsers(*m.config, *config)
 	p.contactsChanged = m.config != nil && !slices.EqualFunc(m.config.Users, config.Users, sameContact)
+	keys := make([]string, size)
 	for i := range config.Users {
 		entry := &config.Users[i]
-		key := identity.Key(entry.ID)
-		u := m.users[key]
+		keys[i] = identity.Key(entry.ID)
+		u := m.users[keys[i]]
 		switch {
 		case u == nil:
 			u = m.newUser(entry)
 			p.Added = append(p.Added, u)
-		case sameForAll && reflect.DeepEqual(u.User, entry):
-			p.unchanged = append(p.unchanged, u)
+		case reflect.DeepEqual(u.User, entry):
+			p.kept = append(p.kept, revision{u, entry})
 		default:
-			p.changed = append(p.changed, u)
+			p.edited = append(p.edited, revision{u, entry})
 		}
-		p.users[key], p.byContact[u.account.ContactID()], p.listed = u, u, append(p.listed, u)
+		p.users[keys[i]], p.byContact[u.account.ContactID()] = u, u
 	}
-	for _, key := range slices.Sorted(maps.Keys(p.users)) {
-		p.sorted = append(p.sorted, p.users[key])
+	slices.SortFunc(keys, strings.Compare)
+	p.sorted = make([]*User, size)
+	for i, key := range keys {
+		p.sorted[i] = p.users[key]
 	}
 	for key, u := range m.users {
 		if p.users[key] == nil {

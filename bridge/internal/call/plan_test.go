@@ -2,12 +2,26 @@ package call_test
 
 import (
 	"fmt"
+	"slices"
 	"testing"
 
 	"github.com/stretchr/testify/require"
 
 	. "github.com/mcptt-bridge/mcptt-bridge/bridge/internal/calltest"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/directory"
 )
+
+func TestTheCommitItselfVisitsNoUser(t *testing.T) {
+	r := Start(t, fmt.Sprintf("users: [{id: %q}, {id: %q}, {id: %q}]", Alice, Bob, Carol))
+	next := *r.Config
+	next.RingTimeout++
+	next.Users = slices.Clone(next.Users[1:])
+	next.Users[0].Name = "Robert"
+	plan := r.Calls.Plan(directory.New(&next))
+	plan.HideUsers()
+	r.Do(func() { r.Calls.Commit(plan) }) // The rig fails the test at a panic.
+	require.Same(t, &next, Get(r, r.Calls.Directory).Config())
+}
 
 func TestAReloadReachesOnlyTheClientsThatItConcerns(t *testing.T) {
 	users := func(bob, carol string) string {

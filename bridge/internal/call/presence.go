@@ -12,7 +12,6 @@ import (
 
 // presence is the sum of what the user's clients say. Where two differ, the more recent counts.
 func (u *User) presence() (sum Presence) {
-	sum.Groups = map[string][]string{}
 	for _, c := range u.clients {
 		p := c.Presence()
 		sum.Connected, sum.Registered = sum.Connected || p.Connected, sum.Registered || p.Registered
@@ -20,6 +19,9 @@ func (u *User) presence() (sum Presence) {
 		sum.AnswerMode = cmp.Or(p.AnswerMode, sum.AnswerMode)
 		if p.AccessToken.IsSet() {
 			sum.AccessToken = p.AccessToken
+		}
+		if sum.Groups == nil && len(p.Groups) > 0 {
+			sum.Groups = map[string][]string{}
 		}
 		maps.Copy(sum.Groups, p.Groups)
 	}
@@ -31,13 +33,16 @@ func (u *User) Connected() bool { return u.presence().Connected }
 
 // UpdatePresence tells the servers what has changed in the [Presence] of the user's clients.
 func (u *User) UpdatePresence() {
-	p := u.presence()
+	p, wasPresent := u.presence(), u.present
+	if u.present = p.Connected || p.Registered || len(p.Groups) > 0; !u.present && !wasPresent && u.account.Idle() {
+		return // As for nearly all users of a large site, at its start and at a reload.
+	}
 	u.showPresence(p)
 	wanted := upstream.Wanted{SignedIn: p.Connected || p.Registered, AccessToken: p.AccessToken, Groups: map[string][]string{}}
 	if !wanted.SignedIn || len(p.Groups) > 0 {
 		u.implicitGroups = nil
 	} else if len(u.implicitGroups) > 0 {
-		p.Groups[u.ClientID()] = u.implicitGroups
+		p.Groups = map[string][]string{u.ClientID(): u.implicitGroups}
 	}
 	for _, client := range slices.Sorted(maps.Keys(p.Groups)) {
 		for _, group := range p.Groups[client] {

@@ -7,6 +7,7 @@ import (
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/directory"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/function"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
 )
@@ -16,22 +17,33 @@ var noLongerAllowed = mcptt.EndWith(mcptt.EndForbidden, 403)
 // Configure applies a configuration in one go, and returns the users who are new in it.
 func (m *Manager) Configure(config *gatewayconfig.Participating) (added []*User) {
 	plan := m.Plan(directory.New(config))
+	for step := range plan.Survey() {
+		step()
+	}
 	for step := range m.Commit(plan) {
 		step()
 	}
 	return plan.Added
 }
 
-// Commit puts a plan in force for every request from now on. It returns the steps that bring what
-// users hold already into line: they keep their state, and lose only what they no longer have the
-// right to. The steps belong to the loop, where other work may come between them.
-func (m *Manager) Commit(p *Plan) iter.Seq[func()] {
-	held := map[*User][]string{}
-	for _, u := range p.changed {
-		if groups := u.alertGroupsByRight(); groups != nil {
-			held[u] = groups
+// Survey returns the steps that note what users hold by the old configuration. They
+// belong to the loop, and come before [Manager.Commit].
+func (p *Plan) Survey() iter.Seq[func()] {
+	note := func(r revision) {
+		if groups := r.user.alertGroupsByRight(); groups != nil {
+			p.heldAlerts[r.user] = groups
 		}
 	}
+	if p.settingsChanged {
+		return function.InOrder(function.Each(p.edited, note), function.Each(p.kept, note))
+	}
+	return function.Each(p.edited, note)
+}
+
+// Commit puts a plan in force, and visits no user who has no call. It returns the steps that give each user their new
+// entry, and bring what they hold into line: they keep their state, and lose only what they no longer have the right
+// to. The steps belong to the loop, where other work may come between them. Those that may take rights away come first.
+func (m *Manager) Commit(p *Plan) iter.Seq[func()] {
 	config := p.directory.Config()
 	m.config, m.directory, m.codecs = config, p.directory, codecsOf(config.Media)
 	m.users, m.byContact, m.sorted = p.users, p.byContact, p.sorted
@@ -40,28 +52,32 @@ func (m *Manager) Commit(p *Plan) iter.Seq[func()] {
 		g := m.directory.Group(key)
 		return g == nil || identity.Key(g.ID) != key
 	})
-	for i, u := range p.listed {
-		u.User = &config.Users[i]
-		u.account.Configure(u.User)
+	var outdated []*Call
+	if p.settingsChanged { // Otherwise the same groups are protected.
+		outdated = m.findOutdated()
 	}
-	for _, u := range p.removed {
-		u.removed = true
-	}
-	outdated := m.findOutdated()
-	return func(yield func(func()) bool) {
-		for _, c := range outdated {
-			if !yield(c.reviewProtection) {
-				return
+	return function.InOrder(
+		function.Each(outdated, (*Call).reviewProtection),
+		function.Each(p.removed, func(u *User) {
+			u.removed = true
+			u.signOut(noLongerAllowed)
+		}),
+		function.Each(p.edited, func(r revision) { r.adopt().reconfigure(p.heldAlerts[r.user]) }),
+		function.Each(p.kept, func(r revision) {
+			if u := r.adopt(); p.settingsChanged {
+				u.reconfigure(p.heldAlerts[u])
+			} else if p.contactsChanged {
+				u.reconfigureClients()
 			}
-		}
-		each := func(users []*User, step func(*User)) bool {
-			return !slices.ContainsFunc(users, func(u *User) bool { return !yield(func() { step(u) }) })
-		}
-		if each(p.removed, func(u *User) { u.signOut(noLongerAllowed) }) &&
-			each(p.changed, func(u *User) { u.reconfigure(held[u]) }) && p.contactsChanged {
-			each(p.unchanged, (*User).reconfigureClients)
-		}
-	}
+		}),
+	)
+}
+
+// adopt is due for an entry that has not changed too, since the old one keeps the whole old configuration alive.
+func (r revision) adopt() *User {
+	r.user.User = r.entry
+	r.user.account.Configure(r.entry)
+	return r.user
 }
 
 func (u *User) reconfigureClients() {

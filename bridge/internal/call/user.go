@@ -19,6 +19,8 @@ type User struct {
 	m       *Manager
 	account *upstream.Account
 	removed bool
+	// present means that the user's clients last said something that the servers must know.
+	present bool
 
 	clients   []Client // Oldest first, as are all the lists.
 	calls     []*Call

@@ -10,6 +10,7 @@ import (
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/console/rtc"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/directory"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/function"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
@@ -33,6 +34,9 @@ type Console struct {
 	transmit []uint64      // The calls that the microphone is for.
 	patches  []mcptt.Patch // As it was last told.
 	since    time.Time
+	// profile is the one that the console has. admittedBy is where that came from, until the link opens.
+	profile    profileDigest
+	admittedBy *directory.Directory
 	// silent is set from a Connect that went unanswered until the console sends anything.
 	silent bool
 	// challenged is set from a ping of ours until the same.
@@ -84,6 +88,10 @@ func (con *Console) opened() {
 		con.lines = append(con.lines, newLine(con, number))
 	}
 	con.send(protocol.Ready{Lines: len(con.lines)})
+	if con.admittedBy != con.service.calls.Directory() { // A reload came during the handshake.
+		con.updateProfile()
+	}
+	con.admittedBy = nil
 	for _, known := range con.user.NetworkState() {
 		con.Notify(known)
 	}

@@ -12,6 +12,7 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/console/rtc"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/console/server"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/directory"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/function"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media"
@@ -56,17 +57,18 @@ func (s *Service) Connect(accept AcceptFunc) server.ConnectFunc {
 		con := &Console{service: s, base: s.base, id: function.NewID(), accessToken: who.AccessToken, byPassword: who.ByPassword(), bye: bye}
 		hangUp := func() { con.post(func() { con.Close(mcptt.Fault) }) }
 		var (
-			limits  gatewayconfig.Limits
+			users   *directory.Directory
 			refused *mcptt.Refusal
 		)
 		// Waiting for the loop whatever ctx does keeps the admission and its undoing in order.
-		err := s.base.Loop.CallAhead(context.WithoutCancel(ctx), func() { limits, refused = s.config.Limits, s.admit(con, who.User) })
+		err := s.base.Loop.CallAhead(context.WithoutCancel(ctx), func() { users, refused = s.calls.Directory(), s.admit(con, who.User) })
 		if err != nil {
 			return "", nil, err
 		}
 		if refused != nil {
 			return "", nil, errorOf(refused)
 		}
+		limits, profile := users.Config().Limits, con.digestProfile(users, users.User(who.User))
 		link, answer, err := accept(hello.Offer, limits.LinesPerConsole, hello.Copies, con.handlers(limits.ConsoleMessageRate))
 		if err != nil {
 			bye(protocol.AsError(err)) // The first reason counts, and hanging up gives a vaguer one.
@@ -75,6 +77,7 @@ func (s *Service) Connect(accept AcceptFunc) server.ConnectFunc {
 		}
 		// The client has no answer yet, so this runs before the link can open.
 		s.base.Loop.Post(func() {
+			con.profile, con.admittedBy = profile, users
 			if con.link = link; con.closed {
 				link.Close()
 			}

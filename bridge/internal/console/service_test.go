@@ -135,6 +135,37 @@ func TestWhatANewConsoleIsTold(t *testing.T) {
 	require.Equal(t, []protocol.Event{protocol.Ready{Lines: 3}, affiliating, standing, protocol.Draining{}, doubted}, news)
 }
 
+func TestAConsoleGetsAProfileOnlyIfItsOwnHasChanged(t *testing.T) {
+	users := func(carol string) string {
+		return fmt.Sprintf("users: [{id: %q, rights: {private_calls: false}, groups: %q}, {id: %q, %s}]", bob, fire, calltest.Carol, carol)
+	}
+	turn := `console: {listen: "127.0.0.1:1", ice_servers: [{urls: "turn:turn.example.org", secret: %s}]}`
+	r := newRoom(t, users(""), fmt.Sprintf(turn, "first"))
+	d := r.connect(1)
+	for _, step := range []struct {
+		change   string
+		profiles int
+	}{
+		{users("name: Caroline"), 0}, // He cannot see her.
+		{"mcpc: {t55: 3s}", 0},
+		{users(fmt.Sprintf("groups: %q", fire)), 1},
+		{"mcpc: {t55: 4s}", 0},
+		{fmt.Sprintf(turn, "second"), 1},
+	} {
+		r.Reload(step.change)
+		require.Len(t, newsOf[protocol.ProfileChanged](d), step.profiles, step.change)
+	}
+}
+
+func TestAReloadDuringTheHandshakeReachesTheConsole(t *testing.T) {
+	r := newRoom(t)
+	d, err := r.offer(bob, 1)
+	require.NoError(t, err)
+	r.Reload(bobWith("name: Robert"))
+	r.Do(d.handlers.Opened)
+	require.Len(t, newsOf[protocol.ProfileChanged](d), 1)
+}
+
 func TestAReloadReachesAConsole(t *testing.T) {
 	r := newRoom(t)
 	d := r.connect(1)

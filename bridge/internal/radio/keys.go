@@ -26,6 +26,7 @@ type keyStore struct {
 	stored           map[string]csk.Stored
 	warnings, errors *rate.Limiter
 	ignoredUpload    bool // That has been logged.
+	keysGivenUp      bool // By the latest reload.
 }
 
 func newKeyStore(ring opener) keyStore {

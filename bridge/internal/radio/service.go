@@ -47,12 +47,8 @@ func (s *Service) Configure(config *gatewayconfig.Participating, nextHop *sipua.
 	if s.config == nil || s.config.Radios.Realm != config.Radios.Realm {
 		s.digest = sipua.NewAuthenticator(config.Radios.Realm)
 	}
-	givenUp := s.config != nil && s.config.Keys.Enabled() && !config.Keys.Enabled()
-	if s.config, s.nextHop = config, nextHop; givenUp {
-		for _, u := range s.calls.Users() {
-			userOf(u).forgetKeys()
-		}
-	}
+	s.keysGivenUp = s.config != nil && s.config.Keys.Enabled() && !config.Keys.Enabled()
+	s.config, s.nextHop = config, nextHop
 }
 
 // Add lets a new user have radios.

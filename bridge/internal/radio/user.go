@@ -115,7 +115,11 @@ func (u *user) addressesFor(c *call.Call) []address {
 	return live
 }
 
-func (u *user) Reconfigure() {}
+func (u *user) Reconfigure() {
+	if u.service.keysGivenUp {
+		u.forgetKeys()
+	}
+}
 
 // Close forgets the registration and the publications. The radios may make them again.
 func (u *user) Close(mcptt.EndCause) {

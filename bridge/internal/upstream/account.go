@@ -63,13 +63,7 @@ type Observer interface {
 // NewAccount returns the account of a user who is not signed in.
 func (s *Servers) NewAccount(user *gatewayconfig.User, observer Observer) *Account {
 	contact := sha256.Sum256([]byte(identity.Key(user.ID)))
-	b := sha256.Sum256([]byte(s.node + " " + identity.Key(user.ID)))
-	b[6], b[8] = b[6]&0x0f|0x80, b[8]&0x3f|0x80 // A UUID of version 8.
-	return &Account{
-		servers: s, base: s.base, user: user, observer: observer,
-		contactID: hex.EncodeToString(contact[:10]),
-		clientID:  fmt.Sprintf("urn:uuid:%x-%x-%x-%x-%x", b[:4], b[4:6], b[6:8], b[8:10], b[10:16]),
-	}
+	return &Account{servers: s, base: s.base, user: user, observer: observer, contactID: hex.EncodeToString(contact[:10])}
 }
 
 // Configure takes the user's entry in a reloaded configuration.
@@ -80,7 +74,14 @@ func (a *Account) ContactID() string { return a.contactID }
 
 // ClientID stands for the user's consoles on this node. It outlives restarts, so
 // that a server sees the same client come back.
-func (a *Account) ClientID() string { return a.clientID }
+func (a *Account) ClientID() string {
+	if a.clientID == "" {
+		b := sha256.Sum256([]byte(a.servers.node + " " + identity.Key(a.user.ID)))
+		b[6], b[8] = b[6]&0x0f|0x80, b[8]&0x3f|0x80 // A UUID of version 8.
+		a.clientID = fmt.Sprintf("urn:uuid:%x-%x-%x-%x-%x", b[:4], b[4:6], b[6:8], b[8:10], b[10:16])
+	}
+	return a.clientID
+}
 
 // NewRequest starts a request to a controlling function. In client mode it comes
 // from the user, as their own client would send it.
@@ -112,7 +113,7 @@ func (a *Account) AssertSender(info mcpttinfo.Info) mcpttinfo.Info {
 	info.AdHocEmergency = mcpttinfo.Absent // It has been read as emergency-ind.
 	info.CallingUserID, info.FunctionalAlias = a.user.ID, a.user.Alias
 	if info.ClientID == "" || a.servers.ClientMode() {
-		info.ClientID = a.clientID
+		info.ClientID = a.ClientID()
 	}
 	if info.Emergency == mcpttinfo.True && info.Alert == mcpttinfo.Absent {
 		info.Alert = mcpttinfo.False // TS 24.379 §6.3.3.1.17

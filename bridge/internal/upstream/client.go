@@ -72,7 +72,7 @@ func (a *Account) updateClient() {
 }
 
 func (c *clientRegistration) authorisation() mcpttinfo.Info {
-	return mcpttinfo.Info{AccessToken: c.accessToken, ClientID: c.account.clientID}
+	return mcpttinfo.Info{AccessToken: c.accessToken, ClientID: c.account.ClientID()}
 }
 
 func (c *clientRegistration) register() sipua.Request {
@@ -89,7 +89,7 @@ func (c *clientRegistration) register() sipua.Request {
 func (c *clientRegistration) publish() sipua.Request {
 	a, info := c.account, c.authorisation()
 	info.RequestURI = a.user.ID
-	settings := xmlbody.Settings{ClientID: a.clientID, AnswerMode: mcptt.AnswerMode(a.user.Answer)}
+	settings := xmlbody.Settings{ClientID: a.ClientID(), AnswerMode: mcptt.AnswerMode(a.user.Answer)}
 	r := a.NewRequest(a.servers.routing.main, signalling.InfoPart(info), multipart.Part{Type: xmlbody.SettingsType, Content: settings.Marshal()})
 	r.Envelope = a.envelope(true)
 	return r

@@ -36,6 +36,12 @@ func (a *Account) Set(wanted Wanted) {
 	a.update()
 }
 
+// Idle reports whether the servers are told nothing of the user.
+func (a *Account) Idle() bool {
+	_, signedIn := a.servers.signedIn[a]
+	return !signedIn && a.client == nil && a.location == nil && len(a.affiliations) == 0
+}
+
 func (a *Account) update() {
 	a.updateLocation()
 	a.updateClient()
@@ -79,7 +85,7 @@ func (a *Account) documents() map[string]xmlbody.Presence {
 			documents[group] = xmlbody.Presence{Entity: group, Tuples: []xmlbody.Tuple{tuple}}
 		}
 	case a.client != nil && a.client.ready:
-		tuple := xmlbody.Tuple{ID: a.clientID}
+		tuple := xmlbody.Tuple{ID: a.ClientID()}
 		for _, group := range slices.Sorted(maps.Keys(wanted)) {
 			tuple.Affiliations = append(tuple.Affiliations, xmlbody.Affiliation{Group: group})
 		}

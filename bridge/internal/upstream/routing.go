@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"net/netip"
+	"slices"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
@@ -57,12 +58,16 @@ func (s *Servers) newRouting(config *gatewayconfig.Participating) (routing, erro
 	if gms := config.Keys.Subscribe; gms != nil {
 		r.gms = Controller{uri: gms.URI, route: routeOver(gms.NextHop)}
 	}
-	for _, g := range config.Groups {
-		controller := r.main
-		if g.Upstream != nil {
-			controller = controllerAt(g.Upstream.URI, g.Upstream.NextHop)
+	// Thousands of groups are not worth indexing on the loop if all have the main controller.
+	if slices.ContainsFunc(config.Groups, func(g gatewayconfig.Group) bool { return g.Upstream != nil }) {
+		r.byGroup.Reserve(len(config.Groups))
+		for _, g := range config.Groups {
+			controller := r.main
+			if g.Upstream != nil {
+				controller = controllerAt(g.Upstream.URI, g.Upstream.NextHop)
+			}
+			r.byGroup.Add(g.ID, controller)
 		}
-		r.byGroup.Add(g.ID, controller)
 	}
 	if failure != nil {
 		r.closeExcept(old)

@@ -58,11 +58,7 @@ func (s *searches) allow(user string, now time.Time) bool {
 }
 
 func (s *Server) searchDirectory(w http.ResponseWriter, r *http.Request) error {
-	who, err := s.bearer(r)
-	if err != nil {
-		return err
-	}
-	user, err := s.auth.Check(who)
+	who, user, err := s.bearerUser(r)
 	if err != nil {
 		return err
 	}

@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/console/auth"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
@@ -196,12 +197,18 @@ func (s *Server) signOut(w http.ResponseWriter, r *http.Request) error {
 	return err
 }
 
-func (s *Server) profile(w http.ResponseWriter, r *http.Request) error {
+// bearerUser is bearer, with the user's entry in the configuration.
+func (s *Server) bearerUser(r *http.Request) (auth.Identity, *gatewayconfig.User, error) {
 	who, err := s.bearer(r)
 	if err != nil {
-		return err
+		return who, nil, err
 	}
 	user, err := s.auth.Check(who)
+	return who, user, err
+}
+
+func (s *Server) profile(w http.ResponseWriter, r *http.Request) error {
+	who, user, err := s.bearerUser(r)
 	if err != nil {
 		return err
 	}

@@ -26,11 +26,15 @@ const (
 	settling = 34 * time.Second
 )
 
-// Keep trims the process whenever it has grown and then gone quiet, and once more when it has settled. It never returns.
+// Keep starts to trim the process whenever it has grown and then gone quiet, and once more when it has settled.
 func Keep() {
 	if os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(gcPercent)
+		takeCollector()
 	}
+	go trimWhenDue()
+}
+
+func trimWhenDue() {
 	var p policy
 	for {
 		time.Sleep(period)

@@ -1,0 +1,56 @@
+package footprint
+
+import (
+	"runtime"
+	"runtime/debug"
+	"sync"
+)
+
+// burstPercent lets the heap grow to five times its live size, which a reload does not reach.
+const burstPercent = 400
+
+// collector is the state of the process's collector.
+var collector struct {
+	sync.Mutex
+	// ours is false in another program, and if the operator has set GOGC.
+	ours   bool
+	bursts int
+}
+
+func takeCollector() {
+	collector.Lock()
+	defer collector.Unlock()
+	collector.ours = true
+	setPercent()
+}
+
+func setPercent() {
+	if collector.bursts > 0 {
+		debug.SetGCPercent(burstPercent)
+	} else {
+		debug.SetGCPercent(gcPercent)
+	}
+}
+
+// Burst puts off collections while a configuration is read and indexed. Beside that work a collection would take
+// the second of two cores, and would make the event loop help it at each allocation. The function that it returns
+// collects once, and so blocks. Burst does nothing in a process that has not called [Keep].
+func Burst() (end func()) {
+	if !countBurst(1) {
+		return func() {}
+	}
+	return func() {
+		runtime.GC() // While its goal is still far off. Past the goal, every goroutine that allocates must help.
+		countBurst(-1)
+	}
+}
+
+func countBurst(change int) bool {
+	collector.Lock()
+	defer collector.Unlock()
+	if collector.ours {
+		collector.bursts += change
+		setPercent()
+	}
+	return collector.ours
+}

@@ -1,0 +1,28 @@
+package footprint
+
+import (
+	"runtime/debug"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+)
+
+func TestCollectionsArePutOffUntilTheLastBurstEnds(t *testing.T) {
+	percent := func() int {
+		now := debug.SetGCPercent(100)
+		debug.SetGCPercent(now)
+		return now
+	}
+	defer debug.SetGCPercent(debug.SetGCPercent(77))
+	end := Burst()
+	require.Equal(t, 77, percent(), "another program's collector is left alone")
+	end()
+
+	takeCollector()
+	defer func() { collector.ours = false }()
+	first, second := Burst(), Burst()
+	first()
+	require.Equal(t, burstPercent, percent())
+	second()
+	require.Equal(t, gcPercent, percent())
+}

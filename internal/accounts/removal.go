@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"os"
 	"strings"
 	"time"
@@ -34,40 +33,6 @@ func (s *Store) isLongGone(key string) (bool, error) {
 		return false, fmt.Errorf("%s %w", s.path(key+removedSuffix), errDamaged)
 	}
 	return s.now().Sub(since) > keepRemoved, nil
-}
-
-// HasAccounts reports whether anyone has a password or an invitation here. It reads only the start of the folder.
-func (s *Store) HasAccounts() bool {
-	found := false
-	_ = s.list(func(name string) bool { // A folder that cannot be read is reported to whoever signs in.
-		found = strings.HasSuffix(name, recordSuffix)
-		return !found
-	})
-	return found
-}
-
-// list visits the names in the folder until visit returns false.
-func (s *Store) list(visit func(name string) bool) error {
-	folder, err := os.Open(s.dir)
-	if s.isAbsent(err) {
-		return nil
-	} else if err != nil {
-		return s.unreadable(err)
-	}
-	defer folder.Close()
-	for {
-		names, err := folder.Readdirnames(64)
-		for _, name := range names {
-			if !visit(name) {
-				return nil
-			}
-		}
-		if errors.Is(err, io.EOF) {
-			return nil
-		} else if err != nil {
-			return s.unreadable(err)
-		}
-	}
 }
 
 // Follow brings the store into line with all the users of a configuration that was loaded at a time. It

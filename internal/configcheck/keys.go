@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/accounts"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/directory"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/keyring"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/keyring/kms"
@@ -21,14 +22,14 @@ func keyWarnings(p *gatewayconfig.Participating) (list []string) {
 	if !keys.Enabled() && !slices.ContainsFunc(p.Groups, func(g gatewayconfig.Group) bool { return g.Protect }) {
 		return list
 	}
-	found, users := keyring.Inspect(p), directory.New(p)
+	found, users, invited := keyring.Inspect(p), directory.New(p), accounts.Invited(p)
 	for _, problem := range found.Problems() {
 		list = append(list, problem.String())
 	}
 	if len(found.Exposed) > 0 {
 		list = append(list, fmt.Sprintf("any user of this machine can read the keys in %s; use chmod o-r", keyring.Some(found.Exposed)))
 	}
-	if keyless := atConsoles(users, found.Keyless); len(keyless) > 0 && keys.Dir != "" && keys.KMS == nil {
+	if keyless := atConsoles(users, invited, found.Keyless); len(keyless) > 0 && keys.Dir != "" && keys.KMS == nil {
 		list = append(list, fmt.Sprintf("keys.dir has no user keys for %s, so their consoles cannot be in protected private calls; %s", keyring.Some(keyless), keyring.Remedy(keys)))
 	}
 	granted := map[string]bool{}
@@ -38,7 +39,7 @@ func keyWarnings(p *gatewayconfig.Participating) (list []string) {
 		}
 	}
 	for _, id := range slices.Sorted(maps.Keys(granted)) {
-		switch group, left := users.Group(id), atConsoles(users, found.Ungranted[identity.Key(id)]); {
+		switch group, left := users.Group(id), atConsoles(users, invited, found.Ungranted[identity.Key(id)]); {
 		case group == nil:
 		case !group.Protect:
 			list = append(list, fmt.Sprintf("keys.dir has a key of %s, but its calls may go in the clear; give the group protect: true", id))
@@ -51,10 +52,10 @@ func keyWarnings(p *gatewayconfig.Participating) (list []string) {
 }
 
 // atConsoles leaves out the users who have only radios, which hold their own keys.
-func atConsoles(users *directory.Directory, ids []string) []string {
+func atConsoles(users *directory.Directory, invited func(string) bool, ids []string) []string {
 	console := users.Config().Console
 	return slices.DeleteFunc(slices.Clone(ids), func(id string) bool {
 		user := users.User(id)
-		return !console.Enabled() || console.OIDC == nil && !user.PasswordHash.IsSet() && len(user.Tokens) == 0
+		return !console.Enabled() || console.OIDC == nil && !user.PasswordHash.IsSet() && len(user.Tokens) == 0 && !invited(user.ID)
 	})
 }

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/accounts"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/configrecovery"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
 )
@@ -113,10 +114,10 @@ func (s *Site) addMembers(p *gatewayconfig.Participating, hosted []gatewayconfig
 		}
 		admitted[identity.Key(g.ID)] = members
 	}
-	place := map[string]int{}
+	place, invited := map[string]int{}, accounts.Invited(p)
 	for i, u := range p.Users {
 		// With OpenID Connect the provider decides who signs in, and only a digest password marks a radio.
-		user := User{ID: u.ID, Console: u.PasswordHash.IsSet() || len(u.Tokens) > 0 || p.Console.OIDC != nil && !u.SIPPassword.IsSet()}
+		user := User{ID: u.ID, Console: u.PasswordHash.IsSet() || len(u.Tokens) > 0 || invited(u.ID) || p.Console.OIDC != nil && !u.SIPPassword.IsSet()}
 		for _, group := range u.Groups {
 			key := identity.Key(group)
 			if members, isHosted := admitted[key]; protected[key] != "" && (!isHosted || members[identity.Key(u.ID)]) {

@@ -5,8 +5,11 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/accounts"
 )
 
 const config = `
@@ -48,6 +51,18 @@ func TestWhoGetsWhichKeys(t *testing.T) {
 	require.NoError(t, err)
 	require.True(t, s.Users[1].Console, "anybody may sign in at the provider")
 	require.False(t, s.Users[2].Console)
+}
+
+func TestAnInvitedUserIsAConsoleUser(t *testing.T) {
+	dir := t.TempDir()
+	_, err := accounts.Open(dir).Invite(bob, time.Hour)
+	require.NoError(t, err)
+	for _, key := range []string{"accounts_dir: " + dir, `first_user: "sip:bob@example.org"`} {
+		s, err := load(t, "console: {}", `console: {listen: "127.0.0.1:8080", `+key+`}`)
+		require.NoError(t, err)
+		require.True(t, s.Users[1].Console, key)
+		require.False(t, s.Users[2].Console, key)
+	}
 }
 
 func TestAnErrorSaysWhatToAdd(t *testing.T) {

@@ -159,7 +159,9 @@ func FuzzClientMessages(f *testing.F) {
 		request, requestErr := DecodeRequest(data)
 		_, helloErr := DecodeHello(data)
 		_, signInErr := DecodeSignIn(data)
-		for _, err := range []error{requestErr, helloErr, signInErr} {
+		_, invitationErr := DecodeInvitationRequest(data)
+		_, changeErr := DecodePasswordChange(data)
+		for _, err := range []error{requestErr, helloErr, signInErr, invitationErr, changeErr} {
 			if err != nil {
 				require.ErrorAs(t, err, new(*Error))
 			}

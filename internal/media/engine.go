@@ -258,6 +258,20 @@ func (a Address) advertised(peer netip.Addr) (netip.Addr, error) {
 	return local.Addr(), errors.Join(err, conn.Close())
 }
 
+// inside returns the local address of a peer that is on this machine and advertises the same address,
+// as the other plugin does behind NAT. Many routers do not lead their public address back inside.
+func (a Address) inside(peer netip.AddrPort, signalling netip.Addr) netip.AddrPort {
+	switch {
+	case !a.Advertise.IsGlobalUnicast() || peer.Addr() != a.Advertise || !signalling.IsLoopback() && signalling != a.Bind:
+		return peer
+	case !a.Bind.IsUnspecified():
+		return netip.AddrPortFrom(a.Bind, peer.Port())
+	case signalling.Is4() == a.Bind.Is4():
+		return netip.AddrPortFrom(signalling, peer.Port())
+	}
+	return peer
+}
+
 func orIgnore(drop func(string)) func(string) {
 	if drop == nil {
 		return func(string) {}

@@ -53,13 +53,14 @@ func (p *port) Local() netip.AddrPort { return p.local }
 // setPeer takes the peer's port for RTCP too, if it has one.
 func (p *port) setPeer(peer Peer, reports netip.AddrPort) {
 	peer.Address, peer.Signalling = plain(peer.Address), peer.Signalling.Unmap().WithZone("")
+	peer.Address, reports = p.pool.inside(peer.Address, peer.Signalling), p.pool.inside(plain(reports), peer.Signalling)
 	p.mu.Lock()
 	first := p.trust == nil
 	if first {
 		p.trust = &trust{}
 	}
 	p.trust.update(peer)
-	if reports = plain(reports); reports.IsValid() && reports != peer.Address {
+	if reports.IsValid() && reports != peer.Address {
 		p.reportTrust = cmp.Or(p.reportTrust, &trust{})
 		peer.Address = reports
 		p.reportTrust.update(peer)

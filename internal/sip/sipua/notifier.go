@@ -3,7 +3,6 @@ package sipua
 import (
 	"cmp"
 	"net/netip"
-	"slices"
 	"time"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
@@ -183,11 +182,7 @@ func (n *Notifier) content(notify Request, last bool) (contentType string, body 
 func (n *Notifier) messageSize() int {
 	to := n.destinations()[0]
 	address, _ := netip.ParseAddr(to.Host)
-	own := slices.ContainsFunc(n.ua.setup.Listeners, func(l plugin.Listener) bool {
-		local := l.Address.Addr()
-		return l.Address.Port() == to.Port && (local == address || local.IsUnspecified() && address.IsLoopback())
-	})
-	if to.Transport == plugin.UDP && !own {
+	if to.Transport == plugin.UDP && !n.ua.listensAt(netip.AddrPortFrom(address, to.Port)) {
 		return datagramSize
 	}
 	return n.sizeLimit()

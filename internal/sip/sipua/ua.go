@@ -10,7 +10,9 @@ package sipua
 
 import (
 	"log/slog"
+	"net"
 	"net/netip"
+	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -197,6 +199,25 @@ func (ua *UA) contactHeader(contact Contact, listener plugin.Listener) string {
 		return value + ">"
 	}
 	return value + ">;" + strings.TrimPrefix(contact.Params, ";")
+}
+
+// listensAt reports whether an address is this host's own, at which its plugins reach each other.
+func (ua *UA) listensAt(address netip.AddrPort) bool {
+	return slices.ContainsFunc(ua.setup.Listeners, func(l plugin.Listener) bool {
+		local := l.Address.Addr()
+		return l.Address.Port() == address.Port() && (local == address.Addr() || local.IsUnspecified() && address.Addr().IsLoopback())
+	})
+}
+
+// isSibling reports whether a message came from another plugin of this host, and names the host's advertised address.
+func (ua *UA) isSibling(m *Message) bool {
+	if !ua.listensAt(m.Source) {
+		return false
+	}
+	contact := parseURI(m.Contact())
+	return slices.ContainsFunc(ua.setup.Listeners, func(l plugin.Listener) bool {
+		return l.Advertised == net.JoinHostPort(contact.host, contact.port)
+	})
 }
 
 // listenerFor picks the listener that a destination can best reach. The address

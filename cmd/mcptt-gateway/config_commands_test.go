@@ -39,8 +39,8 @@ func TestInitWritesAValidFileOnce(t *testing.T) {
 	require.NoError(t, err)
 	printed, err := runWithInput(t, &checkCommand{configFile: configFile{Config: file}}, "")
 	require.NoError(t, err)
-	require.Contains(t, printed, "2 users, 2 groups")
-	require.Contains(t, printed, "nobody can sign in")
+	require.Contains(t, printed, "1 user, 2 groups")
+	require.NotContains(t, printed, "warning")
 
 	require.NoError(t, os.WriteFile(file, []byte("plugin: mine"), 0o600))
 	_, err = runWithInput(t, &initCommand{Config: file}, "")

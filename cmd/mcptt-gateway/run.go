@@ -2,9 +2,14 @@ package main
 
 import (
 	"context"
+	"fmt"
+	"log/slog"
+	"os"
+	"strings"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/gateway"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/gateway/footprint"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/starter"
 )
 
 type runCommand struct{ configFile }
@@ -19,5 +24,19 @@ func (c *runCommand) Run() error {
 	if err != nil {
 		return err
 	}
-	return gateway.Run(context.Background(), config, gateway.Options{File: c.path(), Version: buildVersion(), OnReady: func(*gateway.Gateway) { go endBurst() }})
+	ready := func(*gateway.Gateway) {
+		// Nobody may be reading, and the gateway must still obey signals.
+		go greet(starter.Welcome(config, c.path()), config.Log.Format)
+		go endBurst()
+	}
+	return gateway.Run(context.Background(), config, gateway.Options{File: c.path(), Version: buildVersion(), OnReady: ready})
+}
+
+// greet writes to standard output, which a collector of JSON logs may read too.
+func greet(text, logFormat string) {
+	if logFormat == "json" && text != "" {
+		slog.New(slog.NewJSONHandler(os.Stdout, nil)).Info(strings.TrimSpace(text))
+	} else {
+		fmt.Print(text)
+	}
 }

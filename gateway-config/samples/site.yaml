@@ -31,7 +31,7 @@ plugins:
         # A browser gives the microphone only to a page that came by HTTPS.
         # listen: 0.0.0.0:8443
         # webrtc: 0.0.0.0:8189
-        # tls: {cert: console.crt, key: console.key}
+        # certificate: {issuer: local, names: [dispatch.lan]}
       # records:
       #   file: /var/log/mcptt-bridge/calls.jsonl
       # To encrypt calls, remove the # from this section and from both `protect` lines.

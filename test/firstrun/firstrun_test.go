@@ -3,9 +3,12 @@ package firstrun_test
 
 import (
 	"context"
+	"fmt"
+	"net/http"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"syscall"
 	"testing"
@@ -20,7 +23,7 @@ import (
 
 const secret = "correct horse"
 
-// site is the file that init writes, with free ports and a password for its users.
+// site is what init writes, with free ports, a second user, and a password for each.
 type site struct {
 	*testing.T
 	*rig.Process
@@ -39,24 +42,37 @@ func run(t *testing.T, dir, input string, arguments ...string) string {
 
 func startSite(t *testing.T) *site {
 	dir := t.TempDir()
-	t.Setenv("XDG_STATE_HOME", dir)
 	run(t, dir, "", "init")
 	s := &site{T: t, file: filepath.Join(dir, "gateway.yaml")}
 	written, err := os.ReadFile(s.file)
 	require.NoError(t, err)
 	s.config = string(written)
 	console, admin := rig.FreeAddress(t), rig.FreeAddress(t)
-	s.edit("127.0.0.1:5060", rig.FreeAddress(t), "127.0.0.1:8189", rig.FreeAddress(t), "127.0.0.1:8080", console, "127.0.0.1:9090", admin,
-		`# password_hash: "the output of mcptt-gateway hash-password"`, "password_hash: "+run(t, dir, secret+"\n", "hash-password"))
-	require.NotContains(t, run(t, dir, "", "check", "--config", s.file), "warning:")
+	s.edit("127.0.0.1:5060", rig.FreeAddress(t), "127.0.0.1:8189", rig.FreeAddress(t), "127.0.0.1:8080", console, "127.0.0.1:9090", admin)
+	bob := run(t, dir, "", "user", "add", "bob")
+	require.NotContains(t, run(t, dir, "", "check"), "warning:")
 
-	s.Process = rig.Launch(t, dir, "run", "--config", s.file)
+	s.Process = rig.Launch(t, dir, "run")
 	s.Admin, s.url = admin, "http://"+console+"/"
 	s.AwaitReady()
 	var cancel context.CancelFunc
 	s.ctx, cancel = context.WithTimeout(t.Context(), 2*time.Minute)
 	t.Cleanup(cancel)
+	s.AwaitLog("The console is at " + s.url)
+	s.setPassword(s.Log())
+	s.setPassword(bob)
 	return s
+}
+
+// setPassword uses the invitation that a command printed.
+func (s *site) setPassword(printed string) {
+	link := regexp.MustCompile(regexp.QuoteMeta(s.url) + `#invitation=(\w+)`).FindStringSubmatch(printed)
+	require.NotNil(s, link, printed)
+	body := fmt.Sprintf(`{"invitation": %q, "password": %q}`, link[1], secret)
+	response, err := http.Post(s.url+"api/v1/invitation/redeem", "application/json", strings.NewReader(body))
+	require.NoError(s, err)
+	defer response.Body.Close()
+	require.Equal(s, http.StatusOK, response.StatusCode)
 }
 
 func (s *site) edit(oldAndNew ...string) {
@@ -90,30 +106,35 @@ func (s *site) requireEnded(client *consoleclient.Client, why string) {
 
 func TestFromInitToACallAndTheEndOfAccess(t *testing.T) {
 	s := startSite(t)
-	alice, bob := s.signIn("alice"), s.signIn("bob")
-	caller, called := s.connect(alice), s.connect(bob)
+	dispatcher, bob := s.signIn("dispatcher"), s.signIn("bob")
+	caller, called := s.connect(dispatcher), s.connect(bob)
 	_, err := caller.Do(s.ctx, protocol.StartCall{Kind: protocol.KindPrearranged, Target: "sip:dispatch@site.example"})
 	require.NoError(t, err)
 	call, err := consoleclient.Await(s.ctx, called, func(c protocol.Call) bool { return c.State == protocol.StateConnected })
 	require.NoError(t, err)
-	require.Equal(t, "sip:alice@site.example", call.Peer)
+	require.Equal(t, "sip:dispatcher@site.example", call.Peer)
 
-	require.NoError(t, consoleclient.SignOut(s.ctx, alice))
+	require.NoError(t, consoleclient.SignOut(s.ctx, dispatcher))
 	s.requireEnded(caller, "signed out")
 
-	// With no state_dir, both the token and the sign-out outlive the plugin.
+	// Both the token and the sign-out outlive the plugin.
 	killed := s.PluginPID("participating")
 	s.SignalPlugin("participating", syscall.SIGKILL)
 	rig.Until(t, "the plugin's restart", func() bool { pid := s.PluginPID("participating"); return pid != 0 && pid != killed })
 	s.AwaitReady()
 	called = s.connect(bob)
-	_, err = consoleclient.Dial(s.ctx, alice)
+	_, err = consoleclient.Dial(s.ctx, dispatcher)
 	require.ErrorContains(t, err, "signed out")
 
-	s.edit("sip:bob@", "sip:robert@")
-	s.Signal(syscall.SIGHUP)
+	run(t, s.Dir, "", "user", "remove", "bob")
 	s.requireEnded(called, "unauthorized")
 	for _, hidden := range []string{secret, bob.Token, "argon2id"} {
 		require.NotContains(t, s.Log(), hidden)
 	}
+
+	s.Signal(syscall.SIGINT)
+	s.Wait()
+	again := rig.Launch(t, s.Dir, "run")
+	again.AwaitLog("The console is at " + s.url)
+	require.NotContains(t, again.Log(), "invitation", "someone has signed in")
 }

@@ -11,7 +11,9 @@ import (
 	"strings"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/failedcall"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/keyring"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/logonce"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/metrics"
@@ -30,12 +32,16 @@ type Options struct {
 	RecordFile string // Empty for no records.
 	// OnRequest gets each request outside a dialog, on the loop.
 	OnRequest func(*sipua.Incoming)
+	// Describe, unless nil, gets each request that has been refused, on the loop.
+	Describe DescribeFunc
 }
 
 // Base is the running parts of a function. The first group of fields is fixed by [Start].
 type Base struct {
-	Host    plugin.Host
-	Log     *slog.Logger
+	Host plugin.Host
+	Log  *slog.Logger
+	// Once is the log for refusals and losses.
+	Once    *logonce.Log
 	Loop    *loop.Loop
 	UA      *sipua.UA
 	Media   *media.Engine
@@ -49,11 +55,13 @@ type Base struct {
 	BodyLimits multipart.Limits
 
 	resting bool // See [Base.Rest].
+	// Failed belongs to the loop too.
+	Failed failedcall.List
 }
 
 // Start opens the record file and the media engine, and starts the loop.
 func Start(o Options) (*Base, error) {
-	b := &Base{Host: o.Host, Log: o.Setup.Log, Metrics: o.Metrics}
+	b := &Base{Host: o.Host, Log: o.Setup.Log, Once: logonce.New(o.Setup.Log), Metrics: o.Metrics}
 	var err error
 	if b.Records, err = records.Open(records.Options{Path: o.RecordFile, Source: o.Setup.Name, Log: b.Log, Drop: b.Drop}); err != nil {
 		return nil, err
@@ -64,7 +72,10 @@ func Start(o Options) (*Base, error) {
 	b.Loop = loop.Start(b.Log)
 	failures := b.Metrics.Counter("key_failures_total", "Key messages, key sets and requests for keys that failed.", "reason")
 	b.Keys = keyring.New(keyring.Options{Post: b.Loop.Post, Log: b.Log, Failed: func(reason string) { failures.WithLabelValues(reason).Inc() }})
-	b.UA = sipua.New(sipua.Config{Loop: b.Loop, Host: o.Host, Setup: o.Setup, OnRequest: o.OnRequest, Drop: b.Drop})
+	b.UA = sipua.New(sipua.Config{
+		Loop: b.Loop, Host: o.Host, Setup: o.Setup, OnRequest: o.OnRequest, Drop: b.Drop, OnOrphans: b.noteOrphans, OnOverload: b.noteOverload,
+		OnRefusal: func(in *sipua.Incoming, status int, warning string) { b.noteRefusal(in, status, warning, o.Describe) },
+	})
 	return b, nil
 }
 
@@ -77,6 +88,7 @@ func (b *Base) Health(ctx context.Context) error { return b.Loop.AwaitProgress(c
 // Close runs what is queued on the loop, and then frees the ports and writes the last records.
 func (b *Base) Close() error {
 	b.Loop.Stop()
+	b.Once.Flush()
 	b.Keys.Close()
 	b.Media.Close()
 	return b.Records.Close()

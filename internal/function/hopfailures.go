@@ -72,6 +72,9 @@ func (h *Hop) fail(m *sipua.Message, what, cause string) {
 	}
 	f.count, f.last, f.cause = f.count+1, time.Now(), cause
 	facts := []any{"peer", h.protection.Peer, "method", m.Method, "call_id", m.CallID(), "cause", cause}
+	if m.Logged = true; f.count > 1 {
+		facts = append(facts, "failures", f.count) // It counts the lines that were held back too.
+	}
 	if !h.mayBeEmergency(m) {
 		if f.warnings.Allow() {
 			h.base.Log.Warn(what, facts...)

@@ -89,3 +89,26 @@ func HangUp(invite *sipua.Incoming, dialog *sipua.Dialog, why mcptt.EndCause) {
 	}
 	Bye(dialog, why.Refusal)
 }
+
+// ExplainEnd says why a dialog has ended, if that was no ordinary BYE. The peer is "the server" or the like.
+func ExplainEnd(end sipua.End, peer string) string {
+	switch end.Cause {
+	case sipua.NoAck:
+		return peer + " never acknowledged our answer; check that it can reach sip.advertise"
+	case sipua.Expired:
+		return peer + " did not refresh the session in time"
+	case sipua.Lost:
+		if end.Message != nil && end.Message.Status == 481 {
+			return peer + " no longer knows the session, and may have restarted"
+		}
+		return peer + " no longer answers"
+	case sipua.RemoteBye:
+		if status := end.Message.ReasonCause(); status == 503 {
+			return peer + " ended it because of a fault or a shutdown"
+		} else if status >= 400 {
+			return peer + " ended it: " + cmp.Or(KeyFailureIn(end.Message), &mcptt.Refusal{Status: status}).Explain()
+		}
+	case sipua.Cancelled:
+	}
+	return ""
+}

@@ -7,6 +7,7 @@ import (
 	"crypto/subtle"
 	"encoding/base64"
 	"encoding/binary"
+	"fmt"
 	"net/netip"
 	"slices"
 	"strings"
@@ -60,6 +61,9 @@ func (a *Authenticator) Check(in *Incoming, passwordOf func(username string) (st
 	}
 	password, known := passwordOf(credentials.Username)
 	if right := matchesPassword(credentials, in.Message, password); !right || !known || password == "" {
+		if in.Cause = "the SIP password is wrong; check the radio's, and the user's sip_password"; !known {
+			in.Cause = fmt.Sprintf("no user with a sip_password has the name %.80q", credentials.Username)
+		}
 		in.Reject(403, "101 service authorisation failed")
 		return "", false
 	}

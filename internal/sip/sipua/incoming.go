@@ -44,6 +44,11 @@ type Incoming struct {
 	// Trusted reports whether Source is one of the host's trusted peers.
 	Trusted bool
 
+	// The application may set these three for [Config.OnRefusal]. None of them is sent.
+	Sender string // The user who is known to have sent it.
+	Cause  string // Why it is refused, if the response says less than an operator needs.
+	OfCall bool   // A call has taken it over, and reports its own failure.
+
 	ua        *UA
 	tx        plugin.ServerTx
 	origin    plugin.Origin
@@ -70,6 +75,17 @@ type requestID struct {
 
 func (in *Incoming) id() requestID {
 	return requestID{in.CallID(), in.tag("From"), in.Method, in.RequestURI, in.cseq}
+}
+
+// Looped reports whether the request is one of our own that has come back to us. It searches all that are under way.
+func (in *Incoming) Looped() bool {
+	callID := in.CallID()
+	for _, tx := range in.ua.sent {
+		if tx.request.Method == in.Method && tx.request.CallID() == callID {
+			return true
+		}
+	}
+	return false
 }
 
 func (in *Incoming) opensDialog() bool { return in.Method == "INVITE" && in.tag("To") == "" }
@@ -111,6 +127,9 @@ func (in *Incoming) Respond(r Response) {
 		in.dialog.confirm(in, m, r.PeerRefreshes)
 	default:
 		in.finish(m)
+		if m.Status >= 400 && m.Status != 401 && in.ua.onRefusal != nil {
+			in.ua.onRefusal(in, m.Status, r.Warning)
+		}
 	}
 }
 

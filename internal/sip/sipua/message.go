@@ -44,6 +44,8 @@ type Message struct {
 	Body []byte
 	// Unread says why an [Envelope] has left parts of the body out.
 	Unread error
+	// Logged is set by whoever logs why the message is refused, so that nobody else does.
+	Logged bool
 
 	headers []Header
 	cseq    uint32

@@ -58,6 +58,7 @@ func (ua *UA) admitRequest(event plugin.Request) {
 	ua.drop(dropOverload)
 	if m.Method != "ACK" {
 		ua.host.Respond(in.tx, in.response(Response{Status: 503, Headers: []Header{H("Retry-After", "1")}}).encode())
+		call(ua.onOverload, in)
 	}
 }
 

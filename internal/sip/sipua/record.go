@@ -41,7 +41,7 @@ func (d *Dialog) save() {
 }
 
 // endOrphans ends the sessions of a dead predecessor, and then has its subscribers come again.
-func (ua *UA) endOrphans() {
+func (ua *UA) endOrphans(report func(sessions int)) {
 	var sessions, subscriptions []orphan
 	for key, data := range ua.setup.Records {
 		if !strings.HasPrefix(key, recordPrefix) {
@@ -59,7 +59,9 @@ func (ua *UA) endOrphans() {
 			subscriptions = append(subscriptions, o)
 		}
 	}
-	ua.setup.Records = nil
+	if ua.setup.Records = nil; len(sessions) > 0 {
+		call(report, len(sessions))
+	}
 	ua.endInTurn(append(sessions, subscriptions...))
 }
 

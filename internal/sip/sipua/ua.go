@@ -28,7 +28,7 @@ const (
 	dropStray     = "sip_stray"
 )
 
-// Config is what a UA is made from. Every field is needed.
+// Config is what a UA is made from.
 type Config struct {
 	Loop  *loop.Loop
 	Host  plugin.Host
@@ -36,18 +36,27 @@ type Config struct {
 	// OnRequest takes each request outside a dialog. It must see to a final
 	// response, at once or later.
 	OnRequest func(*Incoming)
+	// OnRefusal, unless nil, is told of each failure response that we send, but for a challenge.
+	OnRefusal func(in *Incoming, status int, warning string)
+	// OnOrphans, unless nil, is told how many sessions a dead predecessor has left, if it has left any.
+	OnOrphans func(sessions int)
+	// OnOverload, unless nil, is told of each request that gets 503 because the loop is too far behind. It must be
+	// safe for concurrent use.
+	OnOverload func(*Incoming)
 	// Drop counts discarded input. It must be safe for concurrent use.
 	Drop func(reason string)
 }
 
 // UA is a plugin's user agent.
 type UA struct {
-	loop      *loop.Loop
-	host      plugin.Host
-	setup     plugin.Setup
-	log       *slog.Logger
-	onRequest func(*Incoming)
-	drop      func(reason string)
+	loop       *loop.Loop
+	host       plugin.Host
+	setup      plugin.Setup
+	log        *slog.Logger
+	onRequest  func(*Incoming)
+	onRefusal  func(in *Incoming, status int, warning string)
+	onOverload func(*Incoming)
+	drop       func(reason string)
 
 	sessionInterval, probeInterval time.Duration
 
@@ -75,7 +84,7 @@ type usage interface {
 func New(cfg Config) *UA {
 	ua := &UA{
 		loop: cfg.Loop, host: cfg.Host, setup: cfg.Setup, log: cfg.Setup.Log,
-		onRequest: cfg.OnRequest, drop: cfg.Drop,
+		onRequest: cfg.OnRequest, onRefusal: cfg.OnRefusal, onOverload: cfg.OnOverload, drop: cfg.Drop,
 		sessionInterval: defaultInterval, probeInterval: defaultProbeInterval,
 		received: map[plugin.ServerTx]*Incoming{},
 		opening:  map[requestID]*Incoming{},
@@ -84,7 +93,7 @@ func New(cfg Config) *UA {
 		early:    map[DialogID]*Dialog{},
 		events:   map[string]usage{},
 	}
-	ua.loop.Post(ua.endOrphans)
+	ua.loop.Post(func() { ua.endOrphans(cfg.OnOrphans) })
 	return ua
 }
 

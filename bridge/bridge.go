@@ -75,7 +75,8 @@ func (b *bridge) Start(ctx context.Context, host plugin.Host, setup plugin.Setup
 		setup.Log.Error("starting without a file that the configuration names; repair it and reload", "key", fault.Key, "error", fault.Message)
 	}
 	base, err := function.Start(function.Options{
-		Host: host, Setup: setup, Metrics: metrics.New(), Media: config.Media, RecordFile: config.Records.File, OnRequest: b.handle,
+		Host: host, Setup: setup, Metrics: metrics.New(), Media: config.Media, RecordFile: config.Records.File,
+		OnRequest: b.handle, Describe: b.describe,
 	})
 	if err != nil {
 		return plugin.Routes{}, err

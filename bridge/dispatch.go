@@ -10,6 +10,9 @@ import (
 // handle takes every request outside a dialog.
 func (b *bridge) handle(in *sipua.Incoming) {
 	b.answer(in, func(in *sipua.Incoming) *mcptt.Refusal {
+		if looped := b.servers.RefuseLooped(in); looped != nil {
+			return looped
+		}
 		if b.servers.Trusts(in.Source.Addr()) && b.servers.TakeKey(in, func() { b.answer(in, b.dispatch) }) {
 			return nil
 		}
@@ -21,7 +24,6 @@ func (b *bridge) handle(in *sipua.Incoming) {
 func (b *bridge) answer(in *sipua.Incoming, handler func(*sipua.Incoming) *mcptt.Refusal) {
 	handled := loop.Guard(b.Log, func() {
 		if r := handler(in); r != nil {
-			b.Log.Debug("refused a request", "method", in.Method, "source", in.Source, "status", r.Status, "why", r.Warning)
 			signalling.Refuse(in, r)
 		}
 	})
@@ -43,6 +45,7 @@ func (b *bridge) dispatch(in *sipua.Incoming) *mcptt.Refusal {
 	case fromFocus(in) && fromServer:
 		return b.terminate(in)
 	case fromFocus(in):
+		in.Cause = "the call comes from a server whose address is not in upstream.trusted"
 		return mcptt.AgainstPolicy
 	case !b.radios.Serves(in.Method):
 		in.RejectMethod("INVITE", "ACK", "CANCEL", "BYE", "PRACK", "UPDATE", "OPTIONS", "REFER", "MESSAGE", "PUBLISH", "SUBSCRIBE", "REGISTER")

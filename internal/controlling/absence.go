@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/mcptt-bridge/mcptt-bridge/internal/logonce"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
@@ -119,6 +120,7 @@ func (c *call) leaveOut(user string, why cause) *absence {
 		a.counted = append(a.counted, why)
 		c.f.meters.leftOut.WithLabelValues(string(why)).Inc()
 		c.reportSoon(user, why)
+		c.listLeftOut(user, why)
 	}
 	if why == causeNone {
 		return nil
@@ -154,6 +156,8 @@ const (
 	reportWithin = 5 * time.Second
 	// usersPerRecord keeps a record's line short.
 	usersPerRecord = 500
+	// usersNamed is how many the log names for each cause.
+	usersNamed = 3
 )
 
 // omissions are the members who have been left out since the last report.
@@ -162,7 +166,6 @@ type omissions struct {
 	latest map[string]cause // By identity.Key. A member may be in users under several causes.
 	since  time.Time
 	timer  *loop.Timer
-	warned bool
 }
 
 func (c *call) reportSoon(user string, why cause) {
@@ -183,22 +186,29 @@ func (c *call) reportWhenSettled() {
 	}
 }
 
-// report writes the records, and the call's one warning.
+// report writes the records, and one warning for them all.
 func (c *call) report() {
 	o, counts := &c.omissions, map[cause]int{}
 	for _, why := range o.latest {
 		counts[why]++
 	}
+	var named []string
 	for why, all := range o.users {
+		named = append(named, all[:min(len(all), usersNamed)]...)
 		for users := range slices.Chunk(all, usersPerRecord) {
 			c.f.Records.Write(records.LeftOut{Call: c.id, Group: c.groupID(), Cause: string(why), Users: users})
 		}
 	}
 	o.users, o.latest = nil, nil
 	o.timer.Stop()
-	if total, causes := summarise(counts); total > 0 && !o.warned {
-		o.warned = true
-		c.log.Warn("members were left out of a call", "group", c.groupID(), "count", total, "causes", causes)
+	if total, causes := summarise(counts); total > 0 {
+		var words []string
+		for _, why := range slices.Sorted(maps.Keys(counts)) {
+			words = append(words, absenceWords[why])
+		}
+		slices.Sort(named)
+		event := logonce.Event{Message: "members were left out of a call", Class: c.urgency.String(), Cause: strings.Join(words, ". Also, ")}
+		c.f.Once.Warn(event, "call", c.id, "group", c.groupID(), "count", total, "causes", causes, "first_users", strings.Join(slices.Compact(named), " "))
 	}
 }
 

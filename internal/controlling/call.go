@@ -77,6 +77,9 @@ type call struct {
 
 	started, answered time.Time
 	ended             bool
+
+	sipCallID string // Of the caller's INVITE.
+	fault     string // Why the call is about to end, if its outcome and refusal do not say.
 }
 
 func (f *controllingFunction) newCall(caller *party, format codec.Format) *call {
@@ -110,6 +113,7 @@ func (c *call) contact() sipua.Contact { return signalling.Focus(c.id) }
 
 // start sets the call up for the INVITE that made it.
 func (c *call) start(r signalling.Request) {
+	c.sipCallID = r.CallID()
 	asked := mcptt.UrgencyOf(r.Info)
 	if c.urgency = asked; c.group != nil {
 		c.resume()
@@ -120,8 +124,9 @@ func (c *call) start(r signalling.Request) {
 
 	l, refused := c.receiveLeg(r)
 	if refused != nil {
+		r.OfCall = true
 		c.f.refuse(r.Incoming, refused)
-		c.end(outcomeRefused, nil)
+		c.end(outcomeRefused, refused)
 		return
 	}
 	c.waiting = l
@@ -220,8 +225,10 @@ func (c *call) end(outcome string, why *mcptt.Refusal) {
 	c.f.meters.calls.WithLabelValues(string(c.kind)).Dec()
 	c.f.meters.outcomes.WithLabelValues(string(c.kind), outcome).Inc()
 	c.f.Records.Write(records.CallEnd{Call: c.record(), Started: c.started, Answered: c.answered, Outcome: outcome})
-	leftOut, _ := summarise(c.leftOut())
-	c.log.Info("call ended", "outcome", outcome, "left_out", leftOut)
+	if !c.reportFailure(outcome, why) {
+		leftOut, _ := summarise(c.leftOut())
+		c.log.Info("call ended", "outcome", outcome, "left_out", leftOut)
+	}
 }
 
 func (c *call) groupID() string {

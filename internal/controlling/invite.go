@@ -98,6 +98,9 @@ func (c *call) calleeFailed(response *sipua.Message) {
 	if response.Status == 408 || response.Status == 480 {
 		outcome = outcomeNoAnswer
 	}
+	if c.fault = "the called user could not take it: " + signalling.RefusalIn(response).Explain(); response.Local {
+		c.fault = "the called user's side did not answer: " + response.Phrase
+	}
 	c.end(outcome, relayed(response))
 }
 

@@ -81,6 +81,9 @@ func (c *call) left(l *leg, end sipua.End) {
 	if why == causeLost && l.reaffiliated && end.Cause == sipua.RemoteBye { // The new device came before the old one was given up.
 		c.inviteAgain(l.user)
 	}
+	if c.group == nil {
+		c.fault = signalling.ExplainEnd(end, "the side of "+l.user)
+	}
 	switch {
 	case c.group == nil && lost:
 		c.end(outcomeLost, unavailable)

@@ -206,6 +206,7 @@ func (l *leg) close(why *mcptt.Refusal) {
 		why = noAnswer
 	}
 	if l.incoming != nil {
+		l.incoming.OfCall = l.call.ended && l == l.call.waiting
 		l.call.f.refuse(l.incoming, why)
 	}
 }

@@ -44,7 +44,8 @@ func (p *controller) Start(ctx context.Context, host plugin.Host, setup plugin.S
 	}
 	f := &controllingFunction{meters: newMeters(), calls: map[string]*call{}, suspects: map[string]bool{}, urgentSilence: p.silence}
 	f.Base, err = function.Start(function.Options{
-		Host: host, Setup: setup, Metrics: f.meters.Registry, Media: config.Media, RecordFile: config.Records.File, OnRequest: f.serve,
+		Host: host, Setup: setup, Metrics: f.meters.Registry, Media: config.Media, RecordFile: config.Records.File,
+		OnRequest: f.serve, Describe: f.describeRefused,
 	})
 	if err != nil {
 		return plugin.Routes{}, err

@@ -88,7 +88,7 @@ func (f *controllingFunction) refuse(in *sipua.Incoming, r *mcptt.Refusal) {
 		return
 	}
 	f.countRefusal(r)
-	f.Log.Debug("refused a request", "method", in.Method, "source", in.Source, "status", r.Status, "warning", r.Warning)
+	in.Cause = explain(r)
 	switch r {
 	case briefExpiry:
 		in.Reject(r.Status, r.Warning, sipua.H("Min-Expires", forever))

@@ -10,12 +10,10 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/internal/logonce"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/message"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 	"github.com/mcptt-bridge/mcptt-bridge/mcpc"
 )
-
-// CallFailed is the message of the log line for each failed call.
-const CallFailed = "a call failed"
 
 const requestRefused = "a request was refused"
 
@@ -58,7 +56,7 @@ func (b *Base) logRefusal(in *sipua.Incoming, c failedcall.Call) {
 		Message: requestRefused, Class: strconv.Itoa(status) + c.Urgency.String(), Cause: c.Cause,
 		Subject: in.Method + " " + in.Source.Addr().String() + " " + c.User + " " + c.Group,
 	}
-	write(event, "method", in.Method, "user", c.User, "group", c.Group, "urgency", c.Urgency.String(), "to", in.RequestURI,
+	write(event, "method", in.Method, "user", c.User, "group", c.Group, "urgency", c.Urgency.String(), "to", message.WithoutPassword(in.RequestURI),
 		"source", in.Source, "status", status, "warning", c.Refusal.Warning, "call_id", c.SIPCallID)
 }
 
@@ -80,26 +78,22 @@ func claimedSender(in *sipua.Incoming) string {
 	if signalling.AsksForPrivacy(in.Message) {
 		return mcpc.AnonymousUser
 	}
-	return cmp.Or(in.AssertedIdentity(), in.From())
+	return message.WithoutPassword(cmp.Or(in.AssertedIdentity(), in.From()))
 }
 
 // LogFailure logs a failed call, within the bounds for floods. A member who is tried again for one call is logged once.
 func (b *Base) LogFailure(c failedcall.Call, more ...any) {
-	event := logonce.Event{Message: CallFailed, Class: c.Class() + c.Urgency.String(), Cause: c.Cause}
+	event := logonce.Event{Message: "a call failed", Class: c.Class() + c.Urgency.String(), Cause: c.Cause}
 	if c.Shared != "" {
 		event.Subject = c.Shared + " " + c.User
 	}
-	b.Once.Warn(event, append(append([]any{"call", c.ID, "user", c.User}, FailureFacts(c)...), more...)...)
-}
-
-// FailureFacts are the attributes of a failed call's log line, but for its cause, its ID and its user.
-func FailureFacts(c failedcall.Call) []any {
-	facts := []any{"direction", c.Direction, "group", c.Group, "peer", c.Peer, "urgency", c.Urgency.String(), "call_id", c.SIPCallID}
+	facts := []any{
+		"call", c.ID, "user", c.User, "direction", c.Direction, "group", c.Group, "peer", c.Peer, "urgency", c.Urgency.String(), "call_id", c.SIPCallID,
+	}
 	if r := c.Refusal; r != nil {
-		facts = append(facts, "status", r.Status)
-		if r.Warning != c.Cause {
+		if facts = append(facts, "status", r.Status); r.Warning != c.Cause {
 			facts = append(facts, "warning", r.Warning)
 		}
 	}
-	return logonce.Facts(facts...)
+	b.Once.Warn(event, append(facts, more...)...)
 }

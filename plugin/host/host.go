@@ -24,6 +24,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/mcptt-bridge/mcptt-bridge/internal/logonce"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
 	"github.com/mcptt-bridge/mcptt-bridge/plugin"
 	"github.com/mcptt-bridge/mcptt-bridge/plugin/host/internal/transport"
@@ -34,6 +35,7 @@ import (
 type Host struct {
 	options  Options
 	log      *slog.Logger
+	once     *logonce.Log
 	policy   atomic.Pointer[Policy]
 	stack    *transport.Stack
 	loop     *loop.Loop
@@ -82,7 +84,7 @@ func Start(ctx context.Context, options Options) (*Host, error) {
 
 func newHost(ctx context.Context, options Options) *Host {
 	h := &Host{
-		options: options, log: options.Log, sharing: newSharing(options),
+		options: options, log: options.Log, once: logonce.New(options.Log), sharing: newSharing(options),
 		loop: loop.Start(options.Log), backlog: newBacklog(), seed: maphash.MakeSeed(),
 		servers: map[serverKey]*serverTx{}, serversByID: map[uint64]*serverTx{}, attempts: map[attemptKey]*attempt{}, answered: map[attemptKey]bool{},
 	}
@@ -247,6 +249,7 @@ func (h *Host) Close() {
 		h.stack.Close()
 		h.loop.Post(h.endTransactions)
 		h.loop.Stop()
+		h.once.Flush()
 		if h.records != nil {
 			h.records.close()
 		}

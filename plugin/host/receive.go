@@ -8,6 +8,7 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
+	"github.com/mcptt-bridge/mcptt-bridge/internal/logonce"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/message"
 	"github.com/mcptt-bridge/mcptt-bridge/plugin"
 	"github.com/mcptt-bridge/mcptt-bridge/plugin/host/internal/transport"
@@ -34,6 +35,7 @@ var (
 	noDialog      = refusal{481, "Call/Transaction Does Not Exist", "sip_no_route", "no plugin serves this Request-URI"}
 	noTransaction = refusal{481, "Call/Transaction Does Not Exist", "sip_stray_cancel", "nothing to cancel"}
 	overloaded    = refusal{503, "Service Unavailable", "sip_overload", "too many requests"}
+	unanswered    = refusal{408, "Request Timeout", "sip_unanswered", "the plugin gave no response"}
 	pluginDown    = refusal{503, "Service Unavailable", "sip_plugin_down", "the plugin is starting"}
 )
 
@@ -65,7 +67,7 @@ func (r refusal) response(request *message.Message, tag string) *message.Message
 func (h *Host) listen() error {
 	options := transport.Options{
 		Receive: h.receive, Observe: h.observe, Known: h.knows, Limits: h.limits,
-		Drop: h.options.Drop, Log: h.log, ServerTLS: h.options.ServerTLS, ClientTLS: h.options.ClientTLS,
+		Drop: h.options.Drop, Log: h.log, Once: h.once, ServerTLS: h.options.ServerTLS, ClientTLS: h.options.ClientTLS,
 	}
 	if h.options.Server != nil {
 		options.Claim = h.claim
@@ -149,6 +151,7 @@ func (h *Host) queue(from transport.Path, m *message.Message, to *target, size i
 	case h.offer(room, from.Ticket, size, task):
 	case from.Transport == plugin.UDP:
 		h.options.Drop("sip_backlog")
+		h.once.Warn(logonce.Event{Message: "SIP messages are being dropped", Subject: "all", Cause: "the host is too far behind"}, "peer", from.Remote)
 	default: // Nothing on a connection is sent again.
 		h.refuse(from, m, overloaded)
 	}
@@ -167,7 +170,7 @@ func (h *Host) decode(from transport.Path, m *message.Message, size int) bool {
 		return false
 	}
 	h.options.Drop(undecodable(err).drop)
-	h.log.Debug("dropped the body of a SIP message", "peer", from.Remote, "reason", err)
+	h.once.Warn(logonce.Event{Message: "the body of a SIP message was dropped", Subject: from.Remote.Addr().String(), Cause: err.Error()}, "peer", from.Remote)
 	return true
 }
 
@@ -244,7 +247,7 @@ func (h *Host) onAck(from transport.Path, ack *message.Message, to *target, know
 // (RFC 3261 §8.2.7). What cannot be answered is only counted.
 func (h *Host) refuse(from transport.Path, m *message.Message, why refusal) {
 	h.options.Drop(why.drop)
-	h.log.Debug("refused a SIP message", "peer", from.Remote, "status", why.status, "reason", why.detail)
+	h.logRefusal(from.Remote, m, why)
 	if m.Method != "" && m.Method != "ACK" && m.Get("Via") != "" {
 		_ = replyPathOf(from, m).Send(why.response(m, h.statelessTag(from, m)).Bytes()) // The peer repeats it if this is lost.
 	}

@@ -175,7 +175,10 @@ func (s *serverTx) preempt(status int, reason string) {
 }
 
 func (s *serverTx) expire() {
-	s.host.options.Drop("sip_unanswered")
+	s.host.options.Drop(unanswered.drop)
+	if s.final == 0 {
+		s.host.logRefusal(s.path.Load().Remote, s.request, unanswered)
+	}
 	s.preempt(sip.StatusRequestTimeout, "Request Timeout")
 }
 

@@ -38,6 +38,9 @@ type Call struct {
 	reached, started, taken bool
 	fromControllingFunction bool
 
+	// For the report of a failure: see [Call.Blame], and [Request.SIPCallID].
+	fault, askedIn string
+
 	// The INVITE, one way or the other, is let go once it is answered.
 	invite    *Invite
 	dialing   *sipua.Invitation
@@ -139,6 +142,7 @@ func (c *Call) Guard(task func()) {
 		for _, s := range c.seats {
 			defer s.Abort()
 		}
+		c.Blame(Panicked)
 		c.End(mcptt.Fault)
 	}
 }

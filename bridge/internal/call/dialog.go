@@ -22,6 +22,7 @@ func (c serverDialog) handler() sipua.DialogHandler {
 			if why == mcptt.Fault {
 				c.user.account.Refresh() // The server may have lost more than this call.
 			}
+			c.Blame(signalling.ExplainEnd(end, "the server"))
 			c.End(why)
 		}),
 	}

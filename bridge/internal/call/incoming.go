@@ -36,6 +36,7 @@ func (m *Manager) Terminate(in *sipua.Incoming) *mcptt.Refusal {
 		return mcptt.UnknownUser
 	}
 	c := u.newIncoming(in, read)
+	in.OfCall = true
 	r := c.findReplaced()  // It may hide the caller, and so comes before anyone is told.
 	if u.mayBeIn(c.Call) { // An alert stands whatever becomes of the call that brought it.
 		u.noteAlertInCall(c.Call, c.invite.ClientInfo(), alertSubject(read.Info), c.info.Location)
@@ -162,7 +163,7 @@ func (c incoming) refuse(r *mcptt.Refusal) {
 	}
 	leftOut := r.Status == 503 && r != ShuttingDown || r.Status == 488
 	if leftOut {
-		recordLeftOut(c.Call, r)
+		c.m.base.Drop("user_left_out")
 	}
 	if (leftOut || r == UserBusy) && c.user.mayBeIn(c.Call) {
 		c.user.notify(c.missed(r))

@@ -147,7 +147,7 @@ func (r *raising) setUnsent(unsent bool) {
 }
 
 func (r *raising) logDetails(refused *mcptt.Refusal) []any {
-	return []any{"user", r.user.ID, "group", r.group, "status", refused.Status, "warning", refused.Warning}
+	return []any{"user", r.user.ID, "group", r.group, "cause", refused.Explain(), "status", refused.Status, "warning", refused.Warning}
 }
 
 // withdrawAlerts keeps an alert that is being cancelled from being sent again. It reports whether the server had yet to take one.

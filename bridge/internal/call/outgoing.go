@@ -35,6 +35,7 @@ type Request struct {
 	AnyNumber        bool        // The client has not been answered, so the server may choose the payload number of protected speech.
 	Keyless          bool        // The client has no keys, so the gateway protects its speech.
 	InPlaceOf        *Call       // The call that the client will end for this one, if any.
+	SIPCallID        string      // Of a radio's request.
 }
 
 // Outgoing is a call that may be made, and has its ports and its leg.
@@ -79,7 +80,7 @@ func (u *User) newOutgoing(request Request) Outgoing {
 	info.Outgoing, info.Kind = true, mcptt.ParseKind(request.Info.SessionType)
 	info.Urgency, info.Broadcast = mcptt.UrgencyOf(request.Info), isTrue(request.Info.Broadcast)
 	info.Opaque, info.Location = request.Protection != nil, request.Location
-	c.privacy.userHidden = request.hidesUser()
+	c.privacy.userHidden, c.askedIn = request.hidesUser(), request.SIPCallID
 	known := u.GroupOfCall(request.Rejoin)
 	request.Target = cmp.Or(known, request.Target)
 	if g := u.m.directory.Group(request.Target); g != nil && request.Info.SessionType == "" {
@@ -220,6 +221,9 @@ func (c Outgoing) takeRefusal(m *sipua.Message, earlier *mcptt.Refusal) {
 	}
 	again := func(at string) { c.Guard(func() { c.dialAgain(at, why) }) }
 	if c.info.Ended || !c.redial.after(m, c.info.Group, again) {
+		if why != earlier {
+			c.Blame(c.m.servers.Explain(c.m.controllerOf(c.info.Group), m))
+		}
 		c.End(mcptt.Rejected(why))
 	}
 }
@@ -307,6 +311,7 @@ func (c Outgoing) takeAcceptance(m *sipua.Message, badAnswer error) {
 		return
 	}
 	c.info.SessionURI, c.answered = acceptance.Facts.Session.URI, time.Now()
+	c.m.servers.NoteAnswer(c.m.controllerOf(c.info.Group))
 	if !c.redial.rejoins {
 		c.user.learnFromAcceptance(c.redial.own, c.info.Group)
 	}

@@ -89,10 +89,12 @@ func (c *Call) failToOpen(err error) {
 		toConsole = stalePCK
 	}
 	c.keys.failure = toConsole
-	c.recordKeyFailure("a private call's key was not opened", err)
+	const what = "a private call's key was not opened"
 	if c.NativeLeg() != nil { // The consoles have gone meanwhile.
+		c.recordKeyFailure(what, err)
 		return
 	}
+	c.blameKey(what, err)
 	c.user.notify(c.missed(toConsole))
 	var radio Leg
 	if toConsole != badPCK && toConsole != stalePCK {
@@ -112,7 +114,7 @@ func (c *Call) failToOpen(err error) {
 // Refuse takes out a leg whose client will not have the call. If the gateway left the key to a console, the log says why it did.
 func (c *Call) Refuse(l Leg, r *mcptt.Refusal) {
 	if r == mcptt.KeyNotAuthentic && c.info.Sealed() && !l.Capabilities().Native && len(c.seats) == 1 {
-		c.recordKeyFailure("a console refused a protected private call", errNoKeySet)
+		c.blameKey("a console refused a protected private call", errNoKeySet)
 	}
 	c.Drop(l, mcptt.EndCause{Reason: mcptt.EndRefused, Refusal: r})
 }
@@ -151,6 +153,6 @@ func (c Outgoing) failToSeal(err error) {
 	case errors.Is(err, keyring.ErrNoKey):
 		why = noOwnKeys
 	}
-	c.recordKeyFailure("a private call's key was not made", err)
+	c.blameKey("a private call's key was not made", err)
 	c.End(mcptt.Rejected(why))
 }

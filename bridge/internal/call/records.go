@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
-	"golang.org/x/time/rate"
 
+	"github.com/mcptt-bridge/mcptt-bridge/internal/logonce"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/metrics"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/records"
@@ -20,7 +20,6 @@ type instruments struct {
 	calls, retransmissions, emergencies *prometheus.CounterVec
 	setUp, floorAccess                  *prometheus.HistogramVec
 	panics                              prometheus.Counter
-	leftOut, keyFailure                 *rate.Sometimes
 }
 
 func newInstruments(r *metrics.Registry) instruments {
@@ -31,8 +30,6 @@ func newInstruments(r *metrics.Registry) instruments {
 		setUp:           r.Latency("call_setup_seconds", "From the INVITE or call request to the Connect.", "direction"),
 		floorAccess:     r.Latency("floor_access_seconds", "From a Floor Request to the floor server's first answer.", "outcome"),
 		panics:          r.Counter("panics_total", "Sessions that were ended by a fault in the gateway.").WithLabelValues(),
-		leftOut:         &rate.Sometimes{Interval: 10 * time.Second},
-		keyFailure:      &rate.Sometimes{First: 10, Interval: time.Second},
 	}
 	// Prometheus sees an increase only in a series that it has seen at zero.
 	for _, failure := range []mcptt.EndReason{mcptt.EndRejected, mcptt.EndRefused, mcptt.EndUnacknowledged, mcptt.EndFault} {
@@ -76,26 +73,22 @@ func recordEnd(c *Call, why mcptt.EndCause) {
 	outcome := string(why.Reason)
 	c.m.base.Records.Write(records.CallEnd{Call: recordOf(c), Started: c.info.Started, Answered: c.answered, Outcome: outcome})
 	c.m.metrics.calls.WithLabelValues(c.info.Direction(), outcome).Inc()
-	details := []any{"outcome", outcome}
-	if why.Refusal != nil {
-		details = append(details, "status", why.Refusal.Status, "warning", why.Refusal.Warning)
+	if !c.reportFailure(why) {
+		c.log.Info("call ends", "outcome", outcome)
 	}
-	c.log.Info("call ends", details...)
 	c.watchEnd(why)
-}
-
-// recordLeftOut reports a user whom the gateway itself has kept from a call. One call may leave out thousands.
-func recordLeftOut(c *Call, why *mcptt.Refusal) {
-	c.m.base.Drop("user_left_out")
-	c.m.metrics.leftOut.Do(func() {
-		c.log.Warn("a user was left out of a call; the metric counts any others", "group", c.info.Group, "why", why.Warning)
-	})
 }
 
 // recordKeyFailure is bounded, since any caller can bring a bad key.
 func (c *Call) recordKeyFailure(what string, why error) {
 	c.m.base.Drop("call_key")
-	c.m.metrics.keyFailure.Do(func() { c.log.Warn(what, "group", c.info.Group, "why", why) })
+	c.m.base.Once.Warn(logonce.Event{Message: what, Subject: c.info.ID, Cause: why.Error()}, "call", c.info.ID, "user", c.user.ID, "group", c.info.Group)
+}
+
+// blameKey is recordKeyFailure for one that is about to end the call, or the consoles' part in it.
+func (c *Call) blameKey(what string, why error) {
+	c.m.base.Drop("call_key")
+	c.Blame(what + ": " + why.Error())
 }
 
 func recordUrgency(c *Call, urgency mcptt.Urgency, action, by string) {

@@ -124,6 +124,9 @@ func (u *User) reconfigure(held []string) {
 // SignOutAll ends all that the node holds, in a way that tells peers to come back elsewhere.
 func (m *Manager) SignOutAll() {
 	for _, u := range m.users {
+		for _, c := range u.calls {
+			c.Blame(ShuttingDown.Warning)
+		}
 		u.signOut(mcptt.Fault)
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mcptt-bridge/mcptt-bridge/internal/logonce"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/media"
 )
@@ -193,6 +194,7 @@ func (c *Call) unseat(s *seat, why mcptt.EndCause) {
 	}
 	c.RouteSpeaker()
 	c.routeMicrophones()
-	c.log.Info("a leg leaves the call", "leg", s.Name(), "outcome", why.Reason)
+	c.log.Info("a leg leaves the call", logonce.Facts("leg", s.Name(), "outcome", why.Reason, "cause", c.fault)...)
+	c.fault = ""
 	s.Release(c, why)
 }

@@ -26,18 +26,25 @@ type ownAlert struct {
 }
 
 // SendAlert raises or cancels an alert in the group that the mcptt-info names (TS 24.379 §12.1.2.1). done runs once.
+// A refusal has been logged by then.
 func (u *User) SendAlert(alert signalling.Content, attachments multipart.Parts, done func(*mcptt.Refusal)) {
 	a := u.newAlert(alert)
 	a.attachments = attachments
+	logged := func(r *mcptt.Refusal) {
+		if !signalling.Delivered(r) {
+			a.logAlertRefusal(r)
+		}
+		done(r)
+	}
 	switch raises := isTrue(a.Info.Alert); {
 	case !u.Rights.Emergency || !u.mayUse(a.group) && (raises || !u.hasAlertIn(a.group)):
-		done(mcptt.NotAuthorised)
+		logged(mcptt.NotAuthorised)
 	case u.alertsUnderWay >= alertsUnderWay:
-		done(&mcptt.Refusal{Status: 503, Warning: "too many alerts await an answer", Code: mcptt.CodeLimit})
+		logged(&mcptt.Refusal{Status: 503, Warning: "too many alerts await an answer", Code: mcptt.CodeLimit})
 	case raises:
 		a.raise(done)
 	default:
-		a.cancel(done)
+		a.cancel(logged)
 	}
 }
 

@@ -213,6 +213,7 @@ func (s *Session) Reset() {
 		s.call, s.machine = nil, participating.New(s.machineConfig())
 	}()
 	if s.call != nil {
+		s.call.Blame(Panicked)
 		s.call.End(mcptt.Fault)
 	}
 }

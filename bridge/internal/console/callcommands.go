@@ -80,11 +80,19 @@ func (con *Console) startCall(command protocol.StartCall) (uint64, *mcptt.Refusa
 		request.Info.Broadcast = mcpttinfo.True
 	}
 	group := cmp.Or(con.user.GroupOfCall(command.Session), command.Target)
+	joined := func(number uint64, r *mcptt.Refusal) (uint64, *mcptt.Refusal) {
+		if r != nil && r.Code == mcptt.CodeWrongState { // The SDK gets over it, as by an upgrade.
+			con.logRefusal(command, errorOf(r))
+		} else if r != nil {
+			con.refuseCall(request, r)
+		}
+		return number, r
+	}
 	if l := con.lineReaching(group); l != nil && !mcptt.Kind(command.Kind).IsPrivate() {
-		return l.joinAgain(urgency)
+		return joined(l.joinAgain(urgency))
 	}
 	if c := con.user.CallToJoin(group, urgency); c != nil && !mcptt.Kind(command.Kind).IsPrivate() && !command.Broadcast {
-		return con.join(c, group)
+		return joined(con.join(c, group))
 	}
 	c, r := con.user.Prepare(request, func() call.Leg { return con.clearLine(urgency) })
 	if r != nil {

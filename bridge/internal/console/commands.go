@@ -15,10 +15,20 @@ func (con *Console) serve(data []byte) {
 			con.send(reply)
 		}
 	}
-	done := func(r *mcptt.Refusal) { send(protocol.Reply{Error: errorOf(r)}) }
+	refuse := func(refused *protocol.Error) {
+		con.logRefusal(request.Command, refused)
+		send(protocol.Reply{Error: refused})
+	}
+	done := func(r *mcptt.Refusal) {
+		if r != nil {
+			refuse(errorOf(r))
+		} else {
+			send(protocol.Reply{})
+		}
+	}
 	if err != nil {
 		con.base.Drop("console_malformed")
-		send(protocol.Reply{Error: protocol.AsError(err)})
+		refuse(protocol.AsError(err))
 		return
 	}
 	switch command := request.Command.(type) {
@@ -40,7 +50,7 @@ func (con *Console) serve(data []byte) {
 			done(r)
 		}
 	case protocol.SetAlert:
-		con.setAlert(command, done)
+		con.setAlert(command, func(r *mcptt.Refusal) { send(protocol.Reply{Error: errorOf(r)}) })
 	case protocol.Acknowledge:
 		con.user.Acknowledge(command.Emergency)
 		done(nil)

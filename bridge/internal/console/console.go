@@ -2,6 +2,7 @@ package console
 
 import (
 	"log/slog"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/time/rate"
@@ -10,6 +11,7 @@ import (
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/console/rtc"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/console/server"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/directory"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/function"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
@@ -27,9 +29,14 @@ type Console struct {
 	accessToken gatewayconfig.Secret
 	byPassword  bool // How its user signed in.
 
-	link     Link
-	bye      func(*protocol.Error) // Ends the WebSocket.
-	lines    []*line               // Line n is at n-1.
+	link   Link
+	bye    func(*protocol.Error) // Ends the WebSocket.
+	socket *server.Socket
+	// answer is our SDP, until the console has connected.
+	answer string
+	// left is set once the WebSocket or the WebRTC connection has ended.
+	left     atomic.Bool
+	lines    []*line // Line n is at n-1.
 	lastCall uint64
 	transmit []uint64      // The calls that the microphone is for.
 	patches  []mcptt.Patch // As it was last told.
@@ -61,10 +68,17 @@ func (con *Console) handlers(messageRate int) rtc.Handlers {
 			}
 		},
 		Closed: func(why *protocol.Error) {
-			if why != nil {
+			if why != nil && why != rtc.ErrNoPacket {
 				con.bye(why)
 			}
-			con.post(func() { con.Close(mcptt.Fault) })
+			con.left.Store(true)
+			con.post(func() {
+				if why == rtc.ErrNoPacket {
+					con.fail(con.whyNoWebRTC())
+				} else {
+					con.Close(mcptt.Fault)
+				}
+			})
 		},
 	}
 }
@@ -79,7 +93,7 @@ func (con *Console) post(task func()) {
 
 func (con *Console) guard(task func()) {
 	if !con.service.calls.Guard(con.log, task) {
-		con.Close(mcptt.Fault)
+		con.fail(call.Panicked)
 	}
 }
 
@@ -95,7 +109,7 @@ func (con *Console) opened() {
 	for _, known := range con.user.NetworkState() {
 		con.Notify(known)
 	}
-	con.since = time.Now()
+	con.since, con.answer = time.Now(), ""
 	con.user.Attach(con)
 	con.showPatches()
 	for _, standing := range con.user.Standing() {
@@ -104,7 +118,7 @@ func (con *Console) opened() {
 	if con.base.Draining() {
 		con.Notify(call.Draining{})
 	}
-	con.log.Info("console connected", "lines", len(con.lines))
+	con.logArrival()
 	con.user.Arrived(con)
 }
 
@@ -155,7 +169,10 @@ func (con *Console) Close(why mcptt.EndCause) {
 	con.closed = true
 	con.service.remove(con)
 	con.user.Detach(con)
+	cause := con.causeOfEnd(why)
+	con.logDeparture(cause)
 	for _, l := range con.lines {
+		l.call().Blame("the console disconnected: " + cause)
 		l.control.Stop(why)
 	}
 	if con.link != nil {
@@ -163,7 +180,6 @@ func (con *Console) Close(why mcptt.EndCause) {
 		con.link.Close()
 	}
 	con.bye(protocol.Errorf(protocol.CodeUnavailable, "the connection has ended"))
-	con.log.Info("console disconnected")
 }
 
 // lineOfGroup returns the line with the console's call in a group, or nil.

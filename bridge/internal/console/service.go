@@ -5,6 +5,7 @@ package console
 
 import (
 	"context"
+	"time"
 
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/call"
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
@@ -38,6 +39,8 @@ type Service struct {
 	config  *gatewayconfig.Participating
 	count   int
 	perUser map[*call.User]int // Like count, it includes those that are still connecting.
+
+	unconnected unconnected
 }
 
 // New returns a service that is ready for [Service.Configure].
@@ -55,7 +58,11 @@ func (s *Service) Count() int { return s.count }
 func (s *Service) Connect(accept AcceptFunc) server.ConnectFunc {
 	return func(ctx context.Context, who auth.Identity, hello protocol.Hello, bye func(*protocol.Error)) (string, func(), error) {
 		con := &Console{service: s, base: s.base, id: function.NewID(), accessToken: who.AccessToken, byPassword: who.ByPassword(), bye: bye}
-		hangUp := func() { con.post(func() { con.Close(mcptt.Fault) }) }
+		con.socket, con.since = server.SocketOf(ctx), time.Now()
+		hangUp := func() {
+			con.left.Store(true)
+			con.post(func() { con.Close(mcptt.Fault) })
+		}
 		var (
 			users   *directory.Directory
 			refused *mcptt.Refusal
@@ -78,7 +85,7 @@ func (s *Service) Connect(accept AcceptFunc) server.ConnectFunc {
 		// The client has no answer yet, so this runs before the link can open.
 		s.base.Loop.Post(func() {
 			con.profile, con.admittedBy = profile, users
-			if con.link = link; con.closed {
+			if con.link, con.answer = link, answer; con.closed {
 				link.Close()
 			}
 		})
@@ -98,7 +105,7 @@ func (s *Service) admit(con *Console, userID string) *mcptt.Refusal {
 	limits := s.config.Limits
 	for _, old := range call.ClientsOf[*Console](u) { // Frozen tabs must not lock their user out.
 		if old.silent && (s.count >= limits.Consoles || s.perUser[u] >= limits.ConsolesPerUser) {
-			old.guard(func() { old.Close(mcptt.Fault) })
+			old.guard(func() { old.fail("the console did not respond, and made way for the user's new one") })
 		}
 	}
 	switch {

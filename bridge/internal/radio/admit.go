@@ -37,6 +37,7 @@ type arrival struct {
 // Take serves a user's request outside a dialog, at once or when its key has been opened, and sees to its answer.
 func (s *Service) Take(sender *call.User, in *sipua.Incoming) {
 	u := userOf(sender)
+	in.Sender = u.ID
 	a := u.newArrival(in)
 	if a.upload != nil && rejectsEvent(in) { // Its key is for another server, such as the GMS.
 		return
@@ -126,7 +127,6 @@ func (u *user) admit(a *arrival) (waits bool) {
 		refused = u.serve(a.Incoming)
 	}
 	if refused != nil {
-		u.base.Log.Debug("refused a request", "method", a.Method, "source", a.Source, "status", refused.Status, "why", refused.Warning)
 		signalling.Refuse(a.Incoming, refused)
 	}
 	return false

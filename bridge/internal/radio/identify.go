@@ -29,6 +29,7 @@ func (s *Service) Identify(in *sipua.Incoming) *call.User {
 	} else if leaving {
 		refusal = mcptt.Forbidden(refusal.Warning)
 	}
+	in.Cause = "the user is unknown: no user has the public_id that the SIP core names"
 	signalling.Refuse(in, refusal)
 	return nil
 }
@@ -37,6 +38,7 @@ func (s *Service) Identify(in *sipua.Incoming) *call.User {
 func (s *Service) authenticate(in *sipua.Incoming) *call.User {
 	users := s.calls.Directory()
 	if !users.HasDigestUsers() {
+		in.Cause = "the sender cannot prove who it is: its address is not in sip.trusted, and no user has a sip_password"
 		signalling.Refuse(in, mcptt.NotAuthorised)
 		return nil
 	}

@@ -23,14 +23,14 @@ type keyStore struct {
 	earlyBy time.Duration
 	journal *state.Journal[csk.Stored] // Nil if nothing is kept.
 	// stored is what an earlier process has left, until its users are added.
-	stored           map[string]csk.Stored
-	warnings, errors *rate.Limiter
-	ignoredUpload    bool // That has been logged.
-	keysGivenUp      bool // By the latest reload.
+	stored        map[string]csk.Stored
+	errors        *rate.Limiter
+	ignoredUpload bool // That has been logged.
+	keysGivenUp   bool // By the latest reload.
 }
 
 func newKeyStore(ring opener) keyStore {
-	return keyStore{ring: ring, earlyBy: earlyBy, warnings: rate.NewLimiter(1, 20), errors: rate.NewLimiter(1, 20)}
+	return keyStore{ring: ring, earlyBy: earlyBy, errors: rate.NewLimiter(1, 20)}
 }
 
 // keys are a user's CSKs, and the work on them.

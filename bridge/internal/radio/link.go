@@ -63,6 +63,7 @@ func (l *link) Open(m *sipua.Message) (*sipua.Message, *sipua.Refusal) {
 	switch {
 	case refusal != nil:
 		l.user.reportUnread(own)
+		m.Logged = own.Logged
 		return nil, refusal
 	case own != m: // The rest of a third-party REGISTER is the SIP core's, which has no key.
 		return m, nil

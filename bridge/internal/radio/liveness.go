@@ -104,6 +104,7 @@ func (u *user) evict(kept *Session) {
 	}
 	least := slices.MinFunc(others, func(a, b *Session) int { return cmp.Or(worth(a)-worth(b), a.since.Compare(b.since)) })
 	u.base.Drop("session_evicted")
-	least.control.Log().Warn("a session makes way for the user's new one; see limits.sessions_per_user and limits.sessions")
-	least.guard(func() { least.Close(mcptt.Fault) })
+	least.guard(func() {
+		least.closeFor(mcptt.Fault, "the session makes way for the user's new one; see limits.sessions_per_user and limits.sessions")
+	})
 }

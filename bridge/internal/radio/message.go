@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/call"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/logonce"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/xmlbody"
@@ -32,6 +33,7 @@ func (u *user) serveMessage(r signalling.Request) *mcptt.Refusal {
 	if err != nil {
 		leftOut = mcptt.Unsupported(err.Error())
 	}
+	r.Logged = true
 	u.SendAlert(r.Content, attachments, func(refused *mcptt.Refusal) { r.Finish(cmp.Or(refused, signalling.InPart(leftOut))) })
 	return nil
 }
@@ -56,7 +58,9 @@ func (s *Service) Relay(called *call.User, r signalling.Request, missed *mcptt.R
 	for _, to := range radios {
 		u.relayTo(to.fork(), r, func(refused *mcptt.Refusal) {
 			if refused != nil {
-				s.base.Log.Warn("a radio did not take a whole MESSAGE", "user", u.ID, "status", refused.Status, "warning", refused.Warning)
+				r.Logged = true
+				event := logonce.Event{Message: "a radio did not take a whole MESSAGE", Subject: u.ID, Cause: refused.Explain()}
+				s.base.Once.Warn(event, "user", u.ID, "status", refused.Status)
 			}
 			if waiting--; refused == nil || waiting == 0 {
 				r.Finish(cmp.Or(refused, signalling.InPart(r.UnreadParts())))

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"time"
 
-	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/call"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/function"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/offeranswer"
@@ -46,7 +45,7 @@ func (u *user) originateOnDemand(r signalling.Request, replaced owner) *mcptt.Re
 	if replaced != nil {
 		request.InPlaceOf = replaced.currentCall()
 	}
-	c, refused := u.Prepare(request, func() call.Leg { return l })
+	c, refused := u.prepare(r.Incoming, request, l)
 	if refused != nil {
 		l.ports.Close()
 		return refuseCall(r.Incoming, refused, request)

@@ -43,6 +43,8 @@ type peer struct {
 
 	// silent is set from a request that went unanswered until the radio shows life.
 	silent, probing bool
+	// fault is why it was closed, if that is known.
+	fault string
 
 	reception mbms.Reception
 	listener  *mbms.Listener // Of the present call. It is nil at a site without bearers.
@@ -113,7 +115,14 @@ func (p *peer) RouteMicrophone() {
 // Answered lets the radio ring on: its user may want the call there as well.
 func (p *peer) Answered() {}
 
-func (p *peer) Abort() { p.owner.Close(mcptt.Fault) }
+func (p *peer) Abort() { p.closeFor(mcptt.Fault, call.Panicked) }
+
+// closeFor closes the owner with a cause for the operator, which may be empty.
+func (p *peer) closeFor(why mcptt.EndCause, cause string) {
+	p.fault = cause
+	p.owner.currentCall().Blame(cause)
+	p.owner.Close(why)
+}
 
 // Update tells the radio by re-INVITE, since Connect has no field for urgency.
 func (p *peer) Update(change call.UrgencyChange) {
@@ -142,14 +151,16 @@ func (p *peer) dialogHandler() sipua.DialogHandler {
 	guard := p.owner.guard
 	return sipua.DialogHandler{
 		OnRequest: call.Guarded(guard, func(in *sipua.Incoming) {
-			p.silent = false
+			p.silent, in.Sender = false, p.user.ID
 			if refused := p.serve(in); refused != nil {
 				signalling.Refuse(in, refused)
 			}
 		}),
 		OnAnswer: func(*sipua.Message) { guard(p.takeLaterAnswer) },
 		Offer:    p.ports.Reoffer,
-		OnEnd:    call.Guarded(guard, func(end sipua.End) { p.owner.Close(signalling.EndCauseOf(end, mcptt.Left)) }),
+		OnEnd: call.Guarded(guard, func(end sipua.End) {
+			p.closeFor(signalling.EndCauseOf(end, mcptt.Left), signalling.ExplainEnd(end, "the radio"))
+		}),
 	}
 }
 

@@ -76,7 +76,7 @@ func (s *Session) serveRefer(r signalling.Request) *mcptt.Refusal {
 			request.InPlaceOf = left.currentCall()
 		}
 	}
-	c, refused := s.user.Prepare(request, func() call.Leg { return s })
+	c, refused := s.user.prepare(r.Incoming, request, s)
 	if refused != nil {
 		return refuseCall(r.Incoming, refused, request)
 	}

@@ -77,12 +77,17 @@ func (u *user) serveRegister(r signalling.Request) *mcptt.Refusal {
 func (u *user) bind(to address, callID string, expires time.Duration) {
 	anew := !u.isBoundTo(to.uri) || callID != u.boundBy
 	u.bindingTimer.Stop()
-	u.binding, u.boundBy, u.bindingTimer = &to, callID, u.base.Loop.After(expires, u.unregister)
+	u.binding, u.boundBy, u.bindingTimer = &to, callID, u.base.Loop.After(expires, u.expire)
 	if u.UpdatePresence(); anew {
 		u.boundSince = time.Now()
 		u.probeCalls()
 		u.Arrived(u)
 	}
+}
+
+func (u *user) expire() {
+	u.base.Log.Info("a radio is no longer registered", "user", u.ID, "cause", "it did not renew its registration in time")
+	u.unregister()
 }
 
 // unregister also ends what radios have published, unless one still has a session.

@@ -185,6 +185,20 @@ func (s *Session) Close(why mcptt.EndCause) {
 		delete(service.sessions, s.Name())
 		s.user.Detach(s)
 		s.user.tidySoon()
-		s.control.Log().Info("session released", "reason", why.Reason)
+		s.control.Log().Info("session released", "reason", why.Reason, "cause", s.causeOfEnd(why), "source", s.source)
 	}
+}
+
+func (s *Session) causeOfEnd(why mcptt.EndCause) string {
+	switch {
+	case s.fault != "":
+		return s.fault
+	case why.Reason == mcptt.EndForbidden:
+		return call.NotAllowedNow
+	case why == mcptt.Fault && s.base.Draining():
+		return call.ShuttingDown.Warning
+	case why.Refusal != nil:
+		return why.Refusal.Explain()
+	}
+	return "the radio ended it, or replaced it"
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/call"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/function"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/keyring"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/logonce"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/xmlprotect"
@@ -61,13 +62,14 @@ func (u *user) refuseForKey(a *arrival, cause error) {
 
 func (u *user) logKeyFailure(a *arrival, reason string, cause error) {
 	const what = "a radio's request was refused, because its CSK was not opened"
-	facts := []any{"user", u.ID, "method", a.Method, "source", a.Source, "cause", cause.Error()}
+	facts := []any{"user", u.ID, "method", a.Method, "source", a.Source}
+	a.Logged, a.Cause = true, "the radio's CSK was not opened: "+cause.Error()
 	if u.base.Drop(reason); u.namesEmergency(a.Message) {
 		if u.base.Drop("xml_emergency"); u.service.errors.Allow() {
-			u.base.Log.Error("an emergency may have been lost: "+what, facts...)
+			u.base.Log.Error("an emergency may have been lost: "+what, append(facts, "cause", cause.Error())...)
 		}
-	} else if u.service.warnings.Allow() {
-		u.base.Log.Warn(what, facts...)
+	} else {
+		u.base.Once.Warn(logonce.Event{Message: what, Class: reason, Subject: u.ID, Cause: cause.Error()}, facts...)
 	}
 }
 

@@ -128,9 +128,3 @@ func (a *Account) credentials() *sipua.Credentials {
 	}
 	return &sipua.Credentials{Username: cmp.Or(client.Username, sipua.UserPart(a.user.PublicID)), Password: client.Password.Reveal()}
 }
-
-func (a *Account) warnUnless(status sipua.Status, trouble string) {
-	if m := status.Message; !status.Active {
-		a.base.Log.Warn(trouble, "user", a.user.ID, "status", m.Status, "phrase", m.Phrase, "warning", m.Warning())
-	}
-}

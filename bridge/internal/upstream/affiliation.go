@@ -3,6 +3,7 @@ package upstream
 import (
 	"reflect"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/function"
@@ -88,7 +89,6 @@ func (a *affiliation) published(status sipua.Status) {
 	case a.unopened:
 		a.failure = mcptt.AffiliationUnknown
 	case !status.Active && slices.Contains([]int{403, 404, 486, 603}, status.Message.Status):
-		a.account.warnUnless(status, "the affiliation was refused")
 		a.failure = mcptt.AffiliationRefused
 	case !status.Active:
 		a.failure = mcptt.AffiliationUnknown
@@ -97,7 +97,18 @@ func (a *affiliation) published(status sipua.Status) {
 	case a.unwatched: // It may have been rejected along with an earlier PUBLISH.
 		a.subscription.Refresh()
 	}
+	a.report(status)
 	a.apply()
+}
+
+// report leaves a server that is out of reach, or cannot open the request, to those who log that for all users.
+func (a *affiliation) report(status sipua.Status) {
+	if status.Active {
+		a.account.servers.NoteAnswer(a.to)
+	} else if a.unopened || status.Message.Outage != "" {
+		return
+	}
+	a.account.report(affiliationTrouble, a.to, strings.Join(a.groups(), " "), status)
 }
 
 func (a *affiliation) subscribe() {

@@ -98,7 +98,7 @@ func (c *clientRegistration) publish() sipua.Request {
 func (c *clientRegistration) registered(status sipua.Status) {
 	a := c.account
 	if a.csk.registered(status); a.keyFault() == "" { // That fault has been logged.
-		a.warnUnless(status, "the server did not register the user")
+		a.report(registrationTrouble, Controller{}, "", status)
 	}
 	if status.Active {
 		c.follow(status.Message.ServiceRoute())
@@ -142,7 +142,7 @@ func (c *clientRegistration) follow(route []sipua.Header) {
 
 func (c *clientRegistration) published(status sipua.Status) {
 	a, refused := c.account, !status.Active && disowns(status.Message)
-	a.warnUnless(status, "the server did not take the user's settings")
+	a.report(settingsTrouble, c.at.server, "", status)
 	a.csk.registered(status)
 	switch {
 	case c.recovery.step == publishing:

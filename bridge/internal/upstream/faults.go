@@ -4,7 +4,7 @@ package upstream
 func (s *Servers) Faults() map[string]string {
 	faults := map[string]string{}
 	for _, c := range s.routing.controllers {
-		faults[c.uri] = max(faults[c.uri], c.server.Fault()) // One that has several routes is down if any finds it so.
+		faults[c.uri] = max(faults[c.uri], s.faultOf(c)) // One that has several routes is down if any finds it so.
 	}
 	return faults
 }

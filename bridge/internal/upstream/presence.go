@@ -133,7 +133,7 @@ func (a *Account) updateLocation() {
 			r.Credentials = &sipua.Credentials{Username: config.Location.User, Password: config.Location.Password.Reveal()}
 		}
 		a.location = a.base.UA.Register(r, config.Location.Expires, func(status sipua.Status) {
-			a.warnUnless(status, "the registrar does not know that the user is on this node")
+			a.report(locationTrouble, Controller{}, "", status)
 		})
 	case !wanted && a.location != nil:
 		a.location.Close()

@@ -25,11 +25,11 @@ func (a *Account) Outage() (o Outage) {
 		return o
 	}
 	if a.user.Rights.PrivateCalls {
-		o.Cause = a.servers.routing.main.server.Fault()
+		o.Cause = a.servers.faultOf(a.servers.routing.main)
 		o.Private = o.Cause != ""
 	}
 	for _, group := range slices.Concat(a.user.Groups, a.Groups()) {
-		if fault := a.servers.ControllerOf(group).server.Fault(); fault != "" {
+		if fault := a.servers.faultOf(a.servers.ControllerOf(group)); fault != "" {
 			o.Groups, o.Cause = append(o.Groups, group), cmp.Or(o.Cause, fault)
 		}
 	}
@@ -113,7 +113,7 @@ func (s *Servers) measure() {
 	up := map[string]float64{}
 	s.unreachable = 0
 	for _, c := range s.routing.controllers {
-		if _, seen := up[c.uri]; c.server.Fault() != "" {
+		if _, seen := up[c.uri]; s.faultOf(c) != "" {
 			up[c.uri] = 0
 			s.unreachable++
 		} else if !seen {

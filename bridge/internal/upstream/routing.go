@@ -20,6 +20,8 @@ type routing struct {
 	registrar   *sipua.Route
 	routes      map[string]*sipua.Route // By their hops, so that each list is probed once.
 	controllers map[controllerKey]Controller
+	// keys gives, by each controlling function's URI, the key of the configuration that names it.
+	keys map[string]string
 }
 
 type controllerKey struct {
@@ -51,6 +53,7 @@ func (s *Servers) newRouting(config *gatewayconfig.Participating) (routing, erro
 		return c
 	}
 	r.main = controllerAt(config.Upstream.URI, config.Upstream.NextHop)
+	r.keys = map[string]string{config.Upstream.URI: "upstream.uri"}
 	r.radios = routeOver(config.Radios.NextHop)
 	if config.Location != nil {
 		r.registrar = routeOver(config.Location.NextHop)
@@ -65,6 +68,7 @@ func (s *Servers) newRouting(config *gatewayconfig.Participating) (routing, erro
 			controller := r.main
 			if g.Upstream != nil {
 				controller = controllerAt(g.Upstream.URI, g.Upstream.NextHop)
+				r.keys[g.Upstream.URI] = cmp.Or(r.keys[g.Upstream.URI], "upstream.uri of the group "+g.ID)
 			}
 			r.byGroup.Add(g.ID, controller)
 		}

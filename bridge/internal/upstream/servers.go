@@ -34,6 +34,9 @@ type Servers struct {
 	signedIn map[*Account]struct{}      // Also those that are signed out but still affiliated.
 
 	keyWarnings *rate.Sometimes
+	// misaddressed has the fault of each URI that our requests have come back from.
+	misaddressed map[string]string
+
 	unreachable int // How many controlling functions are out of reach.
 	// lossesExpected is until when a sign of a restart is no news: a check or a renewal of all is under way.
 	lossesExpected time.Time
@@ -53,7 +56,7 @@ type Controller struct {
 // New returns Servers that are ready for [Servers.Configure].
 func New(base *function.Base, node string) *Servers {
 	return &Servers{
-		base: base, node: node, signedIn: map[*Account]struct{}{}, hops: function.NewHopMeter(base.Metrics),
+		base: base, node: node, misaddressed: map[string]string{}, signedIn: map[*Account]struct{}{}, hops: function.NewHopMeter(base.Metrics),
 		hop: base.NewHop(function.Protection{}), byKey: map[mikey.KeyID]*clientKey{}, keyWarnings: &rate.Sometimes{Interval: 10 * time.Second},
 		serverUp: base.Metrics.Gauge("server_up", "1 while a controlling function can be reached, and 0 while it cannot.", "server"),
 	}
@@ -92,6 +95,7 @@ func (s *Servers) Configure(config *gatewayconfig.Participating, trusted *trust.
 	s.hops.Follow(slices.Collect(maps.Values(next.routes)))
 	s.serverUp.Reset()
 	s.measure()
+	s.forgetMisaddressed()
 	if first {
 		s.audit()
 	}

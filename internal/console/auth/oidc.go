@@ -83,6 +83,9 @@ func (p *policy) openAttempt(cookie string, query url.Values) (try oidcAttempt, 
 	return try, ok
 }
 
+// ErrStaleAttempt is the refusal of a redirect that answers no sign-in of this browser.
+var ErrStaleAttempt = unauthorized("this sign-in was not begun here, or took too long; try again")
+
 // FinishOIDC turns the query of the provider's redirect into a token.
 func (a *Authority) FinishOIDC(ctx context.Context, from netip.Addr, cookie string, query url.Values) (protocol.Token, error) {
 	p := a.policy.Load()
@@ -91,7 +94,7 @@ func (a *Authority) FinishOIDC(ctx context.Context, from netip.Addr, cookie stri
 	}
 	try, ok := p.openAttempt(cookie, query)
 	if !ok {
-		return protocol.Token{}, unauthorized("this sign-in was not begun here, or took too long; try again")
+		return protocol.Token{}, ErrStaleAttempt
 	}
 	// Anyone can get this far, and make us log, and spend our standing with the provider on a false code.
 	counted := p.attempt("", from)

@@ -106,11 +106,14 @@ func gather(gatherer *webrtc.ICEGatherer) (webrtc.ICEParameters, error) {
 	return gatherer.GetLocalParameters()
 }
 
+// ErrNoPacket is given to [Handlers.Closed] if no ICE check came in time.
+var ErrNoPacket = protocol.Errorf(protocol.CodeUnavailable,
+	"no WebRTC packet came from the console; check the firewall and the gateway's advertised address")
+
 // secure waits for the console's ICE check and its DTLS handshake.
 func (t *transport) secure(ctx context.Context, o *offer) error {
 	if err := t.ice.StartContext(ctx, nil, o.ice, new(webrtc.ICERoleControlled)); err != nil {
-		return protocol.Errorf(protocol.CodeUnavailable,
-			"no WebRTC packet came from the console; check the firewall and the gateway's advertised address")
+		return ErrNoPacket
 	}
 	if err := t.dtls.StartContext(ctx, o.dtls); err != nil {
 		return fmt.Errorf("the DTLS handshake failed: %w", err)

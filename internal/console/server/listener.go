@@ -6,8 +6,6 @@ import (
 	"sync"
 	"time"
 
-	"golang.org/x/time/rate"
-
 	"github.com/mcptt-bridge/mcptt-bridge/internal/console/auth"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/descriptors"
 )
@@ -19,8 +17,7 @@ const tooManyConnections = "HTTP/1.1 503 Service Unavailable\r\nRetry-After: 5\r
 // accept queue would leave them hanging.
 type cappedListener struct {
 	*net.TCPListener
-	server   *Server
-	shortage rate.Sometimes
+	server *Server
 
 	mu       sync.Mutex
 	total    int
@@ -28,7 +25,7 @@ type cappedListener struct {
 }
 
 func newCappedListener(l *net.TCPListener, s *Server) *cappedListener {
-	return &cappedListener{TCPListener: l, server: s, shortage: rate.Sometimes{Interval: time.Minute}, byClient: map[netip.Addr]int{}}
+	return &cappedListener{TCPListener: l, server: s, byClient: map[netip.Addr]int{}}
 }
 
 func (l *cappedListener) Accept() (net.Conn, error) {
@@ -40,13 +37,12 @@ func (l *cappedListener) Accept() (net.Conn, error) {
 		switch peer := addressOf(conn.RemoteAddr().String()); {
 		case !descriptors.AdmitsConnection(conn):
 			l.server.drop(dropNoDescriptor)
-			l.shortage.Do(func() {
-				l.server.log.Warn("connections to the console are being refused; "+descriptors.Remedy, "error", descriptors.ErrShort)
-			})
+			l.server.logConnectionRefused(peer, descriptors.ErrShort.Error()+"; "+descriptors.Remedy)
 		case l.admit(peer):
 			return &countedConn{conn, sync.OnceFunc(func() { l.release(peer) })}, nil
 		default:
 			l.server.drop(dropConnections)
+			l.server.logConnectionRefused(peer, "the gateway has reached limits.http_connections or limits.http_connections_per_address")
 		}
 		if !l.server.https.enabled() {
 			// The send buffer of a new socket is empty, so this does not wait.

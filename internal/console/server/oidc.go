@@ -1,6 +1,7 @@
 package server
 
 import (
+	"errors"
 	"net/http"
 	"net/url"
 	"strings"
@@ -15,6 +16,7 @@ const attemptCookie = "mcptt-sign-in"
 func (s *Server) startOIDC(w http.ResponseWriter, r *http.Request) error {
 	location, attempt, err := s.auth.StartOIDC(r.Context())
 	if err != nil {
+		s.logRefusal(r, protocol.AsError(err))
 		returnError(w, err)
 		return nil
 	}
@@ -40,6 +42,9 @@ func (s *Server) finishOIDC(w http.ResponseWriter, r *http.Request) error {
 	token, err := s.auth.FinishOIDC(r.Context(), s.site.Load().client(r), attempt, r.URL.Query())
 	if err != nil {
 		s.dropUnverified(dropSignIn, err)
+		if e := protocol.AsError(err); e.Code == protocol.CodeThrottled || errors.Is(err, auth.ErrStaleAttempt) { // Package auth logs the rest.
+			s.logRefusal(r, e)
+		}
 		returnError(w, err)
 		return nil
 	}

@@ -59,19 +59,19 @@ func (s *Server) route(w http.ResponseWriter, r *http.Request) {
 	switch {
 	case !site.knowsHost(r):
 		s.drop(dropHost)
-		refuse(w, http.StatusMisdirectedRequest, protocol.CodeForbidden, "this gateway does not answer to that host name; its operator can set console.public_url")
+		s.refuse(w, r, http.StatusMisdirectedRequest, protocol.CodeForbidden, "this gateway does not answer to that host name; its operator can set console.public_url")
 	case prefix != "" && r.URL.Path == prefix:
 		// Relative, and so right behind any proxy.
 		w.Header().Set("Location", "./"+path.Base(prefix)+"/")
 		w.WriteHeader(http.StatusFound)
 	case !inside:
-		refuse(w, http.StatusNotFound, protocol.CodeBadRequest, "the console is under "+prefix+"/")
+		s.refuse(w, r, http.StatusNotFound, protocol.CodeBadRequest, "the console is under "+prefix+"/")
 	case s.https.serveRoot(w, r, name):
 	case !strings.HasPrefix(name, "api/"):
 		s.assets.serve(w, r, name)
 	case !site.allowsOrigin(r):
 		s.drop(dropOrigin)
-		refuse(w, http.StatusForbidden, protocol.CodeForbidden, "this page's origin is not in console.origins")
+		s.refuse(w, r, http.StatusForbidden, protocol.CodeForbidden, "this page's origin is not in console.origins")
 	default:
 		if !loop.Guard(s.log, func() { s.routeAPI(w, r, name) }) {
 			panic(http.ErrAbortHandler)
@@ -95,7 +95,7 @@ func (s *Server) routeAPI(w http.ResponseWriter, r *http.Request, name string) {
 	}
 	switch route, known := routes[name]; {
 	case !known:
-		refuse(w, http.StatusNotFound, protocol.CodeBadRequest, "the API has no such path")
+		s.refuse(w, r, http.StatusNotFound, protocol.CodeBadRequest, "the API has no such path")
 	case r.Method == http.MethodOptions:
 		h.Set("Access-Control-Allow-Methods", route.method)
 		h.Set("Access-Control-Allow-Headers", "Authorization, Content-Type")
@@ -103,9 +103,10 @@ func (s *Server) routeAPI(w http.ResponseWriter, r *http.Request, name string) {
 		w.WriteHeader(http.StatusNoContent)
 	case r.Method != route.method:
 		h.Set("Allow", route.method)
-		refuse(w, http.StatusMethodNotAllowed, protocol.CodeBadRequest, "this path takes only "+route.method)
+		s.refuse(w, r, http.StatusMethodNotAllowed, protocol.CodeBadRequest, "this path takes only "+route.method)
 	default:
 		if err := route.handle(s, w, r); err != nil {
+			s.logRefusal(r, protocol.AsError(err))
 			writeError(w, protocol.AsError(err))
 		}
 	}

@@ -15,6 +15,7 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/internal/console/auth"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/directory"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/logonce"
 	"github.com/mcptt-bridge/mcptt-bridge/web"
 )
 
@@ -64,6 +65,7 @@ type Options struct {
 type Server struct {
 	connect ConnectFunc
 	log     *slog.Logger
+	once    *logonce.Log
 	drop    func(reason string)
 	// As configured at the start.
 	listen, stateDir string
@@ -83,7 +85,7 @@ type Server struct {
 
 // Listen binds console.listen and starts to serve.
 func Listen(o Options) (*Server, error) {
-	s := &Server{connect: o.Connect, log: o.Log, drop: o.Drop, served: make(chan struct{}), searches: newSearches(o.Presence)}
+	s := &Server{connect: o.Connect, log: o.Log, once: logonce.New(o.Log), drop: o.Drop, served: make(chan struct{}), searches: newSearches(o.Presence)}
 	s.listen, s.stateDir = o.Config.Console.Listen, o.Config.StateDir
 	s.site.Store(newSite(o.Config))
 	var err error
@@ -109,8 +111,7 @@ func Listen(o Options) (*Server, error) {
 		WriteTimeout:      time.Minute,
 		IdleTimeout:       time.Minute,
 		MaxHeaderBytes:    32 << 10,
-		// Failed handshakes are anyone's to cause.
-		ErrorLog: slog.NewLogLogger(o.Log.Handler(), slog.LevelDebug),
+		ErrorLog:          s.errorLog(),
 	}
 	if !o.Incomplete {
 		s.auth.FollowUsers()
@@ -184,6 +185,7 @@ func (s *Server) Close() error {
 	s.https.close()
 	s.auth.Close()
 	s.sockets.closeAll(errShuttingDown)
+	s.once.Flush()
 	return err
 }
 

@@ -33,6 +33,7 @@ const (
 // socket is one console's WebSocket. Once connected it costs one parked
 // goroutine and one timer.
 type socket struct {
+	*Socket
 	server  *Server
 	conn    *websocket.Conn
 	polling atomic.Bool // See pollPassword.
@@ -50,7 +51,7 @@ func (s *Server) upgrade(w http.ResponseWriter, r *http.Request) error {
 	}
 	// The router has checked the origin.
 	if conn, err := websocket.Accept(w, r, &websocket.AcceptOptions{InsecureSkipVerify: true}); err == nil {
-		(&socket{server: s, conn: conn}).start(r.Context())
+		(&socket{Socket: &Socket{Client: s.site.Load().client(r)}, server: s, conn: conn}).start(r.Context())
 	}
 	return nil // Accept has answered.
 }
@@ -77,9 +78,11 @@ func (c *socket) connect(ctx context.Context) error {
 	hello, err := c.readHello(ctx)
 	if err != nil {
 		s.drop(dropHello)
+		c.logRefusal("", err)
 		return err
 	}
 	if s.draining.Load() {
+		c.logRefusal("", errShuttingDown)
 		return errShuttingDown
 	}
 	ctx, cancel := context.WithTimeout(ctx, connectTimeout)
@@ -87,13 +90,16 @@ func (c *socket) connect(ctx context.Context) error {
 	who, err := s.auth.Verify(ctx, hello.Token)
 	if err != nil {
 		s.dropUnverified(dropToken, err)
+		c.logRefusal("", err)
 		return err
 	}
 	hello.Token = ""
-	answer, hangUp, err := s.connect(ctx, who, hello, c.end)
+	answer, hangUp, err := s.connect(context.WithValue(ctx, socketKey{}, c.Socket), who, hello, c.end)
 	if err != nil {
+		c.logRefusal(who.User, err)
 		return err
 	}
+	s.once.Over(consoleRefused, c.subject(who.User))
 	if !c.attach(who, hangUp) {
 		hangUp()
 		return errShuttingDown // Not sent: the socket has had its bye.
@@ -198,6 +204,7 @@ func (c *socket) end(why *protocol.Error) {
 		return
 	}
 	c.ended = true
+	c.bye.Store(why)
 	if c.timer != nil {
 		c.timer.Stop()
 	}

@@ -88,6 +88,9 @@ func (in *Incoming) Looped() bool {
 	return false
 }
 
+// InDialog reports whether the request names a dialog that it is in.
+func (in *Incoming) InDialog() bool { return in.tag("To") != "" }
+
 func (in *Incoming) opensDialog() bool { return in.Method == "INVITE" && in.tag("To") == "" }
 
 // Pending reports whether the request still awaits its final response.

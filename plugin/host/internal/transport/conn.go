@@ -63,7 +63,7 @@ func (c *conn) run(establish func(context.Context) (net.Conn, error), forGuest b
 	socket, err := establish(c.alive)
 	if err != nil {
 		options.Drop("sip_connection_failed")
-		options.Log.Debug("a SIP connection failed", "peer", c.path.Remote, "error", err)
+		c.path.stack.logConnection("a SIP connection failed", c.path.Remote, err)
 		c.end(err)
 		return
 	}
@@ -77,6 +77,7 @@ func (c *conn) run(establish func(context.Context) (net.Conn, error), forGuest b
 		}
 	})
 	c.write(socket)
+	c.logEnd()
 	_ = socket.Close()
 }
 

@@ -43,11 +43,13 @@ func (s *Stack) accept(l *listener) {
 		}
 		if err != nil { // Out of file descriptors, most likely.
 			s.options.Drop("sip_accept_failed")
+			s.logConnection("no SIP connection can be accepted", l.Address, err)
 			time.Sleep(acceptPause)
 			continue
 		}
 		if err := s.adopt(l, socket); err != nil {
 			s.options.Drop(connectionLimit)
+			s.logConnection("a SIP connection was refused", addrPort(socket.RemoteAddr()), err)
 			_ = socket.Close()
 		}
 	}

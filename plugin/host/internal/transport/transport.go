@@ -14,6 +14,7 @@ import (
 	"sync"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/lanes"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/logonce"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/message"
 	"github.com/mcptt-bridge/mcptt-bridge/plugin"
 )
@@ -34,6 +35,8 @@ type Options struct {
 	Known func(netip.Addr) bool
 	Drop  func(reason string)
 	Log   *slog.Logger
+	// Once is the log for what peers can cause at will.
+	Once *logonce.Log
 	// ServerTLS is needed for a TLS listener. ClientTLS may be nil.
 	ServerTLS, ClientTLS *tls.Config
 }

@@ -56,6 +56,7 @@ func (c Command) Add(u NewUser) error {
 	} else if u.Invitation > 0 && e.after.Console.Enabled() && !user.PasswordHash.IsSet() {
 		err = c.invite(e.after, e.gateway, []*gatewayconfig.User{user}, u.Invitation)
 	}
+	c.sayKeys(e.after)
 	return errors.Join(applied, err)
 }
 

@@ -100,6 +100,11 @@ func TestARadioGetsASIPPasswordAndNoLink(t *testing.T) {
 	require.NotContains(t, said, "#invitation")
 }
 
+func TestASiteWithKeysIsToldToMakeMore(t *testing.T) {
+	s := newSite(t, twoUsers, "users: []", `keys: {dir: keys, gms: "sip:gms@site.example"}`)
+	require.Contains(t, s.add("bob"), "until you run `mcptt-gateway keys`")
+}
+
 func TestASiteWithoutConsolesMakesNoLink(t *testing.T) {
 	s := newSite(t, twoUsers, "console:", "#")
 	require.NotContains(t, s.add("bob"), "link")

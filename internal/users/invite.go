@@ -30,7 +30,17 @@ func (c Command) Invite(names []string, lifetime time.Duration) error {
 	}
 	// The user may have been written by hand, and a link works only for one whom the gateway knows.
 	applied := g.reload()
-	return errors.Join(applied, c.invite(s, g, users, lifetime))
+	if err = c.invite(s, g, users, lifetime); err == nil {
+		c.sayKeys(s)
+	}
+	return errors.Join(applied, err)
+}
+
+// sayKeys is for a site that issues its own keys, which no reload makes.
+func (c Command) sayKeys(s *site) {
+	if s.Keys.Dir != "" && s.Keys.KMS == nil {
+		c.say("\nNote: a new user has no keys for protected calls until you run `mcptt-gateway keys`.")
+	}
 }
 
 func (s *site) invitees(names []string, g *running) (users []*gatewayconfig.User, err error) {

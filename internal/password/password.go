@@ -8,8 +8,8 @@ import (
 	"encoding/base64"
 	"errors"
 	"fmt"
-	"regexp"
 	"strconv"
+	"strings"
 
 	"golang.org/x/crypto/argon2"
 	"golang.org/x/text/unicode/norm"
@@ -31,10 +31,14 @@ const (
 	maxLanes     = 16
 )
 
-var (
-	phc     = regexp.MustCompile(`^\$argon2id\$v=19\$m=(\d{1,9}),t=(\d{1,9}),p=(\d{1,9})\$([A-Za-z0-9+/]{11,86})\$([A-Za-z0-9+/]{22,86})$`)
-	base64s = base64.RawStdEncoding
+// The sizes in a hash from elsewhere.
+const (
+	minSalt      = 8
+	minKey       = 16
+	maxSaltOrKey = 64
 )
+
+var base64s = base64.RawStdEncoding
 
 // Hash is a password's hash with its parameters.
 type Hash struct {
@@ -61,21 +65,25 @@ func New(password string) Hash {
 
 // Parse reads the form that String writes. Its errors never quote the text.
 func Parse(text string) (Hash, error) {
-	notHash := errors.New("is not an Argon2id hash")
-	m := phc.FindStringSubmatch(text)
-	if m == nil {
-		return Hash{}, notHash
+	// A regular expression would take half of the time in which 100,000 users load.
+	rest, known := strings.CutPrefix(text, "$argon2id$v=19$m=")
+	number := func(end string) int {
+		var digits string
+		digits, rest, _ = strings.Cut(rest, end)
+		n, err := strconv.ParseUint(digits, 10, 30)
+		known = known && err == nil && len(digits) <= 9
+		return int(n)
 	}
-	memory, _ := strconv.Atoi(m[1])
-	passes, _ := strconv.Atoi(m[2])
-	lanes, _ := strconv.Atoi(m[3])
+	memory, passes, lanes := number(",t="), number(",p="), number("$")
+	saltText, keyText, _ := strings.Cut(rest, "$")
+	salt, errSalt := base64s.DecodeString(saltText)
+	key, errKey := base64s.DecodeString(keyText)
+	if !known || errSalt != nil || errKey != nil || strings.ContainsAny(rest, "\r\n") ||
+		len(salt) < minSalt || len(key) < minKey || max(len(salt), len(key)) > maxSaltOrKey {
+		return Hash{}, errors.New("is not an Argon2id hash")
+	}
 	if memory > maxMemoryKiB || passes < 1 || passes > maxPasses || lanes < 1 || lanes > maxLanes {
 		return Hash{}, fmt.Errorf("has a cost outside m=%d, t=1 to %d, p=1 to %d", maxMemoryKiB, maxPasses, maxLanes)
-	}
-	salt, errSalt := base64s.DecodeString(m[4])
-	key, errKey := base64s.DecodeString(m[5])
-	if errSalt != nil || errKey != nil {
-		return Hash{}, notHash
 	}
 	return Hash{uint32(memory), uint32(passes), uint8(lanes), salt, key}, nil
 }

@@ -9,6 +9,7 @@ import (
 	xencoding "golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
 )
 
 const (
@@ -52,8 +53,8 @@ func decode(data []byte) (string, encoding, error) {
 	e := encoding{charset: guessCharset(data)}
 	if e.charset >= charsetUTF16LE {
 		// The decoder replaces what is damaged, so only the way back shows it.
-		converted, _ := e.utf16().NewDecoder().Bytes(data)
-		if !bytes.Equal(e.encode(string(converted)), data) {
+		converted, _, _ := transform.Append(e.utf16().NewDecoder(), make([]byte, 0, len(data)*9/16), data)
+		if bytes.Contains(converted, []byte("\uFFFD")) && !bytes.Equal(e.encode(string(converted)), data) {
 			return "", e, &Error{0, "the file is damaged UTF-16, or not text; " + saveAsCSV}
 		}
 		data = converted

@@ -72,7 +72,7 @@ func (b *bridge) Start(ctx context.Context, host plugin.Host, setup plugin.Setup
 	}
 	config := recovered.(*gatewayconfig.Participating)
 	for _, fault := range faults {
-		setup.Log.Error("starting without a file that the configuration names; repair it and reload", "key", fault.Key, "error", fault.Message)
+		setup.Log.Error(configrecovery.StartingWithout, "key", fault.Key, "error", fault.Message)
 	}
 	base, err := function.Start(function.Options{
 		Host: host, Setup: setup, Metrics: metrics.New(), Media: config.Media, RecordFile: config.Records.File,

@@ -10,6 +10,7 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/keys"
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/upstream"
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/configrecovery"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/directory"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/function"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/gateway/footprint"
@@ -22,10 +23,11 @@ import (
 // Whatever takes a step for each user is done in slices.
 func (b *bridge) Reload(ctx context.Context, section plugin.Config) (plugin.Reloaded, error) {
 	defer footprint.Burst()()
-	config, err := gatewayconfig.ParseParticipating(section.YAML, section.Dir)
+	loaded, err := configrecovery.Reload(gatewayconfig.ParticipatingPlugin, section.YAML, section.Dir)
 	if err != nil {
 		return plugin.Reloaded{}, err
 	}
+	config := loaded.(*gatewayconfig.Participating)
 	b.calls.Reloading.Lock()
 	defer b.calls.Reloading.Unlock()
 	needRestart, users := keepRestartKeys(config, b.started), directory.New(config)

@@ -18,7 +18,7 @@ func (d *decoder) report(field any, format string, args ...any) {
 // given reports whether the file has, or tried to have, a value for the field.
 func (d *decoder) given(field any) bool {
 	at := d.places[field]
-	return at.node != nil || at.reported
+	return at != nil && (at.node != nil || at.reported)
 }
 
 func (d *decoder) hasKeys(section any) bool {
@@ -26,7 +26,10 @@ func (d *decoder) hasKeys(section any) bool {
 	return n != nil && len(n.Content) > 0
 }
 
-func (d *decoder) faulty(field any) bool { return d.places[field].reported }
+func (d *decoder) faulty(field any) bool {
+	at := d.places[field]
+	return at != nil && at.reported
+}
 
 func setDefault(field *string, value string) {
 	if *field == "" {

@@ -144,6 +144,9 @@ func (c *Controlling) check(d *decoder) {
 		if len(g.Members) == 0 && !d.given(&c.Directory) {
 			d.report(&g.Members, "is missing; add it, such as sip:name@example.org")
 		}
+		if d.isRepeat(g.Members, "members") {
+			continue
+		}
 		members := d.unique("member")
 		for j, member := range g.Members {
 			members.add(&g.Members[j], member)

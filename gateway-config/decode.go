@@ -18,8 +18,15 @@ import (
 type decoder struct {
 	file, dir string
 	// places is keyed by pointers to fields, so that a check can name a value by its address.
-	places   map[any]*place
+	places map[any]*place
+	// inUser keeps what a user leaves out from places, which would cost more than all else in a file of many users.
+	inUser bool
+	// lists has the lists of URIs by their first node, so that an alias of one is not read again.
+	lists    map[*yaml.Node][]string
+	checked  map[checkedList]bool
 	problems Problems
+	// unreported counts the problems beyond maxProblems.
+	unreported int
 	// While recovering, faults in other files go to fileFaults, and are no problems.
 	recovering bool
 	fileFaults []configrecovery.Fault
@@ -42,10 +49,15 @@ type decoder struct {
 	edited   []byte
 	// forHost is set if the sections will be passed to plugins.
 	forHost bool
+	// keepsBytes is set if the bytes of a directory file are needed once it has been read.
+	keepsBytes bool
 }
 
 func newDecoder(file string) *decoder {
-	return &decoder{file: file, places: map[any]*place{}, fields: map[reflect.Type][]field{}, files: map[string]*directoryFile{}}
+	return &decoder{
+		file: file, places: map[any]*place{}, fields: map[reflect.Type][]field{}, files: map[string]*directoryFile{},
+		lists: map[*yaml.Node][]string{}, checked: map[checkedList]bool{},
+	}
 }
 
 var stringType, secretType = reflect.TypeFor[string](), reflect.TypeFor[Secret]()
@@ -74,14 +86,20 @@ var scalarParsers = map[reflect.Type]scalarParser{
 }
 
 func (d *decoder) fail(at *place, format string, args ...any) {
-	if !at.reported {
-		at.reported = true
+	if at.reported {
+		return
+	}
+	if at.reported = true; len(d.problems) >= maxProblems {
+		d.unreported++
+	} else {
 		d.problems = append(d.problems, Problem{File: d.file, Line: at.line, Key: at.key(), Message: fmt.Sprintf(format, args...)})
 	}
 }
 
 func (d *decoder) decode(v reflect.Value, at *place, r *rules) {
-	d.places[v.Addr().Interface()] = at
+	if !d.inUser || at.node != nil || at.reported || r.required {
+		d.places[v.Addr().Interface()] = at
+	}
 	_, isScalar := scalarParsers[v.Type()]
 	isSecret := v.Type() == secretType
 	isMapping := v.Kind() == reflect.Struct && !isScalar && !isSecret
@@ -144,28 +162,6 @@ func example(t reflect.Type, r *rules) string {
 	return ""
 }
 
-// decodeList takes a lone value as a list of one.
-func (d *decoder) decodeList(v reflect.Value, n *yaml.Node, at *place, r *rules) {
-	items := []*yaml.Node{n}
-	if n.Kind == yaml.SequenceNode {
-		items = n.Content
-	}
-	if len(items) == 0 && r.byDefault != nil {
-		d.fail(at, "is empty; add an item, or remove the key to get %s", r.defaultText)
-	}
-	v.Set(reflect.MakeSlice(v.Type(), len(items), len(items)))
-	for i, item := range items {
-		here := &place{parent: at, index: int32(i), line: max(item.Line, 1), node: item}
-		if at.node == nil {
-			here.line = at.line
-		}
-		if isNull(item) {
-			d.fail(here, "is empty; give it a value or remove the dash")
-		}
-		d.decode(v.Index(i), here, r)
-	}
-}
-
 // field is a struct field that has a key, with inline structs flattened.
 type field struct {
 	key   string
@@ -191,6 +187,10 @@ func (d *decoder) decodeStruct(v reflect.Value, at *place) {
 	if !known {
 		fields = fieldsOf(v.Type())
 		d.fields[v.Type()] = fields
+	}
+	if v.Type() == reflect.TypeFor[User]() {
+		d.inUser = true
+		defer func() { d.inUser = false }()
 	}
 	places := d.matchKeys(fields, at)
 	for i, f := range fields {

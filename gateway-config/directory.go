@@ -141,5 +141,5 @@ func (f *directoryFile) summary() []Problem {
 	if f.unreported = 0; n == 0 {
 		return nil
 	}
-	return []Problem{f.problem(cell{}, "there are more mistakes, %d in all; correct those above, and check again", n+len(f.failed))}
+	return []Problem{f.problem(cell{}, moreMistakes, n+len(f.failed))}
 }

@@ -22,7 +22,7 @@ type mentions struct {
 
 type mentioned struct {
 	mention
-	firstRow int
+	firstRow, rows int
 	// secret keeps the text out of messages.
 	secret bool
 	// Resolving it sets group or fault.
@@ -72,6 +72,7 @@ func (m *mentions) add(cell, userID string, row int, secret func(string) bool) {
 			item.text, i = strings.Clone(text), int32(len(m.distinct))
 			m.seen[item], m.distinct = i, append(m.distinct, mentioned{mention: item, firstRow: row, secret: secret(text)})
 		}
+		m.distinct[i].rows++
 		m.items = append(m.items, i)
 	}
 	m.ends = append(m.ends, len(m.items))
@@ -81,6 +82,13 @@ func (m *mentions) add(cell, userID string, row int, secret func(string) bool) {
 func (m *mentions) resolve(f *directoryFile) {
 	m.findGroups(f.groups)
 	slips := findSlips(f.groups)
+	sizes := map[*listedGroup]int{}
+	for _, item := range m.distinct {
+		sizes[item.group] += item.rows
+	}
+	for _, g := range f.groups.all {
+		g.members = slices.Grow(g.members, sizes[g])
+	}
 	ids, start := make([]string, 0, len(m.items)), 0
 	for i, end := range m.ends {
 		user, first := &f.users[i], len(ids)

@@ -54,7 +54,7 @@ func (p *Participating) merge(d *decoder, f *directoryFile) {
 		s := listed.settings(listed.ofUsers)
 		g.Name, g.Type, g.Priority, g.Protect = s.Name, s.Type, *s.Priority, *s.Protect
 	}
-	var added []Group
+	added := make([]Group, 0, len(f.groups.all))
 	for _, g := range f.groups.all {
 		// A group that only the controlling plugin has may be for another participating function's users.
 		if g.ofUsers == nil && (g.ofRow != nil || len(g.members) > 0) {
@@ -80,7 +80,7 @@ func (c *Controlling) merge(d *decoder, f *directoryFile) {
 		s := listed.settings(listed.ofCalls)
 		g.Name, g.Type, g.Protect, g.Members = s.Name, s.Type, *s.Protect, union(g.Members, listed.members)
 	}
-	var added []HostedGroup
+	added := make([]HostedGroup, 0, len(f.groups.all))
 	for _, g := range f.groups.all {
 		if g.ofCalls == nil && (g.ofUsers == nil || !g.ofUsers.Elsewhere) {
 			s := g.settings(nil)

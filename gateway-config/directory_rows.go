@@ -26,6 +26,9 @@ type rowReader struct {
 
 func (f *directoryFile) read() {
 	table, err := sheet.Read(f.data, idColumn)
+	if !f.d.keepsBytes {
+		f.data = nil // The table has a copy.
+	}
 	if fault, ok := errors.AsType[*sheet.Error](err); ok {
 		f.fail(cell{row: fault.Row}, "%s", fault.Message)
 		return

@@ -250,3 +250,46 @@ func FuzzDirectory(f *testing.F) {
 		}
 	})
 }
+
+func TestAPluginOfAnotherHostStartsFromItsLastGoodDirectory(t *testing.T) {
+	const ofCalls = "uri: sip:cf@x\nparticipating: {uri: 'sip:pf@x', next_hop: 'udp://x'}\n"
+	for plugin, c := range map[string]struct {
+		section string
+		start   func([]byte, string) (any, []configrecovery.Fault, error)
+	}{ParticipatingPlugin: {minimal, configrecovery.Participating}, ControllingPlugin: {ofCalls, configrecovery.Controlling}} {
+		dir, section := t.TempDir(), []byte(c.section+"state_dir: state\ndirectory: users.csv")
+		file := filepath.Join(dir, "users.csv")
+		_, _, err := c.start(section, dir)
+		require.ErrorContains(t, err, "cannot read", "there is no earlier version")
+
+		require.NoError(t, os.WriteFile(file, []byte("id,groups\nsip:a@x,fire"), 0o600))
+		_, faults, err := c.start(section, dir)
+		require.NoError(t, err)
+		require.Empty(t, faults)
+		good := []byte("id,groups\nsip:b@x,fire")
+		require.NoError(t, os.WriteFile(file, good, 0o600))
+		want, err := configrecovery.Reload(plugin, section, dir)
+		require.NoError(t, err)
+		copies, err := filepath.Glob(filepath.Join(dir, "state", "directory-1-"+plugin+"-*.csv"))
+		require.NoError(t, err)
+		require.Len(t, copies, 1)
+		kept, err := os.ReadFile(copies[0])
+		require.NoError(t, err)
+		require.Equal(t, good, kept)
+
+		for _, spoil := range []func() error{
+			func() error { return os.WriteFile(file, []byte("id,groups\nsip:b@x,\"fi"), 0o600) },
+			func() error { return os.Truncate(file, 0) },
+			func() error { return os.Remove(file) },
+		} {
+			require.NoError(t, spoil())
+			_, err = configrecovery.Reload(plugin, section, dir)
+			require.ErrorContains(t, err, "users.csv")
+			got, faults, err := c.start(section, dir)
+			require.NoError(t, err)
+			require.Equal(t, want, got)
+			require.Len(t, faults, 1)
+			require.Contains(t, faults[0].Message, "users.csv")
+		}
+	}
+}

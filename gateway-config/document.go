@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"unicode/utf8"
@@ -19,6 +20,7 @@ const (
 	maxFile = 64 << 20
 	// Aliases can make a small file stand for an endless one.
 	maxAliasedNodes = 2_000_000
+	maxAliasedBytes = maxFile
 )
 
 var newlines = strings.NewReplacer("\r\n", "\n", "\r", "\n")
@@ -58,7 +60,7 @@ func parseDocument(data []byte, lost map[*yaml.Node]string) (*yaml.Node, *Proble
 		case errors.Is(err, io.EOF) && root == nil:
 			return nil, &Problem{Line: 1, Message: "there are no settings; `mcptt-gateway init` writes a file to start from"}
 		case errors.Is(err, io.EOF):
-			_, problem := (&expander{sizes: map[*yaml.Node]int{}, lost: lost}).expand(root)
+			_, problem := (&expander{sizes: map[*yaml.Node]extent{}, lost: lost}).expand(root)
 			return root, problem
 		case err != nil:
 			return nil, syntaxProblem(err, text)
@@ -110,21 +112,33 @@ func isNull(n *yaml.Node) bool { return n == nil || n.Kind == yaml.ScalarNode &&
 
 // expander rewrites a tree in place, without its aliases, merge keys and comments.
 type expander struct {
-	// sizes counts the nodes under each anchor that has been expanded.
-	sizes   map[*yaml.Node]int
-	aliased int
+	// sizes has what is under each anchor that has been expanded.
+	sizes   map[*yaml.Node]extent
+	aliased extent
 	lost    map[*yaml.Node]string
 }
 
-func (e *expander) expand(n *yaml.Node) (size int, problem *Problem) {
-	size = 1
+// extent measures a tree.
+type extent struct{ nodes, bytes int }
+
+func (a extent) plus(b extent) extent { return extent{a.nodes + b.nodes, a.bytes + b.bytes} }
+
+func (e *expander) expand(n *yaml.Node) (size extent, problem *Problem) {
+	size = extent{1, len(n.Value)}
+	if n.Style&yaml.TaggedStyle != 0 {
+		size.bytes += len(n.Tag)
+	}
 	for i, child := range n.Content {
-		var below int
+		var below extent
 		if child.Kind == yaml.AliasNode {
 			// An alias follows its anchor, so one with no size yet is inside it.
 			below = e.sizes[child.Alias]
-			if e.aliased += below; below == 0 || e.aliased > maxAliasedNodes {
-				return 0, &Problem{Line: child.Line, Message: "aliases go on without end; write the values out"}
+			if e.aliased = e.aliased.plus(below); below.nodes == 0 || e.aliased.nodes > maxAliasedNodes {
+				return size, &Problem{Line: child.Line, Message: "aliases go on without end; write the values out"}
+			}
+			if e.aliased.bytes > maxAliasedBytes {
+				return size, &Problem{Line: child.Line, Message: fmt.Sprintf(
+					"the aliases up to here stand for more than %d MiB; shorten what they repeat, or move the users to a directory file", maxAliasedBytes>>20)}
 			}
 			if e.lost[child.Alias] == unusedAnchor {
 				delete(e.lost, child.Alias)
@@ -133,9 +147,9 @@ func (e *expander) expand(n *yaml.Node) (size int, problem *Problem) {
 			target.Line = child.Line
 			n.Content[i] = &target
 		} else if below, problem = e.expand(child); problem != nil {
-			return 0, problem
+			return size, problem
 		}
-		size += below
+		size = size.plus(below)
 	}
 	if n.Kind == yaml.MappingNode {
 		n.Content = merge(n.Content)
@@ -152,6 +166,9 @@ func (e *expander) expand(n *yaml.Node) (size int, problem *Problem) {
 
 // merge replaces each "<<" with the pairs it names, unless their keys are taken.
 func merge(pairs []*yaml.Node) []*yaml.Node {
+	if !slices.ContainsFunc(pairs, func(n *yaml.Node) bool { return n.Tag == "!!merge" }) {
+		return pairs
+	}
 	var own, offered []*yaml.Node
 	for i := 0; i < len(pairs); i += 2 {
 		key, value := pairs[i], pairs[i+1]
@@ -189,14 +206,4 @@ func isListOfMappings(n *yaml.Node) bool {
 		}
 	}
 	return n.Kind == yaml.SequenceNode
-}
-
-func encodeSection(n *yaml.Node) (Section, error) {
-	var text bytes.Buffer
-	encoder := yaml.NewEncoder(&text)
-	encoder.SetIndent(2)
-	if err := errors.Join(encoder.Encode(n), encoder.Close()); err != nil {
-		return nil, fmt.Errorf("cannot be passed to the plugin: %w; use plain YAML", err)
-	}
-	return text.Bytes(), nil
 }

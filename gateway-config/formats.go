@@ -1,6 +1,7 @@
 package gatewayconfig
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"io"
@@ -35,8 +36,6 @@ var patterns = map[string]struct {
 	"path-prefix":       {regexp.MustCompile(`^(/[A-Za-z0-9_~-][A-Za-z0-9._~-]*)*/?$`), "write a path such as /dispatch"},
 }
 
-var sha256Hex = regexp.MustCompile(`^[0-9A-Fa-f]{64}$`)
-
 // normalise checks a text against the format that its field's tag names, and
 // returns it in the one form that the rest of the program sees.
 func normalise(format, text, dir string) (string, error) {
@@ -55,7 +54,7 @@ func normalise(format, text, dir string) (string, error) {
 	case "url", "origin":
 		return normaliseURL(text, format == "origin")
 	case "sha256":
-		if !sha256Hex.MatchString(text) { // Not quoted: it may be a token in place of its hash.
+		if len(text) != 64 || !consistsOf(text, hexDigits) { // Not quoted: it may be a token in place of its hash.
 			return "", errors.New("is not a SHA-256 hash; write 64 hex digits")
 		}
 		return strings.ToLower(text), nil
@@ -77,7 +76,7 @@ func checkURI(text string, telToo bool) error {
 	if len(text) > maxURI {
 		return fmt.Errorf("has %d octets, which MCPC cannot carry; use at most %d", len(text), maxURI)
 	}
-	if sipURI.MatchString(text) || telToo && telURI.MatchString(text) {
+	if hostPart(text) != "" || telToo && telURI.MatchString(text) {
 		return nil
 	}
 	if bare := strings.Trim(text, "<> "); sipURI.MatchString(bare) {
@@ -126,7 +125,13 @@ func userPart(uri string) string {
 	return rest
 }
 
+// hostPart returns "" for anything but a SIP URI.
 func hostPart(uri string) string {
+	if rest, ok := strings.CutPrefix(uri, "sip:"); ok { // The usual form is spared the regular expression.
+		if user, host, _ := strings.Cut(rest, "@"); consistsOf(user, userCharacters) && consistsOf(host, nameCharacters) {
+			return host
+		}
+	}
 	if m := sipURI.FindStringSubmatch(uri); m != nil {
 		return m[2]
 	}
@@ -154,9 +159,13 @@ func readBounded(path string) ([]byte, error) {
 		return nil, err
 	}
 	defer file.Close()
-	data, err := io.ReadAll(io.LimitReader(file, maxFile+1))
-	if len(data) > maxFile {
+	var data bytes.Buffer
+	if info, err := file.Stat(); err == nil {
+		data.Grow(int(min(info.Size(), maxFile)) + bytes.MinRead)
+	}
+	_, err = data.ReadFrom(io.LimitReader(file, maxFile+1))
+	if data.Len() > maxFile {
 		return nil, fmt.Errorf("%s is larger than %d MiB; check that it is the right file", path, maxFile>>20)
 	}
-	return data, err
+	return data.Bytes(), err
 }

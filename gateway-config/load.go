@@ -11,7 +11,15 @@ import (
 	"go.yaml.in/yaml/v3"
 )
 
-const participatingSection = "the participating section"
+const (
+	participatingSection = "the participating section"
+	controllingSection   = "the controlling section"
+)
+
+const moreMistakes = "there are more mistakes, %d in all; correct those above, and check again"
+
+// maxProblems keeps a mistake that is in every user from filling the log.
+const maxProblems = 1000
 
 // Problem is one fault in a configuration.
 type Problem struct {
@@ -78,12 +86,12 @@ func ParseParticipating(section []byte, dir string) (*Participating, error) {
 // ParseControlling reads the section of the controlling plugin. Relative paths
 // start from dir.
 func ParseControlling(section []byte, dir string) (*Controlling, error) {
-	return decodeSection[Controlling](newDecoder("the controlling section"), section, dir)
+	return decodeSection[Controlling](newDecoder(controllingSection), section, dir)
 }
 
 func parse[T any](data []byte, name, dir string) (*T, error) {
 	d := newDecoder(name)
-	d.forHost = true
+	d.forHost, d.keepsBytes = true, true
 	return decodeDocument[T](d, data, dir)
 }
 
@@ -153,6 +161,9 @@ func (d *decoder) result() error {
 		}
 		return -1
 	})
+	if d.unreported > 0 {
+		d.problems = append(d.problems, Problem{File: d.file, Line: d.problems[maxProblems-1].Line, Message: fmt.Sprintf(moreMistakes, maxProblems+d.unreported)})
+	}
 	for _, name := range []string{ParticipatingPlugin, ControllingPlugin} {
 		if f := d.files[name]; f != nil {
 			d.problems = append(d.problems, f.summary()...)

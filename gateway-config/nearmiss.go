@@ -13,6 +13,8 @@ const (
 	maxNearMiss = 64
 )
 
+const endSize = 4
+
 var nearMissSeed = maphash.MakeSeed()
 
 // nearMisses finds a word that has the same digits as another, and whose letters differ by one slip of the keyboard.
@@ -21,7 +23,10 @@ var nearMissSeed = maphash.MakeSeed()
 type nearMisses[T any] struct {
 	byPattern map[uint64]int32
 	entries   []nearMiss[T]
-	buffer    []byte
+	// ends has the first and the last letters of each word. One slip leaves one end of a long word as it was.
+	ends   map[string]bool
+	buffer []byte
+	hashes []uint64
 }
 
 type nearMiss[T any] struct {
@@ -31,10 +36,13 @@ type nearMiss[T any] struct {
 
 func (n *nearMisses[T]) add(word string, value T) {
 	if n.byPattern == nil {
-		n.byPattern = map[uint64]int32{}
+		n.byPattern, n.ends = map[uint64]int32{}, map[string]bool{}
 	}
 	digits, letters := digitsOf(word), lettersOf(word)
 	n.entries = append(n.entries, nearMiss[T]{letters, value})
+	if len(letters) >= endSize {
+		n.ends[letters[:endSize]], n.ends[letters[len(letters)-endSize:]] = true, true
+	}
 	for _, pattern := range n.patterns(digits, letters, false) {
 		if _, taken := n.byPattern[pattern]; !taken {
 			n.byPattern[pattern] = int32(len(n.entries) - 1)
@@ -47,6 +55,9 @@ func (n *nearMisses[T]) find(word string) (value T, found bool) {
 		return value, false
 	}
 	letters := lettersOf(word)
+	if len(letters) > 2*endSize+1 && consistsOf(letters, printable) && !n.ends[letters[:endSize]] && !n.ends[letters[len(letters)-endSize:]] {
+		return value, false
+	}
 	for _, pattern := range n.patterns(digitsOf(word), letters, true) {
 		if i, ok := n.byPattern[pattern]; ok {
 			other := n.entries[i].letters
@@ -59,13 +70,13 @@ func (n *nearMisses[T]) find(word string) (value T, found bool) {
 }
 
 // patterns returns hashes of the word with a wildcard before, and in place of, each letter. With swaps it adds those
-// that match the word when two neighbours change places.
+// that match the word when two neighbours change places. The next call overwrites the result.
 func (n *nearMisses[T]) patterns(digits, letters string, swaps bool) []uint64 {
 	if len(letters) > maxNearMiss || len(letters) < minNearMiss-1 {
 		return nil
 	}
 	const wildcard = "\x00"
-	hashes := make([]uint64, 0, 3*len(letters)+1)
+	hashes := n.hashes[:0]
 	add := func(parts ...string) {
 		n.buffer = append(n.buffer[:0], digits...)
 		for _, part := range parts {
@@ -83,6 +94,7 @@ func (n *nearMisses[T]) patterns(digits, letters string, swaps bool) []uint64 {
 		}
 		previous, i = i, i+size
 	}
+	n.hashes = hashes
 	return hashes
 }
 

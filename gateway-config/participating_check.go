@@ -75,6 +75,9 @@ func (k *knownGroups) add(id string) {
 }
 
 func (k *knownGroups) checkReferences(d *decoder, ids []string) {
+	if d.isRepeat(ids, "groups") {
+		return
+	}
 	listed := d.unique("group")
 	for i, id := range ids {
 		listed.add(&ids[i], id)

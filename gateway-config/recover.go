@@ -13,6 +13,18 @@ func init() {
 	configrecovery.Participating = func(section []byte, dir string) (any, []configrecovery.Fault, error) {
 		return recoverParticipating(section, dir)
 	}
+	configrecovery.Controlling = func(section []byte, dir string) (any, []configrecovery.Fault, error) {
+		config, d, err := decodeToRun[Controlling](controllingSection, section, dir, true)
+		return config, d.fileFaults, err
+	}
+	configrecovery.Reload = func(plugin string, section []byte, dir string) (config any, err error) {
+		if plugin == ParticipatingPlugin {
+			config, _, err = decodeToRun[Participating](participatingSection, section, dir, false)
+		} else {
+			config, _, err = decodeToRun[Controlling](controllingSection, section, dir, false)
+		}
+		return config, err
+	}
 	configrecovery.Elsewhere = func(file string) (any, error) { return loadElsewhere(file) }
 }
 
@@ -34,9 +46,7 @@ func elsewhereDecoder(file string) *decoder {
 // settings. A certificate or an authority keeps its path. A secret that cannot be read is left unset,
 // except that console.token_key becomes a random key, so that no earlier token is accepted.
 func recoverParticipating(section []byte, dir string) (*Participating, []configrecovery.Fault, error) {
-	d := newDecoder(participatingSection)
-	d.recovering = true
-	config, err := decodeSection[Participating](d, section, dir)
+	config, d, err := decodeToRun[Participating](participatingSection, section, dir, true)
 	if err != nil {
 		return nil, nil, err
 	}

@@ -37,9 +37,18 @@ func (l userList) at(i int) *User {
 	return &l.file.users[i-len(l.inYAML)]
 }
 
+// place is for a user in YAML, who may have left the value out.
+func (l userList) place(v userValue) *place {
+	if at := l.d.places[v.field]; at != nil {
+		return at
+	}
+	user := l.d.places[&l.inYAML[v.user]]
+	return &place{parent: user, name: v.column, line: user.line}
+}
+
 func (l userList) report(v userValue, format string, args ...any) {
 	if v.user < len(l.inYAML) {
-		l.d.report(v.field, format, args...)
+		l.d.fail(l.place(v), format, args...)
 	} else {
 		l.file.fail(cell{l.file.rows[v.user-len(l.inYAML)], v.column}, format, args...)
 	}
@@ -65,7 +74,7 @@ func (s userSet) add(v userValue, value string) bool {
 	first, taken := s.places[value]
 	switch {
 	case !taken && inYAML:
-		s.places[value] = s.d.places[v.field].line
+		s.places[value] = s.place(v).line
 	case !taken:
 		s.places[value] = -s.file.rows[v.user-len(s.inYAML)]
 	default:

@@ -1,13 +1,23 @@
-// Package configrecovery lets the participating plugin and the commands reach parts of package gatewayconfig that are
+// Package configrecovery lets the plugins and the commands reach parts of package gatewayconfig that are
 // not exported.
 package configrecovery
 
 // Fault is in a file that the configuration names under Key.
 type Fault struct{ Key, Message string }
 
+// StartingWithout is what a plugin logs of each Fault.
+const StartingWithout = "starting without a file that the configuration names; repair it and reload"
+
 // Participating is set by package gatewayconfig. It is ParseParticipating for a plugin that must start although
 // files that its section names have gone bad. Without an error, config is a *gatewayconfig.Participating.
 var Participating func(section []byte, dir string) (config any, faults []Fault, err error)
+
+// Controlling is the same for ParseControlling. Without an error, config is a *gatewayconfig.Controlling.
+var Controlling func(section []byte, dir string) (config any, faults []Fault, err error)
+
+// Reload is set by package gatewayconfig. It is ParseParticipating or ParseControlling, by the plugin's name, and keeps
+// what that plugin's next start needs if the directory file has gone bad by then.
+var Reload func(plugin string, section []byte, dir string) (config any, err error)
 
 // Elsewhere is set by package gatewayconfig. It is LoadAny for a command that needs none of the files and environment
 // variables that the configuration names. Without an error, config is a *gatewayconfig.Config.

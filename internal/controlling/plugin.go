@@ -13,6 +13,7 @@ import (
 	"time"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/configrecovery"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/function"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/gateway/footprint"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/trust"
@@ -38,9 +39,13 @@ func New() plugin.Plugin { return &controller{silence: urgentSilence} }
 func (p *controller) Start(ctx context.Context, host plugin.Host, setup plugin.Setup) (plugin.Routes, error) {
 	endBurst := footprint.Burst()
 	defer func() { go endBurst() }()
-	config, err := gatewayconfig.ParseControlling(setup.Config.YAML, setup.Config.Dir)
+	recovered, faults, err := configrecovery.Controlling(setup.Config.YAML, setup.Config.Dir)
 	if err != nil {
 		return plugin.Routes{}, err
+	}
+	config := recovered.(*gatewayconfig.Controlling)
+	for _, fault := range faults {
+		setup.Log.Error(configrecovery.StartingWithout, "key", fault.Key, "error", fault.Message)
 	}
 	f := &controllingFunction{meters: newMeters(), calls: map[string]*call{}, suspects: map[string]bool{}, urgentSilence: p.silence}
 	f.Base, err = function.Start(function.Options{
@@ -61,10 +66,11 @@ func (p *controller) Start(ctx context.Context, host plugin.Host, setup plugin.S
 
 func (p *controller) Reload(ctx context.Context, section plugin.Config) (plugin.Reloaded, error) {
 	defer footprint.Burst()()
-	config, err := gatewayconfig.ParseControlling(section.YAML, section.Dir)
+	loaded, err := configrecovery.Reload(gatewayconfig.ControllingPlugin, section.YAML, section.Dir)
 	if err != nil {
 		return plugin.Reloaded{}, err
 	}
+	config := loaded.(*gatewayconfig.Controlling)
 	var needRestart function.RestartKeys
 	function.KeepMedia(&needRestart, &config.Media, p.started.Media)
 	function.Keep(&needRestart, "records.file", &config.Records, p.started.Records)

@@ -1,6 +1,7 @@
 package accounts
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -17,10 +18,15 @@ const keepRemoved = 24 * time.Hour
 // Forget deletes a user's password and invitation at once.
 func (s *Store) Forget(userID string) error {
 	key := keyOf(userID)
-	if _, err := os.Lstat(s.path(key + recordSuffix)); s.dir == "" || s.isAbsent(err) {
+	if !s.mayExist(key + recordSuffix) {
 		return nil
 	}
 	return s.locked(func() error { return s.erase(key) })
+}
+
+func (s *Store) mayExist(name string) bool {
+	_, err := os.Lstat(s.path(name))
+	return s.dir != "" && !s.isAbsent(err)
 }
 
 func (s *Store) isLongGone(key string) (bool, error) {
@@ -35,11 +41,10 @@ func (s *Store) isLongGone(key string) (bool, error) {
 	return s.now().Sub(since) > keepRemoved, nil
 }
 
-// Follow brings the store into line with all the users of a configuration that was loaded at a time. It
-// marks the accounts of those who are missing, and deletes them a day later. For a user with newHash, it
-// deletes a password that password_hash has replaced, so that undoing that change does not bring it back.
-// Other users' files are not opened. It does what it can, and returns the first error.
-func (s *Store) Follow(ctx context.Context, users []gatewayconfig.User, loaded time.Time, newHash func(*gatewayconfig.User) bool) error {
+// Sweep brings the store into line with all the users of a configuration that was loaded at a time. It
+// marks the accounts of those who are missing, and deletes them a day later. Of the others' files it
+// opens only those of users with a password_hash. It does what it can, and returns the first error.
+func (s *Store) Sweep(ctx context.Context, users []gatewayconfig.User, loaded time.Time) error {
 	others, marked := map[string]bool{}, map[string]bool{}
 	first := s.list(func(name string) bool {
 		if key, ok := strings.CutSuffix(name, recordSuffix); ok && len(key) == 2*keySize {
@@ -49,28 +54,56 @@ func (s *Store) Follow(ctx context.Context, users []gatewayconfig.User, loaded t
 		}
 		return ctx.Err() == nil
 	})
-	note := func(err error) {
-		if first == nil {
-			first = err
-		}
-	}
 	for i := 0; i < len(users) && len(others) > 0 && ctx.Err() == nil; i++ {
 		user, key := &users[i], keyOf(users[i].ID)
-		if marked[key] {
-			note(s.locked(func() error { return s.restore(key) }))
-		}
-		if others[key] && newHash(user) {
-			note(s.dropReplaced(user, loaded))
+		if marked[key] || others[key] && user.PasswordHash.IsSet() {
+			first = cmp.Or(first, s.Configured(user, loaded))
 		}
 		delete(others, key)
 	}
 	for key := range others {
-		if ctx.Err() != nil {
-			break
+		if ctx.Err() == nil {
+			first = cmp.Or(first, s.retire(key))
 		}
-		note(s.retire(key, marked[key]))
 	}
 	return first
+}
+
+// Configured is [Store.Sweep] for one user, who is new or has a new password_hash. A password that
+// the hash has replaced is deleted, so that undoing that change does not bring it back.
+func (s *Store) Configured(user *gatewayconfig.User, loaded time.Time) error {
+	key := keyOf(user.ID)
+	if s.mayExist(key + removedSuffix) {
+		if err := s.locked(func() error { return s.restore(key) }); err != nil {
+			return err
+		}
+	}
+	if r, err := s.read(key); err != nil || !r.isReplaced(user, loaded) {
+		return err
+	}
+	return s.locked(func() error {
+		r, err := s.read(key)
+		if err != nil || !r.isReplaced(user, loaded) {
+			return err
+		}
+		if r.Password = nil; r.Invitation != nil && r.Invitation.Used {
+			r.Invitation = nil
+		}
+		return s.save(user.ID, r)
+	})
+}
+
+// isReplaced spares a password that was set after the configuration was loaded, as on a node that has a newer one.
+func (r record) isReplaced(user *gatewayconfig.User, loaded time.Time) bool {
+	return r.Password != nil && !r.password(user).Own && !r.Password.Set.After(loaded)
+}
+
+// Removed is [Store.Sweep] for one user, who has left the configuration.
+func (s *Store) Removed(userID string) error {
+	if key := keyOf(userID); s.mayExist(key + recordSuffix) {
+		return s.retire(key)
+	}
+	return nil
 }
 
 // restore is for a user who is back in the configuration.
@@ -85,29 +118,14 @@ func (s *Store) restore(key string) error {
 	return s.remove(key + removedSuffix)
 }
 
-// retire is for a user who is missing from the configuration.
-func (s *Store) retire(key string, marked bool) error {
-	if !marked {
-		return s.locked(func() error { return s.write(key+removedSuffix, []byte(s.now().UTC().Format(time.RFC3339)+"\n")) })
-	}
+func (s *Store) retire(key string) error {
 	return s.locked(func() error {
+		if !s.mayExist(key + removedSuffix) {
+			return s.write(key+removedSuffix, []byte(s.now().UTC().Format(time.RFC3339)+"\n"))
+		}
 		if gone, err := s.isLongGone(key); !gone && !errors.Is(err, errDamaged) {
 			return err
 		}
 		return s.erase(key)
-	})
-}
-
-// dropReplaced spares a password that was set after the configuration was loaded, as on a node that has a newer one.
-func (s *Store) dropReplaced(user *gatewayconfig.User, loaded time.Time) error {
-	return s.locked(func() error {
-		r, err := s.read(keyOf(user.ID))
-		if err != nil || r.Password == nil || r.password(user).Own || r.Password.Set.After(loaded) {
-			return err
-		}
-		if r.Password = nil; r.Invitation != nil && r.Invitation.Used {
-			r.Invitation = nil
-		}
-		return s.save(user.ID, r)
 	})
 }

@@ -9,7 +9,7 @@ import (
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 )
 
-// follow applies a configuration with these users, each with a new password_hash.
+// follow applies a configuration with these users.
 func follow(t *testing.T, s *Store, users ...*gatewayconfig.User) {
 	t.Helper()
 	followAsOf(t, s, s.now(), users...)
@@ -21,7 +21,7 @@ func followAsOf(t *testing.T, s *Store, loaded time.Time, users ...*gatewayconfi
 	for _, user := range users {
 		all = append(all, *user)
 	}
-	require.NoError(t, s.Follow(t.Context(), all, loaded, func(*gatewayconfig.User) bool { return true }))
+	require.NoError(t, s.Sweep(t.Context(), all, loaded))
 }
 
 func TestARemovalCanBeUndoneForADay(t *testing.T) {

@@ -41,9 +41,13 @@ func TestRedeemingReplacesThePasswordAndItsSignIns(t *testing.T) {
 	reset := *config
 	reset.Users = append(reset.Users[:0:0], reset.Users...)
 	reset.Users[0].PasswordHash = cheapHash("the operator's")
+	before := a.policy.Load()
 	reload(t, a, &reset)
+	require.NoError(t, a.follow(before, a.policy.Load()))
 	requireRefused(t, a, token.Token, "has changed")
 	require.Empty(t, outcome(t, a, desk, "bob", "the operator's"))
+	reload(t, a, config)
+	require.Equal(t, protocol.CodeBadCredentials, outcome(t, a, desk, "bob", "eight üü"), "going back does not revive it")
 }
 
 func TestAChangeKeepsOnlyItsOwnSignIn(t *testing.T) {

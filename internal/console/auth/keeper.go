@@ -12,8 +12,6 @@ import (
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/accounts"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/directory"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
 )
 
 // errAccounts keeps the store's paths from clients.
@@ -59,36 +57,3 @@ func (k *keeper) noteSignIn() {
 
 // AccountsDir is the folder of invitations and of users' own passwords.
 func (a *Authority) AccountsDir() string { return a.accounts.Dir() }
-
-// FollowUsers has the store catch up with the configuration in force, in the background. The accounts
-// of users who are missing from it are deleted after a day, so it must be whole.
-func (a *Authority) FollowUsers() {
-	a.accounts.start.Do(func() { go loop.Guard(a.log, a.followUsers) })
-	select {
-	case a.accounts.reloaded <- struct{}{}:
-	default:
-	}
-}
-
-func (a *Authority) followUsers() {
-	var before *directory.Directory
-	for {
-		select {
-		case <-a.accounts.reloaded:
-		case <-a.life.Done():
-			return
-		}
-		p := a.policy.Load()
-		err := a.accounts.Follow(a.life, p.config.Users, p.loaded, func(user *gatewayconfig.User) bool {
-			if before != nil {
-				if old := before.ExactUser(user.ID); old != nil {
-					return old.PasswordHash.Reveal() != user.PasswordHash.Reveal()
-				}
-			}
-			return user.PasswordHash.IsSet()
-		})
-		if before = p.users; err != nil {
-			_ = a.accounts.fault(err) // No client waits.
-		}
-	}
-}

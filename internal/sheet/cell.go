@@ -12,6 +12,12 @@ const guard = "'"
 
 // value is what a cell of the file means.
 func value(cell string) string {
+	if isPlain(cell) {
+		return cell
+	}
+	if last := len(cell) - 1; last > 0 && cell[0] == '"' && cell[last] == '"' && isPlain(cell[1:last]) {
+		return cell[1:last]
+	}
 	text := trim(toUTF8(cell))
 	if strings.HasPrefix(text, `"`) && quotedLength(text) == len(text) {
 		text = trim(strings.ReplaceAll(text[1:len(text)-1], `""`, `"`))
@@ -23,6 +29,22 @@ func value(cell string) string {
 		return plainSpaces.Replace(text)
 	}
 	return text
+}
+
+// isPlain spares most cells the work of [value]: they are ASCII, with no quote, guard or padding.
+func isPlain(text string) bool {
+	if text == "" {
+		return true
+	}
+	if text[0] <= ' ' || text[0] == guard[0] || text[len(text)-1] <= ' ' {
+		return false
+	}
+	for i := range len(text) {
+		if text[i] >= utf8.RuneSelf || text[i] == '"' {
+			return false
+		}
+	}
+	return true
 }
 
 // plainSpaces undoes what pasting from a web page leaves: a name that looks like another, and is not equal to it.
@@ -79,4 +101,4 @@ func isPadding(r rune) bool {
 
 func trim(text string) string { return strings.TrimFunc(text, isPadding) }
 
-func blank(raw string) bool { return trim(toUTF8(raw)) == "" }
+func blank(raw string) bool { return raw == "" || trim(toUTF8(raw)) == "" }

@@ -110,9 +110,9 @@ func (e encoding) encode(text string) []byte {
 	return data
 }
 
-// allows reports whether every octet of the cells is a character.
-func (e encoding) allows(cells []string) bool {
-	return !slices.ContainsFunc(cells, func(cell string) bool {
+// allows reports whether every octet of a row, which has these cells, is a character.
+func (e encoding) allows(row string, cells []string) bool {
+	return utf8.ValidString(row) || !slices.ContainsFunc(cells, func(cell string) bool {
 		return !utf8.ValidString(cell) && (e.charset != charset1252 || strings.ContainsRune(toUTF8(cell), utf8.RuneError))
 	})
 }

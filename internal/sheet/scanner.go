@@ -68,9 +68,10 @@ func (s *scanner) cellEnd(from int) int {
 }
 
 func (s *scanner) delimiter(from int) int {
-	for i := from; i < len(s.text); i++ {
-		if c := s.text[i]; c == s.separator || c == '\n' || c == '\r' {
-			return i
+	rest, separator := s.text[from:], s.separator
+	for i := range len(rest) {
+		if c := rest[i]; c == separator || c == '\n' || c == '\r' {
+			return from + i
 		}
 	}
 	return len(s.text)

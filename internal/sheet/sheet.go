@@ -118,7 +118,7 @@ func (s *Sheet) check(key string) error {
 		if keyAt < filled && strings.EqualFold(value(scan.cells[keyAt]), key) {
 			return &Error{scan.row, fmt.Sprintf("the header of row %d is repeated here; delete this row", s.HeaderRow())}
 		}
-		if !s.encoding.allows(scan.cells) {
+		if !s.encoding.allows(s.text[scan.start:scan.end], scan.cells) {
 			return &Error{scan.row, "the row is not valid " + s.encoding.String() + "; " + saveAsCSV}
 		}
 		width = max(width, filled)

@@ -1,40 +1,25 @@
 // Chromium behind a firewall that drops UDP. The file runs itself again in a network namespace, to make one.
 
 import assert from "node:assert/strict";
-import { execFileSync, spawn, spawnSync } from "node:child_process";
+import { execFileSync, spawn } from "node:child_process";
 import { randomUUID } from "node:crypto";
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { after, test } from "node:test";
-import { fileURLToPath } from "node:url";
-import { gatewayBinary, ROOT, temporaryDirectory } from "./harness/gateway.js";
+import { ROOT, temporaryDirectory } from "./harness/gateway.js";
 import { inPage, launchBrowser, level, openClient, startGateway, until, uri } from "./harness/index.js";
+import { addUplink, enterNamespaces } from "./harness/namespace.js";
 
-if (!process.env.MCPTT_TEST_NETNS) {
-  const env = { ...process.env, MCPTT_TEST_NETNS: "1", MCPTT_GATEWAY: gatewayBinary() };
-  env.PATH += ":/usr/sbin:/sbin";
-  const namespaces = ["--map-root-user", "--net", "--pid", "--kill-child", "--mount-proc"];
-  const command = [...namespaces, process.execPath, fileURLToPath(import.meta.url)];
-  const { status, error } = spawnSync("unshare", command, { env, stdio: "inherit" });
-  if (error) throw error;
-  process.exit(status ?? 1);
-}
+enterNamespaces(import.meta.url);
 
 // The addresses in examples/turn.
 const [GATEWAY, TURN, RELAY] = ["192.0.2.10", "192.0.2.20", "192.0.2.21"];
 const BROWSER = "198.51.100.2";
-// Chromium wants an interface other than loopback, with a default route, and its connections must leave from there.
-execFileSync("ip", ["-batch", "-"], {
-  input: `link set lo up
-    link add uplink type veth peer nowhere
-    link set uplink addrgenmode none
-    link set nowhere addrgenmode none
-    link set uplink up
-    link set nowhere up
-    address add ${BROWSER}/24 dev uplink
-    route add default dev uplink
-    ${[GATEWAY, TURN, RELAY].map((address) => `route add local ${address} dev lo src ${BROWSER}`).join("\n")}\n`,
-});
+// Chromium's connections must leave from its own address.
+await addUplink(
+  BROWSER,
+  [GATEWAY, TURN, RELAY].map((address) => `route add local ${address} dev lo src ${BROWSER}`),
+);
 execFileSync("nft", ["-f", join(ROOT, "examples/turn/relay.nft")]);
 execFileSync("nft", [
   `table ip blocked { chain input {
@@ -43,12 +28,6 @@ execFileSync("nft", [
   }; }`,
 ]);
 
-// Chromium aborts its requests when an address or a link changes. So the links have no IPv6 address, which would
-// appear a second or two later, and they are up before it starts.
-await until(
-  "the links",
-  () => execFileSync("ip", ["-oneline", "link"], { encoding: "utf8" }).match(/state UP/g)?.length === 2,
-);
 const browser = await launchBrowser({ after });
 
 const hears = (page, hertz) =>

@@ -22,12 +22,11 @@ const FLAGS = [
   "--use-fake-device-for-media-stream",
 ];
 
-/** `CHROMIUM` names the browser; otherwise it is looked up in PATH. */
-function executable() {
-  const names = ["chromium", "chromium-browser", "google-chrome"];
+/** An environment variable names the browser; otherwise it is looked up in PATH. */
+export function executable(variable, names) {
   const candidates = names.flatMap((name) => process.env.PATH.split(delimiter).map((folder) => join(folder, name)));
-  const found = process.env.CHROMIUM ?? candidates.find(existsSync);
-  if (!found) throw new Error("Chromium is not in PATH: install it, or name it in CHROMIUM");
+  const found = process.env[variable] ?? candidates.find(existsSync);
+  if (!found) throw new Error(`${names[0]} is not in PATH: install it, or name it in ${variable}`);
   return found;
 }
 
@@ -37,7 +36,7 @@ function executable() {
  */
 export async function launchBrowser(t, { autoplay = true, microphone = true, flags = [] } = {}) {
   const browser = await chromium.launch({
-    executablePath: executable(),
+    executablePath: executable("CHROMIUM", ["chromium", "chromium-browser", "google-chrome"]),
     args: [
       ...FLAGS,
       `--autoplay-policy=${autoplay ? "no-user-gesture-required" : "document-user-activation-required"}`,

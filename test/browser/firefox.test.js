@@ -66,7 +66,6 @@ test("in Firefox a dispatcher signs in, hears a group, replays it and talks", as
   await says(".tile", /Receiving[\s\S]*alice/);
   await soon("the talker", async () => (await strength(900)) > 0.3);
   await says(".tile-time", /0:0[2-9]|0:[1-5]/);
-  await page.screenshot({ path: "/tmp/package-ff.png" });
   leg.hum(0);
   leg.idle();
   await soon("silence", async () => (await strength(900)) < 0.02);

@@ -30,7 +30,6 @@ export async function launchFirefox(t) {
     executablePath: executable("FIREFOX", ["firefox-esr", "firefox"]),
     extraPrefsFirefox: PREFERENCES,
     acceptInsecureCerts: true,
-    defaultViewport: { width: 1280, height: 800 },
     timeout: 6 * PATIENCE_MS,
   });
   t.after(() => browser.close());

@@ -49,7 +49,8 @@ function row({ sound: { player } }, entry) {
   play.ariaLabel = `Replay ${who}, ${where}, ${clock(at)}`;
   const [first, second] = [h("strong"), h("span", { title: where })];
   setName(first, who);
-  setName(second, where);
+  // Two kinds have a sentence here, which takes as many lines as it needs.
+  (kind === "urgent" || kind === "note" ? setText : setName)(second, where);
   const text = h("span", "log-text", first, " ", second);
   const element = h("li", { "data-kind": kind }, h("time", {}, clock(at)), icon(ICONS[kind]), text, length, play);
   let drawn = "";

@@ -21,6 +21,7 @@ const SOUND_PATIENCE_MS = 500;
 export function noticesView(desk, openSettings, signOut) {
   const element = h("div", { class: "notices", role: "group", "aria-label": "Notices" });
   const setRows = list(element, row, ({ id }) => id);
+  const phone = matchMedia("(max-width: 620px), (max-height: 450px)");
   const started = Date.now();
   const update = () => {
     const notices = [
@@ -33,15 +34,27 @@ export function noticesView(desk, openSettings, signOut) {
       microphoneNotice(desk),
       deviceNotice(desk, openSettings),
       ...keyNotices(desk),
-    ];
-    setRows(notices.filter((notice) => !!notice));
+    ].filter((notice) => !!notice);
+    const whole = shownWhole(notices.length, desk.incidents.list.length > 0, phone.matches);
+    setRows(notices.map((notice, index) => ({ ...notice, crowded: index >= whole })));
     // It may have to be scrolled.
-    setAttributes(element, { tabindex: notices.some(Boolean) ? 0 : undefined });
+    setAttributes(element, { tabindex: notices.length > 0 ? 0 : undefined });
   };
   return { element, update };
 }
 
-/** @param {Notice} notice */
+/**
+ * How many notices have room for their text as well as their title.
+ * @param {number} count
+ * @param {boolean} hasEmergency
+ * @param {boolean} isPhone
+ */
+function shownWhole(count, hasEmergency, isPhone) {
+  if (hasEmergency || isPhone) return count > 1 ? 0 : 1;
+  return count > 2 ? 1 : count;
+}
+
+/** @param {Notice & {crowded: boolean}} notice */
 function row(notice) {
   const [title, text] = [h("strong"), h("span", "notice-text")];
   const fix = button("", () => notice.fix?.[1]());
@@ -52,10 +65,15 @@ function row(notice) {
     h("p", { role: "alert" }, title, " ", text),
     fix,
   );
-  /** @param {Notice} latest */
+  let isOpened = false;
+  element.addEventListener("click", ({ target }) => {
+    if (target !== fix) isOpened = !isOpened;
+  });
+  /** @param {typeof notice} latest */
   const update = (latest) => {
     notice = latest;
-    setAttributes(element, { "data-grave": !!notice.grave });
+    const isFolded = notice.crowded && !!notice.text && !isOpened;
+    setAttributes(element, { "data-grave": !!notice.grave, "data-folded": isFolded });
     setText(title, notice.title);
     setText(text, notice.text ?? "");
     setText(fix, notice.fix?.[0] ?? "");

@@ -43,7 +43,9 @@ func ConsoleURL(config *gatewayconfig.Participating) string {
 		scheme, defaultPort = "https://", ":443"
 	}
 	host, port, _ := net.SplitHostPort(console.Listen)
-	if address, err := netip.ParseAddr(host); host == "" || err == nil && address.IsUnspecified() {
+	if console.Certificate != nil {
+		host = console.Certificate.Names[0]
+	} else if address, err := netip.ParseAddr(host); host == "" || err == nil && address.IsUnspecified() {
 		host = ownHost(console)
 	}
 	return scheme + strings.TrimSuffix(net.JoinHostPort(host, port), defaultPort) + console.PathPrefix + "/"
@@ -51,9 +53,6 @@ func ConsoleURL(config *gatewayconfig.Participating) string {
 
 // ownHost names a listener on all addresses. Over plain HTTP, browsers give only localhost the microphone.
 func ownHost(console *gatewayconfig.Console) string {
-	if console.Certificate != nil {
-		return console.Certificate.Names[0]
-	}
 	if name, err := os.Hostname(); err == nil && console.TLS.Enabled() {
 		return name
 	}

@@ -5,9 +5,7 @@ import (
 	"context"
 	"fmt"
 	"net/http"
-	"os"
 	"os/exec"
-	"path/filepath"
 	"regexp"
 	"strings"
 	"syscall"
@@ -23,13 +21,12 @@ import (
 
 const secret = "correct horse"
 
-// site is what init writes, with free ports, a second user, and a password for each.
+// site is what init writes, with a second user, and a password for each.
 type site struct {
 	*testing.T
 	*rig.Process
-	ctx       context.Context
-	file, url string
-	config    string
+	ctx context.Context
+	url string
 }
 
 func run(t *testing.T, dir, input string, arguments ...string) string {
@@ -43,17 +40,12 @@ func run(t *testing.T, dir, input string, arguments ...string) string {
 func startSite(t *testing.T) *site {
 	dir := t.TempDir()
 	run(t, dir, "", "init")
-	s := &site{T: t, file: filepath.Join(dir, "gateway.yaml")}
-	written, err := os.ReadFile(s.file)
-	require.NoError(t, err)
-	s.config = string(written)
-	console, admin := rig.FreeAddress(t), rig.FreeAddress(t)
-	s.edit("127.0.0.1:5060", rig.FreeAddress(t), "127.0.0.1:8189", rig.FreeAddress(t), "127.0.0.1:8080", console, "127.0.0.1:9090", admin)
+	s := &site{T: t, url: "http://127.0.0.1:8080/"}
 	bob := run(t, dir, "", "user", "add", "bob")
 	require.NotContains(t, run(t, dir, "", "check"), "warning:")
 
 	s.Process = rig.Launch(t, dir, "run")
-	s.Admin, s.url = admin, "http://"+console+"/"
+	s.Admin = "127.0.0.1:9090"
 	s.AwaitReady()
 	var cancel context.CancelFunc
 	s.ctx, cancel = context.WithTimeout(t.Context(), 2*time.Minute)
@@ -73,11 +65,6 @@ func (s *site) setPassword(printed string) {
 	require.NoError(s, err)
 	defer response.Body.Close()
 	require.Equal(s, http.StatusOK, response.StatusCode)
-}
-
-func (s *site) edit(oldAndNew ...string) {
-	s.config = strings.NewReplacer(oldAndNew...).Replace(s.config)
-	require.NoError(s, os.WriteFile(s.file, []byte(s.config), 0o600))
 }
 
 func (s *site) signIn(user string) consoleclient.Options {

@@ -13,19 +13,24 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/console"
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/keys"
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/radio"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/failedcall"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/function"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/statusquery"
 	"github.com/mcptt-bridge/mcptt-bridge/statemachine/participating"
 )
 
 // status is what `mcptt-gateway status` prints, a table for each member.
 type status struct {
-	Users    []userStatus      `json:"users"`
-	Lines    []lineStatus      `json:"lines"`
-	Calls    []callStatus      `json:"calls"`
-	NextHops []function.HopRow `json:"next_hops"`
-	Servers  []serverStatus    `json:"servers"`
-	Patches  []patchStatus     `json:"patches,omitempty"`
-	Keys     []keys.Row        `json:"keys,omitempty"`
+	Users []userStatus `json:"users"`
+	// IdleUsers counts those whom a brief status leaves out of Users.
+	IdleUsers   int               `json:"idle_users_not_listed,omitempty"`
+	Lines       []lineStatus      `json:"lines"`
+	Calls       []callStatus      `json:"calls"`
+	FailedCalls []failedcall.Row  `json:"failed_calls"`
+	NextHops    []function.HopRow `json:"next_hops,omitzero"`
+	Servers     []serverStatus    `json:"servers,omitzero"`
+	Patches     []patchStatus     `json:"patches,omitempty"`
+	Keys        []keys.Row        `json:"keys,omitempty"`
 	// Emergencies are those that are active, or that nobody has acknowledged.
 	Emergencies []emergencyStatus `json:"emergencies,omitempty"`
 	// AccountsDir tells the `user` command where this process keeps invitations.
@@ -90,10 +95,19 @@ type serverStatus struct {
 
 // Status implements [plugin.Plugin].
 func (b *bridge) Status(ctx context.Context) (json.RawMessage, error) {
-	s, err := function.Ask(ctx, b.Loop, b.status)
+	q := statusquery.From(ctx)
+	users, err := function.Ask(ctx, b.Loop, b.calls.Directory)
 	if err != nil {
 		return nil, err
 	}
+	if q.Resolve {
+		return json.Marshal(resolve(q, users.Config()))
+	}
+	s, err := function.Ask(ctx, b.Loop, func() status { return b.status(q) })
+	if err != nil {
+		return nil, err
+	}
+	s.addIdleUsers(users, q)
 	if b.http != nil {
 		s.AccountsDir = b.http.AccountsDir()
 	}
@@ -103,10 +117,13 @@ func (b *bridge) Status(ctx context.Context) (json.RawMessage, error) {
 	if b.http != nil {
 		s.Problems = append(s.Problems, b.http.CertificateProblems()...)
 	}
+	if q.Filters() {
+		s.narrow(users, q)
+	}
 	return json.Marshal(s)
 }
 
-func (b *bridge) status() status {
+func (b *bridge) status(q statusquery.Query) status {
 	s := status{Users: []userStatus{}, Lines: []lineStatus{}, Calls: []callStatus{}, NextHops: []function.HopRow{}}
 	for _, e := range b.calls.Emergencies() {
 		s.Emergencies = append(s.Emergencies, emergencyStatus{
@@ -118,30 +135,15 @@ func (b *bridge) status() status {
 		s.Patches = append(s.Patches, patchStatus{group, patch})
 	}
 	for _, u := range b.calls.Users() {
-		consoles, radios := call.ClientsOf[*console.Console](u), call.ClientsOf[*radio.Session](u)
-		s.Users = append(s.Users, userStatus{u.ID, len(consoles), len(radios), len(u.Calls()), len(u.Alerts())})
-		eachSession(u, func(kind string, session *call.Session) {
-			row := lineStatus{Session: session.ID(), User: u.ID, Kind: kind, State: session.State()}
-			if c := session.Call(); c != nil {
-				row.Call = c.Info().ID
-			}
-			if i := slices.IndexFunc(radios, func(r *radio.Session) bool { return r.Control() == session }); i >= 0 {
-				row.Protection = radios[i].Protection()
-			}
-			s.Lines = append(s.Lines, row)
-		})
-		for _, c := range u.Calls() {
-			info := c.Info()
-			s.Calls = append(s.Calls, callStatus{
-				info.ID, u.ID, info.Direction(), c.SessionType(), cmp.Or(info.Group, info.Peer.ID), info.Urgency.String(),
-				string(c.Upstream().Format().Name), info.Opaque, c.Floor().State().Talker, info.Started.UTC().Truncate(time.Second),
-			})
+		if !isIdle(u) {
+			s.addUser(u, q)
 		}
 	}
+	s.FailedCalls = b.Failed.Rows(q)
 	for _, hop := range b.servers.NextHops() {
 		s.NextHops = append(s.NextHops, function.NewHopRow(hop))
 	}
-	s.Problems = append(b.servers.Problems(), b.radios.Problems()...)
+	s.Problems = slices.Concat(b.servers.Problems(), b.radios.Problems(), b.consoles.Problems())
 	faults := b.servers.Faults()
 	for _, uri := range slices.Sorted(maps.Keys(faults)) {
 		s.Servers = append(s.Servers, serverStatus{uri, cmp.Or(faults[uri], "up")})

@@ -17,6 +17,7 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/internal/function"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/gateway/footprint"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/trust"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/statusquery"
 	"github.com/mcptt-bridge/mcptt-bridge/plugin"
 )
 
@@ -119,7 +120,15 @@ func (p *controller) Drain(ctx context.Context) error {
 }
 
 func (p *controller) Status(ctx context.Context) (json.RawMessage, error) {
-	status, err := function.Ask(ctx, p.Loop, p.status)
+	q := statusquery.From(ctx)
+	if q.Resolve {
+		config, err := function.Ask(ctx, p.Loop, func() *gatewayconfig.Controlling { return p.config })
+		if err != nil {
+			return nil, err
+		}
+		return json.Marshal(resolve(q, config))
+	}
+	status, err := function.Ask(ctx, p.Loop, func() status { return p.status(q) })
 	if err != nil {
 		return nil, err
 	}

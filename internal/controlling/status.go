@@ -9,9 +9,12 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
+	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/failedcall"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/function"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/metrics"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/statusquery"
 )
 
 type meters struct {
@@ -43,12 +46,13 @@ func newMeters() *meters {
 }
 
 type status struct {
-	Draining bool          `json:"draining"`
-	Dialogs  int           `json:"dialogs"`
-	Ports    int           `json:"media_ports"`
-	Groups   []groupStatus `json:"groups"`
-	Calls    []callStatus  `json:"calls"`
-	Hops     []hopStatus   `json:"next_hops"`
+	Draining bool             `json:"draining"`
+	Dialogs  int              `json:"dialogs"`
+	Ports    int              `json:"media_ports"`
+	Groups   []groupStatus    `json:"groups"`
+	Calls    []callStatus     `json:"calls"`
+	Failed   []failedcall.Row `json:"failed_calls"`
+	Hops     []hopStatus      `json:"next_hops,omitzero"`
 	// StateFault says why a restart would lose the active alerts.
 	StateFault string   `json:"state_fault,omitempty"`
 	Problems   []string `json:"problems,omitempty"`
@@ -85,7 +89,7 @@ type hopStatus struct {
 	Function string `json:"participating"`
 }
 
-func (f *controllingFunction) status() status {
+func (f *controllingFunction) status(q statusquery.Query) status {
 	ports := f.Media.Counts()
 	s := status{
 		Draining: f.Draining(), Dialogs: f.UA.Counts().Dialogs, Ports: ports.Speech + ports.Control,
@@ -102,8 +106,40 @@ func (f *controllingFunction) status() status {
 			s.Hops = append(s.Hops, hopStatus{function.NewHopRow(hop), server.uri})
 		}
 	}
-	s.Problems = f.problems(s)
+	s.Problems, s.Failed = f.problems(s), f.Failed.Rows(q)
+	if q.Filters() {
+		f.narrow(&s, q)
+	}
 	return s
+}
+
+// narrow comes after the problems, which no filter hides. A user's groups are theirs, and so are the calls that they are in.
+func (f *controllingFunction) narrow(s *status, q statusquery.Query) {
+	s.Hops = nil
+	s.Groups = statusquery.Keep(s.Groups, func(row groupStatus) bool {
+		g := f.groups[identity.Key(row.Group)]
+		return q.Group.Matches(g.ID) && (!q.User.IsSet() || slices.ContainsFunc(q.User.IDs, func(id string) bool { return g.member(id) != nil }))
+	})
+	s.Calls = statusquery.Keep(s.Calls, func(row callStatus) bool {
+		c := f.calls[row.Call]
+		isIn := slices.ContainsFunc(c.legs.all, func(l *leg) bool { return q.User.Matches(l.user) })
+		return q.Group.Matches(c.groupID()) && (isIn || q.User.Matches(c.caller.user, c.callee))
+	})
+}
+
+// resolve finds the groups and members that a query names. It runs beside the loop.
+func resolve(q statusquery.Query, config *gatewayconfig.Controlling) statusquery.Answer {
+	statusquery.Find(&q.Group, config.Groups, func(g *gatewayconfig.HostedGroup) statusquery.Names {
+		return statusquery.Names{ID: g.ID, Name: g.Name}
+	})
+	for _, g := range config.Groups {
+		for _, id := range g.Members {
+			if q.User.Spells(id) {
+				q.User.Add(id)
+			}
+		}
+	}
+	return statusquery.Answer{Resolved: &q}
 }
 
 // problems lists all but those of the disk, which the loop must not wait for.

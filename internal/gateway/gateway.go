@@ -62,6 +62,9 @@ type Gateway struct {
 // Start returns once every plugin is up. A built-in plugin is this program run
 // as "plugin NAME", unless the gateway is embedded. The context covers only the start.
 func Start(ctx context.Context, config *gatewayconfig.Config, options Options) (*Gateway, error) {
+	if options.Version == "" {
+		options.Version = moduleVersion()
+	}
 	g := &Gateway{options: options, metrics: metrics.New(), started: time.Now(), initial: config}
 	g.reloadRequests, g.stopping = make(chan chan<- ReloadResult), make(chan struct{})
 	g.config.Store(config)

@@ -4,10 +4,12 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
+	"fmt"
 	"net/http"
 	"os"
 	"time"
 
+	"github.com/mcptt-bridge/mcptt-bridge/internal/statusquery"
 	"github.com/mcptt-bridge/mcptt-bridge/plugin/host"
 )
 
@@ -26,6 +28,8 @@ type Status struct {
 	Plugins []PluginStatus `json:"plugins"`
 	// Problems are all that an operator should look into, in the host and in the plugins. A ready gateway may have some.
 	Problems []string `json:"problems,omitempty"`
+	// Filter is nil unless a user or a group was asked for.
+	Filter *Filter `json:"filter,omitempty"`
 }
 
 // PluginStatus is one plugin's part of Status.
@@ -43,7 +47,11 @@ func (g *Gateway) serveStatus(w http.ResponseWriter, r *http.Request) {
 	status := Status{
 		Version: g.options.Version, PID: os.Getpid(), Started: g.started, Ready: true, SIP: g.listeners(),
 		ConfigID: ConfigID(cmp.Or(g.options.File, g.initial.Dir)), Embedded: g.options.Embedding != nil,
-		Plugins: askPlugins(r.Context(), g.host, g.pluginStatus),
+	}
+	if q := queryIn(r.URL.Query()); q.Filters() {
+		status.Plugins, status.Filter = g.filteredStatus(r.Context(), q)
+	} else {
+		status.Plugins = askPlugins(q.Attach(r.Context()), g.host, g.pluginStatus)
 	}
 	if err := g.host.Ready(); err != nil {
 		status.Ready, status.Problem = false, err.Error()
@@ -66,13 +74,21 @@ func (g *Gateway) pluginStatus(ctx context.Context, p host.PluginStats) PluginSt
 	return status
 }
 
-// FetchStatus asks the gateway whose admin listener is at host:port.
+// FetchStatus asks the gateway whose admin listener is at host:port for its brief status.
 func FetchStatus(ctx context.Context, address, token string) (*Status, error) {
+	return QueryStatus(ctx, address, token, statusquery.Query{Brief: true})
+}
+
+// QueryStatus is [FetchStatus] for any query.
+func QueryStatus(ctx context.Context, address, token string, q statusquery.Query) (*Status, error) {
 	ctx, cancel := context.WithTimeout(ctx, adminTimeout)
 	defer cancel()
 	var status Status
-	if err := askAdmin(ctx, http.MethodGet, address, "/status", token, &status); err != nil {
+	if err := askAdmin(ctx, http.MethodGet, address, "/status?"+valuesOf(q).Encode(), token, &status); err != nil {
 		return nil, err
+	}
+	if q.Filters() && status.Filter == nil {
+		return nil, fmt.Errorf("the gateway at %s is of an older version, which cannot filter; leave out --user and --group", address)
 	}
 	return &status, nil
 }

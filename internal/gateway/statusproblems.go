@@ -15,7 +15,11 @@ func (g *Gateway) problems(plugins []PluginStatus) (list []string) {
 		list = append(list, p.problems()...)
 	}
 	dir, _ := findStateDir(g.initial) // The lack of a folder is itself reported.
-	for _, problem := range state.FolderProblems(dir) {
+	own := state.FolderProblems(dir)
+	if err := g.host.StateFault(); err != nil && own == nil {
+		own = []string{state.WriteProblem(err)}
+	}
+	for _, problem := range own {
 		list = append(list, "host: "+problem)
 	}
 	return list

@@ -13,6 +13,9 @@ import (
 	"unicode"
 )
 
+// rowsShown keeps a large site's tables short enough to read.
+const rowsShown = 200
+
 // Text returns the status for a person, with its problems first. Each array of objects
 // in a plugin's status is a table, and each other member a line.
 func (s *Status) Text() string {
@@ -29,6 +32,11 @@ func (s *Status) Text() string {
 	fmt.Fprintf(&text, "mcptt-gateway %s, pid %d, started %s: %s\n",
 		printable(s.Version), s.PID, s.Started.Format(time.DateTime), printable(state))
 	fmt.Fprintf(&text, "SIP: %s\n", printable(strings.Join(s.SIP, ", ")))
+	if s.Filter != nil {
+		if fmt.Fprintf(&text, "\n%s\n", s.Filter.text()); s.Filter.Rows == 0 {
+			return text.String()
+		}
+	}
 	for _, p := range s.Plugins {
 		fmt.Fprintf(&text, "\nPlugin %s, pid %d, restarts %d\n", printable(p.Name), p.PID, p.Restarts)
 		if p.Problem != "" {
@@ -75,7 +83,9 @@ func writeMember(w io.Writer, m member) {
 		fmt.Fprintf(w, "  %s: none\n", printable(m.name))
 	default:
 		fmt.Fprintf(w, "  %s: %d\n", printable(m.name), len(rows))
-		writeTable(w, rows)
+		if writeTable(w, rows[:min(len(rows), rowsShown)]); len(rows) > rowsShown {
+			fmt.Fprintf(w, "    and %d more; narrow the list with --user or --group, or see them all with --json\n", len(rows)-rowsShown)
+		}
 	}
 }
 
@@ -84,11 +94,13 @@ func writeTable(w io.Writer, rows []json.RawMessage) {
 	cells := make([]map[string]string, len(rows))
 	for i, row := range rows {
 		cells[i] = map[string]string{}
-		for _, m := range withoutRepeatedFault(members(row)) {
+		next := len(columns) // A column that earlier rows left out goes before the one that follows it here.
+		for _, m := range slices.Backward(withoutRepeatedFault(members(row))) {
 			name := strings.ToUpper(printable(m.name))
 			if cells[i][name] = cell(m.value); !slices.Contains(columns, name) {
-				columns = append(columns, name)
+				columns = slices.Insert(columns, next, name)
 			}
+			next = slices.Index(columns, name)
 		}
 	}
 	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
@@ -119,7 +131,7 @@ func cell(value json.RawMessage) string {
 	var text string
 	if json.Unmarshal(value, &text) == nil {
 		if when, err := time.Parse(time.RFC3339Nano, text); err == nil {
-			return when.Format(time.DateTime)
+			return when.Local().Format(time.DateTime) // As in the log.
 		}
 		return printable(text)
 	}

@@ -36,7 +36,12 @@ func FolderProblems(dir string) []string {
 func (j *Journal[T]) Problems() []string {
 	list := FolderProblems(j.options.Dir)
 	if err := j.Fault(); err != nil && list == nil {
-		return []string{fmt.Sprintf("a state file cannot be written: %v; check state_dir and its disk", err)}
+		return []string{WriteProblem(err)}
 	}
 	return list
+}
+
+// WriteProblem tells an operator of a [Journal.Fault].
+func WriteProblem(fault error) string {
+	return fmt.Sprintf("a state file cannot be written: %v; check state_dir and its disk", fault)
 }

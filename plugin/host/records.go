@@ -76,6 +76,14 @@ func openRecords(o Options) *recordStore {
 	return s
 }
 
+// StateFault is why the last write to [Options.StateDir] failed, or nil. While it lasts, peers would not be told if the host were killed.
+func (h *Host) StateFault() error {
+	if h.records.journal == nil {
+		return nil
+	}
+	return h.records.journal.Fault()
+}
+
 func (s *recordStore) of(plugin string) (records []*pb.Record) {
 	s.mu.Lock()
 	defer s.mu.Unlock()

@@ -66,7 +66,9 @@ export function explain(error) {
   if (aboutKeys) return `${aboutKeys}.`;
   if (error?.code === "rejected" && error.status) return `${refusal(error)}.`;
   if (error?.code === "unavailable" && error.warning) return `${withWarning(ENDS.fault, error.warning)}.`;
-  const text = ERRORS[error?.code] ?? String(error?.message ?? error);
+  // The gateway does answer then, and the message says what to tell its operator.
+  const words = /WebRTC never connected/.test(error?.message) ? undefined : ERRORS[error?.code];
+  const text = words ?? String(error?.message ?? error);
   return plain(text).replace(/\.?$/, ".");
 }
 

@@ -1,6 +1,7 @@
 import { gatewayError, McpttError } from "../errors.js";
 import { after } from "../timers.js";
 import { Freshness } from "./freshness.js";
+import { noMediaPath } from "./no-media-path.js";
 import { CONTROL_CHANNEL, Peer } from "./peer.js";
 import { Sequencer } from "./sequencer.js";
 import { Watchdog } from "./watchdog.js";
@@ -40,6 +41,7 @@ export class Link {
   #lastId = 0;
   #cancelDeadline = () => {};
   #closed = false;
+  #noMediaPath = "the media connection failed";
 
   /** @param {LinkOptions} options */
   constructor(options) {
@@ -54,7 +56,7 @@ export class Link {
       options.lines,
       options.rtc,
       (channel, message) => this.#receive(channel, message),
-      () => this.#lose("the media connection failed"),
+      () => this.#lose(this.#target ? "the media connection failed" : this.#noMediaPath),
     );
     this.#watchdog = new Watchdog(
       async () => (await this.peer.statistics()).speechPackets,
@@ -121,7 +123,8 @@ export class Link {
   #signal(message) {
     if (message.type === "bye") this.#fail(gatewayError(message.error));
     if (message.type !== "answer" || this.#closed) return;
-    this.#setDeadline(READY_TIMEOUT_MS, noMediaPath(this.#options.gateway));
+    this.#noMediaPath = noMediaPath(this.#options.gateway, String(message.sdp));
+    this.#setDeadline(READY_TIMEOUT_MS, this.#noMediaPath);
     this.peer.accept(message.sdp).catch((error) => this.#lose(`the browser refused the answer: ${error.message}`));
   }
 
@@ -187,13 +190,4 @@ function parseObject(text) {
   } catch {
     return {};
   }
-}
-
-/** @param {string} gateway */
-function noMediaPath(gateway) {
-  const loopback = /^(localhost|127\.[\d.]+|\[::1\])$/.test(new URL(gateway).hostname);
-  if (loopback && navigator.userAgent.includes("Firefox")) {
-    return "Firefox ignores a gateway on loopback: set media.peerconnection.ice.loopback to true in about:config";
-  }
-  return "the gateway answered, but its WebRTC port cannot be reached: check firewalls and its advertised address";
 }

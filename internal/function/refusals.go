@@ -49,7 +49,7 @@ func (b *Base) noteRefusal(in *sipua.Incoming, status int, warning string, descr
 
 func (b *Base) logRefusal(in *sipua.Incoming, c failedcall.Call) {
 	status, write := c.Refusal.Status, b.Once.Warn
-	if slices.Contains(routine, status) {
+	if slices.Contains(routine, status) || b.Draining() && !c.Urgency.Urgent() {
 		write = b.Once.Info
 	}
 	event := logonce.Event{
@@ -91,9 +91,7 @@ func (b *Base) LogFailure(c failedcall.Call, more ...any) {
 		"call", c.ID, "user", c.User, "direction", c.Direction, "group", c.Group, "peer", c.Peer, "urgency", c.Urgency.String(), "call_id", c.SIPCallID,
 	}
 	if r := c.Refusal; r != nil {
-		if facts = append(facts, "status", r.Status); r.Warning != c.Cause {
-			facts = append(facts, "warning", r.Warning)
-		}
+		facts = append(facts, "status", r.Status, "warning", r.Warning)
 	}
 	b.Once.Warn(event, append(facts, more...)...)
 }

@@ -71,6 +71,11 @@ func (l *Log) write(level slog.Level, e Event, facts []any) {
 	if !due {
 		return
 	}
+	for i := 1; i < len(facts); i += 2 {
+		if text, _ := facts[i].(string); text == e.Cause { // A SIP warning that was plain enough as it stood.
+			facts[i] = ""
+		}
+	}
 	line := Facts(append([]any{"cause", e.Cause}, facts...)...)
 	if repeats > 0 {
 		line = append(line, "repeats", repeats)

@@ -111,9 +111,9 @@ func TestStatusSaysWhyEachCallFailed(t *testing.T) {
 	require.NotContains(t, g.Log(), "alice")
 
 	carol := g.Console("carol", consoleclient.Options{Lines: 3})
-	carol.Must(protocol.StartCall{Target: rig.Fire})
+	carol.Must(protocol.StartCall{Kind: protocol.KindPrearranged, Target: rig.Fire})
 	ordinary := g.Controller.ExpectCall().Accept()
-	carol.Must(protocol.StartCall{Target: rig.Ops})
+	carol.Must(protocol.StartCall{Kind: protocol.KindChat, Target: rig.Ops})
 	g.Controller.ExpectCall().Accept().Bye("Reason: SIP;cause=503")
 	require.Equal(t, rig.Ops, faultsRow(t, g, "participating", "the server ended it because of a fault").With)
 	ordinary.Bye()
@@ -140,7 +140,7 @@ func TestAHostedCallToAbsentMembersIsOneRow(t *testing.T) {
 	}
 	g := faultsStart(t, rig.Hosted(), rig.Users(crowd...), rig.Set("alice.name", "Dispatch 1"))
 	alice := g.Console("alice", consoleclient.Options{})
-	alice.Must(protocol.StartCall{Target: rig.Fire})
+	alice.Must(protocol.StartCall{Kind: protocol.KindPrearranged, Target: rig.Fire})
 	alice.ExpectCall(protocol.StateEnded)
 
 	hosted := faultsRow(t, g, "controlling", "nobody answered; members who are not signed in, or let it ring: 113")
@@ -163,7 +163,7 @@ func TestATypoInUpstreamURIIsNamed(t *testing.T) {
 	g := faultsStart(t, rig.Hosted(), rig.Set("participating.upstream.uri", typo), rig.Set("sip.trusted", nil))
 	alice := g.Console("alice", consoleclient.Options{})
 	rig.Await(alice, func(n protocol.Network) bool { return strings.Contains(n.Cause, cause) })
-	for _, call := range []protocol.StartCall{{Target: rig.Fire}, {Kind: protocol.KindPrivate, Target: rig.ID("bob")}} {
+	for _, call := range []protocol.StartCall{{Kind: protocol.KindPrearranged, Target: rig.Fire}, {Kind: protocol.KindPrivate, Target: rig.ID("bob")}} {
 		alice.Must(call)
 		require.Contains(t, alice.ExpectCall(protocol.StateEnded).End.Warning, cause)
 	}

@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { explain } from "../model/words.js";
 import { McpttError } from "../../sdk/errors.js";
 import { noMediaPath } from "../../sdk/link/no-media-path.js";
+import { explain } from "../model/words.js";
 
 const offering = (/** @type {string} */ host) => `a=mid:0\r\na=candidate:1 1 udp 2130706431 ${host} 8443 typ host\r\n`;
 

@@ -1,6 +1,7 @@
 package gatewayconfig
 
 import (
+	"flag"
 	"fmt"
 	"runtime"
 	"strings"
@@ -10,6 +11,9 @@ import (
 	"go.yaml.in/yaml/v3"
 	"pgregory.net/rapid"
 )
+
+// Every run checks the same cases, unless -rapid.seed asks for others.
+func init() { _ = flag.Set("rapid.seed", "1") }
 
 // manyUsers is a directory file with a described group for every 20 users. Each user has a password and four groups.
 func manyUsers(n int, group string) string {
@@ -109,7 +113,27 @@ func FuzzFlowStyle(f *testing.F) {
 	})
 }
 
-func BenchmarkDirectory(b *testing.B) {
+// BenchmarkStart is what the host and each plugin do to load.
+func BenchmarkStart(b *testing.B) {
+	file := siteWith(b, manyUsers(100_000, "station"), "", "")
+	config, err := Load(file)
+	require.NoError(b, err)
+	for name, load := range map[string]func() (any, error){
+		"host":              func() (any, error) { return Load(file) },
+		ParticipatingPlugin: func() (any, error) { return ParseParticipating(config.Plugins[0].Config, config.Dir) },
+		ControllingPlugin:   func() (any, error) { return ParseControlling(config.Plugins[1].Config, config.Dir) },
+	} {
+		b.Run(name, func(b *testing.B) {
+			b.ReportAllocs()
+			for b.Loop() {
+				_, err := load()
+				require.NoError(b, err)
+			}
+		})
+	}
+}
+
+func BenchmarkCheck(b *testing.B) {
 	for _, group := range []string{"station", "statoin"} {
 		file := siteWith(b, manyUsers(100_000, group), "", "")
 		b.Run(group, func(b *testing.B) {

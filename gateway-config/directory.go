@@ -115,6 +115,9 @@ func (d *decoder) nameOf(path string) string {
 	return path
 }
 
+// checked reports whether the host has checked these bytes, so that a plugin can spare the search for mistakes.
+func (f *directoryFile) checked() bool { return f.d.snapshot != nil }
+
 // fail reports a cell, unless it has been reported.
 func (f *directoryFile) fail(at cell, format string, args ...any) {
 	switch {

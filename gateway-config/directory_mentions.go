@@ -81,7 +81,10 @@ func (m *mentions) add(cell, userID string, row int, secret func(string) bool) {
 // resolve gives the file's users their groups, and the groups their members.
 func (m *mentions) resolve(f *directoryFile) {
 	m.findGroups(f.groups)
-	slips := findSlips(f.groups)
+	var slips map[*listedGroup]*listedGroup
+	if !f.checked() {
+		slips = findSlips(f.groups)
+	}
 	sizes := map[*listedGroup]int{}
 	for _, item := range m.distinct {
 		sizes[item.group] += item.rows
@@ -106,7 +109,7 @@ func (m *mentions) resolve(f *directoryFile) {
 			user.Groups = slices.Clip(ids[first:])
 		}
 	}
-	if len(f.failed) == 0 {
+	if len(f.failed) == 0 && !f.checked() {
 		m.noteDoubts(f)
 	}
 }

@@ -116,6 +116,7 @@ func (r *rowReader) readUser(row sheet.Row) {
 		case c == nil || text == "" || c.key == idColumn:
 		case c.key == groupsColumn:
 			groups = text
+		case r.checked() && r.d.participating == nil: // The controlling plugin uses nothing else.
 		case c.ofGroup:
 			if !c.isUnticked(text) {
 				r.fail(cell{row.Number, c.key}, "is for a row that describes a group; give the row a group_type, or empty this cell")
@@ -126,7 +127,7 @@ func (r *rowReader) readUser(row sheet.Row) {
 			}
 		}
 	}
-	if u.PasswordHash.IsSet() {
+	if u.PasswordHash.IsSet() && !r.checked() {
 		if _, err := password.Parse(u.PasswordHash.Reveal()); err != nil {
 			r.fail(cell{row.Number, hashColumn}, badHash, err)
 		}

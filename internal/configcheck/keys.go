@@ -13,8 +13,10 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
 )
 
+type inspector func(*gatewayconfig.Participating) keyring.Inspection
+
 // keyWarnings reads the folder of keys, and asks no server.
-func keyWarnings(p *gatewayconfig.Participating) (list []string) {
+func keyWarnings(p *gatewayconfig.Participating, inspect inspector) (list []string) {
 	keys := p.Keys
 	if oidc := p.Console.OIDC; keys.KMS != nil && oidc != nil && !slices.Contains(oidc.Scopes, kms.Scope) {
 		list = append(list, "the KMS may refuse the tokens of users who sign in; add "+kms.Scope+" to console.oidc.scopes")
@@ -22,7 +24,7 @@ func keyWarnings(p *gatewayconfig.Participating) (list []string) {
 	if !keys.Enabled() && !slices.ContainsFunc(p.Groups, func(g gatewayconfig.Group) bool { return g.Protect }) {
 		return list
 	}
-	found, users, invited := keyring.Inspect(p), directory.New(p), accounts.Invited(p)
+	found, users, invited := inspect(p), directory.New(p), accounts.Invited(p)
 	for _, problem := range found.Problems() {
 		list = append(list, problem.String())
 	}
@@ -32,13 +34,7 @@ func keyWarnings(p *gatewayconfig.Participating) (list []string) {
 	if keyless := atConsoles(users, invited, found.Keyless); len(keyless) > 0 && keys.Dir != "" && keys.KMS == nil {
 		list = append(list, fmt.Sprintf("keys.dir has no user keys for %s, so their consoles cannot be in protected private calls; %s", keyring.Some(keyless), keyring.Remedy(keys)))
 	}
-	granted := map[string]bool{}
-	for held := range found.Held {
-		if held.Kind == keyring.GroupKeys {
-			granted[held.Of] = true
-		}
-	}
-	for _, id := range slices.Sorted(maps.Keys(granted)) {
+	for _, id := range slices.Sorted(maps.Keys(found.Granted)) {
 		switch group, left := users.Group(id), atConsoles(users, invited, found.Ungranted[identity.Key(id)]); {
 		case group == nil:
 		case !group.Protect:

@@ -11,6 +11,7 @@ import (
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/keydomain/keystest"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/keyring"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mikey"
 )
 
@@ -35,7 +36,9 @@ users:
   - {id: "sip:radio@example.org", groups: ["sip:fire@example.org"]}
 `, dir, keystest.GMS, alice, strings.Repeat("a", 64), bob, strings.Repeat("b", 64)), dir)
 	require.NoError(t, err)
-	list := keyWarnings(p)
+	list := keyWarnings(p, keyring.Inspect)
+	found := keyring.Inspect(p)
+	require.Equal(t, list[len(found.Problems()):], keyWarnings(p, keyring.Survey), "the plugin logs the rest")
 	want := []string{
 		"no valid key of the protected group sip:police@example.org",
 		"keys from bad.xml: ",
@@ -52,9 +55,9 @@ users:
 
 func TestCheckNotesAKMSWhoseScopeIsNotAskedFor(t *testing.T) {
 	p := &gatewayconfig.Participating{Keys: gatewayconfig.Keys{KMS: &gatewayconfig.KMS{URL: "https://127.0.0.1:1"}}}
-	require.Empty(t, keyWarnings(p))
+	require.Empty(t, keyWarnings(p, keyring.Inspect))
 	p.Console.OIDC = &gatewayconfig.OIDC{Scopes: []string{"3gpp:mc:ptt_service"}}
-	require.Contains(t, keyWarnings(p)[0], "add 3gpp:mc:ptt_key_management_service to console.oidc.scopes")
+	require.Contains(t, keyWarnings(p, keyring.Inspect)[0], "add 3gpp:mc:ptt_key_management_service to console.oidc.scopes")
 }
 
 func TestCheckNotesSDESWithoutTLS(t *testing.T) {

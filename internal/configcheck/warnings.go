@@ -13,8 +13,14 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/internal/keyring"
 )
 
-// Notes lists what is valid but probably not meant. `check` prints them, and a start and a reload log them.
-func Notes(config *gatewayconfig.Config) []string {
+// Notes lists what is valid but probably not meant. `check` prints them.
+func Notes(config *gatewayconfig.Config) []string { return notes(config, keyring.Inspect) }
+
+// HostNotes are the [Notes] that the host logs at a start and a reload. The rest are problems with keys, which are slow
+// to find, and which the participating plugin logs as it opens them.
+func HostNotes(config *gatewayconfig.Config) []string { return notes(config, keyring.Survey) }
+
+func notes(config *gatewayconfig.Config, inspect inspector) []string {
 	list := slices.Clone(configrecovery.Notes(config))
 	var pf *gatewayconfig.Participating
 	var cf *gatewayconfig.Controlling
@@ -27,7 +33,7 @@ func Notes(config *gatewayconfig.Config) []string {
 	}
 	list = append(list, misdirected(config, pf, cf)...)
 	if pf != nil {
-		list = slices.Concat(list, loopbackWebRTC(&pf.Console), bounded(keyWarnings(pf)), exposedIDs(pf))
+		list = slices.Concat(list, loopbackWebRTC(&pf.Console), bounded(keyWarnings(pf, inspect)), exposedIDs(pf))
 	}
 	if pf != nil && cf != nil {
 		differences := directoryOversight(pf, cf)

@@ -35,7 +35,7 @@ func (g *Gateway) reloadFile(ctx context.Context) ReloadResult {
 
 // logNotes logs what `check` would print. The notes come first, since they may explain a failure that follows.
 func (g *Gateway) logNotes(config *gatewayconfig.Config) {
-	for _, note := range configcheck.Notes(config) {
+	for _, note := range configcheck.HostNotes(config) {
 		g.log.Warn(note)
 	}
 }

@@ -47,10 +47,13 @@ func TestKeysAreMediansOfTheRunsThatHaveBothSides(t *testing.T) {
 		sampleName("growth-10x", "gateway", cpuEach):     {0: 9},
 		sampleName("growth-1x", "gateway", memoryEach):   {0: 100},
 		sampleName("growth-10x", "gateway", memoryEach):  {0: 130},
+		sampleName("reload", "gateway", worstIdle):       {0: 4},
+		sampleName("reload", "gateway", worstAdded):      {0: 9},
+		sampleName("reload", "gateway", worstAll):        {0: 15},
 	}
 	file := filepath.Join(t.TempDir(), "bench.json")
 	require.NoError(t, measured.write(file))
 	text, err := os.ReadFile(file)
 	require.NoError(t, err)
-	require.JSONEq(t, `{"relay_vs_rtpengine": 0.6, "floor_p99_ms": 2, "group_vs_rtpengine": 0.1, "growth_10x": 1.3}`, string(text))
+	require.JSONEq(t, `{"relay_vs_rtpengine": 0.6, "floor_p99_ms": 2, "group_vs_rtpengine": 0.1, "growth_10x": 1.3, "reload_delay_ms": 11}`, string(text))
 }

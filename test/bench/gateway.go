@@ -97,7 +97,11 @@ func startGateway(ctx context.Context, t *trial) error {
 		return err
 	}
 	t.subject = g
-	if err := os.WriteFile(filepath.Join(t.folder, "gateway.yaml"), g.config(), 0o600); err != nil {
+	return t.runGateway(ctx, g.config())
+}
+
+func (t *trial) runGateway(ctx context.Context, config []byte) (err error) {
+	if err := os.WriteFile(filepath.Join(t.folder, "gateway.yaml"), config, 0o600); err != nil {
 		return err
 	}
 	command := exec.Command(t.Gateway, "run", "--config", "gateway.yaml")
@@ -220,6 +224,12 @@ func (g *gateway) floorTrip(ctx context.Context, s *stream) error {
 	for c.lines[line].Load() != s {
 		line++
 	}
+	return c.floorTrip(ctx, line)
+}
+
+func (c *console) floorTrip(ctx context.Context, line int) error {
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
 	if err := c.SendFloor(line, floorRequest); err != nil {
 		return err
 	}

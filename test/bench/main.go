@@ -23,10 +23,11 @@ import (
 
 // The program runs itself under these names: in its network namespace, as the bare relay, and to time the floor.
 const (
-	roleVariable = "MCPTT_BENCH_ROLE"
-	roleMeasure  = "measure"
-	roleRelay    = "relay"
-	roleAskers   = "askers"
+	roleVariable   = "MCPTT_BENCH_ROLE"
+	roleMeasure    = "measure"
+	roleRelay      = "relay"
+	roleAskers     = "askers"
+	roleFloorWatch = "floor-watch"
 )
 
 // options is what the flags ask for.
@@ -52,6 +53,8 @@ func main() {
 		err = serveBareRelay(ctx)
 	case roleAskers:
 		err = askAsRequested(ctx)
+	case roleFloorWatch:
+		err = watchFloor(ctx)
 	default:
 		err = run(ctx)
 	}

@@ -74,6 +74,7 @@ func (s samples) results() []result {
 		return against("rtpengine", scenario, perPacket).combine(against("rtpengine-g722", scenario, perPacket), math.Max)
 	}
 	tenfold := func(unit string) series { return ours("growth-10x", unit).over(ours("growth-1x", unit)) }
+	worstInReload := ours(reloadScenario, worstAdded).combine(ours(reloadScenario, worstAll), math.Max)
 	less := func(a, b float64) float64 { return a - b }
 	return slices.DeleteFunc([]result{
 		{"relay_vs_rtpengine", 1, against("rtpengine", "relay", perPacket)},
@@ -86,6 +87,8 @@ func (s samples) results() []result {
 		{"lossy_access_p95_ms", 300, s[lossyAccess]},
 		{"mouth_to_ear_p95_ms", 200, s[mouthToEar]},
 		{"growth_10x", 1.2, tenfold(cpuEach).combine(tenfold(memoryEach), math.Max)},
+		{"start_s", 3, ours(reloadScenario, startTime)},
+		{"reload_delay_ms", 20, worstInReload.combine(ours(reloadScenario, worstIdle), less)},
 	}, func(r result) bool { return len(r.series) == 0 })
 }
 

@@ -27,6 +27,13 @@ const (
 	cpuEach     = "µs per second per console"
 	memoryEach  = "kB per console"
 	stolenShare = "% of CPU time stolen"
+
+	startTime   = "s to start"
+	worstIdle   = "ms worst floor round trip, no reload"
+	worstAdded  = "ms worst floor round trip, a user added"
+	worstAll    = "ms worst floor round trip, every profile changed"
+	reloadAdded = "s to reload, a user added"
+	reloadAll   = "s to reload, every profile changed"
 )
 
 type scenario struct {
@@ -48,6 +55,7 @@ var scenarios = []scenario{
 	{"setup", "", 200, []string{"gateway"}, setup},
 	{"growth", "-1x", 100, []string{"gateway"}, growth},
 	{"growth", "-10x", 1000, []string{"gateway"}, growth},
+	{reloadScenario, "", 500, []string{"gateway"}, reload},
 }
 
 func scenarioNames() []string {

@@ -64,7 +64,11 @@ func runTrial(ctx context.Context, o options, s scenario, who string, measure fu
 	}
 	defer func() { err = errors.Join(err, os.RemoveAll(t.folder)) }()
 	defer t.cleanUp()
-	if err := starters[who](ctx, t); err != nil {
+	start := starters[who]
+	if s.name == reloadScenario {
+		start = startSite
+	}
+	if err := start(ctx, t); err != nil {
 		return err
 	}
 	defer t.process.stop()
@@ -167,7 +171,7 @@ func (t *trial) profileFolder() string {
 
 // profile starts the gateway's profiles, if they are wanted, and returns the function that ends them.
 func (t *trial) profile() (end func()) {
-	if _, ours := t.subject.(*gateway); !ours || t.Profiles == "" {
+	if t.Profiles == "" || t.process.command.Path != t.Gateway {
 		return func() {}
 	}
 	toggle := func() {

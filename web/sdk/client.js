@@ -1,5 +1,6 @@
 import { changePassword } from "./account.js";
 import { Alerts } from "./alerts.js";
+import { askDirectory } from "./directory.js";
 import { Emergencies } from "./emergencies.js";
 import { Emitter } from "./emitter.js";
 import { gatewayError, McpttError } from "./errors.js";
@@ -12,6 +13,7 @@ import { Switchboard } from "./switchboard.js";
 
 /**
  * @import { Call, CallEnd, Position, Urgency } from "./call.js"
+ * @import { DirectoryOptions, Person } from "./directory.js"
  * @import { Emergency } from "./emergencies.js"
  * @import { Profile } from "./http.js"
  * @import { Link } from "./link/link.js"
@@ -278,6 +280,26 @@ export class Client extends Emitter {
    */
   acknowledge(id) {
     this.#emergencies.acknowledge(id);
+  }
+
+  /**
+   * Searches all the users whom this one may see, by name, alias, login and ID. The best matches come first.
+   * @param {string} query
+   * @param {DirectoryOptions & {limit?: number}} [options] The limit is 50 by default, and 100 at most.
+   * @returns {Promise<{users: Person[], total: number}>}
+   */
+  async searchUsers(query, { limit, ...options } = {}) {
+    return askDirectory(this.#live().link, { query, limit }, options);
+  }
+
+  /**
+   * Finds up to 100 users by their IDs. It leaves out those who are unknown, or whom this user may not see.
+   * @param {string[]} ids
+   * @param {DirectoryOptions} [options]
+   * @returns {Promise<Person[]>}
+   */
+  async lookUpUsers(ids, options = {}) {
+    return (await askDirectory(this.#live().link, { ids }, options)).users;
   }
 
   /**

@@ -26,6 +26,8 @@ export { Speaker } from "./speaker.js";
  * @typedef {import("./client.js").Network} Network
  * @typedef {import("./client.js").Patch} Patch
  * @typedef {import("./client.js").TalkOptions} TalkOptions
+ * @typedef {import("./directory.js").DirectoryOptions} DirectoryOptions
+ * @typedef {import("./directory.js").Person} Person
  * @typedef {import("./emergencies.js").Emergency} Emergency
  * @typedef {import("./errors.js").ErrorCode} ErrorCode
  * @typedef {import("./http.js").GatewayInfo} GatewayInfo

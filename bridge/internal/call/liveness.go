@@ -33,7 +33,7 @@ func (u *User) CheckLiveness(now time.Time) Liveness {
 
 const (
 	// A device is asked after askAfter of silence, and has answerWithin to answer.
-	askAfter, answerWithin = 3 * time.Second, 3 * time.Second
+	askAfter, answerWithin = 4 * time.Second, 3 * time.Second
 	// evidenceLasts is how long an answer, or the lack of one, says anything about a device.
 	evidenceLasts = 10 * time.Second
 )

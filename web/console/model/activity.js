@@ -18,7 +18,13 @@ import { endWords } from "./words.js";
  * @property {number} [ms] How long it lasted, once it is over.
  * @property {boolean} [running]
  * @property {Clip} [clip]
+ *
+ * A text that names a user is a function, since the name may be learnt a moment later.
+ * @typedef {string | (() => string)} Wording
  */
+
+/** @param {Wording} wording */
+export const spell = (wording) => (typeof wording === "function" ? wording() : wording);
 
 const NO_SUCH_CALL = "137 ";
 const MAX_ENTRIES = 300;
@@ -32,19 +38,28 @@ export class Activity {
   #names;
   /** @type {WeakMap<Call, Entry>} */
   #latest = new WeakMap();
+  /** @type {WeakMap<Entry, () => Pick<Entry, "who" | "where">>} */
+  #words = new WeakMap();
 
   /** @param {() => Names} names */
   constructor(names) {
     this.#names = names;
   }
 
-  /** @param {Omit<Entry, "at">} details */
-  add(details) {
+  /** @param {Omit<Entry, "at" | "who" | "where"> & {who: Wording, where: Wording}} details */
+  add({ who, where, ...details }) {
+    const words = () => ({ who: spell(who), where: spell(where) });
     /** @type {Entry} */
-    const entry = { ...details, at: Date.now() };
+    const entry = { ...details, ...words(), at: Date.now() };
+    this.#words.set(entry, words);
     this.entries = [entry, ...this.entries.slice(0, MAX_ENTRIES - 1)];
     this.#trimSpeech();
     return entry;
+  }
+
+  /** Follows the news of a name. */
+  reword() {
+    for (const entry of this.entries) Object.assign(entry, this.#words.get(entry)?.());
   }
 
   /**
@@ -70,7 +85,7 @@ export class Activity {
       talking = identity;
       finish();
       if (!talker) return;
-      const who = this.#names().talker(talker);
+      const who = () => this.#names().talker(talker);
       finish = this.#begin(call, talker.self ? "said" : "heard", who, record(talker.self));
     });
     call.on("connected", () => {
@@ -102,7 +117,7 @@ export class Activity {
       known = fault;
       if (!fault) return;
       const name = call.group ? this.#names().of(call.group) : this.#peer(call);
-      this.add({ kind: "note", who: `${fault.effect}: ${name}`, where: fault.why });
+      this.add({ kind: "note", who: () => `${fault.effect}: ${spell(name)}`, where: fault.why });
       onFault();
     };
     call.on("change", note);
@@ -110,20 +125,21 @@ export class Activity {
   }
 
   /** @param {Call} call */
-  #peer(call) {
-    return this.#names().person(call.peer, call.alias);
+  #peer({ peer, alias }) {
+    return () => this.#names().person(peer, alias);
   }
 
   /**
    * @param {Call} call
    * @param {Entry["kind"]} kind
-   * @param {string} who
+   * @param {Wording} who
    * @param {Recording | undefined} recording
    * @returns {() => void} Ends the entry.
    */
   #begin(call, kind, who, recording) {
     const { group } = call;
-    const where = group ? this.#names().of(group) : `Private call${kind === "said" ? `, ${this.#peer(call)}` : ""}`;
+    const peer = this.#peer(call);
+    const where = group ? this.#names().of(group) : () => `Private call${kind === "said" ? `, ${peer()}` : ""}`;
     const entry = this.add({ kind, who, where, group, running: true, clip: recording?.clip });
     this.#latest.set(call, entry);
     return () => {

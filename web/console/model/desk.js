@@ -1,10 +1,11 @@
 import { Client } from "../../sdk/index.js";
 import { Sound } from "../audio/sound.js";
-import { Activity } from "./activity.js";
+import { Activity, spell } from "./activity.js";
 import { Board } from "./board.js";
 import { Health } from "./health.js";
 import { Incidents, QUIET_MS } from "./incidents.js";
 import { MissedCalls } from "./missed-calls.js";
+import { NameBook } from "./name-book.js";
 import { Names } from "./names.js";
 import { Transmitter } from "./transmitter.js";
 import { reviseUndelivered } from "./undelivered.js";
@@ -22,6 +23,7 @@ import {
 
 /**
  * @import { Call, CallOptions, LinkStatus, MissedCall, Network, Patch, Position, Profile, SavedCall, Urgency } from "../../sdk/index.js"
+ * @import { Wording } from "./activity.js"
  * @import { Incident } from "./incident.js"
  * @import { Settings } from "./settings.js"
  * @import { Undelivered } from "./undelivered.js"
@@ -35,8 +37,8 @@ const EVENTS = ["profile", "link", "call", "alert", "urgency", "emergency", "net
 
 /** One dispatcher's position: all the state that the views show, and what the dispatcher can do. */
 export class Desk {
-  /** @type {string | undefined} The last thing that went wrong. */
-  complaint;
+  /** @type {Wording | undefined} */
+  #complaint;
   /** @type {Undelivered | undefined} */
   undelivered;
   missed = new MissedCalls();
@@ -55,9 +57,13 @@ export class Desk {
    */
   constructor({ gateway, token, profile, settings, rejoin, incidents }) {
     this.profile = profile;
-    this.names = new Names(profile);
     this.settings = settings;
     this.client = new Client({ gateways: [gateway], token, rejoin });
+    this.nameBook = new NameBook(this.client, () => {
+      this.activity.reword();
+      this.changed();
+    });
+    this.names = new Names(profile, this.nameBook);
     this.sound = new Sound(this.client, this.changed);
     this.board = new Board(this.client, () => this.profile.groups, settings);
     this.health = new Health(this.client);
@@ -74,6 +80,11 @@ export class Desk {
       this.undelivered = reviseUndelivered(this.undelivered, this.incidents.all);
     });
     this.watch(() => this.#updateSound());
+  }
+
+  /** The last thing that went wrong. */
+  get complaint() {
+    return this.#complaint && spell(this.#complaint);
   }
 
   get isLive() {
@@ -105,7 +116,7 @@ export class Desk {
 
   start() {
     const { client, incidents } = this;
-    client.on("profile", (profile) => Object.assign(this, { profile, names: new Names(profile) }));
+    client.on("profile", (profile) => Object.assign(this, { profile, names: new Names(profile, this.nameBook) }));
     client.on("link", (link) => this.#linkChanged(link));
     client.on("call", (call) => this.#follow(call));
     client.on("alert", (alert) => incidents.noteAlert(alert));
@@ -164,9 +175,9 @@ export class Desk {
     this.changed();
   }
 
-  /** @param {string | undefined} text */
+  /** @param {Wording | undefined} text */
   complain(text) {
-    this.complaint = text;
+    this.#complaint = text;
     clearTimeout(this.#complaintTimer);
     if (text) {
       this.sound.tones.play("denied");
@@ -285,7 +296,7 @@ export class Desk {
   #noteMissed({ group, peer, error }) {
     const cause = missedWords(error);
     if (!group) {
-      this.activity.add({ kind: "private", who: this.names.of(peer), where: `Missed: ${cause}` });
+      this.activity.add({ kind: "private", who: () => this.names.of(peer), where: `Missed: ${cause}` });
       this.#complainOfMissed(peer, cause);
     } else if (this.missed.note(group, cause)) {
       this.activity.add({ kind: "note", who: `${NOT_HEARD}: ${this.names.of(group)}`, where: cause });
@@ -299,7 +310,7 @@ export class Desk {
    * @param {string} cause
    */
   #complainOfMissed(peer, cause) {
-    this.complain(`You missed a call from ${this.names.of(peer)}. ${cause}.`);
+    this.complain(() => `You missed a call from ${this.names.of(peer)}. ${cause}.`);
   }
 
   /** @param {LinkStatus} link */
@@ -325,8 +336,9 @@ export class Desk {
   #raised(incident) {
     setTimeout(this.changed, QUIET_MS + 1);
     const { group, location } = incident;
-    const where = [raisedBy(incident, this.names), group && this.names.of(group), location && place(location)];
-    this.activity.add({ kind: "urgent", who: incidentName(incident), where: where.filter(Boolean).join(", ") });
+    const raised = { ...incident };
+    const parts = () => [raisedBy(raised, this.names), group && this.names.of(group), location && place(location)];
+    this.activity.add({ kind: "urgent", who: incidentName(incident), where: () => parts().filter(Boolean).join(", ") });
   }
 
   /** @param {Patch & {active: boolean}} patch */

@@ -3,13 +3,21 @@
 /** Control characters, and those that would reverse the text around a name. */
 const INVISIBLE = /[\p{Cc}\u202a-\u202e\u2066-\u2069]/gu;
 
+/** A directory of this size may not list everybody. */
+const FULL_DIRECTORY = 500;
+
 /** What to call the users and groups that the network names by URI. */
 export class Names {
   #known;
   #self;
+  #book;
 
-  /** @param {Pick<Profile, "user" | "groups" | "directory">} profile */
-  constructor({ user, groups, directory }) {
+  /**
+   * @param {Pick<Profile, "user" | "groups" | "directory">} profile
+   * @param {import("./name-book.js").NameBook} [book]
+   */
+  constructor({ user, groups, directory }, book) {
+    this.#book = directory.length >= FULL_DIRECTORY ? book : undefined;
     this.#self = user.id;
     const named = [...directory, ...groups, user].filter(({ id, name }) => name !== id);
     this.#known = new Map(named.map(({ id, name }) => [id, name]));
@@ -19,7 +27,7 @@ export class Names {
   of(id) {
     if (!id) return "Unknown";
     if (isAnonymous(id)) return "Anonymous";
-    return (this.#known.get(id) ?? shorten(id)).replace(INVISIBLE, "");
+    return (this.#known.get(id) ?? this.#book?.get(id) ?? shorten(id)).replace(INVISIBLE, "");
   }
 
   /**

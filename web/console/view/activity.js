@@ -43,25 +43,26 @@ export function activityView(desk) {
  * @param {Entry} entry
  */
 function row({ sound: { player } }, entry) {
-  const { kind, who, where, at } = entry;
+  const { kind, at } = entry;
   const [symbol, length] = [icon("play"), h("span", "log-length")];
   const play = button("quiet square log-play", () => player.toggle(entry.clip), symbol);
-  play.ariaLabel = `Replay ${who}, ${where}, ${clock(at)}`;
-  const [first, second] = [h("strong"), h("span", { title: where })];
-  setName(first, who);
-  // Two kinds have a sentence here, which takes as many lines as it needs.
-  (kind === "urgent" || kind === "note" ? setText : setName)(second, where);
+  const [first, second] = [h("strong"), h("span")];
   const text = h("span", "log-text", first, " ", second);
   const element = h("li", { "data-kind": kind }, h("time", {}, clock(at)), icon(ICONS[kind]), text, length, play);
   let drawn = "";
 
   function update() {
-    const { clip, running, ms } = entry;
+    const { who, where, clip, running, ms } = entry;
     const [canPlay, isPlaying] = [!!clip?.bytes, !!clip && clip === player.playing];
     // There are hundreds of rows, and nearly all of them never change again.
-    const state = `${running} ${canPlay} ${isPlaying}`;
+    const state = `${running} ${canPlay} ${isPlaying} ${who} ${where}`;
     if (state === drawn) return;
     drawn = state;
+    setName(first, who);
+    // Two kinds have a sentence here, which takes as many lines as it needs.
+    (kind === "urgent" || kind === "note" ? setText : setName)(second, where);
+    second.title = where;
+    play.ariaLabel = `Replay ${who}, ${where}, ${clock(at)}`;
     setText(length, running ? "now" : ms === undefined ? "" : duration(Math.max(ms, 1000)));
     setIcon(symbol, isPlaying ? "stop" : "play");
     setAttributes(play, { "aria-pressed": isPlaying });

@@ -66,6 +66,18 @@ export class Link {
     this.#negotiate();
   }
 
+  get gateway() {
+    return this.#options.gateway;
+  }
+
+  get token() {
+    return this.#options.token;
+  }
+
+  get closed() {
+    return this.#closed;
+  }
+
   /** @param {object} message */
   send(message) {
     this.peer.send(CONTROL_CHANNEL, JSON.stringify(message));

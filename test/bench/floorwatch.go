@@ -93,7 +93,7 @@ func watchFloor(ctx context.Context) error {
 	}()
 	for n, worst := 0, time.Duration(0); ; n++ {
 		start := time.Now()
-		if err := consoles[n%askers].floorTrip(ctx, 1); err != nil {
+		if err := consoles[n%askers].askUntilDenied(ctx); err != nil {
 			return fmt.Errorf("a floor round trip: %w", err)
 		}
 		worst = max(worst, time.Since(start))
@@ -105,6 +105,17 @@ func watchFloor(ctx context.Context) error {
 			fmt.Println(worst.Seconds() * 1000)
 			worst = 0
 		case <-time.After(2 * time.Millisecond):
+		}
+	}
+}
+
+// askUntilDenied repeats a lost request as T101 would, so that a loss shows as a delay.
+func (c *console) askUntilDenied(ctx context.Context) error {
+	for deadline := time.Now().Add(patience); ; {
+		attempt, cancel := context.WithTimeout(ctx, 500*time.Millisecond)
+		err := c.floorTrip(attempt, 1)
+		if cancel(); !errors.Is(err, context.DeadlineExceeded) || time.Now().After(deadline) {
+			return err
 		}
 	}
 }

@@ -228,8 +228,6 @@ func (g *gateway) floorTrip(ctx context.Context, s *stream) error {
 }
 
 func (c *console) floorTrip(ctx context.Context, line int) error {
-	ctx, cancel := context.WithTimeout(ctx, patience)
-	defer cancel()
 	if err := c.SendFloor(line, floorRequest); err != nil {
 		return err
 	}

@@ -1,7 +1,6 @@
 package footprint
 
 import (
-	"runtime"
 	"runtime/debug"
 	"sync"
 )
@@ -15,6 +14,8 @@ var collector struct {
 	// ours is false in another program, and if the operator has set GOGC.
 	ours   bool
 	bursts int
+	// ended says that a burst has trimmed the process, and the policy has yet to hear of it.
+	ended bool
 }
 
 func takeCollector() {
@@ -34,22 +35,31 @@ func setPercent() {
 
 // Burst puts off collections while a configuration is read and indexed. Beside that work a collection would take
 // the second of two cores, and would make the event loop help it at each allocation. The function that it returns
-// collects once, and so blocks. Burst does nothing in a process that has not called [Keep].
+// collects once and returns the garbage to the system, and so blocks. The processes of a reload thus take turns at that too.
+// Burst does nothing in a process that has not called [Keep].
 func Burst() (end func()) {
 	if !countBurst(1) {
 		return func() {}
 	}
 	return func() {
-		runtime.GC() // While its goal is still far off. Past the goal, every goroutine that allocates must help.
+		debug.FreeOSMemory() // While the collector's goal is still far off. Past the goal, every goroutine that allocates must help.
 		countBurst(-1)
 	}
+}
+
+// burstState reports whether a burst is running, and whether one has ended since the last call.
+func burstState() (running, ended bool) {
+	collector.Lock()
+	defer collector.Unlock()
+	ended, collector.ended = collector.ended, false
+	return collector.bursts > 0, ended
 }
 
 func countBurst(change int) bool {
 	collector.Lock()
 	defer collector.Unlock()
 	if collector.ours {
-		collector.bursts += change
+		collector.bursts, collector.ended = collector.bursts+change, collector.ended || change < 0
 		setPercent()
 	}
 	return collector.ours

@@ -23,6 +23,10 @@ func TestCollectionsArePutOffUntilTheLastBurstEnds(t *testing.T) {
 	first, second := Burst(), Burst()
 	first()
 	require.Equal(t, burstPercent, percent())
+	running, _ := burstState()
+	require.True(t, running)
 	second()
+	running, ended := burstState()
+	require.True(t, ended && !running)
 	require.Equal(t, gcPercent, percent())
 }

@@ -38,7 +38,10 @@ func trimWhenDue() {
 	var p policy
 	for {
 		time.Sleep(period)
-		if p.due(read()) {
+		switch running, ended := burstState(); {
+		case ended:
+			p.trimmed(read(), 0)
+		case !running && p.due(read()):
 			took := trim()
 			p.trimmed(read(), took)
 		}

@@ -11,7 +11,7 @@ import (
 )
 
 // Trace gathers the signalling in one or more captures.
-type Trace struct{ captures [][]ladder.Packet }
+type Trace struct{ packets []ladder.Packet }
 
 // Read adds a capture. After an error, the frames before the fault still count.
 func (t *Trace) Read(input io.Reader) error {
@@ -23,23 +23,19 @@ func (t *Trace) Read(input io.Reader) error {
 	if !isCapture(magic) {
 		return errors.New("this is not a pcap or pcapng file; calls are found only in a capture, such as the gateway's trace.file")
 	}
-	var packets []ladder.Packet
 	_, err = readCapture(r, string(magic) == pcapngMagic, func(d datagram) {
 		_, encrypted := explainSRTCP(Entry{}, d.payload)
 		if encrypted || holdsControl(d.payload) || ladder.IsSIP(d.payload) || ladder.IsLineNote(d.payload) {
-			packets = append(packets, ladder.Packet{
+			t.packets = append(t.packets, ladder.Packet{
 				Time: d.origin.Time, From: d.from, To: d.to, Payload: bytes.Clone(d.payload), Encrypted: encrypted, Traced: d.rawIP,
 			})
 		}
 	})
-	if len(packets) > 0 {
-		t.captures = append(t.captures, packets)
-	}
 	return err
 }
 
 // Calls returns the calls in all the captures, which may have been read in any order.
 func (t *Trace) Calls() []*ladder.Call {
-	slices.SortStableFunc(t.captures, func(a, b []ladder.Packet) int { return a[0].Time.Compare(b[0].Time) })
-	return ladder.Calls(slices.Concat(t.captures...))
+	slices.SortStableFunc(t.packets, func(a, b ladder.Packet) int { return a.Time.Compare(b.Time) })
+	return ladder.Calls(t.packets)
 }

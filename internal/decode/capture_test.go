@@ -13,6 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
+// captureTime is that of the second frame.
 var captureTime = time.Date(2030, 1, 2, 3, 4, 5, 6000, time.UTC)
 
 func serialize(t testing.TB, stack ...gopacket.SerializableLayer) []byte {
@@ -44,8 +45,9 @@ func writeCapture(t testing.TB, ng bool, link layers.LinkType, frames ...[]byte)
 	} else {
 		require.NoError(t, classic.WriteFileHeader(65535, link))
 	}
-	for _, frame := range frames {
-		require.NoError(t, write(gopacket.CaptureInfo{Timestamp: captureTime, CaptureLength: len(frame), Length: len(frame)}, frame))
+	for i, frame := range frames {
+		at := captureTime.Add(time.Duration(i-1) * time.Second)
+		require.NoError(t, write(gopacket.CaptureInfo{Timestamp: at, CaptureLength: len(frame), Length: len(frame)}, frame))
 	}
 	require.NoError(t, flush())
 	return file.String()

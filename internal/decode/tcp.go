@@ -80,7 +80,10 @@ func (c *connection) ReassembledSG(data reassembly.ScatterGather, _ reassembly.A
 	length, _ := data.Lengths()
 	for _, payload := range c.halves[side].add(data.Fetch(length)) {
 		found := c.all.current
-		found.from, found.to, found.payload = c.ends[side], c.ends[1-side], payload
+		found.from, found.to, found.payload = c.ends[side], c.ends[1-side], payload.data
+		if last := length - payload.after - 1; last >= 0 { // It may have waited behind a gap.
+			found.origin.Time = data.CaptureInfo(last).Timestamp
+		}
 		c.all.report(found)
 	}
 }
@@ -94,10 +97,16 @@ type sipStream struct {
 	size int
 }
 
-func (s *sipStream) add(data []byte) (messages [][]byte) {
+// framed is a message, and how many octets of the stream have come after it.
+type framed struct {
+	data  []byte
+	after int
+}
+
+func (s *sipStream) add(data []byte) (messages []framed) {
 	s.buffer = append(s.buffer, data...)
 	for (s.size > 0 || s.readHead()) && len(s.buffer) >= s.size {
-		messages = append(messages, bytes.Clone(s.buffer[:s.size]))
+		messages = append(messages, framed{bytes.Clone(s.buffer[:s.size]), len(s.buffer) - s.size})
 		s.buffer, s.size = s.buffer[s.size:], 0
 	}
 	return messages
@@ -115,7 +124,8 @@ func (s *sipStream) readHead() bool {
 		if end == nil && len(s.buffer) <= maxHead {
 			return false
 		}
-		if end != nil {
+		// A status line with another start line behind it was the body of a NOTIFY.
+		if end != nil && !startsMessage(s.buffer[start[1]-start[0]:end[1]]) {
 			_, length, err := message.ReadHead(bufio.NewReader(bytes.NewReader(s.buffer[:end[1]])), maxHead)
 			if err == nil && length <= maxFrame {
 				s.size = end[1] + length
@@ -126,4 +136,9 @@ func (s *sipStream) readHead() bool {
 	}
 	s.buffer = bytes.Clone(s.buffer[max(0, len(s.buffer)-maxStartLine):])
 	return false
+}
+
+func startsMessage(text []byte) bool {
+	at := startLine.FindIndex(text)
+	return at != nil && at[0] == 0
 }

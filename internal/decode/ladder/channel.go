@@ -77,7 +77,7 @@ func anyHost(address netip.AddrPort) netip.AddrPort {
 
 // channelOf finds a datagram's channel, and the ends that it goes between. Behind NAT only one end is as its SDP says.
 func (s *sorter) channelOf(p Packet) (best *channel, from, to role) {
-	if p.From.Addr() != tracedConsole && p.To.Addr() != tracedConsole || !p.Traced {
+	if !isLine(p.From, p.To) && !isLine(p.To, p.From) {
 		most := 1
 		for _, key := range []netip.AddrPort{p.From, p.To, anyHost(p.From), anyHost(p.To)} {
 			c := s.channels[key]
@@ -126,7 +126,7 @@ func beginsCall(p Packet) bool {
 func (s *sorter) flow(server, device netip.AddrPort) *channel {
 	key := [2]netip.AddrPort{server, device}
 	if s.flows[key] == nil {
-		c := &channel{hop: toClient, console: device.Addr() == tracedConsole}
+		c := &channel{hop: toClient, console: isLine(server, device)}
 		c.ports[client] = device
 		if !c.console {
 			c.place(toClient, Packet{From: server, To: device})

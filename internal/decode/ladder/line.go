@@ -27,7 +27,7 @@ func readLineNote(payload []byte) (user, id string, ok bool) {
 }
 
 func (s *sorter) takeLine(p Packet, user, id string) {
-	if p.To.Addr() != tracedConsole {
+	if !isLine(p.From, p.To) {
 		return
 	}
 	on := s.flow(p.From, p.To)
@@ -36,5 +36,9 @@ func (s *sorter) takeLine(p Packet, user, id string) {
 	s.name(on.next, id)
 }
 
-// tracedConsole is the address that the gateway's trace gives to every console.
-var tracedConsole = netip.MustParseAddr("192.0.2.2")
+// isLine reports whether two addresses are those that the gateway's trace makes up for a console's line.
+func isLine(gateway, console netip.AddrPort) bool {
+	const firstPort = 50000
+	return gateway.Addr() == netip.AddrFrom4([4]byte{192, 0, 2, 1}) && console.Addr() == netip.AddrFrom4([4]byte{192, 0, 2, 2}) &&
+		min(gateway.Port(), console.Port()) >= firstPort
+}

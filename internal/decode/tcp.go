@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"net/netip"
 	"regexp"
+	"time"
 
 	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/layers"
@@ -42,12 +43,14 @@ func newConnections(report func(datagram)) *connections {
 
 func (c *connections) add(in datagram, hosts gopacket.Flow, segment *layers.TCP) {
 	c.current = in
-	c.assembler.AssembleWithContext(hosts, segment, c)
+	c.assembler.AssembleWithContext(hosts, segment, capturedAt(in.origin.Time))
 }
 
-// GetCaptureInfo implements [reassembly.AssemblerContext].
-func (c *connections) GetCaptureInfo() gopacket.CaptureInfo {
-	return gopacket.CaptureInfo{Timestamp: c.current.origin.Time}
+// capturedAt implements [reassembly.AssemblerContext].
+type capturedAt time.Time
+
+func (t capturedAt) GetCaptureInfo() gopacket.CaptureInfo {
+	return gopacket.CaptureInfo{Timestamp: time.Time(t)}
 }
 
 // New implements [reassembly.StreamFactory].

@@ -91,7 +91,7 @@ func TestNotesOfCommonMistakes(t *testing.T) {
 }
 
 func TestAnInvitationLetsSomebodySignIn(t *testing.T) {
-	config := loadChanged(t, ", first_user: 'sip:a@x'", "")
+	config := loadChanged(t, "first_user: 'sip:a@x'", "first_user: 'sip:nobody@x'")
 	require.Contains(t, strings.Join(Notes(config), ""), "nobody can sign in")
 	dir, err := accounts.Dir(config.Plugins[0].Participating)
 	require.NoError(t, err)

@@ -103,8 +103,10 @@ func without(ids, others []string) []string {
 }
 
 func nobodyCanSignIn(p *gatewayconfig.Participating) bool {
-	hasSecret := func(u gatewayconfig.User) bool { return u.PasswordHash.IsSet() || len(u.Tokens) > 0 }
-	if c := &p.Console; !c.Enabled() || c.OIDC != nil || c.FirstUser != "" || slices.ContainsFunc(p.Users, hasSecret) {
+	hasWayIn := func(u gatewayconfig.User) bool {
+		return u.PasswordHash.IsSet() || len(u.Tokens) > 0 || u.ID == p.Console.FirstUser
+	}
+	if c := &p.Console; !c.Enabled() || c.OIDC != nil || slices.ContainsFunc(p.Users, hasWayIn) {
 		return false
 	}
 	dir, _ := accounts.Dir(p) // Without a folder the store is empty.

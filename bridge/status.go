@@ -107,6 +107,9 @@ func (b *bridge) Status(ctx context.Context) (json.RawMessage, error) {
 	if err != nil {
 		return nil, err
 	}
+	if err := b.addUsers(ctx, &s, q); err != nil {
+		return nil, err
+	}
 	s.addIdleUsers(users, q)
 	if b.http != nil {
 		s.AccountsDir = b.http.AccountsDir()
@@ -133,11 +136,6 @@ func (b *bridge) status(q statusquery.Query) status {
 	}
 	for group, patch := range b.calls.PatchedGroups() {
 		s.Patches = append(s.Patches, patchStatus{group, patch})
-	}
-	for _, u := range b.calls.Users() {
-		if !isIdle(u) {
-			s.addUser(u, q)
-		}
 	}
 	s.FailedCalls = b.Failed.Rows(q)
 	for _, hop := range b.servers.NextHops() {

@@ -2,6 +2,7 @@ package bridge
 
 import (
 	"cmp"
+	"context"
 	"slices"
 	"time"
 
@@ -11,12 +12,16 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/radio"
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/directory"
-	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/function"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/statusquery"
 )
 
-// idleListed is the most idle users that a brief status lists.
-const idleListed = 100
+const (
+	// idleListed is the most idle users that a brief status lists.
+	idleListed = 100
+	// usersPerTurn is how many the loop looks at before floor control has its turn again.
+	usersPerTurn = 10_000
+)
 
 // resolve finds the configured users and groups that a query names. It runs beside the loop.
 func resolve(q statusquery.Query, config *gatewayconfig.Participating) statusquery.Answer {
@@ -27,6 +32,29 @@ func resolve(q statusquery.Query, config *gatewayconfig.Participating) statusque
 		return statusquery.Names{ID: g.ID, Name: g.Name}
 	})
 	return statusquery.Answer{Resolved: &q}
+}
+
+// addUsers adds those who are not idle.
+func (b *bridge) addUsers(ctx context.Context, s *status, q statusquery.Query) error {
+	all, err := function.Ask(ctx, b.Loop, b.calls.Users)
+	if err != nil {
+		return err
+	}
+	for users := range slices.Chunk(all, usersPerTurn) {
+		part, err := function.Ask(ctx, b.Loop, func() (part status) {
+			for _, u := range users {
+				if !isIdle(u) {
+					part.addUser(u, q)
+				}
+			}
+			return part
+		})
+		if err != nil {
+			return err
+		}
+		s.Users, s.Lines, s.Calls = append(s.Users, part.Users...), append(s.Lines, part.Lines...), append(s.Calls, part.Calls...)
+	}
+	return nil
 }
 
 func isIdle(u *call.User) bool {
@@ -85,7 +113,7 @@ func (s *status) addIdleUsers(users *directory.Directory, q statusquery.Query) {
 		return
 	}
 	s.Users = append(s.Users, idle...)
-	slices.SortFunc(s.Users, func(a, b userStatus) int { return cmp.Compare(identity.Key(a.User), identity.Key(b.User)) })
+	slices.SortFunc(s.Users, func(a, b userStatus) int { return cmp.Compare(a.User, b.User) })
 }
 
 // narrow filters the tables that have few rows. It comes after the problems, which no filter hides.

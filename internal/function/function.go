@@ -9,6 +9,7 @@ import (
 	"errors"
 	"log/slog"
 	"strings"
+	"time"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/failedcall"
@@ -54,9 +55,9 @@ type Base struct {
 	Admission
 	BodyLimits multipart.Limits
 
-	resting bool // See [Base.Rest].
-	// Failed belongs to the loop too.
-	Failed failedcall.List
+	resting   bool // See [Base.Rest].
+	Failed    failedcall.List
+	hopFailed time.Time // When a message last failed on any hop.
 }
 
 // Start opens the record file and the media engine, and starts the loop.

@@ -71,6 +71,7 @@ func (h *Hop) fail(m *sipua.Message, what, cause string) {
 		f.count, f.emergencies = 0, 0
 	}
 	f.count, f.last, f.cause = f.count+1, time.Now(), cause
+	h.base.hopFailed = f.last
 	facts := []any{"peer", h.protection.Peer, "method", m.Method, "call_id", m.CallID(), "cause", cause}
 	if m.Logged = true; f.count > 1 {
 		facts = append(facts, "failures", f.count) // It counts the lines that were held back too.
@@ -113,6 +114,9 @@ func (h *Hop) Problem() string {
 	return fmt.Sprintf("protection fails on the hop to %s (messages: %d%s); the last, at %s UTC: %s",
 		h.protection.Peer, f.count, emergencies, f.last.UTC().Format(time.TimeOnly), f.cause)
 }
+
+// AnyHopFails reports whether any hop has a [Hop.Problem].
+func (b *Base) AnyHopFails() bool { return time.Since(b.hopFailed) <= failureShown }
 
 // AddProblem adds the hop's problem to a list, if it has one.
 func (h *Hop) AddProblem(list []string) []string {

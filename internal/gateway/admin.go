@@ -16,6 +16,8 @@ import (
 	"time"
 
 	"golang.org/x/net/netutil"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/logonce"
 )
 
 const (
@@ -84,13 +86,19 @@ func (g *Gateway) admit(w http.ResponseWriter, r *http.Request) bool {
 	switch token := g.config.Load().Admin.Token; {
 	case token.IsSet() && !hasToken(r, token.Reveal()):
 		w.Header().Set("WWW-Authenticate", "Bearer")
-		http.Error(w, "this needs admin.token as a bearer token", http.StatusUnauthorized)
+		g.refuse(w, r, http.StatusUnauthorized, "this needs admin.token as a bearer token")
 	case !token.IsSet() && (!isLoopback(r.RemoteAddr) || !isLoopback(r.Host)):
-		http.Error(w, "without admin.token, this is served only as localhost or a loopback address", http.StatusForbidden)
+		g.refuse(w, r, http.StatusForbidden, "without admin.token, this is served only as localhost or a loopback address")
 	default:
 		return true
 	}
 	return false
+}
+
+func (g *Gateway) refuse(w http.ResponseWriter, r *http.Request, status int, cause string) {
+	peer := (&url.URL{Host: r.RemoteAddr}).Hostname()
+	g.once.Warn(logonce.Event{Message: "an admin request was refused", Subject: peer, Cause: cause}, "peer", peer, "path", r.URL.Path)
+	http.Error(w, cause, status)
 }
 
 func hasToken(r *http.Request, token string) bool {

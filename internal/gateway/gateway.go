@@ -15,6 +15,7 @@ import (
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/gateway/trace"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/logonce"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/logqueue"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/metrics"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/tlsconfig"
@@ -40,6 +41,7 @@ type Options struct {
 type Gateway struct {
 	options Options
 	log     *slog.Logger
+	once    *logonce.Log
 	lines   *logqueue.Queue
 	level   slog.LevelVar
 	metrics *metrics.Registry
@@ -70,6 +72,7 @@ func Start(ctx context.Context, config *gatewayconfig.Config, options Options) (
 	g.config.Store(config)
 	g.setLevel(config.Log)
 	g.openLog(config.Log.Format)
+	g.once = logonce.New(g.log)
 	g.logNotes(config)
 	if err := g.start(ctx, config); err != nil {
 		g.Close()
@@ -223,6 +226,7 @@ func (g *Gateway) Drain(ctx context.Context, grace time.Duration) {
 
 // Close stops the plugins, frees every port, and writes the log's last lines.
 func (g *Gateway) Close() {
+	g.once.Flush()
 	g.stop()
 	g.lines.Flush()
 }

@@ -45,20 +45,24 @@ func valuesOf(q statusquery.Query) url.Values {
 
 // filteredStatus asks twice, since only one plugin may know the ID that a name stands for.
 func (g *Gateway) filteredStatus(ctx context.Context, q statusquery.Query) ([]PluginStatus, *Filter) {
-	question, filtersItself := q, map[string]bool{}
+	question, filtersItself, silent := q, map[string]bool{}, map[string]PluginStatus{}
 	question.Resolve = true
-	// A plugin that hangs must leave the others time for the second round.
-	first, cancel := context.WithTimeout(ctx, pluginWait/2)
-	defer cancel()
-	for _, p := range askPlugins(question.Attach(first), g.host, g.pluginStatus) {
+	for _, p := range askPlugins(question.Attach(ctx), g.host, g.pluginStatus) {
 		var answer statusquery.Answer
-		if json.Unmarshal(p.Status, &answer) == nil && answer.Resolved != nil {
+		if p.Problem != "" {
+			silent[p.Name] = p
+		} else if json.Unmarshal(p.Status, &answer) == nil && answer.Resolved != nil {
 			filtersItself[p.Name] = true
 			q.User.Add(answer.Resolved.User.IDs...)
 			q.Group.Add(answer.Resolved.Group.IDs...)
 		}
 	}
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), pluginWait) // A plugin that hangs has used up the first.
+	defer cancel()
 	plugins := askPlugins(q.Attach(ctx), g.host, func(ctx context.Context, p host.PluginStats) PluginStatus {
+		if status, found := silent[p.Name]; found {
+			return status
+		}
 		status := g.pluginStatus(ctx, p)
 		if !filtersItself[p.Name] {
 			status.Status = filterTables(status.Status, q)
@@ -105,7 +109,7 @@ func filterTables(status json.RawMessage, q statusquery.Query) json.RawMessage {
 }
 
 // text says what the filter has been taken to mean, or that nothing matches.
-func (f *Filter) text() string {
+func (f *Filter) text(plugins []PluginStatus) string {
 	var asked, unknown []string
 	for i, term := range []statusquery.Term{f.User, f.Group} {
 		what := [...]string{"user", "group"}[i]
@@ -122,6 +126,9 @@ func (f *Filter) text() string {
 	text := "Only what concerns " + strings.Join(asked, " and ") + "."
 	if f.Rows == 0 {
 		text = "Nothing matches " + strings.Join(asked, " and ") + "."
+	}
+	if slices.ContainsFunc(plugins, func(p PluginStatus) bool { return p.Problem != "" }) {
+		return printable(text + " A plugin gave no status, so there may be more.")
 	}
 	for _, what := range unknown {
 		text += " No configured " + what + " has that ID or name."

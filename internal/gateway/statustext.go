@@ -33,7 +33,7 @@ func (s *Status) Text() string {
 		printable(s.Version), s.PID, s.Started.Format(time.DateTime), printable(state))
 	fmt.Fprintf(&text, "SIP: %s\n", printable(strings.Join(s.SIP, ", ")))
 	if s.Filter != nil {
-		if fmt.Fprintf(&text, "\n%s\n", s.Filter.text()); s.Filter.Rows == 0 {
+		if fmt.Fprintf(&text, "\n%s\n", s.Filter.text(s.Plugins)); s.Filter.Rows == 0 {
 			return text.String()
 		}
 	}

@@ -107,6 +107,7 @@ func (h *Host) receiveFor(chosen *supervisor, from transport.Path, frame message
 	m, err := message.Parse(frame.Data)
 	if m == nil {
 		h.options.Drop("sip_not_sip")
+		h.once.Info(logonce.Event{Message: "a message was dropped", Subject: from.Remote.Addr().String(), Cause: "it is not SIP"}, "peer", from.Remote)
 		return
 	}
 	if err == nil {

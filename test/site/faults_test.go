@@ -155,6 +155,16 @@ func TestAHostedCallToAbsentMembersIsOneRow(t *testing.T) {
 	require.Contains(t, text, "idle_users_not_listed: 113")
 	require.NotContains(t, text, "member7")
 	require.Contains(t, faultsStatus(t, g, "--json"), "member7")
+
+	alice.Must(protocol.StartCall{Kind: protocol.KindPrivate, Target: rig.ID("zed")})
+	alice.ExpectCall(protocol.StateEnded)
+	faultsRow(t, g, "participating", "the called user is unknown")
+	require.Equal(t, rig.ID("zed"), faultsRow(t, g, "controlling", "the user is unknown").With)
+	g.Reload(rig.Set("controlling.private_calls", false))
+	g.AwaitLog("reloaded")
+	alice.Must(protocol.StartCall{Kind: protocol.KindPrivate, Target: rig.ID("bob")})
+	off := faultsRow(t, g, "controlling", "see private_calls")
+	require.Equal(t, []string{rig.ID("alice"), rig.ID("bob")}, []string{off.User, off.With})
 }
 
 func TestATypoInUpstreamURIIsNamed(t *testing.T) {

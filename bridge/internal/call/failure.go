@@ -15,6 +15,7 @@ import (
 // Causes that clients give too.
 const (
 	NotAllowedNow = "a reload has removed the user, or their right to it"
+	NotAMember    = "the user is not a member of the group; see the user's groups"
 	NoFreeLine    = "the user has no free line or session"
 	Panicked      = "a fault in the gateway; the log has the details"
 )
@@ -114,6 +115,20 @@ func (c *Call) explain(why mcptt.EndCause) string {
 	}
 }
 
+// explainRefusal says which user is meant, where the called side's refusal has been passed on.
+func (c *Call) explainRefusal(response *sipua.Message) string {
+	switch warning := response.Warning(); {
+	case !c.info.Kind.IsPrivate():
+	case warning == UserAway.Warning:
+		return "the called user is not signed in"
+	case warning == UserBusy.Warning:
+		return "the called user has no free line or session"
+	case mcptt.WarningNumber(warning) == mcptt.WarnUnknownUser && !c.m.servers.ClientMode():
+		return "the called user is unknown"
+	}
+	return c.m.servers.Explain(c.m.controllerOf(c.info.Group), response)
+}
+
 // missingRight names what the standard's warning, which is all that the user is told, leaves open.
 func (c *Call) missingRight(r *mcptt.Refusal) string {
 	u, info := c.user, c.info
@@ -133,7 +148,7 @@ func (u *User) whyNotAllowed(group string, urgent bool) string {
 	case group != "" && !u.mayUse(group) && !u.m.directory.IsGroup(group):
 		return "the group is unknown: no entry of groups has that ID"
 	case group != "" && !u.mayUse(group):
-		return "the user is not a member of the group; see the user's groups"
+		return NotAMember
 	case urgent && !u.Rights.Emergency:
 		return "the user has no right to raise an emergency; see rights.emergency"
 	case u.Rights.ReceiveOnly:

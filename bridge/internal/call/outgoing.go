@@ -222,7 +222,7 @@ func (c Outgoing) takeRefusal(m *sipua.Message, earlier *mcptt.Refusal) {
 	again := func(at string) { c.Guard(func() { c.dialAgain(at, why) }) }
 	if c.info.Ended || !c.redial.after(m, c.info.Group, again) {
 		if why != earlier {
-			c.Blame(c.m.servers.Explain(c.m.controllerOf(c.info.Group), m))
+			c.Blame(c.explainRefusal(m))
 		}
 		c.End(mcptt.Rejected(why))
 	}

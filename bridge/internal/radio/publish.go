@@ -197,5 +197,8 @@ func (u *user) affiliationsIn(read xmlbody.Presence) (*publication, *mcptt.Refus
 			published.groups = append(published.groups, id)
 		}
 	}
+	if asked := read.Tuples[0].Affiliations; len(published.groups) < len(asked) {
+		u.logOthersGroups(asked)
+	}
 	return published, nil
 }

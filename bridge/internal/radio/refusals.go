@@ -1,10 +1,14 @@
 package radio
 
 import (
+	"strings"
+
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/call"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/failedcall"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/logonce"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/xmlbody"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
 )
 
@@ -36,4 +40,18 @@ func (s *Service) Unmade(sender *call.User, in *sipua.Incoming) failedcall.Call 
 func (u *user) prepare(in *sipua.Incoming, request call.Request, l call.Leg) (call.Outgoing, *mcptt.Refusal) {
 	in.OfCall, request.SIPCallID = true, in.CallID()
 	return u.Prepare(request, func() call.Leg { return l })
+}
+
+// logOthersGroups has one line for all the groups that a radio asks for in vain.
+func (u *user) logOthersGroups(asked []xmlbody.Affiliation) {
+	var groups []string
+	for _, a := range asked {
+		if !u.Owns(a.Group) {
+			groups = append(groups, a.Group)
+		}
+	}
+	if named := strings.Join(groups, " "); named != "" {
+		event := logonce.Event{Message: "a radio's affiliation was refused", Subject: u.ID + " " + named, Cause: call.NotAMember}
+		u.base.Once.Warn(event, "user", u.ID, "group", named)
+	}
 }

@@ -107,6 +107,9 @@ func (u *user) reportUnread(m *sipua.Message) {
 
 // Problems names, for status, the users whose radios' messages have failed their check lately.
 func (s *Service) Problems() (list []string) {
+	if !s.base.AnyHopFails() { // A large site's users take long to visit.
+		return nil
+	}
 	for _, each := range s.calls.Users() {
 		u := userOf(each)
 		own := u.trial.AddProblem(u.keyless.AddProblem(nil))

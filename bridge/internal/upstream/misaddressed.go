@@ -67,10 +67,8 @@ func (s *Servers) Explain(to Controller, response *sipua.Message) string {
 	switch {
 	case r.Code != mcptt.CodeRejected, r.Warning != "" && r.Warning == s.misaddressed[to.uri]:
 		return r.Warning
-	case response.Local && r.Status == 487:
-		return "nobody answered within ring_timeout"
 	case response.Local:
-		return "the request got no answer: " + r.Explain()
+		return "the request failed: " + r.Explain()
 	case r.Status == 404 && r.Warning == noPlugin:
 		return fmt.Sprintf("no function has the URI %s at the next hop; check %s", to.uri, key)
 	case r.Status == 404 && r.Warning == "":

@@ -8,6 +8,7 @@ import (
 
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/call"
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/radio"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/function"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/metrics"
 	"github.com/mcptt-bridge/mcptt-bridge/statemachine/participating"
 )
@@ -26,7 +27,19 @@ func newGauges(r *metrics.Registry) gauges {
 
 // Metrics implements [plugin.Plugin].
 func (b *bridge) Metrics(ctx context.Context) ([]byte, error) {
-	if err := b.Loop.CallAhead(ctx, b.setGauges); err != nil {
+	users, err := function.Ask(ctx, b.Loop, b.calls.Users)
+	if err != nil {
+		return nil, err
+	}
+	sessions, csks := map[series]int{}, 0
+	err = function.Visit(ctx, b.Loop, users, func(u *call.User) {
+		csks += radio.CSKs(u)
+		eachSession(u, func(kind string, s *call.Session) { sessions[series{kind, s.State()}]++ })
+	})
+	if err != nil {
+		return nil, err
+	}
+	if err := b.Loop.CallAhead(ctx, func() { b.setGauges(sessions, csks) }); err != nil {
 		return nil, err
 	}
 	b.supply.Measure()
@@ -38,16 +51,13 @@ func (b *bridge) Metrics(ctx context.Context) ([]byte, error) {
 	return b.Base.Metrics.Text()
 }
 
-func (b *bridge) setGauges() {
-	type series struct {
-		kind  string
-		state participating.State
-	}
-	sessions, csks := map[series]int{}, 0
-	for _, u := range b.calls.Users() {
-		csks += radio.CSKs(u)
-		eachSession(u, func(kind string, s *call.Session) { sessions[series{kind, s.State()}]++ })
-	}
+// series is one of the gauge of sessions.
+type series struct {
+	kind  string
+	state participating.State
+}
+
+func (b *bridge) setGauges(sessions map[series]int, csks int) {
 	for _, kind := range []string{"console", "radio"} {
 		for _, state := range []participating.State{participating.NotInUse, participating.InUse, participating.Releasing} {
 			b.gauges.sessions.WithLabelValues(kind, string(state)).Set(float64(sessions[series{kind, state}]))

@@ -128,7 +128,11 @@ func (p *controller) Status(ctx context.Context) (json.RawMessage, error) {
 		}
 		return json.Marshal(resolve(q, config))
 	}
-	status, err := function.Ask(ctx, p.Loop, func() status { return p.status(q) })
+	affiliated, err := p.countAffiliated(ctx)
+	if err != nil {
+		return nil, err
+	}
+	status, err := function.Ask(ctx, p.Loop, func() status { return p.status(q, affiliated) })
 	if err != nil {
 		return nil, err
 	}

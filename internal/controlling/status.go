@@ -2,6 +2,7 @@ package controlling
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"maps"
 	"slices"
@@ -89,14 +90,30 @@ type hopStatus struct {
 	Function string `json:"participating"`
 }
 
-func (f *controllingFunction) status(q statusquery.Query) status {
+// countAffiliated runs beside the loop, and looks at a few groups in each turn. A reload replaces f.groups, and never changes it.
+func (f *controllingFunction) countAffiliated(ctx context.Context) (map[*group]int, error) {
+	groups, err := function.Ask(ctx, f.Loop, func() map[string]*group { return f.groups })
+	if err != nil {
+		return nil, err
+	}
+	counts := map[*group]int{}
+	return counts, function.Visit(ctx, f.Loop, slices.Collect(maps.Values(groups)), func(g *group) {
+		for _, m := range g.members {
+			if m.affiliated() {
+				counts[g]++
+			}
+		}
+	})
+}
+
+func (f *controllingFunction) status(q statusquery.Query, affiliated map[*group]int) status {
 	ports := f.Media.Counts()
 	s := status{
 		Draining: f.Draining(), Dialogs: f.UA.Counts().Dialogs, Ports: ports.Speech + ports.Control,
 		Groups: []groupStatus{}, Calls: []callStatus{}, StateFault: f.store.fault(),
 	}
 	for _, config := range f.config.Groups {
-		s.Groups = append(s.Groups, f.groups[identity.Key(config.ID)].status())
+		s.Groups = append(s.Groups, f.groups[identity.Key(config.ID)].status(affiliated))
 	}
 	for _, c := range slices.SortedFunc(maps.Values(f.calls), func(a, b *call) int { return a.started.Compare(b.started) }) {
 		s.Calls = append(s.Calls, c.status())
@@ -163,14 +180,10 @@ func (f *controllingFunction) problems(s status) (list []string) {
 	return list
 }
 
-func (g *group) status() groupStatus {
-	s := groupStatus{Group: g.ID, Name: g.Name, Type: g.Type, Members: len(g.members), Alerts: len(g.alerts), Interrupted: g.urgency().String()}
-	for _, m := range g.members {
-		if m.affiliated() {
-			s.Affiliated++
-		}
+func (g *group) status(affiliated map[*group]int) groupStatus {
+	return groupStatus{
+		Group: g.ID, Name: g.Name, Type: g.Type, Members: len(g.members), Affiliated: affiliated[g], Alerts: len(g.alerts), Interrupted: g.urgency().String(),
 	}
-	return s
 }
 
 func (c *call) status() callStatus {

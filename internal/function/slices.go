@@ -3,6 +3,7 @@ package function
 import (
 	"context"
 	"iter"
+	"slices"
 	"time"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
@@ -45,6 +46,21 @@ func (b *Base) InSlices(steps iter.Seq[func()]) error {
 // Rest ends the running slice, and puts the next off for a moment. It is for a step that has
 // left much work to other goroutines, behind which floor control would otherwise queue.
 func (b *Base) Rest() { b.resting = true }
+
+// Visit reads many items on the loop, [SliceSteps] of them in a turn. Unlike a slice, a turn does not wait behind SIP.
+func Visit[T any](ctx context.Context, l *loop.Loop, items []T, visit func(T)) error {
+	for some := range slices.Chunk(items, SliceSteps) {
+		err := l.CallAhead(ctx, func() {
+			for _, item := range some {
+				visit(item)
+			}
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
 
 // Each returns a step for each item.
 func Each[T any](items []T, step func(T)) iter.Seq[func()] {

@@ -35,3 +35,14 @@ func TestASliceEndsAtARestAndAfterSoManySteps(t *testing.T) {
 	require.Zero(t, seen[0])
 	require.Less(t, seen[1], SliceSteps)
 }
+
+func TestOtherWorkRunsDuringAVisit(t *testing.T) {
+	b := loopOnly(t)
+	visited, seen := 0, 0
+	require.NoError(t, Visit(t.Context(), b.Loop, make([]int, 2*SliceSteps), func(int) {
+		if visited++; visited == 1 {
+			b.Loop.Post(func() { seen = visited })
+		}
+	}))
+	require.Equal(t, []int{SliceSteps, 2 * SliceSteps}, []int{seen, visited})
+}

@@ -110,7 +110,8 @@ func explainNoWebRTC(offered []rtc.Candidate, browser netip.Addr, advertised boo
 		return !slices.ContainsFunc(offered, func(c rtc.Candidate) bool { return !is(c.Address.Addr()) })
 	}
 	isLocal := func(a netip.Addr) bool { return a.IsPrivate() || a.IsLoopback() || a.IsLinkLocalUnicast() }
-	key, remedy := "console.webrtc", ""
+	var remedy string
+	key := "console.webrtc"
 	if advertised {
 		key = "console.advertise"
 	}

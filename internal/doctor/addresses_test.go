@@ -24,7 +24,7 @@ func TestWebRTCAddress(t *testing.T) {
 	s := newSite(t, zone{"public.test": router})
 	s.openConsole("https://"+ownPrivate+":8443").expect(OK, "browsers are given "+ownPrivate)
 	s.set("pf.console.advertise", neighbour).expect(Fault, "is on this machine's network, but is not this machine's")
-	s.set("pf.console.advertise", nil).set("pf.console.webrtc", "127.0.0.1:8189").expect(Fault, "only this machine can reach")
+	s.set("pf.console.advertise", nil).set("pf.console.webrtc", rig.FreeAddress(t)).expect(Fault, "only this machine can reach")
 	s.openConsole("https://public.test:8443").expect(Fault, "add "+router+" to console.advertise")
 	s.set("pf.console.advertise", router).expect(NotTested, "it leads to console.advertise")
 }

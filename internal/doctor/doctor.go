@@ -7,7 +7,9 @@ import (
 	"context"
 	"errors"
 	"net"
+	"net/http"
 	"net/netip"
+	"net/url"
 	"slices"
 	"sync"
 	"time"
@@ -28,6 +30,8 @@ const maxProbes = 128
 type machine struct {
 	resolver *net.Resolver
 	connect  func(ctx context.Context, network, address string) (net.Conn, error)
+	// proxy is for the servers that the gateway would reach through one. It may be nil.
+	proxy func(*http.Request) (*url.URL, error)
 	// networks are its addresses, each with its prefix length.
 	networks []netip.Prefix
 	// proc is where the proc file system is.
@@ -41,7 +45,8 @@ type machine struct {
 
 func thisMachine() machine {
 	m := machine{
-		resolver: net.DefaultResolver, connect: new(net.Dialer).DialContext, proc: "/proc", openFiles: descriptors.Limit(),
+		resolver: net.DefaultResolver, connect: new(net.Dialer).DialContext, proxy: http.ProxyFromEnvironment,
+		proc: "/proc", openFiles: descriptors.Limit(),
 		missingCodecs: codec.Missing, clockInSync: clockInSync, freeSpace: freeSpace,
 	}
 	addresses, _ := net.InterfaceAddrs() // Without them only loopback counts as this machine.

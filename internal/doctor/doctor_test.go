@@ -98,12 +98,13 @@ func TestTheRunningGatewaysLimitCounts(t *testing.T) {
 
 func TestAGatewayThatIsNotReadyOrNotOurs(t *testing.T) {
 	s := newSite(t, nil)
+	itsSIP := "udp://" + rig.FreeAddress(t)
 	admin := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
-		fmt.Fprint(w, `{"pid": 77, "problem": "a plugin\u001b[2J is down", "sip": ["udp://127.0.0.1:9"]}`)
+		fmt.Fprintf(w, `{"pid": 77, "problem": "a plugin\u001b[2J is down", "sip": [%q]}`, itsSIP)
 	}))
 	defer admin.Close()
 	s.set("admin.listen", admin.Listener.Addr().String()).expect(Fault, "admin.listen "+s.get("admin.listen"))
-	s.set("sip.listen", []string{s.get("sip.listen"), "udp://127.0.0.1:9"}).expect(Fault, `is not ready: a plugin\x1b[2J is down`)
+	s.set("sip.listen", []string{s.get("sip.listen"), itsSIP}).expect(Fault, `is not ready: a plugin\x1b[2J is down`)
 }
 
 func TestClockOfTheSystem(t *testing.T) {

@@ -15,7 +15,7 @@ import (
 func (e *exam) asGateway(caFile string) (http.RoundTripper, error) {
 	trust, err := tlsconfig.Client(caFile, nil)
 	transport := e.transport(trust)
-	transport.Proxy = http.ProxyFromEnvironment
+	transport.Proxy = e.proxy
 	return transport, err
 }
 

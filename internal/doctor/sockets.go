@@ -41,8 +41,8 @@ func (m machine) sockets() (list []socket) {
 		}
 	}
 	// A table that cannot be read is empty, as that of IPv6 is on some machines.
-	tcp4, _ := system.NetTCP()
-	tcp6, _ := system.NetTCP6()
+	tcp4, _ := system.NetTCP()  //nolint:staticcheck // Netlink is faster, but this is read once.
+	tcp6, _ := system.NetTCP6() //nolint:staticcheck // Likewise.
 	udp4, _ := system.NetUDP()
 	udp6, _ := system.NetUDP6()
 	add("tcp", append(tcp4, tcp6...))

@@ -197,6 +197,22 @@ func TestAnOnDemandCallHasALegOnEachHop(t *testing.T) {
 	require.Equal(t, []string{"alice > participating", "participating > controlling", "controlling > participating", "participating > bob"}, arrows)
 }
 
+func TestARejoinNamesTheGroup(t *testing.T) {
+	s := newScript(t)
+	s.session()
+	rejoin := func(callID string) {
+		s.request(radio, pf, "REFER", callID, rig.CallList("sip:call@cf", rig.None)).reply("404 Not Found", rig.None)
+	}
+	s.invite("in", "sip:call@cf", rig.GroupCall("bob")).reply("200 OK", rig.None)
+	rejoin("in time")
+	s.request(cf, pf, "BYE", "in", rig.None)
+	rejoin("too late")
+	calls := Calls(s.packets)
+	require.Len(t, calls, 2)
+	require.Equal(t, calls[:1], Filter(calls, []string{"in time"}))
+	require.Equal(t, rig.Fire, calls[1].Target)
+}
+
 func TestALargeGroupSharesItsRows(t *testing.T) {
 	s := newScript(t)
 	for i := range 50 {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
+	"github.com/mcptt-bridge/mcptt-bridge/mcpc/mcpttinfo"
 )
 
 const (
@@ -41,10 +42,15 @@ func sessionKey(session, target string) string {
 	return identity.Key(session) + " " + identity.Key(target)
 }
 
-func (c *call) fits(f facts) bool {
-	i := slices.IndexFunc(c.legs, func(l *leg) bool { return l.target != "" })
-	return i < 0 || c.legs[i].agrees(f)
+// first returns the facts of the first leg that names a target.
+func (c *call) first() facts {
+	if i := slices.IndexFunc(c.legs, func(l *leg) bool { return l.target != "" }); i >= 0 {
+		return c.legs[i].facts
+	}
+	return facts{}
 }
+
+func (c *call) fits(f facts) bool { return c.first().agrees(f) }
 
 // identify gives a leg's call a session identity, and so joins it to any other that has it.
 func (s *sorter) identify(l *leg, session string) {
@@ -111,6 +117,10 @@ func (s *sorter) origin(on hop, f facts) (found *leg) {
 func (s *sorter) beginInvite(m *sipua.Message, b body, on *channel) *leg {
 	h, f := s.hopOf(m, b)
 	var before *leg
+	var rejoined *call
+	if h < fromControlling {
+		rejoined, f = s.rejoin(m.RequestURI, f)
+	}
 	switch h {
 	case fromClient:
 		f.user = sender(m)
@@ -125,10 +135,6 @@ func (s *sorter) beginInvite(m *sipua.Message, b body, on *channel) *leg {
 	case toClient:
 		before, f.user = s.invitation(f), cmp.Or(f.user, m.To())
 	}
-	rejoined := s.sessions[identity.Key(m.RequestURI)].root()
-	if rejoined != nil && (h >= fromControlling || !rejoined.open() || !rejoined.fits(f)) {
-		rejoined = nil
-	}
 	l := s.newLeg(rejoined, h, f, on)
 	if before != nil {
 		before.continued = true
@@ -141,6 +147,22 @@ func (s *sorter) beginInvite(m *sipua.Message, b body, on *channel) *leg {
 		s.invited[identity.Key(f.user)] = l
 	}
 	return l
+}
+
+// rejoin takes a request to an address that may be a session identity. It returns that call if it is still up, and
+// the facts with the call's group in place of the identity.
+func (s *sorter) rejoin(address string, f facts) (*call, facts) {
+	c := s.sessions[identity.Key(address)].root()
+	if c == nil {
+		return nil, f
+	}
+	if f.target == "" || identity.Equal(f.target, address) {
+		f.target = cmp.Or(c.first().target, f.target)
+	}
+	if !c.open() || !c.fits(f) || f.kind == mcpttinfo.Private {
+		return nil, f
+	}
+	return c, f
 }
 
 // invitation returns the controlling function's leg to a user that a leg to the user's client continues, or nil.

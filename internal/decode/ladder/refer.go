@@ -32,12 +32,8 @@ func (s *sorter) refer(d *dialog, m *sipua.Message, b body) *transaction {
 		return &transaction{leg: earlier, begins: true}
 	}
 	f := b.originating()
-	rejoined := s.sessions[identity.Key(f.target)].root()
-	if f.user = on.user; rejoined != nil && (rejoined.fits(f) || !rejoined.open()) {
-		rejoined = nil // The identity is the group's own, or the call is over.
-	} else if rejoined != nil {
-		f.target = ""
-	}
+	f.user = on.user
+	rejoined, f := s.rejoin(f.target, f)
 	l := s.newLeg(rejoined, fromClient, f, on)
 	if l.open = true; on.next == nil || !on.next.open {
 		on.next = l

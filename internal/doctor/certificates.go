@@ -64,7 +64,10 @@ func checkFiles(it subject, files gatewayconfig.TLS, caFile string, names []stri
 // checkManaged judges the certificate that the gateway gets and renews by itself. It does not contact the authority.
 func (e *exam) checkManaged(ctx context.Context, names []string) []Finding {
 	it, settings, r := subject("console.certificate"), e.console.Certificate, e.running()
-	stored := certificate.Inspect(e.pf)
+	var stored certificate.Stored
+	if !e.runsAsAnotherUser() {
+		stored = certificate.Inspect(e.pf)
+	}
 	list := worded(Fault, stored.Problems, "read the gateway's log")
 	for _, name := range names {
 		if !covers(settings.Names, name) {
@@ -72,7 +75,7 @@ func (e *exam) checkManaged(ctx context.Context, names []string) []Finding {
 		}
 	}
 	leaf, local := stored.Leaf, stored.Root != nil
-	if leaf == nil && r.found() { // A service has another state folder than whoever runs this command.
+	if leaf == nil && r.found() { // A service has a state folder of its own.
 		leaf, local = e.servedCertificate(ctx), settings.Issuer == gatewayconfig.IssuerLocal
 	}
 	switch {

@@ -10,6 +10,7 @@ import (
 	"net/http"
 	"net/netip"
 	"net/url"
+	"os"
 	"slices"
 	"sync"
 	"time"
@@ -37,6 +38,7 @@ type machine struct {
 	// proc is where the proc file system is.
 	proc      string
 	openFiles int
+	user      int
 	// missingCodecs lists the libraries that cannot be loaded.
 	missingCodecs func() []codec.Library
 	clockInSync   func() (bool, error)
@@ -46,7 +48,7 @@ type machine struct {
 func thisMachine() machine {
 	m := machine{
 		resolver: net.DefaultResolver, connect: new(net.Dialer).DialContext, proxy: http.ProxyFromEnvironment,
-		proc: "/proc", openFiles: descriptors.Limit(),
+		proc: "/proc", openFiles: descriptors.Limit(), user: os.Geteuid(),
 		missingCodecs: codec.Missing, clockInSync: clockInSync, freeSpace: freeSpace,
 	}
 	addresses, _ := net.InterfaceAddrs() // Without them only loopback counts as this machine.
@@ -148,8 +150,8 @@ func unreadable(err error) Report {
 
 // otherNotes returns the notes of `check` that no test has dealt with.
 func (e *exam) otherNotes(notes []string, report Report) []Finding {
-	// These are for this process's limit, and checkLimits has gone by the gateway's.
-	known := slices.Concat(report, worded(Note, capacity.Warnings(e.config, descriptors.Limit()), ""))
+	// These are for this process's limit and user, where checkLimits and checkState have gone by the gateway's.
+	known := slices.Concat(report, worded(Note, append(capacity.Warnings(e.config, descriptors.Limit()), e.faults.Paths...), ""))
 	list := slices.DeleteFunc(worded(Note, notes, ""), func(note Finding) bool {
 		return slices.ContainsFunc(known, func(f Finding) bool { return f.Text == note.Text })
 	})

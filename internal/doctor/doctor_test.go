@@ -124,6 +124,15 @@ func TestStateFolder(t *testing.T) {
 	require.Equal(t, 1, strings.Count(s.run().String(), "a file"), "it is said once")
 }
 
+func TestAnotherUsersFoldersAreNoFault(t *testing.T) {
+	s := newSite(t, nil)
+	s.set("pf.state_dir", s.write("a file", "")).set("pf.console.certificate", rig.Map{"issuer": "local", "names": "localhost"})
+	s.pretendRunning(4096, 0)
+	s.user++
+	s.expect(NotTested, "the gateway runs as another user")
+	require.NotContains(t, s.run().String(), "a file")
+}
+
 func TestKeysInAFolder(t *testing.T) {
 	s := newSite(t, nil)
 	dir := keystest.Domain(t).Dir(rig.ID("bob"))

@@ -54,7 +54,7 @@ func newSite(t *testing.T, names zone) *site {
 	}}
 	s.machine = machine{
 		resolver: dialer.Resolver, connect: dialer.DialContext, networks: []netip.Prefix{netip.MustParsePrefix(ownPrivate + "/24")},
-		proc: filepath.Join(s.dir, "proc"), openFiles: 65536, freeSpace: func(string) (uint64, error) { return 1 << 30, nil },
+		proc: filepath.Join(s.dir, "proc"), openFiles: 65536, user: os.Geteuid(), freeSpace: func(string) (uint64, error) { return 1 << 30, nil },
 		missingCodecs: func() []codec.Library { return nil }, clockInSync: func() (bool, error) { return true, nil },
 	}
 	s.write("proc/sys/net/ipv4/ip_local_port_range", "32768\t60999\n")

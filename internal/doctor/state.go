@@ -46,10 +46,8 @@ func (e *exam) stateFolders() []string {
 }
 
 func (e *exam) checkState(context.Context) []Finding {
-	if r := e.running(); r.found() {
-		if info, err := os.Stat(filepath.Join(e.proc, fmt.Sprint(r.pid))); err == nil && !ownedByUs(info) {
-			return subject("").notTested("the gateway runs as another user, and its status says what it cannot write")
-		}
+	if e.runsAsAnotherUser() {
+		return subject("").notTested("the gateway runs as another user, and its status says what it cannot write")
 	}
 	list := worded(Fault, e.faults.Paths, "")
 	for _, dir := range e.stateFolders() {
@@ -82,7 +80,13 @@ func (e *exam) checkFolder(dir string) []Finding {
 	return it.ok("it can be written")
 }
 
-func ownedByUs(info fs.FileInfo) bool {
+// runsAsAnotherUser means that this user's rights to files say nothing of the gateway's.
+func (e *exam) runsAsAnotherUser() bool {
+	r := e.running()
+	info, err := os.Stat(filepath.Join(e.proc, fmt.Sprint(r.pid)))
+	if !r.found() || err != nil {
+		return false
+	}
 	stat, ok := info.Sys().(*syscall.Stat_t)
-	return ok && int(stat.Uid) == os.Geteuid()
+	return ok && int(stat.Uid) != e.user
 }

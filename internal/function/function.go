@@ -55,7 +55,7 @@ type Base struct {
 	Admission
 	BodyLimits multipart.Limits
 
-	resting   bool // See [Base.Rest].
+	rest      time.Duration // See [Base.Rest].
 	Failed    failedcall.List
 	hopFailed time.Time // When a message last failed on any hop.
 }

@@ -13,8 +13,6 @@ const (
 	// A slice of bulk work ends after sliceTime, or after SliceSteps steps.
 	sliceTime  = time.Millisecond
 	SliceSteps = 200
-	// restTime lets what a step has sent leave the process, and be acknowledged.
-	restTime = 2 * time.Millisecond
 )
 
 // InSlices runs many small steps on the loop, in order, and lets whatever waits run between
@@ -24,28 +22,26 @@ func (b *Base) InSlices(steps iter.Seq[func()]) error {
 	next, stop := iter.Pull(steps)
 	defer stop()
 	for step, more := next(); more; {
-		var rest bool
+		var rest time.Duration
 		err := b.Loop.Call(context.Background(), func() {
-			b.resting = false
-			for n, began := 0, time.Now(); more && !b.resting && n < SliceSteps && time.Since(began) < sliceTime; n++ {
+			b.rest = 0
+			for n, began := 0, time.Now(); more && b.rest == 0 && n < SliceSteps && time.Since(began) < sliceTime; n++ {
 				loop.Guard(b.Log, step)
 				step, more = next()
 			}
-			rest = b.resting
+			rest = b.rest
 		})
 		if err != nil {
 			return err
 		}
-		if rest {
-			time.Sleep(restTime)
-		}
+		time.Sleep(rest)
 	}
 	return nil
 }
 
-// Rest ends the running slice, and puts the next off for a moment. It is for a step that has
+// Rest ends the running slice, and puts the next off for so long. It is for a step that has
 // left much work to other goroutines, behind which floor control would otherwise queue.
-func (b *Base) Rest() { b.resting = true }
+func (b *Base) Rest(d time.Duration) { b.rest += d }
 
 // Visit reads many items on the loop, [SliceSteps] of them in a turn. Unlike a slice, a turn does not wait behind SIP.
 func Visit[T any](ctx context.Context, l *loop.Loop, items []T, visit func(T)) error {

@@ -29,7 +29,7 @@ func TestASliceEndsAtARestAndAfterSoManySteps(t *testing.T) {
 	var seen []int
 	look := func() { b.Loop.Post(func() { seen = append(seen, done) }) }
 	require.NoError(t, b.InSlices(InOrder(
-		slices.Values([]func(){func() { look(); b.Rest() }, look}),
+		slices.Values([]func(){func() { look(); b.Rest(1) }, look}),
 		Each(make([]int, 3*SliceSteps), func(int) { done++ }),
 	)))
 	require.Zero(t, seen[0])

@@ -10,6 +10,10 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/internal/directory"
 )
 
+// profileRate is how many octets of profiles a reload sends in a second. A full one takes
+// some 40 packets, and sending hundreds at once would fill the cores that floor control needs.
+const profileRate = 4 << 20
+
 // Reconfigure implements [call.Client].
 func (con *Console) Reconfigure() {
 	for _, l := range con.lines {
@@ -28,8 +32,9 @@ func (con *Console) updateProfile() {
 	}
 	if digest := con.digestProfile(users, user); digest != con.profile {
 		con.profile = digest
-		con.send(protocol.ProfileChanged{Profile: server.Profile(users, user, con.byPassword, time.Now())})
-		con.base.Rest() // A profile can fill 50 packets.
+		message := protocol.EncodeEvent(protocol.ProfileChanged{Profile: server.Profile(users, user, con.byPassword, time.Now())})
+		con.link.Send(protocol.ControlChannel, message)
+		con.base.Rest(time.Duration(len(message)) * time.Second / profileRate)
 	}
 }
 

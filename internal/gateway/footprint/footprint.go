@@ -40,7 +40,7 @@ func trimWhenDue() {
 		time.Sleep(period)
 		switch running, ended := burstState(); {
 		case ended:
-			p.trimmed(read(), 0)
+			p = policy{least: read().held}
 		case !running && p.due(read()):
 			took := trim()
 			p.trimmed(read(), took)

@@ -17,6 +17,8 @@ const (
 	firstRetry   = 10 * time.Second
 	longestRetry = 2 * time.Hour
 	orderTimeout = 2 * time.Minute
+	// reorderAfter keeps orders that succeed within its limit of five a week.
+	reorderAfter = 2 * day
 )
 
 // public is the certificate from ACME, if there is one, and what is wrong around it.
@@ -77,25 +79,30 @@ func (r *renewer) step(ctx context.Context) time.Duration {
 	if r.unsaved != "" {
 		r.save()
 	}
+	if r.leaf != nil && hasAll(r.leaf, r.domains) && time.Now().Before(renewal(r.leaf)) { // As when the clock has been put right.
+		r.failure, r.retry, r.notBefore = "", 0, time.Time{}
+	}
 	if r.wait() > 0 {
 		return r.wait()
 	}
 	limited, cancel := context.WithTimeout(ctx, orderTimeout)
 	defer cancel()
 	leaf, err := r.order(limited)
+	var atLeast time.Duration
 	if err == nil {
 		r.leaf, r.failure = leaf, ""
 		r.save()
 		r.log.Info("ACME issued the console's certificate", "names", r.domains, "expires", leaf.Leaf.NotAfter)
 		if time.Now().After(renewal(leaf)) {
 			err = fmt.Errorf("the new certificate is already due for renewal at %s; check this machine's clock", time.Now().Format(time.DateTime))
+			atLeast = min(reorderAfter, leaf.Leaf.NotAfter.Sub(renewal(leaf)))
 		}
 	}
 	switch {
 	case err == nil:
 		r.retry, r.notBefore = 0, time.Time{}
 	case ctx.Err() == nil:
-		r.fail(err)
+		r.fail(err, atLeast)
 	}
 	return r.wait()
 }
@@ -107,10 +114,10 @@ func (r *renewer) wait() time.Duration {
 	return max(time.Until(r.notBefore), time.Until(renewal(r.leaf)))
 }
 
-func (r *renewer) fail(err error) {
+func (r *renewer) fail(err error, atLeast time.Duration) {
 	r.retry = min(max(5*r.retry, firstRetry), longestRetry)
 	asked, _ := acme.RateLimit(unwrapACME(err))
-	wait := max(r.retry, min(asked, day))
+	wait := max(r.retry, atLeast, min(asked, day))
 	// The text comes from the authority, so it may be of any length.
 	r.failure, r.notBefore = fmt.Sprintf("%.600s", err), time.Now().Add(wait)
 	r.log.Warn(r.problems(time.Now())[0], "next_try_in", wait)

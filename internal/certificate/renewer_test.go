@@ -82,7 +82,7 @@ func TestRetriesAreBounded(t *testing.T) {
 		want []time.Duration
 	}{
 		{fakeAuthority{refusal: errors.New("no")}, backingOff},
-		{fakeAuthority{behind: 80 * day}, backingOff},
+		{fakeAuthority{behind: 80 * day}, []time.Duration{0}},
 		{fakeAuthority{refusal: fmt.Errorf("refused (%w)", limited)}, []time.Duration{0, 10000 * s}},
 	} {
 		synctest.Test(t, func(t *testing.T) {
@@ -92,6 +92,18 @@ func TestRetriesAreBounded(t *testing.T) {
 			require.NotEmpty(t, r.problems(time.Now()))
 		})
 	}
+}
+
+func TestAClockThatIsPutRightEndsTheProblem(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		ca := fakeAuthority{behind: 80 * day}
+		r := ca.renewer(store(t.TempDir()), "a", lan...)
+		runFor(r, 7*day)
+		require.Len(t, ca.orders, 4)
+		r.leaf.Leaf.NotBefore, r.leaf.Leaf.NotAfter = time.Now(), time.Now().Add(90*day) // The test's clock cannot go back.
+		r.step(t.Context())
+		require.Empty(t, r.problems(time.Now()))
+	})
 }
 
 func TestWhenAStoredCertificateWillDo(t *testing.T) {

@@ -118,7 +118,7 @@ func (b *bridge) Status(ctx context.Context) (json.RawMessage, error) {
 	s.Keys, aboutKeys = b.supply.Status()
 	s.Problems = slices.Concat(s.outages(), s.Problems, b.diskProblems(), b.Records.Problems(), s.openEmergencies(), aboutKeys)
 	if b.http != nil {
-		s.Problems = append(s.Problems, b.http.CertificateProblems()...)
+		s.Problems = slices.Concat(s.Problems, b.http.AccountsProblems(), b.http.CertificateProblems())
 	}
 	if q.Filters() {
 		s.narrow(users, q)

@@ -25,16 +25,24 @@ func Invited(config *gatewayconfig.Participating) func(userID string) bool {
 // HasAccounts reports whether anyone has a password or an invitation here, or may have in a folder that
 // cannot be read. It reads only the start of the folder.
 func (s *Store) HasAccounts() bool {
-	found := false
-	err := s.list(func(name string) bool {
+	found, err := s.Probe()
+	return found || err != nil
+}
+
+// Probe is [Store.HasAccounts] with the reason why the folder cannot be read.
+func (s *Store) Probe() (found bool, err error) {
+	err = s.list(func(name string) bool {
 		found = strings.HasSuffix(name, recordSuffix)
 		return !found
 	})
-	return found || err != nil
+	return found, err
 }
 
 // list visits the names in the folder until visit returns false.
 func (s *Store) list(visit func(name string) bool) error {
+	if err := s.checkPresent(); err != nil {
+		return err
+	}
 	folder, err := os.Open(s.dir)
 	if s.isAbsent(err) {
 		return nil
@@ -45,6 +53,9 @@ func (s *Store) list(visit func(name string) bool) error {
 	for {
 		names, err := folder.Readdirnames(64)
 		for _, name := range names {
+			if strings.HasSuffix(name, recordSuffix) {
+				s.heldAccounts.Store(true)
+			}
 			if !visit(name) {
 				return nil
 			}

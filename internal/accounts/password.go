@@ -17,7 +17,9 @@ type Password struct {
 	// Hash is in the form of [password.Parse]. It is empty if the user has no password.
 	Hash string
 	// Own means that the user set it. Otherwise it is the configured one.
-	Own   bool
+	Own bool
+	// Set is when the user set it.
+	Set   time.Time
 	keeps string
 }
 
@@ -25,8 +27,9 @@ type Password struct {
 func (p Password) Keeps(signIn string) bool { return p.keeps == digest(signIn) }
 
 // Password returns the user's own password, unless password_hash has changed since it was set.
-// After an error no password may be accepted, since the configured one may be out of date.
+// After an error the configured one may be out of date; see [Store.LastPassword].
 func (s *Store) Password(user *gatewayconfig.User) (Password, error) {
+	turn := s.turns.Add(1)
 	r, err := s.read(keyOf(user.ID))
 	if err != nil {
 		return Password{}, err
@@ -34,13 +37,14 @@ func (s *Store) Password(user *gatewayconfig.User) (Password, error) {
 	if r.Lost {
 		return Password{}, fmt.Errorf("%s was damaged, so its user cannot sign in by password before redeeming the new invitation", s.path(keyOf(user.ID)+recordSuffix))
 	}
+	s.remember(keyOf(user.ID), r, turn, user.PasswordHash.IsSet()) // Also that the user has no file.
 	return r.password(user), nil
 }
 
 func (r record) password(user *gatewayconfig.User) Password {
 	configured := user.PasswordHash.Reveal()
 	if own := r.Password; own != nil && own.Replaces == digest(configured) {
-		return Password{Hash: own.Hash, Own: true, keeps: own.Keeps}
+		return Password{Hash: own.Hash, Own: true, Set: own.Set, keeps: own.Keeps}
 	}
 	return Password{Hash: configured}
 }
@@ -49,7 +53,8 @@ func (r *record) setPassword(user *gatewayconfig.User, hash password.Hash, now t
 	r.Password, r.Lost = &ownPassword{Hash: hash.String(), Set: now.UTC(), Replaces: digest(user.PasswordHash.Reveal())}, false
 }
 
-// Change replaces a password that the caller has checked. The new one [Password.Keeps] signIn.
+// Change replaces a password that the caller has checked, and makes an open invitation void.
+// The new one [Password.Keeps] signIn.
 func (s *Store) Change(user *gatewayconfig.User, checked Password, hash password.Hash, signIn string) error {
 	return s.locked(func() error {
 		r, err := s.read(keyOf(user.ID))
@@ -61,6 +66,9 @@ func (s *Store) Change(user *gatewayconfig.User, checked Password, hash password
 		}
 		r.setPassword(user, hash, s.now())
 		r.Password.Keeps = digest(signIn)
+		if r.Invitation != nil && !r.Invitation.Used {
+			r.Invitation = nil
+		}
 		return s.save(user.ID, r)
 	})
 }
@@ -77,8 +85,8 @@ type State struct {
 func (s *Store) State(user *gatewayconfig.User) (State, error) {
 	r, err := s.read(keyOf(user.ID))
 	state := State{OwnPassword: r.password(user).Own}
-	if i := r.Invitation; i != nil && !i.Used && s.now().Before(i.Expires) {
-		state.InvitedUntil = i.Expires
+	if s.refusal(r.Invitation, user) == nil {
+		state.InvitedUntil = r.Invitation.Expires
 	}
 	return state, err
 }

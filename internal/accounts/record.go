@@ -56,6 +56,11 @@ type invitation struct {
 	Hash    string    `json:"hash"`
 	Expires time.Time `json:"expires"`
 	Used    bool      `json:"used,omitempty"`
+	Made    time.Time `json:"made,omitzero"`
+	// Replaces is as for a password. Another password_hash makes the invitation void.
+	Replaces string `json:"replaces,omitempty"`
+	// First marks one from [Store.InviteFirst].
+	First bool `json:"first,omitempty"`
 }
 
 func digest(text string) string {
@@ -116,13 +121,29 @@ func (s *Store) readFile(name string) ([]byte, error) {
 
 // read returns an empty record for a user who has none, or who was removed too long ago.
 func (s *Store) read(key string) (record, error) {
+	turn := s.turns.Add(1)
+	r, err := s.readRecord(key)
+	if r.User != "" || err != nil && s.exists(key+recordSuffix) {
+		s.heldAccounts.Store(true)
+	}
+	if err == nil {
+		s.remember(key, r, turn, r.User != "")
+	} else if !errors.Is(err, errUnreadable) {
+		s.remember(key, record{Lost: true}, turn, true)
+	}
+	return r, err
+}
+
+func (s *Store) readRecord(key string) (record, error) {
 	// The mark is read first, because the record of an earlier owner of the ID is deleted before it.
 	if gone, err := s.isLongGone(key); gone || err != nil {
 		return record{}, err
 	}
 	data, err := s.readFile(key + recordSuffix)
-	if data == nil {
+	if err != nil {
 		return record{}, err
+	} else if data == nil {
+		return record{}, s.checkPresent()
 	}
 	r, err := parseRecord(key, data)
 	if err != nil {
@@ -145,7 +166,15 @@ func (s *Store) save(userID string, r record) error {
 	if err := s.write(key+recordSuffix, append(data, '\n')); err != nil {
 		return err
 	}
+	s.heldAccounts.Store(true)
+	s.remember(key, r, s.turns.Add(1), true)
 	return s.remove(key + removedSuffix)
 }
 
-func (s *Store) erase(key string) error { return s.remove(key+recordSuffix, key+removedSuffix) }
+func (s *Store) erase(key string) error {
+	err := s.remove(key+recordSuffix, key+removedSuffix)
+	if err == nil {
+		s.remember(key, record{}, s.turns.Add(1), false)
+	}
+	return err
+}

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/password"
 )
 
 // keepRemoved is how long the account of a user who has left the configuration is kept, in case that was a slip.
@@ -22,6 +23,31 @@ func (s *Store) Forget(userID string) error {
 		return nil
 	}
 	return s.locked(func() error { return s.erase(key) })
+}
+
+// Close is [Store.Forget] for a user whom a gateway may still have. A password_hash that the user
+// had replaced would work there again, so a password that nothing matches goes on replacing it.
+func (s *Store) Close(user *gatewayconfig.User) error {
+	key := keyOf(user.ID)
+	if !s.mayExist(key + recordSuffix) {
+		return nil
+	}
+	return s.locked(func() error {
+		r, err := s.read(key)
+		if errors.Is(err, errUnreadable) {
+			return err
+		}
+		replaces := digest("")
+		if r.Password != nil {
+			replaces = r.Password.Replaces
+		} else if err != nil || r.Lost {
+			replaces = digest(user.PasswordHash.Reveal())
+		}
+		if replaces == digest("") {
+			return s.erase(key)
+		}
+		return s.save(user.ID, record{Password: &ownPassword{Hash: password.Unmatchable().String(), Set: s.now().UTC(), Replaces: replaces}})
+	})
 }
 
 func (s *Store) mayExist(name string) bool {
@@ -69,8 +95,8 @@ func (s *Store) Sweep(ctx context.Context, users []gatewayconfig.User, loaded ti
 	return first
 }
 
-// Configured is [Store.Sweep] for one user, who is new or has a new password_hash. A password that
-// the hash has replaced is deleted, so that undoing that change does not bring it back.
+// Configured is [Store.Sweep] for one user, who is new or has a new password_hash. A password or
+// invitation that the hash has replaced is deleted, so that undoing that change does not bring it back.
 func (s *Store) Configured(user *gatewayconfig.User, loaded time.Time) error {
 	key := keyOf(user.ID)
 	if s.mayExist(key + removedSuffix) {
@@ -78,24 +104,27 @@ func (s *Store) Configured(user *gatewayconfig.User, loaded time.Time) error {
 			return err
 		}
 	}
-	if r, err := s.read(key); err != nil || !r.isReplaced(user, loaded) {
+	if r, err := s.read(key); err != nil || !r.dropReplaced(user, loaded) {
 		return err
 	}
 	return s.locked(func() error {
 		r, err := s.read(key)
-		if err != nil || !r.isReplaced(user, loaded) {
+		if err != nil || !r.dropReplaced(user, loaded) {
 			return err
-		}
-		if r.Password = nil; r.Invitation != nil && r.Invitation.Used {
-			r.Invitation = nil
 		}
 		return s.save(user.ID, r)
 	})
 }
 
-// isReplaced spares a password that was set after the configuration was loaded, as on a node that has a newer one.
-func (r record) isReplaced(user *gatewayconfig.User, loaded time.Time) bool {
-	return r.Password != nil && !r.password(user).Own && !r.Password.Set.After(loaded)
+// dropReplaced spares what was made after the configuration was loaded, as on a node that has a newer one.
+func (r *record) dropReplaced(user *gatewayconfig.User, loaded time.Time) (isChanged bool) {
+	if r.Password != nil && !r.password(user).Own && !r.Password.Set.After(loaded) {
+		r.Password, isChanged = nil, true
+	}
+	if i := r.Invitation; i != nil && !r.Lost && (i.Used && r.Password == nil || i.isReplaced(user) && !i.Made.After(loaded)) {
+		r.Invitation, isChanged = nil, true
+	}
+	return isChanged
 }
 
 // Removed is [Store.Sweep] for one user, who has left the configuration.

@@ -1,12 +1,14 @@
 package accounts
 
 import (
+	"os"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/require"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/password"
 )
 
 // follow applies a configuration with these users.
@@ -42,12 +44,12 @@ func TestTheNextOwnerOfAnIDInheritsNothing(t *testing.T) {
 		"before the store has caught up": func(*testing.T, *Store) {},
 		"when the ID is back":            func(t *testing.T, s *Store) { follow(t, s, bob); require.False(t, s.HasAccounts()) },
 		"while it is missing":            func(t *testing.T, s *Store) { follow(t, s); require.False(t, s.HasAccounts()) },
-		"when invited":                   func(t *testing.T, s *Store) { require.NoError(t, refusal(s, invite(t, s))) },
+		"when invited":                   func(t *testing.T, s *Store) { require.NoError(t, refusal(s, bob, invite(t, s, bob))) },
 	} {
 		t.Run(name, func(t *testing.T) {
 			s, now := openAt(t)
 			setOwn(t, s, bob)
-			token, err := s.Invite(bobID, 100*time.Hour)
+			token, err := s.Invite(bobWith(""), 100*time.Hour)
 			require.NoError(t, err)
 			for range 2 { // The day counts from the first.
 				follow(t, s)
@@ -55,7 +57,7 @@ func TestTheNextOwnerOfAnIDInheritsNothing(t *testing.T) {
 			}
 			then(t, s)
 			require.Empty(t, inForce(t, s, bob))
-			require.ErrorIs(t, refusal(s, token), ErrUnknown)
+			require.ErrorIs(t, refusal(s, bob, token), ErrUnknown)
 		})
 	}
 }
@@ -77,4 +79,39 @@ func TestANewPasswordHashReplacesTheUsersOwn(t *testing.T) {
 	require.Equal(t, own, inForce(t, s, bobWith("first")), "a node that lags deletes nothing")
 	follow(t, s, bobWith("second"))
 	require.Equal(t, "first", inForce(t, s, bobWith("first")), "going back does not revive it")
+}
+
+func TestANewPasswordWithdrawsAnInvitation(t *testing.T) {
+	s, _ := openAt(t)
+	bob, reset := bobWith("stolen"), bobWith("new")
+	token := invite(t, s, bob)
+	require.ErrorIs(t, refusal(s, reset, token), ErrUnknown)
+	_, err := s.Redeem(token, reset, password.Unmatchable())
+	require.ErrorIs(t, err, ErrUnknown)
+	followAsOf(t, s, s.now().Add(-time.Minute), reset)
+	require.NoError(t, refusal(s, bob, token), "a node that lags deletes nothing")
+	follow(t, s, reset)
+	require.ErrorIs(t, refusal(s, bob, token), ErrUnknown, "going back does not revive it")
+
+	token = invite(t, s, bob)
+	require.NoError(t, s.Change(bob, Password{Hash: "stolen"}, password.Unmatchable(), "desk"))
+	require.ErrorIs(t, refusal(s, bob, token), ErrUnknown)
+}
+
+func TestAFolderThatVanishesIsAFault(t *testing.T) {
+	s, _ := openAt(t)
+	bob := bobWith("configured")
+	own := setOwn(t, s, bob)
+	requireFault := func() {
+		_, err := s.Password(bob)
+		require.ErrorContains(t, err, "has gone or is empty")
+		require.ErrorContains(t, s.NoteSignIn(), "has gone or is empty")
+	}
+	require.NoError(t, os.Rename(s.dir, s.dir+".away"))
+	requireFault()
+	require.NoError(t, os.Mkdir(s.dir, 0o700)) // A mount point.
+	requireFault()
+	require.NoError(t, os.Remove(s.dir))
+	require.NoError(t, os.Rename(s.dir+".away", s.dir))
+	require.Equal(t, own, inForce(t, s, bob))
 }

@@ -2,7 +2,8 @@
 // says who the users are; this store only adds to it, so the gateway never writes the operator's files.
 //
 // Each user who has something here has one file, which is read when it is needed. Writers take a lock
-// on the folder, so commands and several gateways may share it. Every method may wait for the disk.
+// on the folder, so commands and several gateways may share it. Every method but
+// [Store.LastPassword] may wait for the disk.
 package accounts
 
 import (
@@ -32,11 +33,14 @@ type Store struct {
 	now func() time.Time
 	// writing spares this process's writers the polling for the lock.
 	writing sync.Mutex
+	memory
 }
 
 // Open does not touch the disk. The folder is made at the first write. With an empty dir the store
 // is empty, and every write fails.
-func Open(dir string) *Store { return &Store{dir: dir, now: time.Now} }
+func Open(dir string) *Store {
+	return &Store{dir: dir, now: time.Now, memory: memory{last: map[string]remembered{}}}
+}
 
 // Dir is the store's folder.
 func (s *Store) Dir() string { return s.dir }
@@ -45,7 +49,11 @@ func (s *Store) path(name string) string { return filepath.Join(s.dir, name) }
 
 // AnyoneSignedIn reports whether [Store.NoteSignIn] has ever succeeded.
 func (s *Store) AnyoneSignedIn() bool {
-	_, err := os.Stat(s.path(signedInFile))
+	return s.exists(signedInFile)
+}
+
+func (s *Store) exists(name string) bool {
+	_, err := os.Stat(s.path(name))
 	return s.dir != "" && err == nil
 }
 
@@ -64,6 +72,9 @@ func (s *Store) locked(change func() error) error {
 	}
 	s.writing.Lock()
 	defer s.writing.Unlock()
+	if err := s.checkPresent(); err != nil { // A new folder would hide the loss.
+		return err
+	}
 	lock, err := s.openLock()
 	if err != nil {
 		return s.unwritable(err)
@@ -128,5 +139,5 @@ func (s *Store) isAbsent(err error) bool {
 }
 
 func (s *Store) unreadable(err error) error {
-	return fmt.Errorf("the accounts in %s cannot be read: %w; check the owner and mode of the folder and its files", s.dir, err)
+	return fmt.Errorf("the accounts in %s %w: %w; check the owner and mode of the folder and its files", s.dir, errUnreadable, err)
 }

@@ -31,9 +31,9 @@ func openAt(t *testing.T) (*Store, *time.Time) {
 	return s, &now
 }
 
-func invite(t *testing.T, s *Store) string {
+func invite(t *testing.T, s *Store, user *gatewayconfig.User) string {
 	t.Helper()
-	token, err := s.Invite(bobID, time.Hour)
+	token, err := s.Invite(user, time.Hour)
 	require.NoError(t, err)
 	return token
 }
@@ -41,7 +41,7 @@ func invite(t *testing.T, s *Store) string {
 // setOwn gives a user a password, and returns its hash.
 func setOwn(t *testing.T, s *Store, user *gatewayconfig.User) string {
 	t.Helper()
-	own, err := s.Redeem(invite(t, s), user, password.Unmatchable())
+	own, err := s.Redeem(invite(t, s, user), user, password.Unmatchable())
 	require.NoError(t, err)
 	return own.Hash
 }
@@ -53,17 +53,17 @@ func inForce(t *testing.T, s *Store, user *gatewayconfig.User) string {
 	return current.Hash
 }
 
-func refusal(s *Store, token string) error {
-	_, _, err := s.Invitation(token)
+func refusal(s *Store, user *gatewayconfig.User, token string) error {
+	_, _, err := s.Invitation(token, func(string) *gatewayconfig.User { return user })
 	return err
 }
 
 func TestAnInvitationWorksOnceUntilItExpiresOrIsReplaced(t *testing.T) {
 	s, now := openAt(t)
 	bob := bobWith("configured")
-	replaced, token := invite(t, s), invite(t, s)
-	require.ErrorIs(t, refusal(s, replaced), ErrUnknown)
-	require.NoError(t, refusal(s, token))
+	replaced, token := invite(t, s, bob), invite(t, s, bob)
+	require.ErrorIs(t, refusal(s, bob, replaced), ErrUnknown)
+	require.NoError(t, refusal(s, bob, token))
 	require.Equal(t, "configured", inForce(t, s, bob))
 	state, err := s.State(bob)
 	require.NoError(t, err)
@@ -76,9 +76,9 @@ func TestAnInvitationWorksOnceUntilItExpiresOrIsReplaced(t *testing.T) {
 	require.ErrorIs(t, err, ErrUnknown)
 	own, err := s.Redeem(token, bob, password.Unmatchable())
 	require.NoError(t, err)
-	require.ErrorIs(t, refusal(s, token), ErrUsed)
+	require.ErrorIs(t, refusal(s, bob, token), ErrUsed)
 
-	token = invite(t, s)
+	token = invite(t, s, bob)
 	*now = now.Add(time.Hour)
 	_, err = s.Redeem(token, bob, password.Unmatchable())
 	require.ErrorIs(t, err, ErrExpired)
@@ -90,7 +90,7 @@ func TestAnInvitationWorksOnceUntilItExpiresOrIsReplaced(t *testing.T) {
 
 func TestOfManyNodesOneRedeems(t *testing.T) {
 	dir := t.TempDir()
-	token := invite(t, Open(dir))
+	token := invite(t, Open(dir), bobWith(""))
 	var redeemed atomic.Int32
 	var all sync.WaitGroup
 	for range 8 {
@@ -134,7 +134,7 @@ func TestDamageLetsNoOldPasswordBackIn(t *testing.T) {
 			_, err = s.Password(bob)
 			require.ErrorContains(t, err, "user invite")
 
-			token := invite(t, s)
+			token := invite(t, s, bob)
 			_, err = s.Password(bob)
 			require.ErrorContains(t, err, "before redeeming")
 			own, err := s.Redeem(token, bob, password.Unmatchable())
@@ -147,7 +147,7 @@ func TestDamageLetsNoOldPasswordBackIn(t *testing.T) {
 func TestALaterVersionIsLeftAlone(t *testing.T) {
 	s := Open(t.TempDir())
 	require.NoError(t, s.write(keyOf(bobID)+recordSuffix, []byte(`{"format":"account","version":2,"password":7}`)))
-	_, err := s.Invite(bobID, time.Hour)
+	_, err := s.Invite(bobWith(""), time.Hour)
 	require.ErrorContains(t, err, "has version 2")
 	_, err = s.Password(bobWith("configured"))
 	require.ErrorContains(t, err, "has version 2")
@@ -156,13 +156,13 @@ func TestALaterVersionIsLeftAlone(t *testing.T) {
 func TestAStoreThatCannotBeWrittenChangesNothing(t *testing.T) {
 	s, _ := openAt(t)
 	bob := bobWith("configured")
-	own, token := setOwn(t, s, bob), invite(t, s)
+	own, token := setOwn(t, s, bob), invite(t, s, bob)
 	require.NoError(t, os.Remove(s.path(lockFile)))
 	require.NoError(t, os.Mkdir(s.path(lockFile), 0o700)) // Modes do not stop root.
 	_, err := s.Redeem(token, bob, password.Unmatchable())
 	require.ErrorContains(t, err, s.dir+" cannot be written")
 	require.Equal(t, own, inForce(t, s, bob))
-	require.NoError(t, refusal(s, token))
+	require.NoError(t, refusal(s, bob, token))
 }
 
 func TestReadingMakesNothing(t *testing.T) {
@@ -186,7 +186,7 @@ func TestRootWritesForTheFoldersOwner(t *testing.T) {
 	if os.Chown(service, owner, owner) != nil {
 		t.Skip("needs root")
 	}
-	invite(t, Open(filepath.Join(service, "auth", "accounts")))
+	invite(t, Open(filepath.Join(service, "auth", "accounts")), bobWith(""))
 	var found []string
 	require.NoError(t, filepath.Walk(service, func(path string, info os.FileInfo, err error) error {
 		if path != service {
@@ -203,7 +203,7 @@ func TestVersion1IsRead(t *testing.T) {
 	current, err := s.Password(bobWith("configured"))
 	require.NoError(t, err)
 	require.True(t, current.Own && current.Keeps("desk") && s.AnyoneSignedIn())
-	user, _, err := s.Invitation(keyOf(bobID) + strings.Repeat("00", secretSize))
+	user, _, err := s.Invitation(keyOf(bobID)+strings.Repeat("00", secretSize), func(string) *gatewayconfig.User { return bobWith("configured") })
 	require.NoError(t, err)
 	require.Equal(t, bobID, user)
 	*now = now.Add(keepRemoved + time.Second)
@@ -223,7 +223,7 @@ func FuzzStoredAndSent(f *testing.F) {
 				require.NoError(t, err)
 			}
 		}
-		require.Equal(t, token == key+strings.Repeat("00", secretSize), refusal(s, token) == nil)
+		require.Equal(t, token == key+strings.Repeat("00", secretSize), refusal(s, bobWith(""), token) == nil)
 	})
 }
 

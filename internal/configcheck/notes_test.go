@@ -95,7 +95,7 @@ func TestAnInvitationLetsSomebodySignIn(t *testing.T) {
 	require.Contains(t, strings.Join(Notes(config), ""), "nobody can sign in")
 	dir, err := accounts.Dir(config.Plugins[0].Participating)
 	require.NoError(t, err)
-	_, err = accounts.Open(dir).Invite("sip:a@x", 1<<40)
+	_, err = accounts.Open(dir).Invite(&gatewayconfig.User{ID: "sip:a@x"}, 1<<40)
 	require.NoError(t, err)
 	require.Empty(t, Notes(config))
 }

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -160,13 +161,23 @@ func TestWelcomeInvitesOnlyTheFirstUserOfAnUnusedSite(t *testing.T) {
 	dir, err := accounts.Dir(p)
 	require.NoError(t, err)
 	store := accounts.Open(dir)
+	find := func(string) *gatewayconfig.User { return &p.Users[0] }
 	_, token, _ := strings.Cut(Welcome(config, "gateway.yaml"), "http://127.0.0.1:8080/#invitation=")
-	invited, _, err := store.Invitation(strings.TrimSpace(token))
+	invited, _, err := store.Invitation(strings.TrimSpace(token), find)
 	require.NoError(t, err)
 	require.Equal(t, p.Console.FirstUser, invited)
+	require.Contains(t, Welcome(config, "gateway.yaml"), "#invitation=", "it replaces its own")
+
+	token, err = store.Invite(&p.Users[0], time.Hour)
+	require.NoError(t, err)
+	require.Contains(t, Welcome(config, "gateway.yaml"), "The link that was made for dispatcher works until")
+	_, _, err = store.Invitation(token, find)
+	require.NoError(t, err)
 
 	p.Console.FirstUser = "sip:removed@site.example"
 	require.Regexp(t, "user invite NAME --config a.yaml\n+$", Welcome(config, "a.yaml"))
+	p.Users[0].Tokens = []string{"an application's"}
+	require.NotContains(t, Welcome(config, "a.yaml"), "Nobody")
 	p.Console.FirstUser = invited
 	require.NoError(t, store.NoteSignIn())
 	require.Equal(t, "\nThe console is at http://127.0.0.1:8080/\n\n", Welcome(config, "gateway.yaml"))

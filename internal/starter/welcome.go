@@ -3,7 +3,7 @@ package starter
 import (
 	"fmt"
 	"slices"
-	"strings"
+	"time"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/accounts"
@@ -47,18 +47,29 @@ func howToSignIn(p *gatewayconfig.Participating, file string) string {
 		return p.Console.FirstUser != "" && identity.Equal(u.ID, p.Console.FirstUser)
 	})
 	if first < 0 {
-		return nobody + otherWays(p, file)
+		// Tokens leave no mark, and neither did earlier releases.
+		if p.Console.OIDC != nil || slices.ContainsFunc(p.Users, hasWayIn) {
+			return ""
+		}
+		return nobody + howToInvite(p, file)
 	}
+	user := &p.Users[first]
 	var token string
+	var expires time.Time
 	if err == nil {
-		token, err = store.Invite(p.Users[first].ID, accounts.DefaultLifetime)
+		token, expires, err = store.InviteFirst(user)
 	}
-	if err != nil {
-		return nobody + fmt.Sprintf("No link could be made for %s: %v\n", p.Users[first].ID, err)
+	switch {
+	case err != nil:
+		return nobody + fmt.Sprintf("No link could be made for %s: %v\n", user.ID, err)
+	case token == "":
+		return nobody + fmt.Sprintf("The link that was made for %s works until %s.\n", signInName(user), expires.Local().Format("2 Jan 2006 15:04 MST")) + howToInvite(p, file)
 	}
 	return nobody + fmt.Sprintf("To sign in as %s, open this link and set a password.\nIt works once, for %.0f hours or until the next start.\n  %s\n",
-		signInName(&p.Users[first]), accounts.DefaultLifetime.Hours(), accounts.Link(p, token))
+		signInName(user), accounts.DefaultLifetime.Hours(), accounts.Link(p, token))
 }
+
+func hasWayIn(user gatewayconfig.User) bool { return user.PasswordHash.IsSet() || len(user.Tokens) > 0 }
 
 func signInName(user *gatewayconfig.User) string {
 	if user.Login != "" {
@@ -67,17 +78,10 @@ func signInName(user *gatewayconfig.User) string {
 	return user.ID
 }
 
-func otherWays(p *gatewayconfig.Participating, file string) string {
-	var text strings.Builder
-	if p.Console.OIDC != nil {
-		text.WriteString("Users can sign in there through " + p.Console.OIDC.Issuer + "\n")
-	} else if slices.ContainsFunc(p.Users, func(u gatewayconfig.User) bool { return u.PasswordHash.IsSet() }) {
-		text.WriteString("Users who have a password can sign in there.\n")
-	}
+func howToInvite(p *gatewayconfig.Participating, file string) string {
 	verb := "invite"
 	if len(p.Users) == 0 {
 		verb = "add"
 	}
-	fmt.Fprintf(&text, "For a link with which a user sets a password, run\n  mcptt-gateway user %s NAME%s\n", verb, configFlag(file))
-	return text.String()
+	return fmt.Sprintf("For a link with which a user sets a password, run\n  mcptt-gateway user %s NAME%s\n", verb, configFlag(file))
 }

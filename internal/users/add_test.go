@@ -8,6 +8,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/users"
 )
 
@@ -119,7 +120,7 @@ func TestAddAndRemoveEraseTheAccount(t *testing.T) {
 	require.Equal(t, twoUsers, s.table())
 	require.False(t, isInvited(t, s.accounts(), bob))
 
-	_, err := s.accounts().Invite(bob, time.Hour)
+	_, err := s.accounts().Invite(&gatewayconfig.User{ID: bob}, time.Hour)
 	require.NoError(t, err)
 	require.NoError(t, s.Add(users.NewUser{User: "bob"}))
 	require.False(t, isInvited(t, s.accounts(), bob))

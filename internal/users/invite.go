@@ -73,7 +73,7 @@ func (c Command) invite(s *site, g *running, users []*gatewayconfig.User, lifeti
 	}
 	until := time.Now().Add(lifetime).Format("2 Jan 2006 15:04 MST")
 	for i, user := range users {
-		token, err := store.Invite(user.ID, lifetime)
+		token, err := store.Invite(user, lifetime)
 		if err != nil {
 			return fmt.Errorf("%s has no invitation; run `mcptt-gateway user invite` as root, or as the gateway's user: %w", user.ID, err)
 		}

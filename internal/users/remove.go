@@ -43,8 +43,11 @@ func (c Command) Remove(name string) error {
 		notes = append(notes, "the user may still hold the keys of protected groups; change them with `mcptt-gateway keys`, or at your KMS")
 	}
 	e.sayNotes(notes)
-	// The reload goes first, or a password_hash that the user had replaced would work again meanwhile.
-	return errors.Join(e.gateway.reload(), e.gateway.forget(user.ID))
+	closed, reloaded := e.gateway.closeAccount(user), e.gateway.reload()
+	if reloaded != nil || e.gateway.noReload != "" && !e.gateway.isStopped {
+		c.say("Until the gateway is reloaded, %s may stay connected, and may still sign in.", user.ID)
+	}
+	return errors.Join(reloaded, closed)
 }
 
 func (s *site) removable(name string) (int, error) {

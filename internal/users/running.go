@@ -29,9 +29,9 @@ const (
 // running is the gateway that runs from a configuration, if one does.
 type running struct {
 	Command
-	site           *site
-	address, token string
-	isOurs         bool
+	site              *site
+	address, token    string
+	isOurs, isStopped bool
 	// noReload is the sentence that says why the gateway cannot be asked to reload.
 	noReload string
 	// accountsDir is where the gateway says that it keeps accounts.
@@ -58,6 +58,7 @@ func (g *running) ask() (isBusy bool) {
 	status, err := gateway.FetchStatus(context.Background(), g.address, g.token)
 	switch {
 	case errors.Is(err, syscall.ECONNREFUSED):
+		g.isStopped = true
 		g.noReload = fmt.Sprintf("No gateway is running at %s (admin.listen). It reads the users when it starts.", g.address)
 	case err != nil && g.token == "" && strings.Contains(err.Error(), "admin.token"):
 		g.noReload = fmt.Sprintf("The gateway at %s was not reloaded, since it wants admin.token. Set MCPTT_ADMIN_TOKEN next time.", g.address) + otherwise
@@ -129,11 +130,19 @@ func (g *running) accounts() (store *accounts.Store, isGuess bool, err error) {
 }
 
 func (g *running) forget(userID string) error {
+	return g.erase(userID, func(store *accounts.Store) error { return store.Forget(userID) })
+}
+
+func (g *running) closeAccount(user *gatewayconfig.User) error {
+	return g.erase(user.ID, func(store *accounts.Store) error { return store.Close(user) })
+}
+
+func (g *running) erase(userID string, from func(*accounts.Store) error) error {
 	store, _, err := g.accounts()
 	if err != nil {
 		return nil // Without a folder there is no account.
 	}
-	if err := store.Forget(userID); err != nil {
+	if err := from(store); err != nil {
 		return fmt.Errorf("the password and invitation of %s cannot be erased; run the command as root, or as the gateway's user: %w", userID, err)
 	}
 	return nil

@@ -12,8 +12,10 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/accounts"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/gateway"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/password"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/users"
 )
 
@@ -78,4 +80,17 @@ func TestAFolderOfAccountsThatIsAGuessIsNamed(t *testing.T) {
 	state := t.TempDir()
 	t.Setenv("STATE_DIRECTORY", state)
 	require.Contains(t, newSite(t, twoUsers, "state_dir:", "#").add("bob"), "invitations are kept in "+state)
+}
+
+func TestARemovalWithoutAReloadRevivesNoPassword(t *testing.T) {
+	s := newSite(t, twoUsers)
+	s.serve(gateway.Status{}, gateway.ReloadResult{})
+	dave := &gatewayconfig.User{ID: "sip:dave@site.example", PasswordHash: gatewayconfig.NewSecret("replaced")}
+	own := password.Unmatchable()
+	require.NoError(t, s.accounts().Change(dave, accounts.Password{Hash: "replaced"}, own, "desk"))
+	require.NoError(t, s.Remove("dave"))
+	require.Contains(t, s.said(), "may stay connected")
+	current, err := s.accounts().Password(dave)
+	require.NoError(t, err)
+	require.NotContains(t, []string{"replaced", own.String()}, current.Hash)
 }

@@ -13,6 +13,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/accounts"
 	consoleclient "github.com/mcptt-bridge/mcptt-bridge/internal/console/client"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
@@ -47,7 +48,7 @@ func accountsInvite(t *testing.T, g *rig.Gateway) (dir string, request protocol.
 	_, status := g.Get("/status")
 	found := regexp.MustCompile(`"accounts_dir": ?"([^"]+)"`).FindStringSubmatch(status)
 	require.NotNil(t, found, status)
-	token, err := accounts.Open(found[1]).Invite(rig.ID("bob"), time.Hour)
+	token, err := accounts.Open(found[1]).Invite(&gatewayconfig.User{ID: rig.ID("bob")}, time.Hour)
 	require.NoError(t, err)
 	return found[1], protocol.InvitationRequest{Invitation: token, Password: "correct horse"}
 }
@@ -120,6 +121,8 @@ func TestAccountsFollowTheConfigurationOnTwoNodes(t *testing.T) {
 	require.NoError(t, os.WriteFile(files("*.json")[0], []byte("{"), 0o600))
 	require.Equal(t, "unavailable", accountsSignIn(t, g, "correct horse")["code"])
 	g.AwaitLog("is damaged")
+	_, status := g.Get("/status")
+	require.Contains(t, status, "the store of accounts failed")
 	_, invitation = accountsInvite(t, g)
 	require.Contains(t, accountsPost(t, g, protocol.PathRedeem, "", invitation), "token")
 

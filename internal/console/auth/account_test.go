@@ -1,20 +1,21 @@
 package auth
 
 import (
+	"cmp"
 	"net/netip"
-	"os"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/require"
 
+	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
 )
 
 func invite(t *testing.T, a *Authority, user string) string {
 	t.Helper()
-	token, err := a.accounts.Invite(user, time.Hour)
+	token, err := a.accounts.Invite(cmp.Or(a.Directory().ExactUser(user), &gatewayconfig.User{ID: user}), time.Hour)
 	require.NoError(t, err)
 	return token
 }
@@ -91,19 +92,4 @@ func TestGuessingIsThrottledAndFindsNoUser(t *testing.T) {
 	}
 	_, err := a.Invitation(stranger, good)
 	requireCode(t, protocol.CodeThrottled, err)
-}
-
-func TestABrokenStoreAdmitsNobodyByPassword(t *testing.T) {
-	a := start(t, newConfig(t, t.TempDir()))
-	token, who := signIn(t, a)
-	require.NoError(t, os.RemoveAll(a.AccountsDir()))
-	require.NoError(t, os.WriteFile(a.AccountsDir(), nil, 0o600))
-	for _, name := range []string{"bob", "nobody"} {
-		require.Equal(t, protocol.CodeUnavailable, outcome(t, a, desk, name, "right"))
-	}
-	_, err := a.Verify(t.Context(), token)
-	require.True(t, IsAccountsFault(err))
-	_, err = a.Check(who)
-	require.NoError(t, err, "a reload's check does not go to the disk")
-	requireValid(t, a, "application")
 }

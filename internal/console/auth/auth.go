@@ -140,8 +140,10 @@ func (a *Authority) Directory() *directory.Directory { return a.policy.Load().us
 // Methods reports the ways in which users can sign in.
 func (a *Authority) Methods() (password, oidc bool) {
 	p := a.policy.Load()
-	if !p.users.HasPasswords() && !p.hasAccounts.Load() && a.accounts.HasAccounts() {
-		p.hasAccounts.Store(true)
+	if !p.users.HasPasswords() && !p.hasAccounts.Load() {
+		if found, err := readStore(a.accounts, a.accounts.Probe); found || err != nil {
+			p.hasAccounts.Store(true)
+		}
 	}
 	return p.users.HasPasswords() || p.hasAccounts.Load(), p.provider != nil
 }

@@ -25,18 +25,20 @@ func (p *policy) ownMark(current accounts.Password) string {
 var errPasswordChanged = unauthorized("the password has changed; sign in again")
 
 // CheckPassword fails if the user has set another password since signing in, on any node that shares
-// the store. It reads the disk.
+// the store. It reads the disk. If that fails, it refuses only a sign-in that is known to have ended.
 func (a *Authority) CheckPassword(who Identity) error {
 	p := a.policy.Load()
 	user := p.users.ExactUser(who.User)
 	if !who.ByPassword() || user == nil {
 		return nil
 	}
-	current, err := a.accounts.Password(user)
-	switch {
-	case err != nil:
-		return a.accounts.fault(err)
-	case who.own != p.ownMark(current) && !current.Keeps(who.tokenID):
+	current, err := a.accounts.password(user)
+	mayBeNewer := false
+	if err != nil {
+		current, _ = a.accounts.LastPassword(user)
+		mayBeNewer = !current.Set.After(who.issued) // Another node may know a later password.
+	}
+	if !mayBeNewer && who.own != p.ownMark(current) && !current.Keeps(who.tokenID) {
 		return errPasswordChanged
 	}
 	return nil
@@ -78,7 +80,7 @@ func (a *Authority) hashChange(ctx context.Context, try attempt, user *gatewayco
 		return current, next, err
 	}
 	defer done()
-	if current, err = a.match(try, user, change.Current); err == nil {
+	if current, err = a.match(try, user, change.Current, a.accounts.password); err == nil {
 		next = password.New(change.New)
 	}
 	return current, next, err

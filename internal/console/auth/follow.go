@@ -2,6 +2,9 @@ package auth
 
 import (
 	"cmp"
+	"errors"
+	"io/fs"
+	"os"
 	"time"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
@@ -22,6 +25,12 @@ func (a *Authority) FollowUsers() {
 }
 
 func (a *Authority) followUsers() {
+	if a.policy.Load().config.Console.AccountsDir != "" {
+		if _, err := os.Stat(a.AccountsDir()); errors.Is(err, fs.ErrNotExist) {
+			a.log.Warn("console.accounts_dir does not exist; unless the site is new, mount or restore it, "+
+				"or users lose their own passwords and password_hash works again", "folder", a.AccountsDir())
+		}
+	}
 	sweeps := time.NewTicker(sweepEvery)
 	defer sweeps.Stop()
 	var before *policy

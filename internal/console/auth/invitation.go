@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"net/netip"
+	"time"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/accounts"
@@ -49,21 +50,23 @@ func (a *Authority) Redeem(ctx context.Context, from netip.Addr, token, secret s
 	return user.ID, signIn, err
 }
 
-var errNotConfigured = errors.New("the invitation's user is not configured on this gateway")
-
 func (a *Authority) invited(p *policy, from netip.Addr, token string) (*gatewayconfig.User, protocol.Invitation, error) {
 	if err := a.failures.admit(p.attempt("", from)); err != nil {
 		return nil, protocol.Invitation{}, err
 	}
-	id, expires, err := a.accounts.Invitation(token)
-	user := p.users.ExactUser(id)
-	if id != "" && user == nil {
-		err = errNotConfigured
+	type found struct {
+		id      string
+		expires time.Time
 	}
+	f, err := readStore(a.accounts, func() (f found, err error) {
+		f.id, f.expires, err = a.accounts.Invitation(token, p.users.ExactUser)
+		return f, err
+	})
 	if err != nil {
-		return nil, protocol.Invitation{}, a.refuseInvitation(p, from, id, err)
+		return nil, protocol.Invitation{}, a.refuseInvitation(p, from, f.id, err)
 	}
-	return user, protocol.Invitation{User: protocol.User{ID: user.ID, Name: user.Name}, Login: Login(user), Expires: expires}, nil
+	user := p.users.ExactUser(f.id)
+	return user, protocol.Invitation{User: protocol.User{ID: user.ID, Name: user.Name}, Login: Login(user), Expires: f.expires}, nil
 }
 
 // refuseInvitation counts against the address alone, since a token that is made up has no user.
@@ -74,7 +77,7 @@ func (a *Authority) refuseInvitation(p *policy, from netip.Addr, userID string, 
 		refusal = protocol.Errorf(protocol.CodeInvitationUsed, "%v; sign in with the password that was set, or ask for a new one", accounts.ErrUsed)
 	case errors.Is(cause, accounts.ErrExpired):
 		refusal = protocol.Errorf(protocol.CodeInvitationExpired, "%v; ask for a new one", accounts.ErrExpired)
-	case errors.Is(cause, accounts.ErrUnknown), errors.Is(cause, errNotConfigured):
+	case errors.Is(cause, accounts.ErrUnknown):
 		refusal = protocol.Errorf(protocol.CodeInvitationInvalid, "%v; ask for a new one", accounts.ErrUnknown)
 	default:
 		return a.accounts.fault(cause)

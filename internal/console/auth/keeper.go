@@ -25,11 +25,19 @@ type keeper struct {
 	*accounts.Store
 	log *slog.Logger
 	// faults bounds the log, since anyone can make a store that is broken fail again.
-	faults *rate.Limiter
-	noted  atomic.Bool
+	faults    *rate.Limiter
+	noted     atomic.Bool
+	lastFault atomic.Pointer[storeFault]
+	// overdue counts the reads that were given up, and have not returned.
+	overdue atomic.Int32
 
 	start    sync.Once
 	reloaded chan struct{}
+}
+
+type storeFault struct {
+	err error
+	at  time.Time
 }
 
 func newKeeper(config *gatewayconfig.Participating, log *slog.Logger) *keeper {
@@ -39,6 +47,7 @@ func newKeeper(config *gatewayconfig.Participating, log *slog.Logger) *keeper {
 
 // fault logs a failure of the store, and returns what the client is told.
 func (k *keeper) fault(err error) error {
+	k.lastFault.Store(&storeFault{err, time.Now()})
 	if k.faults.Allow() {
 		k.log.Error("cannot use the store of accounts", "error", err)
 	}
@@ -50,9 +59,11 @@ func (k *keeper) noteSignIn() {
 	if k.noted.Swap(true) {
 		return
 	}
-	if err := k.NoteSignIn(); err != nil {
-		k.log.Warn("cannot record that someone has signed in", "error", err)
-	}
+	k.within(diskPatience, func() {
+		if err := k.NoteSignIn(); err != nil {
+			k.log.Warn("cannot record that someone has signed in", "error", err)
+		}
+	})
 }
 
 // AccountsDir is the folder of invitations and of users' own passwords.

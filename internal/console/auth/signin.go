@@ -29,7 +29,7 @@ func (a *Authority) SignIn(ctx context.Context, from netip.Addr, name, secret st
 		return protocol.Token{}, err
 	}
 	defer done()
-	current, err := a.match(try, account, secret)
+	current, err := a.match(try, account, secret, a.accounts.passwordOrLast)
 	if errors.Is(err, errWrongPassword) {
 		a.logFailure(user, from)
 	}
@@ -59,10 +59,10 @@ func (a *Authority) awaitTurn(ctx context.Context, try attempt) (done func(), er
 }
 
 // match returns the user's password if secret is that, and tells the throttle the outcome.
-func (a *Authority) match(try attempt, user *gatewayconfig.User, secret string) (accounts.Password, error) {
-	current, err := a.accounts.Password(user)
+func (a *Authority) match(try attempt, user *gatewayconfig.User, secret string, read func(*gatewayconfig.User) (accounts.Password, error)) (accounts.Password, error) {
+	current, err := read(user)
 	if err != nil {
-		return accounts.Password{}, a.accounts.fault(err)
+		return accounts.Password{}, err
 	}
 	hash, err := password.Parse(current.Hash)
 	if err != nil {

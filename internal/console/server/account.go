@@ -10,6 +10,9 @@ import (
 // AccountsDir is the folder of invitations and of users' own passwords.
 func (s *Server) AccountsDir() string { return s.auth.AccountsDir() }
 
+// AccountsProblems names a fault of that folder.
+func (s *Server) AccountsProblems() []string { return s.auth.AccountsProblems() }
+
 func (s *Server) invitation(w http.ResponseWriter, r *http.Request) error {
 	body, err := readBody(w, r, protocol.DecodeInvitationRequest)
 	if err != nil {
@@ -77,13 +80,13 @@ func (s *Server) recheckPasswords(user string) {
 // read ends no console.
 func (c *socket) recheckPassword() {
 	if who := c.identity(); who != nil {
-		if err := c.server.auth.CheckPassword(*who); err != nil && !auth.IsAccountsFault(err) {
+		if err := c.server.auth.CheckPassword(*who); err != nil {
 			c.end(protocol.AsError(err))
 		}
 	}
 }
 
-// pollPassword finds a change that another node made. A disk that hangs holds one goroutine for each console.
+// pollPassword finds a change that another node made.
 func (c *socket) pollPassword() {
 	if !c.polling.Swap(true) {
 		c.recheckPassword()

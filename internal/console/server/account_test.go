@@ -1,7 +1,6 @@
 package server
 
 import (
-	"net/http"
 	"os"
 	"testing"
 
@@ -29,8 +28,10 @@ func TestABrokenStoreEndsNoConsole(t *testing.T) {
 	require.NoError(t, os.RemoveAll(r.server.AccountsDir()))
 	require.NoError(t, os.WriteFile(r.server.AccountsDir(), nil, 0o600))
 	r.server.sockets.all()[0].pollPassword()
-	r.requireError(r.do("GET", protocol.PathProfile, "", "Authorization", "Bearer "+token), http.StatusServiceUnavailable, protocol.CodeUnavailable)
-	require.Equal(t, []string{dropAccounts}, r.dropped())
+	_, err := r.server.auth.Verify(t.Context(), token)
+	require.NoError(t, err)
+	require.Empty(t, r.dropped())
+	require.Contains(t, r.server.AccountsProblems()[0], "cannot be read")
 	c.end(protocol.Errorf(protocol.CodeTooSlow, "was still there"))
 	r.requireBye(conn, protocol.CodeTooSlow, "was still there")
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/accounts"
 )
 
@@ -55,7 +56,7 @@ func TestWhoGetsWhichKeys(t *testing.T) {
 
 func TestAnInvitedUserIsAConsoleUser(t *testing.T) {
 	dir := t.TempDir()
-	_, err := accounts.Open(dir).Invite(bob, time.Hour)
+	_, err := accounts.Open(dir).Invite(&gatewayconfig.User{ID: bob}, time.Hour)
 	require.NoError(t, err)
 	for _, key := range []string{"accounts_dir: " + dir, `first_user: "sip:bob@example.org"`} {
 		s, err := load(t, "console: {}", `console: {listen: "127.0.0.1:8080", `+key+`}`)

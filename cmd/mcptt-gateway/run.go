@@ -29,7 +29,8 @@ func (c *runCommand) Run() error {
 		go greet(starter.Welcome(config, c.path()), config.Log.Format)
 		go endBurst()
 	}
-	return gateway.Run(context.Background(), config, gateway.Options{File: c.path(), Version: buildVersion(), OnReady: ready})
+	err = gateway.Run(context.Background(), config, gateway.Options{File: c.path(), Version: buildVersion(), OnReady: ready})
+	return starter.ExplainStart(err, c.path())
 }
 
 // greet writes to standard output, which a collector of JSON logs may read too.

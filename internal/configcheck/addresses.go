@@ -17,6 +17,21 @@ func isLoopback(host string) bool {
 	return address.IsLoopback() || host == "localhost" || strings.HasSuffix(host, ".localhost")
 }
 
+// sharedSpace is for carriers' NAT (RFC 6598).
+var sharedSpace = netip.MustParsePrefix("100.64.0.0/10")
+
+// IsPublic reports whether the Internet can reach an address.
+func IsPublic(a netip.Addr) bool {
+	return a.IsGlobalUnicast() && !a.IsPrivate() && !sharedSpace.Contains(a)
+}
+
+// IsNeighbour reports whether an address is another machine's on one of this machine's private networks, and so is not
+// the outside of a NAT. Each network is given as this machine's address there, with the prefix length.
+func IsNeighbour(a netip.Addr, networks []netip.Prefix) bool {
+	return !a.IsLoopback() && !IsPublic(a) && slices.ContainsFunc(networks, func(n netip.Prefix) bool { return n.Contains(a) }) &&
+		!slices.ContainsFunc(networks, func(n netip.Prefix) bool { return n.Addr() == a })
+}
+
 // loopbackWebRTC finds a console whose page reaches other machines, though its calls cannot.
 func loopbackWebRTC(c *gatewayconfig.Console) []string {
 	served := servedBy(c)

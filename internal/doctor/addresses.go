@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/configcheck"
 )
 
 // checkAddresses judges the addresses that the gateway gives to browsers, radios and servers.
@@ -66,7 +67,7 @@ func (e *exam) checkAdvertised(key string, addresses []netip.Addr) (list []Findi
 	for _, address := range addresses {
 		switch it := subject(fmt.Sprint(key, " ", address)); {
 		case e.isLocal(address):
-		case !isPublic(address) && slices.ContainsFunc(e.networks, func(n netip.Prefix) bool { return n.Contains(address) }):
+		case e.isNeighbour(address):
 			list = append(list, it.fault("it is on this machine's network, but is not this machine's", "change it to "+e.someAddress())...)
 		default:
 			list = append(list, it.notTested("it is not this machine's, and whether a router forwards it here shows only from outside")...)
@@ -108,7 +109,7 @@ func (e *exam) checkMedia(ctx context.Context, plugin string, media gatewayconfi
 	switch {
 	case peer != "" && (all(given, netip.Addr.IsLoopback) || all(media.Address, netip.Addr.IsLoopback)):
 		return append(list, it.fault("speech is on loopback, so calls with "+peer+" would be silent", "set "+key+".address to "+e.someAddress())...)
-	case peer != "" && all(public, isPublic) && !slices.ContainsFunc(given, isPublic):
+	case peer != "" && all(public, configcheck.IsPublic) && !slices.ContainsFunc(given, configcheck.IsPublic):
 		return append(list, it.fault(fmt.Sprintf("sip.advertise is public, but speech is at the private %s, so calls from outside would be silent", listed(given)),
 			fmt.Sprintf("set %s.advertise to %s, and forward the UDP ports %s", key, public[0], media.Ports))...)
 	}
@@ -140,7 +141,7 @@ func (e *exam) checkWebRTC(ctx context.Context) []Finding {
 		return append(list, it.ok("for browsers on this machine only")...)
 	case len(e.console.Advertise) == 0 && !e.canBind(candidates[0]): // checkPorts says so.
 		return list
-	case all(public, isPublic) && !slices.ContainsFunc(candidates, isPublic) && !relayed:
+	case all(public, configcheck.IsPublic) && !slices.ContainsFunc(candidates, configcheck.IsPublic) && !relayed:
 		return append(list, it.fault(
 			fmt.Sprintf("%s is public, but browsers are given only the private %s, so those outside would sign in and then be disconnected", host, listed(candidates)),
 			fmt.Sprintf("add %s to console.advertise, and forward the UDP port of %s to this machine", public[0], e.console.WebRTC))...)

@@ -48,6 +48,8 @@ func TestPublicURL(t *testing.T) {
 	s.openConsole("https://here.test:8443").expect(OK, "it leads to console.listen")
 	s.openConsole("https://typo.test:8443").expect(Fault, "typo.test does not resolve")
 	s.openConsole("https://there.test:8443").expect(Fault, "it leads to "+neighbour+", which is not this machine")
+	s.openConsole("https://there.test:8443").set("pf.console.advertise", neighbour).expect(Fault, "it leads to "+neighbour+", which is not this machine")
+	s.openConsole("https://there.test:8443").set("pf.console.listen", neighbour+":8443").expect(Fault, "it leads to "+neighbour+", which is not this machine")
 	s.openConsole("https://here.test").expect(Fault, "console.listen is "+ownPrivate+":8443, and at this other address")
 	s.openConsole("https://hosts.test:8443").expect(NotTested, "here hosts.test is 127.0.1.1")
 	s.openConsole("https://here.test:8443").set("pf.console.certificate", nil).set("pf.console.allow_plain_http", true).expect(Fault, "does not speak https")

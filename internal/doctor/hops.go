@@ -20,6 +20,8 @@ type hop struct {
 	key, plugin string
 	// needs is the kind of server that must be there, if the gateway itself cannot stand in for it.
 	needs string
+	// uris are what the gateway asks for there, each after its key.
+	uris []string
 
 	targets []netip.AddrPort
 	bySRV   bool
@@ -29,11 +31,16 @@ type hop struct {
 }
 
 func (e *exam) listHops() (list []*hop) {
-	seen := map[string]bool{}
-	add := func(plugin, key, needs string, endpoints []gatewayconfig.Endpoint) {
+	seen, asked := map[string]*hop{}, map[string]bool{}
+	add := func(plugin, key, needs, uri string, endpoints []gatewayconfig.Endpoint) {
 		for _, endpoint := range endpoints {
-			if id := plugin + needs + endpoint.String(); !seen[id] {
-				seen[id], list = true, append(list, &hop{Endpoint: endpoint, plugin: plugin, key: plugin + "." + key + ".next_hop", needs: needs})
+			id := plugin + needs + endpoint.String()
+			if seen[id] == nil {
+				seen[id] = &hop{Endpoint: endpoint, plugin: plugin, key: plugin + "." + key + ".next_hop", needs: needs}
+				list = append(list, seen[id])
+			}
+			if uri != "" && !asked[id+uri] {
+				asked[id+uri], seen[id].uris = true, append(seen[id].uris, plugin+"."+key+".uri "+uri)
 			}
 		}
 	}
@@ -43,23 +50,23 @@ func (e *exam) listHops() (list []*hop) {
 		if pf.Upstream.Mode == gatewayconfig.ModeClient {
 			server = "the MCPTT server"
 		}
-		add(plugin, "upstream", server, pf.Upstream.NextHop)
+		add(plugin, "upstream", server, pf.Upstream.URI, pf.Upstream.NextHop)
 		for i, g := range pf.Groups {
 			if g.Upstream != nil {
-				add(plugin, fmt.Sprintf("groups[%d].upstream", i), server, g.Upstream.NextHop)
+				add(plugin, fmt.Sprintf("groups[%d].upstream", i), server, g.Upstream.URI, g.Upstream.NextHop)
 			}
 		}
-		add(plugin, "radios", "the SIP core", pf.Radios.NextHop)
+		add(plugin, "radios", "the SIP core", "", pf.Radios.NextHop)
 		if pf.Location != nil {
-			add(plugin, "location", "the registrar", pf.Location.NextHop)
+			add(plugin, "location", "the registrar", "", pf.Location.NextHop)
 		}
 		if gms := pf.Keys.Subscribe; gms != nil {
-			add(plugin, "keys.subscribe", "the group management server", gms.NextHop)
+			add(plugin, "keys.subscribe", "the group management server", gms.URI, gms.NextHop)
 		}
 	}
 	if e.cf != nil {
 		for i, f := range e.cf.Participating {
-			add(gatewayconfig.ControllingPlugin, fmt.Sprintf("participating[%d]", i), "", f.NextHop)
+			add(gatewayconfig.ControllingPlugin, fmt.Sprintf("participating[%d]", i), "", f.URI, f.NextHop)
 		}
 	}
 	return list
@@ -167,6 +174,11 @@ func (e *exam) checkHop(ctx context.Context, h *hop) []Finding {
 	}
 	if len(h.dead) > 0 {
 		list = append(list, it.note("its SRV records name "+strings.Join(h.dead, ", ")+", which has no address", "correct those records")...)
+	}
+	if slices.ContainsFunc(h.targets, func(t netip.AddrPort) bool { return !e.isGateway(ctx, h.Transport, t) }) {
+		for _, uri := range h.uris { // Many servers, like this gateway, answer OPTIONS for any URI.
+			list = append(list, subject(uri).notTested("whether "+h.String()+" knows this URI shows only in use, so check its spelling")...)
+		}
 	}
 	return list
 }

@@ -61,6 +61,14 @@ func TestNextHopOverUDPAndTCP(t *testing.T) {
 	s.set(key, "udp://"+serveUDP(t, func([]byte) []byte { return nil })).expect(Fault, "OPTIONS got no response")
 }
 
+func TestTheURIAtAnotherServerIsNotTested(t *testing.T) {
+	s, server := newSite(t, nil), "udp://"+serveUDP(t, answering(200))
+	s.set("pf.upstream", rig.Map{"uri": "sip:typo@x", "next_hop": server})
+	s.set("pf.groups", []rig.Map{{"id": rig.Fire, "upstream": rig.Map{"uri": "sip:other@x"}}})
+	s.expect(NotTested, "participating.upstream.uri sip:typo@x: whether "+server+" knows this URI")
+	s.expect(NotTested, "participating.groups[0].upstream.uri sip:other@x")
+}
+
 func TestALostProbeIsRepeated(t *testing.T) {
 	lost := false
 	newSite(t, nil).set("pf.upstream.next_hop", "udp://"+serveUDP(t, func(data []byte) []byte {

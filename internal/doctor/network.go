@@ -10,14 +10,11 @@ import (
 	"slices"
 	"syscall"
 	"time"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/configcheck"
 )
 
-// sharedSpace is for carriers' NAT (RFC 6598).
-var sharedSpace = netip.MustParsePrefix("100.64.0.0/10")
-
-func isPublic(a netip.Addr) bool {
-	return a.IsGlobalUnicast() && !a.IsPrivate() && !sharedSpace.Contains(a)
-}
+func (m machine) isNeighbour(a netip.Addr) bool { return configcheck.IsNeighbour(a, m.networks) }
 
 func (m machine) isLocal(a netip.Addr) bool {
 	return a.IsLoopback() || slices.ContainsFunc(m.networks, func(n netip.Prefix) bool { return n.Addr() == a.WithZone("") })

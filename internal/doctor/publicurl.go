@@ -50,6 +50,9 @@ func (e *exam) checkPublicURL(ctx context.Context) []Finding {
 	direct := samePort && slices.ContainsFunc(addresses, func(a netip.Addr) bool { return a == bound || bound.IsUnspecified() && e.isLocal(a) })
 	_, notAddress := netip.ParseAddr(host)
 	switch {
+	case direct && !bound.IsUnspecified() && !e.canBind(bound),
+		!e.behindProxy() && all(addresses, e.isNeighbour) && slices.Contains(e.console.Advertise, addresses[0]):
+		return it.fault(fmt.Sprintf("it leads to %s, which is not this machine", listed(addresses)), "point it at "+e.someAddress())
 	case direct && e.servesTLS() != (public.Scheme == "https"):
 		return it.fault("the console at that address does not speak "+public.Scheme, "use https together with console.certificate or console.tls")
 	case notAddress != nil && all(addresses, netip.Addr.IsLoopback) && !bound.IsLoopback() && !strings.HasSuffix(host, "localhost"):

@@ -51,13 +51,16 @@ func (p *plan) note(format string, args ...any) {
 }
 
 // newPlan is for a site at t. A service may use any port, whoever writes its files.
-func newPlan(t target, m machine, service bool) *plan {
+func newPlan(t target, m machine, service bool) (*plan, error) {
 	p := loopbackPlan()
 	addresses := []netip.Addr{t.address}
 	if !t.address.IsValid() {
 		p.Domain, addresses = t.host, p.addressesOf(t, m)
 	}
 	address := first(addresses)
+	if err := m.checkNotNeighbour(t, address); err != nil {
+		return nil, err
+	}
 	p.setSIP(address, m.has(address))
 
 	// One of this machine's addresses is taken to mean only that one.
@@ -79,8 +82,8 @@ func newPlan(t target, m machine, service bool) *plan {
 	if _, privileged := m.portFault("", 80); p.ACMEPort && privileged && !service {
 		p.note("The authority's check will fail as things are: %s.", certificate.LowPortRemedy)
 	}
-	p.noteReach(t, address)
-	return p
+	p.noteReach(t, address, cmp.Or(first(m.addresses), loopback))
+	return p, nil
 }
 
 // addressesOf returns at least one address for a name.
@@ -156,7 +159,7 @@ func (p *plan) noteCertificate(name string, address netip.Addr) {
 	}
 }
 
-func (p *plan) noteReach(t target, address netip.Addr) {
+func (p *plan) noteReach(t target, address, own netip.Addr) {
 	ports := fmt.Sprintf("%d/tcp, %d/udp and %[2]d/tcp for consoles; %d/udp, %[3]d/tcp and 20000-24999/udp for radios", t.port, webRTCPort, sipPort)
 	if p.ACMEPort {
 		ports += "; 80/tcp for Let's Encrypt"
@@ -167,7 +170,8 @@ func (p *plan) noteReach(t target, address netip.Addr) {
 	case address.IsLoopback():
 		p.note("This machine has no network address, so radios are served only on loopback. Once it has one, put that in sip.listen and media.address.")
 	case p.Public.IsValid():
-		p.note("%s is not one of this machine's addresses, so the site is set up for NAT. Forward these ports from there, with the same numbers: %s.", address, ports)
+		p.note("%s is not one of this machine's addresses, so the site is set up for NAT. Forward these ports from there to this machine, %s, with the same numbers: %s.",
+			address, own, ports)
 	default:
 		p.note("If there is a firewall, open: %s.", ports)
 	}

@@ -1,6 +1,7 @@
 package starter
 
 import (
+	"errors"
 	"io"
 	"net/netip"
 	"os"
@@ -25,9 +26,10 @@ func addresses(list string) (parsed []netip.Addr) {
 
 // newSite is on a machine where the ports in refused cannot be had.
 func newSite(t *testing.T, refused map[string]error) site {
-	known := map[string]string{"own.lan": "2001:db8::5 10.0.0.6", "debian": "127.0.1.1", "cloud.fire-service.org": "2001:db8::5 203.0.113.9"}
+	known := map[string]string{"own.lan": "2001:db8::5 10.0.0.6", "debian": "127.0.1.1", "other.lan": "10.0.0.9", "cloud.fire-service.org": "2001:db8::5 203.0.113.9"}
 	return site{file: filepath.Join(t.TempDir(), "gateway.yaml"), serviceConfig: serviceConfig, machine: machine{
 		addresses: addresses("10.0.0.5 10.0.0.6 2001:db8::5"),
+		networks:  []netip.Prefix{netip.MustParsePrefix("10.0.0.5/24"), netip.MustParsePrefix("10.0.0.6/24"), netip.MustParsePrefix("2001:db8::5/64")},
 		resolve:   func(name string) []netip.Addr { return addresses(known[name]) },
 		listen:    func(address string) error { return refused[address[strings.LastIndex(address, ":")+1:]] },
 	}}
@@ -50,7 +52,8 @@ func TestAddresses(t *testing.T) {
 		{"Own.LAN.", "https://own.lan/", ":443", "10.0.0.6", "", "firewall"},
 		{"debian:9443", "https://debian:9443/", ":9443", "10.0.0.5", "", "finds no network address"},
 		{"http://wache-süd.lan:80/ptt/index.html?a#b", "https://xn--wache-sd-d6a.lan/ptt/", ":443", "10.0.0.5", "", "https, not http"},
-		{"203.0.113.9", "https://203.0.113.9/", ":443", "0.0.0.0", "203.0.113.9 10.0.0.5 10.0.0.6 2001:db8::5", "NAT"},
+		{"203.0.113.9", "https://203.0.113.9/", ":443", "0.0.0.0", "203.0.113.9 10.0.0.5 10.0.0.6 2001:db8::5", "to this machine, 10.0.0.5,"},
+		{"10.0.1.9", "https://10.0.1.9/", ":443", "0.0.0.0", "10.0.1.9 10.0.0.5 10.0.0.6 2001:db8::5", "NAT"},
 		{"cloud.fire-service.org", "https://cloud.fire-service.org/", ":443", "0.0.0.0", "203.0.113.9 2001:db8::5 10.0.0.5 10.0.0.6", "letsencrypt.org/repository"},
 	} {
 		t.Run(c.given, func(t *testing.T) {
@@ -110,6 +113,8 @@ func TestRefusalsLeaveNothing(t *testing.T) {
 		"0.0.0.0": "cannot use", "fe80::1%eth0": "cannot use", "224.0.0.1": "cannot use", "10.0.0.5/24": "is a network",
 		"10.0.0.256": "not a name", "a b": "not a name", "*.a.lan": "not a name", "sip://a.lan": "not a name", ":443": "not a name",
 		"a.lan:0": "not a port", "a.lan:9090": "something else", "https://me:secret@a.lan": "no user", "a.lan/a b": "cannot be under",
+		"10.0.0.9": "did you mean 10.0.0.5?", "other.lan": "point the name at 10.0.0.5",
+		"NAME": "placeholder", "gateway.yaml": "use --config", "site/a.YML": "use --config", "users.csv": "looks like a file",
 	} {
 		s := newSite(t, nil)
 		require.ErrorContains(t, s.write(given, io.Discard), want, given)
@@ -117,6 +122,12 @@ func TestRefusalsLeaveNothing(t *testing.T) {
 		require.NoError(t, err)
 		require.Empty(t, left)
 	}
+}
+
+func TestAStartWithoutTheAddressGetsARemedy(t *testing.T) {
+	require.ErrorContains(t, ExplainStart(errors.New("bind: "+syscall.EADDRNOTAVAIL.Error()), "a.yaml"), "replace the old one everywhere in a.yaml")
+	require.Equal(t, io.EOF, ExplainStart(io.EOF, "a.yaml"))
+	require.NoError(t, ExplainStart(nil, "a.yaml"))
 }
 
 func TestNothingIsOverwritten(t *testing.T) {
@@ -190,7 +201,9 @@ func FuzzTarget(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, given string) {
 		if _, err := parseTarget(given); err == nil {
-			require.NoError(t, newSite(t, nil).write(given, io.Discard))
+			s := newSite(t, nil)
+			s.machine.networks = nil // So no address is a neighbour's.
+			require.NoError(t, s.write(given, io.Discard))
 		}
 	})
 }

@@ -7,6 +7,7 @@ import (
 	"net"
 	"net/netip"
 	"net/url"
+	"path"
 	"regexp"
 	"slices"
 	"strconv"
@@ -51,6 +52,12 @@ func parseTarget(text string) (t target, err error) {
 	}
 	if strings.Contains(text, "@") { // Not quoted, since it may hold a password.
 		return t, errors.New("init takes this machine's name or address, with no user and no @")
+	}
+	switch word := strings.ToLower(strings.Trim(text, "<>[]")); {
+	case word == "name" || word == "name-or-address":
+		return t, fmt.Errorf("%s is only a placeholder; put this machine's name or address in its place, such as dispatch.example.org or 192.0.2.10", text)
+	case slices.Contains([]string{".yaml", ".yml", ".csv"}, path.Ext(word)):
+		return t, fmt.Errorf("%q looks like a file, but init takes this machine's name or address; to choose the configuration file, use --config", text)
 	}
 	link := text
 	if !strings.Contains(text, "://") {

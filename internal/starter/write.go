@@ -50,8 +50,8 @@ func (s site) write(nameOrAddress string, out io.Writer) error {
 		p.note("Only this machine can reach the site. For one that others can use, give `init` this machine's name or address.")
 	} else if t, err := parseTarget(nameOrAddress); err != nil {
 		return err
-	} else {
-		p = newPlan(t, s.machine, s.isService())
+	} else if p, err = newPlan(t, s.machine, s.isService()); err != nil {
+		return err
 	}
 	s.nameFiles(p)
 	config, err := p.render()

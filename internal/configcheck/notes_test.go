@@ -97,7 +97,7 @@ func TestAnInvitationLetsSomebodySignIn(t *testing.T) {
 	require.NoError(t, err)
 	_, err = accounts.Open(dir).Invite(&gatewayconfig.User{ID: "sip:a@x"}, 1<<40)
 	require.NoError(t, err)
-	require.Empty(t, Notes(config))
+	require.Equal(t, []string{"console.first_user is sip:nobody@x, but no user has that ID; write a user's ID there, or remove the key"}, Notes(config))
 }
 
 func TestNotesOnEveryGroupAreBounded(t *testing.T) {

@@ -11,6 +11,7 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/internal/configrecovery"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/descriptors"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/keyring"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
 )
 
 // Notes lists what is valid but probably not meant. `check` prints them.
@@ -33,7 +34,7 @@ func notes(config *gatewayconfig.Config, inspect inspector) []string {
 	}
 	list = append(list, misdirected(config, pf, cf)...)
 	if pf != nil {
-		list = slices.Concat(list, loopbackWebRTC(&pf.Console), bounded(keyWarnings(pf, inspect)), exposedIDs(pf))
+		list = slices.Concat(list, unknownFirstUser(pf), loopbackWebRTC(&pf.Console), bounded(keyWarnings(pf, inspect)), exposedIDs(pf))
 	}
 	if pf != nil && cf != nil {
 		differences := directoryOversight(pf, cf)
@@ -111,4 +112,12 @@ func nobodyCanSignIn(p *gatewayconfig.Participating) bool {
 	}
 	dir, _ := accounts.Dir(p) // Without a folder the store is empty.
 	return !accounts.Open(dir).HasAccounts()
+}
+
+func unknownFirstUser(p *gatewayconfig.Participating) []string {
+	id := p.Console.FirstUser
+	if id == "" || slices.ContainsFunc(p.Users, func(u gatewayconfig.User) bool { return identity.Equal(u.ID, id) }) {
+		return nil
+	}
+	return []string{fmt.Sprintf("console.first_user is %s, but no user has that ID; write a user's ID there, or remove the key", id)}
 }

@@ -104,12 +104,3 @@ func (e *edit) add(u NewUser) (report []string, err error) {
 	}
 	return report, e.save()
 }
-
-func (c Command) sayRadio(s *site, user *gatewayconfig.User) {
-	_, name, _ := strings.Cut(user.PublicID, ":")
-	c.say("\nGive the radio these settings:")
-	c.say("  MCPTT ID:      %s\n  SIP user name: %s\n  SIP realm:     %s\n  SIP password:  %s", user.ID, name, s.Radios.Realm, user.SIPPassword.Reveal())
-	if s.Console.Enabled() {
-		c.say("To use a console too, the user needs a link from `mcptt-gateway user invite`.")
-	}
-}

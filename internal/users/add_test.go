@@ -96,9 +96,25 @@ func TestARadioGetsASIPPasswordAndNoLink(t *testing.T) {
 	require.NoError(t, s.Add(users.NewUser{User: "r1", Radio: true, Invitation: time.Hour}))
 	said, password := s.said(), s.table()[strings.LastIndex(s.table(), ",")+1:]
 	require.Greater(t, len(password), 20)
-	require.Contains(t, said, "SIP password:  "+password)
+	require.Regexp(t, "SIP password: +"+password, said)
+	require.Regexp(t, "function: +sip:participating@gateway.example\n.*session: +sip:pre-established@gateway.example\n +Groups: +sip:fire@site.example\n", said)
 	require.Contains(t, said, "chmod o-r")
 	require.NotContains(t, said, "#invitation")
+}
+
+func TestARadioIsToldItsServer(t *testing.T) {
+	for sip, want := range map[string]string{
+		`{listen: "udp://127.0.0.1"}`:                                             "udp://127.0.0.1:5060",
+		`{listen: ["udp://10.0.0.5", "tcp://10.0.0.5:5070", "udp://127.0.0.1"]}`:  "udp://10.0.0.5:5060 or tcp://10.0.0.5:5070",
+		`{listen: ["udp://10.0.0.5", "udp://10.0.0.6"], advertise: "gw.example:5080"}`: "udp://gw.example:5080",
+		`{listen: "udp://0.0.0.0"}`:                                               "udp://<this machine's address>:5060",
+	} {
+		s := newSite(t, twoUsers, "plugins:", "sip: "+sip+"\nplugins:")
+		require.NoError(t, s.Add(users.NewUser{User: "r1", Radio: true}))
+		said := s.said()
+		require.Regexp(t, "SIP server: +"+want+"\n", said)
+		require.Equal(t, strings.Contains(want, "127."), strings.Contains(said, "no radio on another machine can reach"), sip)
+	}
 }
 
 func TestASiteWithKeysIsToldToMakeMore(t *testing.T) {

@@ -13,6 +13,7 @@ import (
 
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/accounts"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/textenc"
 )
 
 // Whether a user can sign in to a console by password or token.
@@ -46,7 +47,11 @@ type Filter struct {
 
 // List prints the users of the YAML and of the directory file, as a table or as JSON.
 func (c Command) List(filter Filter, asJSON bool) error {
-	list, err := c.list(filter)
+	s, err := load(c.File)
+	if err != nil {
+		return err
+	}
+	list, err := c.list(s, filter)
 	if err != nil {
 		return err
 	}
@@ -60,14 +65,10 @@ func (c Command) List(filter Filter, asJSON bool) error {
 		c.say("No users.")
 		return nil
 	}
-	return printTable(c.Out, list)
+	return s.printTable(c.Out, list)
 }
 
-func (c Command) list(filter Filter) ([]Listed, error) {
-	s, err := load(c.File)
-	if err != nil {
-		return nil, err
-	}
+func (c Command) list(s *site, filter Filter) (_ []Listed, err error) {
 	var groups []string
 	if filter.Group != "" {
 		if groups, err = s.groupsNamed(filter.Group); err != nil {
@@ -114,17 +115,20 @@ func (g *running) signIns() func(*gatewayconfig.User) (string, time.Time) {
 	}
 }
 
-func printTable(out io.Writer, list []Listed) error {
+func (s *site) printTable(out io.Writer, list []Listed) error {
+	namesakes := map[string]int{}
+	for _, g := range s.Groups {
+		namesakes[userPart(g.ID)]++
+	}
 	buffered := bufio.NewWriter(out)
 	table := tabwriter.NewWriter(buffered, 0, 0, 2, ' ', 0)
 	fmt.Fprintln(table, "ID\tNAME\tGROUPS\tSIGN-IN\tRADIO\tWHERE")
 	for _, u := range list {
 		groups := make([]string, len(u.Groups))
 		for i, id := range u.Groups {
-			// A group in another domain keeps its whole ID.
-			groups[i] = strings.TrimSuffix(id, "@"+hostPart(u.ID))
-			if groups[i] != id {
-				_, groups[i], _ = strings.Cut(groups[i], ":")
+			// A group in another domain keeps its whole ID, and so does one whose word is another's too.
+			if groups[i] = id; strings.HasSuffix(id, "@"+hostPart(u.ID)) && namesakes[userPart(id)] == 1 {
+				groups[i] = textenc.Printable(userPart(id))
 			}
 		}
 		radio, where := "-", u.File

@@ -46,6 +46,14 @@ func TestListFiltersAndShowsNoSecret(t *testing.T) {
 	require.NotContains(t, said, "hush")
 }
 
+func TestTheTableShowsGroupsAsPeopleKnowThem(t *testing.T) {
+	s := newSite(t, "id,groups\nsip:a@x,Löschzug|fire|sip:a%1Bb@x\nsip:b@y,fire\n")
+	require.NoError(t, s.List(users.Filter{Text: "sip:a"}, false))
+	said := s.said()
+	require.Contains(t, said, " Löschzug, sip:fire@x, ")
+	require.NotContains(t, said, "\x1b")
+}
+
 func TestInvite(t *testing.T) {
 	s := newSite(t, twoUsers, "users: []", `users: [{id: "sip:yan@site.example"}, {id: "sip:r1@site.example", sip_password: hush-hush}]`)
 	require.ErrorContains(t, s.Invite([]string{"yan", "nobody"}, time.Hour), "there is no user")

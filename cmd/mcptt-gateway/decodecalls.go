@@ -68,7 +68,8 @@ func (c *decodeCommand) printCalls(all []*ladder.Call) error {
 	case len(all) == 0:
 		return errors.New("the capture holds no call; SIP over TLS can be read only in the gateway's own trace.file")
 	case len(calls) == 0:
-		return fmt.Errorf("no call of the %d in the capture matches %.200q; --calls lists them", len(all), strings.Join(c.Call, " "))
+		return fmt.Errorf("no call of the %d in the capture matches %.200q; give a user or a group by ID, such as bob or sip:bob@example.org, "+
+			"and not by the name on consoles; --calls lists the calls", len(all), strings.Join(c.Call, " "))
 	case c.Calls:
 		return c.print(calls, ladder.List(calls))
 	case len(calls) > 1 && len(c.Call) == 0:

@@ -32,7 +32,7 @@ func (c *userCommand) run(do func(users.Command) error) error {
 }
 
 type invitationFlags struct {
-	Expires *time.Duration `placeholder:"72h" help:"How long the link works."`
+	Expires *time.Duration `placeholder:"72h" help:"How long the link works, such as 12h or 7d."`
 }
 
 func (f invitationFlags) lifetime() time.Duration {

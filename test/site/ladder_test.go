@@ -135,6 +135,9 @@ func TestLadderOfHostedCalls(t *testing.T) {
 	unchosen, err := s.decode("--ladder")
 	require.Error(t, err)
 	require.Contains(t, unchosen, "holds 3 calls; choose one with --call")
+	byName, err := s.decode("--ladder", "--call", "Engine 2")
+	require.Error(t, err)
+	require.Contains(t, byName, "give a user or a group by ID")
 }
 
 func TestLadderOfCallsWithAServer(t *testing.T) {

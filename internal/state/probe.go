@@ -6,6 +6,8 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"sync"
+	"time"
 
 	"golang.org/x/sys/unix"
 )
@@ -21,12 +23,42 @@ func ProbeFolder(path string) error {
 	return unix.Access(path, unix.W_OK)
 }
 
-// FolderProblems tells an operator of a state folder that is missing or cannot be written. It may wait for the disk.
+// probePatience lets status name a disk that hangs, before the host gives up on the status.
+const probePatience = time.Second
+
+// probes holds the [probe] that is under way for each folder, so that a disk that hangs holds one thread.
+var probes sync.Map
+
+type probe struct {
+	deadline time.Time
+	done     chan struct{}
+	err      error
+}
+
+func probeInTime(dir string, check func(string) error) error {
+	found, isUnderWay := probes.LoadOrStore(dir, &probe{deadline: time.Now().Add(probePatience), done: make(chan struct{})})
+	p := found.(*probe)
+	if !isUnderWay {
+		go func() {
+			p.err = check(dir)
+			probes.Delete(dir)
+			close(p.done)
+		}()
+	}
+	select {
+	case <-p.done:
+		return p.err
+	case <-time.After(time.Until(p.deadline)):
+		return errors.New("its disk does not answer")
+	}
+}
+
+// FolderProblems tells an operator of a state folder that is missing or cannot be written. It may wait a second for the disk.
 func FolderProblems(dir string) []string {
 	if dir == "" {
 		return []string{"there is no state folder, so nothing outlasts a restart; set state_dir"}
 	}
-	if err := ProbeFolder(dir); err != nil {
+	if err := probeInTime(dir, ProbeFolder); err != nil {
 		return []string{fmt.Sprintf("the state folder %s cannot be written: %v; check state_dir", dir, err)}
 	}
 	return nil

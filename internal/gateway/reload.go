@@ -45,12 +45,16 @@ func (g *Gateway) logReload(reload func() (needRestart []string, err error)) (Re
 	defer time.AfterFunc(slowReload, func() {
 		g.log.Warn("the reload has not finished yet; its outcome will follow", "after", slowReload.String())
 	}).Stop()
+	old := g.config.Load()
 	needRestart, err := reload()
 	if err != nil {
 		return g.reportFailure(err), err
 	}
 	result := ReloadResult{Outcome: ReloadApplied, Message: "reloaded the configuration", Restart: needRestart}
 	g.countReload(result.Outcome)
+	if result.Changes = changesBetween(old, g.config.Load()); result.Warning != "" {
+		g.log.Warn(result.Warning)
+	}
 	if len(needRestart) > 0 {
 		g.log.Warn("some changes take effect only after a restart", "keys", strings.Join(needRestart, ", "))
 	}
@@ -58,7 +62,7 @@ func (g *Gateway) logReload(reload func() (needRestart []string, err error)) (Re
 	if g.options.File != "" {
 		log = log.With("file", g.options.File)
 	}
-	log.Info(result.Message)
+	log.Info(result.Message, result.attributes()...)
 	return result, nil
 }
 

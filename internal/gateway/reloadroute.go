@@ -22,6 +22,7 @@ type ReloadResult struct {
 	Errors  []string `json:"errors,omitempty"`
 	// Restart lists the changed keys that take effect only after a restart.
 	Restart []string `json:"restart,omitempty"`
+	Changes
 }
 
 // ConfigID tells one configuration file from another on this machine, by whatever path or mount

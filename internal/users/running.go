@@ -105,6 +105,9 @@ func (g *running) reload() error {
 			result.Message, strings.Join(result.Errors, "\n"))
 	}
 	g.say("The running gateway has reloaded, and applied the users.")
+	if result.Warning != "" {
+		g.say("Note: %s.", result.Warning)
+	}
 	if len(result.Restart) > 0 {
 		g.say("Note: other changes in %s take effect only after a restart: %s.", g.File, strings.Join(result.Restart, ", "))
 	}

@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"path/filepath"
 	"strings"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
 )
 
 // maxDirectoryProblems keeps a mistake that is in every row from filling the screen and the log.
@@ -51,6 +53,9 @@ func (d *decoder) mergeDirectories() {
 	var f *directoryFile
 	if p != nil {
 		f = d.readDirectory(&p.Directory, ofUsers, keepIf(shared, ofCalls))
+		if len(p.Groups) > 0 && (c == nil || !shared && identity.Route(p.Upstream.URI) != identity.Route(c.URI)) {
+			f.noteUndescribed()
+		}
 		p.merge(d, f)
 		d.files[ParticipatingPlugin] = f
 	}

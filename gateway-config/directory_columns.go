@@ -77,6 +77,8 @@ func (f *directoryFile) readHeader(headers []string, row int) []*column {
 		default:
 			if meant := columnMeant(headerKey(header)); meant != "" {
 				f.fail(cell{row: row}, "unknown column %q; did you mean %q? If it is a column of your own, give it a name that is less alike", header, meant)
+			} else if keys := keysBeside(header); keys != nil {
+				f.fail(cell{row: row}, "unknown column %q; use one of %s. If it is a column of your own, give it a name that is less alike", header, strings.Join(keys, ", "))
 			} else {
 				ignored = append(ignored, fmt.Sprintf("%.40q", header))
 			}
@@ -108,6 +110,22 @@ func columnMeant(header string) string {
 	return ""
 }
 
+// keysBeside returns the nested keys that begin as a header does. Were it ignored, a right that it denies would stay
+// granted. "Client number" may be a site's own column, so that word counts only with its dot.
+func keysBeside(header string) (keys []string) {
+	first, _, _ := strings.Cut(headerKey(header), "_")
+	if first != "rights" && !strings.HasPrefix(header, "client.") {
+		return nil
+	}
+	for _, c := range knownColumns() {
+		if strings.HasPrefix(c.key, first+".") {
+			keys = append(keys, c.key)
+		}
+	}
+	slices.Sort(keys)
+	return keys
+}
+
 var secretSource = regexp.MustCompile(`^\{\s*(file|env)\s*:`)
 
 // set reads a cell that is not empty into its field of a user or a group. It keeps no part of the text, which would
@@ -116,10 +134,12 @@ func (c *column) set(owner reflect.Value, text string) error {
 	v := owner.FieldByIndex(c.index)
 	switch c.typ.Kind() {
 	case reflect.Bool:
-		yes, known := spreadsheetBools[strings.ToLower(text)]
+		yes, known := spreadsheetBools[strings.ToLower(wholeNumber(text))]
 		if v.SetBool(yes); !known {
 			return fmt.Errorf("%q is neither true nor false; write yes or no, or leave it empty for the default", text)
 		}
+	case reflect.Int:
+		return c.rules.set(v, wholeNumber(text), "")
 	case reflect.Struct:
 		if text[0] == '{' && secretSource.MatchString(text) {
 			return errors.New("cannot name a file or a variable; write the secret itself, or move this user to the YAML file")
@@ -143,7 +163,7 @@ func (c *column) set(owner reflect.Value, text string) error {
 
 // isUnticked reports whether a cell is a "no", as a spreadsheet writes in every row of a column of check boxes.
 func (c *column) isUnticked(text string) bool {
-	yes, known := spreadsheetBools[strings.ToLower(text)]
+	yes, known := spreadsheetBools[strings.ToLower(wholeNumber(text))]
 	return c.typ.Kind() == reflect.Bool && known && !yes
 }
 

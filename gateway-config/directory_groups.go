@@ -37,6 +37,8 @@ type listedGroup struct {
 	// word is the plain word that made the group, and row is where a cell first named it.
 	word string
 	row  int
+	// phrase is the name with spaces that a cell gives a group that is not described.
+	phrase string
 	// members are MCPTT IDs from the file, in the order of its rows.
 	members []string
 }
@@ -51,7 +53,7 @@ func (g *listedGroup) settings(own *description) description {
 			all = all.or(*said)
 		}
 	}
-	return all.or(description{Name: cmp.Or(g.word, userPart(g.id)), Type: GroupPrearranged, Priority: new(0), Protect: new(false)})
+	return all.or(description{Name: cmp.Or(g.phrase, g.word, userPart(g.id)), Type: GroupPrearranged, Priority: new(0), Protect: new(false)})
 }
 
 // words are the user part and the names of a group, in lower case.
@@ -61,6 +63,9 @@ func (g *listedGroup) words() []string {
 		user = plain
 	}
 	words := []string{strings.ToLower(user)}
+	if g.phrase != "" {
+		words = append(words, strings.ToLower(g.phrase))
+	}
 	for _, said := range []*description{g.ofUsers, g.ofCalls, g.ofRow} {
 		if said != nil && said.Name != "" && !slices.Contains(words, strings.ToLower(said.Name)) {
 			words = append(words, strings.ToLower(said.Name))
@@ -143,15 +148,27 @@ func (l *groupList) index(g *listedGroup, anybody bool) {
 
 var plainWord = regexp.MustCompile(`^[\pL\pN][\pL\pM\pN._-]*$`)
 
-// find returns the ID that a word stands for, in the cell of a user in its domain. No group need have that ID yet.
+// named returns the groups that a word or a phrase names.
+func (l *groupList) named(m mention) []*listedGroup {
+	spellings := []string{m.text}
+	if isPhrase(m.text) {
+		spellings = append(spellings, singleSpaced(m.text), wordFor(m.text))
+	}
+	for _, word := range spellings {
+		word = strings.ToLower(word)
+		if found := l.byWordAt[mention{word, m.domain}]; len(found) > 0 {
+			return found
+		} else if found = l.byWord[word]; len(found) > 0 {
+			return found
+		}
+	}
+	return nil
+}
+
+// find returns the ID that a word or a phrase stands for, in the cell of a user in its domain. No group need have that ID yet.
 // The errors begin with the word in quotes.
 func (l *groupList) find(m mention) (string, error) {
-	word := strings.ToLower(m.text)
-	found := l.byWordAt[mention{word, m.domain}]
-	if len(found) == 0 {
-		found = l.byWord[word]
-	}
-	switch {
+	switch found := l.named(m); {
 	case len(found) == 1:
 		return found[0].id, nil
 	case len(found) > 1:
@@ -161,13 +178,14 @@ func (l *groupList) find(m mention) (string, error) {
 			return "", err
 		}
 	}
+	word := wordFor(m.text)
 	switch {
-	case !plainWord.MatchString(m.text):
-		return "", fmt.Errorf("%q names no group; put commas between groups, and write a new group as one word, "+
+	case !plainWord.MatchString(word):
+		return "", fmt.Errorf("%q names no group; put commas between groups, and write a new group in letters and digits, "+
 			"or give it a row of its own with id, name and group_type", m.text)
 	case m.domain == "":
 		return "", fmt.Errorf("%q names no group, and the user's ID has no domain for a new one; write the group's URI", m.text)
 	}
-	id := "sip:" + url.PathEscape(m.text) + "@" + m.domain
+	id := "sip:" + url.PathEscape(word) + "@" + m.domain
 	return id, checkURI(id, false)
 }

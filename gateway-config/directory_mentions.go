@@ -1,6 +1,7 @@
 package gatewayconfig
 
 import (
+	"cmp"
 	"iter"
 	"slices"
 	"strconv"
@@ -25,9 +26,9 @@ type mentioned struct {
 	firstRow, rows int
 	// secret keeps the text out of messages.
 	secret bool
-	// Resolving it sets group or fault.
-	group *listedGroup
-	fault string
+	// Resolving it sets groups or fault. Only a phrase can stand for more than one group.
+	groups []*listedGroup
+	fault  string
 }
 
 func isSeparator(r rune) bool { return r == ',' || r == ';' || r == '|' || r == '\n' || r == '\r' }
@@ -87,7 +88,9 @@ func (m *mentions) resolve(f *directoryFile) {
 	}
 	sizes := map[*listedGroup]int{}
 	for _, item := range m.distinct {
-		sizes[item.group] += item.rows
+		for _, g := range item.groups {
+			sizes[g] += item.rows
+		}
 	}
 	for _, g := range f.groups.all {
 		g.members = slices.Grow(g.members, sizes[g])
@@ -96,13 +99,17 @@ func (m *mentions) resolve(f *directoryFile) {
 	for i, end := range m.ends {
 		user, first := &f.users[i], len(ids)
 		for _, item := range m.items[start:end] {
-			switch g, at := m.distinct[item].group, (cell{f.rows[i], groupsColumn}); {
-			case g == nil:
-				f.fail(at, "%s", m.distinct[item].fault)
-			case slips[g] != nil:
-				f.fail(at, "%s would be a new group; did you mean %s? If it is another group, give it a row of its own with a group_type", g.id, slips[g].id)
-			case len(g.members) == 0 || g.members[len(g.members)-1] != user.ID:
-				g.members, ids = append(g.members, user.ID), append(ids, g.id)
+			at := cell{f.rows[i], groupsColumn}
+			if fault := m.distinct[item].fault; fault != "" {
+				f.fail(at, "%s", fault)
+			}
+			for _, g := range m.distinct[item].groups {
+				switch {
+				case slips[g] != nil:
+					f.fail(at, "%s would be a new group; did you mean %s? If it is another group, give it a row of its own with a group_type", g.id, slips[g].id)
+				case len(g.members) == 0 || g.members[len(g.members)-1] != user.ID:
+					g.members, ids = append(g.members, user.ID), append(ids, g.id)
+				}
 			}
 		}
 		if start = end; len(ids) > first {
@@ -126,25 +133,27 @@ func (m *mentions) findGroups(l *groupList) {
 		l.index(g, true)
 	}
 	for i := range m.distinct {
-		if item := &m.distinct[i]; !isURI(item.text) {
+		if item := &m.distinct[i]; !isURI(item.text) && !isPhrase(item.text) {
 			known := len(l.all)
 			id, err := l.find(item.mention)
-			if item.settle(l, id, err); len(l.all) > known {
-				item.group.word = item.text
-				l.index(item.group, false)
+			if g := item.settle(l, id, err); len(l.all) > known {
+				g.word = item.text
+				l.index(g, false)
 			}
 		}
 	}
+	m.findPhrases(l)
 }
 
-func (item *mentioned) settle(l *groupList, id string, err error) {
+// settle returns the group, or nil after an error.
+func (item *mentioned) settle(l *groupList, id string, err error) *listedGroup {
 	if err != nil {
 		if item.fault = err.Error(); item.secret {
 			item.fault = strings.Replace(item.fault, strconv.Quote(item.text), "an item", 1)
 		}
-		return
+		return nil
 	}
-	if item.group = l.withID(id); item.group.row == 0 {
-		item.group.row = item.firstRow
-	}
+	g := l.withID(id)
+	g.row, item.groups = cmp.Or(g.row, item.firstRow), append(item.groups, g)
+	return g
 }

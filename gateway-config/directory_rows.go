@@ -65,6 +65,17 @@ func (r *rowReader) cell(row sheet.Row, key string) string {
 
 // fits reports whether a row's cells stand under their headers. If they do not, any of them may be part of a secret.
 func (r *rowReader) fits(row sheet.Row, headers []string) bool {
+	for _, line := range row.Swallowed {
+		if !isURI(line.Key) {
+			continue
+		}
+		// A cell of groups may well have lines of URIs.
+		if c := r.columns[line.Column]; line.LoneQuote || c == nil || c.key != groupsColumn {
+			r.fail(cell{row: row.Number}, `a quote (") opens cell %d and closes on a later line, so the cell takes in another user's row; `+
+				"remove both quotes, or write the cell on one line", line.Column+1)
+			return false
+		}
+	}
 	for i, text := range row.Cells {
 		switch {
 		case text == "":
@@ -124,6 +135,8 @@ func (r *rowReader) readUser(row sheet.Row) {
 		default:
 			if err := c.set(owner, text); err != nil {
 				r.failCell(row, c, text, err)
+			} else if isRounded(text) {
+				r.note(cell{row.Number, c.key}, "looks like a long number that a spreadsheet has rounded; format the column as text, and type the value again")
 			}
 		}
 	}

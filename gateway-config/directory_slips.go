@@ -27,14 +27,18 @@ func findSlips(l *groupList) map[*listedGroup]*listedGroup {
 		if g.described() {
 			continue
 		}
-		word := g.words()[0]
+		words := g.words()
 		// The described groups come first. A namesake in a clearly different domain is another site's.
-		if same := l.byWord[word]; len(same) > 0 && same[0].described() {
+		if same := l.byWord[words[0]]; len(same) > 0 && same[0].described() {
 			if a, b := hostPart(g.id), hostPart(same[0].id); a == b || digitsOf(a) == digitsOf(b) && editDistance(a, b) <= len(a)/8 {
 				slips[g] = same[0]
 			}
-		} else if meant, found := described.find(word); found {
-			slips[g] = meant
+			continue
+		}
+		for _, word := range words {
+			if meant, found := described.find(word); found {
+				slips[g] = meant
+			}
 		}
 	}
 	return slips
@@ -52,7 +56,9 @@ func (m *mentions) noteDoubts(f *directoryFile) {
 			if like == nil {
 				like, _ = larger.find(words[0])
 			}
-			if like != nil {
+			if slices.Contains(wordsForNone, words[0]) {
+				f.note(cell{g.row, groupsColumn}, "%s is a real group, whose members hear each other; for no group, leave the cell empty", g.id)
+			} else if like != nil {
 				f.note(cell{g.row, groupsColumn}, "%s is a group of its own, but looks like %s; correct it, or give it a row with a group_type", g.id, like.id)
 			}
 		}
@@ -67,8 +73,26 @@ func (m *mentions) noteDoubts(f *directoryFile) {
 		}
 	}
 	for _, item := range m.distinct {
-		if g := item.group; g.word != "" && g.word != item.text {
-			f.note(cell{item.firstRow, groupsColumn}, "%q is read as %s, whose ID follows the first row that names it; write %q here too", item.text, g.id, g.word)
+		switch g, at := item.groups[0], (cell{item.firstRow, groupsColumn}); {
+		case len(item.groups) > 1:
+			f.note(at, "%q is read as %d groups, since each word names one; put commas between them, or give a group of that name a row with a group_type", item.text, len(item.groups))
+		case g.word != "" && g.word != wordFor(item.text):
+			f.note(at, "%q is read as %s, whose ID follows the first row that names it; write %q here too", item.text, g.id, g.word)
+		case g.phrase != "" && isPhrase(item.text) && !strings.EqualFold(g.phrase, singleSpaced(item.text)):
+			f.note(at, "%q is read as %s, which is %q; write that here too, or give this group a row with a group_type", item.text, g.id, g.phrase)
+		}
+	}
+}
+
+// wordsForNone are what people write in a cell that should be empty.
+var wordsForNone = strings.Fields("none no nil null na n.a. tbd false no-group no-groups keine aucun ninguno")
+
+// noteUndescribed is for a site that lists another server's groups in YAML. A cell makes no group on that server.
+func (f *directoryFile) noteUndescribed() {
+	for _, g := range f.groups.all {
+		if !g.described() {
+			f.note(cell{g.row, groupsColumn}, "%s is not under groups, and no controlling plugin here hosts it; "+
+				"correct it, or if the upstream server has it, give it a row with a group_type", g.id)
 		}
 	}
 }

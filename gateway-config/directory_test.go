@@ -150,7 +150,8 @@ func TestMistakesInTheDirectory(t *testing.T) {
 		groups + "dispach":                                     "row 2, column groups: sip:dispach@site.example would be a new group; did you mean sip:dispatch@site.example?",
 		groups + "sip:dispatch@site.exmaple":                   "did you mean sip:dispatch@site.example?",
 		groups + "sip:Dispatch@site.example":                   "did you mean sip:dispatch@site.example?",
-		groups + "fire ems":                                    `"fire ems" names no group`,
+		groups + "fire sip:ems@x":                              "is not a SIP URI",
+		groups + "- -":                                         `"- -" names no group`,
 		groups + "fire@x":                                      "write sip:fire@x",
 		groups + "twin":                                        "could be sip:1@y or sip:2@y",
 		"id,groups\ntel:+4912,fire":                            "has no domain",
@@ -181,6 +182,7 @@ func TestNotesOnTheDirectory(t *testing.T) {
 		"id,,name\nsip:a@x,1,A\nsip:b@x,2,B":     "row 2: cell 2 is ignored",
 		head + "sip:c@x,harbor":                  "row 5, column groups: sip:harbor@x is a group of its own, but looks like sip:harbour@x",
 		head + "sip:c@y,harbour":                 "sip:harbour@y is a group of its own, but looks like sip:harbour@x",
+		head + "sip:c@x,None":                    "row 5, column groups: sip:None@x is a real group",
 		head + "sip:c@x,North":                   "looks like sip:fire-1@x",
 		head + "sip:c@x,Harbour":                 `"Harbour" is read as sip:harbour@x`,
 		head + "sip:c@x,fire-2|harbour2|ems|ess": "",
@@ -230,6 +232,7 @@ func TestAnEditIsCheckedBeforeItIsWritten(t *testing.T) {
 func FuzzDirectory(f *testing.F) {
 	f.Add([]byte("id,name,groups,group_type,rights.preempt,tokens\nsip:a@x,A,\"fire|sip:b@y,Löschzug\",,x\nsip:g@x,Fire,,chat\n"))
 	f.Add([]byte("sep=;\nid;groups;sip_password\ntel:1;tel:2 dispach;{\n"))
+	f.Add([]byte("id,groups,note\nsip:a@x,Fire North|fire|fire dispatch,\"x\ny,z\"\n"))
 	file := siteWith(f, "", "groups: {id: 'sip:dispatch@x'}", "")
 	f.Fuzz(func(t *testing.T, data []byte) {
 		loaded, err := configrecovery.WithDirectory(file, data)

@@ -2,7 +2,6 @@ package gatewayconfig
 
 import (
 	"fmt"
-	"strings"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/password"
 )
@@ -54,7 +53,39 @@ func (l userList) report(v userValue, format string, args ...any) {
 	}
 }
 
-// userSet reports a value that a second user has. It holds a line of YAML, or a row with a minus sign.
+func (l userList) note(v userValue, format string, args ...any) {
+	if v.user >= len(l.inYAML) {
+		l.file.note(cell{l.file.rows[v.user-len(l.inYAML)], v.column}, format, args...)
+		return
+	}
+	l.d.note(func() Problem {
+		at := l.place(v)
+		return Problem{File: l.d.file, Line: at.line, Key: at.key(), Message: fmt.Sprintf(format, args...)}
+	})
+}
+
+// position is a line of YAML, or a row with a minus sign.
+func (l userList) position(v userValue) int {
+	if v.user < len(l.inYAML) {
+		return l.place(v).line
+	}
+	return -l.file.rows[v.user-len(l.inYAML)]
+}
+
+// where words a position for a message about v, which may be in the other file.
+func (l userList) where(position int, v userValue) string {
+	switch inYAML := v.user < len(l.inYAML); {
+	case position < 0 && inYAML:
+		return fmt.Sprintf("in row %d of %s", -position, l.file.name)
+	case position < 0:
+		return fmt.Sprintf("in row %d", -position)
+	case inYAML:
+		return fmt.Sprintf("on line %d", position)
+	}
+	return fmt.Sprintf("on line %d of %s", position, l.d.file)
+}
+
+// userSet reports a value that a second user has. It holds the position of each.
 type userSet struct {
 	userList
 	what   string
@@ -72,19 +103,10 @@ func (s userSet) add(v userValue, value string) bool {
 		return false
 	}
 	first, taken := s.places[value]
-	switch {
-	case !taken && inYAML:
-		s.places[value] = s.place(v).line
-	case !taken:
-		s.places[value] = -s.file.rows[v.user-len(s.inYAML)]
-	default:
-		where := fmt.Sprintf("on line %d", first)
-		if first < 0 {
-			where = fmt.Sprintf("in row %d", -first)
-		} else if !inYAML {
-			where += " of " + s.d.file
-		}
-		s.report(v, "the %s %s is also %s; change or remove one", s.what, value, where)
+	if taken {
+		s.report(v, "the %s %s is also %s; change or remove one", s.what, value, s.where(first, v))
+	} else {
+		s.places[value] = s.position(v)
 	}
 	return !taken
 }
@@ -130,27 +152,5 @@ func (d *decoder) checkHash(hash *Secret) {
 	}
 	if d.elsewhere && d.faulty(hash) { // The user is still seen to have one.
 		*hash = NewSecret(redacted)
-	}
-}
-
-// assignLogins gives each user without a login the user part of the ID, where
-// that names nobody else.
-func (l userList) assignLogins() {
-	logins, wanted := l.unique("login", 0), make(map[string]int, l.len())
-	for i := range l.len() {
-		u := l.at(i)
-		if u.Login == "" {
-			wanted[strings.ToLower(userPart(u.ID))]++
-		} else if login := (userValue{i, "login", &u.Login}); strings.Contains(u.Login, ":") {
-			l.report(login, "%q could be taken for an MCPTT ID; use a name with no colon", u.Login)
-		} else {
-			logins.add(login, strings.ToLower(u.Login))
-		}
-	}
-	for i := range l.len() {
-		u := l.at(i)
-		if name := strings.ToLower(userPart(u.ID)); u.Login == "" && wanted[name] == 1 && logins.places[name] == 0 {
-			u.Login = userPart(u.ID)
-		}
 	}
 }

@@ -31,6 +31,8 @@ type Row struct {
 	Number int
 	// Cells has one trimmed cell for each of [Sheet.Columns]. The caller may keep it.
 	Cells []string
+	// Swallowed is empty unless a cell has line breaks.
+	Swallowed []Swallowed
 }
 
 // Sheet is a table, and the form in which it was saved.
@@ -41,6 +43,7 @@ type Sheet struct {
 	// header is at the start of the header row.
 	header  scanner
 	columns []string
+	keyAt   int
 	rows    int
 }
 
@@ -83,7 +86,7 @@ func (s *Sheet) Rows() iter.Seq[Row] {
 			for i := range min(len(cells), len(scan.cells)) {
 				cells[i] = value(scan.cells[i])
 			}
-			if !yield(Row{scan.row, cells}) {
+			if !yield(Row{scan.row, cells, scan.swallowed(s.keyAt)}) {
 				return
 			}
 		}
@@ -124,6 +127,6 @@ func (s *Sheet) check(key string) error {
 		width = max(width, filled)
 		s.rows++
 	}
-	s.columns = names[:width]
+	s.columns, s.keyAt = names[:width], keyAt
 	return scan.err
 }

@@ -72,7 +72,7 @@ func TestRowsAreNumberedAsInASpreadsheet(t *testing.T) {
 	require.Equal(t, 3, s.HeaderRow())
 	require.Equal(t, []string{"", "id", "public id"}, s.Columns())
 	require.Equal(t, []sheet.Row{
-		{Number: 4, Cells: []string{"", "a", "x\ny, \"z\""}},
+		{Number: 4, Cells: []string{"", "a", "x\ny, \"z\""}, Swallowed: []sheet.Swallowed{{Column: 2, Key: `""z"""`}}},
 		{Number: 6, Cells: []string{"note", "b", `"Big" Bob`}},
 		{Number: 7, Cells: []string{"", "c", `12" disc`}},
 	}, slices.Collect(s.Rows()))

@@ -65,6 +65,21 @@ func TestBothPluginsFollowTheDirectoryFile(t *testing.T) {
 	csvCall(t, g, "yan", "xia", "sip:harbour@example.org")
 }
 
+func TestAReloadSaysThatMostUsersHaveGone(t *testing.T) {
+	g := csvPrepare(t)
+	var rows []string
+	for i := range 40 {
+		rows = append(rows, fmt.Sprintf("unit%d Harbour North", i))
+	}
+	csvWrite(t, g, rows...)
+	g.Launch()
+	csvWrite(t, g, rows[:2]...)
+	g.Reload()
+	g.AwaitLog("the reload has removed 38 of ")
+	g.AwaitLog("users_added=0 users_removed=38")
+	csvCall(t, g, "unit0", "unit1", "sip:harbour-north@example.org")
+}
+
 func TestPluginsComeBackWithTheirUsersWhileTheDirectoryFileIsGone(t *testing.T) {
 	g := csvPrepare(t)
 	csvWrite(t, g)

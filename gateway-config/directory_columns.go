@@ -74,6 +74,9 @@ func (f *directoryFile) readHeader(headers []string, row int) []*column {
 			f.fail(cell{row, c.key}, "is there twice; keep one, and put all of a user's values in its cell")
 		case c != nil:
 			columns[i], seen[c] = c, true
+		case headerKey(header) == "password":
+			f.fail(cell{row: row}, "the file cannot hold console passwords; remove the column %q, and run `mcptt-gateway user invite --all` "+
+				"so that users set their own. If these are the passwords of radios, name the column sip_password", header)
 		default:
 			if meant := columnMeant(headerKey(header)); meant != "" {
 				f.fail(cell{row: row}, "unknown column %q; did you mean %q? If it is a column of your own, give it a name that is less alike", header, meant)

@@ -1,11 +1,15 @@
 package gatewayconfig
 
 import (
+	"cmp"
 	"errors"
+	"fmt"
+	"net/url"
 	"reflect"
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/password"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sheet"
@@ -20,6 +24,8 @@ type rowReader struct {
 	// hasSecrets is set if a column holds secrets that look like any other text.
 	hasSecrets bool
 	mentions   mentions
+	// domain is the site's own, for a remedy.
+	domain func() string
 	// unnamedNoted is set once a column with no header has been noted.
 	unnamedNoted bool
 }
@@ -42,6 +48,7 @@ func (f *directoryFile) read() {
 	r.hasSecrets = slices.ContainsFunc(r.columns, func(c *column) bool { return c != nil && c.typ == secretType && c.key != hashColumn })
 	f.users, f.rows = make([]User, 0, table.Len()), make([]int, 0, table.Len())
 	headers := table.Columns()
+	r.domain = sync.OnceValue(func() string { return r.usualDomain(table) })
 	for row := range table.Rows() {
 		switch {
 		case !r.fits(row, headers):
@@ -107,8 +114,16 @@ func (r *rowReader) maySpill(text string) bool {
 // readID reports whether the row has a good one.
 func (r *rowReader) readID(row sheet.Row, id *string) bool {
 	c, text := knownColumns()[idColumn], r.cell(row, idColumn)
-	if text == "" {
-		r.fail(cell{row.Number, idColumn}, "is empty; give the row an ID such as sip:name@example.org, or remove the row")
+	switch at := (cell{row.Number, idColumn}); {
+	case text == "":
+		r.fail(at, "is empty; give the row an ID such as sip:name@%s, or remove the row", r.domain())
+		return false
+	case strings.ContainsAny(text, ":@"):
+	case r.maySpill(text) || !plainWord.MatchString(text):
+		r.failCell(row, c, text, fmt.Errorf("%q is not a SIP URI; write one such as sip:name@%s", text, r.domain()))
+		return false
+	default: // The domain is not filled in, since an ID must not change with other rows.
+		r.fail(at, "%q is not a SIP URI; write sip:%s@%s", text, url.PathEscape(text), r.domain())
 		return false
 	}
 	var err error
@@ -116,6 +131,25 @@ func (r *rowReader) readID(row sheet.Row, id *string) bool {
 		r.failCell(row, c, text, err)
 	}
 	return err == nil
+}
+
+// usualDomain is that of most rows, or failing that of the plugin's uri.
+func (r *rowReader) usualDomain(table *sheet.Sheet) string {
+	most, counts := "", map[string]int{}
+	for row := range table.Rows() {
+		if host := hostPart(r.cell(row, idColumn)); host != "" {
+			if counts[host]++; counts[host] > counts[most] {
+				most = host
+			}
+		}
+	}
+	if p := r.d.participating; p != nil {
+		most = cmp.Or(most, hostPart(p.URI))
+	}
+	if c := r.d.controlling; c != nil {
+		most = cmp.Or(most, hostPart(c.URI))
+	}
+	return cmp.Or(most, "example.org")
 }
 
 func (r *rowReader) readUser(row sheet.Row) {

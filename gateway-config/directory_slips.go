@@ -59,7 +59,7 @@ func (m *mentions) noteDoubts(f *directoryFile) {
 			if slices.Contains(wordsForNone, words[0]) {
 				f.note(cell{g.row, groupsColumn}, "%s is a real group, whose members hear each other; for no group, leave the cell empty", g.id)
 			} else if like != nil {
-				f.note(cell{g.row, groupsColumn}, "%s is a group of its own, but looks like %s; correct it, or give it a row with a group_type", g.id, like.id)
+				f.note(cell{g.row, groupsColumn}, "%s is a group of its own, but looks like %s; write %[2]s in the cell, or give the new group a row with a group_type", g.id, like.id)
 			}
 		}
 		for _, word := range words {

@@ -121,9 +121,12 @@ func TestMistakesInTheDirectory(t *testing.T) {
 		groups  = "id,groups\nsip:a@site.example,"
 	)
 	for csv, want := range map[string]string{
-		"":                                                     "users.csv: ",
-		"id,gruops\nsip:a@x,fire":                              `row 1: unknown column "gruops"; did you mean "groups"?`,
-		"id,password\nsip:a@x,hunter2":                         `did you mean "password_hash"?`,
+		"":                             "users.csv: ",
+		"id,gruops\nsip:a@x,fire":      `row 1: unknown column "gruops"; did you mean "groups"?`,
+		"id,password\nsip:a@x,hunter2": "remove the column \"password\", and run `mcptt-gateway user invite --all`",
+		"id\nbob\nsip:a@one\nsip:b@two\nsip:c@two": `row 2, column id: "bob" is not a SIP URI; write sip:bob@two`,
+		"id\nBob Stone":                                        "write one such as sip:name@x",
+		"id,sip_password\nhunter2\nsip:a@one":                  "column id: is not a SIP URI; write one such as sip:name@one",
 		"id,Receive only\nsip:a@x,x":                           `did you mean "rights.receive_only"?`,
 		"id,sip_password,sip password":                         "row 1, column sip_password: is there twice",
 		"Title\n\nid,name\n\n,Ann":                             "row 5, column id: is empty",
@@ -180,7 +183,7 @@ func TestNotesOnTheDirectory(t *testing.T) {
 	for csv, want := range map[string]string{
 		"id,Department,Phone\nsip:a@x,A,1":       `row 1: these columns are ignored, since they are no keys of users[]: "department", "phone"`,
 		"id,,name\nsip:a@x,1,A\nsip:b@x,2,B":     "row 2: cell 2 is ignored",
-		head + "sip:c@x,harbor":                  "row 5, column groups: sip:harbor@x is a group of its own, but looks like sip:harbour@x",
+		head + "sip:c@x,harbor":                  "row 5, column groups: sip:harbor@x is a group of its own, but looks like sip:harbour@x; write sip:harbour@x in the cell",
 		head + "sip:c@y,harbour":                 "sip:harbour@y is a group of its own, but looks like sip:harbour@x",
 		head + "sip:c@x,None":                    "row 5, column groups: sip:None@x is a real group",
 		head + "sip:c@x,North":                   "looks like sip:fire-1@x",

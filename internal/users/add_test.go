@@ -56,6 +56,13 @@ func TestANewGroupIsNoticed(t *testing.T) {
 	require.NoError(t, s.Add(carol))
 }
 
+func TestANewGroupsNameMayHaveSpaces(t *testing.T) {
+	s := newSite(t, twoUsers)
+	require.Contains(t, s.add("bob", "groups=Night shift"), "sip:night-shift@site.example is a new group")
+	s.add("erin", "groups=night shift")
+	require.Len(t, s.list(users.Filter{Group: "Night shift"}), 2)
+}
+
 func TestAMistakeChangesNothing(t *testing.T) {
 	for want, given := range map[string][]string{
 		"is a user already, in row 2":            {"alice"},
@@ -63,6 +70,7 @@ func TestAMistakeChangesNothing(t *testing.T) {
 		"would then lose the group sip:fire@":    {"bob", "groups=sip:fire@other.example"},
 		"cannot be part of an ID":                {"Bob Smith"},
 		"not UTF-8":                              {"bob", "name=\xEB"},
+		"leave out --set password":               {"bob", "Password=x"},
 		"is also a group":                        {"fire"},
 		`did you mean "name"?`:                   {"bob", "nmae=Bob"},
 		"column rights.priority":                 {"bob", "rights.priority=high"},
@@ -104,10 +112,10 @@ func TestARadioGetsASIPPasswordAndNoLink(t *testing.T) {
 
 func TestARadioIsToldItsServer(t *testing.T) {
 	for sip, want := range map[string]string{
-		`{listen: "udp://127.0.0.1"}`:                                             "udp://127.0.0.1:5060",
-		`{listen: ["udp://10.0.0.5", "tcp://10.0.0.5:5070", "udp://127.0.0.1"]}`:  "udp://10.0.0.5:5060 or tcp://10.0.0.5:5070",
+		`{listen: "udp://127.0.0.1"}`:                                                  "udp://127.0.0.1:5060",
+		`{listen: ["udp://10.0.0.5", "tcp://10.0.0.5:5070", "udp://127.0.0.1"]}`:       "udp://10.0.0.5:5060 or tcp://10.0.0.5:5070",
 		`{listen: ["udp://10.0.0.5", "udp://10.0.0.6"], advertise: "gw.example:5080"}`: "udp://gw.example:5080",
-		`{listen: "udp://0.0.0.0"}`:                                               "udp://<this machine's address>:5060",
+		`{listen: "udp://0.0.0.0"}`:                                                    "udp://<this machine's address>:5060",
 	} {
 		s := newSite(t, twoUsers, "plugins:", "sip: "+sip+"\nplugins:")
 		require.NoError(t, s.Add(users.NewUser{User: "r1", Radio: true}))

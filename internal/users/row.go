@@ -51,6 +51,8 @@ func (e *edit) newRow(name string, cells []string) (*row, error) {
 		switch {
 		case !found || column.Key == "":
 			return nil, errors.New("--set needs a column and its value, such as --set rights.preempt=true")
+		case column.Key == "password":
+			return nil, errors.New("users set their own passwords, with the link that this command prints; leave out --set password, or for a radio use --set sip_password")
 		case column.OfGroup:
 			return nil, fmt.Errorf("%s is for a row that describes a group; write that row in %s yourself", column.Key, shown(e.file.path))
 		case !r.setDefault(header, strings.TrimSpace(text)):

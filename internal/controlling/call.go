@@ -72,7 +72,7 @@ type call struct {
 	watchers    map[string]*rosterWatchers // Of the conference event, by identity.Key.
 	rosterTimer *loop.Timer
 	lastRoster  conference.Roster // Nil if it has to be made anew.
-	missing     map[string]bool   // Users whom a fault took away and who may come back, by identity.Key.
+	missing     map[string]bool   // Users who may come back, by identity.Key. True if a fault took them away.
 	rejoinTimer *loop.Timer       // Ends the wait for them.
 
 	started, answered time.Time

@@ -16,7 +16,7 @@ import (
 // remedies name the key that lifts a refusal, which the peer is not told.
 var remedies = map[*mcptt.Refusal]string{
 	noPrivateCalls: "private calls are turned off; see private_calls",
-	unknownGroup:   "the group is unknown: no entry of groups has that ID",
+	unknownGroup:   mcptt.GroupNotConfigured,
 	notMember:      "the user is not a member of the group; see the group's members",
 	notAffiliated:  "the user is not affiliated to the group; see require_affiliation",
 	callFull:       "the call is full; see limits.participants",
@@ -66,7 +66,8 @@ func (f *controllingFunction) describeRefused(in *sipua.Incoming) (about failedc
 // reportFailure logs and lists a call that has ended, and returns true, unless the end is an ordinary one.
 func (c *call) reportFailure(outcome string, why *mcptt.Refusal) bool {
 	refused := why != nil && why.Status >= 400 && why.Status != 487
-	if outcome == outcomeInactive || outcome == outcomeCancelled || outcome == outcomeCompleted && !refused {
+	byChoice := (why.Declined() || why == mcptt.ConsoleClosed) && !c.urgency.Urgent()
+	if byChoice || outcome == outcomeInactive || outcome == outcomeCancelled || outcome == outcomeCompleted && !refused {
 		return false
 	}
 	failure := c.asFailure(c.caller.user, c.explainEnd(outcome, why), why)

@@ -1,6 +1,7 @@
 package controlling
 
 import (
+	"maps"
 	"slices"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
@@ -75,7 +76,12 @@ func (c *call) left(l *leg, end sipua.End) {
 	if keyFailure != nil {
 		why = causeProtection
 	}
-	if !c.f.Draining() { // In a drain the participants are meant to go.
+	closed := lost && signalling.SaysConsoleClosed(end) && !c.urgency.Urgent()
+	switch {
+	case c.f.Draining(): // The participants are meant to go.
+	case closed:
+		c.missed(l.user, causeAway)
+	default:
 		c.missed(l.user, why)
 	}
 	if why == causeLost && l.reaffiliated && end.Cause == sipua.RemoteBye { // The new device came before the old one was given up.
@@ -85,6 +91,8 @@ func (c *call) left(l *leg, end sipua.End) {
 		c.fault = signalling.ExplainEnd(end, "the side of "+l.user)
 	}
 	switch {
+	case c.group == nil && closed:
+		c.end(outcomeCompleted, mcptt.ConsoleClosed)
 	case c.group == nil && lost:
 		c.end(outcomeLost, unavailable)
 	case c.group == nil && keyFailure != nil:
@@ -94,7 +102,7 @@ func (c *call) left(l *leg, end sipua.End) {
 	case lost && c.f.Draining() && c.urgency.Urgent() && c.deserted():
 		c.end(outcomeShutdown, unavailable)
 	case (lost || why == causeLost && c.urgency.Urgent()) && !c.f.Draining() && !c.hasEntered(l.user):
-		c.awaitRejoin(l.user)
+		c.awaitRejoin(l.user, !closed)
 		if end.Cause == sipua.Lost && !l.unresponsive { // Its node has forgotten the call, and will not rejoin.
 			c.inviteAgain(l.user)
 		}
@@ -103,13 +111,17 @@ func (c *call) left(l *leg, end sipua.End) {
 	}
 }
 
-func (c *call) awaitRejoin(user string) {
-	c.missing[identity.Key(user)] = true
+func (c *call) awaitRejoin(user string, byFault bool) {
+	c.missing[identity.Key(user)] = byFault
 	c.rejoinTimer.Stop()
 	c.rejoinTimer = c.after(c.f.config.RejoinWindow, func() {
+		outcome := outcomeCompleted
+		if c.urgency.Urgent() || slices.Contains(slices.Collect(maps.Values(c.missing)), true) {
+			outcome = outcomeLost
+		}
 		clear(c.missing)
 		if c.deserted() {
-			c.end(outcomeLost, nil)
+			c.end(outcome, nil)
 		}
 	})
 }

@@ -19,6 +19,8 @@ const (
 	rowsAlike = 10
 	// staleAfter is the age at which a row makes way for any other.
 	staleAfter = 24 * time.Hour
+	// invitedWithin is how far apart two invitations to one group are taken to be for one call.
+	invitedWithin = 5 * time.Second
 	// maxMembers bounds the users that the row of one group call can be found by.
 	maxMembers = 2000
 )
@@ -76,6 +78,17 @@ func (l *List) Add(c Call) {
 		l.urgent.add(c, urgentRows)
 	} else {
 		l.ordinary.add(c, ordinaryRows)
+	}
+}
+
+// Withdraw removes the shared rows of the last moments that have a call's group, urgency and cause.
+func (l *List) Withdraw(c Call) {
+	for _, p := range [...]*pool{&l.ordinary, &l.urgent} {
+		for i := len(p.entries) - 1; i >= 0 && time.Since(p.entries[i].time) < invitedWithin; i-- {
+			if e := p.entries[i]; e.Shared != "" && e.Group == c.Group && e.Urgency == c.Urgency && e.Cause == c.Cause {
+				p.remove(e)
+			}
+		}
 	}
 }
 

@@ -72,3 +72,18 @@ func TestStaleRowsGoFirst(t *testing.T) {
 		require.False(t, has(&l, "stale"))
 	})
 }
+
+func TestOnlyTheSameCallsRowIsWithdrawn(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var l List
+		l.Add(Call{ID: "earlier", Group: "fire", Cause: "away", Shared: "1"})
+		time.Sleep(invitedWithin)
+		l.Add(Call{ID: "this", Group: "fire", Cause: "away", Shared: "2"})
+		l.Add(Call{ID: "urgent", Group: "fire", Cause: "away", Shared: "3", Urgency: mcptt.Emergency})
+		l.Add(Call{ID: "busy", Group: "fire", Cause: "busy", Shared: "2"})
+		l.Add(Call{ID: "police", Group: "police", Cause: "away", Shared: "4"})
+		l.Withdraw(Call{Group: "fire", Cause: "away"})
+		require.False(t, has(&l, "this"))
+		require.Len(t, l.Rows(statusquery.Query{}), 4)
+	})
+}

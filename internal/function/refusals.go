@@ -33,6 +33,8 @@ func (b *Base) noteRefusal(in *sipua.Incoming, status int, warning string, descr
 	if describe != nil {
 		c, isCall = describe(in)
 	}
+	isCall = isCall && status != 401 // The call may yet follow.
+	unproven := c.User == "" && in.Sender == ""
 	c.User, c.SIPCallID = cmp.Or(c.User, in.Sender, claimedSender(in)), in.CallID()
 	c.Cause, c.Refusal = cmp.Or(in.Cause, mcptt.Explain(status, warning)), &mcptt.Refusal{Status: status, Warning: warning}
 	if isCall {
@@ -40,6 +42,10 @@ func (b *Base) noteRefusal(in *sipua.Incoming, status int, warning string, descr
 	}
 	switch {
 	case in.Logged:
+	case isCall && unproven && in.Trusted: // A SIP core speaks for many.
+		b.logFailure(c, in.Source.Addr().String()+" "+c.User, "source", in.Source)
+	case isCall && unproven:
+		b.logFailure(c, in.Source.Addr().String(), "source", in.Source)
 	case isCall:
 		b.LogFailure(c, "source", in.Source)
 	default:
@@ -83,10 +89,15 @@ func claimedSender(in *sipua.Incoming) string {
 
 // LogFailure logs a failed call, within the bounds for floods. A member who is tried again for one call is logged once.
 func (b *Base) LogFailure(c failedcall.Call, more ...any) {
-	event := logonce.Event{Message: "a call failed", Class: c.Class() + c.Urgency.String(), Cause: c.Cause}
+	subject := ""
 	if c.Shared != "" {
-		event.Subject = c.Shared + " " + c.User
+		subject = c.Shared + " " + c.User
 	}
+	b.logFailure(c, subject, more...)
+}
+
+func (b *Base) logFailure(c failedcall.Call, subject string, more ...any) {
+	event := logonce.Event{Message: "a call failed", Class: c.Class() + c.Urgency.String(), Subject: subject, Cause: c.Cause}
 	facts := []any{
 		"call", c.ID, "user", c.User, "direction", c.Direction, "group", c.Group, "peer", c.Peer, "urgency", c.Urgency.String(), "call_id", c.SIPCallID,
 	}

@@ -33,6 +33,9 @@ var (
 	Fault = EndWith(EndFault, 503)
 )
 
+// ConsoleClosed is the [Fault] of a user who has closed or reloaded the console. They may be back too, but nothing has failed.
+var ConsoleClosed = Unavailable("the user closed the console")
+
 // EndWith is a cause that SIP is told by a bare status.
 func EndWith(reason EndReason, status int) EndCause {
 	return EndCause{reason, &Refusal{Status: status, Code: CodeRejected}}

@@ -6,6 +6,9 @@ import (
 	"strings"
 )
 
+// GroupNotConfigured is the cause for an operator, where a function of our own does not know a group.
+const GroupNotConfigured = "the group is unknown: it is neither in groups nor in the directory file"
+
 // warningWords say what the numbered warnings of TS 24.379 table 4.4.2-2 mean, where their own texts do not.
 var warningWords = map[string]string{
 	"101": "the user's name, password or token is wrong",
@@ -84,3 +87,11 @@ func Explain(status int, warning string) string {
 
 // Explain is [Explain] for a refusal.
 func (r *Refusal) Explain() string { return Explain(r.Status, r.Warning) }
+
+// ExplainFromServer is [Explain] for a server's refusal. With 480 or a decline, the server only reports on the called side.
+func (r *Refusal) ExplainFromServer() string {
+	if r.Status == 480 || r.Declined() {
+		return r.Explain()
+	}
+	return "the server refused it: " + r.Explain()
+}

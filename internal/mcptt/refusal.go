@@ -136,6 +136,11 @@ func WarningNumber(warning string) string {
 // Number is the [WarningNumber] of the refusal.
 func (r *Refusal) Number() string { return WarningNumber(r.Warning) }
 
+// Declined reports whether the called user chose not to answer. The refusal may be nil.
+func (r *Refusal) Declined() bool {
+	return r != nil && (r.Number() == UserDeclined.Number() || r.Status == 603 && r.Warning == "")
+}
+
 // Unopened reports whether a warning says that protected XML failed its check. The request itself was not judged.
 func Unopened(warning string) bool {
 	number := WarningNumber(warning)

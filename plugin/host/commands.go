@@ -132,7 +132,7 @@ func (s *supervisor) abandon(p *process) {
 			tx.retag()
 			s.hold(tx)
 		default:
-			tx.respond(pluginDown.response(tx.request, tx.tag))
+			tx.respond(s.host.whyDown(pluginDown).response(tx.request, tx.tag))
 		}
 	}
 	for _, tx := range p.requests {

@@ -99,5 +99,5 @@ func (s *supervisor) refuseEmergency(tx *serverTx, cause string) {
 	s.log.Warn("an emergency request was refused", "cause", cause, "method", tx.key.method,
 		"from", cmp.Or(tx.request.Get("P-Asserted-Identity"), tx.request.Get("From")),
 		"peer", tx.key.source, "call_id", tx.key.callID)
-	tx.respond(emergencyRefused.response(tx.request, tx.tag))
+	tx.respond(s.host.whyDown(emergencyRefused).response(tx.request, tx.tag))
 }

@@ -39,6 +39,14 @@ var (
 	pluginDown    = refusal{503, "Service Unavailable", "sip_plugin_down", "the plugin is starting"}
 )
 
+// whyDown gives a refusal for want of a plugin the right detail.
+func (h *Host) whyDown(r refusal) refusal {
+	if h.draining.Load() || h.lifetime.Err() != nil {
+		r.detail = "the gateway is shutting down"
+	}
+	return r
+}
+
 func malformed(cause error) refusal {
 	return refusal{400, "Bad Request", "sip_malformed", cause.Error()}
 }

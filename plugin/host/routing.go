@@ -67,9 +67,9 @@ func (h *Host) route(request *message.Message, to *target) (*supervisor, refusal
 	}
 	switch {
 	case !complete:
-		return nil, pluginDown
+		return nil, h.whyDown(pluginDown)
 	case s != nil:
-		return s, pluginDown
+		return s, h.whyDown(pluginDown)
 	case request.ToTag() != "":
 		return nil, noDialog
 	default:

@@ -190,6 +190,15 @@ func TestDrainKeepsSIPFlowingUntilItsDeadline(t *testing.T) {
 	require.ErrorIs(t, syscall.Kill(r.puppet.PID, 0), syscall.ESRCH)
 }
 
+func TestAPluginThatIsGoneInADrainIsNotSaidToBeStarting(t *testing.T) {
+	r := newRig(t)
+	require.NoError(t, r.Drain(t.Context()))
+	r.stage.Close() // So that it cannot restart.
+	require.NoError(t, syscall.Kill(r.puppet.PID, syscall.SIGKILL))
+	r.peer.Send(NewRequest("MESSAGE", service))
+	require.Contains(t, r.peer.Expect("503").Header("Warning"), "the gateway is shutting down")
+}
+
 func TestCloseKillsAPluginThatDoesNotExit(t *testing.T) {
 	r := newRig(t)
 	require.NoError(t, syscall.Kill(r.puppet.PID, syscall.SIGSTOP))

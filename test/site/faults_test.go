@@ -145,6 +145,7 @@ func TestAHostedCallToAbsentMembersIsOneRow(t *testing.T) {
 
 	hosted := faultsRow(t, g, "controlling", "nobody answered; members who are not signed in, or let it ring: 113")
 	own := faultsRow(t, g, "participating", "nobody answered")
+	require.Equal(t, "nobody answered", own.Cause)
 	require.Equal(t, own.SIPCallID, hosted.SIPCallID)
 	require.Len(t, faultsRows(t, g, "participating"), 1)
 	require.Len(t, faultsRows(t, g, "controlling"), 1)

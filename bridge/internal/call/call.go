@@ -170,6 +170,7 @@ func (c *Call) begin(l Leg) {
 	c.user.calls = append(c.user.calls, c)
 	c.m.calls[c] = struct{}{}
 	c.noteIfOutdated()
+	c.withdrawAway()
 	recordStart(c)
 }
 

@@ -34,6 +34,9 @@ func (c serverDialog) hangUp(why mcptt.EndCause) {
 	if c.dialog != nil && c.info.InGroup() && why.Refusal != nil && !mcptt.IsMismatch(why.Refusal.Warning) {
 		why = mcptt.EndWith(why.Reason, why.Refusal.Status)
 	}
+	if c.dialog != nil && c.consoleClosed() {
+		why.Refusal = mcptt.ConsoleClosed
+	}
 	signalling.HangUp(c.invite.transaction(), c.dialog, why)
 }
 

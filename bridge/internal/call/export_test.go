@@ -1,6 +1,10 @@
 package call
 
-import "time"
+import (
+	"time"
+
+	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
+)
 
 // SlotGroups counts the groups for which address slots are kept.
 func (m *Manager) SlotGroups() int { return len(m.slots) }
@@ -25,3 +29,5 @@ func (u *User) AgeAlerts(by time.Duration) {
 		u.alerts[i].doubted, a.entry.Heard = a.doubted.Add(-by), a.entry.Heard.Add(-by)
 	}
 }
+
+func (c *Call) SetUrgency(urgency mcptt.Urgency) { c.info.Urgency = urgency }

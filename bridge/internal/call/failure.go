@@ -52,6 +52,9 @@ func (c *Call) reportFailure(why mcptt.EndCause) bool {
 
 func (c *Call) failed(why mcptt.EndCause) bool {
 	r := why.Refusal
+	if !c.info.Urgency.Urgent() && (c.consoleClosed() || r.Declined()) {
+		return false
+	}
 	switch why.Reason {
 	case mcptt.EndLeft, mcptt.EndReleased, mcptt.EndCancelled:
 		return r != nil && r.Status >= 400 && r.Status != 487 // A refusal after an early 200 comes in a BYE.
@@ -60,6 +63,15 @@ func (c *Call) failed(why mcptt.EndCause) bool {
 		return c.deviceLost || !byUser
 	default:
 		return true
+	}
+}
+
+func (c *Call) consoleClosed() bool { return c.fault == mcptt.ConsoleClosed.Warning }
+
+// withdrawAway follows a member's call. The server may have invited those who are away first.
+func (c *Call) withdrawAway() {
+	if c.info.InGroup() && !c.info.Outgoing {
+		c.m.base.Failed.Withdraw(failedcall.Call{Group: c.info.Group, Urgency: c.info.Urgency, Cause: UserAway.Explain()})
 	}
 }
 
@@ -146,7 +158,7 @@ func (c *Call) missingRight(r *mcptt.Refusal) string {
 func (u *User) whyNotAllowed(group string, urgent bool) string {
 	switch {
 	case group != "" && !u.mayUse(group) && !u.m.directory.IsGroup(group):
-		return "the group is unknown: no entry of groups has that ID"
+		return mcptt.GroupNotConfigured
 	case group != "" && !u.mayUse(group):
 		return NotAMember
 	case urgent && !u.Rights.Emergency:

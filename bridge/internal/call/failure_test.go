@@ -21,6 +21,7 @@ func TestOnlyAFailureIsListed(t *testing.T) {
 		mcptt.Left: "", mcptt.Released: "", mcptt.Cancelled: "",
 		{Reason: mcptt.EndDeclined, Refusal: mcptt.UserDeclined}: "",
 		mcptt.EndWith(mcptt.EndDeclined, 603):                    "",
+		mcptt.Rejected(mcptt.UserDeclined):                       "",
 		mcptt.Rejected(call.AlreadyInCall):                       "",
 		mcptt.EndWith(mcptt.EndDeclined, 488):                    "the user's device refused it: the two sides have no codec or protection in common",
 		mcptt.EndWith(mcptt.EndReleased, 486):                    "the other side is busy",
@@ -46,4 +47,17 @@ func TestAMemberWhoIsAwayFailsNoCallThatAnotherIsIn(t *testing.T) {
 	require.Empty(t, failedCalls(s.Rig))
 	s.Server.Invite(GroupCall(Carol, Police))
 	require.Equal(t, "the user is not signed in", failedCalls(s.Rig)[0].Cause)
+}
+
+func TestToCloseTheConsoleFailsOnlyAnUrgentCall(t *testing.T) {
+	for rows, urgency := range []mcptt.Urgency{mcptt.Normal, mcptt.Emergency} {
+		s := bobInFire(t)
+		s.Do(func() {
+			c := s.Calls.UserOf(s.Calls.Directory().User(Bob)).Calls()[0]
+			c.SetUrgency(urgency)
+			c.Blame(mcptt.ConsoleClosed.Warning)
+			c.End(mcptt.Fault)
+		})
+		require.Len(t, failedCalls(s.Rig), rows)
+	}
 }

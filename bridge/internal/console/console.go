@@ -68,7 +68,9 @@ func (con *Console) handlers(messageRate int) rtc.Handlers {
 			}
 		},
 		Closed: func(why *protocol.Error) {
-			if why != nil && why != rtc.ErrNoPacket {
+			if why == nil {
+				con.socket.AwaitEnd(closeWait)
+			} else if why != rtc.ErrNoPacket {
 				con.bye(why)
 			}
 			con.left.Store(true)
@@ -171,8 +173,11 @@ func (con *Console) Close(why mcptt.EndCause) {
 	con.user.Detach(con)
 	cause := con.causeOfEnd(why)
 	con.logDeparture(cause)
+	if cause != mcptt.ConsoleClosed.Warning {
+		cause = "the console disconnected: " + cause
+	}
 	for _, l := range con.lines {
-		l.call().Blame("the console disconnected: " + cause)
+		l.call().Blame(cause)
 		l.control.Stop(why)
 	}
 	if con.link != nil {

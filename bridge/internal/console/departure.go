@@ -21,6 +21,8 @@ const (
 	neverConnected = "a console could not connect"
 	// A browser that has waited this long for WebRTC did not merely leave the page.
 	longWait = 5 * time.Second
+	// closeWait is how long the WebSocket may take to say why the browser has closed WebRTC.
+	closeWait = 500 * time.Millisecond
 	// failureShown is how long status names a console that could not connect.
 	failureShown = 5 * time.Minute
 )
@@ -52,8 +54,10 @@ func (con *Console) causeOfEnd(why mcptt.EndCause) string {
 		return bye.Message
 	case why.Reason == mcptt.EndForbidden:
 		return call.NotAllowedNow
+	case con.socket.ClosedOnPurpose():
+		return mcptt.ConsoleClosed.Warning
 	case con.left.Load():
-		return "the browser closed the connection"
+		return "the connection to the browser was lost"
 	}
 	return call.ShuttingDown.Warning
 }
@@ -136,7 +140,7 @@ func (con *Console) logRefusal(command protocol.Command, refused *protocol.Error
 		name = ""
 	}
 	if refused.Status != 0 {
-		cause = "the server refused it: " + mcptt.Explain(refused.Status, refused.Warning)
+		cause = (&mcptt.Refusal{Status: refused.Status, Warning: refused.Warning}).ExplainFromServer()
 	}
 	write := con.base.Once.Warn
 	if refused.Code == protocol.CodeUnknownCall || refused.Code == protocol.CodeWrongState { // News of the call has crossed the command.

@@ -1,7 +1,10 @@
 package radio
 
 import (
+	"time"
+
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/call"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/logonce"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
@@ -48,8 +51,31 @@ func (s *Service) authenticate(in *sipua.Incoming) *call.User {
 		}
 		return "", false
 	})
+	s.watchChallenge(in, !ok && in.Cause == "")
 	if !ok {
 		return nil
 	}
 	return s.calls.UserOf(users.ByDigestName(name))
+}
+
+// challengeWait is how long a radio that has a password takes at most to answer a challenge.
+const challengeWait = 3 * time.Second
+
+// watchChallenge logs a challenge that gets no answer. Only a configured user's is watched, which bounds the timers.
+func (s *Service) watchChallenge(in *sipua.Incoming, challenged bool) {
+	claimed := s.calls.Directory().Named(in.From())
+	if claimed == nil {
+		return
+	}
+	id, method, source := claimed.ID, in.Method, in.Source
+	if !challenged {
+		s.challenges[id].Stop()
+		delete(s.challenges, id)
+	} else if s.challenges[id] == nil {
+		s.challenges[id] = s.base.Loop.Deadline(challengeWait, func() {
+			delete(s.challenges, id)
+			const cause = "the radio got a 401 and did not try again; give it its user's login and sip_password"
+			s.base.Once.Warn(logonce.Event{Message: "a radio sent no password", Subject: id, Cause: cause}, "method", method, "user", id, "source", source)
+		})
+	}
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/mbms"
 	gatewayconfig "github.com/mcptt-bridge/mcptt-bridge/gateway-config"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/function"
+	"github.com/mcptt-bridge/mcptt-bridge/internal/loop"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/identity"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt/signalling"
@@ -28,6 +29,8 @@ type Service struct {
 	digest   *sipua.Authenticator
 	sessions map[string]*Session
 	opening  map[*Session]struct{} // Those that are not established yet.
+	// challenges are those that await their answer, by user ID.
+	challenges map[string]*loop.Timer
 	// questions bounds what is sent to learn who is online.
 	questions *rate.Limiter
 
@@ -38,7 +41,7 @@ type Service struct {
 func New(base *function.Base, calls *call.Manager, bearers *mbms.Service) *Service {
 	return &Service{
 		base: base, calls: calls, bearers: bearers, sessions: map[string]*Session{}, opening: map[*Session]struct{}{},
-		questions: rate.NewLimiter(presenceRate, presenceRate), keyStore: newKeyStore(base.Keys),
+		questions: rate.NewLimiter(presenceRate, presenceRate), keyStore: newKeyStore(base.Keys), challenges: map[string]*loop.Timer{},
 	}
 }
 

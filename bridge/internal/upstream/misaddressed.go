@@ -74,7 +74,7 @@ func (s *Servers) Explain(to Controller, response *sipua.Message) string {
 	case r.Status == 404 && r.Warning == "":
 		return fmt.Sprintf("the server knows no such user or group, or has no function with the URI %s; check %s", to.uri, key)
 	}
-	return "the server refused it: " + r.Explain()
+	return r.ExplainFromServer()
 }
 
 // trouble is a kind of state that a server may refuse to hold for a user.

@@ -110,6 +110,12 @@ func (c *Client) Close() {
 	<-c.stopped
 }
 
+// Quit is Close as a browser does it when its page is closed. To the gateway, Close is a lost link.
+func (c *Client) Quit() {
+	_ = c.socket.Close(websocket.StatusGoingAway, "") // The gateway may be gone.
+	c.Close()
+}
+
 func (c *Client) stopAtEnd() {
 	defer close(c.stopped)
 	<-c.life.Done()

@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"strings"
 	"sync/atomic"
+	"time"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/console/protocol"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/logonce"
@@ -17,6 +18,9 @@ type Socket struct {
 	// Client is the browser's address, as a trusted proxy gives it.
 	Client netip.Addr
 	bye    atomic.Pointer[protocol.Error]
+	// onPurpose is set before over is closed.
+	onPurpose atomic.Bool
+	over      chan struct{}
 }
 
 type socketKey struct{}
@@ -31,6 +35,20 @@ func SocketOf(ctx context.Context) *Socket {
 
 // Bye is why the gateway has ended the socket. It is nil while the socket is open, and if the browser ended it.
 func (s *Socket) Bye() *protocol.Error { return s.bye.Load() }
+
+// ClosedOnPurpose reports whether the browser has closed the socket in good order, and gave no fault as the reason.
+func (s *Socket) ClosedOnPurpose() bool { return s.onPurpose.Load() }
+
+// AwaitEnd returns when the socket has ended, or after a time.
+func (s *Socket) AwaitEnd(limit time.Duration) {
+	if s.over == nil {
+		return
+	}
+	select {
+	case <-s.over:
+	case <-time.After(limit):
+	}
+}
 
 // refuse answers a request with a status of its own, and logs it.
 func (s *Server) refuse(w http.ResponseWriter, r *http.Request, status int, code protocol.Code, message string) {

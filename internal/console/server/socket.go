@@ -30,6 +30,9 @@ const (
 	keepAlive = 25 * time.Second
 )
 
+// orderly are the close codes of a client that meant to go.
+var orderly = []websocket.StatusCode{websocket.StatusNormalClosure, websocket.StatusGoingAway, websocket.StatusNoStatusRcvd}
+
 // socket is one console's WebSocket. Once connected it costs one parked
 // goroutine and one timer.
 type socket struct {
@@ -51,7 +54,7 @@ func (s *Server) upgrade(w http.ResponseWriter, r *http.Request) error {
 	}
 	// The router has checked the origin.
 	if conn, err := websocket.Accept(w, r, &websocket.AcceptOptions{InsecureSkipVerify: true}); err == nil {
-		(&socket{Socket: &Socket{Client: s.site.Load().client(r)}, server: s, conn: conn}).start(r.Context())
+		(&socket{Socket: &Socket{Client: s.site.Load().client(r), over: make(chan struct{})}, server: s, conn: conn}).start(r.Context())
 	}
 	return nil // Accept has answered.
 }
@@ -190,6 +193,7 @@ func (c *socket) hold() {
 			_, err = io.Copy(io.Discard, message)
 		}
 		if err != nil {
+			c.onPurpose.Store(slices.Contains(orderly, websocket.CloseStatus(err)))
 			c.end(nil)
 			return
 		}
@@ -205,6 +209,7 @@ func (c *socket) end(why *protocol.Error) {
 	}
 	c.ended = true
 	c.bye.Store(why)
+	close(c.over)
 	if c.timer != nil {
 		c.timer.Stop()
 	}

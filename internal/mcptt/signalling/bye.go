@@ -2,6 +2,7 @@ package signalling
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/mcptt-bridge/mcptt-bridge/internal/mcptt"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/sip/sipua"
@@ -35,7 +36,13 @@ func keyFailure(status int, warning string) *mcptt.Refusal {
 func Bye(dialog *sipua.Dialog, why *mcptt.Refusal) {
 	if why == nil {
 		dialog.Bye(0)
-	} else if known := keyFailure(why.Status, why.Warning); known != nil {
+		return
+	}
+	known := keyFailure(why.Status, why.Warning)
+	if why == mcptt.ConsoleClosed {
+		known = why
+	}
+	if known != nil {
 		dialog.Bye(0, sipua.H("Reason", fmt.Sprintf("SIP;cause=%d;text=%q", known.Status, known.Warning)))
 	} else {
 		dialog.Bye(why.Status)
@@ -51,4 +58,12 @@ func KeyFailureIn(bye *sipua.Message) *mcptt.Refusal {
 		}
 	}
 	return nil
+}
+
+// SaysConsoleClosed reports whether a dialog's end is a BYE that gives [mcptt.ConsoleClosed] as its cause.
+func SaysConsoleClosed(end sipua.End) bool {
+	return end.Cause == sipua.RemoteBye && slices.ContainsFunc(end.Message.Headers("Reason"), func(reason string) bool {
+		text, _ := sipua.Param(reason, "text")
+		return text == mcptt.ConsoleClosed.Warning
+	})
 }

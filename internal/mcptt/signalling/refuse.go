@@ -103,7 +103,9 @@ func ExplainEnd(end sipua.End, peer string) string {
 		}
 		return peer + " no longer answers"
 	case sipua.RemoteBye:
-		if status := end.Message.ReasonCause(); status == 503 {
+		if status := end.Message.ReasonCause(); SaysConsoleClosed(end) {
+			return mcptt.ConsoleClosed.Warning
+		} else if status == 503 {
 			return peer + " ended it because of a fault or a shutdown"
 		} else if status >= 400 {
 			return peer + " ended it: " + cmp.Or(KeyFailureIn(end.Message), &mcptt.Refusal{Status: status}).Explain()

@@ -55,7 +55,10 @@ func NewAuthenticator(realm string) *Authenticator {
 // wrong password or an unknown user, which look alike from outside.
 func (a *Authenticator) Check(in *Incoming, passwordOf func(username string) (string, bool)) (string, bool) {
 	credentials := a.credentialsIn(in.Message)
-	if credentials == nil {
+	if credentials == nil || credentials.Realm != a.realm {
+		if credentials != nil {
+			in.Cause = fmt.Sprintf("the radio uses the realm %.80q, but radios.realm is %q", credentials.Realm, a.realm)
+		}
 		a.challenge(in, false)
 		return "", false
 	}
@@ -74,13 +77,16 @@ func (a *Authenticator) Check(in *Incoming, passwordOf func(username string) (st
 	return credentials.Username, true
 }
 
-func (a *Authenticator) credentialsIn(m *Message) *digest.Credentials {
+// credentialsIn prefers those for our realm.
+func (a *Authenticator) credentialsIn(m *Message) (found *digest.Credentials) {
 	for _, line := range m.Copy("Authorization") {
-		if credentials, err := digest.ParseCredentials(line.Value); err == nil && credentials.Realm == a.realm && credentials.Response != "" {
-			return credentials
+		if credentials, err := digest.ParseCredentials(line.Value); err == nil && credentials.Response != "" {
+			if found = credentials; found.Realm == a.realm {
+				break
+			}
 		}
 	}
-	return nil
+	return found
 }
 
 // matchesPassword does not compare the digest's URI with the Request-URI, which proxies

@@ -130,7 +130,7 @@ func (in *Incoming) Respond(r Response) {
 		in.dialog.confirm(in, m, r.PeerRefreshes)
 	default:
 		in.finish(m)
-		if m.Status >= 400 && m.Status != 401 && in.ua.onRefusal != nil {
+		if m.Status >= 400 && (m.Status != 401 || in.Cause != "") && in.ua.onRefusal != nil {
 			in.ua.onRefusal(in, m.Status, r.Warning)
 		}
 	}

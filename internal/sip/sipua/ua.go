@@ -36,7 +36,7 @@ type Config struct {
 	// OnRequest takes each request outside a dialog. It must see to a final
 	// response, at once or later.
 	OnRequest func(*Incoming)
-	// OnRefusal, unless nil, is told of each failure response that we send, but for a challenge.
+	// OnRefusal, unless nil, is told of each failure response that we send, but for a challenge that has no [Incoming.Cause].
 	OnRefusal func(in *Incoming, status int, warning string)
 	// OnOrphans, unless nil, is told how many sessions a dead predecessor has left, if it has left any.
 	OnOrphans func(sessions int)

@@ -29,6 +29,13 @@ const STATUSES = {
   603: "Declined",
 };
 
+/** @type {[RegExp, string][]} With these warnings of a 480, the network did get through. */
+const CALLEE = [
+  [/^nobody answered$/, "Nobody answered"],
+  [/^the user is not signed in$/, "That user is not signed in"],
+  [/^110 /, "Declined"],
+];
+
 /** @type {Record<CallEnd["reason"], string>} */
 const ENDS = {
   left: "Ended",
@@ -112,6 +119,8 @@ export function endWords(end) {
 
 /** @param {{status?: number, warning?: string}} refused */
 function refusal({ status = 0, warning }) {
+  const aboutCallee = status === 480 && CALLEE.find(([pattern]) => pattern.test(warning ?? ""));
+  if (aboutCallee) return aboutCallee[1];
   const isAboutCodecs = status === 488 && /codec/i.test(warning ?? "");
   return withWarning(isAboutCodecs ? NO_CODEC : (STATUSES[status] ?? ENDS.rejected), warning);
 }

@@ -15,6 +15,13 @@ test("a status that any server may send is put down to the network", () => {
   for (const status of [408, 480, 503]) assert.match(endWords({ reason: "rejected", status }), /network|server/);
 });
 
+test("the network is not blamed if nobody takes the call", () => {
+  const words = (warning) => endWords({ reason: "rejected", status: 480, warning });
+  assert.equal(words("nobody answered"), "Nobody answered");
+  assert.equal(words("the user is not signed in"), "That user is not signed in");
+  assert.equal(words("110 user declined the call invitation"), "Declined");
+});
+
 test("what the user does on another console is named as such", () => {
   assert.equal(endWords({ reason: "cancelled", status: 200 }), "Answered on another console");
   assert.equal(endWords({ reason: "cancelled" }), "Missed");

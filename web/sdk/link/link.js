@@ -20,6 +20,8 @@ import { Watchdog } from "./watchdog.js";
  */
 
 const PROTOCOL = 1;
+const CLOSED_ON_PURPOSE = 1000;
+const CLOSED_BY_FAULT = 4000;
 const ANSWER_TIMEOUT_MS = 5000;
 /** Allows for several lost packets in the ICE, DTLS and SCTP handshakes. */
 const READY_TIMEOUT_MS = 15_000;
@@ -102,13 +104,14 @@ export class Link {
     this.#freshness.doubt();
   }
 
-  close() {
+  /** @param {number} code Tells the gateway whether the link has failed. */
+  close(code = CLOSED_ON_PURPOSE) {
     if (this.#closed) return;
     this.#closed = true;
     this.#cancelDeadline();
     this.#watchdog.stop();
     this.#freshness.stop();
-    this.#socket.close();
+    this.#socket.close(code);
     this.peer.close();
     for (const { reject } of this.#requests.values()) {
       reject(new McpttError("not_connected", "the link went down before the gateway replied"));
@@ -187,7 +190,7 @@ export class Link {
   /** @param {McpttError} error */
   #fail(error) {
     if (this.#closed) return;
-    this.close();
+    this.close(CLOSED_BY_FAULT);
     this.#options.onClose(error);
   }
 }

@@ -98,7 +98,9 @@ func TestSignIn(t *testing.T) {
 	for name, secret := range map[string]string{"bob": "hunter2", "hunter2": "right", "radio": ""} {
 		require.Equal(t, protocol.CodeBadCredentials, outcome(t, a, desk, name, secret), name)
 	}
-	require.Contains(t, log.String(), "sign-in failed")
+	for _, line := range []string{`the password is wrong" user=sip:bob@`, `no user has that login.* user=unknown`, `the user has no password yet.* user=sip:radio@`} {
+		require.Regexp(t, `"sign-in failed" cause="`+line, log.String())
+	}
 	require.NotContains(t, log.String(), "hunter2")
 }
 

@@ -31,7 +31,7 @@ func (a *Authority) SignIn(ctx context.Context, from netip.Addr, name, secret st
 	defer done()
 	current, err := a.match(try, account, secret, a.accounts.passwordOrLast)
 	if errors.Is(err, errWrongPassword) {
-		a.logFailure(user, from)
+		a.logFailure(user, current, from)
 	}
 	if err != nil {
 		return protocol.Token{}, err
@@ -58,7 +58,7 @@ func (a *Authority) awaitTurn(ctx context.Context, try attempt) (done func(), er
 	return done, nil
 }
 
-// match returns the user's password if secret is that, and tells the throttle the outcome.
+// match returns the user's password, with errWrongPassword unless secret is that. It tells the throttle the outcome.
 func (a *Authority) match(try attempt, user *gatewayconfig.User, secret string, read func(*gatewayconfig.User) (accounts.Password, error)) (accounts.Password, error) {
 	current, err := read(user)
 	if err != nil {
@@ -70,7 +70,7 @@ func (a *Authority) match(try attempt, user *gatewayconfig.User, secret string, 
 	}
 	if !hash.Matches(secret) {
 		a.failures.fail(try)
-		return accounts.Password{}, errWrongPassword
+		return current, errWrongPassword
 	}
 	a.failures.succeed(try)
 	return current, nil
@@ -84,12 +84,16 @@ func (p *policy) find(name string) *gatewayconfig.User {
 }
 
 // logFailure leaves out an unknown name, which is often a password in the wrong field.
-func (a *Authority) logFailure(user *gatewayconfig.User, from netip.Addr) {
-	name := "unknown"
-	if user != nil {
-		name = user.ID
+func (a *Authority) logFailure(user *gatewayconfig.User, current accounts.Password, from netip.Addr) {
+	name, cause := "unknown", "no user has that login, or two users would share it; `check` names those"
+	switch {
+	case user == nil:
+	case current.Hash == "":
+		name, cause = user.ID, "the user has no password yet; `user invite` makes a link to set one"
+	default:
+		name, cause = user.ID, "the password is wrong"
 	}
-	a.log.Warn("sign-in failed", "user", name, "from", from)
+	a.log.Warn("sign-in failed", "cause", cause, "user", name, "from", from)
 }
 
 // hashQueue leaves at least half the processors to speech, and bounds the

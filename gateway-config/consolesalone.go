@@ -42,6 +42,11 @@ func (c *Config) hostsConsolesAlone(cf *Controlling) bool {
 	if served.URI != pf.URI || slices.ContainsFunc(served.NextHop, c.SIP.isElsewhere) {
 		return false
 	}
+	// Whoever is trusted may call in, even with no entry in cf.Participating.
+	hops := Networks{}.with(served.NextHop)
+	if slices.ContainsFunc(cf.Trusted, func(n netip.Prefix) bool { return !slices.Contains(hops, n) }) {
+		return false
+	}
 	for i := range pf.Users {
 		if pf.Users[i].SIPPassword.IsSet() {
 			return false

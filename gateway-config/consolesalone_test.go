@@ -32,6 +32,9 @@ func TestASiteOfConsolesAlonePrefersOpus(t *testing.T) {
 		"a radio":             {"bob@example.org'", "bob@example.org', sip_password: long-enough-secret", "AMR-WB"},
 		"a SIP core":          {"sip: {", "sip: {trusted: [192.0.2.1], ", "AMR-WB"},
 		"a second node":       {"['udp://127.0.0.1']", "['udp://127.0.0.1', 'udp://192.0.2.2']", "AMR-WB"},
+		"a trusted server":    {"      media:", "      trusted: [127.0.0.1, 192.0.2.2]\n      media:", "AMR-WB"},
+		"a trusted network":   {"      media:", "      trusted: [127.0.0.0/8]\n      media:", "AMR-WB"},
+		"trusting itself":     {"      media:", "      trusted: [127.0.0.1]\n      media:", "opus"},
 		"another function":    {"{uri: 'sip:pf@", "{uri: 'sip:other@", "AMR-WB"},
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -134,6 +134,9 @@ func (f *controllingFunction) groupCall(r signalling.Request) *mcptt.Refusal {
 		c.log.Warn("a protected call makes way for one in the clear; set protect for its group to prevent that", "caller", r.Info.CallingUserID)
 		c.end(outcomeRefused, notSetToProtect)
 	}
+	if c := g.call; c != nil && c.shutsOut(r) {
+		c.endForCodec()
+	}
 	if c := g.call; c != nil {
 		warning := "123 MCPTT session already exists"
 		if c.kind == mcptt.Chat { // Joining is the only way in, and no news.
@@ -146,16 +149,12 @@ func (f *controllingFunction) groupCall(r signalling.Request) *mcptt.Refusal {
 	if refused != nil {
 		return refused
 	}
-	codecs := f.config.Media.Codecs
-	if g.Codec != "" {
-		codecs = []string{g.Codec}
-	}
-	c, refused := f.admit(r, g, codecs)
+	c, refused := f.admit(r, g, f.codecsOf(g))
 	if refused != nil {
 		return refused
 	}
 	c.kind, c.protection, c.group, g.call = mcptt.Kind(g.Type), protection, g, c
-	c.broadcast = r.Info.Broadcast == mcpttinfo.True
+	c.broadcast, c.choice = r.Info.Broadcast == mcpttinfo.True, f.codecChoice(g)
 	c.guard(func() { c.start(r) })
 	return nil
 }

@@ -43,6 +43,7 @@ type call struct {
 	callee string // Empty in a group call.
 	caller *party
 	format codec.Format
+	choice codecChoice
 	// protection has the profile, and a private call's key, of speech that is encrypted end to end. It is nil for other speech.
 	protection *sdp.Speech
 	broadcast  bool
@@ -181,8 +182,7 @@ func (c *call) reconfigure() {
 	if c.group == nil {
 		return
 	}
-	if c.outdatedByProtection() {
-		c.end(outcomeRefused, mcptt.NowProtected)
+	if c.endIfOutdated(); c.ended {
 		return
 	}
 	if c.waiting != nil && c.group.member(c.waiting.user) == nil {

@@ -23,12 +23,14 @@ type controllingFunction struct {
 	// urgentSilence is how long an urgent call lasts with nobody talking.
 	urgentSilence time.Duration
 
-	config   *gatewayconfig.Controlling
-	peers    *peerList
-	groups   map[string]*group      // By identity.Key.
-	anyGroup identity.Index[*group] // The same, by any spelling.
-	calls    map[string]*call       // By the ID in their session identity.
-	suspects map[string]bool        // Nodes whose legs are about to be probed.
+	config *gatewayconfig.Controlling
+	peers  *peerList
+	// peerChanges counts the reloads that changed which servers take part.
+	peerChanges int
+	groups      map[string]*group      // By identity.Key.
+	anyGroup    identity.Index[*group] // The same, by any spelling.
+	calls       map[string]*call       // By the ID in their session identity.
+	suspects    map[string]bool        // Nodes whose legs are about to be probed.
 }
 
 // idle reports whether a drain has nothing left to wait for.

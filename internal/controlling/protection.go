@@ -57,19 +57,23 @@ func (c *call) yieldsTo(r signalling.Request) bool {
 // urgencyNewsTime lets the participants hear that an urgency is over before their call ends.
 const urgencyNewsTime = time.Second
 
-// endSparedCall follows the end of the urgency for which a clear call was spared.
+// endSparedCall follows the end of the urgency for which an outdated call was spared.
 func (c *call) endSparedCall() {
-	if c.group == nil || !c.outdatedByProtection() {
-		return
+	if c.group != nil && !c.urgency.Urgent() && (c.outdatedByProtection() || c.inOutdatedCodec()) {
+		c.after(urgencyNewsTime, c.endIfOutdated)
 	}
-	c.after(urgencyNewsTime, func() {
-		if c.outdatedByProtection() {
-			c.end(outcomeRefused, mcptt.NowProtected)
-		}
-	})
 }
 
-// outdatedByProtection reports whether a reload has protected the group of a call in the clear. An urgent call is not cut off for that.
-func (c *call) outdatedByProtection() bool {
-	return c.group.Protect && c.protection == nil && !c.urgency.Urgent()
+// endIfOutdated ends a group call that a reload has made unfit for its members. An urgent call is not cut off for that.
+func (c *call) endIfOutdated() {
+	switch {
+	case c.urgency.Urgent():
+	case c.outdatedByProtection():
+		c.end(outcomeRefused, mcptt.NowProtected)
+	case c.inOutdatedCodec():
+		c.endForCodec()
+	}
 }
+
+// outdatedByProtection reports whether a reload has protected the group of a call in the clear.
+func (c *call) outdatedByProtection() bool { return c.group.Protect && c.protection == nil }

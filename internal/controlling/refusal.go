@@ -46,6 +46,7 @@ var (
 	unavailable   = newRefusal(503, "the server is shutting down", "draining")
 	tooManyCalls  = newRefusal(503, "too many calls", "call_limit")
 	tooFast       = newRefusal(503, "too many new calls per second", "call_rate")
+	codecChanged  = newRefusal(503, "the call must start again in another codec", "no_codec")
 	noPorts       = newRefusal(503, "no free media port", "no_media_port")
 )
 

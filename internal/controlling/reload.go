@@ -86,6 +86,10 @@ func (f *controllingFunction) commit(p *plan, peers *trust.Peers) (iter.Seq[func
 	}
 	f.protect(list, config)
 	f.peers.close()
+	if old := f.config; old != nil && (!slices.Equal(old.Trusted, config.Trusted) ||
+		!slices.EqualFunc(old.Participating, config.Participating, sameServer)) {
+		f.peerChanges++
+	}
 	f.config, f.peers = config, list
 	f.meters.hops.Follow(list.routes())
 	f.BodyLimits = multipart.Limits{Parts: config.Limits.MIMEParts, XMLDepth: config.Limits.XMLDepth}
@@ -93,6 +97,10 @@ func (f *controllingFunction) commit(p *plan, peers *trust.Peers) (iter.Seq[func
 	f.SetLimits(config.Limits.Calls, config.Limits.CallRate)
 	f.SetReserve(config.Media)
 	return f.switchGroups(p), nil
+}
+
+func sameServer(a, b gatewayconfig.ParticipatingFunction) bool {
+	return a.URI == b.URI && slices.Equal(a.NextHop, b.NextHop)
 }
 
 func (f *controllingFunction) switchGroups(p *plan) iter.Seq[func()] {

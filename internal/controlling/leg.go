@@ -93,7 +93,7 @@ func (c *call) receiveLeg(r signalling.Request) (*leg, *mcptt.Refusal) {
 		l.role = &role{}
 	}
 	l.incoming, l.offer, l.alias, l.hidden = r.Incoming, &offer, from.alias, l.hidden || from.hidden
-	l.stream.Signalling = r.Source.Addr()
+	l.stream.Signalling, l.stream.Sibling = r.Source.Addr(), r.Sibling
 	l.describe(nil)
 	return l, nil
 }

@@ -12,6 +12,7 @@ import (
 	"net"
 	"net/netip"
 	"runtime"
+	"slices"
 	"sync"
 	"time"
 
@@ -258,11 +259,23 @@ func (a Address) advertised(peer netip.Addr) (netip.Addr, error) {
 	return local.Addr(), errors.Join(err, conn.Close())
 }
 
-// inside returns the local address of a peer that is on this machine and advertises the same address,
-// as the other plugin does behind NAT. Many routers do not lead their public address back inside.
+// advertisesRouter reports whether the advertised address is not this machine's.
+func (a Address) advertisesRouter() bool {
+	if !a.Advertise.IsGlobalUnicast() {
+		return false
+	}
+	own, err := net.InterfaceAddrs()
+	return err == nil && !slices.ContainsFunc(own, func(address net.Addr) bool {
+		prefix, _ := netip.ParsePrefix(address.String())
+		return prefix.Addr() == a.Advertise
+	})
+}
+
+// inside returns the local address of another plugin of this gateway, if that advertises the same
+// address behind NAT. Many routers do not lead their public address back inside.
 func (a Address) inside(peer netip.AddrPort, signalling netip.Addr) netip.AddrPort {
 	switch {
-	case !a.Advertise.IsGlobalUnicast() || peer.Addr() != a.Advertise || !signalling.IsLoopback() && signalling != a.Bind:
+	case peer.Addr() != a.Advertise || !signalling.IsLoopback() && signalling != a.Bind:
 		return peer
 	case !a.Bind.IsUnspecified():
 		return netip.AddrPortFrom(a.Bind, peer.Port())

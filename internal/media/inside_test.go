@@ -19,3 +19,16 @@ func TestAPeerOnThisMachineIsReachedInsideTheNAT(t *testing.T) {
 		require.Equal(t, c.want, a.inside(netip.MustParseAddrPort(c.peer), netip.MustParseAddr(c.signalling)).String(), c)
 	}
 }
+
+func TestOnlyASiblingBehindNATIsRedirected(t *testing.T) {
+	public, loopback := netip.MustParseAddrPort("203.0.113.9:4000"), netip.MustParseAddr("127.0.0.1")
+	for _, c := range []struct {
+		sibling, behindNAT bool
+		want               netip.Addr
+	}{{true, true, loopback}, {false, true, public.Addr()}, {true, false, public.Addr()}} {
+		pool := &portPool{Address: Address{Bind: netip.IPv4Unspecified(), Advertise: public.Addr()}, behindNAT: c.behindNAT}
+		p := &port{pool: pool, trust: &trust{}}
+		p.setPeer(Peer{Address: public, Signalling: loopback, Sibling: c.sibling}, netip.AddrPort{})
+		require.Equal(t, c.want, p.trust.Address.Addr(), c)
+	}
+}

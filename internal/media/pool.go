@@ -26,7 +26,8 @@ const (
 // portPool hands out the port that has rested longest, so that an old call's stragglers do not reach a new one.
 type portPool struct {
 	Address
-	free [2][]uint16
+	behindNAT bool
+	free      [2][]uint16
 	// busy were last found in another process's hands, and so are no part of the reserve.
 	busy [2][]uint16
 	// reserve is how many free ports of each kind only urgent calls may take.
@@ -46,7 +47,7 @@ func newPortPool(address Address, first, last uint16) (*portPool, error) {
 	if err != nil {
 		return nil, fmt.Errorf("media address %s cannot be used on this machine: %w", address.Bind, err)
 	}
-	pool := &portPool{Address: address}
+	pool := &portPool{Address: address, behindNAT: address.advertisesRouter()}
 	for number := int(first); number <= int(last); number++ {
 		pool.give(uint16(number))
 	}

@@ -53,7 +53,9 @@ func (p *port) Local() netip.AddrPort { return p.local }
 // setPeer takes the peer's port for RTCP too, if it has one.
 func (p *port) setPeer(peer Peer, reports netip.AddrPort) {
 	peer.Address, peer.Signalling = plain(peer.Address), peer.Signalling.Unmap().WithZone("")
-	peer.Address, reports = p.pool.inside(peer.Address, peer.Signalling), p.pool.inside(plain(reports), peer.Signalling)
+	if reports = plain(reports); peer.Sibling && p.pool.behindNAT {
+		peer.Address, reports = p.pool.inside(peer.Address, peer.Signalling), p.pool.inside(reports, peer.Signalling)
+	}
 	p.mu.Lock()
 	first := p.trust == nil
 	if first {

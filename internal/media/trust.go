@@ -13,6 +13,8 @@ type Peer struct {
 	// IP address after each offer and answer shows the port that a NAT gave the peer. The zero value allows no such
 	// learning.
 	Signalling netip.Addr
+	// Sibling says that the peer is another plugin of this gateway.
+	Sibling bool
 	// ICE is left empty for plain UDP.
 	ICE ICE
 }

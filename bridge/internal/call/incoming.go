@@ -108,7 +108,7 @@ func (c incoming) prepare() *mcptt.Refusal {
 	if r := c.openUpstream(offer.Speech.Address.Addr(), offer.Control != nil, c.invite.replaces); r != nil {
 		return r
 	}
-	c.upstream.Signalling = c.invite.request.Source.Addr()
+	c.upstream.Signalling, c.upstream.Sibling = c.invite.request.Source.Addr(), c.invite.request.Sibling
 	return nil
 }
 

@@ -55,7 +55,7 @@ func (s Setup) Invite(ua *sipua.UA, r sipua.Request, caller Caller) (inv *sipua.
 		OnFailure:    func(m *sipua.Message) { s.Guard(func() { caller.OnFailure(m) }) },
 		OnAnswer: func(dialog *sipua.Dialog, m *sipua.Message) {
 			caller.OnDialog(dialog)
-			s.Stream.Signalling = m.Source.Addr()
+			s.Stream.Signalling, s.Stream.Sibling = m.Source.Addr(), m.Sibling
 			s.Guard(func() {
 				err := TakeAnswer(s.Stream, dialog)
 				if isFocus := strings.Contains(r.Contact.Params, "isfocus"); !isFocus { // A focus serves the floor.
@@ -96,7 +96,7 @@ func (s Setup) takeEarlyAnswer(inv *sipua.Invitation, m *sipua.Message) {
 
 func (s Setup) takeAnswerIn(m *sipua.Message) bool {
 	content, err := signalling.ReadContent(m, s.Limits)
-	s.Stream.Signalling = m.Source.Addr()
+	s.Stream.Signalling, s.Stream.Sibling = m.Source.Addr(), m.Sibling
 	return err == nil && s.Stream.TakeAnswer(content.SDP) == nil
 }
 

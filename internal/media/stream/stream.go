@@ -29,6 +29,8 @@ type Stream struct {
 	Speech *media.Speech
 	// Signalling is where the peer's SIP comes from, if that is known. The next exchange lets a NAT's port be learnt there.
 	Signalling netip.Addr
+	// Sibling says that the peer is another plugin of this gateway.
+	Sibling bool
 
 	control *media.Control // Nil in a dialog without one.
 	trace   func(from, to netip.AddrPort, datagram []byte)
@@ -154,7 +156,7 @@ func (s *Stream) agree(remote sdp.Description, format codec.Format, receives []c
 }
 
 func (s *Stream) peer(address netip.AddrPort, ours, theirs sdp.ICE) media.Peer {
-	p := media.Peer{Address: address, Signalling: s.Signalling}
+	p := media.Peer{Address: address, Signalling: s.Signalling, Sibling: s.Sibling}
 	if ours.Enabled() && theirs.Enabled() {
 		p.ICE = s.ice
 	}

@@ -38,6 +38,8 @@ type Message struct {
 	Outage string
 	// Source is the address of the peer's socket, and not valid in a local response.
 	Source netip.AddrPort
+	// Sibling marks a message from another plugin of this host. Only one with a Contact can have it.
+	Sibling bool
 	// Urgent marks what the host has queued with the emergencies.
 	Urgent bool
 	// Body is in the clear, if it came in an [Envelope].

@@ -43,6 +43,7 @@ func (ua *UA) admitRequest(event plugin.Request) {
 		return
 	}
 	m.Source, m.Urgent = event.Source, event.Urgent
+	m.Sibling = ua.isSibling(m, event.Listener.Transport != plugin.UDP)
 	in := &Incoming{Message: m, Trusted: event.Trusted, ua: ua, tx: event.Tx, origin: event.Origin}
 	if in.localTag = m.tag("To"); in.localTag == "" {
 		in.localTag = event.ToTag
@@ -70,6 +71,7 @@ func (ua *UA) admitResponse(event plugin.Response) {
 		return
 	}
 	m.Source, m.Urgent = event.Source, event.Urgent
+	m.Sibling = ua.isSibling(m, false)
 	deliver := func() {
 		if tx := ua.sent[event.Tx]; tx != nil {
 			tx.receive(m)

@@ -43,7 +43,7 @@ type answer struct {
 func (a answer) flow() flow {
 	route := a.tx.exchange.route
 	// Behind NAT a sibling's Contact is the public address, which the router may not lead back here.
-	pinned := route.pinned || a.tx.exchange.ua.isSibling(a.Message)
+	pinned := route.pinned || a.Sibling
 	return flow{Transport: a.tx.hop.to.Transport, Source: a.Source, Dialled: a.tx.hop.to, Pinned: pinned, NAT: route.nat}
 }
 

@@ -219,12 +219,17 @@ func (ua *UA) listensAt(address netip.AddrPort) bool {
 }
 
 // isSibling reports whether a message came from another plugin of this host, and names the host's advertised address.
-func (ua *UA) isSibling(m *Message) bool {
-	if !ua.listensAt(m.Source) {
-		return false
-	}
-	contact := parseURI(m.Contact())
+// Whoever opened a connection sends from any port.
+func (ua *UA) isSibling(m *Message, anyPort bool) bool {
 	return slices.ContainsFunc(ua.setup.Listeners, func(l plugin.Listener) bool {
+		source := m.Source
+		if anyPort {
+			source = netip.AddrPortFrom(source.Addr(), l.Address.Port())
+		}
+		if !ua.listensAt(source) {
+			return false
+		}
+		contact := parseURI(m.Contact())
 		return l.Advertised == net.JoinHostPort(contact.host, contact.port)
 	})
 }

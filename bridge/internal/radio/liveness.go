@@ -35,8 +35,9 @@ func (p *peer) probe() {
 }
 
 // isAbsent reports whether a response says that the request reached no radio, or one that has forgotten us.
+// 477 is how Kamailio says that it could not send.
 func isAbsent(response *sipua.Message) bool {
-	return slices.Contains([]int{404, 408, 410, 430, 481, 503}, response.Status)
+	return slices.Contains([]int{404, 408, 410, 430, 477, 481, 483, 502, 503, 504}, response.Status)
 }
 
 // reachedNoRadio adds the way in which a SIP core says that it cannot reach the radio.

@@ -1,6 +1,7 @@
 package radio
 
 import (
+	"slices"
 	"time"
 
 	"github.com/mcptt-bridge/mcptt-bridge/bridge/internal/call"
@@ -46,10 +47,15 @@ func (u *user) askRadios() bool {
 		r := u.newRequest(to)
 		r.Method, r.Envelope = "OPTIONS", nil
 		u.base.UA.Send(r, func(response *sipua.Message) {
-			if delete(waiting, to.uri); !reachedNoRadio(response) {
+			if delete(waiting, to.uri); isFromRadio(response) {
 				u.noteLife()
 			}
 		})
 	}
 	return len(radios) > 0
+}
+
+// isFromRadio reports whether only a device would answer OPTIONS so. Any other failure may be a proxy's.
+func isFromRadio(response *sipua.Message) bool {
+	return response.OK() || response.Status >= 600 || slices.Contains([]int{405, 406, 415, 486, 488, 501}, response.Status)
 }

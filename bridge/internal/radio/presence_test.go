@@ -25,7 +25,10 @@ func TestARadioIsLiveWhileItIsRegistered(t *testing.T) {
 }
 
 func TestAQuietRadioIsAskedWithoutRiskToItsSession(t *testing.T) {
-	for status, want := range map[int]call.Liveness{200: call.Unsure, 405: call.Unsure, 408: call.Gone, 480: call.Gone} {
+	for status, want := range map[int]call.Liveness{
+		200: call.Unsure, 405: call.Unsure, 486: call.Unsure, 603: call.Unsure,
+		403: call.Gone, 408: call.Gone, 477: call.Gone, 480: call.Gone, 500: call.Gone, 504: call.Gone,
+	} {
 		s, later := start(t), time.Now().Add(time.Hour)
 		s.establish(message{})
 		s.sent("OPTIONS") // The probe of the next hop.

@@ -49,7 +49,11 @@ func (h *Host) startClientTx(owner *process, id uint64, out outgoing) {
 		c.fail(out.err)
 		return
 	}
-	h.locator.locate(c.to, func(targets []netip.AddrPort, err error) {
+	h.afterReload(c, c.start)
+}
+
+func (c *clientTx) start() {
+	c.host.locator.locate(c.to, func(targets []netip.AddrPort, err error) {
 		if c.untried = targets; err != nil {
 			c.fail(err)
 		} else {

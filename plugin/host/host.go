@@ -66,6 +66,7 @@ type Host struct {
 	answered    map[attemptKey]bool
 	admission   admission
 	locator     *locator
+	gap         reloadGap
 }
 
 // Start binds the listeners and launches the plugins. It returns once all are

@@ -83,6 +83,7 @@ func (r *reload) run(ctx context.Context, policy Policy, configs map[string]plug
 	h := r.host
 	h.reloading.Lock()
 	defer h.reloading.Unlock()
+	defer h.openReloadGap()()
 	for _, s := range h.supervisors() {
 		if r.decided.Load() {
 			break

@@ -39,3 +39,28 @@ func TestReloadWithABadClaimIsUndone(t *testing.T) {
 	Expect[Script](r.puppet)
 	require.Equal(t, []string{service}, Expect[Script](r.puppet).Claims)
 }
+
+func TestAPublishToAPluginWaitsForTheEndOfAReload(t *testing.T) {
+	r := prepare(t)
+	stage := r.addPlugin("second", Script{})
+	r.start()
+	second, outcome := stage.Accept(), make(chan error)
+	go func() {
+		_, err := r.Reload(t.Context(), r.options.Policy, map[string]plugin.Config{"second": stage.Config(Script{Held: true})})
+		outcome <- err
+	}()
+	Expect[Script](r.puppet)
+	Expect[Script](second)
+	own := r.Listeners()[udp].Address
+	here := plugin.Destination{Transport: plugin.UDP, Host: own.Addr().String(), Port: own.Port()}
+	held, withdrawal := NewRequest("PUBLISH", service), NewRequest("PUBLISH", service, "Expires: 0")
+	r.puppet.Send(held, here)
+	r.puppet.Send(NewRequest("PUBLISH", far), r.peer.Destination())
+	r.puppet.Send(withdrawal, here)
+	r.peer.Expect("PUBLISH")
+	request(t, r.puppet, withdrawal)
+
+	second.Release()
+	require.NoError(t, <-outcome)
+	request(t, r.puppet, held)
+}

@@ -104,7 +104,7 @@ func (con *Console) opened() {
 		con.lines = append(con.lines, newLine(con, number))
 	}
 	con.send(protocol.Ready{Lines: len(con.lines)})
-	if con.admittedBy != con.service.calls.Directory() { // A reload came during the handshake.
+	if con.admittedBy != con.service.calls.Directory() { // A reload came during the handshake, or just before it.
 		con.updateProfile()
 	}
 	con.admittedBy = nil

@@ -14,6 +14,9 @@ import (
 // some 40 packets, and sending hundreds at once would fill the cores that floor control needs.
 const profileRate = 4 << 20
 
+// profileLead is how long before its hello a console may have fetched its profile.
+const profileLead = 15 * time.Second
+
 // Reconfigure implements [call.Client].
 func (con *Console) Reconfigure() {
 	for _, l := range con.lines {

@@ -34,11 +34,12 @@ type AcceptFunc func(offer string, lines int, copies bool, handlers rtc.Handlers
 
 // Service is the consoles of one node.
 type Service struct {
-	base    *function.Base
-	calls   *call.Manager
-	config  *gatewayconfig.Participating
-	count   int
-	perUser map[*call.User]int // Like count, it includes those that are still connecting.
+	base     *function.Base
+	calls    *call.Manager
+	config   *gatewayconfig.Participating
+	reloaded time.Time
+	count    int
+	perUser  map[*call.User]int // Like count, it includes those that are still connecting.
 
 	unconnected unconnected
 }
@@ -49,7 +50,12 @@ func New(base *function.Base, calls *call.Manager) *Service {
 }
 
 // Configure applies a configuration.
-func (s *Service) Configure(config *gatewayconfig.Participating) { s.config = config }
+func (s *Service) Configure(config *gatewayconfig.Participating) {
+	if s.config != nil {
+		s.reloaded = time.Now()
+	}
+	s.config = config
+}
 
 // Count counts the consoles, those that are still connecting too.
 func (s *Service) Count() int { return s.count }
@@ -84,7 +90,9 @@ func (s *Service) Connect(accept AcceptFunc) server.ConnectFunc {
 		}
 		// The client has no answer yet, so this runs before the link can open.
 		s.base.Loop.Post(func() {
-			con.profile, con.admittedBy = profile, users
+			if s.reloaded.Before(con.since.Add(-profileLead)) { // Otherwise there is no telling which profile it has.
+				con.profile, con.admittedBy = profile, users
+			}
 			if con.link, con.answer = link, answer; con.closed {
 				link.Close()
 			}

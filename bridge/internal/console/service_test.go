@@ -3,6 +3,7 @@ package console
 import (
 	"fmt"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -164,6 +165,21 @@ func TestAReloadDuringTheHandshakeReachesTheConsole(t *testing.T) {
 	r.Reload(bobWith("name: Robert"))
 	r.Do(d.handlers.Opened)
 	require.Len(t, newsOf[protocol.ProfileChanged](d), 1)
+}
+
+func TestAReloadJustBeforeTheHelloReachesTheConsole(t *testing.T) {
+	r := newRoom(t)
+	r.Reload(bobWith("name: Robert"))
+	for _, c := range []struct {
+		ago      time.Duration
+		profiles int
+	}{{0, 1}, {profileLead + time.Second, 0}} {
+		r.Do(func() { r.service.reloaded = r.service.reloaded.Add(-c.ago) })
+		d, err := r.offer(bob, 1)
+		require.NoError(t, err)
+		r.Do(d.handlers.Opened)
+		require.Len(t, newsOf[protocol.ProfileChanged](d), c.profiles)
+	}
 }
 
 func TestAReloadReachesAConsole(t *testing.T) {

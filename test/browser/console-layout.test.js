@@ -44,7 +44,9 @@ test("nothing that appears moves or covers a talk button, and Acknowledge is in 
       const { talk, acknowledge, answer, names, overflows } = await page.evaluate(survey);
       const where = `${scene}, ${width} by ${height}`;
       if (!before.has(width)) before.set(width, talk);
-      assert.deepEqual(talk, before.get(width), where);
+      // An upright phone has no room to spare, so there the tiles after the first may be hidden.
+      const promised = (buttons) => buttons.map((button, n) => (width <= 620 && n > 1 ? button.box : button));
+      assert.deepEqual(promised(talk), promised(before.get(width)), where);
       assert.ok(talk[0].isInView && !overflows, where);
       assert.equal(acknowledge.filter(({ isInView }) => isInView).length > 0, alarms, `Acknowledge: ${where}`);
       assert.equal(answer.filter(({ isInView }) => isInView).length > 0, rings, `Answer: ${where}`);

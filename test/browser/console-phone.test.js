@@ -110,6 +110,18 @@ test("on a phone", async (t) => {
     },
   );
 
+  await t.test("the groups come first and have most of the screen, until the log is opened", async () => {
+    const groupsBox = () => page.locator(".groups").boundingBox();
+    const { y, height } = await groupsBox();
+    assert.ok(y < 60 && height > 400, `${height} px from ${y}`);
+    assert.ok(await desk.activity.getByRole("listitem").first().evaluate(isInReach));
+    await button("All activity").tap();
+    await until("the log to open", async () => (await groupsBox()).height < 300);
+    await onEveryPhone("the log", talk);
+    await button("All activity").tap();
+    await until("the log to fold", async () => (await groupsBox()).height === height);
+  });
+
   await t.test("an emergency comes out from behind a dialog, and is acknowledged beside a ringing call", async () => {
     await button("Settings").tap();
     await controller.alert(gateway, { from: "patrol-4", group: "police", latitude: 48.1, longitude: 11.5 });

@@ -22,13 +22,21 @@ export function activityView(desk) {
   const replay = button("small", replayLast, symbol, label);
   const rows = h("ol", { class: "log", tabindex: 0, "aria-label": "Newest first" });
   const empty = h("p", "empty", "Transmissions appear here, to be replayed.");
-  const title = h("div", "panel-title", h("h2", {}, "Activity"), replay);
+  // Only a phone shows this. It has room for the newest entry alone, until the user asks for more.
+  let isOpen = false;
+  const toggle = () => {
+    isOpen = !isOpen;
+    rows.scrollTop = 0;
+  };
+  const unfold = button({ class: "quiet square unfold", "aria-label": "All activity" }, toggle, icon("up"));
+  const title = h("div", "panel-title", h("h2", {}, "Activity"), replay, unfold);
   const element = h("section", { class: "panel activity", "aria-label": "Activity" }, title, empty, rows);
   const setRows = list(rows, (/** @type {Entry} */ entry) => row(desk, entry));
 
   function update() {
     const { playing } = sound.player;
     setRows(activity.entries);
+    setAttributes(unfold, { "aria-expanded": isOpen });
     show(empty, activity.entries.length === 0);
     setIcon(symbol, playing ? "stop" : "play");
     setText(label, playing ? "Stop" : "Replay last");

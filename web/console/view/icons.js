@@ -31,6 +31,7 @@ const PATHS = {
   signOut: "M10 4H5v16h5M10 12h10M16.5 8.5 20 12l-3.5 3.5",
   speaker: `${CONE}M14.5 9c1.6 1.6 1.6 4.4 0 6M17.5 6c3.3 3.3 3.3 8.7 0 12`,
   stop: "M7 7h10v10H7z",
+  up: "M6 15l6-6 6 6",
   wait: `${RING}M12 7.5V12l3 2`,
 };
 

@@ -17,7 +17,7 @@ import { protectedMark } from "./protection.js";
  * @param {() => void} openDirectory
  */
 export function privateCallsView(desk, openDirectory) {
-  const directory = button("small", openDirectory, icon("phone"), "Directory");
+  const directory = button("small", openDirectory, icon("phone"), h("span", {}, "Directory"));
   const cards = h("div", "calls");
   const empty = h("p", "empty");
   const title = h("div", "panel-title", h("h2", {}, "Private calls"), directory);

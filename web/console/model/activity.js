@@ -19,12 +19,19 @@ import { endWords } from "./words.js";
  * @property {boolean} [running]
  * @property {Clip} [clip]
  *
- * A text that names a user is a function, since the name may be learnt a moment later.
+ * A text that names a user is a function, since the name may be learnt a moment later. An entry keeps that function
+ * and the scope that it was made in, so none is made beside a call or a recording.
  * @typedef {string | (() => string)} Wording
  */
 
 /** @param {Wording} wording */
 export const spell = (wording) => (typeof wording === "function" ? wording() : wording);
+
+/**
+ * @param {string} start
+ * @param {Wording} rest
+ */
+const prefixed = (start, rest) => () => start + spell(rest);
 
 const NO_SUCH_CALL = "137 ";
 const MAX_ENTRIES = 300;
@@ -85,8 +92,7 @@ export class Activity {
       talking = identity;
       finish();
       if (!talker) return;
-      const who = () => this.#names().talker(talker);
-      finish = this.#begin(call, talker.self ? "said" : "heard", who, record(talker.self));
+      finish = this.#begin(call, talker.self ? "said" : "heard", this.#talker(talker), record(talker.self));
     });
     call.on("connected", () => {
       if (call.fullDuplex) finish = this.#begin(call, "private", this.#peer(call), record(false));
@@ -117,11 +123,16 @@ export class Activity {
       known = fault;
       if (!fault) return;
       const name = call.group ? this.#names().of(call.group) : this.#peer(call);
-      this.add({ kind: "note", who: () => `${fault.effect}: ${spell(name)}`, where: fault.why });
+      this.add({ kind: "note", who: prefixed(`${fault.effect}: `, name), where: fault.why });
       onFault();
     };
     call.on("change", note);
     note();
+  }
+
+  /** @param {NonNullable<Call["talker"]>} talker */
+  #talker(talker) {
+    return () => this.#names().talker(talker);
   }
 
   /** @param {Call} call */
@@ -138,8 +149,8 @@ export class Activity {
    */
   #begin(call, kind, who, recording) {
     const { group } = call;
-    const peer = this.#peer(call);
-    const where = group ? this.#names().of(group) : () => `Private call${kind === "said" ? `, ${peer()}` : ""}`;
+    const privately = kind === "said" ? prefixed("Private call, ", this.#peer(call)) : "Private call";
+    const where = group ? this.#names().of(group) : privately;
     const entry = this.add({ kind, who, where, group, running: true, clip: recording?.clip });
     this.#latest.set(call, entry);
     return () => {

@@ -336,7 +336,7 @@ export class Desk {
   #raised(incident) {
     setTimeout(this.changed, QUIET_MS + 1);
     const { group, location } = incident;
-    const raised = { ...incident };
+    const raised = { ...incident, call: undefined };
     const parts = () => [raisedBy(raised, this.names), group && this.names.of(group), location && place(location)];
     this.activity.add({ kind: "urgent", who: incidentName(incident), where: () => parts().filter(Boolean).join(", ") });
   }

@@ -22,7 +22,7 @@ func changesBetween(old, next *gatewayconfig.Config) (c Changes) {
 	users, groups := idsOf(next)
 	c.UsersAdded, c.UsersRemoved = difference(oldUsers, users)
 	c.GroupsAdded, c.GroupsRemoved = difference(oldGroups, groups)
-	if c.UsersRemoved > max(1, len(oldUsers)/2) {
+	if c.UsersRemoved > max(1, len(oldUsers)/2) && len(next.Plugins) >= len(old.Plugins) { // Unloading a plugin is no mishap.
 		c.Warning = fmt.Sprintf("the reload has removed %d of %d users; if the file was cut short or saved with a filter, restore it and reload",
 			c.UsersRemoved, len(oldUsers))
 	}

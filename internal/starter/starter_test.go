@@ -189,6 +189,7 @@ func TestWelcomeInvitesOnlyTheFirstUserOfAnUnusedSite(t *testing.T) {
 	require.Regexp(t, "user invite NAME --config a.yaml\n+$", Welcome(config, "a.yaml"))
 	p.Users[0].Tokens = []string{"an application's"}
 	require.NotContains(t, Welcome(config, "a.yaml"), "Nobody")
+	require.Contains(t, Welcome(config, "a.yaml"), "sign in there with their login and password")
 	p.Console.FirstUser = invited
 	require.NoError(t, store.NoteSignIn())
 	require.Equal(t, "\nThe console is at http://127.0.0.1:8080/\n\n", Welcome(config, "gateway.yaml"))

@@ -47,9 +47,11 @@ func howToSignIn(p *gatewayconfig.Participating, file string) string {
 		return p.Console.FirstUser != "" && identity.Equal(u.ID, p.Console.FirstUser)
 	})
 	if first < 0 {
-		// Tokens leave no mark, and neither did earlier releases.
-		if p.Console.OIDC != nil || slices.ContainsFunc(p.Users, hasWayIn) {
-			return ""
+		switch { // Tokens leave no mark, and neither did earlier releases, so somebody may have signed in.
+		case p.Console.OIDC != nil:
+			return "\nUsers sign in there through " + p.Console.OIDC.Issuer + "\n"
+		case slices.ContainsFunc(p.Users, hasWayIn):
+			return "\nUsers sign in there with their login and password. " + howToInvite(p, file)
 		}
 		return nobody + howToInvite(p, file)
 	}

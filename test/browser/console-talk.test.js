@@ -157,7 +157,7 @@ test("two dispatchers: private calls, an emergency and its cancellation, an aler
   const call = async (how) => {
     await bob.page.keyboard.press("d");
     await bob.page.keyboard.type("nunez");
-    assert.equal(await bob.page.getByRole("dialog").getByRole("listitem").count(), 1);
+    await until("one match", async () => (await bob.page.getByRole("dialog").getByRole("listitem").count()) === 1);
     await bob.button(`${how} Carol Núñez`).click();
     await says(carol.privateCalls, /Bob\s+Incoming call/);
   };

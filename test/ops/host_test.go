@@ -138,17 +138,20 @@ func TestStalledLogReaderStopsNothing(t *testing.T) {
 		return response != nil && response.Status() == 200
 	})
 
-	// Each of these is logged, by the host or by the plugin, and together they fill both pipes.
-	const rounds = 800
+	// Each session has two lines in the plugin's log, and together they fill both pipes.
+	const rounds = 400
+	radio := g.NewRadio("bob")
 	for range rounds {
-		peer.To(rig.ParticipatingURI).Send("CANCEL", rig.None).Expect(481)
-		require.GreaterOrEqual(t, peer.To(rig.ParticipatingURI).Send("MESSAGE", rig.None).Final().Status(), 400)
+		radio.Session = radio.To(rig.PreEstablishedURI)
+		radio.Establish()
+		radio.Session.Bye()
 	}
 	require.NoError(t, gateway.Process.Signal(syscall.SIGINT))
 	log, err := io.ReadAll(reader)
 	require.NoError(t, err)
-	require.Equal(t, rounds, strings.Count(string(log), "nothing to cancel"))
-	require.Equal(t, rounds, strings.Count(string(log), "refused a request"))
+	require.Greater(t, len(log), 2*64<<10, "the log fitted into the pipes")
+	require.Equal(t, rounds, strings.Count(string(log), "session established"))
+	require.Equal(t, rounds, strings.Count(string(log), "session released"))
 	require.True(t, strings.HasSuffix(string(log), "\"the gateway has stopped\"\n"))
 }
 

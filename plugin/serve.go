@@ -3,6 +3,7 @@ package plugin
 //go:generate go run ./internal/protogen
 
 import (
+	"context"
 	"io"
 	"log/slog"
 	"math"
@@ -15,9 +16,12 @@ import (
 	goplugin "github.com/hashicorp/go-plugin"
 	"golang.org/x/sys/unix"
 	"google.golang.org/grpc"
+	"google.golang.org/grpc/tap"
 
+	"github.com/mcptt-bridge/mcptt-bridge/internal/gateway/footprint"
 	"github.com/mcptt-bridge/mcptt-bridge/internal/logqueue"
 	"github.com/mcptt-bridge/mcptt-bridge/plugin/internal/link"
+	"github.com/mcptt-bridge/mcptt-bridge/plugin/internal/pb"
 )
 
 // Version is the version of the contract. Host and plugin must have the same.
@@ -55,10 +59,20 @@ func Serve(p Plugin) {
 		GRPCServer: func(options []grpc.ServerOption) *grpc.Server {
 			return grpc.NewServer(append(options,
 				grpc.MaxRecvMsgSize(math.MaxInt32), // Start carries every record.
+				grpc.InTapHandle(expectReload),
 				grpc.InitialWindowSize(link.Window), grpc.InitialConnWindowSize(link.Window))...)
 		},
 	})
 	s.closePlugin()
+}
+
+// expectReload runs before a call's body is read. The copies of a large configuration would
+// themselves start a collection, which delays floor control.
+func expectReload(ctx context.Context, call *tap.Info) (context.Context, error) {
+	if call.FullMethodName == pb.Plugin_Reload_FullMethodName {
+		go footprint.HoldUntil(ctx.Done())
+	}
+	return ctx, nil
 }
 
 // readable logs a duration as "1.5s", where JSON would have nanoseconds.

@@ -47,6 +47,14 @@ func Burst() (end func()) {
 	}
 }
 
+// HoldUntil puts off collections while the input of a [Burst] arrives. It returns when done is closed.
+func HoldUntil(done <-chan struct{}) {
+	if countBurst(1) {
+		<-done
+		countBurst(-1)
+	}
+}
+
 // burstState reports whether a burst is running, and whether one has ended since the last call.
 func burstState() (running, ended bool) {
 	collector.Lock()

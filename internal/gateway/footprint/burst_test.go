@@ -2,7 +2,9 @@ package footprint
 
 import (
 	"runtime/debug"
+	"sync"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 )
@@ -28,5 +30,15 @@ func TestCollectionsArePutOffUntilTheLastBurstEnds(t *testing.T) {
 	second()
 	running, ended := burstState()
 	require.True(t, ended && !running)
+	require.Equal(t, gcPercent, percent())
+
+	arrived := make(chan struct{})
+	var holding sync.WaitGroup
+	holding.Go(func() { HoldUntil(arrived) })
+	require.Eventually(t, func() bool { running, _ := burstState(); return running }, time.Minute, time.Millisecond)
+	Burst()()
+	require.Equal(t, burstPercent, percent())
+	close(arrived)
+	holding.Wait()
 	require.Equal(t, gcPercent, percent())
 }

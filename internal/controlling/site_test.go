@@ -239,6 +239,7 @@ func (l *leg) reInvited() *rig.Message {
 
 func relays(t *testing.T, talker *leg, listeners ...*leg) {
 	t.Helper()
+	talker.Sync() // Floor Taken leaves a moment before the route changes, in the same task.
 	frames := rig.Frames(3)
 	talker.Say(frames...)
 	for _, l := range listeners {

@@ -28,9 +28,9 @@ func TestMain(m *testing.M) { netns.Main(m) }
 
 func TestConsolesTalkAtEachKindOfAddress(t *testing.T) {
 	rig.Binary(t)
-	netns.IP(t, "address add 10.0.0.5/32 dev lo", "address add 2001:db8::5/128 dev lo nodad")
+	netns.IP(t, "address replace 10.0.0.5/32 dev lo", "address replace 2001:db8::5/128 dev lo nodad")
 	// Like a router that forwards only what comes from outside, this leads just the console's port to the gateway.
-	netns.IP(t, "route add local 203.0.113.9 dev lo", "route add local 2001:db8:9::1 dev lo")
+	netns.IP(t, "route replace local 203.0.113.9 dev lo", "route replace local 2001:db8:9::1 dev lo")
 	netns.NFT(t, `table inet router { chain input { type filter hook input priority filter
 		ip daddr 203.0.113.9 meta l4proto udp drop; ip6 daddr 2001:db8:9::1 meta l4proto udp drop; }; }`)
 

@@ -80,16 +80,12 @@ func (s *Store) locked(change func() error) error {
 		return s.unwritable(err)
 	}
 	defer lock.Close()
-	for deadline := time.Now().Add(lockPatience); ; time.Sleep(5 * time.Millisecond) {
-		switch err := unix.Flock(int(lock.Fd()), unix.LOCK_EX|unix.LOCK_NB); {
-		case err == nil:
-			return change()
-		case !errors.Is(err, unix.EWOULDBLOCK):
-			return fmt.Errorf("%s cannot be locked: %w; put console.accounts_dir on a file system that has locks", lock.Name(), err)
-		case time.Now().After(deadline):
-			return fmt.Errorf("another process has held %s for %v; end that process, and try again", lock.Name(), lockPatience)
-		}
+	if err := state.Lock(lock, lockPatience); errors.Is(err, state.ErrLocked) {
+		return fmt.Errorf("another process has held %s for %v; end that process, and try again", lock.Name(), lockPatience)
+	} else if err != nil {
+		return fmt.Errorf("%s cannot be locked: %w; put console.accounts_dir on a file system that has locks", lock.Name(), err)
 	}
+	return change()
 }
 
 func (s *Store) openLock() (*os.File, error) {

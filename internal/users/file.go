@@ -58,16 +58,12 @@ func resolve(path string) (string, error) {
 }
 
 func (f *lockedFile) lock() error {
-	for deadline := time.Now().Add(lockPatience); ; time.Sleep(10 * time.Millisecond) {
-		switch err := unix.Flock(int(f.folder.Fd()), unix.LOCK_EX|unix.LOCK_NB); {
-		case err == nil:
-			return nil
-		case !errors.Is(err, unix.EWOULDBLOCK):
-			return fmt.Errorf("%s cannot be locked: %w; edit %s by hand, or move it to a file system that has locks", f.folder.Name(), err, f.path)
-		case time.Now().After(deadline):
-			return fmt.Errorf("another command has been editing %s for %v; end it, and try again", f.path, lockPatience)
-		}
+	if err := state.Lock(f.folder, lockPatience); errors.Is(err, state.ErrLocked) {
+		return fmt.Errorf("another command has been editing %s for %v; end it, and try again", f.path, lockPatience)
+	} else if err != nil {
+		return fmt.Errorf("%s cannot be locked: %w; edit %s by hand, or move it to a file system that has locks", f.folder.Name(), err, f.path)
 	}
+	return nil
 }
 
 func (f *lockedFile) unlock() { f.folder.Close() }
